@@ -1,0 +1,38 @@
+"""Array types, and the few array helpers that every layer needs."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Bools = NDArray[np.bool_]
+Axes = Sequence[Floats]
+"""The coordinates of a tensor grid: one increasing array per axis."""
+Seed = int | np.random.Generator | np.random.RandomState | None
+
+
+def as_generator(seed: Seed) -> np.random.Generator:
+    """A numpy Generator from a seed, a Generator, or scikit-learn's RandomState."""
+    if isinstance(seed, np.random.RandomState):
+        return np.random.default_rng(seed.randint(2**31, size=4))
+    return np.random.default_rng(seed)
+
+
+def grid_shape(axes: Axes) -> tuple[int, ...]:
+    return tuple(len(axis) for axis in axes)
+
+
+def grid_points(axes: Axes) -> Floats:
+    """The nodes of a tensor grid as rows, with the last axis running fastest."""
+    return np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, len(axes))
+
+
+def apply_along_axes(tensor: Floats, matrices: Sequence[Floats]) -> Floats:
+    """Multiply axis a of `tensor` by `matrices[a]`, which has shape (old length, new length)."""
+    for matrix in matrices:
+        # Contracting the first axis and appending the result cycles the axes back into order.
+        rest = tensor.shape[1:]
+        tensor = (tensor.reshape(len(tensor), -1).T @ matrix).reshape(*rest, matrix.shape[1])
+    return tensor

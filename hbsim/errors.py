@@ -1,0 +1,58 @@
+"""The errors and warnings that users see, and the checks that word them alike."""
+
+import difflib
+from collections.abc import Iterable
+from numbers import Integral, Real
+
+
+class InputError(ValueError):
+    """Bad input. The command line prints the message alone and exits with status 2."""
+
+
+class StudyError(RuntimeError):
+    """A study could not go on. The command line prints the message and exits with status 1."""
+
+
+class DataWarning(UserWarning):
+    """Data or stored results were treated in a way that their owner should know of."""
+
+
+def suggestion(name: object, valid: Iterable[str]) -> str:
+    """A sentence that offers the valid name nearest to a typo, or nothing."""
+    by_folded = {choice.casefold(): choice for choice in valid}
+    nearest = difflib.get_close_matches(str(name).casefold(), by_folded, n=1)
+    return f" Did you mean '{by_folded[nearest[0]]}'?" if nearest else ""
+
+
+def check_choice(key: str, value: object, valid: Iterable[str], accepts: str = "") -> str:
+    """Return `value` if it is one of `valid`. `accepts` words a list too long to print."""
+    choices = list(valid)
+    if isinstance(value, str) and value in choices:
+        return value
+    raise InputError(
+        f"{key}: unknown value {value!r}.{suggestion(value, choices)} "
+        f"It accepts {accepts or ', '.join(choices)}."
+    )
+
+
+def check_integer(key: str, value: object, low: int, high: int) -> int:
+    """Return `value` as an int if it is a whole number from `low` to `high`."""
+    if isinstance(value, Real) and not isinstance(value, bool):
+        whole = isinstance(value, Integral) or float(value).is_integer()
+        if whole and not value < low and value <= high:
+            return int(value)  # type: ignore[call-overload]
+    raise InputError(f"{key}: got {value!r}. It accepts whole numbers from {low:,} to {high:,}.")
+
+
+def check_flag(key: str, value: object) -> bool:
+    """Return `value` if it is true or false."""
+    if value in (True, False):
+        return bool(value)
+    raise InputError(f"{key}: got {value!r}. It accepts true or false.")
+
+
+def missing_extra(feature: str, extra: str) -> InputError:
+    """The error for a feature whose optional dependencies are not installed."""
+    return InputError(
+        f"{feature} needs the '{extra}' extra. In a clone of hbsim, run: pip install \".[{extra}]\""
+    )

@@ -1,0 +1,78 @@
+"""Compilation of kernels with numba, cached on disk once per installation."""
+
+import getpass
+import hashlib
+import os
+import tempfile
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Reordered sums let loops vectorise. Infinities and NaN keep their meaning.
+_FAST_MATH = {"reassoc", "contract", "nsz"}
+_sources_behind: dict[str, set[str]] = {}
+
+
+@cache
+def _cache_root() -> Path | None:
+    """The first folder that can hold compiled code."""
+    user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    owner = os.getuid() if hasattr(os, "getuid") else getpass.getuser()
+    shared = Path(tempfile.gettempdir(), f"hbsim-kernels-{owner}")
+    folders = [Path(__file__).parent / "__pycache__", Path(user_cache, "hbsim"), shared]
+    if chosen := os.environ.get("NUMBA_CACHE_DIR"):
+        folders.insert(0, Path(chosen))
+    for folder in folders:
+        try:
+            folder.mkdir(parents=True, exist_ok=True, mode=0o700 if folder == shared else 0o777)
+            if folder == shared and isinstance(owner, int) and folder.stat().st_uid != owner:
+                continue  # Never load code that another user put there.
+            tempfile.TemporaryFile(dir=folder).close()
+        except OSError:
+            continue
+        return folder
+    return None
+
+
+@cache
+def _digest(sources: frozenset[str]) -> str:
+    content = b"".join(Path(source).read_bytes() for source in sorted(sources))
+    return hashlib.sha256(content).hexdigest()[:12]
+
+
+def _sources(function: Callable[..., Any]) -> frozenset[str]:
+    """The function's file, and the files of all the kernels that its module imports."""
+    sources = _sources_behind.setdefault(function.__module__, {__file__})
+    sources.add(function.__code__.co_filename)
+    for value in function.__globals__.values():
+        if isinstance(value, numba.core.dispatcher.Dispatcher):
+            sources |= _sources_behind.get(value.py_func.__module__, set())
+    return frozenset(sources)
+
+
+def inlined(function: Function) -> Function:
+    """A kernel that is pasted into its callers, because a call per point would cost too much."""
+    return kernel(function, inline="always")
+
+
+def kernel(function: Function, inline: str = "never") -> Function:
+    """Compile `function` on first use.
+
+    numba notices edits only to a kernel's own file, and would run a stale copy of a kernel that
+    it calls from another. So the cache folder is named after all the files behind it.
+    """
+    root = _cache_root()
+    settings: Any = numba.config
+    previous = settings.CACHE_DIR
+    if root is not None:
+        settings.CACHE_DIR = str(root / "kernels" / _digest(_sources(function)))
+    try:
+        options = {"fastmath": _FAST_MATH, "error_model": "numpy", "nogil": True, "inline": inline}
+        return cast(Function, cast(Any, numba.njit)(cache=root is not None, **options)(function))
+    finally:
+        settings.CACHE_DIR = previous

@@ -1,0 +1,93 @@
+"""The tensor-product functions of one level that a set of points meets.
+
+A function is a site z and an orientation q, whose bits say which axes take ψ and not φ, the first
+axis highest. Orientation 0 is the father. Its number is site · orientations + q.
+"""
+
+from dataclasses import dataclass
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from hbsim.arrays import Floats, Ints
+from hbsim.jit import inlined
+from hbsim.wavelets.sites import SiteNumbers, distinct_rows, number_sites
+
+FARTHEST_CELL = 2.0**62
+
+
+class Stencil(NamedTuple):
+    """Which function each of the values from `tensor_factors` belongs to."""
+
+    offsets: Ints
+    """Shape (width^d, d): a point in cell c meets the sites c − offsets."""
+    offset_of: Ints
+    orientation_of: Ints
+    factors: int
+    """The number of values along one axis: width, or twice that with details."""
+    orientations: int
+
+
+@cache
+def get_stencil(width: int, dim: int, details: bool) -> Stencil:
+    factors = 2 * width if details else width
+    kind, offset = np.divmod(np.indices((factors,) * dim).reshape(dim, -1), width)
+    return Stencil(
+        offsets=np.ascontiguousarray(np.indices((width,) * dim).reshape(dim, -1).T),
+        offset_of=np.ravel_multi_index(tuple(offset), (width,) * dim).astype(np.int64),
+        orientation_of=np.ravel_multi_index(tuple(kind), (2,) * dim).astype(np.int64),
+        factors=factors,
+        orientations=2**dim if details else 1,
+    )
+
+
+@inlined
+def tensor_factors(
+    table: Floats, factors: int, points: Floats, i: int, scale: float, head: Floats, line: Floats
+) -> None:
+    """The values ∏_a √scale · f_a(scale · x_a − z_a) of all functions that meet x = points[i].
+
+    Value r · factors + k is head[r] · line[k]: `line` is the last axis, and `head` the product of
+    the others. Callers multiply them as they go, which saves a pass over all the values.
+    """
+    steps, dim = len(table), points.shape[1]
+    root = np.sqrt(scale)
+    head[0], size = 1.0, 1
+    for a in range(dim):
+        position = scale * points[i, a]
+        fine = (position - np.floor(position)) * steps
+        step = np.uint64(min(int(fine), steps - 1))
+        for k in range(factors):
+            line[k] = root * (table[step, 0, k] + (fine - step) * table[step, 1, k])
+        if a < dim - 1:
+            # Backwards, so that no value is overwritten before it is used.
+            for r in range(size - 1, -1, -1):
+                earlier, start = head[r], np.uint64(r * factors)
+                for k in range(factors):
+                    head[start + np.uint64(k)] = earlier * line[k]
+            size *= factors
+
+
+def locate_cells(points: Floats, level: int) -> tuple[Ints, SiteNumbers]:
+    """The distinct cells ⌊2^level · x⌋ that hold points, and each point's number among them."""
+    reach = FARTHEST_CELL * 2.0**-level
+    return distinct_rows(np.floor(np.clip(points, -reach, reach) * 2.0**level).astype(np.int64))
+
+
+@dataclass(frozen=True, eq=False)
+class LevelCover:
+    """The sites of one level that meet some point."""
+
+    level: int
+    sites: Ints
+    """Shape (sites, d): the translations z."""
+    cell_of_point: SiteNumbers
+    sites_of_cell: SiteNumbers
+
+
+def cover(points: Floats, level: int, width: int) -> LevelCover:
+    cells, cell_of_point = locate_cells(points, level)
+    offsets = get_stencil(width, points.shape[1], False).offsets
+    sites, sites_of_cell = number_sites(cells, offsets)
+    return LevelCover(level, sites, cell_of_point, sites_of_cell)

@@ -1,0 +1,92 @@
+"""Numbering the translations z ("sites") that points touch, so that storage follows the data."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hbsim.arrays import Ints
+from hbsim.jit import kernel
+
+SiteNumbers = NDArray[np.int32]
+
+
+@kernel
+def _probe(buckets: SiteNumbers, rows: Ints, row: Ints) -> int:
+    """The bucket that holds the number of `row` in `rows`, or the empty one where it belongs."""
+    code = 0
+    for a in range(len(row)):
+        code = (code + row[a]) * 0x5851F42D4C957F2D
+    mask = len(buckets) - 1
+    bucket = (code >> 32) & mask
+    while buckets[bucket] >= 0:
+        same = True
+        for a in range(len(row)):
+            same &= rows[buckets[bucket], a] == row[a]
+        if same:
+            break
+        bucket = (bucket + 1) & mask
+    return bucket
+
+
+@kernel
+def hash_rows(rows: Ints, capacity: int) -> SiteNumbers:
+    """A hash table of distinct `rows`, with room for `capacity` of them."""
+    size = 16
+    while size < 2 * capacity:
+        size *= 2
+    buckets = np.full(size, -1, np.int32)
+    for number in range(len(rows)):
+        buckets[_probe(buckets, rows, rows[number])] = number
+    return buckets
+
+
+@kernel
+def _number_until_full(
+    cells: Ints, offsets: Ints, rows: Ints, count: int, first: int, numbers: SiteNumbers
+) -> tuple[int, int]:
+    """Go on numbering from cell `first`. Returns the next cell to do and the count of rows."""
+    buckets = hash_rows(rows[:count], len(rows))
+    row = np.empty(cells.shape[1], np.int64)
+    for c in range(first, len(cells)):
+        if count + len(offsets) > len(rows):
+            return c, count
+        for o in range(len(offsets)):
+            for a in range(len(row)):
+                row[a] = cells[c, a] - offsets[o, a]
+            bucket = _probe(buckets, rows, row)
+            if buckets[bucket] < 0:
+                buckets[bucket] = count
+                for a in range(len(row)):
+                    rows[count, a] = row[a]
+                count += 1
+            numbers[c, o] = buckets[bucket]
+    return len(cells), count
+
+
+def number_sites(cells: Ints, offsets: Ints) -> tuple[Ints, SiteNumbers]:
+    """The distinct values of cells[c] − offsets[o], and the number of each (c, o) among them."""
+    numbers = np.empty((len(cells), len(offsets)), np.int32)
+    rows = np.empty((2048 + 2 * len(offsets), cells.shape[1]), np.int64)
+    done, count = _number_until_full(cells, offsets, rows, 0, 0, numbers)
+    while done < len(cells):
+        rows = np.concatenate([rows, np.empty_like(rows)])
+        done, count = _number_until_full(cells, offsets, rows, count, done, numbers)
+    return rows[:count].copy(), numbers
+
+
+def distinct_rows(rows: Ints) -> tuple[Ints, SiteNumbers]:
+    """The distinct rows in order of appearance, and each row's number among them."""
+    distinct, numbers = number_sites(rows, np.zeros((1, rows.shape[1]), np.int64))
+    return distinct, numbers.ravel()
+
+
+@kernel
+def find_sites(cells: Ints, offsets: Ints, sites: Ints, buckets: SiteNumbers) -> SiteNumbers:
+    """The number of each cells[c] − offsets[o] among `sites`, or −1."""
+    numbers = np.empty((len(cells), len(offsets)), np.int32)
+    row = np.empty(cells.shape[1], np.int64)
+    for c in range(len(cells)):
+        for o in range(len(offsets)):
+            for a in range(len(row)):
+                row[a] = cells[c, a] - offsets[o, a]
+            numbers[c, o] = buckets[_probe(buckets, sites, row)]
+    return numbers
