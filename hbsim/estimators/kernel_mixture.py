@@ -1,0 +1,99 @@
+"""An equal mixture of Gaussian product kernels, and the choice of its bandwidths."""
+
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+
+from hbsim.arrays import Axes, Floats, grid_shape
+from hbsim.errors import InputError
+from hbsim.estimators.kernel_sums import (
+    Kernels,
+    log_sums,
+    place_kernels,
+    spatial_order,
+    sums_on_grid,
+)
+
+_VALUE_TOLERANCE = 1e-10
+_SEARCH_TOLERANCE = 1e-3
+_LAST_STEP = 0.02
+"""Newton's method converges quadratically, so the error after a step this short is about 4e-4."""
+
+
+@dataclass(frozen=True, eq=False)
+class KernelMixture:
+    kernels: Kernels
+    bandwidths: Floats
+
+    def log_pdf(self, points: Floats) -> Floats:
+        # The bound keeps squared distances finite.
+        near = np.ascontiguousarray(np.clip(points, -1e100, 1e100))
+        sums = log_sums(self.kernels, self.bandwidths, near, _VALUE_TOLERANCE, np.empty((0, 0)))
+        return sums - self._log_constant()
+
+    def pdf_on_grid(self, axes: Axes) -> Floats:
+        starts = np.cumsum([0, *grid_shape(axes)], dtype=np.int64)
+        sums = sums_on_grid(self.kernels, self.bandwidths, np.concatenate(axes), starts)
+        return sums.reshape(grid_shape(axes)) * np.exp(-self._log_constant())
+
+    def sample(self, count: int, rng: np.random.Generator) -> Floats:
+        chosen = rng.integers(len(self.kernels.precision), size=count)
+        widths = self.bandwidths / np.sqrt(self.kernels.precision[chosen, None])
+        return rng.normal(self.kernels.columns.T[chosen], widths)
+
+    def leave_one_out(self) -> tuple[Floats, Floats, Floats]:
+        """log f̂₋ᵢ(X_i) for each i, and the gradient and Hessian of their mean in log h."""
+        dim, n = self.kernels.columns.shape
+        moments, centres = np.zeros((dim + 1, dim)), np.array(self.kernels.columns.T, order="C")
+        sums = log_sums(self.kernels, self.bandwidths, centres, _SEARCH_TOLERANCE, moments)
+        means, lower = moments[dim] / n, moments[:dim] / n
+        hessian = lower + np.tril(lower, -1).T - 2 * np.diag(means)
+        return sums - self._log_constant() + np.log(n / (n - 1)), means - 1, hessian
+
+    def _log_constant(self) -> float:
+        volume = np.log(np.sqrt(2 * np.pi) * self.bandwidths).sum()
+        return float(np.log(len(self.kernels.precision)) + volume)
+
+
+def maximise_likelihood(kernels: Kernels, start: Floats) -> tuple[KernelMixture, float]:
+    """Newton's method on the log bandwidths. Also returns the mean leave-one-out log density."""
+    smallest = 1e-12 * np.ptp(kernels.columns, axis=1)
+    best, best_value, step = start, -np.inf, np.zeros(len(start))
+    for _ in range(200):
+        bandwidths = best * np.exp(step)
+        if np.any(bandwidths < smallest):
+            break
+        terms, gradient, hessian = KernelMixture(kernels, bandwidths).leave_one_out()
+        value = float(terms.mean())
+        if value < best_value:
+            step /= 3
+            if np.abs(step).max() < 1e-4:
+                return KernelMixture(kernels, best), best_value
+            continue
+        best, best_value = bandwidths, value
+        # Taking the curvatures' sizes makes every step go uphill.
+        curvatures, directions = np.linalg.eigh(hessian)
+        step = directions @ (directions.T @ gradient / np.maximum(np.abs(curvatures), 1e-4))
+        longest = np.abs(step).max()
+        if longest < _LAST_STEP and curvatures[-1] < 0:
+            return KernelMixture(kernels, best * np.exp(step)), value + float(gradient @ step) / 2
+        step /= max(1.0, longest / 0.7)
+    raise InputError(
+        "the leave-one-out likelihood has no maximum: tied values drive a bandwidth to zero. "
+        "Use ties='spread'."
+    )
+
+
+def cross_validate(points: Floats) -> tuple[KernelMixture, float]:
+    """The mixture with one bandwidth per axis that maximises the leave-one-out likelihood."""
+    n, dim = points.shape
+    start = 1.06 * points.std(axis=0) * n ** (-1 / (dim + 4))
+    if n > 600:
+        # A quarter of the rows costs a tenth as much, and its answer is a good start.
+        part = points[np.random.default_rng(0).permutation(n)[: n // 4]]
+        if np.all(np.ptp(part, axis=0) > 0):
+            with suppress(InputError):
+                start = cross_validate(part)[0].bandwidths * 4 ** (-1 / (dim + 4))
+    ordered = points[spatial_order(points / start)]
+    return maximise_likelihood(place_kernels(ordered), start)

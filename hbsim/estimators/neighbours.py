@@ -1,0 +1,61 @@
+"""The neighbour weights w_i and the constant ω_n, which turn a sum into ∫ ψ √f."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from hbsim.arrays import Floats, Ints
+
+
+class WeightedSample(NamedTuple):
+    """A sample, reordered so that points near in the array are near in space.
+
+    Leaving out X_i changes a sum Σ w_m ψ(X_m) by D_i = Σ_e change[e] · ψ(X_source[e]), for e from
+    start[i] to start[i + 1]. The first term is X_i's own, −w_i. The others are w'_m − w_m, for the
+    points X_m that have X_i among their k nearest neighbours.
+    """
+
+    points: Floats
+    weights: Floats
+    start: Ints
+    source: Ints
+    change: Floats
+
+
+def omega(n: int, k: int) -> float:
+    """ω_n = √(n − 1) / n · Γ(k) / Γ(k + ½)."""
+    return math.sqrt(n - 1) / n * math.exp(math.lgamma(k) - math.lgamma(k + 0.5))
+
+
+def root_volume(radius: Floats, dim: int) -> Floats:
+    """The square root of the volume of a ball."""
+    return math.sqrt(math.pi ** (dim / 2) / math.gamma(dim / 2 + 1)) * radius ** (dim / 2)
+
+
+def weigh(points: Floats, k: int) -> WeightedSample:
+    """Weigh each point by the root of the volume of the ball out to its k-th neighbour."""
+    n, dim = points.shape
+    tree = cKDTree(points)
+    points = np.ascontiguousarray(points[tree.indices])
+    distance, found = tree.query(points, k + 2)
+    position = np.empty(n, np.int64)
+    position[tree.indices] = np.arange(n)
+    found = position[found]
+
+    # A repeated point need not be the first that its own search finds.
+    own = np.arange(n)
+    others_first = np.argsort(found == own[:, None], axis=1, kind="stable")
+    nearest = np.take_along_axis(found, others_first[:, :k], axis=1)
+    weights, next_weights = root_volume(distance[:, k:], dim).T
+
+    left_out = np.r_[own, nearest.ravel()]
+    order = np.argsort(left_out, kind="stable")
+    return WeightedSample(
+        points=points,
+        weights=np.ascontiguousarray(weights),
+        start=np.r_[0, np.cumsum(np.bincount(left_out, minlength=n))],
+        source=np.r_[own, np.repeat(own, k)][order],
+        change=np.r_[-weights, np.repeat(next_weights - weights, k)][order],
+    )
