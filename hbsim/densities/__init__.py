@@ -1,0 +1,1 @@
+"""True densities, and the distances from an estimate to them."""

@@ -1,0 +1,118 @@
+"""What every true density offers, and the reading of its parameters."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hbsim.arrays import Bools, Floats, Seed, as_generator
+from hbsim.errors import InputError, check_integer, suggestion
+
+
+class Density(ABC):
+    """A density with an exact pdf and an exact sampler, zero outside the box `support`."""
+
+    support: Floats
+    """Shape (dim, 2): the lower and upper end of each axis, which may be infinite."""
+    name = ""
+    label = ""
+    fingerprint = ""
+    """A hash of the definition. Stored rows are reused only while it stays the same."""
+
+    @property
+    def dim(self) -> int:
+        return len(self.support)
+
+    def pdf(self, X: ArrayLike) -> Floats:
+        """The density at the rows of X, which has shape (m, dim)."""
+        points = np.asarray(X, dtype=float)
+        if points.ndim < 2:
+            points = points.reshape((-1, 1) if self.dim == 1 else (1, -1))
+        if points.ndim > 2 or points.shape[1] != self.dim:
+            raise InputError(f"X has shape {np.shape(X)}, and the density takes (m, {self.dim}).")
+        if np.isnan(points).any():
+            raise InputError("X contains NaN.")
+        values, inside = np.zeros(len(points)), self.contains(points)
+        if inside.any():
+            values[inside] = self._pdf(points[inside])
+        return values
+
+    def sample(self, n: int, rng: Seed = None) -> Floats:
+        """Draw n points, as an array of shape (n, dim). `rng` is a Generator or a seed."""
+        return self._sample(check_integer("n", n, 0, 10**9), as_generator(rng))
+
+    def contains(self, points: Floats) -> Bools:
+        inside = np.ones(len(points), bool)
+        for column, (low, high) in zip(points.T, self.support, strict=True):
+            inside &= (column >= low) & (column <= high) & np.isfinite(column)
+        return inside
+
+    @abstractmethod
+    def panels(self) -> list[Floats]:
+        """Per axis, the edges of intervals that cover the mass and are as fine as its features."""
+
+    @abstractmethod
+    def _pdf(self, points: Floats) -> Floats: ...
+
+    @abstractmethod
+    def _sample(self, n: int, rng: np.random.Generator) -> Floats: ...
+
+    def __repr__(self) -> str:
+        return f"<density {self.name or type(self).__name__} in {self.dim} dimension(s)>"
+
+
+def check_keys(given: object, required: Iterable[str], optional: Iterable[str] = ()) -> None:
+    """Refuse a definition with a missing key, or with one that would be ignored."""
+    valid = [*required, *optional]
+    if not isinstance(given, Mapping):
+        raise InputError(f"expected the keys {', '.join(valid)}, and got {given!r}.")
+    for key in given:
+        if key not in valid:
+            raise InputError(
+                f"unknown key {key!r}.{suggestion(key, valid)} The keys are {', '.join(valid)}."
+            )
+    for key in required:
+        if key not in given:
+            raise InputError(f"the key {key!r} is missing.")
+
+
+def numbers(key: str, value: Any, finite: bool = True) -> Floats:
+    """An array from numbers, or from text such as '1/3' and '1e-3'."""
+
+    def convert(item: Any) -> Any:
+        if isinstance(item, list | tuple | np.ndarray):
+            return [convert(inner) for inner in item]
+        return float(Fraction(item) if isinstance(item, str) and "/" in item else item)
+
+    try:
+        array = np.array(convert(value), dtype=float)
+    except (TypeError, ValueError, ZeroDivisionError):
+        array = np.array(np.nan)
+    if np.isnan(array).any() or (finite and np.isinf(array).any()):
+        raise InputError(f"{key}: got {value!r}. It accepts numbers, and fractions such as 1/3.")
+    return array
+
+
+def read_box(key: str, value: Any, dim: int) -> Floats:
+    """A box from one [low, high] pair per axis. None stands for all of space."""
+    if value is None:
+        return np.tile([-np.inf, np.inf], (dim, 1))
+    box = np.atleast_2d(numbers(key, value, finite=False))
+    if box.shape != (dim, 2) or not np.all(box[:, 0] < box[:, 1]):
+        raise InputError(f"{key}: got {value!r}. It accepts {dim} pair(s) [low, high], low < high.")
+    return box
+
+
+def read_weights(components: Any, required: list[str], optional: list[str]) -> Floats:
+    """Check the keys of a mixture's components, and return their weights scaled to sum one."""
+    if not isinstance(components, list) or not components:
+        raise InputError("components: it accepts a list of one or more components.")
+    for component in components:
+        check_keys(component, required, ["weight", *optional])
+    weights = numbers("weight", [component.get("weight", 1) for component in components])
+    if weights.ndim != 1 or np.any(weights <= 0):
+        raise InputError(f"weight: got {weights.tolist()}. It accepts positive numbers.")
+    return weights / weights.sum()
