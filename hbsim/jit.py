@@ -5,11 +5,12 @@ import hashlib
 import os
 import tempfile
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from filelock import BaseFileLock, FileLock
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -73,6 +74,21 @@ def kernel(function: Function, inline: str = "never") -> Function:
         settings.CACHE_DIR = str(root / "kernels" / _digest(_sources(function)))
     try:
         options = {"fastmath": _FAST_MATH, "error_model": "numpy", "nogil": True, "inline": inline}
-        return cast(Function, cast(Any, numba.njit)(cache=root is not None, **options)(function))
+        compiled = cast(Any, numba.njit)(cache=root is not None, **options)(function)
     finally:
         settings.CACHE_DIR = previous
+    if root is not None and hasattr(compiled, "compile"):
+        # Workers take turns, so the second loads what the first has compiled.
+        compiled.compile = partial(_in_turn, root, compiled.compile)
+    return cast(Function, compiled)
+
+
+def _in_turn(root: Path, compile_for: Callable[[Any], Any], signature: Any) -> Any:
+    with _lock(root, os.getpid()):
+        return compile_for(signature)
+
+
+@cache
+def _lock(root: Path, process: int) -> BaseFileLock:
+    """One re-entrant lock per process: a forked child may not use its parent's."""
+    return FileLock(root / "compile.lock")

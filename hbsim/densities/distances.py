@@ -94,13 +94,15 @@ def density_on_grid(estimate: Any, axes: Axes) -> Floats:
 def _exact(truth: Density, estimate: Any, only_h2: bool) -> Errors:
     previous = change = np.full(3, np.inf)
     for rule in rules_for(truth, _MAX_NODES, getattr(estimate, "jumps_", None)):
-        affinity, ise, overlap, mass, mass_on_support = _integrate(rule, truth, estimate)
-        errors = np.array([1 - affinity, ise, 2 - 2 * overlap])
-        change, previous = np.abs(errors - previous), errors
+        affinity, ise, overlap, mass, mass_on_support, true_mass = _integrate(rule, truth, estimate)
+        # The rule's error at the kinks of f shows in ∫ f as well, and cancels in this ratio.
+        errors = np.array([1 - affinity / np.sqrt(true_mass), ise, 2 - 2 * overlap / true_mass])
+        earlier, change, previous = change, np.abs(errors - previous), errors
         allowed = np.abs(errors) * [2e-3, 1e-2, 1e-2] + 1e-7
         if rule.size * 2**truth.dim <= _CHEAP_NODES:
             allowed[0] = min(allowed[0], 2e-5 if truth.dim > 1 else 1e-6)
-        if np.all((change <= allowed)[: 1 if only_h2 else 3]):
+        # Two coarse rules can agree by chance, so the step before must have been small as well.
+        if np.all((change <= allowed)[: 1 if only_h2 else 3]) and earlier[0] <= 2e-2 * errors[0] + 1e-4:
             break
     else:
         if change[0] > 1e-2 * abs(errors[0]) + 1e-6:
@@ -109,14 +111,16 @@ def _exact(truth: Density, estimate: Any, only_h2: bool) -> Errors:
                 f"at {rule.size:,} nodes. The estimate is too rough for it."
             )
         errors[1:][change[1:] > 5 * allowed[1:]] = np.nan
-    if mass_on_support > 1.05 or errors[0] < -1e-4:
+    if abs(true_mass - 1) > 1e-2:
+        raise InputError(f"the true density has mass {true_mass:.4g}, and must have mass one.")
+    if mass_on_support > 1.05 or errors[0] < -1e-3:
         raise InputError(f"the estimate is no density: its mass is at least {mass_on_support:.4g}.")
     h2, ise, l1 = np.maximum(errors, 0).tolist()
     return Errors(h2, ise, l1, mass)
 
 
 def _integrate(rule: Rule, truth: Density, estimate: Any) -> list[float]:
-    totals = np.zeros(5)
+    totals = np.zeros(6)
     for axes, weights, roots in rule.slabs(truth):
         values = density_on_grid(estimate, axes).reshape(-1, len(axes[-1]))
         leading = grid_points(weights[:-1]).prod(axis=1) if truth.dim > 1 else np.ones(1)
@@ -126,8 +130,8 @@ def _integrate(rule: Rule, truth: Density, estimate: Any) -> list[float]:
 
 @kernel
 def _exact_sums(roots: Floats, values: Floats, by_row: Floats, by_column: Floats) -> Floats:
-    """∫ √(f f̂), ∫ (f − f̂)², ∫ min(f, f̂), ∫ f̂, and ∫ f̂ where f > 0. `roots` is √f."""
-    affinity = squared = overlap = mass = on_support = 0.0
+    """∫ √(f f̂), ∫ (f − f̂)², ∫ min(f, f̂), ∫ f̂, ∫ f̂ where f > 0, and ∫ f. `roots` is √f."""
+    affinity = squared = overlap = mass = on_support = true_mass = 0.0
     for r in range(len(by_row)):
         for c in range(len(by_column)):
             weight, f, estimate = by_row[r] * by_column[c], roots[r, c] ** 2, values[r, c]
@@ -136,7 +140,8 @@ def _exact_sums(roots: Floats, values: Floats, by_row: Floats, by_column: Floats
             overlap += weight * (f if f < estimate else estimate)
             mass += weight * estimate
             on_support += weight * estimate if f > 0 else 0.0
-    return np.array([affinity, squared, overlap, mass, on_support])
+            true_mass += weight * f
+    return np.array([affinity, squared, overlap, mass, on_support, true_mass])
 
 
 @kernel

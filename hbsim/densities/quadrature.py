@@ -55,17 +55,17 @@ _known: WeakKeyDictionary[Density, tuple[list[Floats], dict[int, Rule]]] = WeakK
 
 
 def rules_for(truth: Density, max_nodes: int, jumps: Axes | None = None) -> Iterator[Rule]:
-    """Ever finer rules for `truth`: two at least. `jumps` are further panel edges, per axis."""
+    """Ever finer rules for `truth`: three at least. `jumps` are further panel edges, per axis."""
     if truth not in _known:
         _known[truth] = [_with_margins(edges) for edges in truth.panels()], {}
     panels, rules = _known[truth]
     if jumps is not None and any(len(along) for along in jumps):
         panels, rules = [np.union1d(*both) for both in zip(panels, jumps, strict=True)], {}
-    # Above two dimensions the first rules are of lower order, because nodes multiply so fast.
-    per_panel = {1: _ORDER, 2: _ORDER, 3: 2}.get(truth.dim, 1)
+    # Nodes multiply fast with the dimension, so there the first rules are of lower order.
+    per_panel = {1: _ORDER, 2: 2, 3: 2}.get(truth.dim, 1)
     for attempt in range(64):
         nodes = math.prod(per_panel * (len(edges) - 1) for edges in panels)
-        if attempt >= 2 and nodes > max_nodes:
+        if attempt >= 3 and nodes > max_nodes:
             return
         if per_panel not in rules:
             order = min(per_panel, _ORDER)

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from hbsim.arrays import Floats, Ints
+from hbsim.errors import InputError
 
 
 class WeightedSample(NamedTuple):
@@ -37,6 +38,8 @@ def root_volume(radius: Floats, dim: int) -> Floats:
 def weigh(points: Floats, k: int) -> WeightedSample:
     """Weigh each point by the root of the volume of the ball out to its k-th neighbour."""
     n, dim = points.shape
+    if n < k + 2:
+        raise InputError(f"neighbours: {k} of them need at least {k + 2} rows, and there are {n}.")
     tree = cKDTree(points)
     points = np.ascontiguousarray(points[tree.indices])
     distance, found = tree.query(points, k + 2)

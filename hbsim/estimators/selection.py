@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hbsim.arrays import Floats, Ints
-from hbsim.choices import MAX_LEVEL
-from hbsim.errors import InputError
+from hbsim.arrays import Axes, Floats, Ints
+from hbsim.choices import CRITERIA, MAX_DELTA_J, MAX_LEVEL, RULES
+from hbsim.errors import InputError, check_choice, check_integer
 from hbsim.estimators.leave_one_out import (
     Basis,
     fits_and_excesses,
@@ -21,6 +21,7 @@ from hbsim.estimators.threshold_path import Path, follow_rankings
 from hbsim.wavelets.basis import LevelCover, cover
 from hbsim.wavelets.expansion import Expansion, Lattice
 from hbsim.wavelets.family import Family
+from hbsim.wavelets.sampling import sample_square
 
 MAX_FUNCTIONS_PER_POINT = 1_000_000
 
@@ -32,6 +33,15 @@ class Settings(NamedTuple):
     rule: str
     delta_j: int
     max_level: int | None = None
+
+
+def check_settings(criterion: object, rule: object, delta_j: object, max_level: object) -> Settings:
+    return Settings(
+        check_choice("criterion", criterion, CRITERIA),
+        check_choice("rule", rule, RULES),
+        check_integer("delta_j", delta_j, 1, MAX_DELTA_J),
+        None if max_level is None else check_integer("max_level", max_level, 0, MAX_LEVEL),
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +57,17 @@ class WaveletFit:
     """The criterion for τ = 1, 2, …"""
     bhattacharyya: float
     coefficients: int
+
+    def log_pdf(self, points: Floats) -> Floats:
+        with np.errstate(divide="ignore"):
+            return 2 * np.log(np.abs(self.root.at(points)))
+
+    def pdf_on_grid(self, axes: Axes) -> Floats:
+        root = self.root.on_grid(axes)
+        return np.square(root, out=root)
+
+    def sample(self, count: int, rng: np.random.Generator) -> Floats:
+        return sample_square(self.root, count, rng)
 
 
 def normalised_criterion(n: int, k: int, normalised: Floats) -> Floats:

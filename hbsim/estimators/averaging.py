@@ -1,0 +1,171 @@
+"""An estimate of √f that averages Wiener-shrunk wavelet series over many placements of the basis.
+
+With a pilot g, the one-step estimate of the coefficient ∫ ψ √f is
+
+    ½ ∫ ψ g + 1/(2n) Σ_i ψ(X_i) / g(X_i),
+
+and its variance is about 1/(4n), whatever ψ is. It is multiplied by p² / (p² + 1/(4n)), where
+p = ∫ ψ g. The average over shifted, rescaled and rotated bases is the next pilot.
+"""
+
+from dataclasses import dataclass
+from functools import reduce
+
+import numpy as np
+from scipy import ndimage
+
+from hbsim.arrays import Axes, Floats
+from hbsim.estimators import raster
+from hbsim.estimators.canvas import Canvas, first_metric, lay_out
+from hbsim.estimators.tails import Warp, find_edges
+from hbsim.wavelets.family import get_family
+from hbsim.wavelets.transform import Pyramid, fathers_of
+
+# Multiples of these are spread evenly over [0, 1), and each independently of the others.
+_IRRATIONALS = np.sqrt([2, 3, 7, 11]) % 1
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """The ingredients. Users have nothing to tune: benchmarks vary these to show their worth."""
+
+    wavelet: str = "sym6"
+    passes: int = 4
+    copies: int = 9
+    """Placements of the basis in each pass; half as many in three dimensions."""
+    rotate: bool = True
+    trim: bool = True
+    edges: bool = True
+    warp: bool = True
+    fisher_metric: bool = True
+
+
+@dataclass(frozen=True, eq=False)
+class RasterDensity:
+    """The density root(matrix @ warp(x) + offset)², times the Jacobian."""
+
+    warps: list[Warp]
+    matrix: Floats
+    offset: Floats
+    root: Floats
+    edges: Floats
+
+    def log_pdf(self, points: Floats) -> Floats:
+        columns = list(zip(self.warps, np.clip(points, -1e100, 1e100).T, strict=True))
+        warped = np.column_stack([warp.forward(column) for warp, column in columns])
+        slopes = np.prod([warp.slope(column) for warp, column in columns], axis=0)
+        root = raster.interpolate(self.root, warped @ self.matrix.T + self.offset)
+        with np.errstate(divide="ignore"):
+            return np.log(root**2 * slopes * abs(np.linalg.det(self.matrix)))
+
+    def pdf_on_grid(self, axes: Axes) -> Floats:
+        warped = [warp.forward(axis) for warp, axis in zip(self.warps, axes, strict=True)]
+        slopes = [warp.slope(axis) for warp, axis in zip(self.warps, axes, strict=True)]
+        slopes[0] *= abs(np.linalg.det(self.matrix))
+        root = raster.resample(self.root, warped, self.matrix, self.offset)
+        return root * root * reduce(np.multiply.outer, slopes)
+
+    def sample(self, count: int, rng: np.random.Generator) -> Floats:
+        nodes = raster.sample_square(self.root, count, rng)
+        warped = np.linalg.solve(self.matrix, (nodes - self.offset).T)
+        return np.column_stack([w.backward(u) for w, u in zip(self.warps, warped, strict=True)])
+
+
+def fit_averaged(points: Floats, recipe: Recipe) -> RasterDensity | None:
+    """The estimate, or None where no grid of a workable size resolves the data."""
+    dim = points.shape[1]
+    if dim > raster.MAX_RASTER_DIMENSION:
+        return None
+    edges = find_edges(points) if recipe.edges else np.tile([-np.inf, np.inf], (dim, 1))
+    pairs = zip(points.T, edges, strict=True)
+    warps = [Warp.for_column(*pair) if recipe.warp else Warp() for pair in pairs]
+    warped = np.column_stack([w.forward(column) for w, column in zip(warps, points.T, strict=True)])
+
+    metric = first_metric(warped)
+    if recipe.fisher_metric and dim > 1:
+        rough = lay_out(warped, metric, edges, coarsening=1.3)
+        metric = _fisher_information(rough, _refine(rough, _pilot(rough), recipe, range(4)))
+    canvas = lay_out(warped, metric, edges)
+    if not canvas.resolves_data:
+        return None
+
+    root, copies = _pilot(canvas), recipe.copies if dim < 3 else (recipe.copies + 1) // 2
+    for done in range(recipe.passes):
+        root = _refine(canvas, root, recipe, range(done * copies, (done + 1) * copies))
+    # Shrinkage leaves a faint haze where there are no data. Values near the noise level are cut.
+    root = (root * canvas.window())[canvas.inside]
+    if recipe.trim:
+        root = root * root / (root + 1 / np.sqrt(4 * canvas.rows * root.size))
+    offset = canvas.offset - [inside.start for inside in canvas.inside]
+    root /= np.sqrt(raster.integrate_square(root))
+    return RasterDensity(warps, canvas.matrix, offset, root, edges)
+
+
+def _pilot(canvas: Canvas) -> Floats:
+    """The root of a binned kernel estimate."""
+    counts = raster.deposit(canvas.points, canvas.fading**2 / canvas.rows, canvas.shape)
+    return np.sqrt(ndimage.gaussian_filter(counts, canvas.bandwidths, mode="constant", truncate=6))
+
+
+def _refine(canvas: Canvas, pilot: Floats, recipe: Recipe, copies: range) -> Floats:
+    """One pass: the mean of the shrunk series, clipped at zero and of norm one."""
+    # The floor is about √f of one point spread over all the data. It keeps each term finite.
+    floor = 0.3 * canvas.fading / np.sqrt(canvas.rows * canvas.extent**pilot.ndim)
+    at_points = np.maximum(raster.interpolate(pilot, canvas.points), floor + 1e-300)
+    weights = canvas.fading**2 / (canvas.rows * at_points)
+    total = np.zeros(canvas.shape)
+    for copy in copies:
+        total += _shrunk_series(canvas, pilot, weights, recipe, copy)
+    root = np.maximum(total, 0)
+    return root / np.sqrt(raster.integrate_square(root[canvas.inside]))
+
+
+def _shrunk_series(
+    canvas: Canvas, pilot: Floats, weights: Floats, recipe: Recipe, copy: int
+) -> Floats:
+    """The Wiener-shrunk one-step estimate in one placement of the basis, back on the canvas."""
+    dim, pair = pilot.ndim, get_family(recipe.wavelet).reconstruction
+    uniform = (copy + 0.5) * _IRRATIONALS % 1
+    zoom = 2 ** (uniform[0] - 0.5)
+    matrix = zoom * (_rotation(dim, copy) if recipe.rotate else np.eye(dim))
+    # The fathers, which are never shrunk, have about two cells across the data.
+    levels = max(1, round(np.log2(zoom * canvas.extent / 2)))
+
+    moved, margin = canvas.points @ matrix.T, 0.15 * zoom * canvas.extent
+    low, high = np.array([(column.min(), column.max()) for column in moved.T]).T
+    shift, fraction = np.divmod(uniform[1 : dim + 1] * 2**levels, 1)
+    offset = margin - low + fraction
+    shape = tuple(int(length) + 2 for length in high + offset + margin)
+    inverse, volume = np.linalg.inv(matrix), zoom ** (dim / 2)
+    pyramid = Pyramid(shape, pair, levels, shift.astype(int).tolist())
+
+    nodes = [np.arange(float(length)) for length in shape]
+    expected = pyramid.analyse(raster.resample(pilot / volume, nodes, inverse, -inverse @ offset))
+    estimated = pyramid.analyse(raster.deposit(moved + offset, weights * volume, shape))
+    for level, (block, p) in enumerate(zip(estimated, expected, strict=True)):
+        block += p
+        gain = np.square(p, out=p)
+        gain /= gain + 1 / (4 * canvas.rows)
+        if level == levels - 1:
+            gain[fathers_of(gain)] = 1
+        block *= gain
+    series = pyramid.synthesise(estimated)
+    nodes = [np.arange(float(length)) for length in canvas.shape]
+    return raster.resample(series, nodes, matrix, offset) * (volume / 2)
+
+
+def _rotation(dim: int, copy: int) -> Floats:
+    """Evenly spread angles in the plane, and a fixed, arbitrary sequence of turns in space."""
+    if dim == 2:
+        angle = np.pi / 2 * ((copy + 0.5) * (np.sqrt(5) - 1) / 2 % 1)
+        return np.array([[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]])
+    return np.linalg.qr(np.random.default_rng(copy).standard_normal((dim, dim)))[0]
+
+
+def _fisher_information(canvas: Canvas, root: Floats) -> Floats:
+    """∫ ∇g ∇gᵀ: the metric in which the density's features are, on average, round."""
+    slopes = np.array([part[canvas.inside].ravel() for part in np.gradient(root)])
+    information = slopes @ slopes.T
+    # A flat direction has no information, and would shrink to nothing without this floor.
+    information += np.eye(root.ndim) * (2 / canvas.extent) ** 2
+    return canvas.matrix.T @ information @ canvas.matrix

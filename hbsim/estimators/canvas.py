@@ -1,0 +1,128 @@
+"""The grid on which the averaged estimator works, and a sample laid out on it."""
+
+from dataclasses import dataclass
+from functools import reduce
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from hbsim.arrays import Floats
+from hbsim.estimators.kernel_mixture import cross_validate
+
+# Nodes along the data's extent, by dimension: the fewest and the most.
+_NODES = {1: (512, 16384), 2: (64, 320), 3: (20, 34)}
+_MARGIN = 0.15
+_MIRRORED = 0.4
+"""How much of the data's extent is reflected in an edge."""
+_PILOT_ROWS = 2000
+
+
+@dataclass(frozen=True, eq=False)
+class Canvas:
+    """A point u lies at matrix @ u + offset, in units of the grid's spacing."""
+
+    matrix: Floats
+    offset: Floats
+    shape: tuple[int, ...]
+    inside: tuple[slice, ...]
+    """The nodes up to the edges."""
+    extent: float
+    """The geometric mean of the data's ranges."""
+    rows: int
+    points: Floats
+    """The sample, followed by its reflections in the edges."""
+    fading: Floats
+    """A factor on √f at each point: one in the sample, and falling to zero behind an edge."""
+    bandwidths: Floats
+    """Those of a cross-validated kernel estimate."""
+    resolves_data: bool
+
+    def window(self) -> Floats:
+        """One over the data, and falling to zero at the border of the grid."""
+        ramps = []
+        for length, inside in zip(self.shape, self.inside, strict=True):
+            node, width = np.arange(length), max(0.05 * (inside.stop - inside.start), 1)
+            ramps.append(np.clip(np.minimum(node, length - 1 - node) / width, 0, 1))
+        return reduce(np.multiply.outer, ramps)
+
+
+def first_metric(points: Floats) -> Floats:
+    """The inverse covariance or the inverse variances, whichever suits a kernel estimate better."""
+    covariance = np.atleast_2d(np.cov(points.T))
+    candidates = [np.diag(1 / np.diag(covariance)), np.linalg.inv(covariance)]
+
+    def likelihood(metric: Floats) -> float:
+        frame = np.linalg.cholesky(metric)
+        return cross_validate(_subsample(points) @ frame)[1] + float(np.log(np.diag(frame)).sum())
+
+    return max(candidates, key=likelihood) if len(covariance) > 1 else candidates[0]
+
+
+def lay_out(points: Floats, metric: Floats, edges: Floats, coarsening: float = 1.0) -> Canvas:
+    """A grid in which `metric` is Euclidean, as nearly as it can be with the edges on its nodes."""
+    n, dim = points.shape
+    frame = _frame(metric, np.isfinite(edges).any(axis=1))
+    framed, walls = points @ frame.T, edges * np.diag(frame)[:, None]
+    low = np.where(np.isfinite(walls[:, 0]), walls[:, 0], framed.min(axis=0))
+    span = np.where(np.isfinite(walls[:, 1]), walls[:, 1], framed.max(axis=0)) - low
+    extent = float(np.exp(np.log(span).mean()))
+
+    bandwidths, detail = _scales(framed)
+    fewest, most = _NODES[dim]
+    spacing = np.clip(min(bandwidths.min() / 2, detail / 1.7), extent / most, extent / fewest)
+    cells = np.maximum(np.ceil(span / (spacing * coarsening)), 4)
+    margins = np.ceil(cells[:, None] * np.where(np.isfinite(walls), _MIRRORED, _MARGIN)).astype(int)
+    first, last = margins[:, 0], margins[:, 0] + cells.astype(int)
+    shape = last + margins[:, 1] + 1
+    ends = np.where(np.isfinite(walls), np.c_[first, last], np.c_[0 * shape, shape - 1])
+
+    scale = cells / span
+    placed, fading = (framed - low) * scale + first, np.ones(n)
+    for axis, side in np.argwhere(np.isfinite(walls)):
+        placed, fading = _reflect(placed, fading, axis, ends[axis, side], _MIRRORED * cells[axis])
+    return Canvas(
+        matrix=frame * scale[:, None],
+        offset=first - low * scale,
+        shape=tuple(shape.tolist()),
+        inside=tuple(slice(start, stop + 1) for start, stop in ends.tolist()),
+        extent=float(np.exp(np.log(cells).mean())),
+        rows=n,
+        points=placed,
+        fading=fading,
+        bandwidths=bandwidths * scale,
+        resolves_data=bool(spacing < 1.5 * min(np.exp(np.log(bandwidths).mean()), detail)),
+    )
+
+
+def _frame(metric: Floats, has_edge: np.ndarray) -> Floats:
+    """A matrix A with AᵀA = metric, except that an axis with an edge is only rescaled."""
+    order = np.argsort(has_edge, kind="stable")
+    frame = np.empty_like(metric)
+    frame[np.ix_(order, order)] = np.linalg.cholesky(metric[np.ix_(order, order)]).T
+    return np.where(has_edge[:, None], np.diag(np.diag(frame)), frame)
+
+
+def _scales(points: Floats) -> tuple[Floats, float]:
+    """Cross-validated bandwidths, and the radius that holds 5% of the rows at their densest."""
+    n, dim = points.shape
+    part = _subsample(points)
+    bandwidths = cross_validate(part)[0].bandwidths * (len(part) / n) ** (1 / (dim + 4))
+    neighbours = min(max(len(part) // 20, 8), len(part) - 1)
+    radii = cKDTree(part).query(part[:400], [neighbours + 1])[0]
+    return bandwidths, float(np.quantile(radii, 0.05)) * (250 / n) ** (1 / (dim + 4))
+
+
+def _subsample(points: Floats) -> Floats:
+    """Pair sums are taken on these rows alone, which keeps the time linear in n."""
+    return points[np.random.default_rng(0).permutation(len(points))[:_PILOT_ROWS]]
+
+
+def _reflect(
+    points: Floats, fading: Floats, axis: int, wall: float, depth: float
+) -> tuple[Floats, Floats]:
+    distance = np.abs(points[:, axis] - wall) / depth
+    near = distance < 1
+    images = points[near]
+    images[:, axis] = 2 * wall - images[:, axis]
+    fade = np.cos(np.pi / 2 * np.clip((distance[near] - 0.25) / 0.75, 0, 1)) ** 2
+    return np.concatenate([points, images]), np.concatenate([fading, fading[near] * fade])

@@ -1,0 +1,52 @@
+"""Rows far from all the others. They are kept out of the fit, and get kernels of their own."""
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from hbsim.arrays import Bools, Floats
+from hbsim.estimators.kernel_mixture import KernelMixture
+from hbsim.estimators.kernel_sums import place_kernels, spatial_order
+
+_LEAST_WIDTH = 0.01
+
+
+def find_outliers(points: Floats, gap: float) -> Bools:
+    """The rows that, in some column, lie beyond an empty stretch of `gap` times the rest's range.
+
+    The rest starts as the central 90% of the column, and takes in whatever is within that reach.
+    """
+    n = len(points)
+    far = np.zeros(n, bool)
+    trimmed = min(max(5, n // 20), n // 5)
+    for column in points.T:
+        ordered = np.sort(column)
+        low, high, taken = ordered[trimmed], ordered[n - 1 - trimmed], 0
+        if len(np.unique(ordered[trimmed : n - trimmed])) < 3:
+            continue  # So few values give no scale to judge by.
+        while True:
+            with np.errstate(over="ignore"):
+                reach = gap * (high - low)
+            near = ordered[(ordered >= low - reach) & (ordered <= high + reach)]
+            if len(near) == taken:
+                break
+            low, high, taken = near[0], near[-1], len(near)
+        far |= (column < low) | (column > high)
+    return far if far.sum() <= n // 4 and n - far.sum() >= 12 else np.zeros(n, bool)
+
+
+def outlier_mass(count: int, n: int) -> float:
+    """The mass that far rows keep: all of it if they are many, and a tenth if they are a few.
+
+    A few strays are poor evidence of where the next will fall, so their full share would be wasted.
+    """
+    return count / n if count > max(10, n / 100) else count / n / 10
+
+
+def cover_outliers(outliers: Floats, others: Floats) -> KernelMixture:
+    """A kernel on each outlier, a quarter as wide as the way to its nearest other row."""
+    outliers = np.clip(outliers, -1e90, 1e90)
+    outliers = outliers[spatial_order(outliers)]
+    everything = np.concatenate([np.unique(outliers, axis=0), others])
+    nearest = cKDTree(everything).query(outliers, [2])[0].ravel()
+    widths = np.maximum(nearest / 4, _LEAST_WIDTH)
+    return KernelMixture(place_kernels(outliers, widths), np.ones(outliers.shape[1]))
