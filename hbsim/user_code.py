@@ -17,6 +17,7 @@ from types import CodeType, ModuleType
 from typing import Any
 
 import cloudpickle
+import joblib
 
 from hbsim.errors import InputError
 
@@ -84,6 +85,11 @@ def fingerprint(target: Any, reached_by: str = "") -> str:
             if owner is target and (file := getattr(sys.modules.get(module), "__file__", None)):
                 parts.append(hashlib.sha256(Path(file).read_bytes()).hexdigest())
     return digest(parts, {name: text for name, text in sources.items() if name != "__main__"})
+
+
+def describe_state(instance: Any) -> str:
+    """A hash of an object's attributes."""
+    return digest(_live_code(getattr(instance, "__dict__", instance), type(instance).__module__, set()))
 
 
 def pack(value: object, project: Path) -> bytes:
@@ -210,8 +216,6 @@ def _live_code(value: Any, home: str, seen: set[int]) -> object:
 
 
 def _describe_data(value: Any, home: str, seen: set[int]) -> object:
-    import joblib
-
     if inspect.isfunction(wrapped := getattr(value, "__wrapped__", None)):
         return _live_code(wrapped, home, seen)
     try:

@@ -12,7 +12,8 @@ def load_old_faithful() -> pd.DataFrame:
     Smoothing Techniques with Implementation in S, Springer; A. Azzalini and A. W. Bowman (1990),
     A look at some data on the Old Faithful geyser, Applied Statistics 39, 357-365.
     """
-    return pd.read_csv(Path(__file__).with_name("old_faithful.csv"))
+    return load_dataset("old_faithful")
 
 
-DATASETS = {"old_faithful": load_old_faithful}
+def load_dataset(name: str) -> pd.DataFrame:
+    return pd.read_csv(Path(__file__).with_name(f"{name}.csv"))

@@ -1,0 +1,124 @@
+"""The commands and their options."""
+
+import argparse
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, NoReturn
+
+import hbsim
+from hbsim.choices import ESTIMATORS, METRICS
+from hbsim.errors import InputError, check_choice, suggestion
+
+_RUN_KEYS = """keys (each factor takes one value or a list, such as n=[250,500]):
+  experiment                         a file in experiments/; the other keys override it
+  density, n, method                 the factors of every study
+  wavelet, criterion, rule, delta_j  the factors of the wavelet method
+  replicates, seed, hellinger        a count; an integer; exact or grid
+  methods.NAME.PARAMETER             a setting of a method
+  results, project, name             the results folder; your own parts; the study's name
+  jobs, backend, scheduler           workers; loky or dask; a Dask scheduler's address
+  dry_run, fail_fast, retry_failed   true or false
+
+"""
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}. See `{self.prog} --help`.")
+
+
+def parse_arguments(arguments: Sequence[str]) -> argparse.Namespace:
+    parser, commands = _build()
+    if not arguments or arguments[0].startswith("-"):
+        _, unknown = parser.parse_known_args(arguments or ["--help"])
+        parser.error(f"a command must come first.{suggestion(unknown[:1], ['--help', '--version'])}")
+    command = commands[check_choice("command", arguments[0], commands)]
+    options, unknown = command.parse_known_intermixed_args(arguments[1:])
+    if unknown:
+        flags = [word.strip("[]") for word in command.format_usage().split() if "--" in word]
+        hint = suggestion("--" + unknown[0].lstrip("-").partition("=")[0], flags)
+        raise InputError(f"{unknown[0]}: unknown argument.{hint} See `{command.prog} --help`.")
+    return options
+
+
+def _build() -> tuple[_Parser, dict[str, Any]]:
+    style: dict[str, Any] = {
+        "formatter_class": argparse.RawDescriptionHelpFormatter,
+        "allow_abbrev": False,
+    }
+    parser = _Parser(
+        prog="hbsim",
+        description=hbsim.__doc__,
+        epilog="example:\n  hbsim run density=claw n=[250,500] replicates=20",
+        **style,
+    )
+    parser.add_argument("--version", action="version", version=f"hbsim {hbsim.__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND")
+
+    def command(name: str, handler: str, purpose: str, example: str, notes: str = "") -> Any:
+        epilog = f"{notes}example:\n  hbsim {name} {example}".rstrip()
+        sub = commands.add_parser(name, help=purpose, description=purpose, epilog=epilog, **style)
+        sub.set_defaults(handler=handler)
+        return sub
+
+    purpose = "run what is missing of a study, and print its summary"
+    run = command("run", "run.run", purpose, "density=claw n=[250,500] replicates=20", _RUN_KEYS)
+    run.add_argument("-m", "--multirun", action="store_true", help="sweep with Hydra: n=250,500")
+    run.add_argument("--dry-run", action="store_true", help="print what would be computed")
+    run.add_argument("--fail-fast", action="store_true", help="stop at the first failed fit")
+    run.add_argument("--retry-failed", action="store_true", help="try stored failures again")
+
+    purpose = "rerun one replicate in the foreground, with tracebacks"
+    replay = command("replay", "run.replay", purpose, "density=claw n=250 replicate=3")
+    replay.add_argument("--save-sample", type=Path, metavar="FILE", help="write the sample as CSV")
+    for sub in (run, replay):
+        sub.add_argument("overrides", nargs="*", metavar="KEY=VALUE", help="Hydra overrides")
+        sub.add_argument("--results", metavar="DIR", help="the same as results=DIR")
+        sub.add_argument("--config-dir", metavar="DIR", help="the same as project=DIR")
+
+    summary = command("summary", "rows.summary", "quartiles per cell, as CSV", "--metric l1")
+    export = command("export", "rows.export", "one row per fit, as CSV", "> fits.csv")
+    purpose = "compare two methods on the same samples, with intervals, as CSV"
+    compare = command("compare", "rows.compare", purpose, "wavelet,rule=jackknife kde")
+    compare.add_argument("first", help="a method, perhaps with settings after commas")
+    compare.add_argument("second", help="the method to compare it with")
+    purpose = "the slope of log error on log n, as CSV"
+    slopes = command("slopes", "rows.slopes", purpose, "--metric ise")
+    for sub in (summary, compare, slopes):
+        sub.add_argument("--metric", default="h2", help=f"{', '.join(METRICS)} (default: h2)")
+
+    outputs = {
+        "tables": "write tables as LaTeX, Markdown and CSV to DIR/tables",
+        "figures": "write figures as PDF and PNG to DIR/figures",
+        "report": "write DIR/report.html, one page that works offline",
+    }
+    writers = [command(k, f"outputs.{k}", v, "--results results") for k, v in outputs.items()]
+    for sub in writers:
+        sub.add_argument("--study", metavar="A,B", help="only these studies (default: all)")
+    for sub in (summary, export, compare, slopes, *writers):
+        sub.add_argument("--results", type=Path, default="results", metavar="DIR", help="the results folder (default: results)")
+
+    listing = command("list", "listing.show", "densities, methods, rules and experiments", "")
+    listing.add_argument("--project", type=Path, default=".", metavar="DIR", help="your own parts")
+
+    example = "geyser.csv --columns eruptions,waiting --plot geyser.png"
+    _add_fit_options(command("fit", "fit.fit", "estimate the density of a data file", example))
+    return parser, dict(commands.choices)
+
+
+def _add_fit_options(fit: Any) -> None:
+    add = fit.add_argument
+    add("file", nargs="?", default="-", metavar="FILE", help="text, xlsx or Parquet; - for standard input")
+    add("--columns", metavar="A,B", help="names or numbers from 1 (default: all numeric columns)")
+    add("--method", default="averaged", metavar="NAME", help=f"{', '.join(ESTIMATORS)} (default: averaged)")
+    add("--json", action="store_true", help="print the summary as JSON")
+    add("--plot", type=Path, metavar="FILE", help="write a picture: .png, .pdf or .svg")
+    add("--grid", type=Path, metavar="FILE", help="write the density on a grid, as CSV")
+    add = fit.add_argument_group("for files that are ambiguous").add_argument
+    add("--delimiter", metavar="CHAR", help="one character, 'tab', 'space', or 'none' for one column")
+    add("--decimal", metavar="CHAR", help="the decimal mark: . or ,")
+    add("--encoding", metavar="NAME", help="such as utf-8, cp1252 or cp1251")
+    add("--header", metavar="yes|no", help="whether the table's first row holds names")
+    add("--skip", type=int, default=0, metavar="N", help="ignore the first N lines")
+    add("--na", action="append", default=[], metavar="WORD", help="a word that means missing")
+    add("--sheet", metavar="NAME", help="the sheet of a workbook")

@@ -1,0 +1,57 @@
+"""The entry point: runs a command, and turns what goes wrong into a message and an exit status."""
+
+import errno
+import os
+import signal
+import sys
+import threading
+import warnings
+from collections.abc import Sequence
+from importlib import import_module
+from typing import Any
+
+from hbsim.cli.arguments import parse_arguments
+from hbsim.errors import DataWarning, InputError, StudyError
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """0 for success, 1 if a fit failed or the study could not go on, and 2 for bad input."""
+    if threading.current_thread() is threading.main_thread():
+        signal.signal(signal.SIGTERM, signal.default_int_handler)  # Stop as on Ctrl-C.
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            warnings.simplefilter("default", DataWarning)
+            options = parse_arguments(sys.argv[1:] if arguments is None else arguments)
+            module, _, function = options.handler.rpartition(".")
+            # Imported late, so that --help does not wait for pandas.
+            status = getattr(import_module(f"hbsim.cli.{module}"), function)(options)
+        sys.stdout.flush()
+        return int(status or 0)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    except InputError as error:
+        return _fail(str(error), 2)
+    except StudyError as error:
+        return _fail(str(error), 1)
+    except OSError as error:
+        cause = f"{error.filename}: {error.strerror}" if error.filename else str(error)
+        return _fail(cause, 1 if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG) else 2)
+    except MemoryError:
+        return _fail("there is not enough memory for this request.", 1)
+    except KeyboardInterrupt:
+        print("hbsim: stopped. Finished fits are stored; the same command goes on.", file=sys.stderr)
+        return 130
+
+
+def _fail(message: str, status: int) -> int:
+    print(f"hbsim: error: {message}", file=sys.stderr)
+    return status
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    print(f"hbsim: {message}", file=sys.stderr)

@@ -1,0 +1,1 @@
+"""Studies: config → design → tasks → workers → store → summary."""

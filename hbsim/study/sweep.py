@@ -1,0 +1,79 @@
+"""Hydra's multirun: every combination is checked first, and then a launcher runs them."""
+
+import os
+import sys
+import uuid
+from collections.abc import Sequence
+from datetime import datetime
+from importlib import util
+from itertools import islice, product
+from unittest import mock
+
+import hydra
+from hydra.core.hydra_config import HydraConfig
+from omegaconf import DictConfig
+
+from hbsim.errors import InputError, StudyError, missing_extra
+from hbsim.study.config import CONFIG_FOLDER, compose, parse, quoted, resolve
+from hbsim.study.design import Design, build_design
+from hbsim.study.ledger import Ledger
+from hbsim.study.runner import run_design
+from hbsim.study.store import Store
+
+_PLUGINS = {"joblib": "joblib", "submitit": "submitit", "slurm": "submitit"}
+_MAX_COMBINATIONS = 10_000
+
+
+def designs_of_sweep(overrides: Sequence[str]) -> list[Design]:
+    choices, count = [], 1
+    for override in parse(overrides):
+        key, _, value = str(override.input_line).partition("=")
+        if key == "hydra/launcher":
+            _check_launcher(value)
+        if not override.is_sweep_override():
+            choices.append([str(override.input_line)])
+        elif override.is_discrete_sweep():
+            values = islice(override.sweep_string_iterator(), _MAX_COMBINATIONS + 1)
+            choices.append([f"{key}={item}" for item in values])
+        else:
+            raise InputError(f"{key}: a sweep accepts a list of values, such as 250,500.")
+        count *= len(choices[-1])
+    if not 0 < count <= _MAX_COMBINATIONS:
+        raise InputError(f"-m: a sweep accepts from 1 to {_MAX_COMBINATIONS:,} combinations.")
+    return [build_design(compose(combination)) for combination in product(*choices)]
+
+
+def launch_sweep(overrides: Sequence[str], designs: list[Design]) -> None:
+    for design in designs:
+        Store(design.options.results).prepare()
+    stamp = f"{datetime.now():%Y%m%dT%H%M%S}-{uuid.uuid4().hex[:6]}"
+    folder = designs[0].options.results.resolve() / "hydra" / stamp
+    command = ["hbsim", "--multirun", f"hydra.sweep.dir={quoted(folder)}", *overrides]
+    application = hydra.main(str(CONFIG_FOLDER), "config", version_base="1.3")(_run_job)
+    # Hydra reads its arguments from sys.argv, and prints errors itself unless this is set.
+    with mock.patch.object(sys, "argv", command), mock.patch.dict(os.environ, HYDRA_FULL_ERROR="1"):
+        try:
+            application()
+        except (InputError, StudyError, OSError):
+            raise
+        except Exception as error:
+            raise StudyError(f"the launcher failed: {error} Its logs are in {folder}.") from None
+    for design in designs:
+        ledger = Ledger(design, Store(design.options.results), repair=False)
+        if unfinished := int((ledger.attempts == 0).sum()):
+            raise StudyError(f"the launcher left {unfinished:,} fits undone. Run the command again.")
+
+
+def _run_job(composed: DictConfig) -> None:
+    hydra_config = HydraConfig.get()
+    config = resolve(composed, list(hydra_config.overrides.task))
+    if config["jobs"] is None and hydra_config.runtime.choices["hydra/launcher"] == "joblib":
+        config["jobs"] = 1  # The launcher already runs one job per core.
+    run_design(build_design(config))
+
+
+def _check_launcher(name: str) -> None:
+    if plugin := _PLUGINS.get(name.partition("_")[0]):
+        module = f"hydra_plugins.hydra_{plugin}_launcher"
+        if not (util.find_spec("hydra_plugins") and util.find_spec(module)):
+            raise missing_extra(f"hydra/launcher={name}", "launchers")
