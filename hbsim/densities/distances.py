@@ -61,9 +61,8 @@ def measure(truth: Density, estimate: Any, convention: str, only_h2: bool = Fals
     if truth not in _grids or convention != "grid":
         check_convention(truth, convention)
         _grids[truth] = Rule([GRID] * truth.dim, [np.full(len(GRID), 1 / len(GRID))] * truth.dim)
-    slabs = list(_grids[truth].slabs(truth))
-    roots = np.concatenate([part for _, _, part in slabs]).ravel()
-    errors = Errors(*_grid_errors(roots, density_on_grid(estimate, _grids[truth].axes).ravel()))
+    ((axes, _, roots),) = _grids[truth].slabs(truth)
+    errors = Errors(*_grid_errors(roots.ravel(), density_on_grid(estimate, axes).ravel()))
     if errors.mass == 0:
         raise InputError("the estimate is zero on the whole grid.")
     return errors

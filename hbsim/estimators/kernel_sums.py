@@ -61,7 +61,7 @@ def place_kernels(points: Floats, factors: Floats | None = None) -> Kernels:
 
 @inlined
 def exp_of_negative(q: float) -> float:
-    """exp(−q) for q ≥ −½, to 1e-12: a Taylor polynomial at q / 256, squared eight times.
+    """exp(−q) for q ≥ −4, to 1e-11 of the larger of it and 1: a Taylor polynomial at q / 256, squared eight times.
 
     Unlike the library's exp, it vectorises. Values below exp(−80) come out as exp(−80).
     """
@@ -75,7 +75,8 @@ def exp_of_negative(q: float) -> float:
 @inlined
 def _bound_blocks(kernels: Kernels, inverse: Floats, x: Floats, bounds: Floats) -> int:
     """Write a lower bound on q_j for each block. Returns the block with the lowest."""
-    bounds[:] = 0.0
+    for b in range(len(bounds)):
+        bounds[b] = 0.0
     for a in range(len(x)):
         position, scale = x[a], inverse[a]
         for b in range(len(bounds)):
@@ -93,19 +94,18 @@ def _bound_blocks(kernels: Kernels, inverse: Floats, x: Floats, bounds: Floats) 
 
 @inlined
 def _exponents(
-    kernels: Kernels, inverse: Floats, x: Floats, run: tuple[int, int], at: int, work: Floats
+    kernels: Kernels, inverse: Floats, x: Floats, run: tuple[int, int], at: int, work: Floats, exponents: Floats
 ) -> None:
-    """For the kernels of a run, write u_ja to work[a] and q_j to work[−1], from column `at` on."""
+    """For the kernels of a run, write u_ja to work[a] and q_j to `exponents`, from index `at` on."""
     first, count, start, dim = np.uint64(run[0]), np.uint64(run[1] - run[0]), np.uint64(at), len(x)
-    for j in range(count):
-        work[dim, start + j] = kernels.penalty[first + j]
     for a in range(dim):
         position, scale = x[a], inverse[a] ** 2
         for j in range(count):
             gap = kernels.columns[a, first + j] - position
             u = gap * gap * scale * kernels.precision[first + j]
+            so_far = kernels.penalty[first + j] if a == 0 else exponents[start + j]
             work[a, start + j] = u
-            work[dim, start + j] += 0.5 * u
+            exponents[start + j] = so_far + 0.5 * u
 
 
 @kernel
@@ -121,18 +121,17 @@ def log_sums(
     dim, n = kernels.columns.shape
     edges, inverse, cutoff = kernels.edges, 1 / bandwidths, np.log(n / tolerance)
     out, bounds = np.empty(len(points)), np.empty(len(edges) - 1)
-    work, terms, weighted, means = np.empty((dim + 1, n)), np.empty(n), np.empty(n), np.empty(dim)
-    x = np.empty(dim)
+    work, terms, means, x = np.empty((dim, n)), np.empty(n), np.empty(dim), np.empty(dim)
     for i in range(len(points)):
         for a in range(dim):
             x[a] = points[i, a]
         own = i if len(moments) else -1
         block = _bound_blocks(kernels, inverse, x, bounds)
-        _exponents(kernels, inverse, x, (edges[block], edges[block + 1]), 0, work)
-        least = np.inf
+        _exponents(kernels, inverse, x, (edges[block], edges[block + 1]), 0, work, terms)
+        least, lowest = np.inf, bounds[block]
         for j in range(edges[block], edges[block + 1]):
             if j != own:
-                least = min(least, work[dim, j - edges[block]])
+                least = min(least, terms[j - edges[block]])
 
         count, block, limit = 0, 0, least + cutoff
         while block < len(bounds):
@@ -140,37 +139,34 @@ def log_sums(
             while block < len(bounds) and bounds[block] <= limit:
                 block += 1
             if block > first:
-                _exponents(kernels, inverse, x, (edges[first], edges[block]), count, work)
+                _exponents(kernels, inverse, x, (edges[first], edges[block]), count, work, terms)
                 if edges[first] <= own < edges[block]:
-                    work[dim, count + own - edges[first]] = np.inf
+                    terms[count + own - edges[first]] = np.inf
                 count += edges[block] - edges[first]
             block += 1
-        # Counting vectorises and a minimum does not, so the minimum is sought only if need be.
-        lower = 0
-        for j in range(count):
-            lower += work[dim, j] < least - 0.5
-        if lower:
+        if least > lowest + 4:  # Otherwise it is near enough to the true minimum.
             for j in range(count):
-                least = min(least, work[dim, j])
+                least = min(least, terms[j])
 
         total = 0.0
         for j in range(count):
-            terms[j] = exp_of_negative(work[dim, j] - least)
+            terms[j] = exp_of_negative(terms[j] - least)
             total += terms[j]
         out[i] = np.log(total) - least if least < np.inf else -np.inf
 
         for a in range(dim if own >= 0 else 0):
-            first_moment = 0.0
+            first_moment = second_moment = 0.0
             for j in range(count):
-                weighted[j] = terms[j] * work[a, j]
-                first_moment += weighted[j]
+                first_moment += terms[j] * work[a, j]
+                second_moment += terms[j] * work[a, j] * work[a, j]
             means[a] = first_moment / total
             moments[dim, a] += means[a]
-            for b in range(a + 1):
-                second_moment = 0.0
+            moments[a, a] += second_moment / total - means[a] ** 2
+            for b in range(a):
+                mixed_moment = 0.0
                 for j in range(count):
-                    second_moment += weighted[j] * work[b, j]
-                moments[a, b] += second_moment / total - means[a] * means[b]
+                    mixed_moment += terms[j] * work[a, j] * work[b, j]
+                moments[a, b] += mixed_moment / total - means[a] * means[b]
     return out
 
 

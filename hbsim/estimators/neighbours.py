@@ -40,7 +40,7 @@ def weigh(points: Floats, k: int) -> WeightedSample:
     n, dim = points.shape
     if n < k + 2:
         raise InputError(f"neighbours: {k} of them need at least {k + 2} rows, and there are {n}.")
-    tree = cKDTree(points)
+    tree = cKDTree(points, balanced_tree=False)
     points = np.ascontiguousarray(points[tree.indices])
     distance, found = tree.query(points, k + 2)
     position = np.empty(n, np.int64)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -192,21 +193,22 @@ class Selector:
         paths = dict(zip(wanted, followed, strict=True))
 
         lattices = [Lattice(self.family, c.level, c.sites, True) for c in covers]
-        ends = np.cumsum([len(level.sites) for level in covers])
-        fits = {}
+        ends = np.cumsum([0, *(len(level.sites) for level in covers)])
+        fits, estimates = {}, {}
         for request, level_curve in curves.items():
             fathers, details = rankings[_ranking_of(request)]
             curve = self._threshold_curve(request.criterion, paths[_ranking_of(request)])
             # Should no detail have a non-zero sum, the fathers alone are the estimate.
             tau = _first_maximum(curve[1:], "threshold") + 1 if len(details) else 0
             kept = np.concatenate([fathers, details[:tau]])
-            coefficients = np.zeros((basis.sites, 2**self.dim))
-            coefficients.reshape(-1)[kept] = sums[0, kept]
-            used = slice(-request.delta_j, None)
-            root, norm = self._normalise(lattices[used], np.split(coefficients, ends[:-1])[used])
-            count = int(np.count_nonzero(sums[0, kept]))
-            best = float(curve[tau])
-            fits[request] = WaveletFit(root, norm, top, level_curve, curve[1:], best, count)
+            if (choice := (_ranking_of(request), tau)) not in estimates:
+                coefficients = np.zeros((basis.sites, 2**self.dim))
+                coefficients.reshape(-1)[kept] = sums[0, kept]
+                by_level = [coefficients[start:end] for start, end in pairwise(ends)]
+                used = slice(-request.delta_j, None)
+                estimates[choice] = self._normalise(lattices[used], by_level[used])
+            count, best = int(np.count_nonzero(sums[0, kept])), float(curve[tau])
+            fits[request] = WaveletFit(*estimates[choice], top, level_curve, curve[1:], best, count)
         return fits
 
     def _rank(

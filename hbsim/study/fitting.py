@@ -46,15 +46,18 @@ def fit_task(task: Task, sample: Floats) -> list[Row]:
         fits = selector.fit(list(requests.values()))
         seconds = (perf_counter() - started) / len(fits)
         oracle = _Oracle(selector, task.truth, task.convention)
+        # Two settings often keep the very same coefficients.
+        distinct = {fit.root: fit for fit in fits}
+        errors = {root: measure(task.truth, fit, task.convention) for root, fit in distinct.items()}
         for (cell, settings), fit in zip(requests.items(), fits, strict=True):
-            values[cell] = _describe(fit, task.truth, task.convention) | {"seconds": seconds}
+            values[cell] = errors[fit.root]._asdict() | _describe(fit) | {"seconds": seconds}
             if settings.rule == "none" and settings.max_level is not None:
                 values[cell] |= oracle.curves(settings.criterion, fit)
     return [{"cell": cell, "replicate": task.replicate} | values[cell] for cell in task.methods]
 
 
-def _describe(fit: WaveletFit, truth: Density, convention: str) -> Row:
-    return measure(truth, fit, convention)._asdict() | {
+def _describe(fit: WaveletFit) -> Row:
+    return {
         "level": fit.level,
         "coefficients": fit.coefficients,
         "bhattacharyya": fit.bhattacharyya,

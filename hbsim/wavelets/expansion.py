@@ -1,7 +1,8 @@
 """A finite wavelet series g = Σ a_c ψ_c: its values at points and on grids, and its L² norm."""
 
+import operator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 
@@ -111,10 +112,8 @@ class Expansion:
         """The values on a tensor grid, by one matrix product per level and axis."""
         if not all(lattice.has_dense_form for lattice in self.lattices):
             return self.at(grid_points(axes)).reshape(grid_shape(axes))
-        total = np.zeros(grid_shape(axes))
-        for lattice, a in self.terms():
-            total += apply_along_axes(lattice.dense(a), lattice.axis_values(axes))
-        return total
+        levels = (apply_along_axes(at.dense(a), at.axis_values(axes)) for at, a in self.terms())
+        return reduce(operator.iadd, levels)
 
     def squared_norm(self) -> float:
         """∫ g²: Σ a_c² in an orthonormal family, and from the Gram matrices otherwise."""
