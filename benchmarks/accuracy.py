@@ -44,7 +44,9 @@ def geometric_mean(values: Any) -> Any:
 def shapes(replicates: int) -> None:
     for title, densities in (("held out", HELD_OUT), ("development", DEVELOPMENT)):
         study = {"n": [250, 1000, 4000], "method": ["kde", "adaptive_kde", "averaged"]}
-        rows = hbsim.run(densities=densities, replicates=replicates, seed=SEED, results=RESULTS, **study)
+        rows = hbsim.run(
+            densities=densities, replicates=replicates, seed=SEED, results=RESULTS, **study
+        )
         table = ratios(rows)
         print(f"\n{title}\n{table.unstack('n').round(2)}")
         print(table.agg([geometric_mean, "max"]).round(2))
@@ -58,11 +60,23 @@ def ingredients(replicates: int) -> None:
     registry = ["kurtotic_mixture", "claw", "comb", "gaussian_mix_1", "gaussian_mix_2", "pyramids"]
     own = {name: DEVELOPMENT[name] for name in ("student_3", "banana", "ring", "exponential")}
     study = {"density": [*registry, *own], "method": ["kde", *estimators], "n": [250, 2000]}
-    rows = hbsim.run(estimators=estimators, densities=own, replicates=replicates, seed=SEED, results=RESULTS, **study)
+    rows = hbsim.run(
+        estimators=estimators,
+        densities=own,
+        replicates=replicates,
+        seed=SEED,
+        results=RESULTS,
+        **study,
+    )
     table = ratios(rows)[list(WITHOUT)]
     harm = table.div(table["nothing"], axis=0)
     worth = table.agg([geometric_mean, "max"]).T
-    print(worth.assign(most_harm=harm.max(), where=harm.idxmax()).round(2).rename_axis("without").to_string())
+    print(
+        worth.assign(most_harm=harm.max(), where=harm.idxmax())
+        .round(2)
+        .rename_axis("without")
+        .to_string()
+    )
 
 
 if __name__ == "__main__":

@@ -89,7 +89,9 @@ def fingerprint(target: Any, reached_by: str = "") -> str:
 
 def describe_state(instance: Any) -> str:
     """A hash of an object's attributes."""
-    return digest(_live_code(getattr(instance, "__dict__", instance), type(instance).__module__, set()))
+    return digest(
+        _live_code(getattr(instance, "__dict__", instance), type(instance).__module__, set())
+    )
 
 
 def pack(value: object, project: Path) -> bytes:

@@ -31,7 +31,9 @@ def parse_arguments(arguments: Sequence[str]) -> argparse.Namespace:
     parser, commands = _build()
     if not arguments or arguments[0].startswith("-"):
         _, unknown = parser.parse_known_args(arguments or ["--help"])
-        parser.error(f"a command must come first.{suggestion(unknown[:1], ['--help', '--version'])}")
+        parser.error(
+            f"a command must come first.{suggestion(unknown[:1], ['--help', '--version'])}"
+        )
     command = commands[check_choice("command", arguments[0], commands)]
     options, unknown = command.parse_known_intermixed_args(arguments[1:])
     if unknown:
@@ -96,7 +98,13 @@ def _build() -> tuple[_Parser, dict[str, Any]]:
     for sub in writers:
         sub.add_argument("--study", metavar="A,B", help="only these studies (default: all)")
     for sub in (summary, export, compare, slopes, *writers):
-        sub.add_argument("--results", type=Path, default="results", metavar="DIR", help="the results folder (default: results)")
+        sub.add_argument(
+            "--results",
+            type=Path,
+            default="results",
+            metavar="DIR",
+            help="the results folder (default: results)",
+        )
 
     listing = command("list", "listing.show", "densities, methods, rules and experiments", "")
     listing.add_argument("--project", type=Path, default=".", metavar="DIR", help="your own parts")
@@ -108,14 +116,29 @@ def _build() -> tuple[_Parser, dict[str, Any]]:
 
 def _add_fit_options(fit: Any) -> None:
     add = fit.add_argument
-    add("file", nargs="?", default="-", metavar="FILE", help="text, xlsx or Parquet; - for standard input")
+    add(
+        "file",
+        nargs="?",
+        default="-",
+        metavar="FILE",
+        help="text, xlsx or Parquet; - for standard input",
+    )
     add("--columns", metavar="A,B", help="names or numbers from 1 (default: all numeric columns)")
-    add("--method", default="averaged", metavar="NAME", help=f"{', '.join(ESTIMATORS)} (default: averaged)")
+    add(
+        "--method",
+        default="averaged",
+        metavar="NAME",
+        help=f"{', '.join(ESTIMATORS)} (default: averaged)",
+    )
     add("--json", action="store_true", help="print the summary as JSON")
     add("--plot", type=Path, metavar="FILE", help="write a picture: .png, .pdf or .svg")
     add("--grid", type=Path, metavar="FILE", help="write the density on a grid, as CSV")
     add = fit.add_argument_group("for files that are ambiguous").add_argument
-    add("--delimiter", metavar="CHAR", help="one character, 'tab', 'space', or 'none' for one column")
+    add(
+        "--delimiter",
+        metavar="CHAR",
+        help="one character, 'tab', 'space', or 'none' for one column",
+    )
     add("--decimal", metavar="CHAR", help="the decimal mark: . or ,")
     add("--encoding", metavar="NAME", help="such as utf-8, cp1252 or cp1251")
     add("--header", metavar="yes|no", help="whether the table's first row holds names")

@@ -26,5 +26,7 @@ def show(options: Namespace) -> None:
     # One name a line suits grep, and wrapped lines suit a screen.
     width = shutil.get_terminal_size().columns - 2 if sys.stdout.isatty() else 1
     for title, names in groups.items():
-        lines = textwrap.wrap("  ".join(names), width, break_long_words=False, break_on_hyphens=False)
+        lines = textwrap.wrap(
+            "  ".join(names), width, break_long_words=False, break_on_hyphens=False
+        )
         print(f"{title}:", *(f"  {line}" for line in lines), sep="\n")

@@ -44,7 +44,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except MemoryError:
         return _fail("there is not enough memory for this request.", 1)
     except KeyboardInterrupt:
-        print("hbsim: stopped. Finished fits are stored; the same command goes on.", file=sys.stderr)
+        print(
+            "hbsim: stopped. Finished fits are stored; the same command goes on.", file=sys.stderr
+        )
         return 130
 
 

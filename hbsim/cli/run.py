@@ -22,7 +22,9 @@ from hbsim.study.sweep import designs_of_sweep, launch_sweep
 def run(options: Namespace) -> int:
     flags = [f"{k}=true" for k in ("dry_run", "fail_fast", "retry_failed") if getattr(options, k)]
     overrides = to_hydra([*_overrides(options), *flags])
-    designs = designs_of_sweep(overrides) if options.multirun else [build_design(compose(overrides))]
+    designs = (
+        designs_of_sweep(overrides) if options.multirun else [build_design(compose(overrides))]
+    )
     if any(design.options.dry_run for design in designs):
         print_summary(pd.concat(map(plan, designs)))
         return 0
@@ -42,7 +44,9 @@ def replay(options: Namespace) -> int:
     if not given:
         raise InputError("replicate: it is missing. Say which one, counting from 0: replicate=3.")
     value = given[-1].partition("=")[2]
-    number = check_integer("replicate", int(value) if value.isdecimal() else value, 0, MAX_REPLICATES)
+    number = check_integer(
+        "replicate", int(value) if value.isdecimal() else value, 0, MAX_REPLICATES
+    )
     design = build_design(compose(to_hydra([text for text in arguments if text not in given])))
     rows = replaying.replay(design, number, options.save_sample)
     print_summary(rows)

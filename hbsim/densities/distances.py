@@ -101,7 +101,10 @@ def _exact(truth: Density, estimate: Any, only_h2: bool) -> Errors:
         if rule.size * 2**truth.dim <= _CHEAP_NODES:
             allowed[0] = min(allowed[0], 2e-5 if truth.dim > 1 else 1e-6)
         # Two coarse rules can agree by chance, so the step before must have been small as well.
-        if np.all((change <= allowed)[: 1 if only_h2 else 3]) and earlier[0] <= 2e-2 * errors[0] + 1e-4:
+        if (
+            np.all((change <= allowed)[: 1 if only_h2 else 3])
+            and earlier[0] <= 2e-2 * errors[0] + 1e-4
+        ):
             break
     else:
         if change[0] > 1e-2 * abs(errors[0]) + 1e-6:

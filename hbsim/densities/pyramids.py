@@ -44,5 +44,7 @@ class PyramidMixture(Density):
         # √f has an infinite slope along the edge of a base, so panels shrink towards it.
         towards_apex = np.array([0, 1 / 64, 1 / 8, 1 / 2, 1])[:, None, None]
         edges = [end + towards_apex * (self.apexes - end) for end in (self.lows, self.highs)]
-        lines = [np.r_[e, np.linspace(e.min(), e.max(), 11)] for e in np.reshape(edges, (-1, self.dim)).T]
+        lines = [
+            np.r_[e, np.linspace(e.min(), e.max(), 11)] for e in np.reshape(edges, (-1, self.dim)).T
+        ]
         return [np.unique(np.round(along, 14)) for along in lines]

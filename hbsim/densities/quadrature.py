@@ -13,7 +13,7 @@ from hbsim.densities.base import Density
 
 _ORDER = 4
 _SLAB_NODES = 128**3
-_REMEMBERED_NODES = 2**23
+_REMEMBERED_NODES = _SLAB_NODES
 # Panels outside the density's own, as fractions of its extent, catch the estimate's spill.
 _MARGINS = np.array([1 / 16, 1 / 2])
 

@@ -60,4 +60,7 @@ class AveragedWaveletDensity(DensityEstimator):
         if self.used_wavelets_:
             return super()._notes()
         cause = "more than three columns" if self.n_features_in_ > 3 else "very fine features"
-        return [*super()._notes(), f"The data have {cause}, so the adaptive KDE was fitted instead."]
+        return [
+            *super()._notes(),
+            f"The data have {cause}, so the adaptive KDE was fitted instead.",
+        ]

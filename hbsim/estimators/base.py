@@ -119,7 +119,9 @@ class DensityEstimator(DensityMixin, BaseEstimator):
         lines = [np.array(axis, dtype=float) for axis in axes]
         if len(lines) != self.n_features_in_ or not all(map(_is_increasing, lines)):
             raise InputError(f"axes: it accepts {self.n_features_in_} finite, increasing array(s).")
-        if any(getattr(type(self), name) is not getattr(DensityEstimator, name) for name in _VALUES):
+        if any(
+            getattr(type(self), name) is not getattr(DensityEstimator, name) for name in _VALUES
+        ):
             return self.pdf(grid_points(lines)).reshape(grid_shape(lines))  # A subclass's own.
         unit = [(x - a) / b for x, a, b in zip(lines, self._origin, self._scale, strict=True)]
         terms = [model.pdf_on_grid(unit) * (w / self._scale.prod()) for w, model in self._parts]

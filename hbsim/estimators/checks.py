@@ -78,7 +78,9 @@ def check_spread(ordered: Floats, names: list[str]) -> None:
     unit = (unit - unit.mean(axis=0)) / unit.std(axis=0)
     _, singular, directions = np.linalg.svd(np.linalg.qr(unit, mode="r") / np.sqrt(n))
     if dim > 1 and singular[-1] < 1e-6 + 4 * np.max(precision / ranges):
-        involved = [name for name, part in zip(names, directions[-1], strict=True) if part**2 > 1e-8]
+        involved = [
+            name for name, part in zip(names, directions[-1], strict=True) if part**2 > 1e-8
+        ]
         raise InputError(
             f"columns {', '.join(involved)} are collinear: one is a linear function of the rest, "
             "so together they have no density. Leave one out."

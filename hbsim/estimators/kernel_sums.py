@@ -94,7 +94,13 @@ def _bound_blocks(kernels: Kernels, inverse: Floats, x: Floats, bounds: Floats) 
 
 @inlined
 def _exponents(
-    kernels: Kernels, inverse: Floats, x: Floats, run: tuple[int, int], at: int, work: Floats, exponents: Floats
+    kernels: Kernels,
+    inverse: Floats,
+    x: Floats,
+    run: tuple[int, int],
+    at: int,
+    work: Floats,
+    exponents: Floats,
 ) -> None:
     """For the kernels of a run, write u_ja to work[a] and q_j to `exponents`, from index `at` on."""
     first, count, start, dim = np.uint64(run[0]), np.uint64(run[1] - run[0]), np.uint64(at), len(x)

@@ -19,7 +19,9 @@ def interpolate(values: Floats, points: Floats) -> Floats:
 
 def resample(values: Floats, axes: Sequence[Floats], matrix: Floats, offset: Floats) -> Floats:
     """The function at matrix @ x + offset, for x on a tensor grid."""
-    moves = [_as_triples(np.outer(axis, column)) for axis, column in zip(axes, matrix.T, strict=True)]
+    moves = [
+        _as_triples(np.outer(axis, column)) for axis, column in zip(axes, matrix.T, strict=True)
+    ]
     moves[0] += _as_triples(offset[None])
     moves = [np.zeros((1, 3))] * (3 - len(moves)) + moves
     return _interpolate(_as_volume(values), *moves).reshape(grid_shape(axes))
@@ -82,7 +84,10 @@ def _interpolate(values: Floats, first: Floats, second: Floats, third: Floats) -
                 if not (0 <= x <= depth - 1 and 0 <= y <= height - 1 and 0 <= z <= width - 1):
                     continue
                 a, b, c = np.uint64(int(x)), np.uint64(int(y)), np.uint64(int(z))
-                b1, c1 = np.uint64(min(int(y) + 1, height - 1)), np.uint64(min(int(z) + 1, width - 1))
+                b1, c1 = (
+                    np.uint64(min(int(y) + 1, height - 1)),
+                    np.uint64(min(int(z) + 1, width - 1)),
+                )
                 u, v, w = x - int(x), y - int(y), z - int(z)
                 total = 0.0
                 for side in range(2 if u > 0 else 1):

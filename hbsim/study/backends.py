@@ -24,6 +24,8 @@ def run_locally(tasks: Iterator[Task], jobs: int) -> Results:
     if jobs == 1:
         yield from map(run_task, tasks)
         return
+    # loky replaces a worker whose memory has grown, and warns of it. No work is lost by that.
+    warnings.filterwarnings("ignore", "A worker stopped while some jobs")
     while True:
         running: dict[int, Task] = {}
         try:

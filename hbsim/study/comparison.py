@@ -100,7 +100,16 @@ def convergence_slopes(rows: pd.DataFrame, metric: str = "h2", level: float = 0.
             lines.append([*key, len(series), slope, error, slope - half, slope + half])
     if not lines:
         raise InputError("a slope needs one method at two sample sizes or more.")
-    names = ["density", "method", *keys[2:], "sizes", "slope", "slope_se", "slope_low", "slope_high"]
+    names = [
+        "density",
+        "method",
+        *keys[2:],
+        "sizes",
+        "slope",
+        "slope_se",
+        "slope_low",
+        "slope_high",
+    ]
     return pd.DataFrame(lines, columns=names)
 
 

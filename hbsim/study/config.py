@@ -50,7 +50,9 @@ def to_hydra(arguments: Sequence[str]) -> list[str]:
         key, equals, value = argument.partition("=")
         name = key.lstrip("+")
         if not equals or not name:
-            raise InputError(f"{argument!r} is not KEY=VALUE. Write a list without spaces: n=[250,500].")
+            raise InputError(
+                f"{argument!r} is not KEY=VALUE. Write a list without spaces: n=[250,500]."
+            )
         if name.startswith(("hydra.", "hydra/")):
             overrides.append(argument)
             continue

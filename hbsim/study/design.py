@@ -107,7 +107,9 @@ def build_design(
     if not cells:
         raise InputError("exclude: it leaves nothing to run.")
     if (fits := sum(g.replicates * len(g.methods) for g in groups)) > choices.MAX_FITS:
-        raise InputError(f"replicates: the study has {fits:,} fits; the limit is {choices.MAX_FITS:,}.")
+        raise InputError(
+            f"replicates: the study has {fits:,} fits; the limit is {choices.MAX_FITS:,}."
+        )
     return Design(config, seed, convention, groups, cells, options)
 
 
@@ -226,7 +228,9 @@ def _read_options(config: Config) -> Options:
         raise InputError(f"results: got {config['results']!r}. It accepts the name of a folder.")
     backend = check_choice("backend", config["backend"], ("loky", "dask"))
     if config["scheduler"] is not None and backend != "dask":
-        raise InputError("scheduler: it is the address of a Dask scheduler, and needs backend=dask.")
+        raise InputError(
+            "scheduler: it is the address of a Dask scheduler, and needs backend=dask."
+        )
     all_cores = config["jobs"] in (None, -1)
     return Options(
         results=Path(str(config["results"])).expanduser(),

@@ -82,7 +82,9 @@ class _Oracle:
         return {
             "error_curve": normalised.tolist(),
             "unnormalised_error_curve": unnormalised.tolist(),
-            "oracle_level": int(np.argmin(normalised if criterion == "normalised" else unnormalised)),
+            "oracle_level": int(
+                np.argmin(normalised if criterion == "normalised" else unnormalised)
+            ),
         }
 
 

@@ -85,7 +85,9 @@ class Ledger:
             if new:
                 described = self.cells.take([row["cell"] for row in new])
                 values = pa.Table.from_pylist(new, VALUE_SCHEMA)
-                self.store.write_rows(pa.table(described.columns + values.columns, schema=ROW_SCHEMA))
+                self.store.write_rows(
+                    pa.table(described.columns + values.columns, schema=ROW_SCHEMA)
+                )
                 self.catch_up()
 
     def _is_missing(self, index: np.ndarray | slice) -> Bools:

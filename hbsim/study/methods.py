@@ -125,7 +125,9 @@ class MethodFamily:
             raise InputError(f"methods.{self.name}: it cannot be set up: {error}") from None
         for needed in ("fit", "score_samples"):
             if not callable(getattr(estimator, needed, None)):
-                raise InputError(f"methods.{self.name}: {type(estimator).__name__} has no {needed}().")
+                raise InputError(
+                    f"methods.{self.name}: {type(estimator).__name__} has no {needed}()."
+                )
         factors = {k: shown.pop(k) for k in WAVELET_FACTORS if self.takes_wavelet_factors}
         if factors.get("rule") == "none":
             del factors["delta_j"]
@@ -170,7 +172,12 @@ class _Copier:
 
 
 def _shared_fit(fit: Any) -> SharedFit | None:
-    if type(fit) is not WaveletDensity or fit.rescale or fit.ties != "keep" or fit.wavelet == "auto":
+    if (
+        type(fit) is not WaveletDensity
+        or fit.rescale
+        or fit.ties != "keep"
+        or fit.wavelet == "auto"
+    ):
         return None
     settings = check_settings(fit.criterion, fit.rule, fit.delta_j, fit.max_level)
     return SharedFit(fit.wavelet, int(fit.neighbours), settings)

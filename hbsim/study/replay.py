@@ -36,5 +36,7 @@ def replay(design: Design, replicate: int, save_sample: Path | None = None) -> p
             except (Exception, SystemExit) as error:
                 say(traceback.format_exc())
                 rows += task.failed(describe_error(error))
-    table = pd.DataFrame([row | design.cells[row["cell"]] for row in rows]).reindex(columns=_COLUMNS)
+    table = pd.DataFrame([row | design.cells[row["cell"]] for row in rows]).reindex(
+        columns=_COLUMNS
+    )
     return table.astype(dict.fromkeys(["delta_j", "level", "coefficients"], "Int64"))

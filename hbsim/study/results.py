@@ -58,7 +58,9 @@ def read_store(
     known: dict[str, int] = {}
     cells, fits = [CELL_SCHEMA.empty_table()], []
     for name in store.row_files():
-        table = store.read_rows(name, [*dict.fromkeys([*CELL_COLUMNS, "attempt", "error", *columns])])
+        table = store.read_rows(
+            name, [*dict.fromkeys([*CELL_COLUMNS, "attempt", "error", *columns])]
+        )
         if table is None:
             continue
         encoded = table["cell"].combine_chunks().dictionary_encode()
@@ -81,7 +83,9 @@ def read_store(
     runs = store.read_runs()
     described = _describe_cells(pa.concat_tables(cells), runs)
     position = np.argsort(described.index.to_numpy()).astype(np.int32)
-    return Stored(described.reset_index(drop=True), _one_per_fit(pa.concat_tables(fits), position), runs)
+    return Stored(
+        described.reset_index(drop=True), _one_per_fit(pa.concat_tables(fits), position), runs
+    )
 
 
 def _one_per_fit(fits: pa.Table, position_of: np.ndarray) -> pd.DataFrame:
@@ -126,6 +130,11 @@ def variant_labels(cells: pd.DataFrame) -> list[str]:
         for key in keys:
             seen.setdefault(f"{method} {key}", set()).add(repr(own.get(key)))
     return [
-        " ".join([method, *(f"{k}={own[k]}" for k in keys if k in own and len(seen[f"{method} {k}"]) > 1)])
+        " ".join(
+            [
+                method,
+                *(f"{k}={own[k]}" for k in keys if k in own and len(seen[f"{method} {k}"]) > 1),
+            ]
+        )
         for method, own in zip(cells["method"], settings, strict=True)
     ]

@@ -28,7 +28,9 @@ def plan(design: Design) -> pd.DataFrame:
     table["replicates"] = list(design.replicates_by_cell.values())
     table["stored"] = table["replicates"] - ledger.missing_by_cell()
     table["to_compute"] = table["replicates"] - table["stored"]
-    say(f"Dry run: {table['stored'].sum():,} fits stored, {table['to_compute'].sum():,} to compute.")
+    say(
+        f"Dry run: {table['stored'].sum():,} fits stored, {table['to_compute'].sum():,} to compute."
+    )
     return table
 
 
@@ -41,7 +43,9 @@ def run_design(design: Design) -> None:
     ledger, record = Ledger(design, store, repair=True), run_record(design)
     store.write_run(record)
     total, missing = len(ledger.missing), int(ledger.missing.sum())
-    say(f"{design.config['name']}: {total:,} fits, {total - missing:,} reused, {missing:,} to compute.")
+    say(
+        f"{design.config['name']}: {total:,} fits, {total - missing:,} reused, {missing:,} to compute."
+    )
 
     if missing:
         started, watch = time.monotonic(), _Watch(design)

@@ -45,7 +45,9 @@ class Store:
                             leftover.unlink()
             write_atomically(self._marker, json.dumps({"format": FORMAT_VERSION}).encode())
         except OSError as error:
-            raise InputError(f"results: cannot write to {self.results}: {error.strerror}.") from None
+            raise InputError(
+                f"results: cannot write to {self.results}: {error.strerror}."
+            ) from None
 
     def lock(self) -> BaseFileLock:
         """Held while a run looks at what is stored and adds to it."""

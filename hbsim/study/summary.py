@@ -37,7 +37,9 @@ def summarise(rows: pd.DataFrame, metric: str = "h2") -> pd.DataFrame:
     """
     check_choice("metric", metric, METRICS)
     cells = rows.drop_duplicates("cell")[[*CELL_COLUMNS, "current"]].reset_index(drop=True)
-    fits = rows[[metric]].assign(position=pd.factorize(rows["cell"])[0], failed=rows["error"].notna())
+    fits = rows[[metric]].assign(
+        position=pd.factorize(rows["cell"])[0], failed=rows["error"].notna()
+    )
     return summarise_stored(Stored(cells, fits.sort_values("position"), []), metric)
 
 

@@ -61,7 +61,9 @@ def launch_sweep(overrides: Sequence[str], designs: list[Design]) -> None:
     for design in designs:
         ledger = Ledger(design, Store(design.options.results), repair=False)
         if unfinished := int((ledger.attempts == 0).sum()):
-            raise StudyError(f"the launcher left {unfinished:,} fits undone. Run the command again.")
+            raise StudyError(
+                f"the launcher left {unfinished:,} fits undone. Run the command again."
+            )
 
 
 def _run_job(composed: DictConfig) -> None:

@@ -1,0 +1,1 @@
+"""Reading users' data files as people really save them, and never guessing in silence."""

@@ -1,0 +1,131 @@
+"""Cutting text into cells, with the delimiter that the file itself shows."""
+
+import csv
+import io
+import re
+from collections import Counter
+
+from hbsim.errors import InputError
+from hbsim.readers.numbers import is_number
+from hbsim.readers.options import Cells, ReadOptions
+
+WHITESPACE, NONE = " ", ""
+_NAMED = {"tab": "\t", r"\t": "\t", "space": WHITESPACE, "whitespace": WHITESPACE, "none": NONE}
+_WORD = re.compile(r'"([^"]*)"|([^ \t]+)')
+_SAMPLE_LINES = 400
+
+
+def split_text(text: str, options: ReadOptions) -> Cells:
+    lines = re.split("\r*\n|\r", text)
+    first = options.skip + 1
+    lines = lines[options.skip :]
+    delimiter = _NAMED.get(options.delimiter or "", options.delimiter)
+    if delimiter is not None and len(delimiter) > 1:
+        raise InputError(
+            f"--delimiter: got {delimiter!r}. It accepts a character, tab, space or none."
+        )
+    if lines and (hint := re.fullmatch(r'"?sep=(.)"?\1*', lines[0], re.IGNORECASE)):  # Excel's.
+        delimiter, lines[0] = hint[1] if delimiter is None else delimiter, ""
+    if delimiter is None:
+        delimiter = _find_delimiter(lines, first, options.decimal)
+    return _split(lines, first, delimiter, strict=True)
+
+
+def _split(lines: list[str], first: int, delimiter: str, strict: bool = False) -> Cells:
+    rows, numbers = [], []
+    if delimiter in (WHITESPACE, NONE):
+        for number, line in enumerate(lines, first):
+            if delimiter:
+                rows.append([quoted or bare for quoted, bare in _WORD.findall(line)])
+            else:
+                rows.append([line.strip().strip('"')])
+            numbers.append(number)
+    else:
+        reader = csv.reader(
+            io.StringIO("\n".join(lines)), delimiter=delimiter, skipinitialspace=True
+        )
+        start = first
+        try:
+            for row in reader:
+                if strict and first + reader.line_num > start + 1:
+                    _check_quotes(row, start, delimiter)
+                rows.append(row)
+                numbers.append(start)
+                start = first + reader.line_num
+        except csv.Error:
+            if strict:
+                raise _unclosed_quote(start) from None
+    stripped = ([cell.strip() for cell in row] for row in rows)
+    kept = [(row, number) for row, number in zip(stripped, numbers, strict=True) if any(row)]
+    return Cells([row for row, _ in kept], [number for _, number in kept], delimiter)
+
+
+def _check_quotes(row: list[str], line: int, delimiter: str) -> None:
+    """A cell may hold line breaks, but one that holds whole rows of numbers has lost a quote."""
+    for cell in row:
+        for inner in cell.split("\n")[1:]:
+            parts = inner.split(delimiter)
+            if len(parts) >= len(row) and any(is_number(part.strip()) for part in parts):
+                raise _unclosed_quote(line)
+
+
+def _unclosed_quote(line: int) -> InputError:
+    return InputError(
+        f"line {line}: a quote opens here, and swallows the lines after it. Close it."
+    )
+
+
+def _find_delimiter(lines: list[str], first: int, decimal: str | None) -> str:
+    readings = {
+        d: _split(lines[:_SAMPLE_LINES], first, d) for d in ("\t", ";", "|", ",", WHITESPACE, NONE)
+    }
+    share = {delimiter: _share_read(cells) for delimiter, cells in readings.items()}
+    best = max(share.values())
+    for delimiter in ("\t", ";", "|"):  # These never occur inside a number.
+        if _width(readings[delimiter]) > 1 and share[delimiter] >= 0.9 * best:
+            return delimiter
+    rivals = [d for d in (",", WHITESPACE) if _width(readings[d]) > 1]
+    split = max(rivals, key=share.__getitem__, default=None)
+    if split is None or share[split] < 0.9 * share[NONE]:
+        return NONE
+    return split if share[NONE] < 0.9 * share[split] else _split_or_not(readings[split], decimal)
+
+
+def _data_rows(cells: Cells) -> list[list[str]]:
+    return [row for row in cells.rows if any(map(is_number, row))]
+
+
+def _width(cells: Cells) -> int:
+    widths = Counter(map(len, _data_rows(cells))).most_common(1)
+    return widths[0][0] if widths else 0
+
+
+def _share_read(cells: Cells) -> float:
+    """The share of the digits that end up in numbers."""
+    digits = [(sum(map(str.isdigit, cell)), is_number(cell)) for row in cells.rows for cell in row]
+    return sum(count for count, read in digits if read) / max(sum(count for count, _ in digits), 1)
+
+
+def _split_or_not(cells: Cells, decimal: str | None) -> str:
+    """Whether lines such as 12,5 or 1 234 are two numbers or one."""
+    rows = _data_rows(cells)
+    start = cells.rows.index(rows[0])
+    header = cells.rows[start - 1] if start else []
+    later = [cell for row in rows for cell in row[1:]]
+    if cells.delimiter == decimal:
+        return NONE
+    # Whole numbers have no leading zeros, while one in ten groups of digits has.
+    has_leading_zeros = any(re.match(r"0\d", cell) for cell in later)
+    if len(header) == _width(cells) and not (has_leading_zeros and cells.delimiter == WHITESPACE):
+        return cells.delimiter
+    if has_leading_zeros:
+        return NONE
+    if sum(len(cell) > 1 for cell in later) >= 100:
+        return cells.delimiter
+    if len(header) == 1:
+        return NONE
+    raise InputError(
+        f"line {cells.lines[start]}, column 1: {cells.delimiter.join(rows[0])!r} may be one number "
+        f"or several. For several set --delimiter {cells.delimiter.strip() or 'space'} and for "
+        "one set --delimiter none."
+    )

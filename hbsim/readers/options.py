@@ -1,0 +1,33 @@
+"""The options that settle an ambiguous file, and what reading one gives."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import pandas as pd
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    columns: tuple[str, ...] = ()
+    delimiter: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    header: bool | None = None
+    skip: int = 0
+    na: tuple[str, ...] = ()
+    sheet: str | None = None
+
+
+class Cells(NamedTuple):
+    """A file's text, cut into cells."""
+
+    rows: list[list[str]]
+    lines: list[int]
+    """Each row's line in the file, from 1."""
+    delimiter: str
+
+
+class Data(NamedTuple):
+    values: pd.DataFrame
+    notes: list[str]
+    """What was left out or assumed, in sentences."""

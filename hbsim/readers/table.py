@@ -1,0 +1,169 @@
+"""Reading a data file into numeric columns."""
+
+import gzip
+import io
+import re
+import unicodedata
+import zlib
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+
+from hbsim.errors import InputError, suggestion
+from hbsim.readers.decoding import decode
+from hbsim.readers.delimited import split_text
+from hbsim.readers.layout import find_columns
+from hbsim.readers.numbers import TextColumn
+from hbsim.readers.options import Cells, Data, ReadOptions
+from hbsim.readers.workbook import read_workbook
+
+_INDEX_NAME = re.compile(r"|unnamed: ?\d+(\.\d+)?|\.\.\.1|index|row\.?names|__index_level_\d+__|id")
+
+
+def read_data(content: bytes, options: ReadOptions) -> Data:
+    """The chosen columns, or all the numeric ones, without the rows that have a missing value."""
+    notes: list[str] = []
+    if content.startswith(b"\x1f\x8b"):
+        try:
+            content = gzip.decompress(content)
+        except (OSError, EOFError, zlib.error) as error:
+            raise InputError(f"it is a damaged gzip file ({error}).") from None
+    if not content.strip():
+        raise InputError("it is empty.")
+    if content.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError("it is an old or encrypted Excel file. Save it as xlsx or CSV.")
+    if content.startswith(b"PAR1\x15"):
+        table = _from_parquet(content, options, notes)
+    elif content.startswith(b"PK\x03\x04"):
+        table = _from_cells(read_workbook(content, options), options, notes)
+    else:
+        table = _from_cells(
+            split_text(decode(content, options.encoding, notes), options), options, notes
+        )
+
+    if (infinite := np.argwhere(np.isinf(table.to_numpy()))).size:
+        row, column = infinite[0]
+        raise InputError(
+            f"line {table.index[row]}, column {table.columns[column]!r}: it is infinite."
+        )
+    complete = table.dropna()
+    if dropped := len(table) - len(complete):
+        notes.append(f"Dropped {dropped:,} of {len(table):,} row(s) with missing values.")
+    if complete.empty:
+        raise InputError("every row has a missing value. Choose fuller columns with --columns.")
+    return Data(complete.reset_index(drop=True), notes)
+
+
+def _from_parquet(content: bytes, options: ReadOptions, notes: list[str]) -> pd.DataFrame:
+    import pyarrow as pa
+    import pyarrow.parquet as pq
+
+    try:
+        table = pq.ParquetFile(io.BytesIO(content)).read()
+    except (pa.ArrowException, OSError) as error:
+        raise InputError(f"it is a damaged Parquet file ({error}).") from None
+    kinds = (pa.types.is_integer, pa.types.is_floating, pa.types.is_decimal)
+    numeric = [any(is_kind(column.type) for is_kind in kinds) for column in table.columns]
+
+    def values(position: int) -> pd.Series:
+        if not numeric[position]:
+            name, kind = table.column_names[position], table[position].type
+            raise InputError(f"column {name!r} is not numeric: its type is {kind}.")
+        column = table[position].cast(pa.float64(), safe=False).to_numpy()
+        return pd.Series(column, pd.RangeIndex(1, len(column) + 1))
+
+    return _choose(table.column_names, numeric, values, options, notes)
+
+
+def _from_cells(cells: Cells, options: ReadOptions, notes: list[str]) -> pd.DataFrame:
+    columns = find_columns(cells, options, notes)
+    names = [column.name for column in columns]
+    proven = {column.proven_mark() for column in columns if column.is_numeric} - {None}
+
+    def values(position: int) -> pd.Series:
+        column: TextColumn = columns[position]
+        column.name = column.name or str(position + 1)
+        if column.unit:
+            notes.append(f"Column {column.name!r} was read without its {column.unit} sign.")
+        in_file = next(iter(proven)) if len(proven) == 1 else None
+        mark = (
+            options.decimal
+            or column.proven_mark()
+            or column.usual_mark(cells.delimiter, in_file, notes)
+        )
+        return column.parse(mark)
+
+    return _choose(names, [column.is_numeric for column in columns], values, options, notes)
+
+
+def _choose(
+    names: list[str],
+    numeric: list[bool],
+    values: Callable[[int], pd.Series],
+    options: ReadOptions,
+    notes: list[str],
+) -> pd.DataFrame:
+    shown = [name or f"column {position + 1}" for position, name in enumerate(names)]
+    shown = [f"{s} ({a + 1})" if shown.count(s) > 1 else s for a, s in enumerate(shown)]
+    if options.columns:
+        positions = [_position(wanted, names, shown) for wanted in options.columns]
+        if len(set(positions)) < len(positions):
+            raise InputError("--columns: it names a column twice.")
+        return pd.DataFrame({shown[position]: values(position) for position in positions})
+
+    if others := [repr(name) for name, kept in zip(shown, numeric, strict=True) if not kept]:
+        notes.append(f"Left out, because not numeric: {', '.join(others)}.")
+    chosen = {a: values(a) for a in range(len(names)) if numeric[a]}
+    leading = 0
+    for position in list(chosen):
+        if len(chosen) > 1 and _is_index(
+            names[position], chosen[position], position == leading, any(names)
+        ):
+            notes.append(
+                f"Left out {shown[position]!r}, which numbers the rows. --columns brings it back."
+            )
+            del chosen[position]
+            leading += 1
+    if not chosen:
+        raise InputError(f"none of its columns is numeric: {', '.join(shown)}.")
+    return pd.DataFrame({shown[position]: column for position, column in chosen.items()})
+
+
+def _is_index(name: str, column: pd.Series, is_leading: bool, has_header: bool) -> bool:
+    given = column.dropna().to_numpy()
+    if np.any(given != np.round(given)):
+        return False
+    if name.startswith("__index_level_"):
+        return True
+    steps = np.diff(given)
+    counts_up = (
+        len(given) > 1 and given[0] in (0, 1) and np.mean(steps == 1) > 0.9 and steps.min() >= 1
+    )
+    # The index of a filtered, shuffled or stacked table does not count up, so its name must tell.
+    is_called_so = has_header and bool(_INDEX_NAME.fullmatch(_fold(name)))
+    return is_leading and bool(
+        counts_up or is_called_so and (not name or len(np.unique(given)) == len(given))
+    )
+
+
+def _fold(name: str) -> str:
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+
+
+def _position(wanted: str, names: list[str], shown: list[str]) -> int:
+    exact = [a for a, name in enumerate(shown) if name == wanted]
+    matches = exact or [a for a, name in enumerate(names) if name and _fold(name) == _fold(wanted)]
+    if len(matches) > 1:
+        numbers = " or ".join(str(a + 1) for a in matches)
+        raise InputError(
+            f"--columns: several columns are called {wanted!r}. Give its number: {numbers}."
+        )
+    if matches:
+        return matches[0]
+    if wanted.isdecimal() and 1 <= int(wanted) <= len(names):
+        return int(wanted) - 1
+    raise InputError(
+        f"--columns: there is no column {wanted!r}.{suggestion(wanted, shown)} "
+        f"The columns are {', '.join(shown)}."
+    )
