@@ -22,6 +22,9 @@ def decode(content: bytes, encoding: str | None, notes: list[str]) -> str:
     except UnicodeError as error:
         if encoding:
             raise InputError(f"it is not valid {encoding} ({error}). Set --encoding.") from None
+        text = content.decode("utf-8", errors="replace")
+        if 2 * text.count("\ufffd") < sum(not character.isascii() for character in text):
+            return text.replace("\ufeff", "")  # UTF-8 with a stray byte.
         # Digits and signs are the same in all Windows code pages, so only names can come out wrong.
         text = content.decode("cp1252", errors="replace")
         notes.append(

@@ -11,7 +11,7 @@ from hbsim.readers.numbers import MISSING, TextColumn, is_number
 from hbsim.readers.options import Cells, ReadOptions
 
 _TOTALS = re.compile(r"(grand )?(totals?|sum|summe|gesamt|mean|average):?", re.IGNORECASE)
-_UNITS = re.compile(r"[(\[].*[)\]]|")
+_UNIT = re.compile(r"[(\[].*[)\]]|\W+|\w+/\w+|°\w")
 _SAMPLE_ROWS = 500
 
 
@@ -146,7 +146,7 @@ def _header(
     has_row_names = len(set(firsts)) == len(firsts) and not any(
         is_number(c) and not c.isdecimal() for c in firsts
     )
-    if index > 0 and all(_UNITS.fullmatch(cell) for cell in above[index]):
+    if index > 0 and _holds_units(above[index], above[index - 1]):
         index -= 1
     names = [" ".join(name.split()) for name in above[index]] if above else []
     while names and not names[-1] and len(names) > width:
@@ -159,11 +159,17 @@ def _header(
     return names, [line for i, line in enumerate(lines[: len(above)]) if i != index]
 
 
+def _holds_units(row: list[str], above: list[str]) -> bool:
+    given = [cell for cell in row if cell]
+    looks_so = len(set(given)) < len(given) or any(map(_UNIT.fullmatch, given))
+    return looks_so and len(above) == len(row) > 1 and sum(map(bool, above)) >= len(given)
+
+
 def _end_of_data(rows: list[list[str]], start: int, width: int) -> int:
     end = len(rows)
     while end > start + 1:
         given = [cell for cell in rows[end - 1] if not _is_gap(cell)]
-        is_note = width > 1 and len(given) == 1 and " " in given[0] and not is_number(given[0])
+        is_note = width > 1 and len(given) == 1 and not (given[0].isalnum() or is_number(given[0]))
         is_total = bool(given) and _TOTALS.fullmatch(given[0]) and rows[start][0] != given[0]
         if not (is_note or is_total):
             break

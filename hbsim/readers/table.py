@@ -115,6 +115,9 @@ def _choose(
     if others := [repr(name) for name, kept in zip(shown, numeric, strict=True) if not kept]:
         notes.append(f"Left out, because not numeric: {', '.join(others)}.")
     chosen = {a: values(a) for a in range(len(names)) if numeric[a]}
+    for position in [a for a, column in chosen.items() if _is_date(names[a], column)]:
+        notes.append(f"Left out {shown[position]!r}, which holds dates. --columns brings it back.")
+        del chosen[position]
     leading = 0
     for position in list(chosen):
         if len(chosen) > 1 and _is_index(
@@ -128,6 +131,13 @@ def _choose(
     if not chosen:
         raise InputError(f"none of its columns is numeric: {', '.join(shown)}.")
     return pd.DataFrame({shown[position]: column for position, column in chosen.items()})
+
+
+def _is_date(name: str, column: pd.Series) -> bool:
+    """A spreadsheet's day numbers, or digits such as 20240131, in a column named as dates are."""
+    given = column.dropna()
+    is_named_so = re.search(r"(^|[\W_])(date|datum|fecha|datetime|timestamp)($|[\W_])", _fold(name))
+    return bool(is_named_so and (given.between(2e4, 8e4).all() or given.between(18e6, 22e6).all()))
 
 
 def _is_index(name: str, column: pd.Series, is_leading: bool, has_header: bool) -> bool:

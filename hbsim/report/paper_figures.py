@@ -72,7 +72,7 @@ def _draw_density(ax: Any, values: Floats, extent: Any) -> None:
     ax.contour(
         values.T, levels, origin="lower", extent=extent, colors="white", linewidths=0.35, alpha=0.7
     )
-    ax.figure.colorbar(image, ax=ax, label="density")
+    ax.figure.colorbar(image, cax=ax.inset_axes((1.04, 0, 0.05, 1)), label="density")
 
 
 def resolution_figures(study: Study) -> Iterator[Picture]:
@@ -83,6 +83,9 @@ def resolution_figures(study: Study) -> Iterator[Picture]:
     )
     for density, own in cells.groupby("density", sort=False):
         columns = list(own.groupby(["wavelet", "params"]))
+        columns.sort(
+            key=lambda column: "bio" in column[0][0]
+        )  # Biorthogonal last, as in the paper.
         figure = Figure(figsize=(style.WIDTH / 2 * max(len(columns), 1.3), 7.0))
         grid = figure.subplots(3, len(columns), squeeze=False)
         for index, ((wavelet, _), lines) in enumerate(columns):

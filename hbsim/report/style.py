@@ -9,7 +9,6 @@ from typing import Any
 import matplotlib.style
 from matplotlib import ticker
 from matplotlib.figure import Figure
-from PIL import Image
 
 WIDTH = 7.0
 """Inches: the paper's text width."""
@@ -44,16 +43,9 @@ class Picture:
         return file.getvalue()
 
     def as_png(self) -> bytes:
-        full, small = io.BytesIO(), io.BytesIO()
-        self.figure.savefig(full, format="png", dpi=170)
-        # A palette looks the same here, in a third of the bytes.
-        image = (
-            Image.open(full)
-            .convert("RGB")
-            .quantize(256, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE)
-        )
-        image.save(small, format="png", optimize=True)
-        return small.getvalue()
+        file = io.BytesIO()
+        self.figure.savefig(file, format="png", dpi=150, pil_kwargs={"compress_level": 9})
+        return file.getvalue()
 
 
 def house_style() -> Any:
@@ -80,8 +72,8 @@ def plain_log_axis(axis: Any) -> None:
     steps = (1, 2, 5) if decades < 2.4 else (1,)
     axis.set_major_locator(
         ticker.LogLocator(subs=steps)
-        if decades > 0.75
-        else ticker.MaxNLocator(5, steps=[1, 2, 5, 10])
+        if decades > 0.85
+        else ticker.MaxNLocator(6, steps=[1, 2, 5, 10])
     )
     axis.set_major_formatter(ticker.FormatStrFormatter("%g"))
     axis.set_minor_locator(ticker.NullLocator())

@@ -75,9 +75,10 @@ class _Oracle:
     def curves(self, criterion: str, fit: WaveletFit) -> Row:
         for level in range(len(self._errors), len(fit.level_curve)):
             linear = self.selector.linear_fit(level, fit.level_curve)
-            h2 = measure(self.truth, linear, self.convention, only_h2=True).h2
-            # ½ ∫ (|g̊| − √f)², where g̊ = norm · ĝ and ∫ |ĝ| √f = 1 − H².
-            self._errors[level] = h2, (linear.norm**2 + 1) / 2 - linear.norm * (1 - h2)
+            h2, _, _, mass = measure(self.truth, linear, self.convention, only_h2=True)
+            # ½ ∫ (|g̊| − √f)², where g̊ = norm · ĝ and ∫ |ĝ| √f = 1 − H². `grid` sees its cube alone.
+            norm = linear.norm * (np.sqrt(mass) if self.convention == "grid" else 1)
+            self._errors[level] = h2, (norm**2 + 1) / 2 - norm * (1 - h2)
         normalised, unnormalised = np.array([*self._errors.values()])[: len(fit.level_curve)].T
         return {
             "error_curve": normalised.tolist(),

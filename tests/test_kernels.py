@@ -1,0 +1,116 @@
+"""Kernel sums and rasters against their literal twins."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import ndimage, stats
+from scipy.special import logsumexp
+
+import hbsim
+from hbsim.arrays import grid_points
+from hbsim.estimators import raster
+from hbsim.estimators.kde import statsmodels_bandwidths
+from hbsim.estimators.kernel_mixture import KernelMixture
+from hbsim.estimators.kernel_sums import exp_of_negative, place_kernels, spatial_order
+from hbsim.estimators.tails import Warp, find_edges
+
+
+def log_terms(points, centres, widths):
+    return stats.norm.logpdf(points[:, None], centres, widths).sum(axis=2)
+
+
+def leave_one_out(X, widths):
+    terms = log_terms(X, X, widths)
+    np.fill_diagonal(terms, -np.inf)
+    return logsumexp(terms, axis=1) - np.log(len(X) - 1)
+
+
+def test_the_polynomial_exponential():
+    for q in np.linspace(-4, 100, 500):
+        assert exp_of_negative(q) == pytest.approx(np.exp(-q), rel=1e-11, abs=1e-11)
+
+
+@given(st.integers(0, 999), st.integers(1, 3), st.sampled_from([0.003, 0.1, 2]), st.booleans())
+def test_kernel_sums_equal_the_full_sums(seed, dim, bandwidth, is_adaptive):
+    rng = np.random.default_rng(seed)
+    X = rng.standard_t(3, (200, dim))
+    X = X[spatial_order(X)]
+    factors, h = rng.lognormal(0, 0.7 * is_adaptive, 200), bandwidth * rng.uniform(1, 2, dim)
+    mixture, widths = KernelMixture(place_kernels(X, factors), h), factors[:, None] * h
+
+    points = np.r_[X[:20] + bandwidth, rng.normal(0, 50, (5, dim))]
+    expected = logsumexp(log_terms(points, X, widths), axis=1) - np.log(200)
+    assert mixture.log_pdf(points) == pytest.approx(expected, rel=1e-9, abs=1e-9)
+    assert mixture.leave_one_out()[0] == pytest.approx(leave_one_out(X, widths), rel=1e-9, abs=1e-3)
+    axes = [np.sort(np.r_[rng.normal(size=5 + a), X[0, a]]) for a in range(dim)]
+    expected = np.exp(log_terms(grid_points(axes), X, widths)).mean(axis=1)
+    assert mixture.pdf_on_grid(axes).ravel() == pytest.approx(expected, abs=1e-9 * expected.max())
+
+
+def test_gradient_and_hessian_equal_finite_differences():
+    X, h, step = np.random.default_rng(0).normal(size=(30, 3)), np.array([0.5, 0.7, 0.9]), 1e-4
+    _, gradient, hessian = KernelMixture(place_kernels(X), h).leave_one_out()
+    for a, move in enumerate(np.eye(3) * step):
+        up, down = (
+            KernelMixture(place_kernels(X), h * np.exp(m)).leave_one_out() for m in (move, -move)
+        )
+        assert gradient[a] == pytest.approx((up[0] - down[0]).mean() / (2 * step), abs=1e-6)
+        assert hessian[a] == pytest.approx((up[1] - down[1]) / (2 * step), abs=1e-6)
+
+
+@pytest.mark.parametrize("n", [60, 250])
+@pytest.mark.parametrize(
+    "name", ["claw", "mixture_2", "pyramids", "marron_wand_3", "gaussian_mix_3d"]
+)
+def test_bandwidths_match_statsmodels_or_beat_them(name, n):
+    X = hbsim.get_density(name).sample(n, 1)
+    ours, theirs = (
+        hbsim.CrossValidatedKDE(outliers="keep").fit(X).bandwidth_,
+        statsmodels_bandwidths(X),
+    )
+    is_better = leave_one_out(X, ours).sum() > leave_one_out(X, theirs).sum()
+    assert is_better or ours == pytest.approx(theirs, rel=0.01)
+
+
+def test_the_start_from_a_subsample_ends_at_the_maximum():
+    X = hbsim.get_density("kurtotic_mixture").sample(900, 0)
+    found = hbsim.CrossValidatedKDE().fit(X).bandwidth_
+    nearby = [found * (1 + 0.004 * move) for move in np.r_[np.eye(2), -np.eye(2)]]
+    assert leave_one_out(X, found).sum() > max(leave_one_out(X, h).sum() for h in nearby)
+
+
+@pytest.mark.parametrize("shape", [(7,), (5, 6), (4, 3, 5)])
+def test_rasters(shape):
+    rng, dim = np.random.default_rng(0), len(shape)
+    values, points = rng.random(shape), rng.uniform(-0.5, np.add(shape, -0.5), (300, dim))
+    expected = ndimage.map_coordinates(values, points.T, order=1)
+    assert raster.interpolate(values, points) == pytest.approx(expected)
+    weights = rng.random(300)
+    assert np.vdot(raster.deposit(points, weights, shape), values) == pytest.approx(
+        weights @ expected
+    )
+
+    axes, matrix = [np.linspace(0, 3, 4 + a) for a in range(dim)], rng.random((dim, dim))
+    expected = ndimage.map_coordinates(values, (grid_points(axes) @ matrix.T + 0.1).T, order=1)
+    assert raster.resample(values, axes, matrix, np.full(dim, 0.1)).ravel() == pytest.approx(
+        expected
+    )
+
+    gauss = [
+        np.add.outer(np.arange(m - 1), 0.5 + np.array([-1, 1]) / 12**0.5).ravel() for m in shape
+    ]
+    integral = np.sum(raster.interpolate(values, grid_points(gauss)) ** 2) / 2**dim
+    assert raster.integrate_square(values) == pytest.approx(integral)
+
+
+def test_edges_are_found_where_the_density_jumps():
+    rng = np.random.default_rng(0)
+    edges = find_edges(np.c_[rng.random(2000), rng.exponential(size=2000), rng.normal(size=2000)])
+    assert edges.ravel() == pytest.approx([0, 1, 0, np.inf, -np.inf, np.inf], abs=0.003)
+
+
+def test_the_warp_inverts_and_has_its_slope():
+    warp, x = Warp(-1, 2, 0.5, 3), np.linspace(-30, 30, 101)
+    assert warp.backward(warp.forward(x)) == pytest.approx(x)
+    assert warp.slope(x) == pytest.approx((warp.forward(x + 1e-6) - warp.forward(x - 1e-6)) / 2e-6)

@@ -1,0 +1,206 @@
+"""Real processes: workers, launchers, a Dask cluster on loopback, and things that get killed."""
+
+import json
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import time
+from contextlib import suppress
+from pathlib import Path
+
+import pandas as pd
+import psutil
+import pytest
+
+import hbsim
+
+COLUMNS = ["density", "n", "replicate", "method", "level", "coefficients", "h2", "error"]
+STUDY = "run n=[80,120] replicates=12 hellinger=grid method=[wavelet,kde,slow]"
+SLOW = """
+    import os, time
+    import numpy as np
+    import hbsim
+
+    class Slow(hbsim.CrossValidatedKDE):
+        def __init__(self, crash=False, random_state=None):
+            super().__init__()
+            self.crash, self.random_state = crash, random_state
+
+        def fit(self, X):
+            if self.crash:
+                os._exit(9)
+            time.sleep(float(os.environ.get("PAUSE", 0)))
+            return super().fit(np.random.default_rng(self.random_state).permutation(X)[:50])
+"""
+
+
+@pytest.fixture
+def start(project):
+    """Start a command in its own process group. All that is left is killed afterwards."""
+    project("slow.py", SLOW)
+    project("methods/slow.yaml", "_target_: slow.Slow")
+    started = []
+
+    def begin(line, pause=0, command=("hbsim",), **options):
+        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True} | options
+        environment = os.environ | {"PAUSE": str(pause)}
+        started.append(
+            subprocess.Popen(
+                [*command, *line.split()], env=environment, start_new_session=True, **pipes
+            )
+        )
+        return started[-1]
+
+    yield begin
+    for process in started:
+        with suppress(ProcessLookupError):
+            os.killpg(process.pid, signal.SIGKILL)
+        process.communicate()
+
+
+@pytest.fixture
+def expected(start, cli):
+    cli(f"{STUDY} results=serial")
+    return hbsim.load_results("serial")[COLUMNS]
+
+
+def finish(process, status=0):
+    out, err = process.communicate(timeout=240)
+    assert process.returncode == status, err
+    assert "Traceback" not in err
+    return out, err
+
+
+def wait_until(condition):
+    deadline = time.monotonic() + 120
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.05)
+
+
+def wait_for_more_rows():
+    before = set(Path("results/store/rows").glob("*.parquet"))
+    wait_until(lambda: set(Path("results/store/rows").glob("*.parquet")) - before)
+
+
+def check_rows(expected):
+    pd.testing.assert_frame_equal(hbsim.load_results()[COLUMNS], expected, check_exact=True)
+    assert len(pd.read_parquet("results/store/rows")) == len(expected)
+
+
+@pytest.mark.parametrize(
+    "how",
+    [
+        "jobs=2",
+        "jobs=2 backend=dask",
+        "-m n=80,120 hydra/launcher=joblib",
+        "-m n=80,120 hydra/launcher=submitit_local jobs=1",
+    ],
+)
+def test_every_way_of_running_gives_the_same_bits(start, expected, how):
+    out, _ = finish(start(f"{STUDY.replace('n=[80,120]', '') if '-m' in how else STUDY} {how}"))
+    check_rows(expected)
+    assert out.startswith("density,n,") and out.count("\n") == 7
+    assert sorted(os.listdir()) == ["methods", "results", "serial", "slow.py"]
+
+
+def test_runs_that_share_a_folder_double_no_row(start, expected):
+    for process in [start(f"{STUDY} jobs=1", pause=0.1) for _ in range(2)]:
+        finish(process)
+    check_rows(expected)
+
+
+def test_a_study_outlives_ctrl_c_a_killed_parent_and_a_killed_worker(start, expected):
+    process = start(f"{STUDY} jobs=2", pause=1)
+    wait_for_more_rows()
+    os.killpg(process.pid, signal.SIGINT)
+    finish(process, 130)
+
+    process = start(f"{STUDY} jobs=2", pause=1)
+    wait_for_more_rows()
+    children = psutil.Process(process.pid).children()
+    process.kill()
+    wait_until(lambda: not any(map(is_alive, children)))
+
+    process = start(f"{STUDY} jobs=2", pause=0.6)
+    wait_for_more_rows()
+    next(
+        c for c in psutil.Process(process.pid).children() if "LokyProcess" in str(c.cmdline())
+    ).kill()
+    assert "A worker died" in finish(process)[1]
+    check_rows(expected)
+
+
+def is_alive(process):
+    with suppress(psutil.NoSuchProcess):
+        return process.status() != psutil.STATUS_ZOMBIE
+    return False
+
+
+def test_a_fit_that_crashes_its_worker_is_a_failed_row(start):
+    finish(start(f"{STUDY} n=80 replicates=1 method=[kde,slow] methods.slow.crash=true jobs=2"), 1)
+    errors = hbsim.load_results().set_index("method").error
+    assert pd.isna(errors["kde"]) and "worker process died" in errors["slow"]
+
+
+def test_a_real_dask_cluster_that_loses_a_worker(start, expected, tmp_path_factory):
+    elsewhere = tmp_path_factory.mktemp("cluster")  # The workers never see the project's files.
+    dask = {"command": ("dask",), "cwd": elsewhere, "stderr": subprocess.DEVNULL}
+    local = (
+        "--host 127.0.0.1 --no-dashboard --dashboard-address 127.0.0.1:0 --scheduler-file at.json"
+    )
+    start(f"scheduler --port 0 {local}", **dask)
+    workers = [
+        start(f"worker --nthreads 1 --no-nanny --local-directory . {local}", 0.5, **dask)
+        for _ in "ab"
+    ]
+    wait_until(lambda: (elsewhere / "at.json").exists() and (elsewhere / "at.json").stat().st_size)
+    address = json.loads((elsewhere / "at.json").read_text())["address"]
+
+    process = start(f"{STUDY} backend=dask scheduler={address}")
+    wait_for_more_rows()
+    workers[0].kill()
+    assert len(hbsim.load_results()) < len(expected)
+    finish(process)
+    check_rows(expected)
+
+
+def test_the_slurm_config_composes(cli):
+    plan = cli("run -m hydra/launcher=slurm hydra.launcher.partition=short n=50,60 --dry-run")
+    assert plan.table.to_compute.sum() == 40
+
+
+def test_a_closed_pipe_is_no_error(start, expected):
+    process = start("export --results serial")
+    process.stdout.close()
+    assert (process.stderr.read(), process.wait()) == ("", 0)
+
+
+def test_help_and_list_import_no_heavy_library():
+    code = "import sys, hbsim.cli.main as m; m.main(['list']); print({'numpy', 'hydra'} & {*sys.modules})"
+    out = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout
+    assert "marron_wand_15" in out and out.endswith("set()\n")
+
+
+def test_kernels_compile_once_where_the_package_cannot_be_written(tmp_path):
+    package = shutil.copytree(
+        Path(hbsim.__file__).parent,
+        tmp_path / "hbsim",
+        ignore=shutil.ignore_patterns("__pycache__"),
+    )
+    (package / "__pycache__").write_text("A file blocks the folder even for root.")
+    code = (
+        "from hbsim.estimators.kernel_sums import exp_of_negative as f; f(1.0); "
+        "print(len(f.stats.cache_hits), len(f.stats.cache_misses))"
+    )
+    environment = os.environ | {"XDG_CACHE_HOME": str(tmp_path / "cache"), "NUMBA_CACHE_DIR": ""}
+
+    def hits_and_misses():
+        return subprocess.check_output(
+            [sys.executable, "-c", code], cwd=tmp_path, env=environment
+        ).split()
+
+    assert (hits_and_misses(), hits_and_misses()) == ([b"0", b"1"], [b"1", b"0"])
+    assert list((tmp_path / "cache").rglob("*.nbc"))

@@ -1,0 +1,350 @@
+"""Studies through the command line and from Python: seeding, reuse, failures and the store."""
+
+import errno
+import json
+import shutil
+from pathlib import Path
+
+import duckdb
+import numpy as np
+import pandas as pd
+import pyarrow.parquet as pq
+import pytest
+from sklearn.neighbors import KernelDensity
+
+import hbsim
+from hbsim.study import store
+
+FIXTURE = Path(__file__).parent / "reference" / "store_format_1"
+COLUMNS = "density n replicate seed method wavelet criterion delta_j rule hellinger level coefficients h2 error".split()
+SMALL = "run n=100 replicates=3 hellinger=grid"
+OWN = """
+    import numpy as np
+    from sklearn.neighbors import KernelDensity
+    from helper import WIDTH
+
+    class Mine:
+        def __init__(self, fault="none", random_state=None):
+            self.fault, self.random_state = fault, random_state
+
+        def fit(self, X):
+            print("fitting")
+            if self.fault == "raises" and X[0, 0] < 0.6:
+                raise RuntimeError("=too far left")
+            noise = np.random.default_rng(self.random_state).random() + np.random.random()
+            self.inner = KernelDensity(bandwidth=WIDTH * (1 + noise)).fit(X[:10].copy())
+            X[:] = 0
+
+        def score_samples(self, X):
+            values = np.exp(self.inner.score_samples(X))
+            return np.log(values * {"negative": -1, "nan": np.nan, "heavy": 3}.get(self.fault, 1))
+"""
+
+
+@pytest.fixture
+def own(project):
+    project("own.py", OWN)
+    project("helper.py", "WIDTH = 0.05")
+    project("methods/mine.yaml", "_target_: own.Mine")
+
+
+def export(cli, results="results"):
+    return cli("export --results", results).table[COLUMNS]
+
+
+def test_rows_do_not_depend_on_how_they_were_asked_for(cli, own):
+    common = "replicates=2 hellinger=grid density=comb"
+    cli(
+        f"run n=[90,150] wavelet=[db4,sym4] delta_j=[1,3] method=[wavelet,kde,mine] {common} results=a"
+    )
+    cli(f"run n=150,90 -m delta_j=3,1 wavelet=sym4,db4 method=wavelet {common} results=b")
+    cli(f"run -m method=mine,kde n=[150,90] {common} results=b")
+    assert len(export(cli, "a")) == 24
+    pd.testing.assert_frame_equal(export(cli, "a"), export(cli, "b"), check_exact=True)
+    assert sorted(path.name for path in Path().iterdir()) == [
+        "a",
+        "b",
+        "helper.py",
+        "methods",
+        "own.py",
+    ]
+
+
+def test_a_row_is_what_the_public_estimator_gives_on_the_replayed_sample(cli):
+    cli("run n=200 replicates=2 method=[wavelet,kde]")
+    replayed = cli("replay n=200 method=[wavelet,kde] replicate=1 --save-sample x.csv").table
+    X = pd.read_csv("x.csv", float_precision="round_trip")
+    rows = hbsim.load_results().query("replicate == 1").set_index("method")
+    fits = {
+        "wavelet": hbsim.WaveletDensity(rescale=False, ties="keep"),
+        "kde": hbsim.CrossValidatedKDE(),
+    }
+    for method, fit in fits.items():
+        assert replayed.set_index("method").h2[method] == rows.h2[method]
+        error = hbsim.squared_hellinger(hbsim.get_density("claw"), fit.fit(X))
+        assert rows.h2[method] == pytest.approx(error, rel=2e-3)
+    assert rows.coefficients["wavelet"] == fits["wavelet"].n_coefficients_
+
+
+def test_only_what_is_missing_is_computed(cli):
+    assert "0 reused, 6 to compute" in cli(SMALL).err
+    assert "6 reused, 0 to compute" in cli(SMALL).err
+    plan = cli(f"{SMALL} replicates=5 --dry-run").table
+    assert (plan.stored.tolist(), plan.to_compute.tolist()) == ([3, 3], [2, 2])
+    assert "6 reused, 4 to compute" in cli(f"{SMALL} replicates=5").err
+    assert (
+        "6 reused, 12 to compute"
+        in cli(f"{SMALL} n=[100,60] method=[wavelet,kde,adaptive_kde]").err
+    )
+    assert cli(f"{SMALL} replicates=2").table.replicates.tolist() == [2, 2]
+
+
+def test_a_dry_run_writes_nothing(cli):
+    assert cli("run experiment=thresholding dry_run=true").table.to_compute.sum() == 60_800
+    assert not list(Path().iterdir())
+
+
+@pytest.mark.parametrize(
+    ("experiment", "fits"),
+    [("thresholding_full", 176_000), ("resolution", 11_200), ("old_faithful", 8)],
+)
+def test_the_shipped_experiments_have_their_published_size(cli, experiment, fits):
+    assert cli(f"run experiment={experiment} --dry-run").table.to_compute.sum() == fits
+
+
+def test_keys_override_an_experiment(cli):
+    plan = cli("run experiment=thresholding density=[claw,comb] wavelet=db2 n=50 --dry-run").table
+    assert (len(plan), set(plan.wavelet.dropna()), set(plan.n)) == (38, {"db2"}, {50})
+
+
+def test_seeds_and_conventions_are_never_pooled(cli):
+    for extra in ("", "seed=2", "hellinger=exact"):
+        cli(f"{SMALL} method=kde {extra}")
+    summary = cli("summary").table
+    assert summary.replicates.tolist() == [3, 3, 3]
+    assert summary["median"].nunique() == 3
+
+
+def test_edits_make_rows_stale_and_undoing_them_brings_the_rows_back(cli, own, project):
+    density = "kind: gaussian_mixture\nsupport: [0, 1]\ncomponents: [{mean: 0.5, sd: %s}]\n"
+    project("densities/bump.yaml", density % 0.1)
+    line = f"{SMALL} density=bump method=[mine,kde]"
+    cli(line)
+    project("helper.py", "WIDTH = 0.07")
+    assert "3 reused, 3 to compute" in cli(line).err
+    summary = cli("summary").table.query("method == 'mine'")
+    assert sorted(summary.current) == [False, True]
+    assert summary["median"].nunique() == 2
+    project("densities/bump.yaml", density % 0.2)
+    assert "0 reused" in cli(line).err
+    project("densities/bump.yaml", density % 0.1 + "label: A new label")
+    assert "6 reused" in cli(line).err
+    assert cli("summary").table.current.sum() == 2
+
+
+def test_a_new_version_of_a_method_is_not_pooled(cli, monkeypatch):
+    cli(SMALL)
+    monkeypatch.setattr(hbsim.CrossValidatedKDE, "version", -1)
+    assert "3 reused, 3 to compute" in cli(SMALL).err
+
+
+def test_failures_are_rows(cli, own):
+    line = "run n=50 replicates=6 method=[mine,kde] methods.mine.fault=[raises,nan,negative,heavy]"
+    first = cli(line)
+    failures = first.table.set_index("params").failures
+    assert first.status == 1
+    assert sorted(failures)[2:] == [6, 6, 6]
+    assert 0 < failures['{"fault": "raises"}'] < 6
+    assert "Failed: density=claw n=50 method=mine" in first.err
+    errors = " ".join(export(cli).error.dropna())
+    assert all(cause in errors for cause in ("RuntimeError", "NaN", "no density"))
+    assert (cli(line).status, "0 to compute" in cli(line).err) == (1, True)
+
+    replicate = export(cli).query("error == 'RuntimeError: =too far left'").replicate.iloc[0]
+    replay = cli(f"replay n=50 method=mine methods.mine.fault=raises replicate={replicate}")
+    assert (replay.status, 'own.py", line' in replay.err) == (1, True)
+
+
+def test_fail_fast_and_retry(cli, project):
+    project("methods/needy.yaml", "_target_: needy.Needy")
+    project(
+        "needy.py",
+        """
+        import hbsim
+        class Needy(hbsim.CrossValidatedKDE):
+            def fit(self, X):
+                open("flag").close()
+                return super().fit(X)
+        """,
+    )
+    stopped = cli(f"{SMALL} method=needy fail_fast=true")
+    assert (stopped.status, len(export(cli))) == (1, 1)
+    assert cli(f"{SMALL} method=needy retry_failed=true").table.failures.tolist() == [3]
+    project("flag", "")
+    assert cli(f"{SMALL} method=needy").status == 1
+    assert cli(f"{SMALL} method=needy retry_failed=true").status == 0
+    assert export(cli).h2.notna().tolist() == [True] * 3
+    query = Path(__file__).parent.parent.joinpath("docs/results.md").read_text().split("```sql")[1]
+    assert sorted(duckdb.sql(query.split("```")[0]).df().h2) == sorted(export(cli).h2)
+
+
+@pytest.mark.parametrize(
+    "damage", [lambda b: b[:99], lambda b: b"", lambda b: b[:200] + b"x" + b[201:]]
+)
+def test_a_damaged_file_is_named_and_redone(cli, damage):
+    cli(SMALL)
+    (path,) = Path("results/store/rows").iterdir()
+    cli(f"{SMALL} replicates=4")
+    before = export(cli)
+    path.write_bytes(damage(path.read_bytes()))
+    assert f"{path} is damaged" in cli("summary").err
+    again = cli(f"{SMALL} replicates=4")
+    assert (f"{path} is damaged" in again.err, "6 to compute" in again.err) == (True, True)
+    pd.testing.assert_frame_equal(export(cli), before)
+
+
+def test_a_full_disk_loses_nothing_stored(cli, monkeypatch):
+    cli(SMALL)
+    real = store.write_atomically
+
+    def full(path, content):
+        if path.suffix == ".parquet":
+            raise OSError(errno.ENOSPC, "No space left on device")
+        real(path, content)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(store, "write_atomically", full)
+        outcome = cli(f"{SMALL} replicates=4")
+    assert (outcome.status, "No space left" in outcome.err) == (1, True)
+    assert "6 reused" in cli(f"{SMALL} replicates=4").err
+
+
+@pytest.mark.parametrize("where", ["marker", "file"])
+def test_a_newer_format_is_refused(cli, where):
+    cli(SMALL)
+    (path,) = Path("results/store/rows").iterdir()
+    if where == "marker":
+        Path("results/store/format.json").write_text('{"format": 2}')
+    else:
+        pq.write_table(pq.read_table(path).replace_schema_metadata({"hbsim_format": "2"}), path)
+    for command in (SMALL, "summary", "tables"):
+        outcome = cli(command)
+        assert (outcome.status, "format 2, which is newer" in outcome.err) == (2, True)
+    assert path.exists()
+
+
+def test_format_1_opens_whole(cli):
+    shutil.copytree(FIXTURE, "results")
+    expected = pd.read_csv("results/export.csv", float_precision="round_trip")
+    pd.testing.assert_frame_equal(cli("export").table[expected.columns], expected, check_exact=True)
+    assert hbsim.load_results(curves=True).level_curve.notna().any()
+    assert cli("report").status == 0
+
+
+def test_a_method_that_keeps_its_version_keeps_its_results(cli):
+    """If this fails, stored rows would be reused wrongly: raise the version of what changed."""
+    cli(
+        "run density=[claw,marron_wand_4] n=200 replicates=2 method=[wavelet,kde,averaged,adaptive_kde]"
+    )
+    both = hbsim.load_results().merge(hbsim.load_results(FIXTURE), on=["cell", "replicate"])
+    assert len(both) > 0
+    assert both.h2_x.tolist() == pytest.approx(both.h2_y.tolist(), rel=1e-6)
+
+
+def test_a_run_records_its_provenance(cli):
+    cli(f"{SMALL} seed=9")
+    (record,) = (json.loads(path.read_text()) for path in Path("results/store/runs").iterdir())
+    assert (record["config"]["seed"], record["versions"]["numpy"]) == (9, np.__version__)
+    assert record["machine"]["cores"] >= 1
+    assert set(hbsim.load_results().run) == {record["run"]}
+
+
+def test_python_objects_as_parts(project):
+    class Uniform:
+        dim = 1
+
+        def pdf(self, X):
+            return 1.0 * (np.abs(X[:, 0] - 0.5) <= 0.5)
+
+        def sample(self, n, rng):
+            return rng.random((n, 1))
+
+    def study(bandwidth):
+        estimators = {"theirs": KernelDensity(bandwidth=bandwidth), "ours": hbsim.AdaptiveKDE}
+        return hbsim.run(
+            estimators=estimators,
+            densities={"flat": Uniform()},
+            n=np.array([40, 80]),
+            replicates=2,
+            jobs=1,
+        )
+
+    first, again, wider = study(0.1), study(0.1), study(0.5)
+    pd.testing.assert_frame_equal(first, again)
+    assert (len(first), len(hbsim.load_results())) == (8, 12)
+    assert (wider.h2 > first.h2).tolist() == [False, False, True, True] * 2
+    pd.testing.assert_series_equal(
+        hbsim.summarise(first)["median"],
+        first.groupby("cell", sort=False).h2.median().reset_index(drop=True),
+        check_names=False,
+    )
+
+
+def test_the_oracle_curves_are_the_errors_of_each_level(cli):
+    cli("run experiment=resolution density=comb wavelet=db4 n=300 replicates=1")
+    for row in hbsim.load_results(curves=True).itertuples():
+        curve = row.error_curve if row.criterion == "normalised" else row.unnormalised_error_curve
+        assert (len(curve), row.oracle_level) == (8, np.argmin(curve))
+        assert (row.level, row.h2) == (np.argmax(row.level_curve), row.error_curve[row.level])
+        # Scaling a root to norm one changes its error by less than the square of their difference.
+        assert row.unnormalised_error_curve[3] == pytest.approx(row.error_curve[3], rel=0.3)
+
+
+@pytest.mark.parametrize(
+    ("argument", "words"),
+    [
+        ("density=clow", "density: unknown value 'clow'. Did you mean 'claw'?"),
+        ("wavelet=sym44", "Did you mean 'sym4'?"),
+        ("wavelet=bior2.2", "unbounded"),
+        ("rule=soft", "rule: unknown value 'soft'. It accepts universal"),
+        ("criterion=normalized", "Did you mean 'normalised'?"),
+        ("method=[kde,kdf]", "method: unknown value 'kdf'"),
+        ("experiment=threshold", "Did you mean 'thresholding'?"),
+        ("replicate=3", "Did you mean 'replicates'?"),
+        ("+typo=3", "typo: unknown key"),
+        ("n=-1", "n: got -1. It accepts whole numbers from 5"),
+        ("n=abc", "n: got 'abc'"),
+        ("n=2.5", "n: got 2.5"),
+        ("n=1e12", "10,000,000"),
+        ("n=5000000", "1,000,000"),
+        ("n=[]", "n: the list is empty"),
+        ("n=[1", "n: cannot read"),
+        ("n=250,500", "Add -m"),
+        ("n=${nothing}", "nothing"),
+        ("-m n=250,-1", "n: got -1"),
+        ("-m hydra/launcher=nowhere", "nowhere"),
+        ("replicates=0", "replicates: got 0"),
+        ("seed=true", "seed: got True"),
+        ("delta_j=0", "delta_j: got 0"),
+        ("jobs=0", "jobs: got 0"),
+        ("backend=mpi", "It accepts loky, dask"),
+        ("hellinger=grid density=marron_wand_1", "unit cube"),
+        ("methods.kde.bandwith=2", "bandwith"),
+        ("methods.kdf.ties=keep", "methods.kdf"),
+        ("method=x methods.x._target_=no.Such", "No module named 'no'"),
+        ("results=/dev/null/x", "results: cannot write"),
+        ("claw", "is not KEY=VALUE"),
+        ("--dryrun", "Did you mean '--dry-run'?"),
+    ],
+)
+def test_bad_input_is_refused_before_any_work(cli, argument, words):
+    outcome = cli(f"run {argument}")
+    assert (outcome.status, outcome.out, outcome.err.count("\n")) == (2, "", 1)
+    assert words in outcome.err
+    assert not list(Path().iterdir())
+
+
+def test_a_users_file_may_not_hide_a_shipped_one(cli, project):
+    project("experiments/thresholding.yaml", "n: 50")
+    outcome = cli("run experiment=thresholding")
+    assert (outcome.status, "another name" in outcome.err) == (2, True)
