@@ -43,7 +43,7 @@ def geometric_mean(values: Any) -> Any:
 
 def shapes(replicates: int) -> None:
     for title, densities in (("held out", HELD_OUT), ("development", DEVELOPMENT)):
-        study = {"n": [250, 1000, 4000], "method": ["kde", "adaptive_kde", "averaged"]}
+        study: Any = {"n": [250, 1000, 4000], "method": ["kde", "adaptive_kde", "averaged"]}
         rows = hbsim.run(
             densities=densities, replicates=replicates, seed=SEED, results=RESULTS, **study
         )
@@ -59,7 +59,7 @@ def ingredients(replicates: int) -> None:
         estimators[name]._recipe = replace(Recipe(), **change)
     registry = ["kurtotic_mixture", "claw", "comb", "gaussian_mix_1", "gaussian_mix_2", "pyramids"]
     own = {name: DEVELOPMENT[name] for name in ("student_3", "banana", "ring", "exponential")}
-    study = {"density": [*registry, *own], "method": ["kde", *estimators], "n": [250, 2000]}
+    study: Any = {"density": [*registry, *own], "method": ["kde", *estimators], "n": [250, 2000]}
     rows = hbsim.run(
         estimators=estimators,
         densities=own,

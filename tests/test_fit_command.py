@@ -202,7 +202,20 @@ def test_bad_input(cli, project, arguments, words):
 
 
 @pytest.mark.parametrize(
-    "command", "run replay summary export compare slopes tables figures report list fit".split()
+    "command",
+    [
+        "run",
+        "replay",
+        "summary",
+        "export",
+        "compare",
+        "slopes",
+        "tables",
+        "figures",
+        "report",
+        "list",
+        "fit",
+    ],
 )
 def test_every_command_has_help_with_an_example(command, capsys):
     with pytest.raises(SystemExit):

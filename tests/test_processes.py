@@ -179,7 +179,8 @@ def test_a_closed_pipe_is_no_error(start, expected):
 
 
 def test_help_and_list_import_no_heavy_library():
-    code = "import sys, hbsim.cli.main as m; m.main(['list']); print({'numpy', 'hydra'} & {*sys.modules})"
+    code = "import sys, hbsim.cli.main as m; m.main(['list']); "
+    code += "print({'numpy', 'hydra'} & {*sys.modules})"
     out = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout
     assert "marron_wand_15" in out and out.endswith("set()\n")
 

@@ -33,7 +33,8 @@ def hostile(cli, project):
     )
     project(
         "broken.py",
-        f"class Broken:\n def fit(self, X): raise ValueError(r'{HOSTILE}')\n def score_samples(s, X): 0",
+        f"class Broken:\n def fit(self, X): raise ValueError(r'{HOSTILE}')\n def "
+        "score_samples(s, X): 0",
     )
     project("methods/broken.yaml", "_target_: broken.Broken")
     assert cli("run density=-odd n=30 replicates=1 method=[kde,wavelet,broken]").status == 1
@@ -91,7 +92,7 @@ def test_agreement_can_fail(paper):
     (study,) = load_studies(paper, ["thresholding"])
     study.rows = study.rows.assign(h2=2 * study.rows.h2)
     assert "miss 4 check(s)" in Agreement.of(study).verdict()
-    assert not Agreement.of(study).cells.within_monte_carlo_error.any()
+    assert Agreement.of(study).cells.p_value.max() < 0.02
 
 
 def test_claims_are_judged_from_the_rows(paper):

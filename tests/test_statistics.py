@@ -5,7 +5,7 @@ import pytest
 
 import hbsim
 from hbsim.report.agreement import median_p_value
-from hbsim.report.claims import FAILS, HOLDS, OPEN, Case, Claim, inside
+from hbsim.report.verdicts import FAILS, HOLDS, OPEN, Case, Claim, inside
 from hbsim.study.comparison import Interval, mean_interval, median_ratio_interval
 from hbsim.study.summary import median_standard_error
 

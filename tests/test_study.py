@@ -16,7 +16,22 @@ import hbsim
 from hbsim.study import store
 
 FIXTURE = Path(__file__).parent / "reference" / "store_format_1"
-COLUMNS = "density n replicate seed method wavelet criterion delta_j rule hellinger level coefficients h2 error".split()
+COLUMNS = [
+    "density",
+    "n",
+    "replicate",
+    "seed",
+    "method",
+    "wavelet",
+    "criterion",
+    "delta_j",
+    "rule",
+    "hellinger",
+    "level",
+    "coefficients",
+    "h2",
+    "error",
+]
 SMALL = "run n=100 replicates=3 hellinger=grid"
 OWN = """
     import numpy as np
@@ -36,8 +51,9 @@ OWN = """
             X[:] = 0
 
         def score_samples(self, X):
+            factor = {"negative": -1, "undefined": np.nan, "heavy": 3}
             values = np.exp(self.inner.score_samples(X))
-            return np.log(values * {"negative": -1, "nan": np.nan, "heavy": 3}.get(self.fault, 1))
+            return np.log(values * factor.get(self.fault, 1))
 """
 
 
@@ -55,7 +71,8 @@ def export(cli, results="results"):
 def test_rows_do_not_depend_on_how_they_were_asked_for(cli, own):
     common = "replicates=2 hellinger=grid density=comb"
     cli(
-        f"run n=[90,150] wavelet=[db4,sym4] delta_j=[1,3] method=[wavelet,kde,mine] {common} results=a"
+        "run n=[90,150] wavelet=[db4,sym4] delta_j=[1,3] method=[wavelet,kde,mine] "
+        f"{common} results=a"
     )
     cli(f"run n=150,90 -m delta_j=3,1 wavelet=sym4,db4 method=wavelet {common} results=b")
     cli(f"run -m method=mine,kde n=[150,90] {common} results=b")
@@ -149,7 +166,8 @@ def test_a_new_version_of_a_method_is_not_pooled(cli, monkeypatch):
 
 
 def test_failures_are_rows(cli, own):
-    line = "run n=50 replicates=6 method=[mine,kde] methods.mine.fault=[raises,nan,negative,heavy]"
+    faults = "[raises,undefined,negative,heavy]"
+    line = f"run n=50 replicates=6 method=[mine,kde] methods.mine.fault={faults}"
     first = cli(line)
     failures = first.table.set_index("params").failures
     assert first.status == 1
@@ -244,7 +262,8 @@ def test_format_1_opens_whole(cli):
 def test_a_method_that_keeps_its_version_keeps_its_results(cli):
     """If this fails, stored rows would be reused wrongly: raise the version of what changed."""
     cli(
-        "run density=[claw,marron_wand_4] n=200 replicates=2 method=[wavelet,kde,averaged,adaptive_kde]"
+        "run density=[claw,marron_wand_4] n=200 replicates=2 "
+        "method=[wavelet,kde,averaged,adaptive_kde]"
     )
     both = hbsim.load_results().merge(hbsim.load_results(FIXTURE), on=["cell", "replicate"])
     assert len(both) > 0

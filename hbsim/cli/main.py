@@ -21,6 +21,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
+    status = 0
     try:
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning
@@ -28,12 +29,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
             options = parse_arguments(sys.argv[1:] if arguments is None else arguments)
             module, _, function = options.handler.rpartition(".")
             # Imported late, so that --help does not wait for pandas.
-            status = getattr(import_module(f"hbsim.cli.{module}"), function)(options)
+            status = getattr(import_module(f"hbsim.cli.{module}"), function)(options) or 0
         sys.stdout.flush()
-        return int(status or 0)
+        return status
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 0
+        return status
     except InputError as error:
         return _fail(str(error), 2)
     except StudyError as error:
@@ -44,9 +45,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except MemoryError:
         return _fail("there is not enough memory for this request.", 1)
     except KeyboardInterrupt:
-        print(
-            "hbsim: stopped. Finished fits are stored; the same command goes on.", file=sys.stderr
-        )
+        print("hbsim: stopped.", file=sys.stderr)
         return 130
 
 

@@ -13,6 +13,7 @@ from hbsim.errors import InputError, check_integer
 from hbsim.study import replay as replaying
 from hbsim.study.config import compose, to_hydra
 from hbsim.study.design import Design, build_design
+from hbsim.study.progress import say
 from hbsim.study.results import read_store
 from hbsim.study.runner import plan, run_design
 from hbsim.study.summary import summarise_stored
@@ -28,10 +29,14 @@ def run(options: Namespace) -> int:
     if any(design.options.dry_run for design in designs):
         print_summary(pd.concat(map(plan, designs)))
         return 0
-    if options.multirun:
-        launch_sweep(overrides, designs)
-    else:
-        run_design(designs[0])
+    try:
+        if options.multirun:
+            launch_sweep(overrides, designs)
+        else:
+            run_design(designs[0])
+    except KeyboardInterrupt:
+        say("The finished fits are stored. The same command goes on from there.")
+        raise
     summary = _summarise(designs)
     with suppress(BrokenPipeError):  # The exit status must still tell of failures.
         print_summary(summary)

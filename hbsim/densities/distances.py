@@ -81,7 +81,7 @@ def density_on_grid(estimate: Any, axes: Axes) -> Floats:
                 values = np.asarray(estimate.pdf(points), dtype=float)
         if values.size != len(points):
             raise InputError(f"the estimate gave {values.size} values for {len(points)} points.")
-    values = np.require(values, float, "CW").reshape(grid_shape(axes))
+    values = np.require(values, float, ["C", "W"]).reshape(grid_shape(axes))
     lowest, highest = values.min(), values.max()
     if np.isnan(lowest):
         raise InputError("the estimate is NaN at some points, as the log of a negative density is.")
@@ -96,6 +96,8 @@ def _exact(truth: Density, estimate: Any, only_h2: bool) -> Errors:
         affinity, ise, overlap, mass, mass_on_support, true_mass = _integrate(rule, truth, estimate)
         # The rule's error at the kinks of f shows in ∫ f as well, and cancels in this ratio.
         errors = np.array([1 - affinity / np.sqrt(true_mass), ise, 2 - 2 * overlap / true_mass])
+        if mass_on_support > 1.5 and change[0] < 0.1:
+            break  # It is refused below, and finer rules would only waste time.
         earlier, change, previous = change, np.abs(errors - previous), errors
         allowed = np.abs(errors) * [2e-3, 1e-2, 1e-2] + 1e-7
         if rule.size * 2**truth.dim <= _CHEAP_NODES:
@@ -103,7 +105,7 @@ def _exact(truth: Density, estimate: Any, only_h2: bool) -> Errors:
         # Two coarse rules can agree by chance, so the step before must have been small as well.
         if (
             np.all((change <= allowed)[: 1 if only_h2 else 3])
-            and earlier[0] <= 2e-2 * errors[0] + 1e-4
+            and earlier[0] <= 2e-2 * abs(errors[0]) + 1e-4
         ):
             break
     else:

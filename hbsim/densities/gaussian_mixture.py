@@ -104,7 +104,7 @@ def _read_covariance(component: dict[str, Any], dim: int) -> Floats:
     return matrix / divisor
 
 
-def _normal_pdf(centred: Floats, factor: Floats) -> Floats:
+def _normal_pdf(centred: Floats, factor: np.ndarray) -> Floats:
     whitened = np.linalg.inv(factor) @ centred.T
     scale = np.prod(np.diag(factor)) * (2 * np.pi) ** (len(factor) / 2)
     return np.exp(-0.5 * np.einsum("ai,ai->i", whitened, whitened)) / scale

@@ -10,7 +10,8 @@ from hbsim.densities.gaussian_mixture import GaussianMixture
 from hbsim.densities.pyramids import PyramidMixture
 from hbsim.errors import InputError, check_choice
 from hbsim.project import definition_files, read_yaml
-from hbsim.user_code import digest, load_target
+from hbsim.user_code.fingerprints import digest
+from hbsim.user_code.loading import load_target
 
 KINDS = {"gaussian_mixture": GaussianMixture, "pyramids": PyramidMixture}
 SAMPLER_VERSION = 1

@@ -81,6 +81,8 @@ def fit_averaged(points: Floats, recipe: Recipe) -> RasterDensity | None:
     warps = [Warp.for_column(*pair) if recipe.warp else Warp() for pair in pairs]
     warped = np.column_stack([w.forward(column) for w, column in zip(warps, points.T, strict=True)])
 
+    if dim > 1 and np.linalg.cond(np.corrcoef(warped.T)) > 1e11:
+        return None  # Whitening data this close to a line would lose all precision.
     metric = first_metric(warped)
     if recipe.fisher_metric and dim > 1:
         rough = lay_out(warped, metric, edges, coarsening=1.3)
@@ -164,7 +166,7 @@ def _rotation(dim: int, copy: int) -> Floats:
 
 def _fisher_information(canvas: Canvas, root: Floats) -> Floats:
     """∫ ∇g ∇gᵀ: the metric in which the density's features are, on average, round."""
-    slopes = np.array([part[canvas.inside].ravel() for part in np.gradient(root)])
+    slopes = np.array(np.gradient(root))[:, *canvas.inside].reshape(root.ndim, -1)
     information = slopes @ slopes.T
     # A flat direction has no information, and would shrink to nothing without this floor.
     information += np.eye(root.ndim) * (2 / canvas.extent) ** 2

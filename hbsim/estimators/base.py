@@ -65,7 +65,7 @@ class DensityEstimator(DensityMixin, BaseEstimator):
     def fit(self, X: ArrayLike, y: object = None) -> Self:
         """Estimate the density of the rows of X, of shape (n, d) or (n,). `y` is ignored."""
         self._check_settings()
-        vars(self).pop("_parts", None)  # A fit that fails must not leave the previous one behind.
+        self._parts: list[tuple[float, Model]] = []  # A failed fit must not leave the last one.
         if y is not None and getattr(X, "ndim", 2) == 1:
             raise InputError("fit(x, y) would ignore y. Pass a 2D array with one column for each.")
         points = self._read(X, reset=True)
@@ -89,7 +89,7 @@ class DensityEstimator(DensityMixin, BaseEstimator):
         parts = [(1 - share, self._fit_model(unit))]
         if share:
             parts.append((share, cover_outliers(self._to_unit(self.outliers_), unit)))
-        self._parts: list[tuple[float, Model]] = parts
+        self._parts = parts
         for note in self._notes():
             warnings.warn(note, DataWarning, stacklevel=2)
         return self
@@ -146,7 +146,7 @@ class DensityEstimator(DensityMixin, BaseEstimator):
         """
         shares = np.asarray(probabilities, dtype=float)
         if not np.all((shares > 0) & (shares < 1)):
-            raise InputError(f"probabilities: got {probabilities}. It accepts values in (0, 1).")
+            raise InputError(f"probabilities: got {shares}. It accepts values in (0, 1).")
         return np.quantile(np.exp(self._log_pdf(self.sample(n_samples, random_state))), 1 - shares)
 
     def mode(self) -> Floats:
@@ -180,7 +180,7 @@ class DensityEstimator(DensityMixin, BaseEstimator):
         return plot_estimate(self, list(getattr(self, "feature_names_in_", default)), points, ax)
 
     def __sklearn_is_fitted__(self) -> bool:
-        return hasattr(self, "_parts")
+        return bool(getattr(self, "_parts", None))
 
     def _read(self, X: ArrayLike, reset: bool) -> Floats:
         table = as_table(X, 1 if reset else self.n_features_in_)

@@ -6,7 +6,7 @@ from functools import reduce
 import numpy as np
 from scipy.spatial import cKDTree
 
-from hbsim.arrays import Floats
+from hbsim.arrays import Bools, Floats
 from hbsim.estimators.kernel_mixture import cross_validate
 
 # Nodes along the data's extent, by dimension: the fewest and the most.
@@ -49,7 +49,7 @@ class Canvas:
 def first_metric(points: Floats) -> Floats:
     """The inverse covariance or the inverse variances, whichever suits a kernel estimate better."""
     covariance = np.atleast_2d(np.cov(points.T))
-    candidates = [np.diag(1 / np.diag(covariance)), np.linalg.inv(covariance)]
+    candidates: list[np.ndarray] = [np.diag(1 / np.diag(covariance)), np.linalg.inv(covariance)]
 
     def likelihood(metric: Floats) -> float:
         frame = np.linalg.cholesky(metric)
@@ -61,7 +61,7 @@ def first_metric(points: Floats) -> Floats:
 def lay_out(points: Floats, metric: Floats, edges: Floats, coarsening: float = 1.0) -> Canvas:
     """A grid in which `metric` is Euclidean, as nearly as it can be with the edges on its nodes."""
     n, dim = points.shape
-    frame = _frame(metric, np.isfinite(edges).any(axis=1))
+    frame = _frame(metric, np.isfinite(edges[:, 0]) | np.isfinite(edges[:, 1]))
     framed, walls = points @ frame.T, edges * np.diag(frame)[:, None]
     low = np.where(np.isfinite(walls[:, 0]), walls[:, 0], framed.min(axis=0))
     span = np.where(np.isfinite(walls[:, 1]), walls[:, 1], framed.max(axis=0)) - low
@@ -74,7 +74,8 @@ def lay_out(points: Floats, metric: Floats, edges: Floats, coarsening: float = 1
     margins = np.ceil(cells[:, None] * np.where(np.isfinite(walls), _MIRRORED, _MARGIN)).astype(int)
     first, last = margins[:, 0], margins[:, 0] + cells.astype(int)
     shape = last + margins[:, 1] + 1
-    ends = np.where(np.isfinite(walls), np.c_[first, last], np.c_[0 * shape, shape - 1])
+    ends = np.column_stack([0 * shape, shape - 1])
+    np.copyto(ends, np.column_stack([first, last]), where=np.isfinite(walls))
 
     scale = cells / span
     placed, fading = (framed - low) * scale + first, np.ones(n)
@@ -94,7 +95,7 @@ def lay_out(points: Floats, metric: Floats, edges: Floats, coarsening: float = 1
     )
 
 
-def _frame(metric: Floats, has_edge: np.ndarray) -> Floats:
+def _frame(metric: Floats, has_edge: Bools) -> Floats:
     """A matrix A with AᵀA = metric, except that an axis with an edge is only rescaled."""
     order = np.argsort(has_edge, kind="stable")
     frame = np.empty_like(metric)

@@ -24,7 +24,7 @@ def as_table(X: Any, columns: int = 1) -> Any:
         return X.mask(X.isna(), np.nan).infer_objects() if X.isna().any(axis=None) else X
     if sparse.issparse(X):
         return X
-    X = X.astype(float).filled(np.nan) if np.ma.isMaskedArray(X) else np.asarray(X)
+    X = np.ma.filled(X.astype(float), np.nan) if np.ma.isMaskedArray(X) else np.asarray(X)
     if X.dtype.kind in "mM":
         raise InputError("X holds dates or times. Convert them to numbers.")
     if X.ndim == 1 and columns > 1:
@@ -77,7 +77,7 @@ def check_spread(ordered: Floats, names: list[str]) -> None:
     unit = (ordered - ordered[0]) / ranges
     unit = (unit - unit.mean(axis=0)) / unit.std(axis=0)
     _, singular, directions = np.linalg.svd(np.linalg.qr(unit, mode="r") / np.sqrt(n))
-    if dim > 1 and singular[-1] < 1e-6 + 4 * np.max(precision / ranges):
+    if dim > 1 and singular[-1] < 1e-10 + 4 * np.max(precision / ranges):
         involved = [
             name for name, part in zip(names, directions[-1], strict=True) if part**2 > 1e-8
         ]

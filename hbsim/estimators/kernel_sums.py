@@ -61,9 +61,9 @@ def place_kernels(points: Floats, factors: Floats | None = None) -> Kernels:
 
 @inlined
 def exp_of_negative(q: float) -> float:
-    """exp(−q) for q ≥ −4, to 1e-11 of the larger of it and 1: a Taylor polynomial at q / 256, squared eight times.
+    """exp(−q) for q ≥ −4: a Taylor polynomial at q / 256, squared eight times.
 
-    Unlike the library's exp, it vectorises. Values below exp(−80) come out as exp(−80).
+    Unlike the library's exp, it vectorises. The error is below 1e-11 · max(exp(−q), 1).
     """
     y = (q if q < 80.0 else 80.0) * (-1 / 256)
     value = 1 + y * (1 + y * (1 / 2 + y * (1 / 6 + y * (1 / 24 + y * (1 / 120)))))
@@ -102,7 +102,7 @@ def _exponents(
     work: Floats,
     exponents: Floats,
 ) -> None:
-    """For the kernels of a run, write u_ja to work[a] and q_j to `exponents`, from index `at` on."""
+    """For a run of kernels, write u_ja to work[a] and q_j to `exponents`, from index `at` on."""
     first, count, start, dim = np.uint64(run[0]), np.uint64(run[1] - run[0]), np.uint64(at), len(x)
     for a in range(dim):
         position, scale = x[a], inverse[a] ** 2

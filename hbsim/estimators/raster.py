@@ -53,15 +53,15 @@ def sample_square(values: Floats, count: int, rng: np.random.Generator) -> Float
     points = np.empty((0, values.ndim))
     while len(points) < count:
         cells = rng.choice(tops.size, 2 * (count - len(points)) + 16, p=shares)
-        drawn = np.column_stack(np.unravel_index(cells, tops.shape))
-        drawn = drawn + rng.random(drawn.shape)
+        corners = np.column_stack(np.unravel_index(cells, tops.shape))
+        drawn = corners + rng.random(corners.shape)
         keep = rng.random(len(cells)) * tops.ravel()[cells] ** 2 < interpolate(values, drawn) ** 2
         points = np.concatenate([points, drawn[keep]])
     return points[:count]
 
 
 def _as_volume(values: Floats) -> Floats:
-    return np.require(values, float, "CW").reshape((1,) * (3 - values.ndim) + values.shape)
+    return np.require(values, float, ["C", "W"]).reshape((1,) * (3 - values.ndim) + values.shape)
 
 
 def _as_triples(points: Floats) -> Floats:

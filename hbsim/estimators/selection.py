@@ -1,4 +1,4 @@
-"""The paper's estimator: Hellinger-Bhattacharyya cross-validation of the level and the threshold."""
+"""The paper's estimator: level and threshold by Hellinger-Bhattacharyya cross-validation."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

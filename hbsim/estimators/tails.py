@@ -60,7 +60,7 @@ class Warp:
     @classmethod
     def for_column(cls, column: Floats, edges: Floats) -> "Warp":
         shares = np.array([_TAIL_SHARE, 5 * _TAIL_SHARE])
-        low, inner_low, inner_high, high = np.quantile(column, np.r_[shares, 1 - shares[::-1]])
+        low, inner_low, inner_high, high = np.quantile(column, [*shares, *1 - shares[::-1]])
         least = 0.15 * (high - low or np.ptp(column))
         return cls(
             low=low if np.isinf(edges[0]) else -np.inf,

@@ -3,8 +3,8 @@
 After step t the normalised criterion needs Σ_i w_i |G_i| / √(C_t + E_i), where C_t = Σ S_c S̃_c is
 common to all points. A step changes G_i and E_i in a few tiles only, but C_t everywhere. So a tile
 contributes the moments Σ w_i |G_i| E_i^k of the binomial series about C_t, which stay as they are
-until a step touches that tile again. Six terms are used where every |E_i| ≤ C_t / 32, for a relative
-error below 2.3e-10. Elsewhere the sum is taken directly.
+until a step touches that tile again. Six terms are used where every |E_i| ≤ C_t / 32, for a
+relative error below 2.3e-10. Elsewhere the sum is taken directly.
 """
 
 from typing import NamedTuple

@@ -28,10 +28,10 @@ def split_text(text: str, options: ReadOptions) -> Cells:
         delimiter, lines[0] = hint[1] if delimiter is None else delimiter, ""
     if delimiter is None:
         delimiter = _find_delimiter(lines, first, options.decimal)
-    return _split(lines, first, delimiter, strict=True)
+    return _split(lines, first, delimiter)
 
 
-def _split(lines: list[str], first: int, delimiter: str, strict: bool = False) -> Cells:
+def _split(lines: list[str], first: int, delimiter: str) -> Cells:
     rows, numbers = [], []
     if delimiter in (WHITESPACE, NONE):
         for number, line in enumerate(lines, first):
@@ -47,17 +47,23 @@ def _split(lines: list[str], first: int, delimiter: str, strict: bool = False) -
         start = first
         try:
             for row in reader:
-                if strict and first + reader.line_num > start + 1:
+                if first + reader.line_num > start + 1:
                     _check_quotes(row, start, delimiter)
                 rows.append(row)
                 numbers.append(start)
                 start = first + reader.line_num
         except csv.Error:
-            if strict:
-                raise _unclosed_quote(start) from None
+            raise _unclosed_quote(start) from None
     stripped = ([cell.strip() for cell in row] for row in rows)
     kept = [(row, number) for row, number in zip(stripped, numbers, strict=True) if any(row)]
     return Cells([row for row, _ in kept], [number for _, number in kept], delimiter)
+
+
+def _try_split(lines: list[str], first: int, delimiter: str) -> Cells:
+    try:
+        return _split(lines, first, delimiter)
+    except InputError:
+        return Cells([], [], delimiter)
 
 
 def _check_quotes(row: list[str], line: int, delimiter: str) -> None:
@@ -76,9 +82,9 @@ def _unclosed_quote(line: int) -> InputError:
 
 
 def _find_delimiter(lines: list[str], first: int, decimal: str | None) -> str:
-    readings = {
-        d: _split(lines[:_SAMPLE_LINES], first, d) for d in ("\t", ";", "|", ",", WHITESPACE, NONE)
-    }
+    # A quote that is left open must not hide the lines after it.
+    sample = [x.replace('"', "") if x.count('"') % 2 else x for x in lines[:_SAMPLE_LINES]]
+    readings = {d: _try_split(sample, first, d) for d in ("\t", ";", "|", ",", WHITESPACE, NONE)}
     share = {delimiter: _share_read(cells) for delimiter, cells in readings.items()}
     best = max(share.values())
     for delimiter in ("\t", ";", "|"):  # These never occur inside a number.

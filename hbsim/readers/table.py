@@ -153,7 +153,7 @@ def _is_index(name: str, column: pd.Series, is_leading: bool, has_header: bool) 
     # The index of a filtered, shuffled or stacked table does not count up, so its name must tell.
     is_called_so = has_header and bool(_INDEX_NAME.fullmatch(_fold(name)))
     return is_leading and bool(
-        counts_up or is_called_so and (not name or len(np.unique(given)) == len(given))
+        counts_up or (is_called_so and (not name or len(np.unique(given)) == len(given)))
     )
 
 

@@ -107,13 +107,14 @@ class Agreement:
             text = f"The tables miss {len(missed)} check(s) of agreement: {'; '.join(missed)}."
         text += f" {len(self.cells)} of its {self.published} medians are compared."
         if (fewest := self.cells["replicates"].min()) < _PAPER_REPLICATES:
-            text += f" The checks are meant for {_PAPER_REPLICATES} replicates, and cells here have as few as {fewest}."
+            text += f" The checks are meant for {_PAPER_REPLICATES} replicates, not {fewest}."
         if self.large.empty:
             return f"{text} None differs by more than 10%, or 8% for the KDE."
         within = int(self.large["within_monte_carlo_error"].sum())
         return (
-            f"{text} {len(self.large)} differ(s) by more than 10%, or 8% for the KDE. Of those, "
-            f"{within} lie(s) within Monte Carlo error and {len(self.large) - within} beyond it."
+            f"{text} {len(self.large)} of them differ by more than 10%, or 8% for the "
+            "KDE. Of those, "
+            f"{within} lie within Monte Carlo error and {len(self.large) - within} beyond it."
         )
 
     def tables(self) -> list[Table]:
@@ -126,7 +127,8 @@ class Agreement:
         tables = [Table(name, "Verdict", self.verdict(), [[*map(Cell, header)]], 1, [rows])]
         test = (
             "p is the chance that the median of 100 other replicates lies this far out among ours, "
-            f"by a test that assumes no shape of distribution. Within Monte Carlo error means p ≥ {_SIGNIFICANCE}. "
+            "by a test that assumes no shape of distribution. Within Monte Carlo error "
+            f"means p ≥ {_SIGNIFICANCE}. "
             "The cells of one density and n share their samples, so they stray together."
         )
         if len(self.large):

@@ -1,77 +1,21 @@
-"""The empirical claims of the paper's simulation section, each judged case by case on stored rows."""
+"""The claims of the paper's simulation section, each judged case by case on stored rows."""
 
-from collections import Counter
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from hbsim.report.agreement import as_in_paper, published_cells
 from hbsim.report.studies import Study
-from hbsim.report.table import Cell, Table, number
 from hbsim.report.tables import baselines, level_gaps
+from hbsim.report.verdicts import Case, Claim, inside
 from hbsim.study.comparison import Interval, mean_interval
 from hbsim.study.summary import median_standard_error
 
-HOLDS, FAILS, OPEN = "holds", "fails", "undecided"
 _ALIKE = 0.05
 _ROW = ["density", "n", "criterion", "delta_j"]
 _RELATIVE = "the mean paired difference in H², as a fraction of the second's mean"
-
-
-class Case(NamedTuple):
-    density: str
-    setting: str
-    interval: Interval
-    outcome: str
-
-
-@dataclass(frozen=True)
-class Claim:
-    statement: str
-    test: str
-    cases: list[Case]
-    remark: str = ""
-
-    @property
-    def verdict(self) -> str:
-        counts = Counter(case.outcome for case in self.cases)
-        if not counts[HOLDS]:
-            return "Does not hold" if counts[FAILS] else "Undecided"
-        if counts[FAILS]:
-            return "Holds only in part"
-        return "Holds where the data decide" if counts[OPEN] else "Holds"
-
-    @property
-    def evidence(self) -> str:
-        counts = Counter(case.outcome for case in self.cases)
-        text = (
-            f"Of {len(self.cases)} cases it holds in {counts[HOLDS]}, fails in {counts[FAILS]}, "
-            f"and is undecided in {counts[OPEN]}."
-        )
-        if failing := Counter(case.density for case in self.cases if case.outcome == FAILS):
-            text += f" It fails on {', '.join(f'{name} ({k})' for name, k in failing.items())}."
-        return f"{text} {self.remark}".strip()
-
-    def table(self) -> Table:
-        header = [*map(Cell, ["density", "case", "estimate", "low", "high", "outcome"])]
-        rows = [
-            [
-                *map(
-                    Cell,
-                    [
-                        case.density,
-                        case.setting,
-                        *(number(x, 3) for x in case.interval),
-                        case.outcome,
-                    ],
-                )
-            ]
-            for case in self.cases
-        ]
-        return Table("claim", "", "", [header], 2, [rows])
 
 
 def check_claims(studies: list[Study]) -> list[Claim]:
@@ -90,13 +34,6 @@ def check_claims(studies: list[Study]) -> list[Claim]:
         for claim in judge(by_name[name])
         if claim.cases
     ]
-
-
-def inside(interval: Interval, low: float = -np.inf, high: float = np.inf) -> str:
-    """Whether an interval lies within the claimed range, outside it, or across its end."""
-    if low <= interval.low and interval.high <= high:
-        return HOLDS
-    return FAILS if interval.high < low or interval.low > high else OPEN
 
 
 def _relative(first: Any, second: Any) -> Interval:
@@ -201,10 +138,13 @@ def _rule_claims(study: Study) -> Iterator[Claim]:
         ]
         yield Claim(
             "The jackknife rule beats the other two, in every scenario and at every n.",
-            f"Jackknife against each other rule: {_RELATIVE}, is below 0. The worse of the two is shown.",
+            f"Jackknife against each other rule: {_RELATIVE}, is below 0. The worse of "
+            "the two is shown.",
             [Case(c.density, _setting(c, *_ROW[1:]), i, inside(i, high=0)) for c, i in worst],
-            f"To four decimals its median is the lowest, or tied for it, in {_rows_led_by_jackknife(cells)} "
-            f"rows here, and in {_rows_led_by_jackknife(published_cells())} rows of the paper's own tables.",
+            "To four decimals its median is the lowest, or tied for it, in "
+            f"{_rows_led_by_jackknife(cells)} "
+            f"rows here, and in {_rows_led_by_jackknife(published_cells())} rows of the "
+            "paper's own tables.",
         )
     jackknife = cells[cells["rule"] == "jackknife"]
     yield Claim(
@@ -246,7 +186,8 @@ def _kde_claims(study: Study) -> Iterator[Claim]:
         "The wavelet estimator matches or beats the KDE.",
         f"{test} at most +{_ALIKE:.0%}.",
         cases(lambda c: True, high=_ALIKE),
-        f"Its median is at most the KDE's in {sum(r <= 1 for r in ratios.values())} of {len(ratios)} cells. "
+        f"Its median is at most the KDE's in {sum(r <= 1 for r in ratios.values())} of "
+        f"{len(ratios)} cells. "
         f"At worst, on {density} at n = {n}, it is {ratios[density, n]:.1f} times the KDE's.",
     )
     yield Claim(
@@ -260,7 +201,8 @@ def _kde_claims(study: Study) -> Iterator[Claim]:
         cases(lambda c: c.n > 1000 and c.density != "smooth_comb", high=0),
     )
     yield Claim(
-        "On the smooth comb the wavelet estimator leads in small samples, and the KDE in large ones.",
+        "On the smooth comb the wavelet estimator leads in small samples, and the KDE in "
+        "large ones.",
         f"{test} below 0 at n ≤ 500, and above 0 at n ≥ 3000.",
         cases(lambda c: c.density == "smooth_comb" and c.n <= 500, high=0)
         + cases(lambda c: c.density == "smooth_comb" and c.n >= 3000, low=0),
@@ -312,7 +254,9 @@ def _geyser_claims(study: Study) -> Iterator[Claim]:
             setting = f"{better[0]} over {worse[0]} with ΔJ = {worse[1]}"
             cases.append(Case("old_faithful", setting, gap, inside(gap, low=0)))
     yield Claim(
-        "On Old Faithful the criterion prefers sym4 to the other orthogonal families, and rbio2.6 to bior2.6.",
-        "The difference of the criteria is above 0. There is one data set, so no Monte Carlo error.",
+        "On Old Faithful the criterion prefers sym4 to the other orthogonal families, "
+        "and rbio2.6 to bior2.6.",
+        "The difference of the criteria is above 0. There is one data set, so no Monte "
+        "Carlo error.",
         cases,
     )

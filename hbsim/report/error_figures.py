@@ -59,7 +59,8 @@ def error_figures(study: Study) -> Iterator[Picture]:
         _Kind(
             "ratio_to_kde",
             "error / KDE's error",
-            "Median error as a fraction of the KDE's, with a paired 95% interval. Below the dashed line a method is ahead.",
+            "Median error as a fraction of the KDE's, with a paired 95% interval. Below "
+            "the dashed line a method is ahead.",
             ratio,
         ),
         _Kind(

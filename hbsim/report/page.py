@@ -58,7 +58,8 @@ def _section(study: Study) -> dict[str, Any]:
 
 def _provenance(study: Study) -> list[dict[str, Any]]:
     """One line for each state of the code and machine that computed some of the study's rows."""
-    counts, lines = study.rows["run"].value_counts(), {}
+    counts = study.rows["run"].value_counts()
+    lines: dict[tuple[Any, ...], dict[str, Any]] = {}
     for run in study.runs:
         machine = run["machine"]
         line = {

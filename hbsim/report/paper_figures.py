@@ -98,7 +98,8 @@ def resolution_figures(study: Study) -> Iterator[Picture]:
                 grid[row, index].legend()
         figure.suptitle(plain_label(study.label(density)))
         caption = (
-            f"{study.label(density)}. Top: the mean of the chosen level minus the oracle's, with 95% "
+            f"{study.label(density)}. Top: the mean of the chosen level minus the "
+            "oracle's, with 95% "
             "intervals. Middle and bottom: the criteria and the true errors at each level, as "
             f"medians with a band between the quartiles. {study.describe(own)}"
         )
@@ -158,7 +159,7 @@ def real_data_figures(study: Study) -> Iterator[Picture]:
         )
         axes[-1].set(xlabel="eruption time (minutes)", ylabel="waiting time (minutes)")
         label = line.label.removeprefix("wavelet wavelet=")
-        caption = f"{study.label(line.density)}, {label}: the estimate, on a square-root colour scale, and the data."
+        caption = f"{study.label(line.density)}, {label}: the data and the estimate."
         if has_curve:
             _draw_threshold_curve(axes[0], fit)
             caption += " Left: the criterion as details are added, and its maximum."

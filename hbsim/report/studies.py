@@ -99,9 +99,8 @@ def load_studies(results: Path, names: Sequence[str] = ()) -> list[Study]:
         (key, rows[rows["cell"].isin({c for r in own for c in r["cells"]})], own)
         for key, own in asked.items()
     ]
-    parts += [
-        (("unrecorded", *key), part, []) for key, part in unclaimed.groupby(["seed", "hellinger"])
-    ]
+    for (seed, convention), part in unclaimed.groupby(["seed", "hellinger"]):
+        parts.append((("unrecorded", seed, convention), part, []))
 
     studies: dict[str, Study] = {}
     for (name, seed, convention), part, own in parts:

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 WIDTH = 7.0
 """Inches: the paper's text width."""
-# Okabe and Ito's palette, which colour-blind readers can tell apart. Markers repeat the distinction.
+# Okabe and Ito's palette, which colour-blind readers can tell apart. Markers differ as well.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 MARKERS = ("o", "s", "^", "D", "v", "P")
 BASELINE = {"color": "black", "marker": "x", "linestyle": "--"}

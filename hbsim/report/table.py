@@ -8,6 +8,8 @@ import pandas as pd
 from hbsim.report import escaping
 
 _ROWS_PER_PAGE = 54
+_LONG = 34
+"""Text with more characters is wrapped in LaTeX."""
 # \usepackage and \documentclass have the same meaning only after \begin{document}.
 _OPENING = r"""% Compile this file as it is, or \input it. It needs no packages.
 \ifx\documentclass\usepackage\def\hbsimend{}\else
@@ -66,7 +68,12 @@ def to_markdown(table: Table) -> str:
 
 def to_latex(table: Table) -> str:
     columns = sum(cell.span for cell in table.header[0])
-    layout = "|" + "l|" * table.text_columns + "r|" * (columns - table.text_columns)
+    words = [row[: table.text_columns] for block in table.blocks for row in block]
+    is_long = [
+        max(len(cell.text) for cell in column) > _LONG for column in zip(*words, strict=True)
+    ]
+    layout = "|" + "".join("p{42mm}|" if long else "l|" for long in is_long)
+    layout += "r|" * (columns - len(is_long))
     header = [_latex_row(row, heading=True) for row in table.header]
     lines = [_OPENING]
     for index, page in enumerate(_pages(table.blocks)):
@@ -99,6 +106,7 @@ def _latex_row(row: list[Cell], heading: bool = False) -> str:
         text = cell.math or escaping.latex(cell.text)
         text = rf"\textbf{{{text}}}" if cell.bold else rf"{{\tiny {text}}}" if cell.small else text
         if heading:
-            text = rf"\multicolumn{{{cell.span}}}{{{'' if index else '|'}c|}}{{{text}}}"
+            align = "p{45mm}" if len(cell.text) > _LONG else "c"
+            text = rf"\multicolumn{{{cell.span}}}{{{'' if index else '|'}{align}|}}{{{text}}}"
         cells.append(text)
     return " & ".join(cells) + r" \\"

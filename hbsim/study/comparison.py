@@ -59,7 +59,7 @@ def compare(
 
     A method is a name, or a mapping such as {"method": "wavelet", "rule": "jackknife"}. If that
     matches several settings, each gets its own lines. `difference` is the mean of first − second,
-    and `ratio` is the ratio of their medians. Pairs with a failure, and outdated rows, are left out.
+    and `ratio` is the ratio of their medians. Failed and outdated rows are left out.
     """
     _check(metric, level)
     rows = _labelled(rows[rows["current"]]).reset_index(drop=True)

@@ -14,13 +14,14 @@ from hbsim.datasets import load_dataset
 from hbsim.densities.base import Density
 from hbsim.densities.distances import check_convention
 from hbsim.densities.registry import checked_custom, get_density
-from hbsim.errors import InputError, check_choice, check_flag, check_integer
+from hbsim.errors import InputError, check_choice, check_flag, check_integer, suggestion
 from hbsim.estimators.checks import FEWEST_DISTINCT_ROWS
 from hbsim.project import definition_files
 from hbsim.study.config import Config, defaults
 from hbsim.study.methods import Method, MethodFamily
 from hbsim.study.schema import WAVELET_FACTORS
-from hbsim.user_code import describe_state, digest, fingerprint, pack
+from hbsim.user_code.fingerprints import describe_state, digest, fingerprint
+from hbsim.user_code.loading import pack
 from hbsim.wavelets.family import check_family
 
 FACTORS = ("density", "n", "method", *WAVELET_FACTORS)
@@ -124,6 +125,13 @@ class _Parts:
                 isinstance(entry, dict) for entry in config[key].values()
             ):
                 raise InputError(f"{key}: it accepts names, each with 'key: value' entries.")
+        for name, entry in config["methods"].items():
+            if "_target_" not in entry:
+                others = [other for other in config["methods"] if other != name]
+                raise InputError(
+                    f"methods.{name}: it needs a _target_, such as my_module.MyClass."
+                    + suggestion(name, others)
+                )
         self.project = Path(str(config["project"])).expanduser().resolve()
         self.entries, self.densities = config["methods"] | dict(estimators), densities
         self.density_names = [*definition_files("densities", self.project), *choices.DATASETS]

@@ -108,7 +108,7 @@ def _fit_alone(task: Task, estimator: Any, sample: Floats) -> Row:
         row["threshold_curve"] = estimator.threshold_curve_.tolist()
     margin = _SURFACE_MARGIN * np.ptp(sample, axis=0)
     bounds = np.column_stack([sample.min(axis=0) - margin, sample.max(axis=0) + margin])
-    surface = density_on_grid(estimator, [np.linspace(*ends, _SURFACE_NODES) for ends in bounds])
+    surface = density_on_grid(estimator, [np.linspace(a, b, _SURFACE_NODES) for a, b in bounds])
     return row | {"surface": surface.ravel().tolist(), "surface_bounds": bounds.ravel().tolist()}
 
 

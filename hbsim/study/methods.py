@@ -18,7 +18,8 @@ from hbsim.estimators.base import DensityEstimator
 from hbsim.estimators.selection import Settings, check_settings
 from hbsim.estimators.wavelet import WaveletDensity
 from hbsim.study.schema import WAVELET_FACTORS
-from hbsim.user_code import describe_state, digest, fingerprint, load_target, pack
+from hbsim.user_code.fingerprints import describe_state, digest, fingerprint
+from hbsim.user_code.loading import load_target, pack
 
 
 @dataclass(frozen=True)
@@ -82,9 +83,7 @@ class MethodFamily:
         self.sources: list[str] = []
         self.make: Any
         self._methods: dict[str, Method] = {}
-        if isinstance(entry, Mapping):
-            if "_target_" not in entry:
-                raise InputError(f"methods.{name}: it needs a _target_, such as my_module.MyClass.")
+        if isinstance(entry, Mapping) and "_target_" in entry:
             resolved = self._resolve(entry)
             self.make, self.arguments = resolved.make, resolved.arguments
             self.shown = {key: value for key, value in entry.items() if key != "_target_"}

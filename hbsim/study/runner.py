@@ -44,7 +44,8 @@ def run_design(design: Design) -> None:
     store.write_run(record)
     total, missing = len(ledger.missing), int(ledger.missing.sum())
     say(
-        f"{design.config['name']}: {total:,} fits, {total - missing:,} reused, {missing:,} to compute."
+        f"{design.config['name']}: {total:,} fits, {total - missing:,} reused, "
+        f"{missing:,} to compute."
     )
 
     if missing:
@@ -86,13 +87,16 @@ class _Watch:
             cell = self.design.cells[row["cell"]]
             if "error" in row:
                 self._report_failure(row, cell)
-            elif self.design.convention == "exact" and cell["method"] not in self._doubted:
-                if abs(row.get("mass", 1) - 1) > _MASS_SLACK:
-                    self._doubted.add(cell["method"])
-                    say(
-                        f"Warning: an estimate of {cell['method']} has mass {row['mass']:.3g} around "
-                        f"{cell['density']}. Its errors are right only if its whole mass is one."
-                    )
+            elif self.design.convention == "exact":
+                self._check_mass(row.get("mass", 1), cell)
+
+    def _check_mass(self, mass: float, cell: Row) -> None:
+        if abs(mass - 1) > _MASS_SLACK and cell["method"] not in self._doubted:
+            self._doubted.add(cell["method"])
+            say(
+                f"Warning: an estimate of {cell['method']} has mass {mass:.3g} around "
+                f"{cell['density']}. Its errors are right only if its whole mass is one."
+            )
 
     def _report_failure(self, row: Row, cell: Row) -> None:
         keys = ["density", "n", "method", *WAVELET_FACTORS, "seed"]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hbsim.user_code import digest
+from hbsim.user_code.fingerprints import digest
 
 
 def sample_stream(seed: int, density: str, n: int, replicate: int) -> np.random.Generator:

@@ -17,7 +17,7 @@ _LEADING = ["density", "n", "method", *WAVELET_FACTORS, *_STATISTICS]
 
 
 def median_standard_error(values: Floats) -> float:
-    """Maritz and Jarrett's (1978) estimate: the exact bootstrap standard deviation of the median."""
+    """Maritz and Jarrett's (1978) estimate: the median's exact bootstrap standard deviation."""
     if len(values) < 2:
         return np.nan
     ordered, weights = np.sort(values), _median_weights(len(values))

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout
 from dataclasses import replace
 from functools import cache, lru_cache
+from unittest import mock
 
 from threadpoolctl import ThreadpoolController
 
@@ -64,7 +65,9 @@ def steady_conditions(task: Task) -> Iterator[None]:
     limit = _thread_pools(len(sys.modules)).limit(limits=1)
     with limit, redirect_stdout(sys.stderr), warnings.catch_warnings():
         warnings.simplefilter("ignore", DataWarning)
-        yield
+        # A user's module that is imported inside a fit must leave no bytecode in their folder.
+        with mock.patch.object(sys, "dont_write_bytecode", True):
+            yield
 
 
 @lru_cache(maxsize=1)

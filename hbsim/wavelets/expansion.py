@@ -105,7 +105,7 @@ class Expansion:
 
     def at(self, points: Floats) -> Floats:
         table = self.family.reconstruction.table
-        points = np.require(points, float, "CW")
+        points = np.require(points, float, ["C", "W"])
         return np.sum([lattice.evaluate(a, points, table) for lattice, a in self.terms()], axis=0)
 
     def on_grid(self, axes: Axes) -> Floats:

@@ -1,0 +1,1 @@
+"""Users' own classes: importing them, fingerprinting them, and sending them to workers."""
