@@ -96,8 +96,9 @@ def test_mass_is_one_and_draws_follow_the_estimate(estimator, dim):
 )
 def test_every_family_gives_a_density(name):
     fit = hbsim.WaveletDensity(wavelet=name, rescale=False).fit(SMALL)
-    # Nodes in step with the dyadic cells would repeat the same error in each.
-    check_mass_and_sampler(fit, np.full(2, -3.3), np.full(2, 4.4), 4096, 128)
+    # Rough functions need many nodes in each cell, so the grid covers their support and no more.
+    low, high = {"haar": (0, 1), "db2": (-0.5, 1.5)}.get(name, (-1.5, 2.5))
+    check_mass_and_sampler(fit, np.full(2, low), np.full(2, high), 4096, 64)
 
 
 def rounded(X, step):
@@ -242,3 +243,17 @@ def test_the_averaged_estimator_says_when_no_grid_will_do():
 
 def test_the_example_in_the_docstring():
     assert doctest.testmod(wavelet) == (0, 3)
+
+
+@pytest.mark.parametrize("columns", [["eruptions"], ["waiting"], ["eruptions", "waiting"]])
+def test_old_faithfuls_ties_are_rounding_and_not_copies(columns):
+    fit = hbsim.CrossValidatedKDE().fit(hbsim.load_old_faithful()[columns])
+    steps = {"eruptions": 1 / 60, "waiting": 1}
+    assert fit.merged_rows_ == 0
+    assert fit.rounding_ == pytest.approx([steps[name] for name in columns], rel=0.02)
+    assert np.all(fit.bandwidth_ > fit.rounding_)
+
+
+def test_a_far_value_does_not_widen_the_rounding_cell():
+    X = np.c_[SMALL[:, 0], np.r_[np.zeros(298), 1, 1e6]]
+    assert hbsim.CrossValidatedKDE().fit(X).rounding_[1] == 1

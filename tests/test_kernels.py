@@ -114,3 +114,10 @@ def test_the_warp_inverts_and_has_its_slope():
     warp, x = Warp(-1, 2, 0.5, 3), np.linspace(-30, 30, 101)
     assert warp.backward(warp.forward(x)) == pytest.approx(x)
     assert warp.slope(x) == pytest.approx((warp.forward(x + 1e-6) - warp.forward(x - 1e-6)) / 2e-6)
+
+
+@pytest.mark.parametrize(("name", "n", "seed"), [("claw", 30, 11), ("gaussian_mix_2", 250, 11)])
+def test_the_higher_of_two_maxima_is_found(name, n, seed):
+    X = hbsim.get_density(name).sample(n, seed)
+    ours = hbsim.CrossValidatedKDE().fit(X).bandwidth_
+    assert ours == pytest.approx(statsmodels_bandwidths(X), rel=0.01)

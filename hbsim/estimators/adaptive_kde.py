@@ -7,7 +7,11 @@ import numpy as np
 from hbsim.arrays import Floats
 from hbsim.estimators.base import Model
 from hbsim.estimators.kde import KernelEstimator
-from hbsim.estimators.kernel_mixture import KernelMixture, cross_validate, maximise_likelihood
+from hbsim.estimators.kernel_mixture import (
+    KernelMixture,
+    cross_validate_thoroughly,
+    maximise_likelihood,
+)
 from hbsim.estimators.kernel_sums import place_kernels
 
 _PILOT_WIDTHS = (2.0, 4.0)
@@ -23,7 +27,7 @@ class Candidate(NamedTuple):
 
 def fit_abramson(points: Floats) -> Candidate:
     """The best of several adaptive estimates and the fixed one, by leave-one-out likelihood."""
-    fixed, likelihood = cross_validate(points)
+    fixed, likelihood = cross_validate_thoroughly(points)
     centres = np.array(fixed.kernels.columns.T, order="C")
     tried: list[Candidate] = []
     caps: tuple[float, ...] = _CAPS

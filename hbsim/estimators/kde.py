@@ -8,7 +8,7 @@ from hbsim.arrays import Floats
 from hbsim.choices import MAX_KERNEL_ROWS
 from hbsim.errors import check_choice
 from hbsim.estimators.base import DensityEstimator, Model
-from hbsim.estimators.kernel_mixture import KernelMixture, cross_validate
+from hbsim.estimators.kernel_mixture import KernelMixture, cross_validate_thoroughly
 from hbsim.estimators.kernel_sums import place_kernels, spatial_order
 
 
@@ -57,7 +57,7 @@ class CrossValidatedKDE(KernelEstimator):
 
     def _fit_model(self, points: Floats) -> Model:
         if self.solver == "newton":
-            mixture = cross_validate(points)[0]
+            mixture = cross_validate_thoroughly(points)[0]
         else:
             kernels = place_kernels(points[spatial_order(points)])
             mixture = KernelMixture(kernels, statsmodels_bandwidths(points))

@@ -17,6 +17,7 @@ from hbsim.estimators.kernel_sums import (
 
 _VALUE_TOLERANCE = 1e-10
 _SEARCH_TOLERANCE = 1e-3
+_FEW_ROWS = 600
 _LAST_STEP = 0.02
 """Newton's method converges quadratically, so the error after a step this short is about 4e-4."""
 
@@ -89,7 +90,7 @@ def cross_validate(points: Floats) -> tuple[KernelMixture, float]:
     """The mixture with one bandwidth per axis that maximises the leave-one-out likelihood."""
     n, dim = points.shape
     start = 1.06 * points.std(axis=0) * n ** (-1 / (dim + 4))
-    if n > 600:
+    if n > _FEW_ROWS:
         # A quarter of the rows costs a tenth as much, and its answer is a good start.
         part = points[np.random.default_rng(0).permutation(n)[: n // 4]]
         if np.all(np.ptp(part, axis=0) > 0):
@@ -97,3 +98,20 @@ def cross_validate(points: Floats) -> tuple[KernelMixture, float]:
                 start = cross_validate(part)[0].bandwidths * 4 ** (-1 / (dim + 4))
     ordered = points[spatial_order(points / start)]
     return maximise_likelihood(place_kernels(ordered), start)
+
+
+def cross_validate_thoroughly(points: Floats) -> tuple[KernelMixture, float]:
+    """As `cross_validate`, with more starts for few rows.
+
+    Their likelihood can have a maximum for each axis that is the narrow one.
+    """
+    n, dim = points.shape
+    first = best = cross_validate(points)
+    for axis in range(dim if dim > 1 and n <= _FEW_ROWS else 0):
+        start = np.exp(np.log(first[0].bandwidths / points.std(axis=0)).mean()) * points.std(axis=0)
+        with suppress(InputError):
+            other = maximise_likelihood(
+                first[0].kernels, start * np.where(np.arange(dim) == axis, 0.5, 2)
+            )
+            best = other if other[1] > best[1] + 1e-5 else best
+    return best

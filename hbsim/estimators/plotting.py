@@ -1,5 +1,6 @@
 """Pictures of a fitted estimator."""
 
+from collections.abc import Sequence
 from itertools import combinations
 from typing import Any, Protocol
 
@@ -19,12 +20,16 @@ class Fitted(Protocol):
     bounds_: Floats
 
     def pdf_on_grid(self, axes: Axes) -> Floats: ...
+    def hdr_levels(self, probabilities: Sequence[float]) -> Floats: ...
     def sample(self, n_samples: int, random_state: int) -> Floats: ...
 
 
 def view_axes(fit: Fitted, count: int) -> list[Floats]:
-    """A grid over the data's range, far outliers aside, with a margin of 15% on each side."""
-    return [np.linspace(a - 0.15 * (b - a), b + 0.15 * (b - a), count) for a, b in fit.bounds_]
+    """A grid over the data's range, with a margin. Of a very long tail, only the start is shown."""
+    central = np.quantile(fit.sample(2000, 0), [0.02, 0.98], axis=0).T
+    is_long = np.ptp(fit.bounds_, axis=1) > 5 * np.ptp(central, axis=1)
+    ends = np.where(is_long[:, None], central, fit.bounds_)
+    return [np.linspace(a - 0.15 * (b - a), b + 0.15 * (b - a), count) for a, b in ends]
 
 
 def plot_estimate(fit: Fitted, names: list[str], data: Floats | None, ax: Any) -> Any:
@@ -43,7 +48,7 @@ def plot_estimate(fit: Fitted, names: list[str], data: Floats | None, ax: Any) -
         ax.set(xlabel=names[0], ylabel="density")
     elif dim == 2:
         axes = view_axes(fit, 384)
-        _regions(ax, axes, fit.pdf_on_grid(axes), data)
+        _regions(ax, axes, fit.pdf_on_grid(axes), fit.hdr_levels(_REGIONS), data)
         ax.set(xlabel=names[0], ylabel=names[1])
         _legend(ax, loc="upper left", bbox_to_anchor=(1, 1))
     else:
@@ -59,11 +64,11 @@ def _curve(ax: Any, axis: Floats, values: Floats, data: Floats | None) -> None:
     ax.set(xlim=axis[[0, -1]], ylim=(0, None))
 
 
-def _regions(ax: Any, axes: Axes, values: Floats, data: Floats | None) -> None:
-    ordered = np.sort(values.ravel())[::-1]
-    levels = ordered[np.searchsorted(np.cumsum(ordered) / ordered.sum(), _REGIONS)]
+def _regions(ax: Any, axes: Axes, values: Floats, levels: Floats, data: Floats | None) -> None:
     # A flat estimate can give equal levels, which contourf refuses.
-    levels = np.r_[levels, ordered[0]] * (1 + 1e-9 * np.arange(len(levels) + 1))
+    levels = (np.r_[levels, max(values.max(), levels[-1])] + 1e-12 * values.max()) * (
+        1 + 1e-9 * np.arange(len(levels) + 1)
+    )
     ax.contourf(*axes, values.T, levels, colors=_COLOURS)
     if data is not None:
         ax.plot(*data.T, ".", color="black", alpha=0.5, markersize=min(4, 60 / np.sqrt(len(data))))
@@ -88,6 +93,9 @@ def _marginals(grid: Any, fit: Fitted, names: list[str], data: Floats | None) ->
     for a, b in combinations(range(len(names)), 2):
         counts = np.histogram2d(draws[:, a], draws[:, b], [edges[a], edges[b]])[0]
         points = None if data is None else data[:, [a, b]]
-        _regions(grid[b, a], [centres[a], centres[b]], ndimage.gaussian_filter(counts, 1.2), points)
+        shares = ndimage.gaussian_filter(counts, 1.2) / len(draws)
+        ordered = np.sort(shares.ravel())[::-1]
+        levels = ordered[np.searchsorted(np.cumsum(ordered)[:-1], _REGIONS)]
+        _regions(grid[b, a], [centres[a], centres[b]], shares, levels, points)
         grid[a, b].set_axis_off()
     _legend(grid[0, -1], loc="center")

@@ -61,17 +61,27 @@ def _cell_widths(column: Floats, counts: Ints) -> Floats:
     if totals.max() == 1:
         return np.zeros(len(column))
     gaps = np.diff(values)
-    multiples = gaps / gaps.min()
-    # The smallest gap's own error adds up over a long gap, so only the short ones are judged.
-    short = multiples[multiples < 20]
-    on_lattice = np.all(np.abs(short - np.round(short)) < 0.05)
-    if on_lattice and len(short) > min(5, len(gaps) / 2):
-        widths = np.full(len(values), gaps.min())
+    if step := _lattice_step(gaps):
+        widths = np.full(len(values), step)
     else:  # Logarithms of rounded values, and significant digits, have uneven cells.
         beside = np.r_[gaps[0], gaps, gaps[-1]]
-        typical = ndimage.median_filter(np.maximum(beside[:-1], beside[1:]), 5, mode="mirror")
+        wider = np.maximum(beside[:-1], beside[1:])
+        typical = np.minimum(wider, ndimage.median_filter(wider, 5, mode="mirror"))
         widths = np.where(totals > 1, typical, 0.0)
     return np.maximum(widths, _heap_widths(values, totals))[index]
+
+
+def _lattice_step(gaps: Floats) -> float:
+    """The step of which the gaps between distinct values are multiples, or 0."""
+    # Seconds written as minutes to three decimals have gaps of 0.016 and 0.017, and stray ones.
+    usual = np.sort(gaps)[len(gaps) // 4]
+    near_usual = np.abs(gaps / usual - 1) < 0.1
+    if near_usual.sum() >= max(len(gaps) / 3, 10) and np.mean(gaps < 0.9 * usual) < 0.2:
+        return float(gaps[near_usual].mean())
+    # The smallest gap's own error adds up over a long gap, so only the short ones are judged.
+    short = gaps[gaps < 20 * gaps.min()] / gaps.min()
+    is_lattice = np.all(np.abs(short - np.round(short)) < 0.05)
+    return float(gaps.min()) if is_lattice and len(short) > min(5, len(gaps) / 2) else 0.0
 
 
 def _heap_widths(values: Floats, totals: Floats | Ints) -> Floats:
@@ -98,7 +108,9 @@ def _are_copies(rows: Floats, counts: Ints, widths: Floats) -> bool:
     dim = rows.shape[1]
     steps = np.median(widths[counts > 1], axis=0)
     if dim == 1 and not _heap_widths(rows[:, 0], counts).any():
-        steps = np.diff(rows[:, 0]).min()  # Here every copy is a tie, so its width says nothing.
+        # On a line every copy is a tie and gets a width, so only an even step is evidence.
+        gaps = np.diff(rows[:, 0])
+        steps[0] = _lattice_step(gaps) or gaps.min()
     probe = np.linspace(0, len(rows) - 1, min(len(rows), 5000)).astype(int)
     cells = (rows - rows.min(axis=0)) / steps
     k = min(8, len(rows) - 1)
