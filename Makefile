@@ -4,7 +4,7 @@ BIN := .venv/bin
 HBSIM := $(BIN)/hbsim
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: tables figures battery beyond report test lint bench accuracy wheel-check
+.PHONY: tables figures battery beyond report all test lint bench accuracy wheel-check
 .NOTPARALLEL:
 
 tables: .venv/.base
@@ -27,8 +27,11 @@ beyond: .venv/.base
 	$(HBSIM) tables --study beyond
 	$(HBSIM) figures --study beyond
 
-report: figures battery beyond
+# The report shows every study that is stored. The published one comes from `make all`.
+report: figures
 	$(HBSIM) report
+
+all: battery beyond report
 
 test: .venv/.dev
 	$(BIN)/python -m pytest -n 2

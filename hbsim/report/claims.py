@@ -180,7 +180,14 @@ def _kde_claims(study: Study) -> Iterator[Claim]:
         ]
 
     ratios = {(c.density, c.n): c.median / kde[c.density, c.n].median for c, _ in found}
-    density, n = max(ratios, key=ratios.__getitem__)
+    worst = {
+        density: (ratios[density, n], n) for density, n in sorted(ratios, key=ratios.__getitem__)
+    }
+    behind = [
+        f"{r:.1f} times the KDE's error on {name} at n = {n}"
+        for name, (r, n) in worst.items()
+        if r > 1.25
+    ]
     test = f"The wavelet estimator (normalised, jackknife, ΔJ = 2) against the KDE: {_RELATIVE}, is"
     yield Claim(
         "The wavelet estimator matches or beats the KDE.",
@@ -188,7 +195,8 @@ def _kde_claims(study: Study) -> Iterator[Claim]:
         cases(lambda c: True, high=_ALIKE),
         f"Its median is at most the KDE's in {sum(r <= 1 for r in ratios.values())} of "
         f"{len(ratios)} cells. "
-        f"At worst, on {density} at n = {n}, it is {ratios[density, n]:.1f} times the KDE's.",
+        + f"In places it is far behind: {'; '.join(behind)}."
+        * bool(behind),
     )
     yield Claim(
         "In small samples the KDE is usually ahead.",

@@ -158,7 +158,7 @@ def real_data_figures(study: Study) -> Iterator[Picture]:
             *data.to_numpy().T, s=4, color="white", edgecolors="black", linewidths=0.25
         )
         axes[-1].set(xlabel="eruption time (minutes)", ylabel="waiting time (minutes)")
-        label = line.label.removeprefix("wavelet wavelet=")
+        label = line.label.removeprefix("wavelet ")
         caption = f"{study.label(line.density)}, {label}: the data and the estimate."
         if has_curve:
             _draw_threshold_curve(axes[0], fit)

@@ -74,7 +74,7 @@ class Study:
         """A sentence on what is behind some cells of the summary."""
         fewest, most = cells["replicates"].min(), cells["replicates"].max()
         count = f"{most}" if fewest == most else f"{fewest} to {most}"
-        text = f"Replicates: {count}; seed {self.seed}; Hellinger convention '{self.convention}'."
+        text = f"Replicates: {count}; seed {self.seed}; Hellinger convention: {self.convention}."
         if failures := cells["failures"].sum():
             text += f" {failures} failed fit(s) are left out."
         return text

@@ -75,12 +75,12 @@ def to_latex(table: Table) -> str:
     layout = "|" + "".join("p{42mm}|" if long else "l|" for long in is_long)
     layout += "r|" * (columns - len(is_long))
     header = [_latex_row(row, heading=True) for row in table.header]
-    lines = [_OPENING]
+    lines, padding = [_OPENING], 4 if columns <= 13 else 1.5
     for index, page in enumerate(_pages(table.blocks)):
         caption = f"{table.title} (continued)." if index else f"{table.title}. {table.caption}"
         lines += [
             r"\begin{table}[p]\centering",
-            r"\fontsize{7}{10}\selectfont\setlength{\tabcolsep}{4pt}",
+            rf"\fontsize{{7}}{{10}}\selectfont\setlength{{\tabcolsep}}{{{padding}pt}}",
         ]
         lines += [rf"\begin{{tabular}}{{{layout}}}\hline", *header, r"\hline"]
         for block in page:

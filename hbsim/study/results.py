@@ -25,6 +25,7 @@ Folder = str | os.PathLike[str]
 
 _LEADING = ["density", "n", "replicate", "seed", "method", *WAVELET_FACTORS, "hellinger"]
 _LEADING += ["level", "coefficients", "h2", "error"]
+_SELF_EXPLAINING = ("wavelet", "criterion", "rule")
 _NUMBERED = ("density", "params")
 _OPTIONAL_INTEGERS = ("delta_j", "level", "coefficients", "oracle_level")
 
@@ -129,12 +130,10 @@ def variant_labels(cells: pd.DataFrame) -> list[str]:
     for method, own in zip(cells["method"], settings, strict=True):
         for key in keys:
             seen.setdefault(f"{method} {key}", set()).add(repr(own.get(key)))
-    return [
-        " ".join(
-            [
-                method,
-                *(f"{k}={own[k]}" for k in keys if k in own and len(seen[f"{method} {k}"]) > 1),
-            ]
-        )
-        for method, own in zip(cells["method"], settings, strict=True)
-    ]
+
+    def label(method: str, own: dict[str, Any]) -> str:
+        telling = [key for key in keys if key in own and len(seen[f"{method} {key}"]) > 1]
+        words = [own[key] if key in _SELF_EXPLAINING else f"{key}={own[key]}" for key in telling]
+        return " ".join([method, *words])
+
+    return list(map(label, cells["method"], settings))
