@@ -9,6 +9,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import hbsim
 from hbsim.cli.arguments import parse_arguments
@@ -131,6 +133,7 @@ def test_columns_by_name_in_any_case_or_by_number():
             [1.5, 2],
         ),
         ("a,b\noops,2\n2.5,3\n3.5,4\n", "line 2, column 'a'", {"columns": ("b",)}, [2]),
+        ("x\noops\n1.5\n2.5\n", "line 2, column 1", {"na": ("oops",)}, [1.5]),
         ("2019,2020\n1.5,2.5\n3.5,4.5\n", "line 1, .* --header", {"header": True}, [1.5, 2.5]),
         ("x,2020\n1.5,2.5\n3.5,4.5\n", "line 1 has both", {"header": True}, [1.5, 2.5]),
     ],
@@ -149,16 +152,52 @@ def test_an_ambiguous_file_names_the_option_that_settles_it(text, message, optio
         (EUROPEAN + "1.5;2\n", "line 42, column 'größe'"),
         (CSV + "1e999,2\n", "infinite"),
         ("", "empty"),
+        ("$1.5,\n", "no rows|is numeric"),
         ("a,b\n", "no numbers"),
         (b"PK\x03\x04junk", "xlsx"),
         (SAME["Parquet"][:99], "damaged Parquet"),
         (bytes(range(256)), "not text"),
     ],
-    ids=range(9),
+    ids=range(10),
 )
 def test_a_broken_file_is_refused(content, message):
     with pytest.raises(InputError, match=message):
         read(content)
+
+
+PIECES = [
+    "1",
+    "0",
+    "25",
+    "1.5",
+    "2,5",
+    "1,234",
+    "x",
+    "NA",
+    "",
+    " ",
+    ",",
+    ",",
+    ";",
+    "\t",
+    "\n",
+    "\n",
+    '"',
+    "# ",
+    "$",
+    "Total",
+    "²",
+    "-",
+]
+
+
+@settings(max_examples=300)
+@given(st.lists(st.sampled_from(PIECES), max_size=30), st.sampled_from([None, True, False]))
+def test_any_text_gives_finite_numbers_or_a_clear_error(pieces, header):
+    try:
+        assert np.isfinite(read("".join(pieces), header=header).values.to_numpy()).all()
+    except InputError as error:
+        assert "\n" not in str(error)
 
 
 def test_summary_plot_and_grid(cli, quiet):

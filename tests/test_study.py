@@ -342,6 +342,7 @@ def test_the_oracle_curves_are_the_errors_of_each_level(cli):
         ("n=${nothing}", "nothing"),
         ("-m n=250,-1", "n: got -1"),
         ("-m hydra/launcher=nowhere", "nowhere"),
+        ("-m density=glob(c*)", "a sweep accepts a list"),
         ("replicates=0", "replicates: got 0"),
         ("seed=true", "seed: got True"),
         ("delta_j=0", "delta_j: got 0"),

@@ -31,9 +31,8 @@ def parse_arguments(arguments: Sequence[str]) -> argparse.Namespace:
     parser, commands = _build()
     if not arguments or arguments[0].startswith("-"):
         _, unknown = parser.parse_known_args(arguments or ["--help"])
-        parser.error(
-            f"a command must come first.{suggestion(unknown[:1], ['--help', '--version'])}"
-        )
+        hint = suggestion(unknown[0], ["--help", "--version"]) if unknown else ""
+        raise InputError(f"a command must come first.{hint} See `hbsim --help`.")
     command = commands[check_choice("command", arguments[0], commands)]
     options, unknown = command.parse_known_intermixed_args(arguments[1:])
     if unknown:

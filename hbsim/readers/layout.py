@@ -33,6 +33,8 @@ def find_columns(cells: Cells, options: ReadOptions, notes: list[str]) -> list[T
     header, titles = _header(rows[:start], lines, sample, cells.delimiter, options)
     if titles:
         notes.append(f"Skipped {len(titles)} line(s) above the table, from line {titles[0]}.")
+    if start == len(rows):
+        raise InputError("it has no rows below its header.")
     end = _end_of_data(rows, start, width)
     if end < len(rows):
         notes.append(f"Skipped {len(rows) - end} line(s) below the table, from line {lines[end]}.")
@@ -96,7 +98,13 @@ def _first_data_row(
     if options.header is False:
         return 0
     if named:
-        return named[-1] + 1
+        last = named[-1]
+        if last and all(len(row) == len(row[0].split()) == 1 for row in head[last - 1 : last + 1]):
+            raise InputError(
+                f"line {lines[last]}, column 1: {head[last][0]!r} may be the column's name or a "
+                f"value. For a name set --skip {lines[last] - 1}, and for a missing value --na WORD."
+            )
+        return last + 1
     if options.header:
         return 1
     first = at_numeric(head[0])

@@ -50,6 +50,8 @@ def _groups(study: Study, cells: pd.DataFrame) -> dict[str, pd.DataFrame]:
         # Only the sizes that all its densities have, so that each density counts alike.
         shared = set.intersection(*(set(own["n"]) for _, own in group.groupby("density")))
         sizes = sorted(shared or set(group["n"]))
-        title = f"{group['density'].nunique()} in {dim}-D, n = {', '.join(map(str, sizes))}"
+        count = group["density"].nunique()
+        names = f"{count} densities in {dim}-D" if count > 1 else group["density"].iloc[0]
+        title = f"{names}, n = {', '.join(map(str, sizes))}"
         groups[title] = group[group["n"].isin(sizes)]
     return groups

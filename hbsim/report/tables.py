@@ -1,6 +1,7 @@
 """The tables of a study: in the paper's layout where that fits, and by method otherwise."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -28,8 +29,8 @@ def tables_of(study: Study) -> list[Table]:
         tables.append(_level_table(study))
     if _suits_paper_layout(cells):
         tables += _paper_tables(study)
-    elif len(cells):
-        tables += [*_method_tables(study), *_ratio_tables(study)]
+    elif len(cells) and study.rows["oracle_level"].isna().any():
+        tables += _method_tables(study)
     if len(cells) < len(study.summary):
         tables.append(_real_data_table(study))
     return tables
@@ -109,90 +110,61 @@ def _paper_block(
         previous = criterion
 
 
-def _in_groups(labels: list[str]) -> Iterator[tuple[str, list[str]]]:
-    """Few enough methods for one page, with a suffix for the table's name."""
-    # Long labels make wide columns, so fewer of those fit.
-    size = _METHODS_PER_TABLE if max(map(len, labels), default=0) <= 30 else 2
-    for start in range(0, len(labels), size):
-        yield f"_{start // size + 1}" * (len(labels) > size), labels[start : start + size]
-
-
-def _by_density_and_n(
-    study: Study, cells: pd.DataFrame
-) -> Iterator[list[tuple[list[Cell], Any, dict[str, Any]]]]:
-    """Per density, each n's leading cells, its KDE, and its lines by label."""
-    kde = baselines(study.simulated)
-    for density, own in cells.groupby("density", sort=False):
-        yield [
-            (
-                [Cell("" if index else study.label(density)), Cell(str(n))],
-                kde.get((density, n)),
-                {line.label: line for line in lines.itertuples()},
-            )
-            for index, (n, lines) in enumerate(own.groupby("n"))
-        ]
+def _ratio_cells(study: Study, line: Any, kde: Any) -> list[Cell]:
+    pairs = study.paired(line.cell, kde.cell) if line and kde else ([], [])
+    if not len(pairs[0]):
+        return [Cell(), Cell()]
+    ratio, low, high = median_ratio_interval(*pairs)
+    interval = f"{number(low, 2)} to {number(high, 2)}" if np.isfinite(low) else ""
+    return [Cell(number(ratio, 2), bold=ratio <= 1), Cell(interval, small=True)]
 
 
 def _method_tables(study: Study) -> Iterator[Table]:
-    cells = study.simulated
-    if study.rows["oracle_level"].notna().all():
-        return
-    for suffix, labels in _in_groups(list(cells["label"].unique())):
-        shown = cells[cells["label"].isin(labels)]
-        yield Table(
-            name=f"{study.name}_errors{suffix}",
-            title="Squared Hellinger distance",
-            caption="Quartiles. " + _BOLD * bool(baselines(cells)) + study.describe(shown),
+    cells, has_kde = study.simulated, bool(baselines(study.simulated))
+    text = ("errors", "Squared Hellinger distance", "Quartiles. " + _BOLD * has_kde)
+    yield from _side_by_side(study, cells, text, _QUARTILES, _quartile_cells)
+    if has_kde:
+        caption = "On the same samples, with paired bootstrap intervals. "
+        text = ("ratios", "Median error as a fraction of the KDE's", caption)
+        rivals, columns = cells[cells["method"] != "kde"], [Cell("ratio"), Cell("95% interval")]
+        yield from _side_by_side(study, rivals, text, columns, partial(_ratio_cells, study))
+
+
+def _side_by_side(
+    study: Study,
+    cells: pd.DataFrame,
+    text: tuple[str, str, str],
+    columns: list[Cell],
+    entries: Callable[[Any, Any], list[Cell]],
+) -> Iterator[Table]:
+    """A row per density and n, and `columns` per method. `text` is the name, title and caption."""
+    (name, title, caption), kde = text, baselines(study.simulated)
+    labels = list(cells["label"].unique())
+    # Long labels make wide columns, so fewer of those fit on a page.
+    size = _METHODS_PER_TABLE if max(map(len, labels), default=0) <= 30 else 2
+    for start in range(0, len(labels), size):
+        group = labels[start : start + size]
+        shown = cells[cells["label"].isin(group)]
+        table = Table(
+            name=f"{study.name}_{name}" + f"_{start // size + 1}" * (len(labels) > size),
+            title=title,
+            caption=caption + study.describe(shown),
             header=[
-                [Cell(), Cell(), *(Cell(label, span=3) for label in labels)],
-                [Cell("density"), _N, *_QUARTILES * len(labels)],
+                [Cell(), Cell(), *(Cell(label, span=len(columns)) for label in group)],
+                [Cell("density"), _N, *columns * len(group)],
             ],
             text_columns=1,
-            blocks=[
-                [
-                    [
-                        *start,
-                        *(c for label in labels for c in _quartile_cells(lines.get(label), kde)),
-                    ]
-                    for start, kde, lines in block
-                ]
-                for block in _by_density_and_n(study, shown)
-            ],
         )
-
-
-def _ratio_tables(study: Study) -> Iterator[Table]:
-    def ratio_cells(line: Any, kde: Any) -> list[Cell]:
-        pairs = study.paired(line.cell, kde.cell) if line and kde else ([], [])
-        if not len(pairs[0]):
-            return [Cell(), Cell()]
-        ratio, low, high = median_ratio_interval(*pairs)
-        interval = f"{number(low, 2)} to {number(high, 2)}" if np.isfinite(low) else ""
-        return [Cell(number(ratio, 2), bold=ratio <= 1), Cell(interval, small=True)]
-
-    cells = study.simulated[study.simulated["method"] != "kde"]
-    if not baselines(study.simulated):
-        return
-    for suffix, labels in _in_groups(list(cells["label"].unique())):
-        shown = cells[cells["label"].isin(labels)]
-        yield Table(
-            name=f"{study.name}_ratios{suffix}",
-            title="Median error as a fraction of the KDE's",
-            caption="On the same samples, with paired bootstrap intervals. "
-            + study.describe(shown),
-            header=[
-                [Cell(), Cell(), *(Cell(label, span=2) for label in labels)],
-                [Cell("density"), _N, *[Cell("ratio"), Cell("95% interval")] * len(labels)],
-            ],
-            text_columns=1,
-            blocks=[
-                [
-                    [*start, *(c for label in labels for c in ratio_cells(lines.get(label), kde))]
-                    for start, kde, lines in block
-                ]
-                for block in _by_density_and_n(study, shown)
-            ],
-        )
+        for density, own in shown.groupby("density", sort=False):
+            block: list[list[Cell]] = []
+            for n, lines in own.groupby("n"):
+                by_label = {line.label: line for line in lines.itertuples()}
+                row = [Cell("" if block else study.label(density)), Cell(str(n))]
+                for label in group:
+                    row += entries(by_label.get(label), kde.get((density, n)))
+                block.append(row)
+            table.blocks.append(block)
+        yield table
 
 
 def level_gaps(study: Study, cell: str) -> Any:

@@ -9,7 +9,7 @@ from typing import Any, cast
 import hydra
 from hydra.core.global_hydra import GlobalHydra
 from hydra.core.override_parser.overrides_parser import OverridesParser
-from hydra.core.override_parser.types import Override, Quote, QuotedString
+from hydra.core.override_parser.types import Override, Quote, QuotedString, ValueType
 from hydra.errors import HydraException
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
@@ -90,6 +90,8 @@ def parse(overrides: Sequence[str]) -> list[Override]:
                 f"{override.partition('=')[0]}: cannot read {override!r}. It accepts a value, or a "
                 "list without spaces, such as [250,500]."
             ) from None
+        if parsed[-1].value_type in (ValueType.GLOB_CHOICE_SWEEP, ValueType.INTERVAL_SWEEP):
+            raise InputError(f"{override}: a sweep accepts a list such as 250,500, or a range().")
     return parsed
 
 

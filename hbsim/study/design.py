@@ -145,13 +145,13 @@ class _Parts:
     def source(self, name: Any, convention: str) -> Source:
         if check_choice("density", name, self.density_names) in choices.DATASETS:
             rows = load_dataset(name).to_numpy(float)
-            label, payload = name.replace("_", " ").title(), pack(rows, self.project)
+            label, payload = name.replace("_", " ").title(), pack(rows)
             return Source(name, label, digest(rows.tolist()), rows.shape[1], payload, len(rows))
         truth = self._given(name) if name in self.densities else get_density(name, self.project)
         check_integer(f"the dimension of {name}", truth.dim, 1, choices.MAX_STUDY_DIMENSION)
         check_convention(truth, convention)
         key = digest(truth.fingerprint, MEASUREMENT_VERSION)
-        return Source(name, truth.label, key, truth.dim, pack(truth, self.project))
+        return Source(name, truth.label, key, truth.dim, pack(truth))
 
     def _given(self, name: str) -> Density:
         given = self.densities[name]

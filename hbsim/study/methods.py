@@ -135,7 +135,7 @@ class MethodFamily:
             key=digest(self.sources, estimator.version if is_ours else None),
             factors=tuple(factors.items()),
             params=json.dumps(shown, sort_keys=True, ensure_ascii=False) if shown else "",
-            payload=pack(blueprint, self.project),
+            payload=pack(blueprint),
             max_rows=estimator.max_rows if is_ours else MAX_ROWS,
             shared=_shared_fit(estimator),
         )

@@ -7,7 +7,6 @@ from collections.abc import Sequence
 from datetime import datetime
 from importlib import util
 from itertools import islice, product
-from unittest import mock
 
 import hydra
 from hydra.core.hydra_config import HydraConfig
@@ -32,11 +31,9 @@ def designs_of_sweep(overrides: Sequence[str]) -> list[Design]:
             _check_launcher(value)
         if not override.is_sweep_override():
             choices.append([str(override.input_line)])
-        elif override.is_discrete_sweep():
+        else:
             values = islice(override.sweep_string_iterator(), _MAX_COMBINATIONS + 1)
             choices.append([f"{key}={item}" for item in values])
-        else:
-            raise InputError(f"{key}: a sweep accepts a list of values, such as 250,500.")
         count *= len(choices[-1])
     if not 0 < count <= _MAX_COMBINATIONS:
         raise InputError(f"-m: a sweep accepts from 1 to {_MAX_COMBINATIONS:,} combinations.")
@@ -51,13 +48,16 @@ def launch_sweep(overrides: Sequence[str], designs: list[Design]) -> None:
     command = ["hbsim", "--multirun", f"hydra.sweep.dir={quoted(folder)}", *overrides]
     application = hydra.main(str(CONFIG_FOLDER), "config", version_base="1.3")(_run_job)
     # Hydra reads its arguments from sys.argv, and prints errors itself unless this is set.
-    with mock.patch.object(sys, "argv", command), mock.patch.dict(os.environ, HYDRA_FULL_ERROR="1"):
-        try:
-            application()
-        except (InputError, StudyError, OSError):
-            raise
-        except Exception as error:
-            raise StudyError(f"the launcher failed: {error} Its logs are in {folder}.") from None
+    os.environ["HYDRA_FULL_ERROR"] = "1"
+    arguments, sys.argv = sys.argv, command
+    try:
+        application()
+    except (InputError, StudyError, OSError):
+        raise
+    except Exception as error:
+        raise StudyError(f"the launcher failed: {error} Its logs are in {folder}.") from None
+    finally:
+        sys.argv = arguments
     for design in designs:
         ledger = Ledger(design, Store(design.options.results), repair=False)
         if unfinished := int((ledger.attempts == 0).sum()):

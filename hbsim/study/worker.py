@@ -9,7 +9,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout
 from dataclasses import replace
 from functools import cache, lru_cache
-from unittest import mock
 
 from threadpoolctl import ThreadpoolController
 
@@ -17,6 +16,7 @@ from hbsim.errors import DataWarning
 from hbsim.study.fitting import fit_task
 from hbsim.study.methods import unpack
 from hbsim.study.tasks import Row, Task
+from hbsim.user_code.loading import without_bytecode
 
 _LONGEST_ERROR = 500
 # Global random streams and thread limits belong to the process, so its threads take turns.
@@ -63,11 +63,9 @@ def steady_conditions(task: Task) -> Iterator[None]:
     for method in task.methods.values():
         unpack(method.payload)  # This may load libraries with thread pools of their own.
     limit = _thread_pools(len(sys.modules)).limit(limits=1)
-    with limit, redirect_stdout(sys.stderr), warnings.catch_warnings():
+    with limit, without_bytecode(), redirect_stdout(sys.stderr), warnings.catch_warnings():
         warnings.simplefilter("ignore", DataWarning)
-        # A user's module that is imported inside a fit must leave no bytecode in their folder.
-        with mock.patch.object(sys, "dont_write_bytecode", True):
-            yield
+        yield
 
 
 @lru_cache(maxsize=1)

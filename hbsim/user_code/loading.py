@@ -24,7 +24,8 @@ def load_target(target: str, project: Path) -> tuple[Any, str]:
     module_name, _, attribute = target.rpartition(".")
     if not module_name:
         raise InputError(f"_target_: got {target!r}. It accepts a name such as my_module.MyClass.")
-    with _importing_from(project):
+    _put_first_on_path(project)
+    with without_bytecode():
         try:
             for name in own_sources(target):
                 if name != "__main__":
@@ -52,37 +53,38 @@ def _locate(module_name: str, attribute: str) -> Any:
     return getattr(owner, attribute, None)
 
 
-def pack(value: object, project: Path) -> bytes:
+def pack(value: object) -> bytes:
     """Pickle `value` with the user's own code inside it, for workers that cannot import that."""
-    with _importing_from(project):
-        own = [
-            module
-            for name, module in list(sys.modules.items())
-            if name != "__main__" and is_own(vars(module).get("__file__") if module else None)
-            if isinstance(module, ModuleType) and module.__name__ == name
-        ]
+    own = [
+        module
+        for name, module in list(sys.modules.items())
+        if isinstance(module, ModuleType) and is_own(vars(module).get("__file__"))
+        if module.__name__ == name != "__main__"
+    ]
+    for module in own:
+        cloudpickle.register_pickle_by_value(module)
+    try:
+        return bytes(cloudpickle.dumps(value))
+    except Exception as error:
+        raise InputError(f"{value!r} cannot be sent to workers: {error}") from None
+    finally:
         for module in own:
-            cloudpickle.register_pickle_by_value(module)
-        try:
-            return bytes(cloudpickle.dumps(value))
-        except Exception as error:
-            raise InputError(f"{value!r} cannot be sent to workers: {error}") from None
-        finally:
-            for module in own:
-                cloudpickle.unregister_pickle_by_value(module)
+            cloudpickle.unregister_pickle_by_value(module)
 
 
 @contextmanager
-def _importing_from(project: Path) -> Iterator[None]:
-    """Import from the project, without leaving bytecode there."""
-    before = sys.dont_write_bytecode
-    sys.dont_write_bytecode = True
-    # The folder stays on the path, for imports inside the user's functions.
-    if str(project) in sys.path:
-        sys.path.remove(str(project))
-    sys.path.insert(0, str(project))
-    importlib.invalidate_caches()
+def without_bytecode() -> Iterator[None]:
+    """Import without leaving __pycache__ in a user's folder."""
+    before, sys.dont_write_bytecode = sys.dont_write_bytecode, True
     try:
         yield
     finally:
         sys.dont_write_bytecode = before
+
+
+def _put_first_on_path(project: Path) -> None:
+    """The folder stays there, for imports inside the user's functions."""
+    if str(project) in sys.path:
+        sys.path.remove(str(project))
+    sys.path.insert(0, str(project))
+    importlib.invalidate_caches()
