@@ -152,13 +152,12 @@ def test_an_ambiguous_file_names_the_option_that_settles_it(text, message, optio
         (EUROPEAN + "1.5;2\n", "line 42, column 'größe'"),
         (CSV + "1e999,2\n", "infinite"),
         ("", "empty"),
-        ("$1.5,\n", "no rows|is numeric"),
         ("a,b\n", "no numbers"),
         (b"PK\x03\x04junk", "xlsx"),
         (SAME["Parquet"][:99], "damaged Parquet"),
         (bytes(range(256)), "not text"),
     ],
-    ids=range(10),
+    ids=range(9),
 )
 def test_a_broken_file_is_refused(content, message):
     with pytest.raises(InputError, match=message):
@@ -198,6 +197,11 @@ def test_any_text_gives_finite_numbers_or_a_clear_error(pieces, header):
         assert np.isfinite(read("".join(pieces), header=header).values.to_numpy()).all()
     except InputError as error:
         assert "\n" not in str(error)
+
+
+def test_a_header_alone_is_refused():
+    with pytest.raises(InputError, match="no rows below its header"):
+        read("1.5,2\n", header=True)
 
 
 def test_summary_plot_and_grid(cli, quiet):

@@ -102,7 +102,7 @@ def _first_data_row(
         if last and all(len(row) == len(row[0].split()) == 1 for row in head[last - 1 : last + 1]):
             raise InputError(
                 f"line {lines[last]}, column 1: {head[last][0]!r} may be the column's name or a "
-                f"value. For a name set --skip {lines[last] - 1}, and for a missing value --na WORD."
+                f"value. For a name set --skip {lines[last] - 1}, and for a gap --na WORD."
             )
         return last + 1
     if options.header:

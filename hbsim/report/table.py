@@ -1,6 +1,7 @@
 """A table of text, and its forms in LaTeX and Markdown."""
 
 import math
+import re
 from dataclasses import dataclass, field
 
 import pandas as pd
@@ -105,6 +106,9 @@ def _latex_row(row: list[Cell], heading: bool = False) -> str:
     for index, cell in enumerate(row):
         text = cell.math or escaping.latex(cell.text)
         text = rf"\textbf{{{text}}}" if cell.bold else rf"{{\tiny {text}}}" if cell.small else text
+        if len(cell.text) > _LONG:
+            pieces = map(escaping.latex, re.findall(r"\S{1,20}|\s+", cell.text))
+            text = r"\rightskip 0pt plus 1fil " + r"\allowbreak{}".join(p or " " for p in pieces)
         if heading:
             align = "p{45mm}" if len(cell.text) > _LONG else "c"
             text = rf"\multicolumn{{{cell.span}}}{{{'' if index else '|'}{align}|}}{{{text}}}"
