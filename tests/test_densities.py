@@ -7,8 +7,10 @@ from scipy import stats
 
 import hbsim
 from hbsim.arrays import grid_points
+from hbsim.densities import distances
 from hbsim.densities.distances import measure
 from hbsim.densities.gaussian_mixture import GaussianMixture
+from hbsim.densities.quadrature import Rule
 from hbsim.errors import InputError
 from hbsim.project import definition_files, shipped_root
 
@@ -97,6 +99,30 @@ def test_exact_hellinger_matches_a_much_finer_quadrature(name, wavelet, n):
     roots = np.sqrt(truth.pdf(grid_points(axes)) * fit.pdf_on_grid(axes).ravel())
     expected = 1 - roots.mean() * (1 if truth.dim == 2 else 16)
     assert hbsim.squared_hellinger(truth, fit) == pytest.approx(expected, rel=0.005)
+
+
+def test_an_estimate_in_step_with_the_panels_is_integrated(monkeypatch):
+    class Scalloped:
+        """Linear between 33 nodes, as the averaged estimator is on its grid."""
+
+        def pdf(self, X):
+            nodes = np.linspace(0, 1, 33)
+            return np.interp(X[:, 0], nodes, 1 + 0.2 * (-1) ** np.arange(33), 0, 0)
+
+    truth = GaussianMixture([{"mean": 0.5, "sd": 1}], support=[0, 1])
+    x = midpoints(0, 1, 2**16)[:, None]
+    expected = 1 - np.sqrt(truth.pdf(x) * Scalloped().pdf(x)).mean()
+    monkeypatch.setattr(distances, "_MAX_NODES", 256)
+    monkeypatch.setattr(distances, "_CHEAP_NODES", 0)
+    rules = []
+    monkeypatch.setattr(
+        Rule, "out_of_step", lambda rule: rules.append(rule) or Rule.on_panels(rule.panels, 96)
+    )
+    assert hbsim.squared_hellinger(truth, Scalloped()) == pytest.approx(expected, rel=1e-3)
+    assert len(rules) == 1
+    monkeypatch.setattr(distances, "_MAX_NODES", 128)
+    with pytest.raises(InputError, match="did not settle"):
+        hbsim.squared_hellinger(truth, Scalloped())
 
 
 def test_the_grid_convention_is_its_definition():

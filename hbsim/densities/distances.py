@@ -29,6 +29,12 @@ class Errors(NamedTuple):
     """The estimate's mass on the region of integration."""
 
 
+class _Masses(NamedTuple):
+    estimated: float
+    on_support: float
+    true: float
+
+
 def squared_hellinger(truth: Any, estimate: Any, convention: str = "exact") -> float:
     """The squared Hellinger distance from a fitted estimator, or another density, to `truth`.
 
@@ -93,43 +99,50 @@ def density_on_grid(estimate: Any, axes: Axes) -> Floats:
 def _exact(truth: Density, estimate: Any, only_h2: bool) -> Errors:
     previous = change = np.full(3, np.inf)
     for rule in rules_for(truth, _MAX_NODES, getattr(estimate, "jumps_", None)):
-        affinity, ise, overlap, mass, mass_on_support, true_mass = _integrate(rule, truth, estimate)
-        # The rule's error at the kinks of f shows in ∫ f as well, and cancels in this ratio.
-        errors = np.array([1 - affinity / np.sqrt(true_mass), ise, 2 - 2 * overlap / true_mass])
-        if mass_on_support > 1.5 and change[0] < 0.1:
+        errors, masses = _integrate(rule, truth, estimate)
+        if masses.on_support > 1.5 and change[0] < 0.1:
             break  # It is refused below, and finer rules would only waste time.
         earlier, change, previous = change, np.abs(errors - previous), errors
         allowed = np.abs(errors) * [2e-3, 1e-2, 1e-2] + 1e-7
         if rule.size * 2**truth.dim <= _CHEAP_NODES:
             allowed[0] = min(allowed[0], 2e-5 if truth.dim > 1 else 1e-6)
         # Two coarse rules can agree by chance, so the step before must have been small as well.
-        if (
-            np.all((change <= allowed)[: 1 if only_h2 else 3])
-            and earlier[0] <= 2e-2 * abs(errors[0]) + 1e-4
-        ):
+        was_near = earlier[0] <= 2e-2 * abs(errors[0]) + 1e-4
+        if was_near and np.all((change <= allowed)[: 1 if only_h2 else 3]):
             break
     else:
-        if change[0] > 1e-2 * abs(errors[0]) + 1e-6:
+        if change[0] > 5 * allowed[0]:
+            # Halved panels can stay in step with an estimate's own grid, and then settle late.
+            errors, masses = _integrate(rule.out_of_step(), truth, estimate)
+            change = np.abs(errors - previous)
+        if change[0] > 5 * allowed[0]:
             raise InputError(
                 f"the Hellinger integral did not settle: it still moved by {change[0]:.1g} "
                 f"at {rule.size:,} nodes. The estimate is too rough for it."
             )
         errors[1:][change[1:] > 5 * allowed[1:]] = np.nan
-    if abs(true_mass - 1) > 1e-2:
-        raise InputError(f"the true density has mass {true_mass:.4g}, and must have mass one.")
-    if mass_on_support > 1.05 or errors[0] < -1e-3:
-        raise InputError(f"the estimate is no density: its mass is at least {mass_on_support:.4g}.")
+    if abs(masses.true - 1) > 1e-2:
+        raise InputError(f"the true density has mass {masses.true:.4g}, and must have mass one.")
+    if masses.on_support > 1.05 or errors[0] < -1e-3:
+        raise InputError(
+            f"the estimate is no density: its mass is at least {masses.on_support:.4g}."
+        )
     h2, ise, l1 = np.maximum(errors, 0).tolist()
-    return Errors(h2, ise, l1, mass)
+    return Errors(h2, ise, l1, masses.estimated)
 
 
-def _integrate(rule: Rule, truth: Density, estimate: Any) -> list[float]:
+def _integrate(rule: Rule, truth: Density, estimate: Any) -> tuple[Floats, _Masses]:
+    """H², the squared error and the L¹ error by one rule."""
     totals = np.zeros(6)
     for axes, weights, roots in rule.slabs(truth):
         values = density_on_grid(estimate, axes).reshape(-1, len(axes[-1]))
         leading = grid_points(weights[:-1]).prod(axis=1) if truth.dim > 1 else np.ones(1)
         totals += _exact_sums(roots.reshape(values.shape), values, leading, weights[-1])
-    return list(totals)
+    (affinity, ise, overlap), masses = totals[:3], _Masses(*totals[3:])
+    # The rule's error at the kinks of f shows in ∫ f as well, and cancels in these ratios.
+    return np.array(
+        [1 - affinity / np.sqrt(masses.true), ise, 2 - 2 * overlap / masses.true]
+    ), masses
 
 
 @kernel

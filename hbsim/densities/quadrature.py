@@ -31,7 +31,19 @@ def gauss_legendre(edges: Floats, order: int) -> tuple[Floats, Floats]:
 class Rule:
     axes: list[Floats]
     weights: list[Floats]
+    panels: Axes = ()
     _roots: dict[int, Floats] = field(default_factory=dict)
+
+    @classmethod
+    def on_panels(cls, panels: Axes, per_panel: int) -> "Rule":
+        parts = math.ceil(per_panel / _ORDER)
+        along = [gauss_legendre(_split(edges, parts), per_panel // parts) for edges in panels]
+        return cls([axis for axis, _ in along], [weights for _, weights in along], panels)
+
+    def out_of_step(self) -> "Rule":
+        """A slightly finer rule, whose parts of a panel are not a power of two."""
+        per_panel = len(self.axes[0]) // (len(self.panels[0]) - 1)
+        return Rule.on_panels(self.panels, per_panel + max(per_panel // 4, 1))
 
     @property
     def size(self) -> int:
@@ -68,9 +80,7 @@ def rules_for(truth: Density, max_nodes: int, jumps: Axes | None = None) -> Iter
         if attempt >= 3 and nodes > max_nodes:
             return
         if per_panel not in rules:
-            order = min(per_panel, _ORDER)
-            along = [gauss_legendre(_split(edges, per_panel // order), order) for edges in panels]
-            rules[per_panel] = Rule([axis for axis, _ in along], [weights for _, weights in along])
+            rules[per_panel] = Rule.on_panels(panels, per_panel)
         yield rules[per_panel]
         per_panel *= 2
 
