@@ -103,24 +103,27 @@ def _exact(truth: Density, estimate: Any, only_h2: bool) -> Errors:
         if masses.on_support > 1.5 and change[0] < 0.1:
             break  # It is refused below, and finer rules would only waste time.
         earlier, change, previous = change, np.abs(errors - previous), errors
-        allowed = np.abs(errors) * [2e-3, 1e-2, 1e-2] + 1e-7
+        allowed = _allowed_change(errors)
         if rule.size * 2**truth.dim <= _CHEAP_NODES:
             allowed[0] = min(allowed[0], 2e-5 if truth.dim > 1 else 1e-6)
+        elif rule.size > 2 * _CHEAP_NODES and not hasattr(estimate, "pdf_on_grid"):
+            allowed *= 5  # Point by point, a histogram's jumps are too slow to settle further.
         # Two coarse rules can agree by chance, so the step before must have been small as well.
         was_near = earlier[0] <= 2e-2 * abs(errors[0]) + 1e-4
         if was_near and np.all((change <= allowed)[: 1 if only_h2 else 3]):
             break
     else:
-        if change[0] > 5 * allowed[0]:
+        allowed = 5 * _allowed_change(errors)
+        if change[0] > allowed[0]:
             # Halved panels can stay in step with an estimate's own grid, and then settle late.
             errors, masses = _integrate(rule.out_of_step(), truth, estimate)
             change = np.abs(errors - previous)
-        if change[0] > 5 * allowed[0]:
+        if change[0] > allowed[0]:
             raise InputError(
                 f"the Hellinger integral did not settle: it still moved by {change[0]:.1g} "
                 f"at {rule.size:,} nodes. The estimate is too rough for it."
             )
-        errors[1:][change[1:] > 5 * allowed[1:]] = np.nan
+        errors[1:][change[1:] > allowed[1:]] = np.nan
     if abs(masses.true - 1) > 1e-2:
         raise InputError(f"the true density has mass {masses.true:.4g}, and must have mass one.")
     if masses.on_support > 1.05 or errors[0] < -1e-3:
@@ -129,6 +132,10 @@ def _exact(truth: Density, estimate: Any, only_h2: bool) -> Errors:
         )
     h2, ise, l1 = np.maximum(errors, 0).tolist()
     return Errors(h2, ise, l1, masses.estimated)
+
+
+def _allowed_change(errors: Floats) -> Floats:
+    return np.abs(errors) * [2e-3, 1e-2, 1e-2] + 1e-7
 
 
 def _integrate(rule: Rule, truth: Density, estimate: Any) -> tuple[Floats, _Masses]:
