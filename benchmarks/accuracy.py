@@ -81,4 +81,4 @@ def ingredients(replicates: int) -> None:
 
 if __name__ == "__main__":
     study = {"shapes": shapes, "ingredients": ingredients}[sys.argv[1]]
-    study(int(sys.argv[2]) if len(sys.argv) > 2 else 20)
+    study(int(sys.argv[2]) if len(sys.argv) > 2 else 10)

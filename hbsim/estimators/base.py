@@ -74,7 +74,8 @@ class DensityEstimator(DensityMixin, BaseEstimator):
 
         gap = self._outlier_gap()
         far = np.zeros(len(points), bool) if gap is None else find_outliers(points, gap)
-        self.outliers_, core = points[far], points[~far]
+        # Column by column in memory, which makes the many column-wise checks several times as fast.
+        self.outliers_, core = points[far], np.asfortranarray(points[~far])
         check_spread(core, self._column_names())
         ties = Ties(0, np.zeros(core.shape[1]))
         if self.ties == "spread":

@@ -176,23 +176,6 @@ def criterion_terms(
 
 
 @kernel
-def fits_and_excesses(sample: WeightedSample, basis: Basis, sums: Floats) -> tuple[Floats, Floats]:
-    """G_i and E_i at every point, when K is the whole basis."""
-    n = len(sample.points)
-    all_fits, all_excesses = np.zeros(n + basis.tile_points), np.zeros(n + basis.tile_points)
-    slot_of, functions, rows = np.full(basis.sites, -1), np.empty(sums.shape[1], np.int64), 0
-    for first in range(0, n, basis.tile_points):
-        rows = open_tile(sample, basis, first, slot_of, functions, rows)
-        fit, excess = criterion_terms(sample, basis, sums, first, slot_of, functions[:rows])
-        fits, excesses = all_fits[first:], all_excesses[first:]
-        for row in range(rows):
-            for p in range(basis.tile_points):
-                fits[p] += fit[row, p]
-                excesses[p] += excess[row, p]
-    return all_fits[:n], all_excesses[:n]
-
-
-@kernel
 def jackknife_deviations(sample: WeightedSample, basis: Basis) -> Floats:
     """sd_i(D_ic) over all n points, for every function c."""
     n, count = len(sample.points), basis.sites * basis.stencil.orientations

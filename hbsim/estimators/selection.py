@@ -12,11 +12,11 @@ from hbsim.choices import CRITERIA, MAX_DELTA_J, MAX_LEVEL, RULES
 from hbsim.errors import InputError, check_choice, check_integer
 from hbsim.estimators.leave_one_out import (
     Basis,
-    fits_and_excesses,
     jackknife_deviations,
     stack_levels,
     weighted_sums,
 )
+from hbsim.estimators.level_terms import fits_and_excesses
 from hbsim.estimators.neighbours import WeightedSample, omega
 from hbsim.estimators.threshold_path import Path, follow_rankings
 from hbsim.wavelets.basis import LevelCover, cover

@@ -85,7 +85,7 @@ class Lattice:
             cells, cell_of = locate_cells(part, self.level)
             sites_of = find_sites(cells, self.stencil.offsets, self.sites, self.buckets)
             order = _group_by(cell_of, len(cells))
-            values[start : start + chunk] = _evaluate(
+            values[start : start + chunk] = evaluate_in_cells(
                 table, self.stencil, 2.0**self.level, coefficients, part, cell_of, sites_of, order
             )
         return values
@@ -200,7 +200,7 @@ def _group_by(labels: SiteNumbers, count: int) -> Ints:
 
 
 @kernel
-def _evaluate(
+def evaluate_in_cells(
     table: Floats,
     stencil: Stencil,
     scale: float,
