@@ -97,7 +97,7 @@ def _plot(times: dict[str, float], errors: dict[str, float], path: Path) -> None
         for name, error in errors.items():
             look = style.line_style(name not in ESTIMATORS.values())
             ax.plot(times[name], error, **look, markersize=5)
-            below = name in (STATSMODELS, "CrossValidatedKDE", "KDEpy FFTKDE")
+            below = name in (STATSMODELS, "AdaptiveKDE", "AveragedWaveletDensity", "KDEpy FFTKDE")
             offset = (0, -11 if below else 6)
             ax.annotate(
                 name, (times[name], error), offset, textcoords="offset points", ha="center", size=7

@@ -52,8 +52,8 @@ def error_figures(study: Study) -> Iterator[Picture]:
     kinds = [
         _Kind(
             "error_against_n",
-            "squared Hellinger distance",
-            "Median error, with a band between the quartiles.",
+            "error $H^2$",
+            "Median squared Hellinger distance, with a band between the quartiles.",
             lambda line: quartiles("h2", line),
         ),
         _Kind(
@@ -114,6 +114,12 @@ def _pages(study: Study, cells: pd.DataFrame) -> Iterator[tuple[str, pd.DataFram
             yield suffix, group[(by_density == a) & ((by_series == b) | is_kde)]
 
 
+def _wrap(title: str, width: int) -> str:
+    """Break after a comma where there is one."""
+    parts = title.replace(", ", ",\n", 1).split("\n") if len(title) > width else [title]
+    return "\n".join(textwrap.fill(part, width) for part in parts)
+
+
 def _draw(study: Study, drawn: pd.DataFrame, kind: _Kind, looks: dict[str, Any]) -> Any:
     figure, axes = style.panels(drawn["density"].nunique())
     for ax, (density, own) in zip(axes, drawn.groupby("density", sort=False), strict=True):
@@ -139,7 +145,7 @@ def _draw(study: Study, drawn: pd.DataFrame, kind: _Kind, looks: dict[str, Any])
         wavelets = own["wavelet"].dropna().unique()
         differs = len(wavelets) == 1 < drawn["wavelet"].nunique()
         title = study.label(density) + (f", {wavelets[0]}" if differs else "")
-        ax.set_title(plain_label(textwrap.fill(title, 30 if len(axes) > 4 else 45)))
+        ax.set_title(plain_label(_wrap(title, 24 if len(axes) > 4 else 45)))
         if ax.get_subplotspec().is_first_col():
             ax.set_ylabel(kind.axis_label)
     style.shared_legend(figure)

@@ -48,7 +48,7 @@ def gallery(study: Study) -> Iterator[Picture]:
     ]
     if not names:
         return
-    figure, axes = style.panels(len(names), height=0.82)
+    figure, axes = style.panels(len(names), height=0.72)
     line = np.linspace(0, 1, 321)
     for letter, name, ax in zip("abcdefghijklmnop", names, axes, strict=False):
         values = (
