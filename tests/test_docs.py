@@ -28,6 +28,9 @@ def run_command(cli, line):
     # These need a cluster, or are slow to start. test_processes.py runs them for real.
     if re.search("launcher=|backend=dask", line):
         arguments.append("--dry-run")
+    if "--help" in arguments:
+        subprocess.run([program, *arguments], check=True, capture_output=True)
+        return
     outcome = cli(" ".join(arguments))
     assert outcome.status == 0, f"{line}\n{outcome.err}"
 

@@ -368,3 +368,15 @@ def test_a_users_file_may_not_hide_a_shipped_one(cli, project):
     project("experiments/thresholding.yaml", "n: 50")
     outcome = cli("run experiment=thresholding")
     assert (outcome.status, "another name" in outcome.err) == (2, True)
+
+
+def test_folders_named_like_keys_capture_nothing(cli, project):
+    for key in ("results", "density", "n", "seed"):
+        project(f"{key}/notes.yaml", "a: 1")
+    project("experiments/broken.yaml", "n: [")
+    project(
+        "experiments/mine.yaml", "# @package _global_\ndefaults: [thresholding, _self_]\nn: 1e2"
+    )
+    plan = cli("run experiment=mine results=other density=comb seed=3 --dry-run").table
+    assert (len(plan), set(plan.n), set(plan.density)) == (19, {100}, {"comb"})
+    assert "cannot be read as YAML" in cli("run experiment=broken").err

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, cast
 
 import hydra
+from hydra.core.config_store import ConfigStore
 from hydra.core.global_hydra import GlobalHydra
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Override, Quote, QuotedString, ValueType
@@ -44,7 +45,7 @@ def quoted(text: object) -> str:
 
 
 def to_hydra(arguments: Sequence[str]) -> list[str]:
-    """Hydra's overrides for a user's KEY=VALUE arguments, with their project on its search path."""
+    """Hydra's overrides for a user's KEY=VALUE arguments, with their project's files known."""
     project, overrides = Path.cwd(), []
     for argument in arguments:
         key, equals, value = argument.partition("=")
@@ -70,14 +71,29 @@ def to_hydra(arguments: Sequence[str]) -> list[str]:
         if override.key_or_group == "experiment":
             _check_experiments(override, project)
             overrides[index] = overrides[index].replace("experiment", "experiments@_global_", 1)
-    folders = ",".join(quoted(f"file://{folder}") for folder in (shipped_root(), project))
     methods = definition_files("methods", project)
     for name, path in methods.items():
         read_yaml(path)
         if name in defaults()["methods"] or not name.replace("-", "_").isidentifier():
             raise InputError(f"{path}: a method's name must be new, and of letters, digits and _.")
     groups = [f"+methods@methods.{name}={name}" for name in methods]
-    return [f"hydra.searchpath=[{folders}]", *groups, *overrides]
+    _register("experiments", definition_files("experiments", project))
+    _register("methods", methods)
+    return [*groups, *overrides]
+
+
+def _register(group: str, files: dict[str, Path]) -> None:
+    """Hand files to Hydra one by one.
+
+    With the project on Hydra's search path, each of its folders would be a config group, and a
+    folder named results/ would capture the key `results`.
+    """
+    for name, path in files.items():
+        try:
+            node = OmegaConf.load(path)
+        except (OSError, ValueError, YAMLError, OmegaConfBaseException):
+            node = OmegaConf.create({"defaults": [f"{name} (which cannot be read)"]})
+        ConfigStore.instance().store(name, node, group)
 
 
 def parse(overrides: Sequence[str]) -> list[Override]:

@@ -3,10 +3,9 @@
 import copy
 import inspect
 import json
-import pickle
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property
 from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -19,7 +18,7 @@ from hbsim.estimators.selection import Settings, check_settings
 from hbsim.estimators.wavelet import WaveletDensity
 from hbsim.study.schema import WAVELET_FACTORS
 from hbsim.user_code.fingerprints import describe_state, digest, fingerprint
-from hbsim.user_code.loading import load_target, pack
+from hbsim.user_code.loading import load_target, pack, unpack
 
 
 @dataclass(frozen=True)
@@ -70,9 +69,6 @@ class Method:
     def __str__(self) -> str:
         factors = [f"{name}={value}" for name, value in self.factors]
         return " ".join([f"method={self.name}", *factors, self.params]).strip()
-
-
-unpack = lru_cache(maxsize=4096)(pickle.loads)
 
 
 class MethodFamily:

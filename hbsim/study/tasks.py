@@ -6,8 +6,9 @@ from typing import Any
 from hbsim.arrays import Floats
 from hbsim.densities.base import Density
 from hbsim.study.design import Source
-from hbsim.study.methods import Method, unpack
+from hbsim.study.methods import Method
 from hbsim.study.seeds import estimator_seed, sample_stream
+from hbsim.user_code.loading import unpack
 
 Row = dict[str, Any]
 """The values of one fit. `cell` is the index of its cell in the design."""

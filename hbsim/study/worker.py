@@ -14,9 +14,8 @@ from threadpoolctl import ThreadpoolController
 
 from hbsim.errors import DataWarning
 from hbsim.study.fitting import fit_task
-from hbsim.study.methods import unpack
 from hbsim.study.tasks import Row, Task
-from hbsim.user_code.loading import without_bytecode
+from hbsim.user_code.loading import unpack, without_bytecode
 
 _LONGEST_ERROR = 500
 # Global random streams and thread limits belong to the process, so its threads take turns.

@@ -1,6 +1,7 @@
 """Importing a user's code, and sending it to workers."""
 
 import importlib
+import pickle
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -13,6 +14,8 @@ import cloudpickle
 from hbsim.errors import InputError
 from hbsim.user_code.fingerprints import fingerprint
 from hbsim.user_code.sources import is_own, own_sources
+
+_unpacked: dict[bytes, Any] = {}
 
 
 def load_target(target: str, project: Path) -> tuple[Any, str]:
@@ -64,12 +67,24 @@ def pack(value: object) -> bytes:
     for module in own:
         cloudpickle.register_pickle_by_value(module)
     try:
-        return bytes(cloudpickle.dumps(value))
+        payload = bytes(cloudpickle.dumps(value))
     except Exception as error:
         raise InputError(f"{value!r} cannot be sent to workers: {error}") from None
     finally:
         for module in own:
             cloudpickle.unregister_pickle_by_value(module)
+    _unpacked[payload] = value
+    return payload
+
+
+def unpack(payload: bytes) -> Any:
+    """What `pack` was given. In its own process that is the object itself.
+
+    A copy's code has lost its file names, which a traceback needs.
+    """
+    if payload not in _unpacked:
+        _unpacked[payload] = pickle.loads(payload)
+    return _unpacked[payload]
 
 
 @contextmanager
