@@ -12,7 +12,7 @@ import pandas as pd
 
 import hbsim
 from benchmarks.shapes import DEVELOPMENT, HELD_OUT
-from hbsim.estimators.averaging import Recipe
+from hbsim.estimators.averaged.shrinkage import Recipe
 
 RESULTS = "build/accuracy"
 SEED = 2

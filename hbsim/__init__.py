@@ -7,12 +7,12 @@ __version__ = "0.1.0"
 
 # Names load on first use, so that the command line starts without numba or scikit-learn.
 _HOMES = {
-    "AdaptiveKDE": "estimators.adaptive_kde",
-    "AveragedWaveletDensity": "estimators.averaged",
-    "CrossValidatedKDE": "estimators.kde",
+    "AdaptiveKDE": "estimators.kernel.adaptive",
+    "AveragedWaveletDensity": "estimators.averaged.estimator",
+    "CrossValidatedKDE": "estimators.kernel.fixed",
     "DataWarning": "errors",
     "InputError": "errors",
-    "WaveletDensity": "estimators.wavelet",
+    "WaveletDensity": "estimators.wavelet.estimator",
     "compare": "study.comparison",
     "convergence_slopes": "study.comparison",
     "get_density": "densities.registry",
@@ -44,10 +44,10 @@ if TYPE_CHECKING:
     from hbsim.densities.distances import squared_hellinger
     from hbsim.densities.registry import get_density
     from hbsim.errors import DataWarning, InputError
-    from hbsim.estimators.adaptive_kde import AdaptiveKDE
-    from hbsim.estimators.averaged import AveragedWaveletDensity
-    from hbsim.estimators.kde import CrossValidatedKDE
-    from hbsim.estimators.wavelet import WaveletDensity
+    from hbsim.estimators.averaged.estimator import AveragedWaveletDensity
+    from hbsim.estimators.kernel.adaptive import AdaptiveKDE
+    from hbsim.estimators.kernel.fixed import CrossValidatedKDE
+    from hbsim.estimators.wavelet.estimator import WaveletDensity
     from hbsim.study.api import run
     from hbsim.study.comparison import compare, convergence_slopes
     from hbsim.study.results import load_results

@@ -20,6 +20,11 @@ def as_generator(seed: Seed) -> np.random.Generator:
     return np.random.default_rng(seed)
 
 
+def subsample(rows: Floats, count: int) -> Floats:
+    """At most `count` of the rows, in a shuffled order that is the same every time."""
+    return rows[np.random.default_rng(0).permutation(len(rows))[:count]]
+
+
 def grid_shape(axes: Axes) -> tuple[int, ...]:
     return tuple(len(axis) for axis in axes)
 

@@ -193,7 +193,7 @@ def test_kernels_compile_once_where_the_package_cannot_be_written(tmp_path):
     )
     (package / "__pycache__").write_text("A file blocks the folder even for root.")
     code = (
-        "from hbsim.estimators.kernel_sums import exp_of_negative as f; f(1.0); "
+        "from hbsim.estimators.kernel.sums import exp_of_negative as f; f(1.0); "
         "print(len(f.stats.cache_hits), len(f.stats.cache_misses))"
     )
     environment = os.environ | {"XDG_CACHE_HOME": str(tmp_path / "cache"), "NUMBA_CACHE_DIR": ""}

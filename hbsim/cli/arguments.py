@@ -6,7 +6,8 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 import hbsim
-from hbsim.choices import ESTIMATORS, METRICS
+from hbsim.choices import METRICS
+from hbsim.cli.fit_options import add_fit_options
 from hbsim.errors import InputError, check_choice, suggestion
 
 _RUN_KEYS = """keys (each factor takes one value or a list, such as n=[250,500]):
@@ -109,38 +110,5 @@ def _build() -> tuple[_Parser, dict[str, Any]]:
     listing.add_argument("--project", type=Path, default=".", metavar="DIR", help="your own parts")
 
     example = "geyser.csv --columns eruptions,waiting --plot geyser.png"
-    _add_fit_options(command("fit", "fit.fit", "estimate the density of a data file", example))
+    add_fit_options(command("fit", "fit.fit", "estimate the density of a data file", example))
     return parser, dict(commands.choices)
-
-
-def _add_fit_options(fit: Any) -> None:
-    add = fit.add_argument
-    add(
-        "file",
-        nargs="?",
-        default="-",
-        metavar="FILE",
-        help="text, xlsx or Parquet; - for standard input",
-    )
-    add("--columns", metavar="A,B", help="names or numbers from 1 (default: all numeric columns)")
-    add(
-        "--method",
-        default="averaged",
-        metavar="NAME",
-        help=f"{', '.join(ESTIMATORS)} (default: averaged)",
-    )
-    add("--json", action="store_true", help="print the summary as JSON")
-    add("--plot", type=Path, metavar="FILE", help="write a picture: .png, .pdf or .svg")
-    add("--grid", type=Path, metavar="FILE", help="write the density on a grid, as CSV")
-    add = fit.add_argument_group("for files that are ambiguous").add_argument
-    add(
-        "--delimiter",
-        metavar="CHAR",
-        help="one character, 'tab', 'space', or 'none' for one column",
-    )
-    add("--decimal", metavar="CHAR", help="the decimal mark: . or ,")
-    add("--encoding", metavar="NAME", help="such as utf-8, cp1252 or cp1251")
-    add("--header", metavar="yes|no", help="whether the table's first row holds names")
-    add("--skip", type=int, default=0, metavar="N", help="ignore the first N lines")
-    add("--na", action="append", default=[], metavar="WORD", help="a word that means missing")
-    add("--sheet", metavar="NAME", help="the sheet of a workbook")

@@ -14,9 +14,9 @@ import hbsim
 from hbsim.arrays import grid_points
 from hbsim.choices import ESTIMATORS, MAX_ROWS
 from hbsim.errors import DataWarning, InputError, check_choice, check_integer
+from hbsim.escaping import write_csv
 from hbsim.readers.options import Data, ReadOptions
 from hbsim.readers.table import read_data
-from hbsim.report.escaping import write_csv
 
 _GRID_NODES = {1: 512, 2: 128, 3: 40, 4: 18, 5: 10}
 _DETAILS = ("wavelet_", "level_", "n_coefficients_", "bhattacharyya_", "bandwidth_")

@@ -4,7 +4,7 @@ import sys
 
 import pandas as pd
 
-from hbsim.report.escaping import write_csv
+from hbsim.escaping import write_csv
 
 
 def print_csv(table: pd.DataFrame) -> None:

@@ -13,9 +13,9 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from hbsim.arrays import Axes, Floats, Seed, as_generator, grid_points, grid_shape
 from hbsim.choices import MAX_ROWS
 from hbsim.errors import DataWarning, InputError, check_choice, check_integer
-from hbsim.estimators.checks import as_table, check_finite, check_size, check_spread
-from hbsim.estimators.outliers import cover_outliers, find_outliers, outlier_mass
-from hbsim.estimators.ties import Ties, spread_ties
+from hbsim.estimators.preparation.checks import as_table, check_finite, check_size, check_spread
+from hbsim.estimators.preparation.outliers import cover_outliers, find_outliers, outlier_mass
+from hbsim.estimators.preparation.ties import Ties, spread_ties
 
 SCORE_FLOOR = 1e-6
 """`score` counts a point as at least this many times the uniform density on the data's box."""
@@ -49,6 +49,11 @@ class DensityEstimator(DensityMixin, BaseEstimator):
     max_rows: ClassVar[int] = MAX_ROWS
     ties: str
 
+    @property
+    def version_on_data(self) -> int | None:
+        """Raised whenever results change on real data alone, as when ties are treated anew."""
+        return None
+
     def _check_settings(self) -> None:
         check_choice("ties", self.ties, ("spread", "keep"))
 
@@ -64,6 +69,11 @@ class DensityEstimator(DensityMixin, BaseEstimator):
 
     def fit(self, X: ArrayLike, y: object = None) -> Self:
         """Estimate the density of the rows of X, of shape (n, d) or (n,). `y` is ignored."""
+        unit = self._prepare(X, y)
+        return self._adopt(self._fit_model(unit))
+
+    def _prepare(self, X: ArrayLike, y: object = None) -> Floats:
+        """Check and clean the data. Returns the points to fit, in the model's coordinates."""
         self._check_settings()
         self._parts: list[tuple[float, Model]] = []  # A failed fit must not leave the last one.
         if y is not None and getattr(X, "ndim", 2) == 1:
@@ -87,12 +97,16 @@ class DensityEstimator(DensityMixin, BaseEstimator):
         if self._rescales():
             self._origin, self._scale = self.bounds_[:, 0], np.ptp(core, axis=0)
         unit, share = self._to_unit(core), outlier_mass(len(self.outliers_), len(points))
-        parts = [(1 - share, self._fit_model(unit))]
+        self._set_aside: list[tuple[float, Model]] = []
         if share:
-            parts.append((share, cover_outliers(self._to_unit(self.outliers_), unit)))
-        self._parts = parts
+            self._set_aside.append((share, cover_outliers(self._to_unit(self.outliers_), unit)))
+        return unit
+
+    def _adopt(self, model: Model) -> Self:
+        """Finish a fit, with the model of the points that `_prepare` returned."""
+        self._parts = [(1 - sum(share for share, _ in self._set_aside), model), *self._set_aside]
         for note in self._notes():
-            warnings.warn(note, DataWarning, stacklevel=2)
+            warnings.warn(note, DataWarning, stacklevel=3)
         return self
 
     def score_samples(self, X: ArrayLike) -> Floats:

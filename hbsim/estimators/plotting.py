@@ -9,7 +9,8 @@ from matplotlib import colormaps
 from matplotlib.patches import Patch
 from scipy import ndimage
 
-from hbsim.arrays import Axes, Floats
+from hbsim.arrays import Axes, Floats, subsample
+from hbsim.escaping import plain_label
 
 _REGIONS = (0.99, 0.9, 0.75, 0.5, 0.25)
 _COLOURS = colormaps["Blues"](np.linspace(0.15, 0.85, len(_REGIONS)))
@@ -40,8 +41,8 @@ def plot_estimate(fit: Fitted, names: list[str], data: Floats | None, ax: Any) -
         size, side = ((6.4, 4.8), 1) if dim < 3 else ((2.2 * dim, 2.2 * dim), dim)
         ax = pyplot.subplots(side, side, figsize=size, layout="constrained")[1]
     if data is not None:
-        data = data[np.random.default_rng(0).permutation(len(data))[:_MOST_POINTS]]
-    names = [name.replace("$", r"\$") for name in names]  # Or matplotlib reads them as formulas.
+        data = subsample(data, _MOST_POINTS)
+    names = list(map(plain_label, names))
     if dim == 1:
         axes = view_axes(fit, 1024)
         _curve(ax, axes[0], fit.pdf_on_grid(axes), None if data is None else data[:, 0])

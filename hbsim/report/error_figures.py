@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from hbsim.escaping import plain_label
 from hbsim.report import style
-from hbsim.report.escaping import plain_label
 from hbsim.report.studies import Study
 from hbsim.report.style import Picture
 from hbsim.report.tables import baselines

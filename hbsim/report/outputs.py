@@ -7,8 +7,8 @@ from pathlib import Path
 
 import pandas as pd
 
+from hbsim.escaping import write_csv
 from hbsim.report.agreement import Agreement
-from hbsim.report.escaping import write_csv
 from hbsim.report.scoreboard import scoreboard
 from hbsim.report.studies import Study
 from hbsim.report.table import Table, to_latex, to_markdown

@@ -14,9 +14,9 @@ from hbsim.arrays import Floats, grid_points
 from hbsim.choices import CRITERIA, DATASETS
 from hbsim.datasets import load_dataset
 from hbsim.densities.registry import get_density
+from hbsim.escaping import file_name, plain_label
 from hbsim.project import definition_files, shipped_root
 from hbsim.report import style
-from hbsim.report.escaping import file_name, plain_label
 from hbsim.report.studies import Study
 from hbsim.report.style import Picture
 from hbsim.report.tables import level_gaps

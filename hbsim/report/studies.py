@@ -11,7 +11,7 @@ import pandas as pd
 
 from hbsim.choices import DATASETS
 from hbsim.errors import DataWarning, InputError, check_choice
-from hbsim.report.escaping import file_name
+from hbsim.escaping import file_name
 from hbsim.study.results import read_store, variant_labels
 from hbsim.study.schema import CURVE_COLUMNS, FIT_COLUMNS
 from hbsim.study.summary import summarise

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
-from hbsim.report import escaping
+from hbsim import escaping
 
 _ROWS_PER_PAGE = 54
 _LONG = 34

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from hbsim.choices import DATASETS, RULES
-from hbsim.report.escaping import file_name
+from hbsim.escaping import file_name
 from hbsim.report.studies import Study
 from hbsim.report.table import Cell, Table, number
 from hbsim.study.comparison import mean_interval, median_ratio_interval

@@ -15,7 +15,7 @@ from hbsim.densities.base import Density
 from hbsim.densities.distances import check_convention
 from hbsim.densities.registry import checked_custom, get_density
 from hbsim.errors import InputError, check_choice, check_flag, check_integer, suggestion
-from hbsim.estimators.checks import FEWEST_DISTINCT_ROWS
+from hbsim.estimators.preparation.checks import FEWEST_DISTINCT_ROWS
 from hbsim.project import definition_files
 from hbsim.study.config import Config, defaults
 from hbsim.study.methods import Method, MethodFamily

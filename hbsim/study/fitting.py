@@ -13,9 +13,9 @@ import numpy as np
 from hbsim.arrays import Floats
 from hbsim.densities.base import Density
 from hbsim.densities.distances import density_on_grid, measure
-from hbsim.estimators.neighbours import WeightedSample, weigh
-from hbsim.estimators.selection import Selector, Settings, WaveletFit
-from hbsim.estimators.wavelet import WaveletDensity
+from hbsim.estimators.wavelet.estimator import WaveletDensity
+from hbsim.estimators.wavelet.neighbours import WeightedSample, weigh
+from hbsim.estimators.wavelet.selection import Fitter, Settings, WaveletFit
 from hbsim.study.tasks import Row, Task
 from hbsim.wavelets.family import get_family
 
@@ -42,7 +42,7 @@ def fit_task(task: Task, sample: Floats) -> list[Row]:
         started = perf_counter()
         if k not in weighted:  # Sorted as WaveletDensity sorts, so that both give the same bits.
             weighted[k] = weigh(sample[np.lexsort(sample.T[::-1])], k)
-        selector = Selector(weighted[k], get_family(wavelet), k)
+        selector = Fitter(weighted[k], get_family(wavelet), k)
         fits = selector.fit(list(requests.values()))
         seconds = (perf_counter() - started) / len(fits)
         oracle = _Oracle(selector, task.truth, task.convention)
@@ -68,7 +68,7 @@ def _describe(fit: WaveletFit) -> Row:
 class _Oracle:
     """The true error of the linear estimate at every level."""
 
-    def __init__(self, selector: Selector, truth: Density, convention: str) -> None:
+    def __init__(self, selector: Fitter, truth: Density, convention: str) -> None:
         self.selector, self.truth, self.convention = selector, truth, convention
         self._errors: dict[int, tuple[float, float]] = {}
 

@@ -14,8 +14,8 @@ import hbsim
 from hbsim.choices import ESTIMATORS, MAX_ROWS
 from hbsim.errors import InputError
 from hbsim.estimators.base import DensityEstimator
-from hbsim.estimators.selection import Settings, check_settings
-from hbsim.estimators.wavelet import WaveletDensity
+from hbsim.estimators.wavelet.estimator import WaveletDensity
+from hbsim.estimators.wavelet.selection import Settings, check_settings
 from hbsim.study.schema import WAVELET_FACTORS
 from hbsim.user_code.fingerprints import describe_state, digest, fingerprint
 from hbsim.user_code.loading import load_target, pack, unpack

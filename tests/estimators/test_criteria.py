@@ -11,12 +11,12 @@ from literal import Refits, functions_at
 
 import hbsim
 from hbsim.choices import CRITERIA
-from hbsim.estimators import threshold_path
-from hbsim.estimators.neighbours import weigh
-from hbsim.estimators.selection import Selector, Settings
+from hbsim.estimators.wavelet import threshold_path
+from hbsim.estimators.wavelet.neighbours import weigh
+from hbsim.estimators.wavelet.selection import Fitter, Settings
 from hbsim.wavelets.family import STEPS, get_family
 
-REFERENCE = Path(__file__).parent / "reference"
+REFERENCE = Path(__file__).parents[1] / "reference"
 FITS = json.loads((REFERENCE / "fits.json").read_text())
 BIORTHOGONAL = [fit for fit in FITS if "bio" in fit["wavelet"]]
 CASES = [
@@ -39,7 +39,7 @@ def sample(dim, n):
 @pytest.mark.parametrize(("wavelet", "dim", "n", "k"), CASES)
 def test_level_curves_equal_refitting(wavelet, dim, n, k):
     X, family = sample(dim, n), get_family(wavelet)
-    selector = Selector(weigh(X, k), family, k)
+    selector = Fitter(weigh(X, k), family, k)
     for level in range(4):
         refits = Refits(X, family, functions_at(X, level, family.width, False), k)
         for criterion in CRITERIA:
@@ -52,7 +52,7 @@ def test_level_curves_equal_refitting(wavelet, dim, n, k):
 def test_threshold_curves_equal_refitting(wavelet, dim, n, k, criterion):
     X, family = sample(dim, n), get_family(wavelet)
     rules = ["universal", "level_dependent", "level_increasing", "jackknife"]
-    fits = Selector(weigh(X, k), family, k).fit([Settings(criterion, rule, 2) for rule in rules])
+    fits = Fitter(weigh(X, k), family, k).fit([Settings(criterion, rule, 2) for rule in rules])
     top = fits[0].level
     fathers = functions_at(X, top - 2, family.width, False)
     details = [f for j in (top - 2, top - 1) for f in functions_at(X, j, family.width, True)]
@@ -80,7 +80,7 @@ def test_threshold_curves_equal_refitting(wavelet, dim, n, k, criterion):
 
 
 def test_the_series_keeps_its_error_bound(monkeypatch):
-    selector = Selector(weigh(hbsim.get_density("claw").sample(3000, 0), 1), get_family("db4"), 1)
+    selector = Fitter(weigh(hbsim.get_density("claw").sample(3000, 0), 1), get_family("db4"), 1)
     (expanded,) = selector.fit([Settings("normalised", "jackknife", 3)])
     monkeypatch.setattr(threshold_path, "_SERIES_RADIUS", 0)
     (direct,) = selector.fit([Settings("normalised", "jackknife", 3)])
@@ -142,7 +142,7 @@ def test_the_reference_stretches_biorthogonal_functions(row):
     ):
         table = np.stack([values[:, :-1], np.diff(values)]).reshape(2, -1, STEPS)
         vars(pair)["table"] = np.ascontiguousarray(table.transpose(2, 0, 1))
-    selector = Selector(weigh(reference_sample(row["sample"]), 1), family, 1)
+    selector = Fitter(weigh(reference_sample(row["sample"]), 1), family, 1)
     (fit,) = selector.fit([Settings(row["criterion"], row["rule"], row["delta_j"])])
     assert fit.level_curve == pytest.approx(row["level_curve"], abs=1e-5)
     assert fit.bhattacharyya == pytest.approx(row["bhattacharyya"], abs=1e-5)

@@ -12,8 +12,8 @@ A tilde marks the reconstruction functions. In an orthogonal family it can be ig
 import numpy as np
 
 from hbsim.arrays import Floats, Ints
-from hbsim.estimators.leave_one_out import Basis
-from hbsim.estimators.neighbours import WeightedSample
+from hbsim.estimators.wavelet.leave_one_out import Basis
+from hbsim.estimators.wavelet.neighbours import WeightedSample
 from hbsim.jit import kernel
 from hbsim.wavelets.basis import tensor_factors
 from hbsim.wavelets.expansion import evaluate_in_cells

@@ -5,9 +5,9 @@ import numpy as np
 from hbsim.arrays import Floats
 from hbsim.choices import MAX_KERNEL_ROWS
 from hbsim.errors import InputError
-from hbsim.estimators.adaptive_kde import fit_abramson
-from hbsim.estimators.averaging import Recipe, fit_averaged
+from hbsim.estimators.averaged.shrinkage import Recipe, fit_averaged
 from hbsim.estimators.base import DensityEstimator, Model
+from hbsim.estimators.kernel.adaptive import fit_abramson
 
 
 class AveragedWaveletDensity(DensityEstimator):

@@ -17,7 +17,7 @@ from sklearn.utils.estimator_checks import check_estimator
 import hbsim
 from hbsim.arrays import grid_points
 from hbsim.choices import ESTIMATORS
-from hbsim.estimators import wavelet
+from hbsim.estimators.wavelet import estimator as wavelet
 
 pytestmark = pytest.mark.usefixtures("quiet")
 TRUTH = hbsim.get_density("mixture_2")

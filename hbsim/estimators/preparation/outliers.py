@@ -4,8 +4,8 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from hbsim.arrays import Bools, Floats
-from hbsim.estimators.kernel_mixture import KernelMixture
-from hbsim.estimators.kernel_sums import place_kernels, spatial_order
+from hbsim.estimators.kernel.mixture import KernelMixture
+from hbsim.estimators.kernel.sums import place_kernels, spatial_order
 
 _LEAST_WIDTH = 0.01
 

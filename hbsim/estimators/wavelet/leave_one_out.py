@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hbsim.arrays import Floats, Ints
-from hbsim.estimators.neighbours import WeightedSample
+from hbsim.estimators.wavelet.neighbours import WeightedSample
 from hbsim.jit import kernel
 from hbsim.wavelets.basis import LevelCover, Stencil, get_stencil, tensor_factors
 from hbsim.wavelets.family import Family

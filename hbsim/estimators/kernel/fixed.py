@@ -8,8 +8,8 @@ from hbsim.arrays import Floats
 from hbsim.choices import MAX_KERNEL_ROWS
 from hbsim.errors import check_choice
 from hbsim.estimators.base import DensityEstimator, Model
-from hbsim.estimators.kernel_mixture import KernelMixture, cross_validate_thoroughly
-from hbsim.estimators.kernel_sums import place_kernels, spatial_order
+from hbsim.estimators.kernel.mixture import KernelMixture, cross_validate_thoroughly
+from hbsim.estimators.kernel.sums import place_kernels, spatial_order
 
 
 class KernelEstimator(DensityEstimator):

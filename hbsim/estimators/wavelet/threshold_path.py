@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from hbsim.arrays import Floats, Ints
-from hbsim.estimators.leave_one_out import Basis, criterion_terms, open_tile
-from hbsim.estimators.neighbours import WeightedSample
+from hbsim.estimators.wavelet.leave_one_out import Basis, criterion_terms, open_tile
+from hbsim.estimators.wavelet.neighbours import WeightedSample
 from hbsim.jit import kernel
 
 _BINOMIAL_SERIES = np.array([1, -1 / 2, 3 / 8, -5 / 16, 35 / 128, -63 / 256])

@@ -9,11 +9,11 @@ from scipy.special import logsumexp
 
 import hbsim
 from hbsim.arrays import grid_points
-from hbsim.estimators import raster
-from hbsim.estimators.kde import statsmodels_bandwidths
-from hbsim.estimators.kernel_mixture import KernelMixture
-from hbsim.estimators.kernel_sums import exp_of_negative, place_kernels, spatial_order
-from hbsim.estimators.tails import Warp, find_edges
+from hbsim.estimators.averaged import raster
+from hbsim.estimators.averaged.tails import Warp, find_edges
+from hbsim.estimators.kernel.fixed import statsmodels_bandwidths
+from hbsim.estimators.kernel.mixture import KernelMixture
+from hbsim.estimators.kernel.sums import exp_of_negative, place_kernels, spatial_order
 
 
 def log_terms(points, centres, widths):

@@ -15,9 +15,9 @@ import numpy as np
 from scipy import ndimage
 
 from hbsim.arrays import Axes, Floats
-from hbsim.estimators import raster
-from hbsim.estimators.canvas import Canvas, first_metric, lay_out
-from hbsim.estimators.tails import Warp, find_edges
+from hbsim.estimators.averaged import raster
+from hbsim.estimators.averaged.canvas import Canvas, first_metric, lay_out
+from hbsim.estimators.averaged.tails import Warp, find_edges
 from hbsim.wavelets.family import get_family
 from hbsim.wavelets.transform import Pyramid, fathers_of
 

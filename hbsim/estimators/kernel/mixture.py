@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hbsim.arrays import Axes, Floats, grid_shape
+from hbsim.arrays import Axes, Floats, grid_shape, subsample
 from hbsim.errors import InputError
-from hbsim.estimators.kernel_sums import (
+from hbsim.estimators.kernel.sums import (
     Kernels,
     log_sums,
     place_kernels,
@@ -92,7 +92,7 @@ def cross_validate(points: Floats) -> tuple[KernelMixture, float]:
     start = 1.06 * points.std(axis=0) * n ** (-1 / (dim + 4))
     if n > _FEW_ROWS:
         # A quarter of the rows costs a tenth as much, and its answer is a good start.
-        part = points[np.random.default_rng(0).permutation(n)[: n // 4]]
+        part = subsample(points, n // 4)
         if np.all(np.ptp(part, axis=0) > 0):
             with suppress(InputError):
                 start = cross_validate(part)[0].bandwidths * 4 ** (-1 / (dim + 4))

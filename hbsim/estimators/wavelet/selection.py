@@ -10,15 +10,15 @@ import numpy as np
 from hbsim.arrays import Axes, Floats, Ints
 from hbsim.choices import CRITERIA, MAX_DELTA_J, MAX_LEVEL, RULES
 from hbsim.errors import InputError, check_choice, check_integer
-from hbsim.estimators.leave_one_out import (
+from hbsim.estimators.wavelet.leave_one_out import (
     Basis,
     jackknife_deviations,
     stack_levels,
     weighted_sums,
 )
-from hbsim.estimators.level_terms import fits_and_excesses
-from hbsim.estimators.neighbours import WeightedSample, omega
-from hbsim.estimators.threshold_path import Path, follow_rankings
+from hbsim.estimators.wavelet.level_terms import fits_and_excesses
+from hbsim.estimators.wavelet.neighbours import WeightedSample, omega
+from hbsim.estimators.wavelet.threshold_path import Path, follow_rankings
 from hbsim.wavelets.basis import LevelCover, cover
 from hbsim.wavelets.expansion import Expansion, Lattice
 from hbsim.wavelets.family import Family
@@ -97,7 +97,7 @@ def threshold_scores(
                 return np.abs(sums) / deviations
 
 
-class Selector:
+class Fitter:
     """Fits of one family to one sample. Whatever they have in common is computed once."""
 
     def __init__(self, sample: WeightedSample, family: Family, neighbours: int) -> None:
@@ -115,6 +115,7 @@ class Selector:
             )
         self._covers: dict[int, LevelCover] = {}
         self._levels: dict[int, tuple[Floats, dict[str, float]]] = {}
+        self._linear: dict[int, tuple[Expansion, float]] = {}
 
     def fit(self, requests: Sequence[Settings]) -> list[WaveletFit]:
         """One fit per request. Each is the same, bit for bit, whatever the others are."""
@@ -142,8 +143,10 @@ class Selector:
     def linear_fit(self, level: int, curve: Floats) -> WaveletFit:
         """The estimate from all the fathers of one level, without thresholding."""
         sums = self._level(level)[0]
-        lattice = Lattice(self.family, level, self._cover(level).sites, False)
-        root, norm = self._normalise([lattice], [sums[:, None]])
+        if level not in self._linear:
+            lattice = Lattice(self.family, level, self._cover(level).sites, False)
+            self._linear[level] = self._normalise([lattice], [sums[:, None]])
+        root, norm = self._linear[level]
         count = int(np.count_nonzero(sums))
         return WaveletFit(root, norm, level, curve, np.empty(0), float(curve[level]), count)
 

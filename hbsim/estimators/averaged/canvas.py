@@ -6,8 +6,8 @@ from functools import reduce
 import numpy as np
 from scipy.spatial import cKDTree
 
-from hbsim.arrays import Bools, Floats
-from hbsim.estimators.kernel_mixture import cross_validate
+from hbsim.arrays import Bools, Floats, subsample
+from hbsim.estimators.kernel.mixture import cross_validate
 
 # Nodes along the data's extent, by dimension: the fewest and the most.
 _NODES = {1: (512, 16384), 2: (64, 320), 3: (20, 34)}
@@ -15,6 +15,7 @@ _MARGIN = 0.15
 _MIRRORED = 0.4
 """How much of the data's extent is reflected in an edge."""
 _PILOT_ROWS = 2000
+"""Pair sums are taken on this many rows alone, which keeps the time linear in n."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,12 +49,12 @@ class Canvas:
 
 def first_metric(points: Floats) -> Floats:
     """The inverse covariance or the inverse variances, whichever suits a kernel estimate better."""
-    covariance = np.atleast_2d(np.cov(points.T))
+    covariance, part = np.atleast_2d(np.cov(points.T)), subsample(points, _PILOT_ROWS)
     candidates: list[np.ndarray] = [np.diag(1 / np.diag(covariance)), np.linalg.inv(covariance)]
 
     def likelihood(metric: Floats) -> float:
         frame = np.linalg.cholesky(metric)
-        return cross_validate(_subsample(points) @ frame)[1] + float(np.log(np.diag(frame)).sum())
+        return cross_validate(part @ frame)[1] + float(np.log(np.diag(frame)).sum())
 
     return max(candidates, key=likelihood) if len(covariance) > 1 else candidates[0]
 
@@ -106,16 +107,11 @@ def _frame(metric: Floats, has_edge: Bools) -> Floats:
 def _scales(points: Floats) -> tuple[Floats, float]:
     """Cross-validated bandwidths, and the radius that holds 5% of the rows at their densest."""
     n, dim = points.shape
-    part = _subsample(points)
+    part = subsample(points, _PILOT_ROWS)
     bandwidths = cross_validate(part)[0].bandwidths * (len(part) / n) ** (1 / (dim + 4))
     neighbours = min(max(len(part) // 20, 8), len(part) - 1)
     radii = cKDTree(part).query(part[:400], [neighbours + 1])[0]
     return bandwidths, float(np.quantile(radii, 0.05)) * (250 / n) ** (1 / (dim + 4))
-
-
-def _subsample(points: Floats) -> Floats:
-    """Pair sums are taken on these rows alone, which keeps the time linear in n."""
-    return points[np.random.default_rng(0).permutation(len(points))[:_PILOT_ROWS]]
 
 
 def _reflect(

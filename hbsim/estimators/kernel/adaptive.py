@@ -6,13 +6,13 @@ import numpy as np
 
 from hbsim.arrays import Floats
 from hbsim.estimators.base import Model
-from hbsim.estimators.kde import KernelEstimator
-from hbsim.estimators.kernel_mixture import (
+from hbsim.estimators.kernel.fixed import KernelEstimator
+from hbsim.estimators.kernel.mixture import (
     KernelMixture,
     cross_validate_thoroughly,
     maximise_likelihood,
 )
-from hbsim.estimators.kernel_sums import place_kernels
+from hbsim.estimators.kernel.sums import place_kernels
 
 _PILOT_WIDTHS = (2.0, 4.0)
 _CAPS = (1.3, 3.0, np.inf)

@@ -1,0 +1,1 @@
+"""Estimators from elsewhere: scipy, scikit-learn, plain functions and R."""

@@ -1,0 +1,1 @@
+"""The average of many shrunk wavelet estimates of √f."""

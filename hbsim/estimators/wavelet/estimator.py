@@ -1,0 +1,185 @@
+"""The paper's estimator, with scikit-learn's interface."""
+
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from functools import cache, partial
+from typing import Any, ClassVar, Self
+
+from numpy.typing import ArrayLike
+
+from hbsim.arrays import Floats
+from hbsim.errors import check_flag, check_integer
+from hbsim.estimators.base import DensityEstimator, Model
+from hbsim.estimators.wavelet.neighbours import WeightedSample, weigh
+from hbsim.estimators.wavelet.selection import Fitter, Settings, WaveletFit, check_settings
+from hbsim.wavelets.family import check_family, get_family
+
+_CHOICES = ("wavelet", "criterion", "rule", "delta_j", "max_level", "neighbours")
+"""The settings that have no bearing on how the data are prepared."""
+
+
+class WaveletDensity(DensityEstimator):
+    """A wavelet estimate of √f, squared: never negative, and of mass one.
+
+    The level and the threshold are chosen by Hellinger-Bhattacharyya cross-validation (Aya Moreno,
+    Geenens and Penev). `rescale=False, ties="keep"` is the estimator of the paper's simulations.
+
+    Parameters
+    ----------
+    wavelet : str
+        A PyWavelets family, orthogonal or biorthogonal. "auto" is sym4 up to four dimensions,
+        db2 in five and haar above, because the cost grows as (2 · filter length)^d.
+    criterion : {"normalised", "unnormalised"}
+    rule : {"jackknife", "universal", "level_dependent", "level_increasing", "none"}
+        How details are ranked. "none" keeps the linear estimate of the chosen level.
+    delta_j : int
+        How many levels of details are thresholded.
+    max_level : int or None
+        Evaluate every level up to this one and take the best. By default the search goes up from
+        level 0, and stops at the first level that the next one does not beat.
+    neighbours : int
+        The k of the neighbour weights.
+    rescale : bool
+        Set far outliers aside, and map each column to [0, 1] by its range.
+    ties : {"spread", "keep"}
+        Merge repeated rows and spread rounded values, or give a repeated point weight zero.
+
+    Attributes
+    ----------
+    level_ : int
+    level_curve_ : ndarray
+        The criterion at levels 0, 1, …
+    threshold_curve_ : ndarray
+        The criterion with 1, 2, … details kept.
+    bhattacharyya_ : float
+        The criterion of the final estimate.
+    n_coefficients_ : int
+    wavelet_ : str
+        The family that was used.
+
+    Examples
+    --------
+    >>> import hbsim
+    >>> fit = hbsim.WaveletDensity(wavelet="db3", ties="keep").fit(hbsim.load_old_faithful())
+    >>> fit.level_, fit.n_coefficients_, round(fit.bhattacharyya_, 4)
+    (3, 162, 0.9138)
+    """
+
+    factors: ClassVar[tuple[str, ...]] = ("wavelet", "criterion", "delta_j", "rule")
+    """The settings that a study takes from keys of the same names."""
+
+    wavelet_: str
+    level_: int
+    level_curve_: Floats
+    threshold_curve_: Floats
+    bhattacharyya_: float
+    n_coefficients_: int
+    _root: object
+    _candidates: list[Callable[[], WaveletFit]]
+
+    def __init__(
+        self,
+        *,
+        wavelet: str = "auto",
+        criterion: str = "normalised",
+        rule: str = "jackknife",
+        delta_j: int = 2,
+        max_level: int | None = None,
+        neighbours: int = 1,
+        rescale: bool = True,
+        ties: str = "spread",
+    ) -> None:
+        self.wavelet = wavelet
+        self.criterion = criterion
+        self.rule = rule
+        self.delta_j = delta_j
+        self.max_level = max_level
+        self.neighbours = neighbours
+        self.rescale = rescale
+        self.ties = ties
+
+    def _check_settings(self) -> None:
+        super()._check_settings()
+        if self.wavelet != "auto":
+            check_family(self.wavelet)
+        self._settings()
+        check_integer("neighbours", self.neighbours, 1, 100)
+        check_flag("rescale", self.rescale)
+
+    def _outlier_gap(self) -> float | None:
+        # A lone point's weight grows with its distance, so even a modest gap does harm.
+        return 1.0 if self.rescale else None
+
+    def _rescales(self) -> bool:
+        return bool(self.rescale)
+
+    def _settings(self) -> Settings:
+        return check_settings(self.criterion, self.rule, self.delta_j, self.max_level)
+
+    def _fit_model(self, points: Floats) -> Model:
+        return _fit_together([self], points)[0]
+
+    @classmethod
+    def fit_many(cls, estimators: Sequence[Self], X: ArrayLike) -> None:
+        """Fit each of `estimators` to X, as `fit` would, and do what they have in common once."""
+        alike: dict[tuple[bool, str], list[Self]] = defaultdict(list)
+        for estimator in estimators:
+            alike[estimator.rescale, estimator.ties].append(estimator)
+        for first, *others in alike.values():
+            points = first._prepare(X)
+            prepared = {name: value for name, value in vars(first).items() if name not in _CHOICES}
+            for other in others:
+                other._check_settings()
+                vars(other).update(prepared)
+            group = [first, *others]
+            for estimator, fit in zip(group, _fit_together(group, points), strict=True):
+                estimator._adopt(fit)
+
+    def idle_factors(self) -> tuple[str, ...]:
+        """The factors that have no effect, and so must not multiply a study's cells."""
+        return ("delta_j",) if self.rule == "none" else ()
+
+    def diagnostics(self) -> dict[str, Any]:
+        """What a study stores with the row."""
+        return {
+            "level": self.level_,
+            "coefficients": self.n_coefficients_,
+            "bhattacharyya": self.bhattacharyya_,
+            "level_curve": self.level_curve_,
+        }
+
+    def details(self) -> dict[str, Any]:
+        """What is too long to store with every row, and is stored for a whole data set."""
+        return {"threshold_curve": self.threshold_curve_}
+
+    def candidates(self) -> list[WaveletFit]:
+        """The linear estimate of each level, where all were tried on the data as they are."""
+        return [make() for make in self._candidates]
+
+    def same_estimate(self) -> object:
+        """Equal for two fits of one `fit_many` that are the very same density."""
+        return self._root
+
+
+def _fit_together(estimators: Sequence[WaveletDensity], points: Floats) -> list[WaveletFit]:
+    dim = points.shape[1]
+    automatic = "sym4" if dim <= 4 else "db2" if dim == 5 else "haar"
+    weighted: Callable[[int], WeightedSample] = cache(partial(weigh, points))
+    sharing: dict[tuple[str, int], list[WaveletDensity]] = defaultdict(list)
+    for each in estimators:
+        each.wavelet_ = automatic if each.wavelet == "auto" else each.wavelet
+        sharing[each.wavelet_, int(each.neighbours)].append(each)
+    fits = {}
+    for (wavelet, k), group in sharing.items():
+        fitter = Fitter(weighted(k), get_family(wavelet), k)
+        for each, fit in zip(group, fitter.fit([e._settings() for e in group]), strict=True):
+            fits[id(each)], each._root = fit, fit.root
+            each.level_, each.level_curve_ = fit.level, fit.level_curve
+            each.threshold_curve_, each.bhattacharyya_ = fit.threshold_curve, fit.bhattacharyya
+            each.n_coefficients_ = fit.coefficients
+            tried_all = each.rule == "none" and each.max_level is not None
+            levels = len(fit.level_curve) if tried_all and not each.rescale else 0
+            each._candidates = [
+                partial(fitter.linear_fit, level, fit.level_curve) for level in range(levels)
+            ]
+    return [fits[id(each)] for each in estimators]
