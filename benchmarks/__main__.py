@@ -2,10 +2,11 @@
 
 import sys
 
+from hbsim.study.provenance import describe_machine
+
 from benchmarks import estimators, studies
 from benchmarks.measuring import report
 from hbsim.errors import check_choice
-from hbsim.study.provenance import describe_machine
 
 PARTS = {
     "peers": estimators.against_peers,

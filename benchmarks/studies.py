@@ -7,12 +7,12 @@ from collections.abc import Iterator
 
 import numpy as np
 import pyarrow as pa
+from hbsim.study.schema import ROW_SCHEMA
+from hbsim.study.store import Store
 
 import hbsim
 from benchmarks.estimators import statsmodels_fit
 from benchmarks.measuring import Check, Usage, run_hbsim
-from hbsim.study.schema import ROW_SCHEMA
-from hbsim.study.store import Store
 
 # Where the time goes: a name for each stage, and the file and function that do it.
 _STAGES = {

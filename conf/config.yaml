@@ -8,20 +8,25 @@ defaults:
 name: study          # Tables, figures and report sections are grouped under this name.
 title: ""
 
-# Factors: one value or a list each. The last four multiply only the wavelet method.
-density: claw
+# Factors: one value or a list each.
+density: claw        # A name in densities/, or a suite's.
+dataset: null        # Real data: a name in datasets/, or a file.
 n: 500
 method: [wavelet, kde]
+# These four multiply only the methods that take them.
 wavelet: sym4
 criterion: normalised
 rule: jackknife
 delta_j: 2
 
+metric: null         # null: h2, ise and l1, and log_loss on a data set.
+baseline: kde        # The method that ratios are taken to.
 replicates: 10
 seed: 1
 hellinger: exact
 
-per_density: {}      # Each density's own value of a key that is null above.
+densities: {}        # Settings of densities, by name. A list is swept.
+per_density: {}      # A density's or a suite's own n, method, replicates and so on.
 exclude: []          # Combinations to leave out, such as {wavelet: db3, delta_j: 1}.
 
 # What each method's name stands for. A list is swept. Files in methods/ add to these.
@@ -32,6 +37,17 @@ methods:
     {_target_: hbsim.CrossValidatedKDE, ties: keep, outliers: keep, solver: statsmodels}
   averaged: {_target_: hbsim.AveragedWaveletDensity}
   adaptive_kde: {_target_: hbsim.AdaptiveKDE, outliers: keep}
+  stacked: {_target_: hbsim.StackedDensity}
+  scipy_kde: {_target_: hbsim.estimators.adapters.libraries.ScipyKDE}
+  sklearn_kde: {_target_: hbsim.estimators.adapters.libraries.ScikitLearnKDE}
+  gaussian_mixture: {_target_: hbsim.estimators.adapters.libraries.GaussianMixtureByBIC}
+  histogram: {_target_: hbsim.estimators.adapters.libraries.Histogram}
+  r_ks: {_target_: hbsim.estimators.adapters.r.estimator.ks}
+  r_mclust: {_target_: hbsim.estimators.adapters.r.estimator.mclust}
+  r_logspline: {_target_: hbsim.estimators.adapters.r.estimator.logspline}
+
+timeout: null        # Seconds after which a fit becomes a failed row.
+warm_up: false       # Time each fit alone, after a first one that is not timed.
 
 # How to run. None of these changes a number.
 results: results

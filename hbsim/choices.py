@@ -5,8 +5,27 @@ import re
 CRITERIA = ("normalised", "unnormalised")
 RULES = ("universal", "level_dependent", "level_increasing", "jackknife", "none")
 CONVENTIONS = ("exact", "grid")
-METRICS = ("h2", "ise", "l1", "seconds")
-DATASETS = ("old_faithful",)
+FACTORS = ("wavelet", "criterion", "delta_j", "rule")
+"""The settings that have keys and columns of their own. A method lists those that it takes."""
+METRIC_NAMES = ("h2", "ise", "l1", "kl", "log_loss")
+USUAL_METRICS = METRIC_NAMES[:3]
+WHOLE_DATA = ("old_faithful",)
+"""Data that `density=` takes too, and that are then fitted whole."""
+SPLIT = "split-"
+"""How the key of a data set starts. Its replicates overlap, which their statistics allow for."""
+WARM_SECONDS = "seconds@warm"
+TOLERANCE = 1e-6
+"""Of `verify`, and relative. Processors differ in the last bits, and optimisers magnify that."""
+NUMERICAL_PACKAGES = {
+    "numpy": "numpy",
+    "scipy": "scipy",
+    "numba": "numba",
+    "pywt": "PyWavelets",
+    "sklearn": "scikit-learn",
+    "statsmodels": "statsmodels",
+    "pandas": "pandas",
+}
+"""By the name that is imported, the name that is installed."""
 ESTIMATORS = {
     "averaged": "AveragedWaveletDensity",
     "wavelet": "WaveletDensity",
@@ -17,7 +36,6 @@ ESTIMATORS = {
 MAX_ROWS = 10_000_000
 MAX_KERNEL_ROWS = 1_000_000
 MAX_DIMENSION = 10
-MAX_STUDY_DIMENSION = 4
 MAX_LEVEL = 40
 MAX_DELTA_J = 8
 MAX_REPLICATES = 1_000_000

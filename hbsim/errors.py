@@ -3,6 +3,7 @@
 import difflib
 from collections.abc import Iterable
 from numbers import Integral, Real
+from typing import Any
 
 
 class InputError(ValueError):
@@ -15,6 +16,14 @@ class StudyError(RuntimeError):
 
 class DataWarning(UserWarning):
     """Data or stored results were treated in a way that their owner should know of."""
+
+
+def listed(key: str, value: object) -> list[Any]:
+    """One value or a list, without repeats."""
+    values = value if isinstance(value, list) else [value]
+    if not values:
+        raise InputError(f"{key}: the list is empty. It accepts one value or more.")
+    return [item for index, item in enumerate(values) if item not in values[:index]]
 
 
 def suggestion(name: object, valid: Iterable[str]) -> str:

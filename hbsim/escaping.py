@@ -16,7 +16,15 @@ _LATEX = {character: f"\\{character}" for character in "&%$#_{}"} | {
     "[": "{[}",
     "]": "{]}",
     "*": "{*}",
-    "²": r"\textsuperscript{2}",
+    **{
+        raised: rf"\textsuperscript{{{plain}}}"
+        for raised, plain in zip("⁻⁰¹²³⁴⁵⁶⁷⁸⁹", "-0123456789", strict=True)
+    },
+    "×": r"$\times$",
+    "−": "$-$",
+    "∞": r"$\infty$",
+    "≥": r"$\geq$",
+    "†": r"$\dagger$",
     "Δ": r"$\Delta$",
     "±": r"$\pm$",
     "–": "--",

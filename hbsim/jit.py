@@ -5,6 +5,7 @@ import hashlib
 import os
 import tempfile
 from collections.abc import Callable
+from contextlib import AbstractContextManager, ExitStack, nullcontext, suppress
 from functools import cache, partial
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -17,6 +18,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # Reordered sums let loops vectorise. Infinities and NaN keep their meaning.
 _FAST_MATH = {"reassoc", "contract", "nsz"}
 _sources_behind: dict[str, set[str]] = {}
+while_compiling: Callable[[], AbstractContextManager[object]] = nullcontext
+"""A worker stops its clock here, so that no method is charged for compiling or loading kernels."""
 
 
 @cache
@@ -78,17 +81,30 @@ def kernel(function: Function, inline: str = "never") -> Function:
     finally:
         settings.CACHE_DIR = previous
     if root is not None and hasattr(compiled, "compile"):
-        # Workers take turns, so the second loads what the first has compiled.
-        compiled.compile = partial(_in_turn, root, compiled.compile)
+        lock = root / f"{function.__module__}.{function.__name__}.lock"
+        compiled.compile = partial(_in_turn, lock, compiled.compile)
+        # A cache that cannot be written costs time, and must never cost a fit.
+        compiled._cache.save_overload = _ignoring_os_errors(compiled._cache.save_overload)
     return cast(Function, compiled)
 
 
-def _in_turn(root: Path, compile_for: Callable[[Any], Any], signature: Any) -> Any:
-    with _lock(root, os.getpid()):
+def _ignoring_os_errors(call: Callable[..., None]) -> Callable[..., None]:
+    def guarded(*arguments: Any) -> None:
+        with suppress(OSError):
+            call(*arguments)
+
+    return guarded
+
+
+def _in_turn(lock: Path, compile_for: Callable[[Any], Any], signature: Any) -> Any:
+    """Workers take turns at a kernel, so the second loads what the first has compiled."""
+    with while_compiling(), ExitStack() as stack:
+        with suppress(OSError, NotImplementedError):
+            stack.enter_context(_lock(lock, os.getpid()))
         return compile_for(signature)
 
 
 @cache
-def _lock(root: Path, process: int) -> BaseFileLock:
+def _lock(path: Path, process: int) -> BaseFileLock:
     """One re-entrant lock per process: a forked child may not use its parent's."""
-    return FileLock(root / "compile.lock")
+    return FileLock(path)

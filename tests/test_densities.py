@@ -3,14 +3,14 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from hbsim.densities.distances import measure
+from hbsim.densities.gaussian_mixture import GaussianMixture
+from hbsim.densities.quadrature import Rule
 from scipy import stats
 
 import hbsim
 from hbsim.arrays import grid_points
 from hbsim.densities import distances
-from hbsim.densities.distances import measure
-from hbsim.densities.gaussian_mixture import GaussianMixture
-from hbsim.densities.quadrature import Rule
 from hbsim.errors import InputError
 from hbsim.project import definition_files, shipped_root
 

@@ -4,11 +4,11 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+from hbsim.report.agreement import Agreement, published_cells
+from hbsim.report.claims import _rows_led_by_jackknife, check_claims
 from playwright.sync_api import sync_playwright
 
 import hbsim
-from hbsim.report.agreement import Agreement, published_cells
-from hbsim.report.claims import _rows_led_by_jackknife, check_claims
 from hbsim.report.studies import load_studies
 
 HOSTILE = r'=1+1 <script>document.title="x"</script> 100% $a^ & \input{x} | 密度 $'

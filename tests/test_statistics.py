@@ -2,12 +2,12 @@
 
 import numpy as np
 import pytest
-
-import hbsim
 from hbsim.report.agreement import median_p_value
 from hbsim.report.verdicts import FAILS, HOLDS, OPEN, Case, Claim, inside
 from hbsim.study.comparison import Interval, mean_interval, median_ratio_interval
 from hbsim.study.summary import median_standard_error
+
+import hbsim
 
 
 @pytest.mark.parametrize("replicates", [20, 100])

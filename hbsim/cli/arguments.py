@@ -6,16 +6,19 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 import hbsim
-from hbsim.choices import METRICS
+from hbsim.choices import METRIC_NAMES, TOLERANCE
 from hbsim.cli.fit_options import add_fit_options
 from hbsim.errors import InputError, check_choice, suggestion
 
 _RUN_KEYS = """keys (each factor takes one value or a list, such as n=[250,500]):
   experiment                         a file in experiments/; the other keys override it
-  density, n, method                 the factors of every study
+  density, dataset, n, method        the factors of every study
+  metric, baseline                   what is measured; the method that ratios are taken to
   wavelet, criterion, rule, delta_j  the factors of the wavelet method
   replicates, seed, hellinger        a count; an integer; exact or grid
   methods.NAME.PARAMETER             a setting of a method
+  densities.NAME.PARAMETER           a setting of a density
+  timeout, warm_up                   seconds that a fit may take; true for exact times
   results, project, name             the results folder; your own parts; the study's name
   jobs, backend, scheduler           workers; loky or dask; a Dask scheduler's address
   dry_run, fail_fast, retry_failed   true or false
@@ -78,7 +81,9 @@ def _build() -> tuple[_Parser, dict[str, Any]]:
         sub.add_argument("--results", metavar="DIR", help="the same as results=DIR")
         sub.add_argument("--config-dir", metavar="DIR", help="the same as project=DIR")
 
-    summary = command("summary", "rows.summary", "quartiles per cell, as CSV", "--metric l1")
+    summary = command(
+        "summary", "rows.summary", "mean and quartiles per cell, as CSV", "--metric l1"
+    )
     export = command("export", "rows.export", "one row per fit, as CSV", "> fits.csv")
     purpose = "compare two methods on the same samples, with intervals, as CSV"
     compare = command("compare", "rows.compare", purpose, "wavelet,rule=jackknife kde")
@@ -86,8 +91,20 @@ def _build() -> tuple[_Parser, dict[str, Any]]:
     compare.add_argument("second", help="the method to compare it with")
     purpose = "the slope of log error on log n, as CSV"
     slopes = command("slopes", "rows.slopes", purpose, "--metric ise")
-    for sub in (summary, compare, slopes):
-        sub.add_argument("--metric", default="h2", help=f"{', '.join(METRICS)} (default: h2)")
+    rank = command("rank", "rows.rank", "the methods' mean ranks, as CSV", "--metric ise")
+    rank.add_argument("--cells", action="store_true", help="each cell's ranks, and its set of best")
+    purpose = "the replicates that a precision needs, as CSV"
+    needed = command("replicates", "rows.replicates", purpose, "--precision 0.02")
+    purpose = "half the width of a mean's 95%% interval, as a share of it (default: 0.05)"
+    needed.add_argument("--precision", type=float, default=0.05, help=purpose)
+
+    purpose = "recompute some stored rows, and print those that differ"
+    verify = command("verify", "run.verify", purpose, "--share 0.1")
+    verify.add_argument("--share", type=float, default=0.05, help="of the rows (default: 0.05)")
+    purpose = f"the relative difference that counts as none (default: {TOLERANCE})"
+    verify.add_argument("--tolerance", type=float, default=TOLERANCE, help=purpose)
+    verify.add_argument("--seed", type=int, help="for the choice of rows (default: a new one)")
+    verify.add_argument("--project", type=Path, metavar="DIR", help="the study's own parts")
 
     outputs = {
         "tables": "write tables as LaTeX, Markdown and CSV to DIR/tables",
@@ -96,8 +113,17 @@ def _build() -> tuple[_Parser, dict[str, Any]]:
     }
     writers = [command(k, f"outputs.{k}", v, "--results results") for k, v in outputs.items()]
     for sub in writers:
+        sub.add_argument("--baseline", metavar="METHOD", help="take ratios to this method")
+    purpose = "take a study off the outputs; its rows stay"
+    forget = command("forget", "outputs.forget", purpose, "thresholding_variant_1")
+    forget.add_argument("name", help="the study")
+
+    by_metric = [summary, compare, slopes, rank, needed, *writers]
+    for sub in by_metric:
+        sub.add_argument("--metric", help=f"{', '.join(METRIC_NAMES)}, seconds, or your own")
+    for sub in (export, *by_metric):
         sub.add_argument("--study", metavar="A,B", help="only these studies (default: all)")
-    for sub in (summary, export, compare, slopes, *writers):
+    for sub in (export, verify, forget, *by_metric):
         sub.add_argument(
             "--results",
             type=Path,
@@ -106,8 +132,12 @@ def _build() -> tuple[_Parser, dict[str, Any]]:
             help="the results folder (default: results)",
         )
 
-    listing = command("list", "listing.show", "densities, methods, rules and experiments", "")
+    listing = command("list", "listing.show", "densities, methods, metrics and experiments", "")
     listing.add_argument("--project", type=Path, default=".", metavar="DIR", help="your own parts")
+    listing.add_argument("--suite", metavar="NAME", help="the members of one suite")
+    listing.add_argument("--plot", type=Path, metavar="FILE", help="draw the suite, as PNG or PDF")
+    init = command("init", "starter.init", "write a small project that runs as it is", "my_study")
+    init.add_argument("folder", type=Path, metavar="DIR", help="where to write it")
 
     example = "geyser.csv --columns eruptions,waiting --plot geyser.png"
     add_fit_options(command("fit", "fit.fit", "estimate the density of a data file", example))

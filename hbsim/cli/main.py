@@ -2,6 +2,7 @@
 
 import errno
 import os
+import shlex
 import signal
 import sys
 import threading
@@ -20,13 +21,19 @@ def main(arguments: Sequence[str] | None = None) -> int:
         signal.signal(signal.SIGTERM, signal.default_int_handler)  # Stop as on Ctrl-C.
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="backslashreplace")
+            is_data = stream is sys.stdout and not stream.isatty()  # CSV is UTF-8 everywhere.
+            stream.reconfigure(encoding="utf-8" if is_data else None, errors="backslashreplace")
     status = 0
     try:
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning
             warnings.simplefilter("default", DataWarning)
-            options = parse_arguments(sys.argv[1:] if arguments is None else arguments)
+            options = parse_arguments(words := sys.argv[1:] if arguments is None else arguments)
+            options.command = shlex.join(["hbsim", *words])
+            if options.handler == "run.run" and not options.multirun and not options.dry_run:
+                import_module(
+                    "hbsim.study.execution.keeper"
+                ).prepare()  # While this process imports.
             module, _, function = options.handler.rpartition(".")
             # Imported late, so that --help does not wait for pandas.
             status = getattr(import_module(f"hbsim.cli.{module}"), function)(options) or 0

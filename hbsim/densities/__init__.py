@@ -1,1 +1,1 @@
-"""True densities, and the distances from an estimate to them."""
+"""Where samples come from: true densities, and real data."""

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hbsim.arrays import Bools, Floats, Seed, as_generator
+from hbsim.arrays import Axes, Bools, Floats, Seed, as_generator, grid_points, grid_shape
 from hbsim.errors import InputError, check_integer, suggestion
 
 
@@ -19,6 +19,8 @@ class Density(ABC):
     """Shape (dim, 2): the lower and upper end of each axis, which may be infinite."""
     name = ""
     label = ""
+    family = ""
+    """A hash of the definition before a study changed any of its settings."""
     fingerprint = ""
     """A hash of the definition. Stored rows are reused only while it stays the same."""
 
@@ -37,7 +39,10 @@ class Density(ABC):
             raise InputError("X contains NaN.")
         values, inside = np.zeros(len(points)), self.contains(points)
         if inside.any():
-            values[inside] = self._pdf(points[inside])
+            with np.errstate(all="ignore"):
+                values[inside] = self._pdf(points[inside])
+            # Formulas give NaN off their domain. A density from elsewhere is checked for its mass.
+            values[np.isnan(values)] = 0
         return values
 
     def sample(self, n: int, rng: Seed = None) -> Floats:
@@ -50,9 +55,26 @@ class Density(ABC):
             inside &= (column >= low) & (column <= high) & np.isfinite(column)
         return inside
 
-    @abstractmethod
-    def panels(self) -> list[Floats]:
+    def pdf_on_grid(self, axes: Axes) -> Floats:
+        return self.pdf(grid_points(axes)).reshape(grid_shape(axes))
+
+    def panels(self) -> list[Floats] | None:
         """Per axis, the edges of intervals that cover the mass and are as fine as its features."""
+        return None
+
+    def cdf(self, x: Floats) -> Floats:
+        """The distribution function, in one dimension."""
+        raise InputError(f"{self!r} has no cdf(x), which the margin of a copula needs.")
+
+    def ppf(self, q: Floats) -> Floats:
+        """The quantile function, by bisection over all floats."""
+        ends = np.clip(self.support[0], -1e300, 1e300)
+        low, high = (np.full(len(q), rank) for rank in _rank(ends))
+        for _ in range(64):
+            middle = low // 2 + high // 2
+            is_below = self.cdf(np.sign(middle) * np.abs(middle).view(float)) < q
+            low, high = np.where(is_below, middle, low), np.where(is_below, high, middle)
+        return np.sign(high) * np.abs(high).view(float)
 
     @abstractmethod
     def _pdf(self, points: Floats) -> Floats: ...
@@ -62,6 +84,11 @@ class Density(ABC):
 
     def __repr__(self) -> str:
         return f"<density {self.name or type(self).__name__} in {self.dim} dimension(s)>"
+
+
+def _rank(x: Floats) -> Any:
+    """Integers that count the floats from zero to x."""
+    return np.sign(x).astype(np.int64) * np.abs(x).view(np.int64)
 
 
 def check_keys(given: object, required: Iterable[str], optional: Iterable[str] = ()) -> None:
@@ -94,6 +121,12 @@ def numbers(key: str, value: Any, finite: bool = True) -> Floats:
     if np.isnan(array).any() or (finite and np.isinf(array).any()):
         raise InputError(f"{key}: got {value!r}. It accepts numbers, and fractions such as 1/3.")
     return array
+
+
+def one_number(key: str, value: Any) -> float:
+    if (array := numbers(key, value)).ndim:
+        raise InputError(f"{key}: got {value!r}. It accepts one number.")
+    return float(array)
 
 
 def read_box(key: str, value: Any, dim: int) -> Floats:

@@ -1,1 +1,1 @@
-"""Tables, figures and the HTML report, from stored rows. Nothing here fits anything."""
+"""Tables, figures and the page, for any study. Nothing here fits anything, or runs a user's code."""

@@ -1,85 +1,113 @@
 """What is made of each study, and the files that it is written to."""
 
 import io
+import json
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from pathlib import Path
 
 import pandas as pd
 
-from hbsim.escaping import write_csv
-from hbsim.report.agreement import Agreement
-from hbsim.report.scoreboard import scoreboard
+from hbsim.analysis.summary import FURTHER, QUARTILES
+from hbsim.choices import FACTORS
+from hbsim.escaping import file_name, write_csv
+from hbsim.plugins import hooks
 from hbsim.report.studies import Study
-from hbsim.report.table import Table, to_latex, to_markdown
-from hbsim.report.tables import tables_of
-from hbsim.study.store import write_atomically
+from hbsim.report.tables import general_tables
+from hbsim.report.typesetting import Table, to_latex, to_markdown
+from hbsim.report.views import View
+from hbsim.study.storage.store import write_atomically
 
-_REPEATS_THE_PAPER = "thresholding_full"
-"""Its comparison and its gallery would be those of `thresholding` over again."""
-
-
-def all_tables(study: Study) -> list[Table]:
-    return [*scoreboard(study), *tables_of(study)]
+_CELL = ["density", "n", "method", *FACTORS]
+_SETTING = ["params", "seed", "hellinger"]
 
 
-def agreement_of(study: Study) -> Agreement | None:
-    return None if study.name == _REPEATS_THE_PAPER else Agreement.of(study)
+def tables_of(study: Study, views: list[View]) -> list[Table]:
+    own = [table for make in hooks("tables") for table in make(study)]
+    return [table for view in views for table in general_tables(view)] + own
 
 
-def rendered_figures(study: Study, with_pdf: bool) -> Iterator[tuple[str, str, bytes, bytes]]:
-    """Each figure's name, caption, PNG and PDF."""
-    from hbsim.report import paper_figures
-    from hbsim.report.error_figures import error_figures
-    from hbsim.report.style import house_style
-
-    makers = [paper_figures.resolution_figures, paper_figures.real_data_figures]
-    if study.name not in (_REPEATS_THE_PAPER, "beyond"):
-        makers.insert(0, paper_figures.gallery)
-    if len(study.simulated) and study.rows["oracle_level"].isna().any():
-        makers.append(error_figures)
-    with house_style(), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
-        for picture in (picture for make in makers for picture in make(study)):
-            yield (
-                picture.name,
-                picture.caption,
-                picture.as_png(),
-                picture.as_pdf() if with_pdf else b"",
-            )
+def spreadsheets(study: Study, views: list[View]) -> Iterator[tuple[str, str]]:
+    """By name: the quartiles of every cell, and for each metric all its statistics."""
+    sparse = [name for name in ("density_params",) if study.summary[name].notna().any()]
+    plain = next((view for view in views if view.name == study.name), None)
+    if plain is not None or not views:
+        cells = study.summary.set_index("cell")
+        if plain is not None and plain.scale.name != "h2":
+            cells = cells.assign(**plain.lines.set_index("cell")[QUARTILES[2:]])
+        yield f"{study.name}.csv", as_csv(cells[[*_CELL, *QUARTILES, *_SETTING, *sparse]])
+    for view in views:
+        shown = [*_CELL, *QUARTILES, *FURTHER, "rank", "is_best", *_SETTING, *sparse]
+        yield f"{view.name}_statistics.csv", as_csv(view.lines[shown])
 
 
-def write_tables(studies: list[Study], folder: Path) -> Iterator[Path]:
-    for study in studies:
-        cells = study.summary.drop(
-            columns=["cell", "density_key", "method_key", "current", "label"]
-        )
-        yield _write(folder / f"{study.name}.csv", _as_csv(cells))
-        for table in all_tables(study):
-            yield _write(folder / f"{table.name}.tex", to_latex(table))
-            yield _write(folder / f"{table.name}.md", to_markdown(table))
-        if agreement := agreement_of(study):
-            text = "\n".join(
-                ["# Comparison with the paper\n", *map(to_markdown, agreement.tables())]
-            )
-            yield _write(folder / f"{study.name}_comparison.md", text)
-            yield _write(folder / f"{study.name}_comparison.csv", _as_csv(agreement.cells))
-
-
-def write_figures(studies: list[Study], folder: Path) -> Iterator[Path]:
-    for study in studies:
-        for name, _, png, pdf in rendered_figures(study, with_pdf=True):
-            yield _write(folder / f"{name}.png", png)
-            yield _write(folder / f"{name}.pdf", pdf)
-
-
-def _as_csv(table: pd.DataFrame) -> str:
+def as_csv(table: pd.DataFrame) -> str:
     # Six digits keep the last bits, which vary between processors, out of tracked files.
     write_csv(table, file := io.StringIO(), float_format="%.6g")
     return file.getvalue()
 
 
-def _write(path: Path, content: str | bytes) -> Path:
-    path.parent.mkdir(exist_ok=True)
-    write_atomically(path, content.encode() if isinstance(content, str) else content)
-    return path
+def table_files(study: Study, views: list[View]) -> Iterator[tuple[str, str | bytes]]:
+    yield from spreadsheets(study, views)
+    for table in tables_of(study, views):
+        yield f"{table.name}.tex", to_latex(table)
+        yield f"{table.name}.md", to_markdown(table)
+    for make in hooks("documents"):
+        yield from make(study)
+
+
+def figure_files(study: Study, views: list[View]) -> Iterator[tuple[str, str | bytes]]:
+    from hbsim.report.figures import pictures_of
+
+    for picture in pictures_of(study, views):
+        yield f"{picture.name}.png", picture.as_png()
+        yield f"{picture.name}.pdf", picture.as_pdf()
+
+
+def write_files(
+    results: Path, kind: str, study: str, files: Iterable[tuple[str, str | bytes]], is_all: bool
+) -> list[Path]:
+    """Write a study's "tables" or "figures". If that `is_all` of them, its former ones go."""
+    (folder := results / kind).mkdir(exist_ok=True)
+    names = []
+    for name, content in files:
+        write_atomically(folder / name, content.encode() if isinstance(content, str) else content)
+        names.append(name)
+    manifest = _manifest(results, kind, study)
+    listed = _listed(manifest)
+    if is_all:
+        for name in {name for name, was_usual in listed.items() if was_usual} - {*names}:
+            (folder / name).unlink(missing_ok=True)
+            del listed[name]
+    listed |= {name: is_all or listed.get(name, False) for name in names}
+    try:
+        manifest.parent.mkdir(exist_ok=True)
+        write_atomically(manifest, json.dumps(listed).encode())
+    except OSError as error:
+        warnings.warn(f"{manifest} cannot be written: {error.strerror}.", stacklevel=2)
+    return [folder / name for name in names]
+
+
+def remove_files(results: Path, study: str) -> list[Path]:
+    """Those that were written for a study, and no others."""
+    removed = []
+    for kind in ("tables", "figures"):
+        for name in _listed(manifest := _manifest(results, kind, study)):
+            with suppress(FileNotFoundError):
+                (results / kind / name).unlink()
+                removed.append(results / kind / name)
+        manifest.unlink(missing_ok=True)
+    return removed
+
+
+def _manifest(results: Path, kind: str, study: str) -> Path:
+    return results / "store" / "outputs" / f"{file_name(study)}.{kind}.json"
+
+
+def _listed(manifest: Path) -> dict[str, bool]:
+    """Each file's name, and whether it is written when no metric or baseline is named."""
+    try:
+        return {k: v for k, v in json.loads(manifest.read_bytes()).items() if k == Path(k).name}
+    except (OSError, ValueError, AttributeError):
+        return {}

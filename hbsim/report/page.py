@@ -1,73 +1,149 @@
 """The report: one HTML file that needs no network."""
 
 import base64
+import gzip
+from importlib import resources
 from pathlib import Path
 from typing import Any
 
 import jinja2
-import pandas as pd
+import numpy as np
 
-from hbsim.report.claims import check_claims
-from hbsim.report.outputs import agreement_of, all_tables, rendered_figures
+from hbsim.analysis.intervals import quantiles
+from hbsim.plugins import hooks
+from hbsim.report.figures import pictures_of
+from hbsim.report.figures.style import COLOURS
+from hbsim.report.outputs import spreadsheets, tables_of
+from hbsim.report.sentences import findings, methods_paragraph, what_was_run
 from hbsim.report.studies import Study
-from hbsim.report.table import number
-from hbsim.study.store import write_atomically
+from hbsim.report.typesetting import to_latex
+from hbsim.report.views import View, views_of
+from hbsim.study.storage.store import write_atomically
+
+ASSETS = Path(__file__).parent / "assets"
 
 
-def write_report(studies: list[Study], path: Path) -> Path:
+def templates(*folders: Path) -> jinja2.Environment:
     environment = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(Path(__file__).parent / "assets"),
+        loader=jinja2.FileSystemLoader([ASSETS, *folders]),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters["number"] = number
-    cells = pd.concat([study.summary.assign(study=study.name) for study in studies])
-    page = environment.get_template("report.html.j2").render(
-        sections=[_section(study) for study in studies],
-        agreements=[found for study in studies if (found := agreement_of(study))],
-        claims=check_claims(studies),
-        cells=cells.to_dict("records"),
-        filters={
-            "study": list(cells["study"].unique()),
-            "density": list(cells["density"].unique()),
-            "n": sorted(cells["n"].unique()),
-            "method": sorted(cells["method"].unique()),
-        },
-        provenance=[line for study in studies for line in _provenance(study)],
+    environment.filters |= {"base64": _base64, "packed": _packed, "latex": to_latex}
+    return environment
+
+
+def write_report(studies: dict[Study, list[View]], path: Path) -> Path:
+    plotly = resources.files("plotly").joinpath("package_data/plotly.min.js").read_bytes()
+    sections = [_section(study, views) for study, views in studies.items()]
+    page = (
+        templates()
+        .get_template("report.html.j2")
+        .render(
+            sections=sections,
+            additions=[addition for make in hooks("sections") for addition in make(list(studies))],
+            plotly=plotly if any(section["explorer"]["metrics"] for section in sections) else b"",
+            provenance=[line for study in studies for line in _provenance(study)],
+        )
     )
     write_atomically(path, page.encode())
     return path
 
 
-def _section(study: Study) -> dict[str, Any]:
+def _base64(content: bytes) -> str:
+    return base64.b64encode(content).decode()
+
+
+def _packed(content: str | bytes) -> str:
+    """Compressed, for the page's script to unpack."""
+    return _base64(
+        gzip.compress(content.encode() if isinstance(content, str) else content, mtime=0)
+    )
+
+
+def _section(study: Study, views: list[View]) -> dict[str, Any]:
     figures = [
-        {"caption": caption, "name": name, "png": base64.b64encode(png).decode()}
-        for name, caption, png, _ in rendered_figures(study, with_pdf=False)
+        {"caption": picture.caption, "name": picture.name, "image": picture.for_screen()}
+        for picture in pictures_of(study, views)
     ]
-    failed = study.rows.dropna(subset="error")
-    errors = failed.groupby(["method", "error"]).size().nlargest(20)
+    troubles = {
+        kind: list(study.rows.groupby(["method", kind]).size().nlargest(12).items())
+        for kind in ("error", "warnings")
+    }
+    notes = [note for run in study.entry.runs for note in run.get("left_out", ())]
     return {
         "study": study,
-        "tables": all_tables(study),
+        "findings": [findings(view) for view in views],
+        "opening": what_was_run(study),
+        "notes": list(dict.fromkeys(notes)),
         "figures": figures,
-        "errors": list(errors.items()),
+        "explorer": _explorer(study, views),
+        "tables": tables_of(study, views),
+        "spreadsheets": list(spreadsheets(study, views)),
+        "troubles": troubles,
+        "methods": methods_paragraph(study, views),
+    }
+
+
+def _explorer(study: Study, views: list[View]) -> dict[str, Any]:
+    """Per metric, a line per cell: truth, n, method, failures, and five quantiles."""
+    known = {view.scale.name: view for view in views}
+    for name in [*study.entry.metrics, "seconds"] if views else ():
+        if name not in known:
+            known |= {view.scale.name: view for view in views_of(study, name)}
+    truths = study.simulated["truth"].unique().tolist()
+    labels = list(dict.fromkeys(label for view in known.values() for label in view.labels))
+    metrics = []
+    for view in known.values():
+        lines = []
+        for contest in view.contests:
+            for line, values in zip(contest.lines.itertuples(), contest.values, strict=True):
+                found = quantiles(values[~np.isnan(values)], [0, 0.25, 0.5, 0.75, 1])
+                shown = [float(f"{x:.4g}") if np.isfinite(x) else None for x in found]
+                lines.append(
+                    [
+                        truths.index(line.truth),
+                        int(line.n),
+                        labels.index(line.label),
+                        int(line.failures),
+                        *shown,
+                    ]
+                )
+        metrics.append(
+            {
+                "name": view.scale.name,
+                "axis": view.scale.axis,
+                "log": view.scale.has_ratios,
+                "lines": lines,
+            }
+        )
+    shown = [labels.index(label) for label in views[0].shown] if views else []
+    return {
+        "truths": truths,
+        "methods": labels,
+        "shown": shown,
+        "metrics": metrics,
+        "colours": COLOURS,
     }
 
 
 def _provenance(study: Study) -> list[dict[str, Any]]:
     """One line for each state of the code and machine that computed some of the study's rows."""
-    counts = study.rows["run"].value_counts()
+    rows, runs = study.rows, {run["run"]: run for run in study.runs}
+    where = rows["machine"].fillna("") if "machine" in rows else np.full(len(rows), "")
     lines: dict[tuple[Any, ...], dict[str, Any]] = {}
-    for run in study.runs:
+    for (name, worker), count in rows.groupby([rows["run"], where]).size().items():
+        if (run := runs.get(name)) is None:
+            continue
         machine = run["machine"]
         line = {
             "study": study.name,
-            "seed": study.seed,
             "commit": run["commit"] or "not in git",
-            "machine": f"{machine['processor']}, {machine['cores']} cores, {machine['system']}",
+            "machine": worker
+            or f"{machine['processor']}, {machine['cores']} cores, {machine['system']}",
             "versions": ", ".join(f"{name} {version}" for name, version in run["versions"].items()),
         }
-        lines.setdefault(tuple(line.values()), line | {"fits": 0})["fits"] += counts[run["run"]]
+        lines.setdefault(tuple(line.values()), line | {"fits": 0})["fits"] += count
     return list(lines.values())

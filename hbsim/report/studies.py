@@ -1,5 +1,6 @@
-"""The studies in a results folder. A study is the cells that runs of one name asked for."""
+"""The studies in a results folder, each with its own rows."""
 
+import json
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,47 +10,64 @@ from typing import Any
 
 import pandas as pd
 
-from hbsim.choices import DATASETS
+from hbsim.analysis.labels import method_labels
+from hbsim.analysis.summary import as_stored, summarise_stored
+from hbsim.choices import WHOLE_DATA
 from hbsim.errors import DataWarning, InputError, check_choice
-from hbsim.escaping import file_name
-from hbsim.study.results import read_store, variant_labels
-from hbsim.study.schema import CURVE_COLUMNS, FIT_COLUMNS
-from hbsim.study.summary import summarise
-
-_PAPER_ORDER = ["thresholding", "resolution", "old_faithful", "beyond", "thresholding_full"]
+from hbsim.study.storage.catalogue import Entry, Record, entries, metrics_of, sources_of
+from hbsim.study.storage.results import read_store
+from hbsim.study.storage.store import Store
 
 
 @dataclass(eq=False)
 class Study:
-    """Rows of one seed and one convention, under the latest definitions."""
+    """Rows of one seed and one convention, under the study's latest definitions."""
 
     name: str
     title: str
     rows: pd.DataFrame
-    densities: dict[str, dict[str, Any]]
-    """By name, in the order that was asked for: each one's `label` and `dim`."""
-    runs: list[dict[str, Any]]
-    """The runs that computed the rows."""
-
-    @property
-    def seed(self) -> int:
-        return int(self.rows["seed"].iloc[0])
-
-    @property
-    def convention(self) -> str:
-        return str(self.rows["hellinger"].iloc[0])
+    entry: Entry
+    records: list[Record]
+    """Of all the runs in the store."""
+    metrics: dict[str, Record]
 
     @cached_property
     def summary(self) -> pd.DataFrame:
-        cells = summarise(self.rows)
-        cells["label"] = variant_labels(cells)
-        rank = {name: index for index, name in enumerate(self.densities)}
-        return cells.sort_values("density", key=lambda names: names.map(rank), kind="stable")
+        """In the order that was asked for, with a `label` for the method and a `truth` to show."""
+        cells = summarise_stored(as_stored(self.rows), "h2", dense=True)
+        cells["label"] = method_labels(cells)
+        asked = [*self.sources]
+        order = (cells["density"] + " " + cells["density_key"]).map(asked.index)
+        cells["truth"] = [self._truth(asked[index]) for index in order]
+        # Two densities may have been given one label.
+        is_shared = cells.groupby("truth")["density"].transform("nunique") > 1
+        cells["truth"] = cells["truth"].mask(
+            is_shared, cells["truth"] + " (" + cells["density"] + ")"
+        )
+        return cells.loc[order.sort_values(kind="stable").index]
+
+    @cached_property
+    def sources(self) -> dict[str, Record]:
+        """By name and key, in the order that was asked for."""
+        known, cells = sources_of(self.runs), self.rows.drop_duplicates("cell")
+        present = dict(
+            zip(cells["density"] + " " + cells["density_key"], cells["density"], strict=True)
+        )
+        return {
+            key: known.get(key) or {"name": present[key], "label": present[key], "dim": 0}
+            for key in dict.fromkeys([*sources_of(self.entry.runs), *present])
+            if key in present
+        }
+
+    @cached_property
+    def runs(self) -> list[Record]:
+        return [record for record in self.records if "forget" not in record]
 
     @cached_property
     def simulated(self) -> pd.DataFrame:
-        """The summary without the fits to real data, which have no error to measure."""
-        return self.summary[~self.summary["density"].isin(DATASETS)]
+        """The summary without the fits to whole data sets, which have no error to measure."""
+        is_whole = self.summary["density"].isin(WHOLE_DATA) & self.summary["dataset"].isna()
+        return self.summary[~is_whole]
 
     @cached_property
     def by_cell(self) -> dict[Any, pd.DataFrame]:
@@ -62,63 +80,85 @@ class Study:
             return pd.Series(dtype=float)
         return self.by_cell[cell][column].dropna().astype(float)
 
-    def paired(self, first: str, second: str) -> tuple[Any, Any]:
-        """Two cells' H² on the samples where both have one."""
-        a, b = self.values(first).align(self.values(second), join="inner")
-        return a.to_numpy(), b.to_numpy()
+    def source(self, line: Any) -> Record:
+        return self.sources[f"{line.density} {line.density_key}"]
 
     def label(self, density: str) -> str:
-        return str(self.densities[density]["label"])
+        return next(str(s["label"]) for s in self.sources.values() if s["name"] == density)
 
     def describe(self, cells: pd.DataFrame) -> str:
         """A sentence on what is behind some cells of the summary."""
         fewest, most = cells["replicates"].min(), cells["replicates"].max()
         count = f"{most}" if fewest == most else f"{fewest} to {most}"
-        text = f"Replicates: {count}; seed {self.seed}; Hellinger convention: {self.convention}."
+        text = f"Replicates: {count}; seed {self.entry.seed}"
+        is_data = cells["dataset"].notna().all()
+        text += "." if is_data else f"; Hellinger convention: {self.entry.convention}."
         if failures := cells["failures"].sum():
             text += f" {failures} failed fit(s) are left out."
         return text
 
+    def _truth(self, key: str) -> str:
+        settings = json.loads(self.sources[key].get("params") or "{}")
+        return ", ".join(
+            [str(self.sources[key]["label"]), *(f"{k} = {v}" for k, v in settings.items())]
+        )
+
 
 def load_studies(results: Path, names: Sequence[str] = ()) -> list[Study]:
-    stored = read_store(results, [*FIT_COLUMNS, *CURVE_COLUMNS])
-    rows, runs = stored.flat(), stored.runs
-    if outdated := int((~rows["current"]).sum()):
-        message = f"{outdated:,} row(s) from before a density or method was edited are left out."
-        warnings.warn(message, DataWarning, stacklevel=2)
-    rows = rows[rows["current"]]
-
-    asked: dict[tuple[str, int, str], list[dict[str, Any]]] = {}
-    for run in reversed(runs):
-        config = run["config"]
-        key = file_name(str(config["name"])), int(config["seed"]), config["hellinger"]
-        asked.setdefault(key, []).insert(0, run)
-    claimed = {cell for run in runs for cell in run["cells"]}
-    unclaimed = rows[~rows["cell"].isin(claimed)]
-    parts = [
-        (key, rows[rows["cell"].isin({c for r in own for c in r["cells"]})], own)
-        for key, own in asked.items()
-    ]
-    for (seed, convention), part in unclaimed.groupby(["seed", "hellinger"]):
-        parts.append((("unrecorded", seed, convention), part, []))
-
-    studies: dict[str, Study] = {}
-    for (name, seed, convention), part, own in parts:
-        if part.empty or (names and name not in names):
-            continue
-        title = str(own[-1]["config"]["title"] or name) if own else name
-        if name in studies:  # The latest seed and convention keep the plain name.
-            name, title = f"{name}_seed{seed}_{convention}", f"{title} (seed {seed}, {convention})"
-        known = {key: value for run in own for key, value in run["densities"].items()}
-        known |= {d: {"label": d, "dim": 0} for d in part["density"].unique() if d not in known}
-        densities = {d: known[d] for d in known if d in set(part["density"].unique())}
-        behind = set(part["run"].unique())
-        studies[name] = Study(name, title, part, densities, [r for r in runs if r["run"] in behind])
+    """The oldest first."""
+    records = Store(results).read_records()
+    named: dict[str, Entry] = {}
+    for entry in reversed(entries(records)):  # The latest seed and convention keep the plain name.
+        is_first = entry.name not in named
+        named[entry.name + f"_seed{entry.seed}_{entry.convention}" * (not is_first)] = entry
+    if not names or not named:
+        named |= _unrecorded(results, records)
     for name in names:
-        check_choice("--study", name, {*studies} | {key[0] for key in asked})
+        check_choice("--study", name, named)
+    chosen = {k: entry for k, entry in named.items() if not names or {k, entry.name} & {*names}}
+    studies = [s for name, entry in chosen.items() if (s := _load(results, name, entry, records))]
     if not studies:
-        raise InputError(
-            f"results: {results} holds no rows of the latest definitions. Run the study."
+        raise InputError(f"results: {results} holds no study with rows of its latest definitions.")
+    first_run = {record["run"]: i for i, record in enumerate(records)}
+    return sorted(
+        studies, key=lambda study: first_run.get(study.entry.runs[0]["run"], len(records))
+    )
+
+
+def _load(results: Path, name: str, entry: Entry, records: list[Record]) -> Study | None:
+    try:
+        stored = read_store(results, entry.cells, curves=True, metrics=entry.metrics)
+    except InputError:
+        if not Store(results).files("rows"):
+            raise
+        return None
+    rows, current = stored.flat(), entry.current(stored.cells)
+    rows.attrs = {}  # pandas would copy them at every step.
+    if outdated := int((~rows["cell"].isin(current)).sum()):
+        message = (
+            f"{name}: {outdated:,} row(s) from before a density or method was edited are left out."
         )
-    rank = {name: index for index, name in enumerate(_PAPER_ORDER)}
-    return sorted(studies.values(), key=lambda study: (rank.get(study.name, len(rank)), study.name))
+        warnings.warn(message, DataWarning, stacklevel=2)
+    rows = rows[rows["cell"].isin(current)].assign(current=True)
+    title = str(entry.config["title"] or entry.name)
+    if name != entry.name:
+        title += f" (seed {entry.seed}, {entry.convention})"
+    elif entry.config["title"] and name != str(entry.config["name"]):
+        title += f" ({name})"
+    return Study(name, title, rows, entry, records, stored.metrics) if len(rows) else None
+
+
+def _unrecorded(results: Path, records: list[Record]) -> dict[str, Entry]:
+    """Rows whose runs' records are lost."""
+    cells = read_store(results, columns=()).cells
+    lost = cells[
+        ~cells["cell"].isin({cell for record in records for cell in record.get("cells", ())})
+    ]
+    found = {}
+    for (seed, convention), part in lost.groupby(["seed", "hellinger"]):
+        config = {"name": "unrecorded", "title": "", "seed": seed, "hellinger": convention}
+        run = {"run": "", "config": config, "densities": {}, "methods": {}}
+        entry = Entry("unrecorded", seed, convention, [run], dict.fromkeys(part["cell"], 10**9))
+        entry.metrics = metrics_of(run)
+        found["unrecorded" + f"_seed{seed}_{convention}" * bool(found)] = entry
+    return found

@@ -1,220 +1,178 @@
-"""The tables of a study: in the paper's layout where that fits, and by method otherwise."""
+"""The tables that any study gets: densities by methods, and the methods over all cells."""
 
 from collections.abc import Callable, Iterator
-from functools import partial
-from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from hbsim.choices import DATASETS, RULES
-from hbsim.escaping import file_name
-from hbsim.report.studies import Study
-from hbsim.report.table import Cell, Table, number
-from hbsim.study.comparison import mean_interval, median_ratio_interval
+from hbsim.analysis.contests import Contest
+from hbsim.analysis.intervals import mean_interval, median_ratio_interval
+from hbsim.report.numbers import at_decimals, decimals_for, power_for, ratio, significant, times
+from hbsim.report.typesetting import Cell, Table
+from hbsim.report.views import View
 
-_N, _DELTA_J = Cell("n", math="$n$"), Cell("ΔJ", math=r"$\Delta J$")
-_QUARTILES = [Cell("Q1", math="$Q_1$"), Cell("Med"), Cell("Q3", math="$Q_3$")]
-_CRITERIA = {
-    "normalised": Cell("normalised", math=r"$\widehat{\mathcal{B}}$"),
-    "unnormalised": Cell("unnormalised", math=r"$\widehat{\mathcal{B}}_\circ$"),
-}
-_METHODS_PER_TABLE = 4
-_BOLD = "A median is bold where it is at most the KDE's. "
+_FAILED = " † marks a cell with failed fits, and gives their count."
 
 
-def tables_of(study: Study) -> list[Table]:
-    cells, tables = study.simulated, []
-    if study.rows["oracle_level"].notna().any():
-        tables.append(_level_table(study))
-    if _suits_paper_layout(cells):
-        tables += _paper_tables(study)
-    elif len(cells) and study.rows["oracle_level"].isna().any():
-        tables += _method_tables(study)
-    if len(cells) < len(study.summary):
-        tables.append(_real_data_table(study))
-    return tables
+def general_tables(view: View) -> Iterator[Table]:
+    if len(view.labels) > 1:
+        yield _ranks(view)
+    yield _by_statistic(view, "mean")
+    yield _by_statistic(view, "median")
+    if view.baseline:
+        yield _against_baseline(view)
+        if view.lines["truth"].nunique() > 1:
+            yield _scoreboard(view)
 
 
-def baselines(cells: pd.DataFrame) -> dict[tuple[str, int], Any]:
-    """The KDE's line of the summary for each density and n, where it has just one."""
-    kde = cells[cells["method"] == "kde"].drop_duplicates(["density", "n"], keep=False)
-    return {(line.density, line.n): line for line in kde.itertuples()}
-
-
-def _suits_paper_layout(cells: pd.DataFrame) -> bool:
-    methods = set(cells["method"])
-    if (
-        "wavelet" not in methods
-        or methods - {"wavelet", "kde"}
-        or "none" in set(cells["rule"].dropna())
-    ):
-        return False
-    return bool(cells.groupby("method")["params"].nunique().max() == 1) and set(
-        cells[["density", "n"]].itertuples(index=False)
-    ) == set(cells.loc[cells["method"] == "wavelet", ["density", "n"]].itertuples(index=False))
-
-
-def _quartile_cells(line: Any, kde: Any) -> list[Cell]:
-    if line is None:
-        return [Cell()] * 3
-    wins = kde is not None and line.method != "kde" and bool(line.median <= kde.median)
-    return [
-        Cell(number(line.q1), small=True),
-        Cell(number(line.median), bold=wins),
-        Cell(number(line.q3), small=True),
+def _grid(
+    view: View, table: Table, labels: list[str], entries: Callable[[Contest], list[Cell]]
+) -> Table:
+    """A row per truth and n, and a column per method."""
+    is_data = view.lines["dataset"].notna().all()
+    table.header = [
+        [Cell("data" if is_data else "density"), Cell("n", math="$n$"), *map(Cell, labels)]
     ]
-
-
-def _paper_tables(study: Study) -> Iterator[Table]:
-    kde = baselines(study.simulated)
-    for density, own in study.simulated.groupby("density", sort=False):
-        for wavelet, cells in own.groupby("wavelet"):
-            rules = [rule for rule in RULES if rule in set(cells["rule"])]
-            last = [Cell("KDE")] if "kde" in set(own["method"]) else []
-            table = Table(
-                name=file_name(f"{study.name}_{density}_{wavelet}"),
-                title=f"{study.label(density)}, {wavelet}",
-                caption="Quartiles of the squared Hellinger distance. "
-                + _BOLD * bool(last)
-                + study.describe(own),
-                header=[
-                    [Cell()] * 3
-                    + [Cell(r.replace("_", "-"), span=3) for r in rules]
-                    + [Cell()] * len(last),
-                    [_N, Cell("criterion"), _DELTA_J, *_QUARTILES * len(rules), *last],
-                ],
-                text_columns=3,
-            )
-            for n, block in cells.groupby("n"):
-                table.blocks.append(
-                    list(_paper_block(n, block, rules, kde.get((density, n)), bool(last)))
-                )
-            yield table
-
-
-def _paper_block(
-    n: int, cells: pd.DataFrame, rules: list[str], kde: Any, has_kde: bool
-) -> Iterator[list[Cell]]:
-    previous = None
-    for (criterion, delta_j), lines in cells.groupby(["criterion", "delta_j"]):
-        by_rule = {line.rule: line for line in lines.itertuples()}
-        is_first = previous is None
-        row = [
-            Cell(str(n) * is_first),
-            _CRITERIA[criterion] if criterion != previous else Cell(),
-            Cell(str(delta_j)),
-        ]
-        row += [cell for rule in rules for cell in _quartile_cells(by_rule.get(rule), kde)]
-        yield row + [Cell(number(kde.median) if is_first and kde else "")] * has_kde
-        previous = criterion
-
-
-def _ratio_cells(study: Study, line: Any, kde: Any) -> list[Cell]:
-    pairs = study.paired(line.cell, kde.cell) if line and kde else ([], [])
-    if not len(pairs[0]):
-        return [Cell(), Cell()]
-    ratio, low, high = median_ratio_interval(*pairs)
-    interval = f"{number(low, 2)} to {number(high, 2)}" if np.isfinite(low) else ""
-    return [Cell(number(ratio, 2), bold=ratio <= 1), Cell(interval, small=True)]
-
-
-def _method_tables(study: Study) -> Iterator[Table]:
-    cells, has_kde = study.simulated, bool(baselines(study.simulated))
-    text = ("errors", "Squared Hellinger distance", "Quartiles. " + _BOLD * has_kde)
-    yield from _side_by_side(study, cells, text, _QUARTILES, _quartile_cells)
-    if has_kde:
-        caption = "On the same samples, with paired bootstrap intervals. "
-        text = ("ratios", "Median error as a fraction of the KDE's", caption)
-        rivals, columns = cells[cells["method"] != "kde"], [Cell("ratio"), Cell("95% interval")]
-        yield from _side_by_side(study, rivals, text, columns, partial(_ratio_cells, study))
-
-
-def _side_by_side(
-    study: Study,
-    cells: pd.DataFrame,
-    text: tuple[str, str, str],
-    columns: list[Cell],
-    entries: Callable[[Any, Any], list[Cell]],
-) -> Iterator[Table]:
-    """A row per density and n, and `columns` per method. `text` is the name, title and caption."""
-    (name, title, caption), kde = text, baselines(study.simulated)
-    labels = list(cells["label"].unique())
-    # Long labels make wide columns, so fewer of those fit on a page.
-    size = _METHODS_PER_TABLE if max(map(len, labels), default=0) <= 30 else 2
-    for start in range(0, len(labels), size):
-        group = labels[start : start + size]
-        shown = cells[cells["label"].isin(group)]
-        table = Table(
-            name=f"{study.name}_{name}" + f"_{start // size + 1}" * (len(labels) > size),
-            title=title,
-            caption=caption + study.describe(shown),
-            header=[
-                [Cell(), Cell(), *(Cell(label, span=len(columns)) for label in group)],
-                [Cell("density"), _N, *columns * len(group)],
-            ],
-            text_columns=1,
-        )
-        for density, own in shown.groupby("density", sort=False):
-            block: list[list[Cell]] = []
-            for n, lines in own.groupby("n"):
-                by_label = {line.label: line for line in lines.itertuples()}
-                row = [Cell("" if block else study.label(density)), Cell(str(n))]
-                for label in group:
-                    row += entries(by_label.get(label), kde.get((density, n)))
-                block.append(row)
-            table.blocks.append(block)
-        yield table
-
-
-def level_gaps(study: Study, cell: str) -> Any:
-    """Ĵ − J* on each sample."""
-    return (study.values(cell, "level") - study.values(cell, "oracle_level")).dropna().to_numpy()
-
-
-def _level_table(study: Study) -> Table:
-    names = ["density", "wavelet", "criterion"]
-    columns = ["mean gap", "95% interval", "gap of 0", "median H²"]
-    table = Table(
-        name=f"{study.name}_levels",
-        title="The chosen level against the oracle's",
-        caption="The gap is the chosen level minus the oracle's. "
-        + study.describe(study.simulated),
-        header=[[*map(Cell, names), _N, *map(Cell, columns)]],
-        text_columns=3,
-    )
-    for (density, wavelet, criterion, _), cells in study.simulated.groupby(
-        [*names, "label"], sort=False
-    ):
-        block: list[list[Cell]] = []
-        for line in cells.itertuples():
-            if len(gaps := level_gaps(study, line.cell)):
-                mean, low, high = mean_interval(gaps)
-                texts = [""] * 3 if block else [study.label(density), wavelet, criterion]
-                texts += [str(line.n), number(mean, 2), f"{number(low, 2)} to {number(high, 2)}"]
-                block.append(
-                    [*map(Cell, [*texts, f"{np.mean(gaps == 0):.0%}", number(line.median)])]
-                )
-        table.blocks += [block] if block else []
+    table.repeated_columns, previous = 2, None
+    one_each = not view.lines.drop_duplicates("contest")["truth"].duplicated().any()
+    for contest in view.contests:
+        truth, n = contest.lines[["truth", "n"]].iloc[0]
+        cells = dict(zip(contest.labels, entries(contest), strict=True))
+        if truth != previous and not (one_each and table.blocks):
+            table.blocks.append([])
+        row = [Cell("" if truth == previous else truth), Cell(str(n))]
+        table.blocks[-1].append(row + [cells.get(label, Cell()) for label in labels])
+        previous = truth
     return table
 
 
-def _real_data_table(study: Study) -> Table:
-    block = []
-    for line in study.summary[study.summary["density"].isin(DATASETS)].itertuples():
-        level, count, criterion = (
-            study.values(line.cell, column).mean()
-            for column in ("level", "coefficients", "bhattacharyya")
-        )
-        texts = [study.label(line.density), line.label + " (failed)" * bool(line.failures)]
-        block.append(
-            [*map(Cell, [*texts, number(level, 0), number(count, 0), number(criterion, 5)])]
-        )
-    return Table(
-        name=f"{study.name}_fits",
-        title="Fits to real data",
-        caption="The chosen level, the coefficients kept, and the criterion of the final estimate.",
-        header=[[*map(Cell, ["data", "method", "level", "coefficients", "criterion"])]],
-        text_columns=2,
-        blocks=[block],
+def _by_statistic(view: View, statistic: str) -> Table:
+    power = power_for(view.lines[statistic].to_numpy(float))
+
+    def entries(contest: Contest) -> list[Cell]:
+        best, cells = contest.best_set(statistic) & (len(contest.labels) > 1), []
+        for line, is_best in zip(contest.lines.to_dict("records"), best, strict=True):
+            value, error = (line[key] * 10.0**power for key in (statistic, f"{statistic}_se"))
+            decimals = decimals_for(value, error)
+            spread = (
+                [error] if statistic == "mean" else [line[q] * 10.0**power for q in ("q1", "q3")]
+            )
+            aside = f"({', '.join(at_decimals(x, decimals) for x in spread)})"
+            aside = aside if line["replicates"] > 1 and not np.isnan(spread).any() else ""
+            aside += f" †{line['failures']}" * bool(line["failures"])
+            text = (
+                "failed" if line["failures"] == line["replicates"] else at_decimals(value, decimals)
+            )
+            cells.append(Cell(text, bold=bool(is_best), aside=aside.strip()))
+        return cells
+
+    is_mean, overlaps = statistic == "mean", any(contest.overlaps for contest in view.contests)
+    test = "t-tests" if is_mean or overlaps else "sign tests"
+    bold = f"Bold: not told from the best by paired {test} at 5%, with Bonferroni's correction. "
+    table = Table(
+        f"{view.name}_{'means' if is_mean else 'errors'}",
+        f"{statistic.title()} {view.scale.label}{times(power)}"
+        + f", in {view.scale.unit}" * bool(view.scale.unit),
+        f"In brackets: {'its standard error' if is_mean else 'the quartiles'}. "
+        + bold * (len(view.labels) > 1)
+        + "Errors and tests allow for the overlap of the splits. " * overlaps
+        + view.describe()
+        + _FAILED * bool(view.lines["failures"].any()),
     )
+    return _grid(view, table, view.labels, entries)
+
+
+def _against_baseline(view: View) -> Table:
+    has_ratios, rivals = view.scale.has_ratios, [own for own in view.shown if own != view.baseline]
+
+    def entry(contest: Contest, index: int) -> Cell:
+        if view.baseline not in contest.labels or contest.labels[index] not in rivals:
+            return Cell()
+        x, y = contest.paired(index, contest.labels.index(str(view.baseline)))
+        if not len(x):
+            return Cell("–")
+        with np.errstate(invalid="ignore"):
+            if has_ratios:
+                found = median_ratio_interval(x, y, overlap=contest.overlaps)
+            else:
+                found = mean_interval(x - y, overlap=contest.overlaps)
+        decimals = decimals_for(found.estimate, (found.high - found.low) / 4)
+        value, low, high = (at_decimals(end, decimals) for end in found)
+        is_clear = found.high < has_ratios or found.low > has_ratios
+        return Cell(value, bold=is_clear, aside=f"({low}, {high})" * bool(np.isfinite(found.low)))
+
+    symbol = view.scale.symbol
+    table = Table(
+        f"{view.name}_ratios",
+        f"Median {symbol} over that of {view.baseline}"
+        if has_ratios
+        else f"Mean {symbol} minus that of {view.baseline}",
+        f"On the same samples, with 95% intervals. Bold: the interval leaves out {int(has_ratios)}. "
+        + view.describe(view.lines[view.lines["label"].isin(view.shown)]),
+    )
+    return _grid(view, table, rivals, lambda c: [entry(c, i) for i in range(len(c.labels))])
+
+
+def _ranks(view: View) -> Table:
+    has_ratios = view.scale.has_ratios
+    show, kind = (ratio, "ratio") if has_ratios else (significant, "gap")
+    names = ["method", "mean rank", "cells", "first", "among the best"]
+    names += [f"typical {kind} to best", f"worst {kind}", "failed fits"]
+    rows = [
+        [line.Index, f"{line.mean_rank:.2f}", line.cells, line.firsts, line.among_best]
+        + [show(line.typical), show(line.worst), line.failures]
+        for line in view.league.itertuples()
+    ]
+    caption = (
+        "A cell is one density at one n, and methods are ranked there by their median. Among the "
+        "best: not told from the best mean, at 5%. Typical: the "
+        f"{'geometric mean' if has_ratios else 'mean'} over the cells. {view.describe()}"
+    )
+    return Table.of(
+        f"{view.name}_ranks", f"Methods ranked by {view.scale.label}", caption, names, [rows]
+    )
+
+
+def _scoreboard(view: View) -> Table:
+    """Each method against the baseline, over the cells of each dimension."""
+    has_ratios, lines = view.scale.has_ratios, view.lines.copy()
+    lines["gap"] = np.concatenate([against_baseline(view, contest) for contest in view.contests])
+    lines["dim"] = [view.study.source(line)["dim"] for line in lines.itertuples()]
+    lines = lines[lines["label"].isin(view.shown) & (lines["label"] != view.baseline)].dropna(
+        subset="gap"
+    )
+    show, blocks = ratio if has_ratios else significant, []
+    for dim, group in lines.groupby("dim"):
+        rows: list[list[object]] = []
+        for label, own in group.groupby("label", sort=False):
+            gaps, worst = own["gap"], own.loc[own["gap"].idxmax()]
+            with np.errstate(divide="ignore", invalid="ignore"):
+                typical = np.exp(np.log(gaps).mean()) if has_ratios else gaps.mean()
+            counts = [len(own), (gaps < int(has_ratios)).sum(), show(typical), show(gaps.max())]
+            rows.append(
+                [
+                    "" if rows else f"{dim}-D",
+                    label,
+                    *counts,
+                    f"{worst['density']}, n = {worst['n']}",
+                ]
+            )
+        blocks.append(rows)
+    names = [
+        "",
+        "method",
+        "cells",
+        "ahead",
+        "geometric mean" if has_ratios else "mean",
+        "worst",
+        "worst cell",
+    ]
+    title = f"Median {view.scale.symbol} against that of {view.baseline}, by dimension"
+    return Table.of(
+        f"{view.name}_scoreboard", title, view.describe(), names, blocks, text_columns=2
+    )
+
+
+def against_baseline(view: View, contest: Contest) -> np.ndarray:
+    if view.baseline not in contest.labels:
+        return np.full(len(contest.labels), np.nan)
+    return contest.shortfalls(contest.labels.index(str(view.baseline)))

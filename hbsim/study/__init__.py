@@ -1,1 +1,1 @@
-"""Studies: config → design → tasks → workers → store → summary."""
+"""Studies: config → design → tasks → workers → store."""

@@ -1,42 +1,51 @@
 """Rerunning one replicate in the foreground, without touching the store."""
 
+import random
 import traceback
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
+from threadpoolctl import threadpool_limits
 
+from hbsim.choices import FACTORS
 from hbsim.errors import InputError
-from hbsim.study.design import Design
-from hbsim.study.fitting import fit_task
+from hbsim.study.design.plan import Design
+from hbsim.study.design.tasks import Task
+from hbsim.study.execution.fitting import Clock, Fitting
+from hbsim.study.execution.job import Job
+from hbsim.study.execution.trouble import describe_error
 from hbsim.study.progress import say
-from hbsim.study.schema import WAVELET_FACTORS
-from hbsim.study.tasks import Task
-from hbsim.study.worker import describe_error, steady_conditions
+from hbsim.user_code.loading import output_to_stderr, without_bytecode
 
-_COLUMNS = ["density", "n", "replicate", "seed", "method", *WAVELET_FACTORS, "hellinger"]
-_COLUMNS += ["level", "coefficients", "h2", "error", "ise", "l1", "seconds", "params"]
+_COLUMNS = ["density", "n", "replicate", "seed", "method", *FACTORS, "hellinger"]
+_COLUMNS += ["level", "coefficients", "h2", "error", "ise", "l1", "seconds", "params", "warnings"]
 
 
 def replay(design: Design, replicate: int, save_sample: Path | None = None) -> pd.DataFrame:
     """The rows of one replicate. A fit that fails prints its traceback."""
     if save_sample is not None and len(design.groups) > 1:
         raise InputError("--save-sample: it saves one sample, so give one density and one n.")
-    rows = []
-    for group in design.groups:
-        methods = dict(enumerate(group.methods, group.first_cell))
-        whole = Task(group.source, group.n, replicate, design.seed, design.convention, methods)
-        sample = whole.draw()
-        if save_sample is not None:
-            names = [f"x{axis + 1}" for axis in range(sample.shape[1])]
-            pd.DataFrame(sample, columns=names).to_csv(save_sample, index=False)
-        for task in whole.split():
-            try:
-                with steady_conditions(task):
-                    rows += fit_task(task, sample)
-            except (Exception, SystemExit) as error:
-                say(traceback.format_exc())
-                rows += task.failed(describe_error(error))
-    table = pd.DataFrame([row | design.cells[row["cell"]] for row in rows]).reindex(
-        columns=_COLUMNS
+    rows, job, streams = [], Job.of(design), (np.random.get_state(), random.getstate())
+    with threadpool_limits(1), without_bytecode(), output_to_stderr():
+        for number, group in enumerate(design.groups):
+            task = Task(number, replicate, dict.fromkeys(group.methods, group.columns))
+            fitting = Fitting(job, task, Clock())
+            if save_sample is not None:
+                names = [f"x{axis + 1}" for axis in range(group.source.dim)]
+                pd.DataFrame(fitting.sample, columns=names).to_csv(save_sample, index=False)
+            for cell in group.methods:
+                try:
+                    (row,) = fitting.rows([cell])
+                except (Exception, SystemExit) as error:
+                    say(traceback.format_exc())
+                    (row,) = task.only([cell]).failed(describe_error(error))
+                rows.append(row | design.cells[cell] | {"density_params": group.source.params})
+    np.random.set_state(streams[0])
+    random.setstate(streams[1])
+    names = {metric.column: metric.name for metric in design.metrics}
+    more = [*names.values(), *["density_params"] * any(row["density_params"] for row in rows)]
+    table = (
+        pd.DataFrame(rows).rename(columns=names).reindex(columns=[*dict.fromkeys(_COLUMNS + more)])
     )
     return table.astype(dict.fromkeys(["delta_j", "level", "coefficients"], "Int64"))

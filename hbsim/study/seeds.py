@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from hbsim.user_code.fingerprints import digest
+from hbsim.arrays import Floats
+from hbsim.user_code.fingerprints import array_hash, digest
 
 
 def sample_stream(seed: int, density: str, n: int, replicate: int) -> np.random.Generator:
@@ -12,3 +13,12 @@ def sample_stream(seed: int, density: str, n: int, replicate: int) -> np.random.
 def estimator_seed(seed: int, density: str, n: int, replicate: int, method: str) -> int:
     """A 32-bit seed for one method on one sample."""
     return int(digest("estimator", seed, density, n, replicate, method)[:8], 16)
+
+
+def sample_digest(sample: Floats) -> str:
+    """A hash of a sample's first points, to about four digits.
+
+    Another random stream changes it. A processor's last bits, which differ, almost never do.
+    """
+    fractions, exponents = np.frexp(sample[:8] - sample[-1])
+    return array_hash(np.r_[np.round(fractions * 2**14), exponents] + 0.0)

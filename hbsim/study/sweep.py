@@ -13,11 +13,11 @@ from hydra.core.hydra_config import HydraConfig
 from omegaconf import DictConfig
 
 from hbsim.errors import InputError, StudyError, missing_extra
-from hbsim.study.config import CONFIG_FOLDER, compose, parse, quoted, resolve
-from hbsim.study.design import Design, build_design
-from hbsim.study.ledger import Ledger
-from hbsim.study.runner import run_design
-from hbsim.study.store import Store
+from hbsim.study.design.config import CONFIG_FOLDER, compose, parse, quoted, resolve
+from hbsim.study.design.plan import Design, build_design
+from hbsim.study.runner import enrol, run_design
+from hbsim.study.storage.ledger import Ledger
+from hbsim.study.storage.store import Store
 
 _PLUGINS = {"joblib": "joblib", "submitit": "submitit", "slurm": "submitit"}
 _MAX_COMBINATIONS = 10_000
@@ -40,16 +40,20 @@ def designs_of_sweep(overrides: Sequence[str]) -> list[Design]:
     return [build_design(compose(combination)) for combination in product(*choices)]
 
 
-def launch_sweep(overrides: Sequence[str], designs: list[Design]) -> None:
+def launch_sweep(overrides: Sequence[str], designs: list[Design], command: str) -> None:
+    studies: dict[object, list[Design]] = {}
     for design in designs:
-        Store(design.options.results).prepare()
+        key = design.options.results, design.config["name"], design.config["experiment"]
+        studies.setdefault(key, []).append(design)
+    for own in studies.values():
+        enrol(own, command)
     stamp = f"{datetime.now():%Y%m%dT%H%M%S}-{uuid.uuid4().hex[:6]}"
     folder = designs[0].options.results.resolve() / "hydra" / stamp
-    command = ["hbsim", "--multirun", f"hydra.sweep.dir={quoted(folder)}", *overrides]
+    words = ["hbsim", "--multirun", f"hydra.sweep.dir={quoted(folder)}", *overrides]
     application = hydra.main(str(CONFIG_FOLDER), "config", version_base="1.3")(_run_job)
     # Hydra reads its arguments from sys.argv, and prints errors itself unless this is set.
     os.environ["HYDRA_FULL_ERROR"] = "1"
-    arguments, sys.argv = sys.argv, command
+    arguments, sys.argv = sys.argv, words
     try:
         application()
     except (InputError, StudyError, OSError):
@@ -71,7 +75,7 @@ def _run_job(composed: DictConfig) -> None:
     config = resolve(composed, list(hydra_config.overrides.task))
     if config["jobs"] is None and hydra_config.runtime.choices["hydra/launcher"] == "joblib":
         config["jobs"] = 1  # The launcher already runs one job per core.
-    run_design(build_design(config))
+    run_design(build_design(config), command="")
 
 
 def _check_launcher(name: str) -> None:

@@ -1,18 +1,25 @@
-"""Hashes that change whenever the code behind a result does."""
+"""Hashes that change whenever the code or the data behind a result do."""
 
+import dis
 import hashlib
 import inspect
 import json
+import os
+import pickle
 import sys
-from functools import cache
-from importlib import metadata
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from functools import cache, cached_property
+from importlib import metadata, util
 from pathlib import Path
 from types import CodeType, ModuleType
 from typing import Any
 
 import joblib
+import numpy as np
 
-from hbsim.user_code.sources import own_file, own_sources
+from hbsim.choices import NUMERICAL_PACKAGES
+from hbsim.user_code.sources import note_file, own_file, own_sources, packages_imported_by
 
 
 def digest(*parts: object) -> str:
@@ -21,10 +28,10 @@ def digest(*parts: object) -> str:
 
 
 def fingerprint(target: Any, reached_by: str = "") -> str:
-    """A hash of the code behind a class or function.
+    """A hash of the files behind a class or function.
 
     It covers the user's module, every module of theirs that it imports, and the versions of the
-    installed packages that the class and its bases come from.
+    packages that the class and its bases come from, or that those modules import.
     """
     parts: list[object] = []
     sources = own_sources(reached_by)
@@ -33,64 +40,163 @@ def fingerprint(target: Any, reached_by: str = "") -> str:
         package = module.partition(".")[0]
         if module == "__main__" or own_file(module):
             sources |= own_sources(module)
-            # Without a target the code in memory may be older than its file, or have no file.
-            if module == "__main__" or not reached_by:
-                parts.append(_live_code(owner, module, set()))
+            parts += [describe(owner)] if module == "__main__" and reached_by else []
         elif package not in sys.stdlib_module_names:
             parts.append([package, _version(package)])
             if owner is target and (file := getattr(sys.modules.get(module), "__file__", None)):
-                parts.append(hashlib.sha256(Path(file).read_bytes()).hexdigest())
-    return digest(parts, {name: text for name, text in sources.items() if name != "__main__"})
+                parts.append(file_hash(Path(file)))
+    sources.pop("__main__", None)
+    return digest(parts + _versions(packages_imported_by(sources)), sources)
 
 
-def describe_state(instance: Any) -> str:
-    """A hash of an object's attributes."""
-    return digest(
-        _live_code(getattr(instance, "__dict__", instance), type(instance).__module__, set())
-    )
+def describe(value: Any) -> str:
+    """A hash of an object as it is in memory, and of all that it leads to."""
+    return digest(_Description().of(value, True))
 
 
-def _live_code(value: Any, home: str, seen: set[int]) -> object:
-    """A description of a class or function as it is in memory, with the globals that it uses."""
-    if isinstance(value, str | int | float | bool | None):
-        return value
-    if isinstance(value, list | tuple):
-        return [_live_code(item, home, seen) for item in value]
-    if isinstance(value, dict):
-        return [[str(key), _live_code(item, home, seen)] for key, item in value.items()]
-    if isinstance(value, set | frozenset):
-        return sorted(map(repr, value))
-    if isinstance(value, ModuleType):
-        return [value.__name__, own_sources(value.__name__)]
-    if isinstance(value, CodeType):
-        return [value.co_code.hex(), value.co_names, _live_code(value.co_consts, home, seen)]
-    if isinstance(value, property | staticmethod | classmethod):
-        return _live_code(getattr(value, "fget", None) or value.__func__, home, seen)  # type: ignore[union-attr]
-    if not (inspect.isclass(value) or inspect.isfunction(value)):
-        return _describe_data(value, home, seen)
-    if id(value) in seen or not (value.__module__ == home or own_file(value.__module__)):
-        return value.__qualname__
-    seen.add(id(value))
-    if inspect.isclass(value):
-        members = {k: v for k, v in vars(value).items() if callable(v) or not _is_special(k)}
-        return _live_code(members, home, seen)
-    used = {n: value.__globals__[n] for n in _names(value.__code__) if n in value.__globals__}
-    enclosed = [cell.cell_contents for cell in value.__closure__ or ()]
-    parts = [value.__code__, value.__defaults__, value.__kwdefaults__, used, enclosed]
-    return _live_code(parts, home, seen)
+def array_hash(values: Any) -> str:
+    array = np.ascontiguousarray(values, dtype=values.dtype.newbyteorder("<"))
+    return hashlib.sha256(repr(array.shape).encode() + array.tobytes()).hexdigest()[:16]
 
 
-def _describe_data(value: Any, home: str, seen: set[int]) -> object:
-    if inspect.isfunction(wrapped := getattr(value, "__wrapped__", None)):
-        return _live_code(wrapped, home, seen)
-    try:
-        return joblib.hash(value)
-    except Exception:  # Open files, locks and the like hold nothing that defines a result.
-        return type(value).__qualname__
+def file_hash(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-def _is_special(name: str) -> bool:
-    return name.startswith(("__", "_abc_"))
+def named_files(arguments: Any, project: Path) -> dict[Path, str]:
+    """The hashes of the files that some of these arguments name."""
+    found = {}
+    for text in _texts(arguments):
+        with suppress(OSError, ValueError, RuntimeError):
+            for path in {Path(text).expanduser().absolute(), project / text}:
+                if path.is_file():
+                    found[note_file(path)] = file_hash(path)
+    return dict(sorted(found.items(), key=lambda item: item[1]))
+
+
+def _texts(value: Any) -> Iterator[str]:
+    if isinstance(value, str | os.PathLike):
+        yield os.fspath(value)
+    elif isinstance(value, Mapping | list):
+        for item in value.values() if isinstance(value, Mapping) else value:
+            yield from _texts(item)
+
+
+class _Description:
+    """Text that names a file stands for its content in an argument, and not in code."""
+
+    def __init__(self) -> None:
+        self._seen: dict[int, tuple[int, Any]] = {}
+
+    def of(self, value: Any, is_argument: bool) -> object:
+        if isinstance(value, str | os.PathLike):
+            files = named_files(value, Path.cwd()) if is_argument else {}
+            return [os.fspath(value), *files.values()]
+        if isinstance(value, int | float | complex | bytes | np.generic | None):
+            return repr(value)
+        if type(value) in (tuple, set, frozenset):
+            items = [self.of(item, is_argument) for item in value]
+            return items if isinstance(value, tuple) else sorted(items, key=repr)
+        if id(value) in self._seen:
+            return self._seen[id(value)][0]
+        self._seen[id(value)] = len(self._seen), value
+        if type(value) is list:
+            return [self.of(item, is_argument) for item in value]
+        if type(value) is dict:
+            return [[self.of(k, False), self.of(item, is_argument)] for k, item in value.items()]
+        if isinstance(value, ModuleType):
+            return self._imports([value.__name__])
+        if isinstance(value, CodeType):
+            return [value.co_code.hex(), value.co_names, self.of(value.co_consts, False)]
+        if inspect.isclass(value):
+            return self._class(value)
+        if inspect.isfunction(value):
+            return self._function(value)
+        if isinstance(value, property | cached_property):
+            return self.of(getattr(value, "fget", None) or getattr(value, "func", None), False)
+        if isinstance(value, staticmethod | classmethod):
+            return self.of(value.__func__, False)
+        if inspect.ismethod(value):
+            return self.of((value.__func__, value.__self__), is_argument)
+        if wrapped := getattr(value, "__dict__", {}).get("__wrapped__"):  # By lru_cache or numba.
+            return self.of(wrapped, False)
+        return [self.of(type(value), False), self._state(value, is_argument)]
+
+    def _class(self, kind: type) -> object:
+        if kind.__module__.startswith("hbsim."):
+            version = inspect.getattr_static(kind, "version", None)
+            return [kind.__qualname__, version if isinstance(version, int) else None]
+        if not _is_own(kind):
+            return [kind.__qualname__, _version(kind.__module__.partition(".")[0])]
+        members = {
+            name: member
+            for name, member in vars(kind).items()
+            if inspect.isfunction(member) or not name.startswith(("__", "_abc_"))
+        }
+        return [kind.__qualname__, fingerprint(kind), self.of((members, kind.__bases__), False)]
+
+    def _function(self, function: Any) -> object:
+        enclosed = []
+        for cell in function.__closure__ or ():
+            with suppress(ValueError):
+                enclosed.append(cell.cell_contents)
+        if not _is_own(function):
+            package = (function.__module__ or "").partition(".")[0]
+            return [function.__qualname__, _version(package), self.of(enclosed, False)]
+        names, scope = _names(function.__code__), function.__globals__
+        used = {name: scope[name] for name in names if name in scope}
+        parts = function.__code__, function.__defaults__, function.__kwdefaults__, used
+        imported = self._imports(_imported_inside(function.__code__))
+        return [fingerprint(function), self.of(parts, False), self.of(enclosed, True), imported]
+
+    def _imports(self, names: list[str]) -> object:
+        sources = {key: value for name in names for key, value in own_sources(name).items()}
+        packages = {name.partition(".")[0] for name in names} | packages_imported_by(sources)
+        return [names, sources, _versions(packages)]
+
+    def _state(self, value: Any, is_argument: bool) -> object:
+        home = type(value).__module__
+        try:
+            if value is np.random.mtrand._rand:
+                return "numpy's own stream, which is seeded for each fit"
+            if home.startswith("scipy.stats") and _can_draw(value):
+                return self._law(value)
+            if isinstance(value, np.ndarray):
+                return (
+                    self.of(value.tolist(), True) if value.dtype == object else joblib.hash(value)
+                )
+            if home.startswith("pandas"):
+                return joblib.hash(value)
+            reduced = value.__reduce_ex__(4)
+            if isinstance(reduced, str):
+                return reduced
+            parts = [list(part) if isinstance(part, Iterator) else part for part in reduced[1:]]
+            # Objects that hbsim's adapters stand for, such as R scripts, have a version.
+            ours = getattr(value, "version", None) if home.startswith("hbsim.") else None
+            return [self.of(parts, is_argument), ours]
+        except (TypeError, AttributeError, NotImplementedError, pickle.PickleError, RuntimeError):
+            return None  # Open files, locks and the like hold nothing that defines a result.
+
+    def _law(self, law: Any) -> object:
+        """scipy's laws hold caches and generators, so they are known by what they draw."""
+        rng = np.random.default_rng(0)
+        draws = (
+            law.sample(64, rng=rng) if hasattr(law, "icdf") else law.rvs(size=64, random_state=rng)
+        )
+        own = getattr(law, "args", ()), getattr(law, "kwds", {}), type(getattr(law, "dist", None))
+        return [joblib.hash(np.asarray(draws)), self.of(own, False)]
+
+
+def _can_draw(law: Any) -> bool:
+    is_frozen = "frozen" in type(law).__name__ or getattr(law, "numargs", None) == 0
+    return hasattr(law, "icdf") or (hasattr(law, "rvs") and is_frozen)
+
+
+def _is_own(value: Any) -> bool:
+    """Code of a script, of a notebook, or of the user's modules."""
+    module = value.__module__
+    return module == "__main__" or module not in sys.modules or own_file(module) is not None
 
 
 def _names(code: CodeType) -> list[str]:
@@ -98,9 +204,45 @@ def _names(code: CodeType) -> list[str]:
     return sorted({*code.co_names, *inner})
 
 
-@cache
+def _imported_inside(code: CodeType) -> list[str]:
+    names, base = [], ""
+    for step in dis.get_instructions(code):
+        if step.opname == "IMPORT_NAME":
+            names.append(base := step.argval)
+        elif step.opname == "IMPORT_FROM":
+            names.append(f"{base}.{step.argval}")
+    inner = [
+        name for c in code.co_consts if isinstance(c, CodeType) for name in _imported_inside(c)
+    ]
+    return [name for name in names + inner if name and not name.startswith(".")]
+
+
+def _versions(packages: set[str]) -> list[object]:
+    """The numerical packages are left out: each run records them, and says when they have changed."""
+    others = packages - {*NUMERICAL_PACKAGES, "hbsim", *sys.stdlib_module_names}
+    versions: list[object] = []
+    for package in sorted(others):
+        with suppress(ValueError, ImportError):
+            if (spec := util.find_spec(package)) and spec.origin and not own_file(package):
+                versions.append([package, _installed(package), file_hash(Path(spec.origin))])
+    return versions
+
+
 def _version(package: str) -> str:
-    if version := getattr(sys.modules.get(package), "__version__", None):
-        return str(version)
-    names = metadata.packages_distributions().get(package, [])
-    return " ".join(metadata.version(name) for name in names)
+    if package in sys.stdlib_module_names or package == "builtins":
+        return ""
+    loaded = getattr(sys.modules.get(package), "__version__", None)
+    if package in (*NUMERICAL_PACKAGES, "hbsim"):
+        return str(loaded)
+    # Workers import a package afresh, so what is installed counts before what is loaded here.
+    return _installed(package) or str(loaded or "")
+
+
+def _installed(package: str) -> str:
+    names = _distributions(tuple(sys.path)).get(package, [])
+    return " ".join(metadata.version(name) for name in dict.fromkeys(names))
+
+
+@cache
+def _distributions(path: tuple[str, ...]) -> Mapping[str, list[str]]:
+    return metadata.packages_distributions()

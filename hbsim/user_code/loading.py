@@ -1,10 +1,15 @@
 """Importing a user's code, and sending it to workers."""
 
+import ctypes
 import importlib
+import inspect
+import io
+import os
 import pickle
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stdout, suppress
+from functools import cached_property, lru_cache, reduce
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -13,7 +18,7 @@ import cloudpickle
 
 from hbsim.errors import InputError
 from hbsim.user_code.fingerprints import fingerprint
-from hbsim.user_code.sources import is_own, own_sources
+from hbsim.user_code.sources import is_own, own_file, own_sources
 
 _unpacked: dict[bytes, Any] = {}
 
@@ -27,6 +32,9 @@ def load_target(target: str, project: Path) -> tuple[Any, str]:
     module_name, _, attribute = target.rpartition(".")
     if not module_name:
         raise InputError(f"_target_: got {target!r}. It accepts a name such as my_module.MyClass.")
+    if module_name.partition(".")[0] == "hbsim":  # Its classes have a version instead.
+        with suppress(ImportError, AttributeError):
+            return _find(module_name, attribute), attribute
     _put_first_on_path(project)
     with without_bytecode():
         try:
@@ -34,7 +42,7 @@ def load_target(target: str, project: Path) -> tuple[Any, str]:
                 if name != "__main__":
                     sys.modules.pop(name, None)
             found = _locate(module_name, attribute)
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             raise InputError(
                 f"_target_: cannot load {target} (project folder {project}): "
                 f"{type(error).__name__}: {error}"
@@ -56,23 +64,57 @@ def _locate(module_name: str, attribute: str) -> Any:
     return getattr(owner, attribute, None)
 
 
-def pack(value: object) -> bytes:
-    """Pickle `value` with the user's own code inside it, for workers that cannot import that."""
+def _find(module: str, name: str) -> Any:
+    return reduce(getattr, name.split("."), importlib.import_module(module))
+
+
+_CACHED = type(lru_cache(print))
+
+
+class _Pickler(cloudpickle.Pickler):
+    """With `by_name`, a worker imports the user's classes and functions from their files."""
+
+    by_name = False
+
+    def reducer_override(self, value: Any) -> Any:
+        if inspect.isclass(value) or inspect.isfunction(value) or type(value) is _CACHED:
+            module, name = value.__module__, value.__qualname__
+            has_file = module != "__main__" and "<" not in name and own_file(module or "")
+            if self.by_name and has_file:
+                return _find, (module, name)
+            if type(value) is _CACHED and (has_file or module == "__main__" or "<" in name):
+                return _cached, (value.__wrapped__, value.cache_parameters())  # type: ignore[attr-defined]
+        if isinstance(value, cached_property):  # It holds a lock.
+            return cached_property, (value.func,), {"attrname": value.attrname}
+        return super().reducer_override(value)
+
+
+def _cached(function: Any, parameters: dict[str, Any]) -> Any:
+    return lru_cache(**parameters)(function)
+
+
+def pack(value: object, in_memory: bool = False) -> bytes:
+    """Pickle `value`. What a user handed over `in_memory` goes as it is there, if it can."""
     own = [
         module
-        for name, module in list(sys.modules.items())
+        for name, module in list(sys.modules.items() if in_memory else ())
         if isinstance(module, ModuleType) and is_own(vars(module).get("__file__"))
         if module.__name__ == name != "__main__"
     ]
+    pickler = _Pickler(file := io.BytesIO())
+    pickler.by_name = not in_memory
     for module in own:
         cloudpickle.register_pickle_by_value(module)
     try:
-        payload = bytes(cloudpickle.dumps(value))
+        pickler.dump(value)
     except Exception as error:
-        raise InputError(f"{value!r} cannot be sent to workers: {error}") from None
+        if not in_memory:
+            raise InputError(f"{value!r} cannot be sent to workers: {error}") from None
+        file.truncate(0)
     finally:
         for module in own:
             cloudpickle.unregister_pickle_by_value(module)
+    payload = file.getvalue() or pack(value)
     _unpacked[payload] = value
     return payload
 
@@ -95,6 +137,33 @@ def without_bytecode() -> Iterator[None]:
         yield
     finally:
         sys.dont_write_bytecode = before
+
+
+@contextmanager
+def output_to_stderr() -> Iterator[None]:
+    """Standard output is for results. This catches what compiled code prints as well."""
+    flush_output()
+    saved = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        with redirect_stdout(sys.stderr):
+            yield
+    finally:
+        flush_output()
+        os.dup2(saved, 1)
+        os.close(saved)
+
+
+def flush_output() -> None:
+    with suppress(OSError, ValueError, TypeError, AttributeError):
+        for stream in (sys.stdout, sys.__stdout__, sys.stderr):
+            stream.flush()  # type: ignore[union-attr]
+        _c_library().fflush(None)
+
+
+@lru_cache
+def _c_library() -> Any:
+    return ctypes.CDLL(None)
 
 
 def _put_first_on_path(project: Path) -> None:

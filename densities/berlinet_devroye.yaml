@@ -1,0 +1,30 @@
+label: Berlinet and Devroye's densities on the line
+suite:
+  - berlinet_devroye_1
+  - berlinet_devroye_2
+  - berlinet_devroye_3
+  - berlinet_devroye_4
+  - berlinet_devroye_5
+  - berlinet_devroye_6
+  - berlinet_devroye_7
+  - berlinet_devroye_8
+  - berlinet_devroye_9
+  - berlinet_devroye_10
+  - berlinet_devroye_11
+  - berlinet_devroye_12
+  - berlinet_devroye_13
+  - berlinet_devroye_14
+  - berlinet_devroye_15
+  - berlinet_devroye_16
+  - berlinet_devroye_17
+  - berlinet_devroye_18
+  - berlinet_devroye_19
+  - berlinet_devroye_20
+  - berlinet_devroye_21
+  - berlinet_devroye_22
+  - berlinet_devroye_23
+  - berlinet_devroye_24
+  - berlinet_devroye_25
+  - berlinet_devroye_26
+  - berlinet_devroye_27
+  - berlinet_devroye_28

@@ -1,0 +1,1 @@
+"""Rows in, statistics out. Nothing here reads or writes a file."""

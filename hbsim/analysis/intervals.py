@@ -1,0 +1,105 @@
+"""Monte Carlo errors and intervals. With `overlap`, the values come from splits of one data set."""
+
+import warnings
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import stats
+from scipy.special import betainc, stdtrit
+
+from hbsim.arrays import Floats
+from hbsim.densities.datasets import HELD_OUT
+from hbsim.errors import InputError
+
+OVERLAP = HELD_OUT / (1 - HELD_OUT)
+"""Nadeau and Bengio (2003): the variance of a mean over R splits is s² (1 / R + this)."""
+_RESAMPLES = 2000
+
+
+class Interval(NamedTuple):
+    estimate: float
+    low: float
+    high: float
+
+
+def check_level(level: float) -> None:
+    if not 0 < level < 1:
+        raise InputError(f"level: got {level}. It accepts a number between 0 and 1, such as 0.95.")
+
+
+def quantiles(values: Floats, shares: Any) -> Floats:
+    """As numpy's, but an infinite value does not turn its neighbours into NaN."""
+    if not len(values):
+        return np.full(np.shape(shares), np.nan)
+    with np.errstate(invalid="ignore"):
+        found = np.quantile(values, shares)
+    if np.isfinite(values).all():
+        return found
+    low, high = (np.quantile(values, shares, method=m) for m in ("lower", "higher"))
+    return np.where(np.isnan(found), np.where(np.isinf(low), low, high), found)
+
+
+def mean_standard_error(values: Floats, overlap: bool = False) -> float:
+    if len(values) < 2 or not np.isfinite(values).all():
+        return np.nan
+    return float(np.std(values, ddof=1) * np.sqrt(1 / len(values) + OVERLAP * overlap))
+
+
+def median_standard_error(values: Floats, overlap: bool = False) -> float:
+    """Maritz and Jarrett's (1978) estimate: the median's exact bootstrap standard deviation."""
+    finite = values[np.isfinite(values)]
+    if len(finite) < max(2, 0.75 * len(values)):
+        return np.nan
+    ordered, weights = (
+        np.sort(values).clip(finite.min(), finite.max()),
+        _median_weights(len(values)),
+    )
+    variance = np.sum(weights * (ordered - np.sum(weights * ordered)) ** 2)
+    return float(np.sqrt(variance * (1 + OVERLAP * len(values) * overlap)))
+
+
+@lru_cache(maxsize=64)
+def _median_weights(count: int) -> Floats:
+    middle = (count + 1) / 2
+    return np.diff(betainc(middle, middle, np.arange(count + 1) / count))
+
+
+def mean_interval(values: Floats, level: float = 0.95, overlap: bool = False) -> Interval:
+    """The mean, with Student's interval."""
+    with np.errstate(invalid="ignore"):
+        mean = float(np.mean(values)) if len(values) else np.nan
+    half = float(stdtrit(len(values) - 1, (1 + level) / 2) * mean_standard_error(values, overlap))
+    return Interval(mean, mean - half, mean + half)
+
+
+def share_interval(flags: Any, level: float = 0.95) -> Interval:
+    """The share of true values, with Wilson's interval."""
+    test = stats.binomtest(int(np.sum(flags)), len(flags))
+    return Interval(float(np.mean(flags)), *test.proportion_ci(level, "wilson"))
+
+
+def median_ratio_interval(
+    first: Floats, second: Floats, level: float = 0.95, overlap: bool = False
+) -> Interval:
+    """The ratio of the medians, with a percentile interval from resampling the pairs."""
+
+    def ratio(a: Floats, b: Floats, axis: int = -1) -> Any:
+        return np.median(a, axis) / np.median(b, axis)
+
+    with np.errstate(divide="ignore", invalid="ignore"), warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # Equal values leave nothing to resample.
+        estimate = float(ratio(first, second))
+        if len(first) < 5 or overlap:
+            return Interval(estimate, np.nan, np.nan)
+        found = stats.bootstrap(
+            (first, second),
+            ratio,
+            n_resamples=_RESAMPLES,
+            batch=max(1, 2_000_000 // len(first)),
+            paired=True,
+            confidence_level=level,
+            method="percentile",
+            random_state=np.random.default_rng(0),
+        )
+    return Interval(estimate, *map(float, found.confidence_interval))

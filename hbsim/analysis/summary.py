@@ -1,0 +1,163 @@
+"""Each cell's mean and quartiles, with their Monte Carlo errors."""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from hbsim.analysis.intervals import (
+    OVERLAP,
+    check_level,
+    mean_standard_error,
+    median_standard_error,
+    quantiles,
+)
+from hbsim.analysis.scales import scale_of
+from hbsim.choices import FACTORS, SPLIT
+from hbsim.errors import DataWarning, InputError
+from hbsim.study.storage.results import Stored
+from hbsim.study.storage.schema import CELL_COLUMNS
+
+QUARTILES = ["replicates", "failures", "q1", "median", "q3", "median_se"]
+FURTHER = ["mean", "mean_se", "warnings", "missing", "numerical_error"]
+_OF_CELLS = [*CELL_COLUMNS, "current", "density_params", "dataset"]
+_LEADING = ["density", "n", "method", *FACTORS, *QUARTILES]
+
+
+def summarise(rows: pd.DataFrame, metric: str | None = None) -> pd.DataFrame:
+    """Sum up each cell, as `hbsim summary` does.
+
+    Parameters
+    ----------
+    rows : DataFrame
+        From `run` or `load_results`.
+    metric : str, optional
+        Any numeric column. By default H², or else the first metric that was measured.
+
+    Returns
+    -------
+    DataFrame
+        One line per cell, with different definitions kept apart. `replicates` counts all its
+        rows, and `failures`, `warnings` and `missing` count those that failed, that warned, and
+        that lack the metric. The quartiles, the mean and their standard errors are of the rest.
+
+    Examples
+    --------
+    >>> import hbsim
+    >>> rows = hbsim.run(n=50, method="kde", replicates=3)
+    >>> hbsim.summarise(rows)[["method", "replicates", "failures"]]
+      method  replicates  failures
+    0    kde           3         0
+    """
+    return summarise_stored(as_stored(rows), metric)
+
+
+def as_stored(rows: pd.DataFrame) -> Stored:
+    if lacking := [
+        c for c in (*CELL_COLUMNS, "replicate", "error") if c not in getattr(rows, "columns", ())
+    ]:
+        raise InputError(
+            f"rows: {lacking[0]} is not among its columns. Use `run` or `load_results`."
+        )
+    known, rows = rows.attrs.get("metrics", {}), pd.DataFrame(rows, copy=False)
+    rows.attrs = {}
+    # Rows from two stores can hold one fit twice.
+    rows = rows.drop_duplicates(["cell", "replicate"])
+    cells = rows.drop_duplicates("cell").reindex(columns=_OF_CELLS).reset_index(drop=True)
+    fits = rows.drop(columns=_OF_CELLS, errors="ignore").assign(
+        position=pd.factorize(rows["cell"])[0]
+    )
+    return Stored(cells, fits.sort_values("position", kind="stable"), [], known)
+
+
+def summarise_stored(
+    stored: Stored, metric: str | None = None, dense: bool = False
+) -> pd.DataFrame:
+    """With `dense`, columns that no cell has a value in are kept."""
+    fits, name = stored.fits, scale_of(stored.fits, metric, stored.metrics).name
+    bounds = np.searchsorted(fits["position"].to_numpy(), np.arange(len(stored.cells) + 1))
+    values, failed = fits[name].to_numpy(float, na_value=np.nan), fits["error"].notna().to_numpy()
+    warned = (
+        fits["warnings"].notna().to_numpy() if "warnings" in fits else np.zeros(len(fits), bool)
+    )
+    errors = fits.get(f"{name}_error", pd.Series(np.nan, fits.index)).to_numpy(float)
+    lines = []
+    for key, part in zip(
+        stored.cells["density_key"], map(slice, bounds[:-1], bounds[1:]), strict=True
+    ):
+        good, overlap = values[part][~failed[part] & ~np.isnan(values[part])], key.startswith(SPLIT)
+        count, failures, known = len(failed[part]), int(failed[part].sum()), errors[part]
+        with np.errstate(invalid="ignore"):
+            mean = good.mean() if len(good) else np.nan
+        line = [count, failures, *quantiles(good, [0.25, 0.5, 0.75])]
+        line += [median_standard_error(good, overlap), mean, mean_standard_error(good, overlap)]
+        line += [int(warned[part].sum()), count - failures - len(good)]
+        lines.append([*line, np.nan if np.isnan(known).all() else np.nanmean(known)])
+    table = pd.concat([stored.cells, pd.DataFrame(lines, columns=QUARTILES + FURTHER)], axis=1)
+    sparse = [c for c in _OF_CELLS[-2:] if dense or table[c].notna().any()]
+    table = table[[*_LEADING, *(c for c in _OF_CELLS[:-2] if c not in _LEADING), *FURTHER, *sparse]]
+    return table[table["replicates"] > 0].reset_index(drop=True)
+
+
+def numerical_doubt(summary: pd.DataFrame) -> str:
+    """A sentence on the cells whose numerical error is not small beside their Monte Carlo error."""
+    error = summary["numerical_error"]
+    doubted = summary[(error > summary["mean_se"] / 2) & (error > 1e-4 * summary["mean"].abs())]
+    if doubted.empty:
+        return ""
+    worst = doubted.loc[(doubted["numerical_error"] / doubted["mean_se"]).idxmax()]
+    return (
+        f"In {len(doubted)} cell(s) the bound on the numerical error is more than half the Monte "
+        f"Carlo error. It is {worst['numerical_error']:.2g} beside {worst['mean_se']:.2g} for "
+        f"{worst['method']} on {worst['density']} at n = {worst['n']}."
+    )
+
+
+def warn_of_numerical_error(summary: pd.DataFrame) -> None:
+    if doubt := numerical_doubt(summary):
+        warnings.warn(doubt, DataWarning, stacklevel=3)
+
+
+def replicates_needed(
+    rows: pd.DataFrame, precision: float = 0.05, metric: str | None = None, level: float = 0.95
+) -> pd.DataFrame:
+    """How many replicates each cell needs for its mean to be known to a given precision.
+
+    Parameters
+    ----------
+    rows : DataFrame
+        From `run` or `load_results`. Their spread stands for that of further replicates.
+    precision : float
+        Half the width of the mean's interval, as a share of the mean. For a metric without
+        ratios, such as log loss, it is in the metric's own unit.
+    metric : str, optional
+    level : float
+
+    Returns
+    -------
+    DataFrame
+        Per cell, the `precision` so far and the count that is `needed`, failures allowed for.
+        That is infinite where more splits of one data set cannot give the precision.
+
+    Examples
+    --------
+    >>> import hbsim
+    >>> rows = hbsim.run(n=50, method="kde", replicates=5)
+    >>> bool(hbsim.replicates_needed(rows, 0.01)["needed"].item() > 5)
+    True
+    """
+    check_level(level)
+    if not precision > 0:
+        raise InputError(f"precision: got {precision}. It accepts a positive number, such as 0.05.")
+    scale = scale_of(rows, metric)
+    table = summarise(rows, scale.name).dropna(subset="mean")
+    good = table["replicates"] - table["failures"] - table["missing"]
+    floor = OVERLAP * table["density_key"].str.startswith(SPLIT)
+    unit = table["mean"].abs() if scale.has_ratios else 1.0
+    table["precision"] = ndtri((1 + level) / 2) * table["mean_se"] / unit
+    room = (precision / table["precision"]) ** 2 * (1 / good + floor) - floor
+    table["needed"] = np.ceil(table["replicates"] / good / room.clip(lower=0)).clip(lower=2)
+    names = ["density", "density_params", "n", "method", *FACTORS, "params", "seed", "hellinger"]
+    shown = [*names, "replicates", "mean", "mean_se", "precision", "needed"]
+    return table[[column for column in shown if column in table]].reset_index(drop=True)

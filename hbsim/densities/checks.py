@@ -1,0 +1,86 @@
+"""Refusing a density whose mass is not one, or whose sampler contradicts its pdf."""
+
+from itertools import combinations
+
+import numpy as np
+from scipy import optimize
+
+from hbsim.arrays import Floats
+from hbsim.densities.base import Density
+from hbsim.errors import InputError
+from hbsim.integration import line, scatter
+
+_TOLERANCE = 1e-3
+_DRAWS = 20_000
+
+
+def check_density(truth: Density) -> None:
+    if not np.array_equal(truth.sample(50, 1), truth.sample(50, 1)):
+        raise InputError("sample gave two different samples for one seed. Draw with 'rng'.")
+    if np.any(np.ptp(truth.sample(50, 1), axis=0) == 0):
+        raise InputError("sample gives one and the same value, so there is no density.")
+    (_check_on_line if truth.dim == 1 else _check_in_space)(truth)
+
+
+def _refuse_mass(mass: float) -> InputError:
+    return InputError(f"its mass is {mass:.4g}, and a density must have mass one.")
+
+
+def _check_on_line(truth: Density) -> None:
+    known = line.prepare(truth)
+    panels, count = known.panels, len(known.draws)
+    masses = panels.parts(panels.heights.f)
+    draws = np.diff(np.searchsorted(known.draws, np.r_[panels.x[:, 0], np.inf])) / count
+    # Mass that lies nearer to a pole than floats can go shows in the draws alone.
+    at_poles = draws[~panels.can_split].sum() if known.is_cut_short.any() else 0.0
+    slack = _TOLERANCE + 5 * np.sqrt(at_poles / count)
+    if not 1 - at_poles - slack <= masses.sum() <= 1 + slack:
+        raise _refuse_mass(masses.sum())
+    gaps = np.cumsum(draws - masses)
+    if abs(gaps[worst := np.argmax(np.abs(gaps))]) > 2.7 / np.sqrt(count) + at_poles:
+        raise InputError(
+            f"sample does not follow pdf: the probability below {panels.x[worst, 4]:.4g} is "
+            f"{masses[: worst + 1].sum():.3f}, and {draws[: worst + 1].sum():.3f} of the draws are."
+        )
+
+
+def _check_in_space(truth: Density) -> None:
+    known = scatter.prepare(truth)
+    rng = np.random.default_rng(2)
+    drawn = [truth.sample(_DRAWS, rng), known.envelope.sample(_DRAWS, rng)]
+    sides = [known.at(truth, points) for points in drawn]
+    if np.mean(sides[0].f == 0) > _TOLERANCE:
+        raise InputError("sample does not follow pdf: it draws points where pdf is zero.")
+
+    batches = [known.batch(truth, index) for index in range(12)]
+    f, envelope = np.array([[batch.f, batch.envelope] for batch in batches]).swapaxes(0, 1)
+
+    def envelope_mass(log_mass: float) -> scatter.Value:
+        """It is one if the draws follow f / mass."""
+        q = scatter.TRUE_SHARE * f / np.exp(log_mass) + (1 - scatter.TRUE_SHARE) * envelope
+        return scatter.average(q, envelope)
+
+    def excess(log_mass: float) -> float:
+        return envelope_mass(log_mass).value - 1
+
+    slack = 1.5 * envelope_mass(0).error
+    mass = np.exp(optimize.brentq(excess, -99, 99)) if excess(-99) < 0 < excess(99) else np.nan
+    _check_regions(sides, mass if np.isfinite(mass) else 1.0)
+    if excess(-_TOLERANCE) > slack or excess(_TOLERANCE) < -slack:
+        raise _refuse_mass(mass)
+
+
+def _check_regions(sides: list[scatter.Batch], mass: float) -> None:
+    """Draws from f and from the envelope e must agree on ∫ f e / (f + e) over each region."""
+    cuts = np.quantile(sides[0].points, [0.05, 0.25, 0.5, 0.75, 0.95], axis=0)
+
+    def terms(side: scatter.Batch, other: Floats) -> Floats:
+        bins = (side.points[:, None] > cuts).sum(axis=1).T
+        regions = [axis == k for axis in bins for k in range(6)]
+        regions += [(a > 2) == (b > 2) for a, b in combinations(bins, 2)]
+        return np.array(regions) * (other / (side.f / mass + side.envelope + 1e-300))
+
+    first, second = terms(sides[0], sides[0].envelope), terms(sides[1], sides[1].f / mass)
+    noise = np.sqrt((first.var(axis=1) + second.var(axis=1)) / _DRAWS)
+    if np.any(np.abs(first.mean(axis=1) - second.mean(axis=1)) > 6 * noise + _TOLERANCE / 2):
+        raise InputError("sample does not follow pdf: some regions get too many of its draws.")

@@ -1,0 +1,142 @@
+"""Mixtures of normal densities, cut to a box as a whole and rescaled to mass one."""
+
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtr
+
+from hbsim.arrays import Floats, grid_points
+from hbsim.densities.base import Density, numbers, read_box, read_weights
+from hbsim.errors import InputError
+from hbsim.integration.tensor import gauss_legendre
+
+_REACH = 9.0
+"""Beyond this many standard deviations even the root of a normal density is below 2e-9."""
+
+
+class GaussianMixture(Density):
+    def __init__(self, components: list[dict[str, Any]], support: Any = None) -> None:
+        optional = ["covariance", "sd", "divide_by", "rotation"]
+        self.weights = read_weights(components, ["mean"], optional)
+        means = [np.atleast_1d(numbers("mean", component["mean"])) for component in components]
+        if len({mean.shape for mean in means}) > 1 or means[0].ndim > 1 or not means[0].size:
+            raise InputError("mean: every component needs a list of the same length.")
+        self.means = np.array(means)
+        self.support = read_box("support", support, self.means.shape[1])
+        self.covariances = np.array([_read_covariance(c, self.dim) for c in components])
+        self._factors = np.linalg.cholesky(self.covariances)
+        inside = [
+            _box_probability(mean, covariance, self.support)
+            for mean, covariance in zip(self.means, self.covariances, strict=True)
+        ]
+        self._mass = float(self.weights @ inside)
+        if self._mass < 1e-3:
+            raise InputError(f"support: it holds only {self._mass:.1g} of the mixture's mass.")
+
+    def _pdf(self, points: Floats) -> Floats:
+        total = np.zeros(len(points))
+        for weight, mean, factor in zip(self.weights, self.means, self._factors, strict=True):
+            total += weight * _normal_pdf(points - mean, factor)
+        return total / self._mass
+
+    def _sample(self, n: int, rng: np.random.Generator) -> Floats:
+        points = np.empty((0, self.dim))
+        while len(points) < n:
+            count = min(int((n - len(points)) / self._mass * 1.02) + 16, 1_000_000)
+            chosen = rng.choice(len(self.weights), count, p=self.weights)
+            noise = rng.standard_normal((count, self.dim))
+            drawn = self.means[chosen] + np.einsum("iab,ib->ia", self._factors[chosen], noise)
+            points = np.concatenate([points, drawn[self.contains(drawn)]])
+        return points[:n]
+
+    def cdf(self, x: Floats) -> Floats:
+        def below(end: Floats) -> Floats:
+            return ndtr((end[:, None] - self.means[:, 0]) / self._factors[:, 0, 0]) @ self.weights
+
+        return (below(np.clip(x, *self.support[0])) - below(self.support[:, 0])) / self._mass
+
+    def panels(self) -> list[Floats]:
+        spreads = np.sqrt(np.diagonal(self.covariances, axis1=1, axis2=2))
+        # Along a line, a ridge is as narrow as its conditional standard deviation.
+        finest = np.diagonal(np.linalg.inv(self.covariances), axis1=1, axis2=2) ** -0.5
+        return [
+            _halve_until_resolved(ends, self.means[:, a], spreads[:, a], finest[:, a])
+            for a, ends in enumerate(self.support)
+        ]
+
+
+def _halve_until_resolved(ends: Floats, means: Floats, spreads: Floats, finest: Floats) -> Floats:
+    low = ends[0] if np.isfinite(ends[0]) else np.min(means - _REACH * spreads)
+    high = ends[1] if np.isfinite(ends[1]) else np.max(means + _REACH * spreads)
+    edges = np.linspace(low, high, 5)
+    while True:
+        middles = []
+        for left, right in pairwise(edges):
+            # Far from a component little of its mass is left, and wider panels will do.
+            away = np.maximum(np.maximum(left - means, means - right), 0) / spreads
+            if np.any((away < 7) & (right - left > finest * (2.5 + away**2 / 5))):
+                middles.append((left + right) / 2)
+        if not middles:
+            return edges
+        edges = np.union1d(edges, middles)
+
+
+def _read_covariance(component: dict[str, Any], dim: int) -> Floats:
+    if ("covariance" in component) == ("sd" in component):
+        raise InputError("each component needs either 'covariance' or 'sd'.")
+    key = "sd" if "sd" in component else "covariance"
+    given = numbers(key, component[key])
+    if given.shape in [(), (dim,)] and np.all(given > 0):
+        matrix = np.eye(dim) * (given**2 if key == "sd" else given)
+    elif key == "covariance" and given.shape == (dim, dim) and np.array_equal(given, given.T):
+        matrix = given
+    else:
+        raise InputError(
+            f"{key}: got {component[key]!r}. It accepts a positive number, or {dim} of them; "
+            f"covariance also accepts a symmetric {dim} × {dim} matrix."
+        )
+    divisor = numbers("divide_by", component.get("divide_by", 1))
+    if divisor.ndim or divisor <= 0:
+        raise InputError(f"divide_by: got {divisor}. It accepts one positive number.")
+    if "rotation" in component:
+        angle = np.radians(numbers("rotation", component["rotation"]))
+        if dim != 2 or angle.ndim:
+            raise InputError("rotation: it accepts one angle in degrees, in two dimensions only.")
+        turn = np.array([[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]])
+        matrix = turn @ matrix @ turn.T
+    if np.linalg.eigvalsh(matrix)[0] <= 0:
+        raise InputError(f"covariance: {component[key]!r} is not positive definite.")
+    return matrix / divisor
+
+
+def _normal_pdf(centred: Floats, factor: np.ndarray) -> Floats:
+    whitened = np.linalg.inv(factor) @ centred.T
+    scale = np.prod(np.diag(factor)) * (2 * np.pi) ** (len(factor) / 2)
+    return np.exp(-0.5 * np.einsum("ai,ai->i", whitened, whitened)) / scale
+
+
+def _box_probability(mean: Floats, covariance: Floats, box: Floats) -> float:
+    """The normal mass in a box: the last axis in closed form, the others by quadrature."""
+    if np.isinf(box).all():
+        return 1.0
+    limits, spread = box - mean[:, None], np.sqrt(np.diag(covariance))
+    if len(mean) == 1:
+        return float(np.diff(ndtr(limits[0] / spread))[0])
+    ranges = np.clip(limits, -_REACH * spread[:, None], _REACH * spread[:, None])[:-1]
+    slope = np.linalg.solve(covariance[:-1, :-1], covariance[:-1, -1])
+    residual = np.sqrt(covariance[-1, -1] - slope @ covariance[:-1, -1])
+    previous, panels = np.inf, 2
+    while (16 * panels) ** len(ranges) <= 2**24:
+        rules = [gauss_legendre(np.linspace(low, high, panels + 1), 16) for low, high in ranges]
+        nodes, weights = (grid_points(part) for part in zip(*rules, strict=True))
+        below, above = (ndtr((end - nodes @ slope) / residual) for end in limits[-1])
+        heights = _normal_pdf(nodes, np.linalg.cholesky(covariance[:-1, :-1])) * (above - below)
+        mass = float(np.sum(weights.prod(axis=1) * heights))
+        if abs(mass - previous) < 1e-10:
+            return mass
+        previous, panels = mass, 2 * panels
+    raise InputError("support: the mass inside it cannot be found to 1e-10. Leave 'support' out.")
+
+
+KIND = GaussianMixture

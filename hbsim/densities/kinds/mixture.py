@@ -1,0 +1,36 @@
+"""A mixture of other densities."""
+
+from typing import Any
+
+import numpy as np
+
+from hbsim.arrays import Floats
+from hbsim.densities.base import Density, numbers
+from hbsim.errors import InputError
+
+
+class Mixture(Density):
+    def __init__(self, of: list[Density], weights: Any = None) -> None:
+        self.parts = of
+        given = np.ones(len(of)) if weights is None else numbers("weights", weights)
+        if given.shape != (len(of),) or np.any(given <= 0):
+            raise InputError(f"weights: got {weights!r}. It accepts {len(of)} positive numbers.")
+        if len({part.dim for part in of}) > 1:
+            raise InputError("of: the parts of a mixture must have one dimension.")
+        self.weights, boxes = given / given.sum(), np.array([part.support for part in of])
+        self.support = np.column_stack([boxes[..., 0].min(axis=0), boxes[..., 1].max(axis=0)])
+
+    def _pdf(self, points: Floats) -> Floats:
+        return self.weights @ [part.pdf(points) for part in self.parts]
+
+    def _sample(self, n: int, rng: np.random.Generator) -> Floats:
+        chosen, points = rng.choice(len(self.parts), n, p=self.weights), np.empty((n, self.dim))
+        for index in np.unique(chosen):
+            points[chosen == index] = self.parts[index].sample(np.sum(chosen == index), rng)
+        return points
+
+    def cdf(self, x: Floats) -> Floats:
+        return self.weights @ [part.cdf(x) for part in self.parts]
+
+
+KIND, NESTED = Mixture, {"of": list}

@@ -1,0 +1,21 @@
+"""Independent densities, side by side."""
+
+import numpy as np
+
+from hbsim.arrays import Floats
+from hbsim.densities.base import Density
+
+
+class Product(Density):
+    def __init__(self, of: list[Density]) -> None:
+        self.parts, self.support = of, np.concatenate([part.support for part in of])
+
+    def _pdf(self, points: Floats) -> Floats:
+        blocks = np.split(points, np.cumsum([part.dim for part in self.parts])[:-1], axis=1)
+        return np.prod([part.pdf(x) for part, x in zip(self.parts, blocks, strict=True)], axis=0)
+
+    def _sample(self, n: int, rng: np.random.Generator) -> Floats:
+        return np.column_stack([part.sample(n, rng) for part in self.parts])
+
+
+KIND, NESTED = Product, {"of": list}

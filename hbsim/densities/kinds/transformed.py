@@ -1,0 +1,43 @@
+"""The law of exp(X), or of sign(X) · |X| to a positive power, column by column."""
+
+from typing import Any
+
+import numpy as np
+
+from hbsim.arrays import Floats
+from hbsim.densities.base import Density, one_number
+from hbsim.errors import InputError, check_choice
+
+
+class Transformed(Density):
+    def __init__(self, of: Density, by: str = "power", power: Any = None) -> None:
+        self.inner, self._is_exp = of, check_choice("by", by, ("power", "exp")) == "exp"
+        self.power = 1.0 if power is None else one_number("power", power)
+        if self.power <= 0 or self._is_exp != (power is None):
+            raise InputError("it accepts either 'by: exp', or a positive 'power'.")
+        self.support = self._forward(of.support)
+
+    def _forward(self, x: Floats) -> Floats:
+        return np.exp(x) if self._is_exp else np.sign(x) * np.abs(x) ** self.power
+
+    def _backward(self, y: Floats) -> Floats:
+        with np.errstate(divide="ignore"):
+            return (
+                np.log(np.maximum(y, 0))
+                if self._is_exp
+                else np.sign(y) * np.abs(y) ** (1 / self.power)
+            )
+
+    def _pdf(self, points: Floats) -> Floats:
+        x = self._backward(points)
+        slopes = points if self._is_exp else self.power * np.abs(x) ** (self.power - 1)
+        return self.inner.pdf(x) / slopes.prod(axis=1)
+
+    def _sample(self, n: int, rng: np.random.Generator) -> Floats:
+        return self._forward(self.inner.sample(n, rng))
+
+    def cdf(self, x: Floats) -> Floats:
+        return self.inner.cdf(self._backward(x))
+
+
+KIND, NESTED = Transformed, {"of": Density}

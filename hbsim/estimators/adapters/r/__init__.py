@@ -1,0 +1,1 @@
+"""R scripts as estimators, through one `Rscript` child process."""

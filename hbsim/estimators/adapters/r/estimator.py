@@ -1,0 +1,152 @@
+"""An R script as an estimator, and the rivals that ship as such scripts."""
+
+import itertools
+import os
+import re
+import weakref
+from functools import lru_cache
+from pathlib import Path
+from typing import Any, ClassVar, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hbsim.arrays import Floats
+from hbsim.errors import InputError
+from hbsim.estimators.adapters.function import as_rows, logarithms
+from hbsim.estimators.adapters.r.session import RError, Session, session
+from hbsim.user_code.fingerprints import digest, file_hash
+from hbsim.user_code.shipping import local_path
+from hbsim.user_code.sources import note_file
+
+_identities = itertools.count()
+
+
+class _Inspection(NamedTuple):
+    versions: list[str]
+    max_dimension: int | None
+
+
+class REstimator:
+    """An estimator written in R.
+
+    Parameters
+    ----------
+    script : path
+        A file that defines `estimate <- function(x) function(at) ...`. Both `x` and `at` are
+        matrices with one row per point, and the inner function returns densities. If it has an
+        argument `log`, it is asked for their logarithms. `max_dimension <- 1` in the file makes a
+        study leave the method out where the data have more columns.
+    random_state : int, optional
+        For `set.seed`, before each fit.
+    **settings
+        Numbers, text, flags or lists of them, as further arguments of `estimate`.
+
+    Examples
+    --------
+    >>> import hbsim
+    >>> fit = hbsim.REstimator("fit.R").fit([0.1, 0.4, 0.5])  # doctest: +SKIP
+    >>> fit.pdf([0.3])  # doctest: +SKIP
+    """
+
+    file_arguments: ClassVar[tuple[str, ...]] = ("script",)
+    """In a study's YAML these are relative to the project."""
+
+    def __init__(
+        self, script: str | os.PathLike[str], random_state: int | None = None, **settings: Any
+    ) -> None:
+        for name, value in settings.items():
+            if np.asarray(value).dtype.kind not in "biufU":
+                raise InputError(f"{name}: got {value!r}. R takes numbers, text and flags.")
+        self.script, self.random_state, self.settings = script, random_state, settings
+
+    @property
+    def version(self) -> str:
+        """It changes with the script, the scripts that it names, R, and its packages."""
+        return digest([file_hash(path) for path in self._files()], self.start().versions)
+
+    @property
+    def max_dimension(self) -> int | None:
+        return self.start().max_dimension
+
+    def software(self) -> list[str]:
+        return self.start().versions
+
+    def start(self) -> _Inspection:
+        """Start R and load the script's packages, or say how to install what is missing."""
+        return _inspect(session(), tuple((str(path), file_hash(path)) for path in self._files()))
+
+    def fit(self, X: ArrayLike, y: object = None) -> Self:
+        """Call the script's `estimate` on the rows of X."""
+        self.start()
+        rows, self._session, self._identity = as_rows(X), session(), next(_identities)
+        self.n_features_in_ = rows.shape[1]
+        seed = np.random.randint(2**31 - 1) if self.random_state is None else self.random_state
+        arguments = [self._identity, str(self._files()[0]), seed % (2**31 - 1), rows.shape[1], rows]
+        self._session.call(
+            "fit", *arguments, np.array([*self.settings], str), *self.settings.values()
+        )
+        weakref.finalize(self, _release, self._session, self._identity)
+        return self
+
+    def score_samples(self, X: ArrayLike) -> Floats:
+        """The log density at the rows of X."""
+        points = as_rows(X, self.n_features_in_)
+        if not self._session.is_open:
+            raise RError("the R process that held this fit has ended. Fit it again.")
+        values, are_logs = self._session.call("evaluate", self._identity, points.shape[1], points)
+        return values if are_logs[0] else logarithms(values, len(points))
+
+    def pdf(self, X: ArrayLike) -> Floats:
+        """The density at the rows of X."""
+        return np.exp(self.score_samples(X))
+
+    def __getstate__(self) -> dict[str, Any]:
+        """The fit itself lives in R, so a copy is unfitted."""
+        return {name: vars(self)[name] for name in ("script", "random_state", "settings")}
+
+    def _files(self) -> list[Path]:
+        """The script, and the scripts that it names, however indirectly."""
+        files = [local_path(Path(self.script).expanduser()).absolute()]
+        if not files[0].is_file():
+            raise InputError(f"there is no R script {self.script}.")
+        for file in files:
+            note_file(file)
+            for name in re.findall(
+                r"""["']([^"'\n]+\.[rR])["']""", file.read_text(errors="replace")
+            ):
+                found = [p for p in (files[0].parent / name, Path(name).absolute()) if p.is_file()]
+                files += [path for path in found[:1] if path not in files]
+        return files
+
+
+def _release(holder: Session, identity: int) -> None:
+    holder.finished_with.append(identity)
+
+
+@lru_cache(maxsize=256)
+def _inspect(running: Session, files: tuple[tuple[str, str], ...]) -> _Inspection:
+    try:
+        absent, versions, limit = running.call("inspect", [path for path, _ in files])
+    except RError as error:
+        raise InputError(f"R cannot load {files[0][0]}: {' '.join(str(error).split())}") from None
+    if absent:
+        names = ", ".join(f'"{name}"' for name in absent)
+        debian = " ".join(f"r-cran-{name.lower()}" for name in absent)
+        raise InputError(
+            f"it needs R's {', '.join(absent)}. Run: Rscript -e 'install.packages(c({names}), "
+            f'repos="https://cloud.r-project.org")\', or on Debian: sudo apt-get install {debian}'
+        )
+    return _Inspection(versions, int(limit[0]) if len(limit) else None)
+
+
+def ks(random_state: int | None = None) -> REstimator:
+    return REstimator(Path(__file__).with_name("ks.R"), random_state)
+
+
+def mclust(random_state: int | None = None) -> REstimator:
+    return REstimator(Path(__file__).with_name("mclust.R"), random_state)
+
+
+def logspline(random_state: int | None = None) -> REstimator:
+    return REstimator(Path(__file__).with_name("logspline.R"), random_state)

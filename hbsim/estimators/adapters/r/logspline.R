@@ -1,0 +1,7 @@
+# Kooperberg and Stone's cubic spline for the log density.
+max_dimension <- 1
+
+estimate <- function(x) {
+  fit <- logspline::logspline(x[, 1])
+  function(at, log) logspline::dlogspline(at[, 1], fit, log = log)
+}

@@ -1,0 +1,133 @@
+"""The one R process of this process. serve.R is the other end, and describes the messages."""
+
+import atexit
+import os
+import shutil
+import subprocess
+import threading
+import warnings
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hbsim.errors import InputError
+
+_NUMBERS, _TEXTS, _FLAGS = range(3)
+
+
+class RError(RuntimeError):
+    """R stopped with an error, or its process ended."""
+
+
+class RWarning(UserWarning):
+    """A warning of R's."""
+
+
+class Session:
+    def __init__(self) -> None:
+        if not (program := shutil.which("Rscript")):
+            raise InputError(
+                "it needs R, and there is no Rscript on the PATH. On Debian or Ubuntu, run: "
+                "sudo apt-get install r-base-core. Elsewhere, see https://cran.r-project.org"
+            )
+        # Replies have a pipe of their own, so a script may print what it likes.
+        reading, writing = os.pipe()
+        server = Path(__file__).with_name("serve.R")
+        self._process = subprocess.Popen(
+            [program, "--no-save", "--no-restore", str(server), f"/dev/fd/{writing}"],
+            stdin=subprocess.PIPE,
+            stdout=2,
+            pass_fds=[writing],
+        )
+        os.close(writing)
+        self._replies, self._lock, self._owner = (
+            os.fdopen(reading, "rb"),
+            threading.Lock(),
+            os.getpid(),
+        )
+        self.finished_with: list[int] = []
+        """The fits that R may forget."""
+        atexit.register(self.close)
+
+    @property
+    def is_open(self) -> bool:
+        return self._owner == os.getpid() and self._process.poll() is None
+
+    def call(self, function: str, *arguments: Any) -> list[Any]:
+        """The vectors that a function of serve.R returns."""
+        assert self._process.stdin is not None
+        with self._lock:
+            finished, self.finished_with = self.finished_with, []
+            message = _encode([function, os.getcwd(), finished, *arguments])
+            try:
+                self._process.stdin.write(message)
+                self._process.stdin.flush()
+                errors, notes, *values = [self._vector() for _ in range(self._integers(1)[0])]
+            except (EOFError, BrokenPipeError):
+                self.close()
+                raise RError(f"the R process ended, with status {self._process.poll()}") from None
+            except BaseException:
+                self.close()  # R may be anywhere in its reply.
+                raise
+        for note in notes:
+            warnings.warn(note, RWarning, stacklevel=3)
+        if errors:
+            raise RError(errors[0])
+        return values
+
+    def close(self) -> None:
+        if self._owner == os.getpid():
+            with suppress(OSError, subprocess.TimeoutExpired):
+                self._process.communicate(timeout=1)  # R removes its temporary folder as it ends.
+            self._process.kill()
+            self._process.wait()
+            self._replies.close()
+            atexit.unregister(self.close)
+
+    def _read(self, size: int) -> bytes:
+        if len(content := self._replies.read(size)) < size:
+            raise EOFError
+        return content
+
+    def _integers(self, count: int) -> list[int]:
+        return np.frombuffer(self._read(4 * count), np.int32).tolist()
+
+    def _vector(self) -> Any:
+        kind, count = self._integers(2)
+        if kind == _NUMBERS:
+            return np.frombuffer(self._read(8 * count)).copy()
+        return [self._read(self._integers(1)[0]).decode(errors="replace") for _ in range(count)]
+
+
+def _encode(vectors: Sequence[Any]) -> bytes:
+    parts = [_pack(len(vectors))]
+    for vector in map(np.ravel, vectors):
+        if vector.dtype.kind == "U":
+            texts = [text.encode() for text in vector]
+            parts += [_pack(_TEXTS, len(texts)), *(_pack(len(text)) + text for text in texts)]
+        else:
+            kind = _FLAGS if vector.dtype.kind == "b" else _NUMBERS
+            parts += [_pack(kind, len(vector)), vector.astype(float).tobytes()]
+    return b"".join(parts)
+
+
+def _pack(*integers: int) -> bytes:
+    return np.array(integers, np.int32).tobytes()
+
+
+_sessions: list[Session] = []
+
+
+def session() -> Session:
+    """The running one, or a new one."""
+    if not (_sessions and _sessions[0].is_open):
+        _sessions[:] = [Session()]
+    return _sessions[0]
+
+
+def close_session() -> None:
+    while _sessions:
+        _sessions.pop().close()

@@ -1,0 +1,133 @@
+"""Importance sampling in two dimensions and more, for a truth that has only a pdf and a sampler.
+
+Nodes follow q = ¾ f + ¼ e, where the envelope e finds the mass that an estimate has off the truth.
+They come in independent batches, whose spread gives the error. Each batch is one point from each
+cell of a k-d tree over a much larger pool of draws, which removes most of the noise in few
+dimensions. Every estimate of one truth is measured on the same batches.
+"""
+
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
+
+import numpy as np
+from scipy.spatial import cKDTree
+from scipy.special import stdtrit
+
+from hbsim.arrays import Floats, subsample
+from hbsim.integration.envelope import Envelope, StudentMixture
+from hbsim.integration.nodes import (
+    SAMPLE_POINTS,
+    Heights,
+    Nodes,
+    Truth,
+    Value,
+    is_remote,
+    log_density,
+)
+
+TRUE_SHARE = 0.75
+_BATCH = 4096
+_COVERAGE = 0.997
+_SPIKE = 100.0
+"""An estimate this many times q at one of the sample's points may have a spike that no node hits."""
+_MOST_SPIKES, _SPIKE_NODES = 32, 512
+
+
+class Batch(NamedTuple):
+    points: Floats
+    f: Floats
+    envelope: Floats
+
+    @property
+    def q(self) -> Floats:
+        return TRUE_SHARE * self.f + (1 - TRUE_SHARE) * self.envelope
+
+
+@dataclass
+class Prepared:
+    envelope: Envelope
+    box: Floats
+    batches: list[Batch] = field(default_factory=list)
+
+    def at(self, truth: Truth, points: Floats) -> Batch:
+        # A draw can land on a pole, where any large f gives the same ratio f / q.
+        return Batch(points, np.minimum(truth.pdf(points), 1e150), self.envelope.pdf(points))
+
+    def batch(self, truth: Truth, index: int) -> Batch:
+        while len(self.batches) <= index:
+            rng, cell = np.random.default_rng([1, len(self.batches)]), 32 if truth.dim <= 3 else 4
+            true_count = int(TRUE_SHARE * _BATCH * cell)
+            others = self.envelope.sample(_BATCH * cell - true_count, rng)
+            pool = np.concatenate([truth.sample(true_count, rng), others])
+            order = cKDTree(self.envelope.draw_in(pool), cell, compact_nodes=False).indices
+            chosen = order[np.arange(_BATCH) * cell + rng.integers(cell, size=_BATCH)]
+            self.batches.append(self.at(truth, pool[chosen]))
+        return self.batches[index]
+
+
+_prepared: WeakKeyDictionary[Truth, Prepared] = WeakKeyDictionary()
+
+
+def prepare(truth: Truth) -> Prepared:
+    if truth not in _prepared:
+        draws = truth.sample(2**13, 0)
+        box = np.column_stack([draws.min(axis=0), draws.max(axis=0)])
+        _prepared[truth] = Prepared(Envelope(draws), box)
+    return _prepared[truth]
+
+
+def average(q: Floats, values: Floats) -> Value:
+    """The integral of a function, from its values at nodes that follow q: a row per batch."""
+    with np.errstate(invalid="ignore", over="ignore", divide="ignore"):
+        means = np.where(q > 0, values / q, 0.0).mean(axis=1)
+        factor = stdtrit(len(means) - 1, (1 + _COVERAGE) / 2) / np.sqrt(len(means))
+        return Value(float(means.mean()), float(factor * means.std(ddof=1)))
+
+
+def nodes_for(truth: Truth, estimate: Any, sample: Floats | None, quick: bool = False) -> Nodes:
+    """Batches are added until H² is known to 1% in the plane and 2% above, or they run out."""
+    known, columns = prepare(truth), np.empty((3, 0, 0))
+    spikes = None if sample is None else _cover_spikes(truth, estimate, sample)
+
+    def measured(index: int) -> Floats:
+        batch = known.batch(truth, index)
+        points, f, q = batch.points, batch.f, batch.q
+        if spikes is not None:
+            more = known.at(truth, spikes.sample(_SPIKE_NODES, np.random.default_rng([2, index])))
+            points, f, q = np.r_[points, more.points], np.r_[f, more.f], np.r_[q, more.q]
+            q = (_BATCH * q + _SPIKE_NODES * np.exp(spikes.log_pdf(points))) / len(q)
+        log_g = log_density(estimate, points, is_remote(points, known.box))
+        return np.array([f, np.minimum(log_g, 345.0), q])
+
+    batches: list[Floats] = []
+    for count in (8,) if quick else (8, 12) if truth.dim <= 3 else (8, 16, 32, 64):
+        batches += map(measured, range(len(batches), count))
+        columns = np.stack(batches, axis=1)
+        heights, integrate = Heights(columns[0], columns[1]), partial(average, columns[2])
+        distance = integrate((np.sqrt(heights.f) - np.sqrt(heights.g)) ** 2)
+        if distance.error <= (0.01 if truth.dim == 2 else 0.02) * distance.value + 1e-7:
+            break
+    return Nodes(heights, integrate)
+
+
+def _cover_spikes(truth: Truth, estimate: Any, sample: Floats) -> StudentMixture | None:
+    """A kernel on each of the sample's points where the estimate towers over q, as wide as it is."""
+    known, points = prepare(truth), subsample(sample, SAMPLE_POINTS)
+    peaks = log_density(estimate, points)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        excess = peaks - np.log(_SPIKE * known.at(truth, points).q)
+    chosen = np.argsort(-excess)[:_MOST_SPIKES]
+    if not len(chosen := chosen[excess[chosen] > 0]):
+        return None
+    centres, dim = points[chosen], truth.dim
+    # Bisect, on a log scale, for the distance along each axis at which the height has halved.
+    powers = np.full((len(centres), dim), -20.0)
+    for step in 24 / 2 ** np.arange(1, 8):
+        widths = known.envelope.scale * 2**powers
+        moved = (centres[:, None] + widths[:, :, None] * np.eye(dim)).reshape(-1, dim)
+        heights = log_density(estimate, moved, is_remote(moved, known.box)).reshape(-1, dim)
+        powers += np.where(heights > peaks[chosen, None] - np.log(2), step, -step)
+    factors = (known.envelope.scale * 2**powers)[:, :, None] * np.eye(dim)
+    return StudentMixture(np.full(len(centres), 1 / len(centres)), centres, factors)

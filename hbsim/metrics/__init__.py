@@ -1,0 +1,1 @@
+"""What is measured of an estimate: short definitions, on one integrator."""

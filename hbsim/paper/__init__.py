@@ -1,0 +1,14 @@
+"""All that is particular to the paper of Aya Moreno, Geenens and Penev, as hooks of a plugin."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach(
+    __name__,
+    submod_attrs={
+        "agreement": ["documents", "remarks"],
+        "layouts": ["tables"],
+        "oracle": ["probe"],
+        "page": ["sections"],
+        "pictures": ["figures"],
+    },
+)

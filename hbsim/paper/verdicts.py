@@ -1,0 +1,95 @@
+"""How a claim is judged: each case by its Monte Carlo interval, and the claim by its cases."""
+
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from hbsim.analysis.intervals import Interval
+from hbsim.report.numbers import number
+from hbsim.report.typesetting import Table
+
+FOR, AGAINST, OPEN = "for", "against", "undecided"
+_MOSTLY = 0.75
+"""Of the cases that are decided."""
+
+
+class Case(NamedTuple):
+    density: str
+    setting: str
+    interval: Callable[[float], Interval]
+    """At a given level."""
+    low: float = -np.inf
+    high: float = np.inf
+    """With `low`, the range that is claimed."""
+
+
+@dataclass(frozen=True)
+class Claim:
+    statement: str
+    test: str
+    cases: list[Case]
+    remark: str = ""
+
+    @cached_property
+    def intervals(self) -> list[Interval]:
+        """By Bonferroni's correction, all of a claim's intervals hold together at 95%."""
+        return [case.interval(1 - 0.05 / len(self.cases)) for case in self.cases]
+
+    @cached_property
+    def outcomes(self) -> list[str]:
+        pairs = zip(self.intervals, self.cases, strict=True)
+        return [inside(interval, case.low, case.high) for interval, case in pairs]
+
+    @cached_property
+    def counts(self) -> dict[str, int]:
+        return {outcome: self.outcomes.count(outcome) for outcome in (FOR, AGAINST, OPEN)}
+
+    @property
+    def verdict(self) -> str:
+        held, failed, undecided = self.counts.values()
+        if not held or not failed:
+            word = "Holds" if held else "Fails" if failed else "Undecided"
+            return word + " where decided" * bool(undecided and held + failed)
+        share = held / (held + failed)
+        return (
+            "Mostly holds"
+            if share >= _MOSTLY
+            else "Mostly fails"
+            if share <= 1 - _MOSTLY
+            else "Mixed"
+        )
+
+    @property
+    def by_density(self) -> dict[str, list[tuple[Case, str]]]:
+        found: dict[str, list[tuple[Case, str]]] = {}
+        for case, outcome in zip(self.cases, self.outcomes, strict=True):
+            found.setdefault(case.density, []).append((case, outcome))
+        return found
+
+    @property
+    def evidence(self) -> str:
+        pairs = zip(self.cases, self.outcomes, strict=True)
+        failing = Counter(case.density for case, outcome in pairs if outcome == AGAINST)
+        where = ", ".join(f"{name} ({count})" for name, count in failing.items())
+        return f"{f'Against it: {where}.' * bool(where)} {self.remark}".strip()
+
+    def table(self) -> Table:
+        rows: list[list[object]] = [
+            [case.density, case.setting, *(number(x, 3) for x in interval), outcome]
+            for case, interval, outcome in zip(
+                self.cases, self.intervals, self.outcomes, strict=True
+            )
+        ]
+        names = ["density", "case", "estimate", "low", "high", "outcome"]
+        return Table.of("claim", "", "", names, [rows], text_columns=2)
+
+
+def inside(interval: Interval, low: float = -np.inf, high: float = np.inf) -> str:
+    """Whether an interval lies within the claimed range, outside it, or across its end."""
+    if low <= interval.low and interval.high <= high:
+        return FOR
+    return AGAINST if interval.high < low or interval.low > high else OPEN

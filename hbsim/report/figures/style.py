@@ -1,0 +1,165 @@
+"""The look that all figures share, and the forms in which they are saved."""
+
+import io
+import math
+import textwrap
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import matplotlib.style
+from matplotlib import ticker
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from PIL import Image
+
+from hbsim.escaping import plain_label
+from hbsim.report.views import View
+
+WIDTH = 7.0
+"""Inches: a journal's text width."""
+PANELS_PER_PAGE = 15
+# Okabe and Ito's palette, which colour-blind readers can tell apart. Markers differ as well.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
+_MARKERS = ("o", "s", "^", "D", "v", "P", "*", "<", "h", ">", "p", "X")
+_BASELINE = {"color": "black", "marker": "x", "linestyle": "--"}
+
+_SETTINGS: dict[Any, Any] = {
+    "font.size": 8.5,
+    "axes.titlesize": 8.5,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "lines.linewidth": 1.2,
+    "lines.markersize": 3.5,
+    "legend.frameon": False,
+    "figure.constrained_layout.use": True,
+    "pdf.fonttype": 42,
+}
+
+
+@dataclass(frozen=True)
+class Picture:
+    name: str
+    caption: str
+    figure: Figure
+
+    def as_pdf(self) -> bytes:
+        file = io.BytesIO()
+        self.figure.savefig(file, format="pdf", dpi=200, metadata={"CreationDate": None})
+        return file.getvalue()
+
+    def as_png(self) -> bytes:
+        return self._bitmap(150, format="png", optimize=False)
+
+    def for_screen(self) -> bytes:
+        return self._bitmap(130, format="webp", lossless=True, method=2)
+
+    def _bitmap(self, dpi: int, **saving: Any) -> bytes:
+        """With a palette, which takes a third of the room."""
+        self.figure.set_dpi(dpi)
+        (canvas := FigureCanvasAgg(self.figure)).draw()
+        self.figure.set_layout_engine("none")  # It is laid out now.
+        image = Image.frombuffer("RGBA", canvas.get_width_height(), bytes(canvas.buffer_rgba()))
+        file = io.BytesIO()
+        image.convert("RGB").quantize(128, Image.Quantize.MAXCOVERAGE).save(file, **saving)
+        return file.getvalue()
+
+
+def house_style() -> Any:
+    """A context in which to draw and to save, whatever the user's own matplotlib settings are."""
+    return matplotlib.style.context(["default", _SETTINGS])
+
+
+def colour_map(name: str) -> Any:
+    return matplotlib.colormaps[name]
+
+
+def line_style(index: int) -> dict[str, Any]:
+    line = "-" if index < len(COLOURS) else "-."
+    return {"color": COLOURS[index % len(COLOURS)], "marker": _MARKERS[index], "linestyle": line}
+
+
+def looks(view: View) -> dict[str, dict[str, Any]]:
+    """Each shown method's, the same in all figures."""
+    rivals = [label for label in view.shown if label != view.baseline]
+    return {
+        own: line_style(rivals.index(own)) if own in rivals else _BASELINE for own in view.shown
+    }
+
+
+def wrapped(text: str, width: int) -> str:
+    """Break after a comma where there is one."""
+    parts = text.replace(", ", ",\n", 1).split("\n") if len(text) > width else [text]
+    return plain_label(
+        "\n".join(textwrap.fill(p, width, max_lines=2, placeholder="…") for p in parts)
+    )
+
+
+def shortened(text: str, width: int) -> str:
+    return plain_label(
+        text if len(text) <= width else f"{text[: width // 2]}…{text[1 - width // 2 :]}"
+    )
+
+
+def legend_text(label: str) -> str:
+    """matplotlib would leave out a label that starts with an underscore."""
+    return " " * label.startswith("_") + shortened(label, 60)
+
+
+def pages(items: list[Any], most: int) -> Iterator[tuple[str, list[Any]]]:
+    """Pages of about equal length, each with the suffix of its file."""
+    count = math.ceil(len(items) / most)
+    size = math.ceil(len(items) / max(count, 1))
+    size += -size % 3 if most % 3 == 0 else 0  # Full rows of panels.
+    for index, start in enumerate(range(0, len(items), max(size, 1)), 1):
+        yield f"_{index}" * (count > 1), items[start : start + size]
+
+
+def panels(
+    count: int, height: float = 0.78, columns: int = 0, inches: float = 0
+) -> tuple[Figure, list[Any]]:
+    """A figure with `count` panels in rows. `height` is a panel's, as a fraction of its width."""
+    columns = columns or (min(count, 2) if count <= 4 else 3)
+    rows, width = math.ceil(count / columns), WIDTH if count > 1 else 0.7 * WIDTH
+    figure = Figure(figsize=(width, rows * (inches or height * width / columns) + 0.45))
+    return figure, [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
+
+
+def log_axis(ax: Any, name: str, limits: tuple[float, float] | None = None) -> None:
+    """With ticks such as 0.02 and 500, and few enough to read."""
+    ax.set(**{f"{name}scale": "log"} | ({f"{name}lim": limits} if limits else {}))
+    low, high = getattr(ax, f"get_{name}lim")()
+    decades, axis = math.log10(high / low), getattr(ax, f"{name}axis")
+    most = 4 if name == "x" and len(ax.figure.axes) > 2 else 7
+    steps = (1, 2, 5) if 3 * decades <= most else (1, 3) if 2 * decades <= most else (1,)
+    if decades > 0.85:
+        axis.set_major_locator(
+            ticker.LogLocator(subs=steps, numticks=99 if len(steps) > 1 else most)
+        )
+    else:
+        axis.set_major_locator(ticker.MaxNLocator(most - 1, steps=[1, 2, 5, 10]))
+    axis.set_major_formatter(ticker.FormatStrFormatter("%g"))
+    axis.set_minor_locator(ticker.NullLocator())
+
+
+def ticks_at(ax: Any, values: Sequence[float]) -> None:
+    """At those of the sorted values that have room, on a log scale if they span much."""
+    is_log = values[0] > 0 and values[-1] >= 4 * values[0]
+    ax.set_xscale("log" if is_log else "linear")
+    places, kept = [math.log(v) if is_log else v for v in values], [0]
+    for index, place in enumerate(places):
+        if place - places[kept[-1]] > 0.19 * (places[-1] - places[0]):
+            kept.append(index)
+    ax.set_xticks([values[i] for i in kept], [f"{values[i]:.8g}" for i in kept])
+    ax.xaxis.set_minor_locator(ticker.NullLocator())
+
+
+def shared_legend(figure: Figure) -> None:
+    entries = {
+        label: handle
+        for ax in figure.axes
+        for handle, label in zip(*ax.get_legend_handles_labels(), strict=True)
+    }
+    if entries:
+        columns = max(1, int(figure.get_figwidth() * 15 // (max(map(len, entries)) + 8)))
+        figure.legend(entries.values(), list(entries), loc="outside upper center", ncols=columns)

@@ -1,0 +1,70 @@
+"""Numbers as text, with no more digits than their error supports."""
+
+import math
+
+import numpy as np
+import pandas as pd
+
+from hbsim.arrays import Floats
+
+_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+
+
+def number(value: float, decimals: int = 4) -> str:
+    """Fixed decimals, but from four on never fewer than two significant digits."""
+    if pd.isna(value) or math.isinf(value):
+        return "–"
+    if value and abs(value) < 10.0 ** (1 - decimals) and decimals >= 4:
+        decimals = min(1 - math.floor(math.log10(abs(value))), 9)
+    text = f"{value:.{decimals}f}"
+    return text.lstrip("-") if float(text) == 0 else text
+
+
+def significant(value: float, digits: int = 2) -> str:
+    if not math.isfinite(value) or value == 0:
+        return at_decimals(value, 0)
+    return at_decimals(
+        value, digits - 1 - math.floor(math.log10(abs(float(f"{value:.{digits}g}"))))
+    )
+
+
+def ratio(value: float) -> str:
+    return number(value, 2) if 0.1 <= value < 9.995 else significant(value)
+
+
+def decimals_for(value: float, error: float) -> int:
+    """Down to the error's first digit, or its second if the first is a 1. Without one, three digits."""
+    if not (math.isfinite(error) and error > 1e-9 * abs(value)):
+        return 2 - math.floor(math.log10(abs(value))) if math.isfinite(value) and value else 0
+    mantissa, exponent = f"{error:.1e}".split("e")
+    return (mantissa[0] == "1") - int(exponent)
+
+
+def at_decimals(value: float, decimals: int) -> str:
+    if not math.isfinite(value):
+        return "–" if math.isnan(value) else "−∞" if value < 0 else "∞"
+    rounded = round(value, decimals) + 0.0
+    if rounded and (abs(rounded) >= 1e6 or (decimals > 6 and abs(rounded) < 1e-4)):
+        digits = max(math.floor(math.log10(abs(rounded))) + decimals, 0)
+        mantissa, exponent = f"{rounded:.{digits}e}".split("e")
+        return f"{mantissa}e{int(exponent)}".replace("-", "−")
+    return f"{rounded:.{max(decimals, 0)}f}".replace("-", "−")
+
+
+def power_for(values: Floats) -> int:
+    """The power of 1000 by which a table's numbers are multiplied, so that they read easily."""
+    sizes = np.abs(values[np.isfinite(values) & (values != 0)])
+    typical = math.log10(np.median(sizes)) if len(sizes) else 0.0
+    return 0 if -1 <= typical < 4 else -3 * math.floor((typical + 0.5) / 3)
+
+
+def times(power: int) -> str:
+    return f" × 10{str(power).translate(_SUPERSCRIPTS)}" if power else ""
+
+
+def counted(count: int, noun: str, plural: str = "") -> str:
+    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
+
+
+def in_words(items: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))

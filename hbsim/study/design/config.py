@@ -1,0 +1,195 @@
+"""A study's configuration, composed by Hydra from conf/, an experiment file and overrides."""
+
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from functools import cache
+from pathlib import Path
+from typing import Any, cast
+
+import hydra
+from hydra.core.config_store import ConfigStore
+from hydra.core.global_hydra import GlobalHydra
+from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.core.override_parser.types import Override, Quote, QuotedString, ValueType
+from hydra.errors import HydraException
+from omegaconf import DictConfig, OmegaConf
+from omegaconf.errors import OmegaConfBaseException
+from yaml import YAMLError
+
+from hbsim.errors import InputError, check_choice, suggestion
+from hbsim.project import definition_files, files_in, read_yaml, reserved_names, shipped_root
+from hbsim.study.design.layers import layers_of, nested, settle
+
+Config = dict[str, Any]
+
+CONFIG_FOLDER = shipped_root() / "conf"
+_TEXT_KEYS = ("results", "project", "scheduler", "title")
+
+
+@cache
+def defaults() -> Config:
+    """The keys of conf/config.yaml."""
+    root = read_yaml(CONFIG_FOLDER / "config.yaml")
+    return {key: value for key, value in root.items() if key not in ("defaults", "hydra")}
+
+
+def check_key(key: str) -> None:
+    if key not in (valid := ["experiment", *defaults()]):
+        raise InputError(
+            f"{key}: unknown key.{suggestion(key, valid)} The keys are {', '.join(valid)}."
+        )
+
+
+def quoted(text: object) -> str:
+    """Text as one value in Hydra's override grammar."""
+    return str(QuotedString(str(text).replace("${", r"\${"), Quote.single).with_quotes())
+
+
+def to_hydra(arguments: Sequence[str]) -> list[str]:
+    """Hydra's overrides for a user's KEY=VALUE arguments, with their project's files known."""
+    project, overrides = Path.cwd(), []
+    for argument in arguments:
+        key, equals, value = argument.partition("=")
+        name = key.lstrip("+")
+        if not equals or not name:
+            raise InputError(
+                f"{argument!r} is not KEY=VALUE. Write a list without spaces: n=[250,500]."
+            )
+        if name.startswith(("hydra.", "hydra/")):
+            overrides.append(argument)
+            continue
+        check_key(name.partition(".")[0])
+        if (
+            name in _TEXT_KEYS or (name == "dataset" and re.search(r"^[^\[].*[ /\\]", value))
+        ) and value != "null":
+            value = value[1:-1] if len(value) > 1 and value[0] == value[-1] in "'\"" else value
+            if name == "project":
+                project = Path(value).expanduser().resolve()
+            value = quoted(value)
+        overrides.append(f"{'++' if '.' in name else ''}{name}={value}")
+    if not project.is_dir():
+        raise InputError(f"project: {project} is not a folder.")
+
+    for index, override in enumerate(parse(overrides)):
+        if override.key_or_group == "experiment":
+            _check_experiments(override, project)
+            overrides[index] = overrides[index].replace("experiment", "experiments@_global_", 1)
+    methods = definition_files("methods", project)
+    nodes = {name: _load(name, path) for name, path in methods.items() if read_yaml(path)}
+    for path in files_in(project / "methods", "*.R"):
+        script = {"_target_": "hbsim.REstimator", "script": f"methods/{path.name}"}
+        nodes.setdefault(path.stem, OmegaConf.create(script))
+    for name in nodes:
+        if name in reserved_names("methods") or not name.replace("-", "_").isidentifier():
+            where = methods.get(name, f"methods/{name}.R")
+            raise InputError(f"{where}: a method's name must be new, and of letters, digits and _.")
+    # With the project on Hydra's search path, each of its folders would be a config group, and a
+    # folder named results/ would capture the key `results`. So files are handed over one by one.
+    for name, path in definition_files("experiments", project).items():
+        ConfigStore.instance().store(name, _load(name, path), "experiments")
+    for name, node in nodes.items():
+        ConfigStore.instance().store(name, node, "methods")
+    return [*(f"+methods@methods.{name}={name}" for name in nodes), *overrides]
+
+
+def _load(name: str, path: Path) -> Any:
+    try:
+        if "${" in str((content := read_yaml(path)).get("title")):
+            return OmegaConf.create(content | {"title": _as_text(content["title"])})
+        return OmegaConf.load(path)
+    except (OSError, ValueError, YAMLError, OmegaConfBaseException):
+        return OmegaConf.create({"defaults": [f"{name} (which cannot be read)"]})
+
+
+def _as_text(title: str) -> str:
+    """Keep OmegaConf from reading LaTeX as a reference to a key. ${n} alone still is one."""
+    keys = "|".join(defaults())
+    return re.sub(rf"(\\*)\$\{{(?!(?:{keys})\}}(?![$_^]))", r"\1\1\\${", title)
+
+
+def parse(overrides: Sequence[str]) -> list[Override]:
+    parsed = []
+    for override in overrides:
+        try:
+            parsed.append(OverridesParser.create().parse_overrides([override])[0])
+        except HydraException:
+            raise InputError(
+                f"{override.partition('=')[0]}: cannot read {override!r}. It accepts a value, or a "
+                "list without spaces, such as [250,500]."
+            ) from None
+        if parsed[-1].value_type in (ValueType.GLOB_CHOICE_SWEEP, ValueType.INTERVAL_SWEEP):
+            raise InputError(f"{override}: a sweep accepts a list such as 250,500, or a range().")
+    return parsed
+
+
+def _check_experiments(override: Override, project: Path) -> None:
+    files = definition_files("experiments", project)
+    names = override.sweep_string_iterator() if override.is_sweep_override() else [override.value()]
+    for name in names:
+        read_yaml(files[check_choice("experiment", name, files)])
+
+
+def compose(overrides: Sequence[str], values: Config | None = None) -> Config:
+    """The resolved config for Hydra's `overrides`, with Python `values` on top."""
+    for override in parse(overrides):
+        if override.is_sweep_override():
+            key, _, value = str(override.input_line).lstrip("+").partition("=")
+            raise InputError(f"{key}: {value} is a sweep. Add -m, or give a list: {key}=[{value}].")
+    values = dict(values or {})
+    if isinstance(values.get("title"), str):
+        values["title"] = _as_text(values["title"])
+    with _config_errors(), _own_hydra():
+        composed = hydra.compose("config", list(overrides))
+        OmegaConf.set_struct(composed, False)
+        return resolve(cast(DictConfig, OmegaConf.merge(composed, values)), overrides, values)
+
+
+def resolve(composed: DictConfig, overrides: Sequence[str], values: Config | None = None) -> Config:
+    """A plain dictionary. An experiment that gives itself no name is named after its file."""
+    with _config_errors():
+        config = cast(Config, OmegaConf.to_container(composed, resolve=True, throw_on_missing=True))
+    for key in config:
+        check_key(str(key))
+    given = {override.key_or_group: override.value() for override in parse(overrides)}
+    config["experiment"] = experiment = given.get("experiments")
+    files = definition_files("experiments", Path(str(config["project"])).expanduser())
+    layers = list(layers_of(str(experiment), files)) if str(experiment) in files else []
+    settle(config, [*layers, {**nested(given), **(values or {})}])
+    if experiment is not None and config["name"] == defaults()["name"]:
+        config["name"] = experiment
+    return config
+
+
+def experiment_as_written(config: Config) -> Config | None:
+    """The config of a run's experiment, without the run's overrides."""
+    if config.get("experiment") is None:
+        return None
+    arguments = [f"project={config['project']}", f"experiment={quoted(config['experiment'])}"]
+    try:
+        return compose(to_hydra(arguments))
+    except InputError:  # It leaves a key for each run to give.
+        return None
+
+
+@contextmanager
+def _own_hydra() -> Iterator[None]:
+    """Hydra is a singleton, and the caller may be a Hydra application too."""
+    instance = GlobalHydra.instance()
+    theirs = instance.hydra
+    instance.clear()
+    try:
+        with hydra.initialize_config_dir(str(CONFIG_FOLDER), version_base="1.3"):
+            yield
+    finally:
+        GlobalHydra.instance().hydra = theirs
+
+
+@contextmanager
+def _config_errors() -> Iterator[None]:
+    try:
+        yield
+    except (HydraException, OmegaConfBaseException, YAMLError) as error:
+        message = str(error).partition("Config search path")[0]
+        cause = f" ({error.__cause__})" if error.__cause__ else ""
+        raise InputError(f"the configuration: {' '.join((message + cause).split())}") from None

@@ -1,0 +1,58 @@
+"""Which of an experiment's files, and of the overrides after them, had the last word on a key."""
+
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from hbsim.project import read_yaml
+
+Layer = Mapping[str, Any]
+
+
+def layers_of(experiment: str, files: Mapping[str, Path]) -> Iterator[Layer]:
+    """The file's own keys and those of the files that it builds on, the earliest first."""
+    own = read_yaml(files[experiment])
+    order = own.get("defaults", [])
+    for name in order if "_self_" in order else [*order, "_self_"]:
+        if name == "_self_":
+            yield own
+        elif isinstance(name, str) and (base := name.partition("@")[0].split("/")[-1]) in files:
+            yield from layers_of(base, files)
+
+
+def nested(dotted: Mapping[str, Any]) -> Layer:
+    tree: dict[str, Any] = {}
+    for key, value in dotted.items():
+        *path, last = key.split(".")
+        branch = tree
+        for step in path:
+            if not isinstance(branch.get(step), dict):
+                branch[step] = {}
+            branch = branch[step]
+        branch[last] = value
+    return tree
+
+
+def settle(config: dict[str, Any], layers: list[Layer]) -> None:
+    """Drop the `per_density` values that a later layer overrides. The others take effect."""
+
+    def last_to_set(*path: str) -> int:
+        return max((i for i, layer in enumerate(layers) if _has(layer, path)), default=-1)
+
+    if config["dataset"] is not None and last_to_set("density") < 0:
+        config["density"] = None
+    if not isinstance(config["per_density"], dict):
+        return
+    for density, own in config["per_density"].items():
+        for key in list(own) if isinstance(own, dict) else ():
+            is_overridden = last_to_set(key) > last_to_set("per_density", density, key)
+            if is_overridden and config.get(key) is not None:
+                del own[key]
+
+
+def _has(layer: Any, path: tuple[str, ...]) -> bool:
+    for step in path:
+        if not isinstance(layer, Mapping) or step not in layer:
+            return False
+        layer = layer[step]
+    return True

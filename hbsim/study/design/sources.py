@@ -1,0 +1,160 @@
+"""Where a study's samples come from: true densities, perhaps swept, and data sets."""
+
+import json
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+from hbsim.choices import MAX_DIMENSION, SPLIT, WHOLE_DATA
+from hbsim.densities.base import Density
+from hbsim.densities.custom import CustomDensity
+from hbsim.densities.datasets import Dataset, given_dataset, read_dataset
+from hbsim.densities.registry import get_density, given_density
+from hbsim.errors import InputError, check_choice, check_integer, listed
+from hbsim.integration.grid import check_grid
+from hbsim.project import dataset_files, definition_files, read_yaml, reserved_names, suites
+from hbsim.study.design.config import Config
+from hbsim.study.progress import say
+from hbsim.user_code.fingerprints import array_hash, digest
+from hbsim.user_code.loading import pack
+
+_SPLITTING_VERSION = 1
+
+
+@dataclass(frozen=True)
+class Source:
+    name: str
+    label: str
+    kind: str
+    """"density"; "dataset", which is split for each replicate; or "whole", which is fitted once."""
+    key: str
+    family: str
+    """The same for all the settings of one definition."""
+    dim: int
+    payload: bytes
+    rows: int | None = None
+    """The sample size, where the data fix it."""
+    params: str = ""
+
+
+class Sources:
+    """`densities` and `datasets` are Python objects by name, beside those of the project."""
+
+    def __init__(
+        self,
+        config: Config,
+        project: Path,
+        densities: Mapping[str, Any],
+        datasets: Mapping[str, Any],
+    ) -> None:
+        self._config, self._project = config, project
+        self._densities, self._datasets = densities, datasets
+        self._files = definition_files("densities", project)
+        own = [name for name, path in self._files.items() if path.parent.parent == project]
+        if taken := {*densities} & {*reserved_names("densities"), *own, *WHOLE_DATA}:
+            raise InputError(f"the name {min(taken)!r} is taken. Give yours another.")
+        self._suites = {k: v for k, v in suites(project).items() if k not in densities}
+        self._names = [*self._files, *WHOLE_DATA, *densities]
+        for name in config["densities"]:
+            if self.members("densities", name) != [name] or name not in {*self._files} - {
+                *densities
+            }:
+                raise InputError(f"densities.{name}: only a density in a file has settings.")
+
+    def members(self, key: str, name: Any, within: tuple[str, ...] = ()) -> list[str]:
+        """The names that a suite stands for, or the name itself."""
+        data = [*self._datasets, *dataset_files(self._project), *self._asked("dataset")]
+        if name in data and name not in self._names and (key == "density" or within):
+            raise InputError(f"density: {name} is a data set. Give it as dataset={name}.")
+        check_choice(key, name, [*self._names, *data], "a name from `hbsim list`")
+        if name in within:
+            raise InputError(f"{key}: the suite {name} contains itself.")
+        if name not in self._suites:
+            return [name]
+        return [
+            m for inner in self._suites[name] for m in self.members(key, inner, (*within, name))
+        ]
+
+    def __iter__(self) -> Iterator[Source]:
+        asked = [m for name in self._asked("density") for m in self.members("density", name)]
+        data = list(map(str, self._asked("dataset")))
+        if not asked and not data:
+            raise InputError("density: it is null, and there is no dataset, so nothing to run on.")
+        if both := {*asked} & {*data}:
+            raise InputError(f"{min(both)} is given both as a density and as a dataset.")
+        for name in self._config["densities"].keys() - {*asked}:
+            say(f"densities.{name} has no effect: that density is not in the study.")
+        for name in dict.fromkeys(asked):
+            yield from [self._whole(name)] if name in WHOLE_DATA else self._truths(name)
+        yield from map(self._dataset, data)
+
+    def _asked(self, key: str) -> list[Any]:
+        return [] if self._config[key] is None else listed(key, self._config[key])
+
+    def _truths(self, name: str) -> Iterator[Source]:
+        if name in self._densities:
+            yield self._truth(given_density(name, self._densities[name]), {})
+            return
+        written = read_yaml(self._files[name])
+        settings = {
+            key: _to_sweep(f"densities.{name}.{key}", value, was)
+            for key, value, was in _leaves(self._config["densities"].get(name, {}), written)
+        }
+        for values in product(*settings.values()):
+            chosen = dict(zip(settings, values, strict=True))
+            yield self._truth(get_density(name, self._project, **chosen), chosen)
+
+    def _truth(self, truth: Density, settings: Config) -> Source:
+        is_exact = self._config["hellinger"] == "exact"
+        if not is_exact:
+            check_grid(truth, truth.name)
+        # A user's class was integrated otherwise in format 1, so those rows are not reused.
+        key = digest(truth.fingerprint, 1 + (is_exact and isinstance(truth, CustomDensity)))
+        params = json.dumps(settings, sort_keys=True, ensure_ascii=False) if settings else ""
+        payload = pack(truth, in_memory=truth.name in self._densities)
+        return Source(
+            truth.name, truth.label, "density", key, truth.family, truth.dim, payload, None, params
+        )
+
+    def _whole(self, name: str) -> Source:
+        table, label, _ = read_dataset(name, Path(__file__).parent)
+        rows = table.to_numpy(float)
+        key = digest(rows.tolist())
+        return Source(name, label, "whole", key, key, rows.shape[1], pack(rows), len(rows))
+
+    def _dataset(self, name: str) -> Source:
+        if name in self._datasets:
+            table, label, notes = given_dataset(name, self._datasets[name])
+        else:
+            table, label, notes = read_dataset(name, self._project)
+        for note in notes:
+            say(f"{name}: {note}")
+        dim = check_integer(
+            f"dataset {name}: its count of columns", table.shape[1], 1, MAX_DIMENSION
+        )
+        data = Dataset.of(name, table)
+        key = SPLIT + digest(array_hash(data.rows), _SPLITTING_VERSION)
+        return Source(name, label, "dataset", key, key, dim, pack(data), data.fitted_rows)
+
+
+def _leaves(settings: Config, written: Any, prefix: str = "") -> Iterator[tuple[str, Any, Any]]:
+    """Each setting's dotted key, its value, and the value that the file has there."""
+    if isinstance(written, list):
+        written = {str(index): item for index, item in enumerate(written)}
+    for key, value in settings.items():
+        was = written.get(str(key)) if isinstance(written, dict) else None
+        if isinstance(value, dict) and isinstance(was, dict | list):
+            yield from _leaves(value, was, f"{prefix}{key}.")
+        else:
+            yield f"{prefix}{key}", value, was
+
+
+def _to_sweep(key: str, value: Any, written: Any) -> list[Any]:
+    """Where the file has a list, such as a mean, it takes a list of lists to sweep."""
+    return listed(key, value) if _depth(value) > _depth(written) else [value]
+
+
+def _depth(value: Any) -> int:
+    return 1 + max(map(_depth, value), default=0) if isinstance(value, list) else 0

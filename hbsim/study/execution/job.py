@@ -1,0 +1,40 @@
+"""All that a worker needs to know of a study. It is sent once, and tasks refer to it."""
+
+import os
+import uuid
+from dataclasses import dataclass, field
+
+from hbsim.study.design.plan import Design, Group
+from hbsim.study.execution.portraits import Window
+from hbsim.user_code.shipping import Bundle
+
+
+@dataclass(frozen=True)
+class Job:
+    groups: list[Group]
+    seed: int
+    convention: str
+    metrics: dict[str, bytes]
+    timeout: float | None
+    warm_up: bool
+    bundle: Bundle
+    environment: dict[str, str] | None
+    """None for workers elsewhere, which keep their own."""
+    windows: dict[int, Window]
+    """By cell, where its fits are portrayed."""
+    identity: str = field(default_factory=lambda: uuid.uuid4().hex)
+
+    @classmethod
+    def of(cls, design: Design, windows: dict[int, Window] | None = None) -> "Job":
+        options, is_remote = design.options, design.options.scheduler is not None
+        return cls(
+            design.groups,
+            design.seed,
+            design.convention,
+            design.packed_metrics,
+            options.timeout,
+            options.warm_up,
+            design.bundle.with_files(options.results) if is_remote else design.bundle,
+            None if is_remote else dict(os.environ),
+            windows or {},
+        )

@@ -1,0 +1,151 @@
+"""Starting workers. One keeper process imports the libraries once, and forks a worker on request.
+
+It never imports a user's code, so no worker can hold a stale copy. Each worker has a monitor, which
+reports how it ended, and ends it, with whatever it started, as soon as its owner lets go or dies.
+"""
+
+import os
+import signal
+import socket
+import subprocess
+import sys
+import threading
+from collections.abc import Callable
+from contextlib import suppress
+from importlib import import_module
+from multiprocessing.connection import Connection
+from pathlib import Path
+from typing import NamedTuple
+
+_LIBRARIES = ("OMP", "OPENBLAS", "MKL", "NUMBA", "BLIS", "NUMEXPR")
+ONE_THREAD = {f"{name}_NUM_THREADS": "1" for name in _LIBRARIES} | {"VECLIB_MAXIMUM_THREADS": "1"}
+CAN_FORK = sys.platform == "linux"
+_GRACE_SECONDS = 0.5
+"""For a worker that is idle to tidy up."""
+
+
+class Worker(NamedTuple):
+    connection: Connection
+    end: Callable[[], int | None]
+    """Ends it if it still runs, and returns its exit status, negative for a signal."""
+
+
+_lock = threading.Lock()
+_keepers: dict[int, tuple[subprocess.Popen[bytes], socket.socket]] = {}
+
+
+def prepare() -> None:
+    """Start the keeper ahead of need."""
+    if CAN_FORK:
+        with _lock, suppress(OSError):
+            _keeper()
+
+
+def _keeper() -> socket.socket:
+    """The channel to this process's keeper, which starts importing if it is new."""
+    running = _keepers.get(os.getpid())
+    if running is None or running[0].poll() is not None:
+        ours, theirs = socket.socketpair()
+        root = str(Path(__file__).resolve().parents[3])
+        code = f"import sys; sys.path.insert(0, {root!r}); import {__name__} as keeper; "
+        code += f"sys.path.pop(0); keeper.keep({theirs.fileno()})"
+        with theirs:
+            process = subprocess.Popen(
+                [sys.executable, "-P", "-c", code],
+                stdin=subprocess.DEVNULL,
+                stdout=subprocess.DEVNULL,
+                stderr=subprocess.DEVNULL,
+                pass_fds=[theirs.fileno()],
+                env=os.environ | ONE_THREAD,
+                start_new_session=True,
+            )
+        running = _keepers[os.getpid()] = process, ours
+    return running[1]
+
+
+def start_worker() -> Worker:
+    if not CAN_FORK:
+        return _spawned()
+    (ours, theirs), (leash, collar) = socket.socketpair(), socket.socketpair()
+    with _lock, theirs, collar:
+        socket.send_fds(_keeper(), [b"w"], [theirs.fileno(), collar.fileno(), 2])
+    connection = Connection(ours.detach())
+
+    def end() -> int | None:
+        with leash, suppress(OSError, ValueError):
+            leash.shutdown(socket.SHUT_WR)
+            return int(leash.recv(16))
+        return None
+
+    return Worker(connection, end)
+
+
+def _spawned() -> Worker:
+    """Where forking is not safe, each worker is a new interpreter."""
+    from joblib.externals.loky.backend import get_context
+
+    context, serve = get_context("loky"), import_module("hbsim.study.execution.worker").serve
+    ours, theirs = context.Pipe()
+    process = context.Process(target=serve, args=(theirs,), env=ONE_THREAD)
+    process.start()
+    theirs.close()
+
+    def end() -> int | None:
+        process.join(_GRACE_SECONDS)
+        process.terminate()
+        process.join()
+        return process.exitcode
+
+    return Worker(ours, end)
+
+
+def keep(channel: int) -> None:
+    serve = import_module("hbsim.study.execution.worker").serve
+    import_module("hbsim.estimators.base")
+    import_module("numba.core.registry").cpu_target.target_context.refresh()
+    signal.signal(signal.SIGCHLD, signal.SIG_IGN)
+    for number in (signal.SIGUSR1, signal.SIGUSR2):
+        signal.signal(number, signal.SIG_IGN)
+    requests = socket.socket(fileno=channel)
+    while descriptors := socket.recv_fds(requests, 1, 3)[1]:
+        if not os.fork():
+            try:
+                requests.close()
+                _monitor(serve, *descriptors)
+            finally:
+                os._exit(0)
+        for descriptor in descriptors:
+            os.close(descriptor)
+    os._exit(0)
+
+
+def _monitor(serve: Callable[[Connection], None], channel: int, collar: int, errors: int) -> None:
+    signal.signal(signal.SIGCHLD, signal.SIG_DFL)
+    if not (worker := os.fork()):
+        os.setpgid(0, 0)
+        os.close(collar)
+        os.dup2(errors, 2)
+        os.set_inheritable(channel, False)
+        try:
+            serve(Connection(channel))
+        except BaseException:
+            sys.excepthook(*sys.exc_info())
+        os._exit(0)
+    os.close(channel)
+    os.close(errors)
+
+    def kill() -> None:
+        with suppress(ProcessLookupError):
+            os.killpg(worker, signal.SIGKILL)
+
+    def watch() -> None:
+        with suppress(OSError):
+            os.read(collar, 1)
+        threading.Timer(_GRACE_SECONDS, kill).start()
+
+    threading.Thread(target=watch, daemon=True).start()
+    os.waitid(os.P_PID, worker, os.WEXITED | os.WNOWAIT)  # Its id stays taken until it is reaped.
+    kill()
+    status = os.waitstatus_to_exitcode(os.waitpid(worker, 0)[1])
+    with suppress(OSError):
+        os.write(collar, str(status).encode())

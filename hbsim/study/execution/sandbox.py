@@ -1,0 +1,173 @@
+"""Driving workers: a fit that hangs or crashes costs its own row, and nothing else."""
+
+import pickle
+import signal
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from itertools import count
+from typing import NamedTuple
+
+from hbsim.errors import StudyError
+from hbsim.study.design.tasks import Row, Task, timed_out
+from hbsim.study.execution.job import Job
+from hbsim.study.execution.keeper import Worker, start_worker
+from hbsim.study.execution.trouble import RESUME
+from hbsim.study.progress import say
+
+_MEASURING_FACTOR, _LEAST_FOR_MEASURING = 10, 10.0
+"""An estimate is evaluated at many points, so measuring gets more time than fitting."""
+_LONG_PAUSE = 2.0
+_FROM_OUTSIDE = (-signal.SIGTERM, -1, None)
+"""A worker that ended so was stopped by someone, and did not crash. −1 is SIGHUP."""
+
+
+class _Stop(NamedTuple):
+    phase: str
+    cells: list[int]
+    reason: str
+    is_timeout: bool = False
+    is_from_outside: bool = False
+
+
+class _Gate:
+    """Many tasks pass at once, or a suspect alone."""
+
+    def __init__(self) -> None:
+        self._entry, self._inside, self._empty = threading.Lock(), 0, threading.Condition()
+
+    @contextmanager
+    def together(self) -> Iterator[None]:
+        with self._entry, self._empty:
+            self._inside += 1
+        try:
+            yield
+        finally:
+            with self._empty:
+                self._inside -= 1
+                self._empty.notify_all()
+
+    @contextmanager
+    def alone(self) -> Iterator[None]:
+        with self._entry:
+            with self._empty:
+                self._empty.wait_for(lambda: not self._inside)
+            yield
+
+
+class Sandbox:
+    """The workers of one job on this machine: one for each thread that calls `run`."""
+
+    def __init__(self, job: Job) -> None:
+        self.job, self._payload, self._gate = job, pickle.dumps(job), _Gate()
+        self._idle: list[Worker] = []
+        self._all: list[Worker] = []
+        self._numbers, self._said, self._is_closed = count(), set[str](), False
+
+    def run(self, task: Task) -> list[Row]:
+        """A row for each of the task's cells. Trouble with the machine raises StudyError."""
+        rows: list[Row] = []
+        while task.wanted:
+            with self._gate.together():
+                stop = self._attempt(task, rows)
+            if stop and stop.is_timeout:
+                rows += self._blame(task, stop)
+            elif stop:
+                self._say_once("A worker died. Its work is being redone.")
+                for cell in stop.cells or list(task.wanted)[:1]:
+                    with self._gate.alone():
+                        again = self._attempt(task.only([cell]), rows)
+                    rows += self._blame(task, again) if again else []
+            task = task.only(sorted(task.wanted.keys() - {row["cell"] for row in rows}))
+        return rows
+
+    def close(self) -> None:
+        self._is_closed = True
+        for worker in self._idle:
+            worker.connection.close()
+        while self._all:
+            self._all.pop().end()
+
+    def _blame(self, task: Task, stop: _Stop) -> list[Row]:
+        if stop.phase not in ("fit", "measure") or stop.is_from_outside:
+            raise StudyError(f"in {stop.phase}: {stop.reason}. {RESUME}")
+        return task.only(stop.cells).failed(stop.reason)
+
+    def _attempt(self, task: Task, rows: list[Row]) -> _Stop | None:
+        """Add to `rows` until the task is done, or its worker is gone."""
+        worker, phase, cells = self._take(), "starting or sampling", list[int]()
+        waiting, deadline, paused_at, pause, cause = len(task.wanted), None, None, "", ""
+        with suppress(EOFError, OSError):
+            worker.connection.send(task)
+            while waiting:
+                if paused_at is not None:
+                    if pause == "compiling" and not worker.connection.poll(_LONG_PAUSE):
+                        self._say_once("Compiling kernels. That happens once after installing.")
+                elif deadline and not worker.connection.poll(max(deadline - time.monotonic(), 0)):
+                    self._end(worker)
+                    doing = "while it was measured" if phase == "measure" else f"in {phase}"
+                    return _Stop(phase, cells, timed_out(self.job.timeout or 0, doing), True)
+                kind, *content = worker.connection.recv()
+                if kind == "begin":
+                    phase, cells = content
+                    deadline = self._deadline(phase)
+                elif kind == "rows":
+                    rows += content[0]
+                    waiting, phase, cells, deadline = (
+                        waiting - len(content[0]),
+                        "a worker",
+                        [],
+                        None,
+                    )
+                elif kind == "pause":
+                    paused_at, pause = paused_at or time.monotonic(), content[0]
+                elif kind == "resume":
+                    deadline = deadline and deadline + time.monotonic() - (paused_at or 0)
+                    paused_at = None
+                elif kind == "died":
+                    cause = content[0]
+                else:
+                    raise StudyError(content[0])
+            self._idle.append(worker)
+            return None
+        status = self._end(worker)
+        if status in _FROM_OUTSIDE:
+            return _Stop(phase, cells, "a worker was stopped from outside", is_from_outside=True)
+        how = signal.Signals(-status).name if status and status < 0 else f"exit status {status}"
+        reason = (
+            cause
+            or f"the worker process died ({how}), as it does on a crash or when memory runs out"
+        )
+        return _Stop(phase, cells, reason)
+
+    def _deadline(self, phase: str) -> float | None:
+        if (limit := self.job.timeout) is None:
+            return None
+        longer = max(_MEASURING_FACTOR * limit, _LEAST_FOR_MEASURING)
+        return time.monotonic() + (limit if phase == "fit" else longer)
+
+    def _take(self) -> Worker:
+        if self._is_closed:
+            raise StudyError("the run has ended.")
+        with suppress(IndexError):
+            return self._idle.pop()
+        try:
+            self._all.append(worker := start_worker())
+        except OSError as error:
+            raise StudyError(f"a worker cannot be started: {error}. {RESUME}") from None
+        with suppress(OSError):
+            worker.connection.send_bytes(self._payload)
+            worker.connection.send(next(self._numbers) % 2 == 1)
+        return worker
+
+    def _end(self, worker: Worker) -> int | None:
+        worker.connection.close()
+        with suppress(ValueError):
+            self._all.remove(worker)
+        return worker.end()
+
+    def _say_once(self, message: str) -> None:
+        if message not in self._said and not self._is_closed:
+            self._said.add(message)
+            say(message)

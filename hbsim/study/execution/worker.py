@@ -1,0 +1,119 @@
+"""A worker process: it takes a job, then tasks, and reports each phase so that it can be timed."""
+
+import os
+import pickle
+import signal
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from multiprocessing.connection import Connection
+from pathlib import Path
+
+from threadpoolctl import threadpool_limits
+
+from hbsim import jit
+from hbsim.errors import StudyError
+from hbsim.estimators.adapters.r.session import close_session
+from hbsim.study.design.tasks import Row, Task
+from hbsim.study.execution.fitting import Clock, Fitting
+from hbsim.study.execution.job import Job
+from hbsim.study.execution.keeper import ONE_THREAD
+from hbsim.study.execution.trouble import RESUME, describe_error, raise_if_trouble
+from hbsim.user_code.loading import flush_output, unpack
+
+
+class _ReportingClock(Clock):
+    def __init__(self, connection: Connection) -> None:
+        self._connection, self._last, self._depth = connection, None, 0
+
+    def begin(self, phase: str, cells: list[int]) -> None:
+        if phase == "fit" or (phase, cells) != self._last:
+            self._connection.send(("begin", phase, cells))
+        self._last = phase, cells  # type: ignore[assignment]
+
+    @contextmanager
+    def paused(self, reason: str = "compiling") -> Iterator[None]:
+        self._depth += 1
+        self._connection.send(("pause", reason))
+        try:
+            with super().paused():
+                yield
+        finally:
+            self._depth -= 1
+            if not self._depth:
+                self._connection.send(("resume",))
+
+
+def serve(connection: Connection) -> None:
+    """Until the other end closes, or trouble ends the run."""
+    os.dup2(2, 1)  # Standard output is for results.
+    for name in ("SIGINT", "SIGUSR1", "SIGUSR2"):  # The parent decides what these mean.
+        if hasattr(signal, name):
+            signal.signal(getattr(signal, name), signal.SIG_IGN)
+    clock = _ReportingClock(connection)
+    jit.while_compiling = clock.paused
+    with ExitStack() as stack:
+        stack.callback(close_session)
+        try:
+            job, backwards = _set_up(connection.recv_bytes(), stack), connection.recv()
+            while True:
+                for rows in _rows(job, connection.recv(), clock, backwards):
+                    flush_output()
+                    connection.send(("rows", rows))
+        except (EOFError, ConnectionError):
+            pass
+        except MemoryError as error:
+            connection.send(("died", describe_error(error)))
+        except StudyError as error:
+            connection.send(("trouble", str(error)))
+
+
+def _set_up(payload: bytes, stack: ExitStack) -> Job:
+    try:
+        job: Job = pickle.loads(payload)
+        if job.environment is not None:
+            os.environ.clear()
+            os.environ.update(job.environment)
+        os.environ.update(ONE_THREAD)
+        is_remote = job.bundle.files is not None
+        scratch = Path(stack.enter_context(tempfile.TemporaryDirectory())) if is_remote else None
+        job.bundle.install(scratch)
+        modules = len(sys.modules)
+        parts = [part for g in job.groups for part in (g.source, *g.methods.values())]
+        for packed in (*job.metrics.values(), *(part.payload for part in parts)):
+            unpack(packed)
+        if len(sys.modules) > modules:
+            threadpool_limits(1)  # So that sums do not depend on the count of cores.
+    except (Exception, SystemExit) as error:
+        raise StudyError(
+            f"a worker cannot load the study's code: {describe_error(error)}. {RESUME}"
+        ) from None
+    return job
+
+
+def _rows(job: Job, task: Task, clock: Clock, backwards: bool) -> Iterator[list[Row]]:
+    """Every second worker goes `backwards`, so that two compile different kernels at first."""
+    try:
+        fitting = Fitting(job, task, clock)
+    except (Exception, SystemExit) as error:
+        name = job.groups[task.group].source.name
+        raise StudyError(
+            f"the sampler of {name} failed at replicate {task.replicate}: "
+            f"{describe_error(error)}. {RESUME}"
+        ) from None
+    waiting = fitting.batches()[:: 1 if backwards else -1]
+    while waiting:
+        cells = waiting.pop()
+        try:
+            rows = fitting.rows(cells)
+        except BaseException as error:
+            raise_if_trouble(error)
+            if isinstance(error, ModuleNotFoundError) and job.environment is None:
+                raise StudyError(f"a worker lacks a module: {error}. {RESUME}") from None
+            if len(cells) > 1:
+                waiting += [[cell] for cell in cells]
+                continue
+            failed = task.only(cells).failed(describe_error(error))
+            rows = [row | {"sample": fitting.digest} for row in failed]
+        yield rows

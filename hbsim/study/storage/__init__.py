@@ -1,0 +1,1 @@
+"""The store: its files, its formats, and which rows belong to which study."""

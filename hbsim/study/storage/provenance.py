@@ -1,0 +1,101 @@
+"""The record of a run: what was asked for, and the code and machine that answered."""
+
+import json
+import platform
+import subprocess
+import uuid
+from contextlib import suppress
+from datetime import UTC, datetime
+from functools import cache
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import joblib
+
+import hbsim
+from hbsim.choices import NUMERICAL_PACKAGES
+from hbsim.study.design.plan import Design
+
+_OTHER_PACKAGES = ["pyarrow", "joblib", "hydra-core"]
+_OF_SOURCES = ("name", "key", "label", "kind", "dim", "params")
+_OF_METRICS = ("column", "label", "symbol", "unit", "better", "has_ratios")
+
+
+def new_name() -> str:
+    """For a record. Names sort by time."""
+    return f"{datetime.now(UTC):%Y%m%dT%H%M%S.%f}-{uuid.uuid4().hex[:6]}"
+
+
+def run_record(
+    design: Design, study: dict[str, Any], command: str, views: dict[str, dict[str, Any]]
+) -> dict[str, Any]:
+    checkout = Path(hbsim.__file__).parent.parent
+    sources = list(dict.fromkeys(group.source for group in design.groups))
+    methods = {
+        design.cells[c]["method_key"]: m for g in design.groups for c, m in g.methods.items()
+    }
+    return {
+        "run": new_name(),
+        "started": datetime.now(UTC).isoformat(timespec="seconds"),
+        "study": study,
+        "command": command,
+        "config": design.config,
+        "cells": design.replicates_by_cell,
+        "densities": {s.name: {"key": s.key, "label": s.label, "dim": s.dim} for s in sources},
+        "methods": {cell["method"]: cell["method_key"] for cell in design.cells},
+        "families": {s.key: s.family for s in sources} | {k: m.family for k, m in methods.items()},
+        "metrics": {m.name: {key: getattr(m, key) for key in _OF_METRICS} for m in design.metrics},
+        "sources": [
+            {k: getattr(s, k) for k in _OF_SOURCES} | views.get(s.key, {}) for s in sources
+        ],
+        "left_out": design.left_out,
+        "versions": {
+            "hbsim": hbsim.__version__,
+            "python": platform.python_version(),
+            **numerical_versions(),
+            **{name: metadata.version(name) for name in _OTHER_PACKAGES},
+        },
+        "software": list(dict.fromkeys(line for m in methods.values() for line in m.software)),
+        "commit": _commit(checkout) if (checkout / ".git").exists() else _installed_commit(),
+        "project_commit": _commit(Path(str(design.config["project"]))),
+        "machine": describe_machine(),
+    }
+
+
+@cache
+def numerical_versions() -> dict[str, str]:
+    installed = {name: metadata.version(name) for name in NUMERICAL_PACKAGES.values()}
+    return {"hbsim": hbsim.__version__} | installed
+
+
+@cache
+def describe_machine() -> dict[str, Any]:
+    processor = platform.processor() or platform.machine()
+    with suppress(OSError, StopIteration):
+        lines = Path("/proc/cpuinfo").read_text().splitlines()
+        processor = next(line for line in lines if "model name" in line).partition(":")[2].strip()
+    system = f"{platform.system()} {platform.machine()}"
+    return {"system": system, "processor": processor, "cores": joblib.cpu_count()}
+
+
+def _commit(folder: Path) -> str | None:
+    """The commit that is checked out, marked if tracked files other than results have changed."""
+
+    def git(*arguments: str) -> str:
+        command = ["git", "--no-optional-locks", "-C", str(folder), *arguments]
+        return subprocess.run(command, capture_output=True, text=True, check=True).stdout.strip()
+
+    try:
+        changed = git("status", "--porcelain", "--untracked-files=no", "--", ".", ":!results")
+        return git("rev-parse", "HEAD") + ("-modified" if changed else "")
+    except (OSError, subprocess.CalledProcessError):
+        return None
+
+
+def _installed_commit() -> str | None:
+    """pip notes the commit when it installs from a git URL."""
+    with suppress(metadata.PackageNotFoundError):
+        origin = json.loads(metadata.distribution("hbsim").read_text("direct_url.json") or "{}")
+        return origin.get("vcs_info", {}).get("commit_id")
+    return None
