@@ -1,6 +1,7 @@
 import io
 import os
 import shutil
+import subprocess
 import sys
 import textwrap
 import warnings
@@ -69,3 +70,44 @@ def program():
         (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{name} is not installed")
 
     return find
+
+
+@pytest.fixture
+def open_page(program):
+    """Open a file offline. A request, or an error in the console, fails the test."""
+    from playwright.sync_api import sync_playwright
+
+    problems = []
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=program("chromium"))
+
+        def visit(path, width=1280):
+            size = {"width": width, "height": 800}
+            page, local = (
+                browser.new_context(offline=True, viewport=size).new_page(),
+                ("file:", "data:", "blob:"),
+            )
+            page.on("pageerror", lambda error: problems.append(error))
+            page.on("console", lambda line: line.type == "error" and problems.append(line.text))
+            page.on("request", lambda r: r.url.startswith(local) or problems.append(r.url))
+            page.goto(path.resolve().as_uri())
+            return page
+
+        yield visit
+        browser.close()
+    assert problems == []
+
+
+@pytest.fixture
+def compile_latex(program):
+    def run(path):
+        command = [
+            program("pdflatex"),
+            "-interaction=nonstopmode",
+            "-halt-on-error",
+            f"./{path.name}",
+        ]
+        log = subprocess.run(command, cwd=path.parent, capture_output=True, errors="replace").stdout
+        assert "Output written" in log and "Overfull" not in log and "too large" not in log, log
+
+    return run

@@ -74,7 +74,9 @@ def compare(
     for contest in contests_of(rows, scale, across_densities=False):
         where = contest.lines.iloc[0]
         signs = scale.signs(contest.lines["median"].to_numpy(float))
-        for a, b in product(*(np.flatnonzero(contest.lines["cell"].isin(s)) for s in sides)):
+        for a, b in product(
+            *(np.flatnonzero(contest.lines["cell"].isin(s)).tolist() for s in sides)
+        ):
             x, y = contest.paired(a, b)
             if a == b or not len(x):
                 continue

@@ -1,4 +1,4 @@
-"""The methods that ran on the same samples, side by side, and those that are not told from the best."""
+"""The methods that ran on the same samples, side by side, and the set of the best."""
 
 import warnings
 from collections.abc import Iterator
@@ -49,7 +49,7 @@ class Contest:
         return np.where(np.isnan(losses), np.inf, losses)
 
     def shortfalls(self, reference: int | None = None) -> Floats:
-        """Each median against the best, or another's: a ratio, or else a difference. Higher is worse."""
+        """Each median against the best, or another: a ratio or a difference. Higher is worse."""
         losses = self.scale.loss(self.lines["median"].to_numpy(float))
         base = losses[np.argmin(self.losses()) if reference is None else reference]
         with np.errstate(divide="ignore", invalid="ignore"):
@@ -67,7 +67,7 @@ class Contest:
         losses = self.losses(statistic)
         signs = self.scale.signs(self.lines[statistic].to_numpy(float))
         turned, kept = self.values * signs[:, None], np.zeros(len(losses), bool)
-        for own in np.flatnonzero(self.lines[statistic].notna()):
+        for own in np.flatnonzero(self.lines[statistic].notna()).tolist():
             with np.errstate(invalid="ignore"):
                 gaps = np.where(self._pairs(own), turned[own] - turned, np.nan)
             p = _chance_of_being_so_far_behind(gaps, statistic == "median", self.overlaps)

@@ -15,7 +15,7 @@ from hbsim.errors import InputError
 
 
 def standings(contests: Sequence[Contest], level: float = 0.95) -> pd.DataFrame:
-    """The summary of every cell, with each method's `rank`, `shortfall`, and whether it `is_best`."""
+    """Every cell's summary, with its `rank`, its `shortfall`, and whether it `is_best`."""
     if not contests:
         raise InputError("metric: no fit has a value of it.")
     parts = [
@@ -133,7 +133,7 @@ class Margin(NamedTuple):
 
 
 def margin(contests: Sequence[Contest], first: str, second: str, level: float = 0.95) -> Margin:
-    """The mean over cells of first − second on the same samples, or the geometric mean of the ratio."""
+    """Over all shared samples: the mean of first − second, or the ratio's geometric mean."""
     means, errors, freedom = [], [], []
     for contest in (c for c in contests if {first, second} <= {*c.labels}):
         x, y = contest.paired(contest.labels.index(first), contest.labels.index(second))

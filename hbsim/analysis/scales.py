@@ -1,4 +1,4 @@
-"""How a column is read: its name in words, which way is better, and whether ratios mean anything."""
+"""How a column is read: its name, which way is better, and whether ratios mean anything."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
@@ -59,4 +59,5 @@ def scale_of(
     own = {f.name: traits[f.name] for f in fields(Scale) if f.name in traits} | {"name": metric}
     values = rows[metric].astype(float)
     has_sign = bool((values < 0).any() or (values == 0).mean() > 0.05)
-    return Scale(**own | {"has_ratios": own.get("has_ratios", True) and not has_sign})
+    own["has_ratios"] = own.get("has_ratios", True) and not has_sign
+    return Scale(**own)

@@ -1,4 +1,4 @@
-"""`hbsim tables`, `figures`, `report` and `forget`. Each prints the paths that it wrote or removed."""
+"""`hbsim tables`, `figures`, `report` and `forget`. Each prints the paths that it touched."""
 
 import sys
 from argparse import Namespace

@@ -53,7 +53,7 @@ class Nodes:
 
 
 def log_density(estimate: Any, points: Floats, remote: Bools | None = None) -> Floats:
-    """An estimate's logarithm at points. Far from all data, which `remote` marks, NaN means zero."""
+    """An estimate's logarithm. At `remote` points, far from all data, NaN means zero."""
     with np.errstate(all="ignore"):
         if hasattr(estimate, "score_samples"):
             values = np.array(estimate.score_samples(points.copy()), dtype=float)

@@ -31,7 +31,7 @@ TRUE_SHARE = 0.75
 _BATCH = 4096
 _COVERAGE = 0.997
 _SPIKE = 100.0
-"""An estimate this many times q at one of the sample's points may have a spike that no node hits."""
+"""An estimate this many times q at a sample point may have a spike that no node hits."""
 _MOST_SPIKES, _SPIKE_NODES = 32, 512
 
 
@@ -113,7 +113,7 @@ def nodes_for(truth: Truth, estimate: Any, sample: Floats | None, quick: bool = 
 
 
 def _cover_spikes(truth: Truth, estimate: Any, sample: Floats) -> StudentMixture | None:
-    """A kernel on each of the sample's points where the estimate towers over q, as wide as it is."""
+    """A kernel on each sample point where the estimate towers over q, as wide as it is."""
     known, points = prepare(truth), subsample(sample, SAMPLE_POINTS)
     peaks = log_density(estimate, points)
     with np.errstate(divide="ignore", invalid="ignore"):

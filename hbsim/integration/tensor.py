@@ -69,7 +69,7 @@ _known: WeakKeyDictionary[Truth, tuple[list[Floats], dict[int, Rule]]] = WeakKey
 
 
 def settled_errors(truth: Truth, estimate: Any, sample: Floats | None) -> dict[str, Value]:
-    """`h2`, `mass`, and those of `ise` and `l1` that settle. Empty if the rules cannot be trusted."""
+    """`h2`, `mass`, and those of `ise` and `l1` that settle. Empty if the rules are in doubt."""
     if not hasattr(estimate, "pdf_on_grid"):
         return {}
     previous = change = np.full(3, np.inf)

@@ -1,4 +1,4 @@
-"""One estimate against one truth. The metrics of a fit share its nodes and its check of the mass."""
+"""One estimate against one truth. Its metrics share the nodes, and the check of its mass."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field

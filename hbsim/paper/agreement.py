@@ -114,8 +114,8 @@ class Agreement:
             text += f" The checks are meant for {_PAPER_REPLICATES} replicates, not {fewest}."
         outside = ~self.cells["within_monte_carlo_error"]
         text += (
-            f" At the {_SIGNIFICANCE:.0%} level, {outside.sum()} lie beyond Monte Carlo error, where "
-            f"chance alone would put about {_SIGNIFICANCE * len(outside):.1f}."
+            f" At the {_SIGNIFICANCE:.0%} level, {outside.sum()} lie beyond Monte Carlo error, "
+            f"where chance alone would put about {_SIGNIFICANCE * len(outside):.1f}."
         )
         if self.large.empty:
             return f"{text} None differs by more than 10%, or 8% for the KDE."

@@ -203,7 +203,8 @@ def _kde_claims(study: Study) -> Iterator[Claim]:
         cases(lambda c: c.n > 1000 and c.density != "smooth_comb", high=0),
     )
     yield Claim(
-        "On the smooth comb the wavelet estimator leads in small samples, and the KDE in large ones.",
+        "On the smooth comb the wavelet estimator leads in small samples, and the KDE in "
+        "large ones.",
         f"{test} below 0 at n ≤ 500, and above 0 at n ≥ 3000.",
         cases(lambda c: c.density == "smooth_comb" and c.n <= 500, high=0)
         + cases(lambda c: c.density == "smooth_comb" and c.n >= 3000, low=0),
@@ -219,6 +220,7 @@ def _sparsity_claims(study: Study) -> Iterator[Claim]:
     lines = as_in_paper(study).query("method == 'wavelet' and n == 6000")
     counts = [study.values(cell, "coefficients").to_numpy() for cell in lines["cell"]]
     medians = pd.Series(map(np.median, counts), lines["rule"], float).groupby("rule")
+    ranges = [f"{rule} {own.min():.0f} to {own.max():.0f}" for rule, own in medians]
     found = zip(lines.itertuples(), counts, strict=True)
     yield Claim(
         "At n = 6000, fewer than 500 coefficients are typically kept.",
@@ -226,7 +228,7 @@ def _sparsity_claims(study: Study) -> Iterator[Claim]:
         _cases(
             [(c, partial(_median_interval, own)) for c, own in found], [*_ROW[2:], "rule"], high=500
         ),
-        f"Median counts by rule: {'; '.join(f'{k} {v.min():.0f} to {v.max():.0f}' for k, v in medians)}.",
+        f"Median counts by rule: {'; '.join(ranges)}.",
     )
 
 
@@ -247,7 +249,7 @@ def _geyser_claims(study: Study) -> Iterator[Claim]:
     yield Claim(
         "On Old Faithful the criterion prefers sym4 to the other orthogonal families, "
         "and rbio2.6 to bior2.6.",
-        "The difference of the criteria is above 0. There is one data set, so no Monte Carlo error.",
+        "The difference of the criteria is above 0. One data set has no Monte Carlo error.",
         [
             Case(
                 "old_faithful",

@@ -1,4 +1,4 @@
-"""The true error of the linear estimate at every level, and the level that an oracle would choose."""
+"""The true error of the linear estimate at every level, and the oracle's choice of level."""
 
 from typing import Any
 

@@ -1,1 +1,1 @@
-"""Tables, figures and the page, for any study. Nothing here fits anything, or runs a user's code."""
+"""Tables, figures and the page, for any study. Nothing here fits, or runs a user's code."""

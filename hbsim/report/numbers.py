@@ -33,7 +33,7 @@ def ratio(value: float) -> str:
 
 
 def decimals_for(value: float, error: float) -> int:
-    """Down to the error's first digit, or its second if the first is a 1. Without one, three digits."""
+    """To the error's first digit, or its second after a 1. With no error, three digits."""
     if not (math.isfinite(error) and error > 1e-9 * abs(value)):
         return 2 - math.floor(math.log10(abs(value))) if math.isfinite(value) and value else 0
     mantissa, exponent = f"{error:.1e}".split("e")

@@ -74,7 +74,8 @@ def findings(view: View) -> list[str]:
     alone, among = sum(own == [first] for own in sets), sum(first in own for own in sets)
     sure = (
         f"At the 5% level, {first} is clearly ahead of all others in {counted(alone, 'cell')}, "
-        f"cannot be told from another in {among - alone}, and is clearly behind in {top['cells'] - among:.0f}."
+        f"cannot be told from another in {among - alone}, and is clearly behind in "
+        f"{top['cells'] - among:.0f}."
     )
     if lines["replicates"].max() < 2:
         sure = "With one replicate, no difference can be told from chance."
@@ -88,8 +89,10 @@ def _margin(view: View, first: str, second: str) -> str:
     show, symbol = ratio if view.scale.has_ratios else significant, view.scale.symbol
     sure = f" (95% interval: {show(low)} to {show(high)})" if np.isfinite(low) else ""
     if view.scale.has_ratios:
-        return f"On the same samples its {symbol} is typically {show(value)} times that of {second}{sure}."
-    return f"On the same samples its {symbol} minus that of {second} is {show(value)} on average{sure}."
+        claim = f"is typically {show(value)} times that of {second}"
+    else:
+        claim = f"minus that of {second} is {show(value)} on average"
+    return f"On the same samples, the {symbol} of {first} {claim}{sure}."
 
 
 def methods_paragraph(study: Study, views: list[View]) -> str:

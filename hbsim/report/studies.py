@@ -154,7 +154,7 @@ def _unrecorded(results: Path, records: list[Record]) -> dict[str, Entry]:
     lost = cells[
         ~cells["cell"].isin({cell for record in records for cell in record.get("cells", ())})
     ]
-    found = {}
+    found: dict[str, Entry] = {}
     for (seed, convention), part in lost.groupby(["seed", "hellinger"]):
         config = {"name": "unrecorded", "title": "", "seed": seed, "hellinger": convention}
         run = {"run": "", "config": config, "densities": {}, "methods": {}}

@@ -106,7 +106,7 @@ def _against_baseline(view: View) -> Table:
         f"Median {symbol} over that of {view.baseline}"
         if has_ratios
         else f"Mean {symbol} minus that of {view.baseline}",
-        f"On the same samples, with 95% intervals. Bold: the interval leaves out {int(has_ratios)}. "
+        f"With paired 95% intervals. Bold: the interval leaves out {int(has_ratios)}. "
         + view.describe(view.lines[view.lines["label"].isin(view.shown)]),
     )
     return _grid(view, table, rivals, lambda c: [entry(c, i) for i in range(len(c.labels))])
@@ -118,8 +118,16 @@ def _ranks(view: View) -> Table:
     names = ["method", "mean rank", "cells", "first", "among the best"]
     names += [f"typical {kind} to best", f"worst {kind}", "failed fits"]
     rows = [
-        [line.Index, f"{line.mean_rank:.2f}", line.cells, line.firsts, line.among_best]
-        + [show(line.typical), show(line.worst), line.failures]
+        [
+            line.Index,
+            f"{line.mean_rank:.2f}",
+            line.cells,
+            line.firsts,
+            line.among_best,
+            show(line.typical),
+            show(line.worst),
+            line.failures,
+        ]
         for line in view.league.itertuples()
     ]
     caption = (

@@ -87,7 +87,7 @@ class View:
 def views_of(
     study: Study, metric: str | None = None, baseline: Selector | None = None
 ) -> list[View]:
-    """By default, one for each metric that was asked for, and of the usual three the first alone."""
+    """By default, one per metric that was asked for. Of the usual three, the first alone."""
     rows, config = study.rows, study.entry.config
     measured = [m for m in study.entry.metrics if m in rows and rows[m].notna().any()]
     usual = [name for name in measured if name in USUAL_METRICS]

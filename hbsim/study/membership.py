@@ -9,8 +9,8 @@ from hbsim.study.design.plan import Design
 from hbsim.study.storage.catalogue import Record, entries, place_of
 from hbsim.user_code.fingerprints import digest
 
-_SHAPING = ("density", "dataset", "n", "method", *FACTORS, "replicates", "seed", "hellinger")
-_SHAPING += ("per_density", "exclude", "methods", "densities")
+_SHAPING = ["density", "dataset", "n", "method", *FACTORS, "replicates", "seed", "hellinger"]
+_SHAPING += ["per_density", "exclude", "methods", "densities"]
 
 
 def place(designs: Sequence[Design], records: list[Record]) -> Record:

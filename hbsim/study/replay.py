@@ -32,8 +32,8 @@ def replay(design: Design, replicate: int, save_sample: Path | None = None) -> p
             task = Task(number, replicate, dict.fromkeys(group.methods, group.columns))
             fitting = Fitting(job, task, Clock())
             if save_sample is not None:
-                names = [f"x{axis + 1}" for axis in range(group.source.dim)]
-                pd.DataFrame(fitting.sample, columns=names).to_csv(save_sample, index=False)
+                header = [f"x{axis + 1}" for axis in range(group.source.dim)]
+                pd.DataFrame(fitting.sample, columns=header).to_csv(save_sample, index=False)
             for cell in group.methods:
                 try:
                     (row,) = fitting.rows([cell])

@@ -66,9 +66,7 @@ def enrol(designs: Sequence[Design], command: str) -> list[Record]:
             store.write_record(records[-1])
             study = study | {"mode": "adds"} if study["mode"] == "resets" else study
     if study["name"] != str(designs[0].config["name"]) and study["mode"] != "inside":
-        say(
-            f"This differs from the experiment, so its tables and figures are named {study['name']}."
-        )
+        say(f"This differs from the experiment, so its outputs are named {study['name']}.")
     return records
 
 

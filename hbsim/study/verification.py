@@ -109,7 +109,7 @@ def _identity(row: Any) -> tuple[Any, ...]:
 
 
 def _recomputed(design: Design, rows: pd.DataFrame) -> Iterator[tuple[Any, dict[str, Any]]]:
-    """Rows are matched by what was asked for and not by key, since it is the keys that are in doubt."""
+    """Rows are matched by what was asked for, because it is their keys that are in doubt."""
     cells = {_identity(c): i for i, c in enumerate(cell_table(design).to_dict("records"))}
     groups = {cell: number for number, g in enumerate(design.groups) for cell in g.methods}
     tasks: dict[tuple[int, int], Task] = {}
@@ -139,7 +139,7 @@ def _differences(
             if pd.isna(then := row.get(name)):
                 continue
             now, error = again.get(column, np.nan), again.get(f"{column}_error", 0.0)
-            # Other nodes, which an error of another size gives away, move a value within that error.
+            # An error of another size means other nodes, which move a value within that error.
             stored_error = row.get(f"{name}_error", np.nan)
             slack = (
                 0.0

@@ -218,7 +218,7 @@ def _imported_inside(code: CodeType) -> list[str]:
 
 
 def _versions(packages: set[str]) -> list[object]:
-    """The numerical packages are left out: each run records them, and says when they have changed."""
+    """The numerical packages are left out: a run records them, and says if they have changed."""
     others = packages - {*NUMERICAL_PACKAGES, "hbsim", *sys.stdlib_module_names}
     versions: list[object] = []
     for package in sorted(others):

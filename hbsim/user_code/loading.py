@@ -83,7 +83,7 @@ class _Pickler(cloudpickle.Pickler):
             if self.by_name and has_file:
                 return _find, (module, name)
             if type(value) is _CACHED and (has_file or module == "__main__" or "<" in name):
-                return _cached, (value.__wrapped__, value.cache_parameters())  # type: ignore[attr-defined]
+                return _cached, (value.__wrapped__, value.cache_parameters())
         if isinstance(value, cached_property):  # It holds a lock.
             return cached_property, (value.func,), {"attrname": value.attrname}
         return super().reducer_override(value)

@@ -29,7 +29,7 @@ class Affine(Density):
             self.support = np.sort((of.support.T * given + self.shift).T, axis=1)
 
     def _undo(self, points: Floats) -> Floats:
-        return np.linalg.solve(self.matrix, (points - self.shift).T).T
+        return np.asarray(np.linalg.solve(self.matrix, (points - self.shift).T).T, float)
 
     def _pdf(self, points: Floats) -> Floats:
         return self.inner.pdf(self._undo(points)) / abs(np.linalg.det(self.matrix))

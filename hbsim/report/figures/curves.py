@@ -64,7 +64,7 @@ def by_truth(
     is_log: bool = True,
     reference: float | None = None,
 ) -> Iterator[Picture]:
-    """A panel per truth, of the columns `low`, `middle` and `high` against n. A file per dimension."""
+    """A panel per truth, of the columns `low`, `middle` and `high` against n."""
     lines = lines.assign(x=lines["n"], panel=lines["truth"], series=lines["label"])
     dims = pd.Series(
         [view.study.source(line)["dim"] for line in lines.itertuples()], lines.index, int
@@ -98,7 +98,9 @@ def against_settings(view: View) -> Iterator[Picture]:
             looks = {
                 label: style.line_style(index) for index, label in enumerate(series)
             } | style.looks(view)
-            caption = f"Median {view.scale.label} against the {owner}'s {key}, with a band between the quartiles."
+            caption = (
+                f"Median and quartiles of the {view.scale.label}, against the {owner}'s {key}."
+            )
             name = f"error_against_{key}" + "_of_method" * (
                 owner == "method" and key in ("n", "time")
             )

@@ -37,9 +37,10 @@ def typical_fits(view: View) -> Iterator[Picture]:
     per_page = max(1, _ROWS_PER_PAGE // math.ceil(most / columns))
     caption = (
         f"Each method's fit on the replicate with its median {view.scale.symbol}, which is given. "
-        "On the line the truth, or a histogram of the data, is grey. In the plane darker is higher, "
-        "on one square-root scale for each truth. In more dimensions a slice along the first two "
-        f"axes is shown. {view.describe(view.lines[view.lines['label'].isin(view.shown)])}"
+        "On the line the truth, or a histogram of the data, is grey. In the plane darker is "
+        "higher, on one square-root scale for each truth. In more dimensions a slice along the "
+        "first two axes is shown. "
+        f"{view.describe(view.lines[view.lines['label'].isin(view.shown)])}"
     )
     for suffix, page in style.pages(list(found.values()), per_page):
         rows = [
@@ -86,7 +87,7 @@ def _sheet(rows: list[list[_Panel]], columns: int) -> Figure:
     ]
     tall = [side * (0.6 if len(row[0].source["window"]["box"]) == 1 else 0.85) for row in rows]
     height = top = sum(above) + sum(tall) + 0.17 * len(rows)
-    figure = Figure(figsize=(width, height), layout="none")
+    (figure := Figure(figsize=(width, height))).set_layout_engine("none")
     for row, own, space, inches in zip(rows, titles, above, tall, strict=True):
         if row[0].heading:
             figure.text(
@@ -125,7 +126,7 @@ def _draw(ax: Any, panel: _Panel) -> None:
         )
         ax.spines[:].set_visible(True)
         return
-    x = np.linspace(*box[0], len(truth))
+    x = np.linspace(box[0][0], box[0][1], len(truth))
     # A pole would flatten all else.
     top = min(truth.max(), 4 * np.quantile(truth[truth > 0], 0.98)) if truth.any() else 1.0
     ax.fill_between(x, truth, color="0.8", linewidth=0)

@@ -122,7 +122,8 @@ def against_time(view: View) -> Iterator[Picture]:
     style.shared_legend(figure)
     is_warm = "warmed_up" in rows and bool(rows.loc[rows["error"].isna(), "warmed_up"].all())
     caption = (
-        f"Error against the median time of a fit, {'averaged over the cells' if is_relative else 'with a point per n'}. "
+        "Error against the median time of a fit, "
+        + ("averaged over the cells. " if is_relative else "with a point per n. ")
         + (
             "Each fit was timed alone, after a warm-up. "
             if is_warm

@@ -165,7 +165,7 @@ def _heat_map(view: View, lines: pd.DataFrame, labels: list[str], is_signed: boo
     one_n = rows["n"].nunique() == 1 or rows["dataset"].notna().all()
     names = [style.shortened(r.truth, 38) + f", n = {r.n}" * (not one_n) for r in rows.itertuples()]
     heads = [style.wrapped(label, 22) for label in labels]
-    width = 0.5 + 0.062 * max(map(len, names)) + 0.5 * len(labels)
+    width = 0.8 + 0.062 * max(map(len, names)) + 0.5 * len(labels)
     figure = Figure(figsize=(max(width, 3.5), 1.2 + 0.17 * len(rows)))
     ax, at = figure.add_subplot(), {number: row for row, number in enumerate(rows["contest"])}
     reach = np.log(8) if has_ratios else _far_end(view, lines["gap"].abs())

@@ -100,11 +100,12 @@ class Fitting:
         rows = []
         for cell, estimator in zip(cells, estimators, strict=True):
             self.clock.begin("measure", cells)
-            row = {"cell": cell, "replicate": self.task.replicate, "sample": self.digest}
+            row: Row = {"cell": cell, "replicate": self.task.replicate, "sample": self.digest}
             row |= dict.fromkeys(["seconds", *[WARM_SECONDS] * self.job.warm_up], seconds)
             with _noted_warnings() as later:
                 row |= self._diagnostics(estimator) | self._values(cell, estimator)
-            if found := [*notes, *row.pop("notes", ()), *later]:
+            told = row.pop("notes", ())
+            if found := [*notes, *told, *later]:
                 row["warnings"] = shortened(" | ".join(dict.fromkeys(found)))
             rows.append(row)
         return rows

@@ -59,7 +59,7 @@ def view_of(truth: Any) -> dict[str, Any]:
         points = truth.split(np.random.default_rng(0))[0]
         window = Window.on(points, np.median(points, axis=0))
         bins = 32 if len(window.box) == 1 else 24
-        counts = np.histogramdd(points[:, :2], bins, window.box)[0]
+        counts = np.histogramdd(points[:, :2], bins, [(a, b) for a, b in window.box])[0]
         heights = counts / len(points) / np.prod(np.ptp(window.box, axis=1) / bins)
         picture = _encode(np.kron(heights, np.ones([len(a) // bins for a in window.axes])))
     return {"window": vars(window), "picture": base64.b64encode(picture).decode()}

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from multiprocessing.connection import Connection
 from pathlib import Path
+from typing import Any
 
 from threadpoolctl import threadpool_limits
 
@@ -80,7 +81,7 @@ def _set_up(payload: bytes, stack: ExitStack) -> Job:
         scratch = Path(stack.enter_context(tempfile.TemporaryDirectory())) if is_remote else None
         job.bundle.install(scratch)
         modules = len(sys.modules)
-        parts = [part for g in job.groups for part in (g.source, *g.methods.values())]
+        parts: list[Any] = [part for g in job.groups for part in (g.source, *g.methods.values())]
         for packed in (*job.metrics.values(), *(part.payload for part in parts)):
             unpack(packed)
         if len(sys.modules) > modules:

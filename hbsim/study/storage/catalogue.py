@@ -80,7 +80,7 @@ def entries(records: list[Record]) -> list[Entry]:
             found = {key: entry for key, entry in found.items() if key[0] != place["name"]}
         if "forget" not in record:
             key = place["name"], int(record["config"]["seed"]), record["config"]["hellinger"]
-            found[key] = found.pop(key, None) or Entry(*key)
+            found[key] = found.pop(key, Entry(*key))
             found[key].take_in(record)
     return list(found.values())
 

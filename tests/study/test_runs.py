@@ -1,21 +1,16 @@
-"""Studies through the command line and from Python: seeding, reuse, failures and the store."""
+"""Studies through the command line and from Python: seeding, reuse, failures and bad input."""
 
-import errno
-import json
-import shutil
 from pathlib import Path
 
 import duckdb
 import numpy as np
 import pandas as pd
-import pyarrow.parquet as pq
 import pytest
 from sklearn.neighbors import KernelDensity
 
 import hbsim
-from hbsim.study import store
+from hbsim.report.studies import load_studies
 
-FIXTURE = Path(__file__).parent / "reference" / "store_format_1"
 COLUMNS = [
     "density",
     "n",
@@ -202,80 +197,8 @@ def test_fail_fast_and_retry(cli, project):
     assert cli(f"{SMALL} method=needy").status == 1
     assert cli(f"{SMALL} method=needy retry_failed=true").status == 0
     assert export(cli).h2.notna().tolist() == [True] * 3
-    query = Path(__file__).parent.parent.joinpath("docs/results.md").read_text().split("```sql")[1]
+    query = Path(__file__).parents[2].joinpath("docs/results.md").read_text().split("```sql")[1]
     assert sorted(duckdb.sql(query.split("```")[0]).df().h2) == sorted(export(cli).h2)
-
-
-@pytest.mark.parametrize(
-    "damage", [lambda b: b[:99], lambda b: b"", lambda b: b[:200] + b"x" + b[201:]]
-)
-def test_a_damaged_file_is_named_and_redone(cli, damage):
-    cli(SMALL)
-    (path,) = Path("results/store/rows").iterdir()
-    cli(f"{SMALL} replicates=4")
-    before = export(cli)
-    path.write_bytes(damage(path.read_bytes()))
-    assert f"{path} is damaged" in cli("summary").err
-    again = cli(f"{SMALL} replicates=4")
-    assert (f"{path} is damaged" in again.err, "6 to compute" in again.err) == (True, True)
-    pd.testing.assert_frame_equal(export(cli), before)
-
-
-def test_a_full_disk_loses_nothing_stored(cli, monkeypatch):
-    cli(SMALL)
-    real = store.write_atomically
-
-    def full(path, content):
-        if path.suffix == ".parquet":
-            raise OSError(errno.ENOSPC, "No space left on device")
-        real(path, content)
-
-    with monkeypatch.context() as patch:
-        patch.setattr(store, "write_atomically", full)
-        outcome = cli(f"{SMALL} replicates=4")
-    assert (outcome.status, "No space left" in outcome.err) == (1, True)
-    assert "6 reused" in cli(f"{SMALL} replicates=4").err
-
-
-@pytest.mark.parametrize("where", ["marker", "file"])
-def test_a_newer_format_is_refused(cli, where):
-    cli(SMALL)
-    (path,) = Path("results/store/rows").iterdir()
-    if where == "marker":
-        Path("results/store/format.json").write_text('{"format": 2}')
-    else:
-        pq.write_table(pq.read_table(path).replace_schema_metadata({"hbsim_format": "2"}), path)
-    for command in (SMALL, "summary", "tables"):
-        outcome = cli(command)
-        assert (outcome.status, "format 2, which is newer" in outcome.err) == (2, True)
-    assert path.exists()
-
-
-def test_format_1_opens_whole(cli):
-    shutil.copytree(FIXTURE, "results")
-    expected = pd.read_csv("results/export.csv", float_precision="round_trip")
-    pd.testing.assert_frame_equal(cli("export").table[expected.columns], expected, check_exact=True)
-    assert hbsim.load_results(curves=True).level_curve.notna().any()
-    assert cli("report").status == 0
-
-
-def test_a_method_that_keeps_its_version_keeps_its_results(cli):
-    """If this fails, stored rows would be reused wrongly: raise the version of what changed."""
-    cli(
-        "run density=[claw,marron_wand_4] n=200 replicates=2 "
-        "method=[wavelet,kde,averaged,adaptive_kde]"
-    )
-    both = hbsim.load_results().merge(hbsim.load_results(FIXTURE), on=["cell", "replicate"])
-    assert len(both) > 0
-    assert both.h2_x.tolist() == pytest.approx(both.h2_y.tolist(), rel=1e-6)
-
-
-def test_a_run_records_its_provenance(cli):
-    cli(f"{SMALL} seed=9")
-    (record,) = (json.loads(path.read_text()) for path in Path("results/store/runs").iterdir())
-    assert (record["config"]["seed"], record["versions"]["numpy"]) == (9, np.__version__)
-    assert record["machine"]["cores"] >= 1
-    assert set(hbsim.load_results().run) == {record["run"]}
 
 
 def test_python_objects_as_parts(project):
@@ -307,16 +230,6 @@ def test_python_objects_as_parts(project):
         first.groupby("cell", sort=False).h2.median().reset_index(drop=True),
         check_names=False,
     )
-
-
-def test_the_oracle_curves_are_the_errors_of_each_level(cli):
-    cli("run experiment=resolution density=comb wavelet=db4 n=300 replicates=1")
-    for row in hbsim.load_results(curves=True).itertuples():
-        curve = row.error_curve if row.criterion == "normalised" else row.unnormalised_error_curve
-        assert (len(curve), row.oracle_level) == (8, np.argmin(curve))
-        assert (row.level, row.h2) == (np.argmax(row.level_curve), row.error_curve[row.level])
-        # Scaling a root to norm one changes its error by less than the square of their difference.
-        assert row.unnormalised_error_curve[3] == pytest.approx(row.error_curve[3], rel=0.3)
 
 
 @pytest.mark.parametrize(
@@ -353,6 +266,21 @@ def test_the_oracle_curves_are_the_errors_of_each_level(cli):
         ("methods.kdf.ties=keep", "methods.kdf"),
         ("method=x methods.x._target_=no.Such", "No module named 'no'"),
         ("results=/dev/null/x", "results: cannot write"),
+        ("metric=h3", "metric: unknown value 'h3'"),
+        ("baseline=kdf", "baseline: unknown value 'kdf'"),
+        ("timeout=0", "timeout: got 0"),
+        ("warm_up=2", "warm_up: got 2"),
+        ("exclude=[{metod:kde}]", "Did you mean 'method'?"),
+        ("exclude=[{method:kdf}]", "exclude: method: unknown value 'kdf'"),
+        ("exclude=[{density:clow}]", "Did you mean 'claw'?"),
+        ("exclude=[{rule:jacknife}]", "Did you mean 'jackknife'?"),
+        ("per_density.clow.n=50", "Did you mean 'claw'?"),
+        ("per_density.comb.replicate=5", "Did you mean 'replicates'?"),
+        ("per_density.comb.wavelet=db44", "per_density.comb: wavelet"),
+        ("densities.clow.sd=1", "Did you mean 'claw'?"),
+        ("densities.claw.sd=1", "unknown key 'sd'"),
+        ("dataset=old_faithfull", "Did you mean 'old_faithful'?"),
+        ("dataset=old_faithful metric=h2", "needs a true density"),
         ("claw", "is not KEY=VALUE"),
         ("--dryrun", "Did you mean '--dry-run'?"),
     ],
@@ -380,3 +308,37 @@ def test_folders_named_like_keys_capture_nothing(cli, project):
     plan = cli("run experiment=mine results=other density=comb seed=3 --dry-run").table
     assert (len(plan), set(plan.n), set(plan.density)) == (19, {100}, {"comb"})
     assert "cannot be read as YAML" in cli("run experiment=broken").err
+
+
+def test_a_densitys_own_value_takes_effect_unless_a_later_layer_overrides_it(cli, project):
+    project("experiments/e.yaml", "density: [claw, comb]\nn: 60\nper_density: {comb: {n: 90}}")
+
+    def sizes(more):
+        plan = cli(f"run experiment=e method=kde --dry-run {more}").table
+        return dict(zip(plan.density, plan.n, strict=True))
+
+    assert sizes("") == {"claw": 60, "comb": 90}
+    assert sizes("n=70") == {"claw": 70, "comb": 70}
+    assert sizes("n=70 per_density.claw.n=80") == {"claw": 80, "comb": 70}
+
+
+def test_suites_stand_for_their_members(cli):
+    line = "run density=[marron_wand,wand_jones,berlinet_devroye] method=kde --dry-run"
+    plan = cli(f"{line} per_density.wand_jones.n=77 exclude=[{{density:marron_wand}}]").table
+    assert plan.groupby("n").size().to_dict() == {77: 12, 500: 28}
+    assert "matches no cell" in cli("run exclude=[{n:501}] --dry-run").err
+
+
+@pytest.mark.parametrize("title", [r"${\hat f}_n$ and $\${x}$", "${n}$ rows"])
+def test_a_title_is_text(cli, project, title):
+    project("experiments/e.yaml", f"title: '{title}'\nn: 30\nreplicates: 1\nmethod: histogram")
+    cli("run experiment=e density=marron_wand_1")
+    cli("run experiment=e density=marron_wand_1 name=b", f"title={title}")
+    hbsim.run("e", density="marron_wand_1", name="c", title=title, jobs=1)
+    assert [study.title for study in load_studies(Path("results"))] == [title] * 3
+
+
+def test_editors_litter_blocks_nothing(cli, project):
+    for name in ("methods/._m.yaml", "methods/.#m.yaml", "densities/._d.yaml"):
+        project(name, "\x00\x05")
+    assert cli("run --dry-run").status == 0

@@ -4,6 +4,7 @@ import json
 import os
 import shutil
 import signal
+import socket
 import subprocess
 import sys
 import time
@@ -15,6 +16,7 @@ import psutil
 import pytest
 
 import hbsim
+from hbsim.study.execution import cluster
 
 COLUMNS = ["density", "n", "replicate", "method", "level", "coefficients", "h2", "error"]
 STUDY = "run n=[80,120] replicates=12 hellinger=grid method=[wavelet,kde,slow]"
@@ -34,6 +36,36 @@ SLOW = """
             time.sleep(float(os.environ.get("PAUSE", 0)))
             return super().fit(np.random.default_rng(self.random_state).permutation(X)[:50])
 """
+ORDINARY = {
+    "methods/ordinary.yaml": "_target_: ordinary.Ordinary\ntable: data/width.txt",
+    "metrics/top.yaml": "_target_: ordinary.top",
+    "data/width.txt": "1.5",
+    "lib/helper.py": "import functools\n@functools.lru_cache\ndef half(x): return x / 2",
+    "late.py": "SHIFT = 0.1",
+    "ordinary.py": """
+        from functools import cached_property
+        from scipy import stats
+        import lib.helper
+
+        class Ordinary:
+            def __init__(self, table):
+                self.table = table
+
+            @cached_property
+            def width(self):
+                return lib.helper.half(float(open(self.table).read()))
+
+            def fit(self, X):
+                import late
+                self.law = stats.norm(X.mean() + late.SHIFT, self.width)
+
+            def score_samples(self, X):
+                return self.law.logpdf(X[:, 0])
+
+        def top(truth, estimate, sample):
+            return estimate.score_samples(sample).max()
+    """,
+}
 
 
 @pytest.fixture
@@ -120,15 +152,13 @@ def test_a_study_outlives_ctrl_c_a_killed_parent_and_a_killed_worker(start, expe
 
     process = start(f"{STUDY} jobs=2", pause=1)
     wait_for_more_rows()
-    children = psutil.Process(process.pid).children()
+    children = psutil.Process(process.pid).children(recursive=True)
     process.kill()
     wait_until(lambda: not any(map(is_alive, children)))
 
     process = start(f"{STUDY} jobs=2", pause=0.6)
     wait_for_more_rows()
-    next(
-        c for c in psutil.Process(process.pid).children() if "LokyProcess" in str(c.cmdline())
-    ).kill()
+    next(c for c in psutil.Process(process.pid).children(True) if not c.children()).kill()
     assert "A worker died" in finish(process)[1]
     check_rows(expected)
 
@@ -139,13 +169,32 @@ def is_alive(process):
     return False
 
 
-def test_a_fit_that_crashes_its_worker_is_a_failed_row(start):
-    finish(start(f"{STUDY} n=80 replicates=1 method=[kde,slow] methods.slow.crash=true jobs=2"), 1)
-    errors = hbsim.load_results().set_index("method").error
-    assert pd.isna(errors["kde"]) and "worker process died" in errors["slow"]
+def test_a_launchers_signal_ends_the_run_and_blames_no_fit(start, expected):
+    code = "import signal, sys; from hbsim.cli.main import main; "
+    code += "signal.signal(signal.SIGUSR2, lambda *_: sys.exit(144)); main()"
+    process = start(f"{STUDY} jobs=1", pause=0.3, command=(sys.executable, "-c", code))
+    wait_for_more_rows()
+    for each in [psutil.Process(process.pid), *psutil.Process(process.pid).children(True)]:
+        each.send_signal(signal.SIGUSR2)
+    finish(process, 144)
+    rows = hbsim.load_results()
+    assert (len(rows) < len(expected), rows.error.notna().any()) == (True, False)
 
 
-def test_a_real_dask_cluster_that_loses_a_worker(start, expected, tmp_path_factory):
+def test_dask_works_from_a_script_with_no_guard(start, project):
+    script = "import hbsim\nrows = hbsim.run(backend='dask', jobs=2, n=50, replicates=2, "
+    project("script.py", script + "method='histogram', density='marron_wand_1')\nprint(len(rows))")
+    assert finish(start("script.py", command=(sys.executable,)))[0] == "2\n"
+
+
+def test_csv_is_utf_8_whatever_the_pipe_says(start, cli, monkeypatch):
+    estimators = {"Δkde": hbsim.CrossValidatedKDE}
+    hbsim.run(estimators=estimators, density="marron_wand_1", n=30, replicates=1, jobs=1)
+    monkeypatch.setenv("PYTHONIOENCODING", "cp1252")
+    assert "Δkde" in finish(start("export", encoding="utf-8"))[0]
+
+
+def test_a_real_dask_cluster_that_loses_a_worker(start, expected, cli, project, tmp_path_factory):
     elsewhere = tmp_path_factory.mktemp("cluster")  # The workers never see the project's files.
     dask = {"command": ("dask",), "cwd": elsewhere, "stderr": subprocess.DEVNULL}
     local = (
@@ -165,6 +214,23 @@ def test_a_real_dask_cluster_that_loses_a_worker(start, expected, tmp_path_facto
     assert len(hbsim.load_results()) < len(expected)
     finish(process)
     check_rows(expected)
+    assert hbsim.load_results().machine.str.contains(socket.gethostname()).all()
+
+    for name, text in ORDINARY.items():
+        project(name, text)
+    line = "run n=40 replicates=2 density=marron_wand_1 method=[ordinary,slow] metric=[h2,top]"
+    line += " methods.slow.crash=true"
+    cli(f"{line} results=here")
+    process = start(f"{line} results=there backend=dask scheduler={address}", pause=0)
+    finish(process, 1)
+    here, there = (hbsim.load_results(folder)[[*COLUMNS, "top"]] for folder in ("here", "there"))
+    pd.testing.assert_frame_equal(here, there, check_exact=True)
+    assert there.groupby("method").h2.count().to_dict() == {"ordinary": 2, "slow": 0}
+
+
+def test_a_worker_with_other_packages_is_refused():
+    with pytest.raises(hbsim.InputError, match=r"numpy \S+, not 0.1"):
+        cluster._run_task("", b"", b"", {"numpy": "0.1"})
 
 
 def test_the_slurm_config_composes(cli):

@@ -1,0 +1,168 @@
+"""Monte Carlo errors must cover as they claim."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import hbsim
+from hbsim.analysis.contests import contests_of
+from hbsim.analysis.intervals import (
+    mean_interval,
+    median_ratio_interval,
+    median_standard_error,
+    share_interval,
+)
+from hbsim.analysis.ranking import margin
+from hbsim.analysis.scales import scale_of
+from hbsim.study.storage.schema import CELL_COLUMNS
+
+
+def rows_of(values, key="k", **columns):
+    """From an array with a density, a method and a replicate on its axes. NaN is a failure."""
+    density, method, replicate = np.indices(np.shape(values)).reshape(3, -1)
+    rows = pd.DataFrame({"h2": np.ravel(values), "replicate": replicate, "density_key": key})
+    rows["density"], rows["method"] = [f"d{i}" for i in density], [f"m{i}" for i in method]
+    rows["error"] = np.where(rows.h2.isna(), "failed", None)
+    rows = rows.assign(n=100, seed=1, hellinger="exact", method_key="a", current=True)
+    rows = rows.assign(**columns)
+    rows["cell"] = rows.density + rows.method + rows.method_key + rows.density_key
+    return rows.assign(**{name: None for name in CELL_COLUMNS if name not in rows})
+
+
+@pytest.mark.parametrize("replicates", [20, 100])
+def test_the_medians_standard_error_covers(replicates):
+    draws = np.random.default_rng(0).lognormal(0, 0.4, (3000, replicates))
+    covered = [abs(np.median(x) - 1) < 1.96 * median_standard_error(x) for x in draws]
+    assert 0.92 < np.mean(covered) < 0.97
+
+
+def test_paired_intervals_cover():
+    rng, by_mean, by_ratio = np.random.default_rng(0), [], []
+    for _ in range(300):
+        shared = rng.lognormal(0, 0.4, 40)
+        first, second = shared * rng.lognormal(0, 0.2, (2, 40)) * [[0.8], [1]]
+        _, low, high = mean_interval(first - second)
+        by_mean.append(low < -0.2 * np.exp(0.1) < high)
+        _, low, high = median_ratio_interval(first, second)
+        by_ratio.append(low < 0.8 < high)
+    assert 0.91 < np.mean(by_mean) < 0.98
+    assert 0.93 < np.mean(by_ratio) < 1
+
+
+def test_comparisons_and_slopes(cli):
+    cli("run n=[100,200,400] replicates=6 rule=[universal,jackknife] hellinger=grid")
+    rows = hbsim.load_results()
+    line = cli("compare wavelet,rule=universal kde").table.set_index("n").loc[200]
+    first, second = (
+        rows.query(f"n == 200 and {q}").h2.to_numpy()
+        for q in ("rule == 'universal'", "method == 'kde'")
+    )
+    assert line.difference == pytest.approx(np.mean(first - second))
+    assert line.ratio == pytest.approx(np.median(first) / np.median(second))
+    assert len(hbsim.compare(rows, "wavelet", "kde")) == 6
+    assert "Did you mean 'kde'" in cli("compare wavelet kdee").err
+
+    slopes = hbsim.convergence_slopes(rows.assign(h2=rows.n**-0.7 * (1 + rows.replicate / 10)))
+    assert slopes.slope.tolist() == pytest.approx([-0.7] * 3)
+    assert (cli("slopes").table.slope_se > 0).all()
+
+
+def test_the_summarys_intervals_cover_the_mean():
+    summary = hbsim.summarise(rows_of(np.random.default_rng(0).gamma(8, size=(1500, 1, 40))))
+    assert 0.93 < np.mean(abs(summary["mean"] - 8) < 2.02 * summary.mean_se) < 0.965
+
+
+def test_failures_and_infinite_values_are_counted_and_spoil_no_quartile():
+    rows = rows_of([[[1, 2, 3, 4, np.inf, np.nan]]], warnings=["w", None, "w", None, None, None])
+    line = hbsim.summarise(rows).iloc[0]
+    assert line[["replicates", "failures", "warnings", "q1", "median", "q3"]].tolist() == [
+        6,
+        1,
+        2,
+        2,
+        3,
+        4,
+    ]
+    assert line["mean"] == np.inf
+
+
+@pytest.mark.parametrize("statistic", ["mean", "median"])
+def test_the_set_of_best_methods_holds_the_true_best_at_its_level(statistic):
+    rng = np.random.default_rng(0)
+    # The hardest case is a tie. The last method is clearly worse.
+    noise = rng.lognormal(0, 0.3, (600, 6, 20)) * np.array([1, 1, 1, 1, 1, 2])[:, None]
+    rows = rows_of(noise * rng.lognormal(0, 0.4, (600, 1, 20)))
+    sets = np.array([c.best_set(statistic) for c in contests_of(rows, scale_of(rows, "h2"))])
+    assert 0.945 < sets[:, :5].mean() < 0.995
+    assert sets[:, 5].mean() < 0.05
+
+
+def test_the_margin_over_cells_covers():
+    rng, covered = np.random.default_rng(0), []
+    rows = rows_of(rng.lognormal(0, 0.3, (900, 2, 6)) * [[0.7], [1]])
+    contests = list(contests_of(rows, scale_of(rows, "h2")))
+    for start in range(0, 900, 3):
+        _, low, high = margin(contests[start : start + 3], "m0", "m1").interval
+        covered.append(low < 0.7 < high)
+    assert 0.92 < np.mean(covered) < 0.98
+
+
+def test_overlapping_splits_cover_only_with_the_correction():
+    """The loss of a held-out row is the row itself, so its mean over all data sets is zero."""
+    rng = np.random.default_rng(0)
+    data = rng.normal(size=(600, 1, 1, 100)).repeat(25, axis=2)
+    losses = rng.permuted(data, axis=3)[..., :20].mean(axis=3)
+    for key, low, high in (("split-k", 0.92, 0.98), ("k", 0.4, 0.7)):
+        summary = hbsim.summarise(rows_of(losses, key))
+        assert low < np.mean(abs(summary["mean"]) < 2.06 * summary.mean_se) < high
+
+
+def test_wilsons_interval():
+    z = stats.norm.ppf(0.975)
+    assert share_interval(np.zeros(100)) == pytest.approx((0, 0, z**2 / (100 + z**2)))
+
+
+def test_ranks_are_of_medians_and_a_method_that_fails_is_last():
+    values = [[[1, 1, 90], [2, 2, 2], [3, 3, 3]], [[np.nan] * 3, [5, 5, 5], [5, 5, 5]]]
+    table = hbsim.rank(rows_of(values)).set_index("method")
+    assert table.mean_rank.to_dict() == {"m1": 1.75, "m0": 2, "m2": 2.25}
+    assert (table.failures["m0"], table.ratio_to_best["m1"]) == (3, pytest.approx(2**0.5))
+
+
+@pytest.mark.parametrize(("better", "best"), [("lower", "m0"), ("zero", "m1"), ("higher", "m2")])
+def test_a_metric_says_which_way_is_better(better, best):
+    rows = rows_of(np.random.default_rng(0).normal([[-3], [-0.5], [2]], 0.1, (1, 3, 20)))
+    rows = rows.rename(columns={"h2": "bias"})
+    rows.attrs["metrics"] = {"bias": {"better": better}}
+    assert hbsim.rank(rows, "bias").method[0] == best
+    assert hbsim.best_methods(rows, "bias").query("is_best").method.tolist() == [best]
+    assert hbsim.compare(rows, "m0", "m1", "bias").ratio.isna().all()
+
+
+def test_the_replicates_that_a_precision_needs_give_it():
+    values = np.random.default_rng(0).gamma(4, size=(1, 1, 3000))
+    needed = int(hbsim.replicates_needed(rows_of(values[..., :200]), 0.02).needed.item())
+    assert needed == pytest.approx((1.96 * 0.5 / 0.02) ** 2, rel=0.2)
+    assert (
+        hbsim.replicates_needed(rows_of(values[..., :20], "split-k"), 0.02).needed.item() == np.inf
+    )
+
+
+def test_definitions_are_never_pooled():
+    first, edited = rows_of([[[1, 2, 3], [2, 3, 4]]]), rows_of([[[7, 8, 9]]], method_key="b")
+    rows = pd.concat([first, edited, rows_of([[[4, 4, 4], [1, 1, 1]]], key="other")])
+    assert hbsim.summarise(rows)["median"].tolist() == [2, 3, 8, 4, 1]
+    lines = hbsim.compare(rows, "m0", "m1")
+    assert lines[["first", "difference", "pairs", "density_key"]].values.tolist() == [
+        ["m0 #a", -1, 3, "k"],
+        ["m0 #b", 5, 3, "k"],
+        ["m0 #a", 3, 3, "other"],
+    ]
+
+
+def test_rows_of_different_samples_are_not_paired():
+    rows = rows_of([[[1, 2, 3], [2, 3, 40]]], sample=[*"abc", *"abX"])
+    with pytest.warns(hbsim.DataWarning, match="different samples"):
+        line = hbsim.compare(rows, "m0", "m1").iloc[0]
+    assert (line.pairs, line.difference, line.left_out) == (2, -1, 1)

@@ -1,0 +1,25 @@
+import os
+from pathlib import Path
+
+from hbsim.choices import METRIC_NAMES
+from hbsim.metrics.definitions import METRICS
+
+
+def test_a_new_project_runs_as_it_is(cli):
+    assert cli("init mine").status == 0
+    Path("mine/scores.py").write_text(edited := Path("mine/scores.py").read_text() + "# Mine.\n")
+    assert (cli("init mine").status, Path("mine/scores.py").read_text()) == (2, edited)
+    os.chdir("mine")
+    assert cli("run experiment=first replicates=2 n=50").status == 0
+    assert list(cli("rank --metric peak").table)[:2] == ["method", "mean_rank"]
+    assert cli("rank --cells").table.groupby("density").is_best.any().all()
+    assert (cli("replicates --precision 0.001").table.needed > 2).all()
+    assert "no row has kl" in cli("tables --metric kl").err
+    assert {"tails", "mine", "peak", "first"} <= {*cli("list").out.split()}
+
+
+def test_the_list_groups_the_suites_and_draws_one(cli):
+    assert "densities of the suite wand_jones:\n  wand_jones_1\n" in cli("list").out
+    assert len(cli("list --suite multivariate --plot suite.png").out.splitlines()) == 6
+    assert Path("suite.png").read_bytes().startswith(b"\x89PNG")
+    assert list(METRIC_NAMES) == list(METRICS)

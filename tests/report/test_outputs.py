@@ -1,0 +1,199 @@
+import re
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import hbsim
+from hbsim import plugins
+from hbsim.report.figures.fits import _panels_of
+from hbsim.report.numbers import at_decimals, decimals_for
+from hbsim.report.studies import load_studies
+from hbsim.report.views import views_of
+
+HOSTILE = r'=1+1 <script>document.title="x"</script> 100% $a^ & \input{x} | 密度 $'
+
+
+@pytest.fixture
+def hostile(cli, project):
+    project(
+        "densities/-odd.yaml",
+        f"label: '{HOSTILE}'\nkind: gaussian_mixture\ncomponents: [{{mean: 0, sd: 1}}]",
+    )
+    project(
+        "broken.py",
+        f"class Broken:\n def fit(self, X): raise ValueError(r'{HOSTILE}')\n def "
+        "score_samples(s, X): 0",
+    )
+    project("methods/broken.yaml", "_target_: broken.Broken")
+    assert cli("run density=-odd n=30 replicates=1 method=[kde,wavelet,broken]").status == 1
+
+
+def normal(X, width=1.0):
+    if width > 9 and X[0, 0] > 0:
+        raise ValueError("too wide")
+    return stats.norm(X.mean(), width * X.std()).pdf
+
+
+def bias(truth, estimate, sample):
+    return estimate.pdf([[0.0]])[0] - truth.pdf([[0.0]])[0]
+
+
+@pytest.fixture(scope="module")
+def wide(tmp_path_factory):
+    """Twelve methods, one of which fails at times, and a metric that is negative."""
+    results, widths = tmp_path_factory.mktemp("wide"), [*np.arange(1, 12) / 4, 10]
+    hbsim.run(
+        estimators={f"width_{w}": hbsim.FunctionEstimator(normal, width=w) for w in widths},
+        metrics={"bias": bias},
+        density=["marron_wand_1", "marron_wand_2"],
+        n=[50, 200],
+        replicates=6,
+        baseline="width_2.0",
+        results=results,
+        jobs=1,
+    )
+    return results
+
+
+@pytest.mark.parametrize(
+    ("value", "error", "text"),
+    [
+        (0.123456, 0.004, "0.123"),
+        (0.123456, 0.0014, "0.1235"),
+        (0.123456, 0.00097, "0.1235"),
+        (-1234.5, 230, "−1200"),
+        (-0.0004, 0.02, "0.00"),
+        (1.23456e-9, 3e-11, "1.23e−9"),
+        (0.123456, np.nan, "0.123"),
+        (np.inf, np.nan, "∞"),
+    ],
+)
+def test_no_more_digits_than_the_error_supports(value, error, text):
+    assert at_decimals(value, decimals_for(value, error)) == text
+
+
+def test_tables_show_the_statistics_of_the_rows(cli, wide, compile_latex):
+    assert cli("tables --results", wide).status == 0
+    rows, text = hbsim.load_results(wide), (wide / "tables/study_means.md").read_text()
+    assert text.count("**") / 2 == hbsim.best_methods(rows).is_best.sum()
+    cell = rows.query("density == 'marron_wand_1' and n == 50 and method == 'width_0.25'").h2
+    shown, error = map(float, re.search(r"\| 50 \| ([\d.]+) \(([\d.]+)\)", text).groups())
+    assert (shown, error) == (
+        pytest.approx(cell.mean(), abs=error),
+        pytest.approx(cell.sem(), rel=0.35),
+    )
+    assert sum(map(int, re.findall(r"†(\d)", text))) == rows.error.notna().sum() > 0
+    assert "minus that of width_2.0" in (wide / "tables/study_bias_ratios.md").read_text()
+    assert (
+        "over that of width_1.0"
+        in Path(
+            cli("tables --metric ise --baseline width_1.0 --results", wide).out.split()[-3]
+        ).read_text()
+    )
+    for name in ("means", "errors", "ranks", "bias_ratios", "scoreboard"):
+        compile_latex(wide / f"tables/study_{name}.tex")
+
+
+def test_the_typical_fit_is_that_of_the_median_replicate(cli, wide):
+    view = views_of(*load_studies(wide))[0]
+    contest = view.contests[0]
+    panel = _panels_of(view, contest)[0]
+    middle = np.argsort(contest.values[contest.labels.index("width_0.25")])[2]
+    cli(
+        f"replay density=marron_wand_1 n=50 method=histogram replicate={middle} --save-sample x.csv"
+    )
+    x = np.linspace(*panel.source["window"]["box"][0], len(panel.fit))
+    assert panel.fit == pytest.approx(normal(pd.read_csv("x.csv").values, 0.25)(x), abs=1e-3)
+
+
+def test_the_report_in_a_browser(cli, wide, open_page):
+    assert cli("report --results", wide).status == 0
+    for width in (1280, 390):
+        page = open_page(wide / "report.html", width)
+        page.wait_for_selector(".chart .scatterlayer .trace")
+        assert page.evaluate("document.documentElement.scrollWidth") <= width
+    assert page.locator(".answer b").inner_text().startswith("width_1.0 leads")
+    page.select_option("[name=metric]", "bias")
+    page.select_option("[name=density]", index=1)
+    page.select_option("[name=n]", "200")
+    page.wait_for_selector(".chart .boxlayer .box")
+    drawn = page.evaluate("document.querySelector('.chart').data[0].median")
+    cells = hbsim.summarise(hbsim.load_results(wide), "bias")
+    expected = cells.query("density == 'marron_wand_2' and n == 200")["median"]
+    assert sorted(drawn) == pytest.approx(sorted(expected), rel=1e-3)
+
+    page.click("text=Tables (")
+    with page.expect_download() as download:
+        page.click("text=study_statistics.csv")
+    assert len(pd.read_csv(download.value.path())) == 48
+    assert "The seed was 1" in page.locator(".paste").inner_text()
+    assert page.evaluate("[...document.images].every(image => image.naturalWidth > 0)")
+
+
+def test_users_text_stays_text(cli, hostile, open_page, compile_latex):
+    assert [cli(command).status for command in ("tables", "figures", "report")] == [0, 0, 0]
+    page = open_page(Path("results/report.html"))
+    page.wait_for_selector(".chart .boxlayer .box")
+    assert page.title() == "hbsim report"
+    assert page.locator("li").first.inner_text().endswith(HOSTILE)
+    assert page.locator("[name=density] option").inner_text() == HOSTILE
+    assert set(cli("export").table.density) == {"'-odd"}
+    Path("results/tables/host.tex").write_text(
+        r"\documentclass{article}\textwidth 18cm\begin{document}\input{study_ratios}\end{document}"
+    )
+    for path in Path("results/tables").glob("*.tex"):
+        compile_latex(path)
+
+
+def test_swept_settings_get_figures(cli, project):
+    project("densities/tails.yaml", "kind: scipy\nlaw: t\ndf: 5")
+    sweeps = "densities.tails.df=[2,30] methods.histogram.bins=[5,sturges]"
+    cli(f"run density=tails method=[histogram,scipy_kde] n=50 replicates=2 {sweeps}")
+    assert {"study_error_against_df.pdf", "study_error_against_bins.png"} <= {
+        Path(line).name for line in cli("figures").out.split()
+    }
+    cli("tables")
+    assert "tails, df = 30" in Path("results/tables/study_means.md").read_text()
+
+
+def test_without_the_paper_other_studies_still_report(cli, monkeypatch):
+    monkeypatch.setattr(plugins, "PLUGINS", [])
+    plugins.hooks.cache_clear()
+    cli("run n=40 replicates=2 hellinger=grid")
+    written = cli("tables").out
+    plugins.hooks.cache_clear()
+    assert ("study_means.tex" in written, "study_claw_sym4" in written) == (True, False)
+
+
+@pytest.mark.parametrize(
+    "study",
+    [
+        "method=kde",
+        "method=wavelet rule=none",
+        "dataset=old_faithful density=multivariate_1 method=[histogram,scipy_kde] metric=kl",
+        "density=[old_faithful,marron_wand_1] method=[kde,adaptive_kde]",
+        "wavelet=[haar,db2,db3,db4,sym4,sym5,coif1] method=[wavelet,adaptive_kde] hellinger=grid",
+    ],
+)
+def test_any_small_study_can_be_reported(cli, study):
+    cli(f"run n=40 replicates=1 {study}")
+    outcomes = [cli(command) for command in ("tables", "report")]
+    assert [(outcome.status, outcome.err) for outcome in outcomes] == [(0, "")] * 2
+    assert "<img" in Path("results/report.html").read_text()
+
+
+def test_seeds_get_tables_of_their_own(cli):
+    for seed in (5, 6):
+        cli(f"run n=40 replicates=2 method=kde seed={seed}")
+    cli("tables")
+    assert pd.read_csv("results/tables/study.csv").seed.tolist() == [6]
+    assert pd.read_csv("results/tables/study_seed5_exact.csv").seed.tolist() == [5]
+
+
+@pytest.mark.parametrize("command", ["summary", "export", "tables", "figures", "report", "slopes"])
+def test_an_empty_folder_is_bad_input(cli, command):
+    outcome = cli(command)
+    assert (outcome.status, "there are no rows in results" in outcome.err) == (2, True)
