@@ -11,6 +11,8 @@ METRIC_NAMES = ("h2", "ise", "l1", "kl", "log_loss")
 USUAL_METRICS = METRIC_NAMES[:3]
 WHOLE_DATA = ("old_faithful",)
 """Data that `density=` takes too, and that are then fitted whole."""
+HELD_OUT = 0.2
+"""The share of a data set's rows that each replicate scores on."""
 SPLIT = "split-"
 """How the key of a data set starts. Its replicates overlap, which their statistics allow for."""
 WARM_SECONDS = "seconds@warm"

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+import scipy
 
 from hbsim.analysis.intervals import OVERLAP
 from hbsim.analysis.labels import method_labels
@@ -83,13 +83,13 @@ class Contest:
 def _chance_of_being_so_far_behind(gaps: Floats, by_signs: bool, overlap: bool) -> Floats:
     """A p-value for each row of paired differences, or NaN where there are too few."""
     behind, ahead, count = (gaps > 0).sum(1), (gaps < 0).sum(1), (~np.isnan(gaps)).sum(1)
-    of_signs = stats.binom.sf(behind - 1, behind + ahead, 0.5)
+    of_signs = scipy.stats.binom.sf(behind - 1, behind + ahead, 0.5)
     if by_signs and not overlap:
         return of_signs
     with np.errstate(all="ignore"), warnings.catch_warnings():
         warnings.simplefilter("ignore")
         error = np.nanstd(gaps, axis=1, ddof=1) * np.sqrt(1 / count + OVERLAP * overlap)
-        of_means = stats.t.sf(np.nanmean(gaps, axis=1) / error, count - 1)
+        of_means = scipy.stats.t.sf(np.nanmean(gaps, axis=1) / error, count - 1)
     return np.where(np.isinf(gaps).any(axis=1), of_signs, of_means)
 
 

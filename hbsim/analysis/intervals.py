@@ -5,16 +5,16 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import stats
+import scipy
 from scipy.special import betainc, stdtrit
 
 from hbsim.arrays import Floats
-from hbsim.densities.datasets import HELD_OUT
+from hbsim.choices import HELD_OUT
 from hbsim.errors import InputError
 
 OVERLAP = HELD_OUT / (1 - HELD_OUT)
 """Nadeau and Bengio (2003): the variance of a mean over R splits is s² (1 / R + this)."""
-_RESAMPLES = 2000
+_RESAMPLES = 1000
 
 
 class Interval(NamedTuple):
@@ -75,7 +75,7 @@ def mean_interval(values: Floats, level: float = 0.95, overlap: bool = False) ->
 
 def share_interval(flags: Any, level: float = 0.95) -> Interval:
     """The share of true values, with Wilson's interval."""
-    test = stats.binomtest(int(np.sum(flags)), len(flags))
+    test = scipy.stats.binomtest(int(np.sum(flags)), len(flags))
     return Interval(float(np.mean(flags)), *test.proportion_ci(level, "wilson"))
 
 
@@ -85,14 +85,14 @@ def median_ratio_interval(
     """The ratio of the medians, with a percentile interval from resampling the pairs."""
 
     def ratio(a: Floats, b: Floats, axis: int = -1) -> Any:
-        return np.median(a, axis) / np.median(b, axis)
+        return _median(a, axis) / _median(b, axis)
 
     with np.errstate(divide="ignore", invalid="ignore"), warnings.catch_warnings():
         warnings.simplefilter("ignore")  # Equal values leave nothing to resample.
         estimate = float(ratio(first, second))
         if len(first) < 5 or overlap:
             return Interval(estimate, np.nan, np.nan)
-        found = stats.bootstrap(
+        found = scipy.stats.bootstrap(
             (first, second),
             ratio,
             n_resamples=_RESAMPLES,
@@ -103,3 +103,9 @@ def median_ratio_interval(
             random_state=np.random.default_rng(0),
         )
     return Interval(estimate, *map(float, found.confidence_interval))
+
+
+def _median(values: Floats, axis: int) -> Any:
+    """Sorting short rows is several times as fast as numpy's own way."""
+    ordered, count = np.sort(values, axis), values.shape[axis]
+    return (ordered.take((count - 1) // 2, axis) + ordered.take(count // 2, axis)) / 2

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+import scipy
 
 from hbsim.analysis.comparison import current, with_definitions
 from hbsim.analysis.contests import Contest, contests_of
@@ -22,7 +22,7 @@ def standings(contests: Sequence[Contest], level: float = 0.95) -> pd.DataFrame:
         contest.lines.assign(
             contest=number,
             # One that always failed is behind even an infinite error.
-            rank=stats.rankdata(
+            rank=scipy.stats.rankdata(
                 np.minimum(contest.losses(), 1e300) + 1e300 * contest.lines["median"].isna()
             ),
             shortfall=contest.shortfalls(),
@@ -148,6 +148,6 @@ def margin(contests: Sequence[Contest], first: str, second: str, level: float = 
     variances = np.square(errors)
     with np.errstate(all="ignore"):  # Welch's degrees of freedom.
         degrees = variances.sum() ** 2 / np.sum(variances**2 / np.array(freedom, float))
-        half = stats.t.ppf((1 + level) / 2, degrees) * np.sqrt(variances.sum()) / len(means)
+        half = scipy.stats.t.ppf((1 + level) / 2, degrees) * np.sqrt(variances.sum()) / len(means)
     ends = np.mean(means) + np.array([0, -half, half])
     return Margin(Interval(*(np.exp(ends) if contests[0].scale.has_ratios else ends)), len(means))

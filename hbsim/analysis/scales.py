@@ -2,14 +2,15 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
+from importlib import import_module
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from hbsim.arrays import Floats
+from hbsim.choices import METRIC_NAMES
 from hbsim.errors import InputError, check_choice
-from hbsim.metrics.definitions import METRICS
 
 _NO_OUTCOMES = ("n", "replicate", "seed", "delta_j", "attempt", "position", "current", "warmed_up")
 _TIME = {"label": "time to fit", "symbol": "time", "unit": "s"}
@@ -48,13 +49,15 @@ def scale_of(
     """Of any numeric column. None stands for H², or else for the first metric that has values."""
     known = rows.attrs.get("metrics", {}) if known is None else known
     if metric is None:
-        measured = [m for m in ("h2", *known, *METRICS) if m in rows and rows[m].notna().any()]
+        measured = [m for m in ("h2", *known, *METRIC_NAMES) if m in rows and rows[m].notna().any()]
         metric = (measured or ["h2"])[0]
     numeric = [str(c) for c in rows.select_dtypes("number") if c not in _NO_OUTCOMES]
-    if metric in (*METRICS, *known) and metric not in numeric:
+    if metric in (*METRIC_NAMES, *known) and metric not in numeric:
         raise InputError(f"metric: no row has {metric}. Run the study again with metric={metric}.")
     check_choice("metric", metric, numeric)
-    traits = vars(METRICS[metric]) if metric in METRICS else known.get(metric, {})
+    traits = known.get(metric, {})
+    if metric in METRIC_NAMES and "label" not in traits:  # No run's record describes it.
+        traits = vars(import_module("hbsim.metrics.definitions").METRICS[metric])
     traits = {"label": metric, "symbol": metric} | (_TIME if metric == "seconds" else traits)
     own = {f.name: traits[f.name] for f in fields(Scale) if f.name in traits} | {"name": metric}
     values = rows[metric].astype(float)

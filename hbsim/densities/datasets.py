@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from hbsim.arrays import Floats, Ints
+from hbsim.choices import HELD_OUT
 from hbsim.densities.base import Density, check_keys
 from hbsim.errors import InputError, check_choice, missing_extra
 from hbsim.integration.envelope import Envelope
@@ -16,7 +17,6 @@ from hbsim.project import dataset_files, read_yaml
 from hbsim.readers.options import ReadOptions
 from hbsim.readers.table import read_data
 
-HELD_OUT = 0.2
 _FEWEST_ROWS = 20
 
 

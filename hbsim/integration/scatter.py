@@ -86,10 +86,9 @@ def average(q: Floats, values: Floats) -> Value:
         return Value(float(means.mean()), float(factor * means.std(ddof=1)))
 
 
-def nodes_for(truth: Truth, estimate: Any, sample: Floats | None, quick: bool = False) -> Nodes:
+def nodes_for(truth: Truth, estimate: Any, spikes: StudentMixture | None, quick: bool) -> Nodes:
     """Batches are added until H² is known to 1% in the plane and 2% above, or they run out."""
     known, columns = prepare(truth), np.empty((3, 0, 0))
-    spikes = None if sample is None else _cover_spikes(truth, estimate, sample)
 
     def measured(index: int) -> Floats:
         batch = known.batch(truth, index)
@@ -112,7 +111,7 @@ def nodes_for(truth: Truth, estimate: Any, sample: Floats | None, quick: bool = 
     return Nodes(heights, integrate)
 
 
-def _cover_spikes(truth: Truth, estimate: Any, sample: Floats) -> StudentMixture | None:
+def spikes_of(truth: Truth, estimate: Any, sample: Floats) -> StudentMixture | None:
     """A kernel on each sample point where the estimate towers over q, as wide as it is."""
     known, points = prepare(truth), subsample(sample, SAMPLE_POINTS)
     peaks = log_density(estimate, points)

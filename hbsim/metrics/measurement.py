@@ -10,7 +10,7 @@ import numpy as np
 from hbsim.arrays import Floats
 from hbsim.densities.base import Density
 from hbsim.errors import InputError
-from hbsim.integration import grid, line, scatter, tensor
+from hbsim.integration import grid, line, plane, scatter, tensor
 from hbsim.integration.nodes import Heights, Nodes, Value
 
 _NO_DENSITY = 1.05
@@ -74,7 +74,7 @@ class Measurement:
         error = nodes.integrate(linear).error + 1e-6 * value
         for mass, rate in ((missing, stray), (nodes.lost, integrand.per_missed_mass)):
             value += (rate or 0.0) * mass
-            error += np.inf if rate is None and mass > _NOTICEABLE else 0.0
+            error += np.inf if rate is None and abs(mass) > _NOTICEABLE else 0.0
         error += nodes.lost / 10
         if not error <= _UNRESOLVED * value + 1e-6:
             self.notes.append(f"{integrand.name} is not resolved: see its numerical error.")
@@ -98,7 +98,9 @@ class Measurement:
     @cached_property
     def _missing(self) -> float:
         mass, error = self._mass
-        return 1 - mass if mass + error < 1 or mass < 0.5 else 0.0
+        # A mass that the nodes leave in doubt is no divisor: it is then taken to be one.
+        is_in_doubt = error > _NO_DENSITY - 1 and mass - error <= 1
+        return 1 - mass if mass + error < 1 or mass < 0.5 or is_in_doubt else 0.0
 
     @cached_property
     def _mass(self) -> Value:
@@ -128,4 +130,7 @@ class Measurement:
             return grid.nodes_for(truth, self.estimate)
         if truth.dim == 1:
             return line.nodes_for(truth, self.estimate, self.sample)
-        return scatter.nodes_for(truth, self.estimate, self.sample, quick=self.truth is None)
+        spikes = None if self.sample is None else scatter.spikes_of(truth, self.estimate, self.sample)
+        if truth.dim == 2 and spikes is None and (found := plane.nodes_for(truth, self.estimate)):
+            return found
+        return scatter.nodes_for(truth, self.estimate, spikes, quick=self.truth is None)

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -49,11 +50,14 @@ def median_p_value(values: Floats, published: float) -> float:
     beta-binomial, whatever that distribution is. That matters where the chosen level is about to
     switch: the errors then fall into two groups, and a standard error says little.
     """
+    counts = [np.sum(values <= published + _ROUNDING), np.sum(values >= published - _ROUNDING)]
+    return float(min(1, *2 * _cumulative(len(values))[counts]))
+
+
+@cache
+def _cumulative(count: int) -> Floats:
     middle = (_PAPER_REPLICATES + 1) / 2
-    law = len(values), middle, middle
-    at_most = betabinom.cdf(np.sum(values <= published + _ROUNDING), *law)
-    at_least = betabinom.cdf(np.sum(values >= published - _ROUNDING), *law)
-    return float(min(1, 2 * at_most, 2 * at_least))
+    return np.cumsum(betabinom.pmf(np.arange(count + 1), count, middle, middle))
 
 
 @dataclass(frozen=True)

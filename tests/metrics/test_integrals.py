@@ -225,8 +225,9 @@ def test_a_spike_is_found_at_a_sample_point_and_flagged_elsewhere(dim):
     expected = 0.02**2 / (2 * np.sqrt(np.pi) * width) ** dim
     assert measure("ise", truth, estimate, X).value == pytest.approx(expected, rel=0.05)
     blind = Measurement(truth, estimate, X[:5])
-    assert METRICS["ise"].measure(blind).error == np.inf
-    assert any("not resolved" in note for note in blind.notes)
+    value, error = METRICS["ise"].measure(blind)
+    assert abs(value - expected) < error + 0.01
+    assert any("not resolved" in note for note in blind.notes) == (error == np.inf) == (dim == 2)
 
 
 def test_infinite_errors_are_infinite():

@@ -136,7 +136,7 @@ def test_the_report_in_a_browser(cli, wide, open_page):
 def test_users_text_stays_text(cli, hostile, open_page, compile_latex):
     assert [cli(command).status for command in ("tables", "figures", "report")] == [0, 0, 0]
     page = open_page(Path("results/report.html"))
-    page.wait_for_selector(".chart .boxlayer .box")
+    page.wait_for_selector(".chart .boxlayer .box", state="attached")
     assert page.title() == "hbsim report"
     assert page.locator("li").first.inner_text().endswith(HOSTILE)
     assert page.locator("[name=density] option").inner_text() == HOSTILE

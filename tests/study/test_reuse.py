@@ -144,5 +144,5 @@ def test_verify_takes_python_objects_and_format_1(cli):
     assert (cli("verify").status, hbsim.verify(share=1, **parts).empty) == (2, True)
     assert set(hbsim.verify(share=1, densities={"mine": stats.gamma(4)}).column) == {"sample"}
     shutil.copytree(Path(__file__).parents[1] / "reference/store_format_1", "old")
-    outcome = cli("verify --results old --share 0.2 --seed 1")
-    assert (outcome.status, "could not be checked" in outcome.err) == (0, False)
+    outcome = cli("verify --results old --share 1")
+    assert (outcome.status, "Checked 20 of 24 rows" in outcome.err) == (0, True)

@@ -29,7 +29,10 @@ function boxes(data, lines, axis) {
   const names = lines.map(([, , method, failures]) => plain(data.methods[method]) + (failures ? ` (${failures} failed)` : ""));
   const [lowerfence, q1, median, q3, upperfence] = [4, 5, 6, 7, 8].map((at) => lines.map((line) => line[at]));
   const box = { type: "box", orientation: "h", y: names, lowerfence, q1, median, q3, upperfence, line: { color: data.colours[0] } };
-  return [[box], { xaxis: axis, yaxis: { type: "category", autorange: "reversed", automargin: true, dtick: 1 } }];
+  const ends = [...lowerfence, ...upperfence, ...median].filter((x) => x !== null && (axis.type === "linear" || x > 0));
+  const [low, high] = [Math.min, Math.max].map((end) => end(...ends.map((x) => (axis.type === "log" ? Math.log10(x) : x))));
+  const margin = 0.05 * (high - low) || 0.5;
+  return [[box], { xaxis: { ...axis, range: [low - margin, high + margin] }, yaxis: { type: "category", autorange: "reversed", automargin: true, dtick: 1 } }];
 }
 
 function curves(data, lines, axis, sizes) {

@@ -55,7 +55,7 @@ def box_plots(view: View) -> Iterator[Picture]:
                 ax.bxp(
                     boxes,
                     list(drawn),
-                    0.62,
+                    widths=0.62,
                     patch_artist=True,
                     showfliers=False,
                     showcaps=False,

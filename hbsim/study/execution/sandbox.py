@@ -68,16 +68,20 @@ class Sandbox:
     def run(self, task: Task) -> list[Row]:
         """A row for each of the task's cells. Trouble with the machine raises StudyError."""
         rows: list[Row] = []
+        is_watched = self.job.timeout is not None  # Reports of each phase cost time.
         while task.wanted:
             with self._gate.together():
-                stop = self._attempt(task, rows)
-            if stop and stop.is_timeout:
+                stop = self._attempt(task, rows, is_watched)
+            if stop and not stop.is_timeout:
+                self._say_once("A worker died. Its work is being redone.")
+            if stop and not is_watched:
+                is_watched = True
+            elif stop and stop.is_timeout:
                 rows += self._blame(task, stop)
             elif stop:
-                self._say_once("A worker died. Its work is being redone.")
                 for cell in stop.cells or list(task.wanted)[:1]:
                     with self._gate.alone():
-                        again = self._attempt(task.only([cell]), rows)
+                        again = self._attempt(task.only([cell]), rows, True)
                     rows += self._blame(task, again) if again else []
             task = task.only(sorted(task.wanted.keys() - {row["cell"] for row in rows}))
         return rows
@@ -94,12 +98,12 @@ class Sandbox:
             raise StudyError(f"in {stop.phase}: {stop.reason}. {RESUME}")
         return task.only(stop.cells).failed(stop.reason)
 
-    def _attempt(self, task: Task, rows: list[Row]) -> _Stop | None:
+    def _attempt(self, task: Task, rows: list[Row], is_watched: bool) -> _Stop | None:
         """Add to `rows` until the task is done, or its worker is gone."""
         worker, phase, cells = self._take(), "starting or sampling", list[int]()
         waiting, deadline, paused_at, pause, cause = len(task.wanted), None, None, "", ""
         with suppress(EOFError, OSError):
-            worker.connection.send(task)
+            worker.connection.send((task, is_watched))
             while waiting:
                 if paused_at is not None:
                     if pause == "compiling" and not worker.connection.poll(_LONG_PAUSE):

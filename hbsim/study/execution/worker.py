@@ -26,12 +26,12 @@ from hbsim.user_code.loading import flush_output, unpack
 
 class _ReportingClock(Clock):
     def __init__(self, connection: Connection) -> None:
-        self._connection, self._last, self._depth = connection, None, 0
+        self._connection, self._depth = connection, 0
+        self.is_watched = False
 
     def begin(self, phase: str, cells: list[int]) -> None:
-        if phase == "fit" or (phase, cells) != self._last:
+        if self.is_watched:
             self._connection.send(("begin", phase, cells))
-        self._last = phase, cells  # type: ignore[assignment]
 
     @contextmanager
     def paused(self, reason: str = "compiling") -> Iterator[None]:
@@ -59,7 +59,8 @@ def serve(connection: Connection) -> None:
         try:
             job, backwards = _set_up(connection.recv_bytes(), stack), connection.recv()
             while True:
-                for rows in _rows(job, connection.recv(), clock, backwards):
+                task, clock.is_watched = connection.recv()
+                for rows in _rows(job, task, clock, backwards):
                     flush_output()
                     connection.send(("rows", rows))
         except (EOFError, ConnectionError):

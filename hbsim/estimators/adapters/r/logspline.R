@@ -3,5 +3,5 @@ max_dimension <- 1
 
 estimate <- function(x) {
   fit <- logspline::logspline(x[, 1])
-  function(at, log) logspline::dlogspline(at[, 1], fit, log = log)
+  function(at) logspline::dlogspline(at[, 1], fit)
 }
