@@ -8,15 +8,17 @@ from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 import hbsim
-from hbsim.arrays import grid_points
+from hbsim.arrays import Floats, grid_points
 from hbsim.choices import ESTIMATORS, MAX_ROWS
 from hbsim.errors import DataWarning, InputError, check_choice, check_integer
 from hbsim.escaping import write_csv
+from hbsim.estimators.preparation.margins import allowed_gap, steps
 from hbsim.readers.options import Data, ReadOptions
-from hbsim.readers.table import read_data
+from hbsim.readers.table import find_column, read_data
 
 _GRID_NODES = {1: 512, 2: 128, 3: 40, 4: 18, 5: 10}
 _DETAILS = ("wavelet_", "level_", "n_coefficients_", "bhattacharyya_", "bandwidth_")
@@ -24,23 +26,37 @@ _DETAILS = ("wavelet_", "level_", "n_coefficients_", "bhattacharyya_", "bandwidt
 
 def fit(options: Namespace) -> None:
     method = check_choice("--method", options.method, ESTIMATORS)
+    ties = check_choice("--ties", options.ties, ("spread", "keep"))
     _check_outputs(options)
     data = _read(options)
     for note in data.notes:
         warnings.warn(note, DataWarning, stacklevel=1)
-    table = data.values
+    table, weights = data.values, None
+    if options.weights is not None:
+        table, weights = table.iloc[:, :-1], table.iloc[:, -1].to_numpy()
+    names = list(table.columns)
     if options.grid and table.shape[1] not in _GRID_NODES:
         raise InputError(f"--grid: it accepts up to {max(_GRID_NODES)} columns. Use --columns.")
-    estimate = getattr(hbsim, ESTIMATORS[method])().fit(table)
+    bounds = [_pair(text or ":") for text in _by_column("--bounds", options.bounds, names)]
+    scale = [
+        check_choice("--scale", text or "linear", ("linear", "log"))
+        for text in _by_column("--scale", options.scale, names)
+    ]
+    estimate = getattr(hbsim, ESTIMATORS[method])(ties=ties, bounds=bounds, scale=scale)
+    estimate.fit(table, sample_weight=weights)
+    total = len(table) if weights is None else weights.sum()
 
     summary: dict[str, Any] = {
         "n": len(table),
-        "columns": list(table.columns),
+        "effective_size": estimate.effective_size_,
+        "columns": names,
         "method": method,
         "mode": estimate.mode().tolist(),
-        "mean_log_density": estimate.score(table) / len(table),
+        "mean_log_density": estimate.score(table, sample_weight=weights) / total,
+        "largest_gap": _check_against_sample(estimate, table, weights),
         "merged_rows": estimate.merged_rows_,
         "rounding": estimate.rounding_.tolist(),
+        "atoms": [list(map(list, atoms.items())) for atoms in estimate.atoms_],
         "outliers": len(estimate.outliers_),
     }
     for name in _DETAILS:
@@ -49,8 +65,54 @@ def fit(options: Namespace) -> None:
     if options.plot:
         _write_plot(estimate, table, options.plot)
     if options.grid:
-        _write_grid(estimate, list(table.columns), options.grid)
+        _write_grid(estimate, names, options.grid)
     print(json.dumps(summary) if options.json else _as_text(summary))
+
+
+def _by_column(flag: str, given: list[str], names: list[str]) -> list[str]:
+    """Each column's text, from one for all, one for each in turn, or `COLUMN=text`."""
+    entries = [entry.strip() for row in csv.reader(given) for entry in row]
+    plain = [entry for entry in entries if "=" not in entry] or [""]
+    if len(plain) not in (1, len(names)):
+        raise InputError(
+            f"{flag}: it has {len(plain)} entries, and the data {len(names)} column(s). "
+            "Give one for all, one for each, or COLUMN=VALUE."
+        )
+    texts = plain * (len(names) // len(plain))
+    for name, _, text in (entry.rpartition("=") for entry in entries if "=" in entry):
+        if name.isdecimal() and name not in names:
+            # A number could count the file's columns or the fit's.
+            raise InputError(f"{flag}: give the column's name, one of {', '.join(names)}.")
+        texts[find_column(flag, name, names, names)] = text
+    return texts
+
+
+def _pair(text: str) -> tuple[float | None, float | None]:
+    try:
+        low, high = (float(end) if end.strip() else None for end in text.split(":"))
+    except ValueError:
+        raise InputError(
+            f"--bounds: got {text!r}. It accepts LOW:HIGH, with an end left empty where there is "
+            "no bound, such as 0: or 0:100."
+        ) from None
+    return low, high
+
+
+def _check_against_sample(estimate: Any, table: pd.DataFrame, weights: Floats | None) -> float:
+    """The largest gap between the fit's and the sample's distribution functions, in any column."""
+    gaps = []
+    for axis, column in enumerate(table.to_numpy().T):
+        places, shares = steps(column, weights)
+        gaps.append(float(np.abs(estimate.marginal([axis]).cdf(places) - shares).max()))
+        if gaps[-1] > (allowed := allowed_gap(estimate.effective_size_)):
+            warnings.warn(
+                f"The fit contradicts its sample in column {table.columns[axis]!r}: their "
+                f"distribution functions differ by {gaps[-1]:.3f}, and a sound fit stays within "
+                f"{allowed:.3f}. Try --scale log, --bounds, --ties spread or another --method.",
+                DataWarning,
+                stacklevel=1,
+            )
+    return max(gaps)
 
 
 def _check_outputs(options: Namespace) -> None:
@@ -77,6 +139,7 @@ def _read(options: Namespace) -> Data:
         skip=check_integer("--skip", options.skip, 0, MAX_ROWS),
         na=tuple(options.na),
         sheet=options.sheet,
+        weights=options.weights,
     )
     from_pipe = options.file == "-"
     if from_pipe and sys.stdin.isatty():
@@ -95,7 +158,7 @@ def _as_text(summary: dict[str, Any]) -> str:
         return f"{value:.7g}" if isinstance(value, float) else str(value)
 
     # What was done to the data has been said on standard error already.
-    hidden = ("merged_rows", "rounding", "outliers")
+    hidden = ("merged_rows", "rounding", "atoms", "outliers")
     lines = [f"{k.replace('_', ' '):<18}{shown(v)}" for k, v in summary.items() if k not in hidden]
     return "\n".join(lines)
 

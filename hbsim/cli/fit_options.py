@@ -22,6 +22,27 @@ def add_fit_options(fit: Any) -> None:
         metavar="NAME",
         help=f"{', '.join(ESTIMATORS)} (default: averaged)",
     )
+    add("--weights", metavar="COLUMN", help="a column of survey weights, or of frequencies")
+    add(
+        "--bounds",
+        action="append",
+        default=[],
+        metavar="[COLUMN=]LOW:HIGH",
+        help="where the data can lie, such as 0: or share=0:1; write --bounds=-1:1 for a minus",
+    )
+    add(
+        "--scale",
+        action="append",
+        default=[],
+        metavar="[COLUMN=]log",
+        help="fit the logarithm of all columns or of one; results stay in the data's units",
+    )
+    add(
+        "--ties",
+        default="spread",
+        metavar="spread|keep",
+        help="treat repeats, rounding and atoms, or leave them (default: spread)",
+    )
     add("--json", action="store_true", help="print the summary as JSON")
     add("--plot", type=Path, metavar="FILE", help="write a picture: .png, .pdf or .svg")
     add("--grid", type=Path, metavar="FILE", help="write the density on a grid, as CSV")

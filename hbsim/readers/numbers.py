@@ -22,6 +22,18 @@ PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
 _EITHER = re.compile("|".join(PATTERNS.values()))
 _REPLACEMENTS = {"−": "-", "–": "-", "’": "'", "\xa0": " ", "\u202f": " ", "\u2009": " "}
 _PLAIN = str.maketrans(_REPLACEMENTS)
+_MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
+_DATE = (
+    r"(?:\d{1,4}(?:-\d\d?-|/\d\d?/|\.\d\d?\.)\d{1,4}|\d{4}[-/ ]?(?:[-/]\d\d?|q[1-4])|\d\d?/\d{4}"
+    rf"|(?:\d\d?[-. ]*)?{_MONTH}[-, ]*\d{{1,4}}(?:,? \d{{4}})?|\d\d?:\d\d(?::[\d.]+)?)(?:[ t].*)?"
+)
+
+
+def dates_error(name: str) -> InputError:
+    return InputError(
+        f"column {name!r} is not numeric: it holds dates or times. Convert them to numbers, such "
+        "as days since the first, or leave the column out of --columns."
+    )
 
 
 def is_number(cell: str) -> bool:
@@ -88,6 +100,8 @@ class TextColumn:
 
     def parse(self, mark: str) -> pd.Series:
         if (stray := self.cells[~self.missing & ~self.fits[mark]]).size:
+            if stray.str.fullmatch(_DATE, case=False).sum() > (~self.missing).sum() / 2:
+                raise dates_error(self.name)
             word = stray.iloc[0]
             fix = f"If it means a missing value, add --na {word!r}."
             if is_number(word):

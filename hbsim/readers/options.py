@@ -16,6 +16,8 @@ class ReadOptions:
     skip: int = 0
     na: tuple[str, ...] = ()
     sheet: str | None = None
+    weights: str | None = None
+    """A column that is read whatever `columns` says, and comes last."""
 
 
 class Cells(NamedTuple):

@@ -14,7 +14,7 @@ from hbsim.errors import InputError, suggestion
 from hbsim.readers.decoding import decode
 from hbsim.readers.delimited import split_text
 from hbsim.readers.layout import find_columns
-from hbsim.readers.numbers import TextColumn
+from hbsim.readers.numbers import TextColumn, dates_error
 from hbsim.readers.options import Cells, Data, ReadOptions
 from hbsim.readers.workbook import read_workbook
 
@@ -69,6 +69,8 @@ def _from_parquet(content: bytes, options: ReadOptions, notes: list[str]) -> pd.
     def values(position: int) -> pd.Series:
         if not numeric[position]:
             name, kind = table.column_names[position], table[position].type
+            if pa.types.is_temporal(kind):
+                raise dates_error(name)
             raise InputError(f"column {name!r} is not numeric: its type is {kind}.")
         column = table[position].cast(pa.float64(), safe=False).to_numpy()
         return pd.Series(column, pd.RangeIndex(1, len(column) + 1))
@@ -106,15 +108,21 @@ def _choose(
 ) -> pd.DataFrame:
     shown = [name or f"column {position + 1}" for position, name in enumerate(names)]
     shown = [f"{s} ({a + 1})" if shown.count(s) > 1 else s for a, s in enumerate(shown)]
+    last = (
+        [] if options.weights is None else [find_column("--weights", options.weights, names, shown)]
+    )
     if options.columns:
-        positions = [_position(wanted, names, shown) for wanted in options.columns]
+        positions = [find_column("--columns", wanted, names, shown) for wanted in options.columns]
         if len(set(positions)) < len(positions):
             raise InputError("--columns: it names a column twice.")
-        return pd.DataFrame({shown[position]: values(position) for position in positions})
+        if set(last) & set(positions):
+            raise InputError(f"--weights: {shown[last[0]]!r} is among --columns too.")
+        return pd.DataFrame({shown[position]: values(position) for position in positions + last})
 
+    weights = {position: values(position) for position in last}
     if others := [repr(name) for name, kept in zip(shown, numeric, strict=True) if not kept]:
         notes.append(f"Left out, because not numeric: {', '.join(others)}.")
-    chosen = {a: values(a) for a in range(len(names)) if numeric[a]}
+    chosen = {a: values(a) for a in range(len(names)) if numeric[a] and a not in last}
     for position in [a for a, column in chosen.items() if _is_date(names[a], column)]:
         notes.append(f"Left out {shown[position]!r}, which holds dates. --columns brings it back.")
         del chosen[position]
@@ -128,9 +136,13 @@ def _choose(
             )
             del chosen[position]
             leading += 1
+    if weights and not chosen:
+        raise InputError("--weights: no other column is numeric.")
     if not chosen:
         raise InputError(f"none of its columns is numeric: {', '.join(shown)}.")
-    return pd.DataFrame({shown[position]: column for position, column in chosen.items()})
+    return pd.DataFrame(
+        {shown[position]: column for position, column in (chosen | weights).items()}
+    )
 
 
 def _is_date(name: str, column: pd.Series) -> bool:
@@ -161,19 +173,20 @@ def _fold(name: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
-def _position(wanted: str, names: list[str], shown: list[str]) -> int:
+def find_column(flag: str, wanted: str, names: list[str], shown: list[str]) -> int:
+    """The position of the column that a flag names, in any letter case or by its number."""
     exact = [a for a, name in enumerate(shown) if name == wanted]
     matches = exact or [a for a, name in enumerate(names) if name and _fold(name) == _fold(wanted)]
     if len(matches) > 1:
         numbers = " or ".join(str(a + 1) for a in matches)
         raise InputError(
-            f"--columns: several columns are called {wanted!r}. Give its number: {numbers}."
+            f"{flag}: several columns are called {wanted!r}. Give its number: {numbers}."
         )
     if matches:
         return matches[0]
     if wanted.isdecimal() and 1 <= int(wanted) <= len(names):
         return int(wanted) - 1
     raise InputError(
-        f"--columns: there is no column {wanted!r}.{suggestion(wanted, shown)} "
+        f"{flag}: there is no column {wanted!r}.{suggestion(wanted, shown)} "
         f"The columns are {', '.join(shown)}."
     )

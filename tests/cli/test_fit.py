@@ -219,6 +219,38 @@ def test_summary_plot_and_grid(cli, quiet):
     assert Path("p.png").read_bytes().startswith(b"\x89PNG")
 
 
+def test_weights_bounds_scale_and_ties_reach_the_estimator(cli, quiet):
+    weights = np.linspace(1, 3, 40)
+    DATA.assign(w=weights).to_csv("d.csv", index=False)
+    flags = "--weights w --bounds größe=-20: --scale Price=log --ties keep --method kde --json"
+    found = json.loads(cli(f"fit d.csv {flags}").out)
+    fit = hbsim.CrossValidatedKDE(ties="keep", bounds=[(-20, None), None], scale=[None, "log"])
+    fit.fit(DATA, sample_weight=weights)
+    assert found["columns"] == list(DATA)
+    assert found["bandwidth"] == pytest.approx(fit.bandwidth_)
+    assert found["effective_size"] == pytest.approx(weights.sum() ** 2 / np.sum(weights**2))
+    expected = np.average(fit.score_samples(DATA), weights=weights)
+    assert found["mean_log_density"] == pytest.approx(expected)
+
+
+def test_a_fit_that_contradicts_its_sample_is_pointed_out(cli):
+    np.savetxt("d.csv", np.random.default_rng(0).lognormal(0, 3, 500))
+    poor, sound = (cli(f"fit d.csv --method kde --json {more}") for more in ("", "--scale log"))
+    assert json.loads(poor.out)["largest_gap"] > 0.2 and "contradicts its sample" in poor.err
+    assert json.loads(sound.out)["largest_gap"] < 0.05 and not sound.err
+
+
+@pytest.mark.parametrize(
+    "form", ["%Y-%m-%d", "%d.%m.%Y", "%m/%d/%y %H:%M", "%d %b %Y", "%Y-%m", ""]
+)
+def test_dates_are_called_dates(form):
+    days = pd.date_range("2024-01-01", periods=40)
+    table = DATA.assign(day=days.strftime(form) if form else days)
+    content = table.to_csv(index=False).encode() if form else binary(table.to_parquet)
+    with pytest.raises(InputError, match="'day' is not numeric: it holds dates"):
+        read_data(content, ReadOptions(columns=("day",)))
+
+
 def test_standard_input(project):
     command = ["hbsim", "fit", "-", "--method", "kde", "--json"]
     done = subprocess.run(command, input=SAME["xlsx"], capture_output=True, check=True)
@@ -235,6 +267,13 @@ def test_standard_input(project):
         ("d.csv --method wavlet", "Did you mean 'wavelet'?"),
         ("d.csv --grid d.csv", "would be overwritten"),
         ("d.csv --plot p.doc", ".png, .pdf or .svg"),
+        ("d.csv --weights prize", "--weights: there is no column 'prize'"),
+        ("d.csv --weights one --columns one", "among --columns too"),
+        ("d.csv --weights größe --columns price", "not negative"),
+        ("d.csv --bounds 0", "It accepts LOW:HIGH"),
+        ("d.csv --bounds 0:,0:", "2 entries"),
+        ("d.csv --columns größe --scale log", "no logarithm"),
+        ("d.csv --ties kep", "Did you mean 'keep'?"),
         ("d.csv --columns price,one", "column 'one' is constant"),
     ],
 )

@@ -1,6 +1,7 @@
 """One suite for all four estimators."""
 
 import doctest
+import inspect
 import pickle
 
 import numpy as np
@@ -17,7 +18,8 @@ from sklearn.utils.estimator_checks import check_estimator
 import hbsim
 from hbsim.arrays import grid_points
 from hbsim.choices import ESTIMATORS
-from hbsim.estimators.wavelet import estimator as wavelet
+from hbsim.estimators.base import DensityEstimator
+from hbsim.estimators.fitted import FittedDensity
 
 pytestmark = pytest.mark.usefixtures("quiet")
 TRUTH = hbsim.get_density("mixture_2")
@@ -31,7 +33,12 @@ def estimator(request):
 
 
 def test_scikit_learns_checks(estimator):
-    results = check_estimator(estimator, on_skip=None)
+    refused = {
+        "check_sample_weights_shape": "it has four distinct rows",
+        "check_sample_weights_not_overwritten": "it has four distinct rows",
+        "check_sample_weight_equivalence_on_dense_data": "it has 30 columns",
+    }
+    results = check_estimator(estimator, on_skip=None, expected_failed_checks=refused)
     assert sum(result["status"] == "passed" for result in results) > 30
 
 
@@ -213,8 +220,13 @@ def test_plots_are_labelled(dim):
 
 def test_storage_follows_the_data_in_four_dimensions():
     X = np.random.default_rng(0).normal(0, 0.3, (300, 4))
-    fit = hbsim.WaveletDensity(wavelet="db2", rescale=False).fit(np.r_[X, X[::-1] + 1e6])
-    assert fit.pdf(X + 1e6) == pytest.approx(fit.pdf(X), rel=0.5, abs=0.05)
+    # A shift by a power of two moves the basis onto itself, so each cluster gets the same estimate.
+    X, shift = np.round(X * 2**30) / 2**30, 2**20
+    fit = hbsim.WaveletDensity(wavelet="db2", rescale=False, ties="keep").fit(np.r_[X, X + shift])
+    assert fit.pdf(X + shift) == pytest.approx(fit.pdf(X), rel=0.02)
+    assert np.median(fit.pdf(X)) == pytest.approx(
+        np.median(stats.norm(0, 0.3).pdf(X).prod(1)) / 2, rel=0.3
+    )
     assert len(pickle.dumps(fit)) < 5e6
 
 
@@ -223,14 +235,17 @@ def test_the_papers_estimator_says_why_it_cannot_fit_doubled_rows():
         hbsim.WaveletDensity(ties="keep").fit(DEFECTS["doubled"])
 
 
-@pytest.mark.parametrize("name", ["claw", "comb", "marron_wand_3"])
-def test_the_averaged_estimator_beats_both_kernel_estimators(name):
+@pytest.mark.parametrize(
+    ("name", "adapting_pays"), [("claw", True), ("marron_wand_3", True), ("comb", False)]
+)
+def test_the_averaged_estimator_beats_both_kernel_estimators(name, adapting_pays):
     truth = hbsim.get_density(name)
     X = truth.sample(2000, 3)
     kinds = hbsim.AveragedWaveletDensity, hbsim.AdaptiveKDE, hbsim.CrossValidatedKDE
     errors = [hbsim.squared_hellinger(truth, kind().fit(X)) for kind in kinds]
     assert errors[0] < min(errors[1:])
-    assert errors[1] < errors[2] or name == "comb"  # Its parts are too alike for adapting to pay.
+    # The comb's parts are too alike for adapting to pay, but it must cost little there.
+    assert errors[1] < (0.9 if adapting_pays else 1.15) * errors[2]
 
 
 def test_the_averaged_estimator_says_when_no_grid_will_do():
@@ -241,8 +256,13 @@ def test_the_averaged_estimator_says_when_no_grid_will_do():
     assert not fit.used_wavelets_
 
 
-def test_the_example_in_the_docstring():
-    assert doctest.testmod(wavelet) == (0, 3)
+@pytest.mark.parametrize(
+    "home", [FittedDensity, DensityEstimator, *(getattr(hbsim, k) for k in ESTIMATORS.values())]
+)
+def test_the_examples_in_the_docstrings(home):
+    outcome = doctest.testmod(inspect.getmodule(home))
+    pyplot.close("all")
+    assert outcome.failed == 0 < outcome.attempted
 
 
 @pytest.mark.parametrize("columns", [["eruptions"], ["waiting"], ["eruptions", "waiting"]])

@@ -6,8 +6,9 @@ from functools import reduce
 import numpy as np
 from scipy.spatial import cKDTree
 
-from hbsim.arrays import Bools, Floats, subsample
+from hbsim.arrays import Bools, Floats
 from hbsim.estimators.kernel.mixture import cross_validate
+from hbsim.estimators.preparation.weights import Weights, effective_size, take_some
 
 # Nodes along the data's extent, by dimension: the fewest and the most.
 _NODES = {1: (512, 16384), 2: (64, 320), 3: (20, 34)}
@@ -29,9 +30,12 @@ class Canvas:
     """The nodes up to the edges."""
     extent: float
     """The geometric mean of the data's ranges."""
-    rows: int
+    rows: float
+    """The effective sample size."""
     points: Floats
     """The sample, followed by its reflections in the edges."""
+    masses: Floats
+    """The share of the sample that each point stands for."""
     fading: Floats
     """A factor on √f at each point: one in the sample, and falling to zero behind an edge."""
     bandwidths: Floats
@@ -47,19 +51,22 @@ class Canvas:
         return reduce(np.multiply.outer, ramps)
 
 
-def first_metric(points: Floats) -> Floats:
+def first_metric(points: Floats, weights: Weights) -> Floats:
     """The inverse covariance or the inverse variances, whichever suits a kernel estimate better."""
-    covariance, part = np.atleast_2d(np.cov(points.T)), subsample(points, _PILOT_ROWS)
+    covariance = np.atleast_2d(np.cov(points.T))
+    part, its_weights = take_some(points, weights, _PILOT_ROWS)
     candidates: list[np.ndarray] = [np.diag(1 / np.diag(covariance)), np.linalg.inv(covariance)]
 
     def likelihood(metric: Floats) -> float:
         frame = np.linalg.cholesky(metric)
-        return cross_validate(part @ frame)[1] + float(np.log(np.diag(frame)).sum())
+        return cross_validate(part @ frame, its_weights)[1] + float(np.log(np.diag(frame)).sum())
 
     return max(candidates, key=likelihood) if len(covariance) > 1 else candidates[0]
 
 
-def lay_out(points: Floats, metric: Floats, edges: Floats, coarsening: float = 1.0) -> Canvas:
+def lay_out(
+    points: Floats, weights: Weights, metric: Floats, edges: Floats, coarsening: float = 1.0
+) -> Canvas:
     """A grid in which `metric` is Euclidean, as nearly as it can be with the edges on its nodes."""
     n, dim = points.shape
     frame = _frame(metric, np.isfinite(edges[:, 0]) | np.isfinite(edges[:, 1]))
@@ -68,7 +75,7 @@ def lay_out(points: Floats, metric: Floats, edges: Floats, coarsening: float = 1
     span = np.where(np.isfinite(walls[:, 1]), walls[:, 1], framed.max(axis=0)) - low
     extent = float(np.exp(np.log(span).mean()))
 
-    bandwidths, detail = _scales(framed)
+    bandwidths, detail = _scales(framed, weights)
     fewest, most = _NODES[dim]
     spacing = np.clip(min(bandwidths.min() / 2, detail / 1.7), extent / most, extent / fewest)
     cells = np.maximum(np.ceil(span / (spacing * coarsening)), 4)
@@ -80,16 +87,20 @@ def lay_out(points: Floats, metric: Floats, edges: Floats, coarsening: float = 1
 
     scale = cells / span
     placed, fading = (framed - low) * scale + first, np.ones(n)
+    masses = (np.ones(n) if weights is None else weights) / n
     for axis, side in np.argwhere(np.isfinite(walls)):
-        placed, fading = _reflect(placed, fading, axis, ends[axis, side], _MIRRORED * cells[axis])
+        near, images, fade = _reflect(placed, axis, ends[axis, side], _MIRRORED * cells[axis])
+        placed, masses = np.r_[placed, images], np.r_[masses, masses[near]]
+        fading = np.r_[fading, fading[near] * fade]
     return Canvas(
         matrix=frame * scale[:, None],
         offset=first - low * scale,
         shape=tuple(shape.tolist()),
         inside=tuple(slice(start, stop + 1) for start, stop in ends.tolist()),
         extent=float(np.exp(np.log(cells).mean())),
-        rows=n,
+        rows=effective_size(weights, n),
         points=placed,
+        masses=masses,
         fading=fading,
         bandwidths=bandwidths * scale,
         resolves_data=bool(spacing < 1.5 * min(np.exp(np.log(bandwidths).mean()), detail)),
@@ -104,22 +115,23 @@ def _frame(metric: Floats, has_edge: Bools) -> Floats:
     return np.where(has_edge[:, None], np.diag(np.diag(frame)), frame)
 
 
-def _scales(points: Floats) -> tuple[Floats, float]:
+def _scales(points: Floats, weights: Weights) -> tuple[Floats, float]:
     """Cross-validated bandwidths, and the radius that holds 5% of the rows at their densest."""
     n, dim = points.shape
-    part = subsample(points, _PILOT_ROWS)
-    bandwidths = cross_validate(part)[0].bandwidths * (len(part) / n) ** (1 / (dim + 4))
+    part, its_weights = take_some(points, weights, _PILOT_ROWS)
+    bandwidths = cross_validate(part, its_weights)[0].bandwidths * (len(part) / n) ** (
+        1 / (dim + 4)
+    )
     neighbours = min(max(len(part) // 20, 8), len(part) - 1)
     radii = cKDTree(part).query(part[:400], [neighbours + 1])[0]
     return bandwidths, float(np.quantile(radii, 0.05)) * (250 / n) ** (1 / (dim + 4))
 
 
-def _reflect(
-    points: Floats, fading: Floats, axis: int, wall: float, depth: float
-) -> tuple[Floats, Floats]:
+def _reflect(points: Floats, axis: int, wall: float, depth: float) -> tuple[Bools, Floats, Floats]:
+    """Which points are near the wall, their images, and the factor by which those fade."""
     distance = np.abs(points[:, axis] - wall) / depth
     near = distance < 1
     images = points[near]
     images[:, axis] = 2 * wall - images[:, axis]
     fade = np.cos(np.pi / 2 * np.clip((distance[near] - 0.25) / 0.75, 0, 1)) ** 2
-    return np.concatenate([points, images]), np.concatenate([fading, fading[near] * fade])
+    return near, images, fade

@@ -1,13 +1,20 @@
 """The averaged wavelet estimator, with scikit-learn's interface."""
 
+from typing import Any
+
 import numpy as np
 
 from hbsim.arrays import Floats
 from hbsim.choices import MAX_KERNEL_ROWS
 from hbsim.errors import InputError
 from hbsim.estimators.averaged.shrinkage import Recipe, fit_averaged
-from hbsim.estimators.base import DensityEstimator, Model
+from hbsim.estimators.base import DensityEstimator
 from hbsim.estimators.kernel.adaptive import fit_abramson
+from hbsim.estimators.maps import backward
+from hbsim.estimators.models import Model
+from hbsim.estimators.preparation.domain import Bounds, Scale
+from hbsim.estimators.preparation.pipeline import Prepared
+from hbsim.estimators.preparation.weights import Weights
 
 
 class AveragedWaveletDensity(DensityEstimator):
@@ -19,7 +26,11 @@ class AveragedWaveletDensity(DensityEstimator):
     Parameters
     ----------
     ties : {"spread", "keep"}
-        Merge repeated rows and spread rounded values, or leave them.
+        Turn repeated rows into weights, spread rounded values and keep atoms, or do none of it.
+    bounds : list of (low, high), optional
+        Where each column can lie, with None for no bound. One pair stands for all columns.
+    scale : {"linear", "log"} or a list of them, optional
+        Fit a column's logarithm. Results stay in the data's units.
 
     Attributes
     ----------
@@ -27,40 +38,57 @@ class AveragedWaveletDensity(DensityEstimator):
         Where the density was found to end abruptly along each column, and ±∞ where it fades.
     used_wavelets_ : bool
         False if the adaptive kernel estimate stood in.
+
+    Examples
+    --------
+    >>> import hbsim, numpy as np
+    >>> waits = np.random.default_rng(0).exponential(size=1000)
+    >>> fit = hbsim.AveragedWaveletDensity(bounds=[(0, None)]).fit(waits)
+    >>> fit.pdf([-0.1, 0.1]).round().tolist()
+    [0.0, 1.0]
     """
 
     _recipe = Recipe()
 
-    def __init__(self, *, ties: str = "spread") -> None:
+    def __init__(self, *, ties: str = "spread", bounds: Bounds = None, scale: Scale = None) -> None:
         self.ties = ties
+        self.bounds = bounds
+        self.scale = scale
 
     @property
-    def jumps_(self) -> list[Floats]:
-        """Per column, where the estimate jumps. Quadrature puts the ends of its panels there."""
-        return [ends[np.isfinite(ends)] for ends in self.edges_]
+    def edges_(self) -> Floats:
+        found = np.where(
+            np.isfinite(self._edges), backward(self._maps, self._edges.T).T, self._edges
+        )
+        return np.clip(found, self._limits[:, :1], self._limits[:, 1:])
+
+    def diagnostics(self) -> dict[str, Any]:
+        """What a study stores with the row."""
+        return {"used_wavelets": int(self.used_wavelets_)}
 
     def _outlier_gap(self) -> float | None:
         return 2.0
 
-    def _fit_model(self, points: Floats) -> Model:
-        model = fit_averaged(points, self._recipe)
+    def _fit_model(self, points: Floats, weights: Weights) -> Model:
+        model = fit_averaged(points, weights, self._recipe)
         self.used_wavelets_ = model is not None
-        self.edges_ = np.tile([-np.inf, np.inf], (points.shape[1], 1))
+        self._edges = np.tile([-np.inf, np.inf], (points.shape[1], 1))
         if model is not None:
-            self.edges_ = self._origin[:, None] + self._scale[:, None] * model.edges
+            self._edges = model.edges
+            self._model_jumps = list(model.edges)
             return model
         if len(points) > MAX_KERNEL_ROWS:
             raise InputError(
                 f"no grid resolves these data, and the kernel estimate that stands in then has a "
                 f"limit of {MAX_KERNEL_ROWS:,} rows. Use WaveletDensity."
             )
-        return fit_abramson(points).mixture
+        return fit_abramson(points, weights).mixture
 
-    def _notes(self) -> list[str]:
+    def _notes(self, data: Prepared, mended: list[int]) -> list[str]:
         if self.used_wavelets_:
-            return super()._notes()
+            return super()._notes(data, mended)
         cause = "more than three columns" if self.n_features_in_ > 3 else "very fine features"
         return [
-            *super()._notes(),
+            *super()._notes(data, mended),
             f"The data have {cause}, so the adaptive KDE was fitted instead.",
         ]

@@ -9,6 +9,8 @@ from hbsim.arrays import Floats, grid_shape
 from hbsim.jit import kernel
 
 MAX_RASTER_DIMENSION = 3
+_REFINEMENT = 3
+"""Nodes of a marginal to each of the grid's."""
 
 
 def interpolate(values: Floats, points: Floats) -> Floats:
@@ -44,6 +46,22 @@ def integrate_square(values: Floats) -> float:
         result[1:] += along[:-1] / 6 + along[1:] / 3
         smoothed = np.moveaxis(result, 0, axis)
     return float(np.sum(values * smoothed))
+
+
+def project_square(values: Floats, turn: Floats, kept: int) -> tuple[Floats, Floats, Floats]:
+    """√∫ g² along the columns of the rotation `turn` after the first `kept`, by the midpoint rule.
+
+    Returns it on a finer grid along those first columns, with that grid's start and spacing.
+    """
+    reach = turn * (np.array(values.shape) - 1)[:, None]
+    # The outer nodes lie just inside, where rounding cannot put them off the grid.
+    low, high = np.minimum(reach, 0).sum(axis=0) + 1e-9, np.maximum(reach, 0).sum(axis=0) - 1e-9
+    cells = np.ceil(_REFINEMENT * (high - low)).astype(int)
+    lines = [np.linspace(a, b, count + 1) for a, b, count in zip(low, high, cells, strict=True)]
+    lines[kept:] = [(line[1:] + line[:-1]) / 2 for line in lines[kept:]]
+    squares = resample(values, lines, turn, np.zeros(len(turn))) ** 2
+    sums = squares.sum(axis=tuple(range(kept, values.ndim)))
+    return np.sqrt(sums), low[:kept], ((high - low) / cells)[:kept]
 
 
 def sample_square(values: Floats, count: int, rng: np.random.Generator) -> Floats:

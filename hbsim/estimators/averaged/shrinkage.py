@@ -5,7 +5,8 @@ With a pilot g, the one-step estimate of the coefficient ∫ ψ √f is
     ½ ∫ ψ g + 1/(2n) Σ_i ψ(X_i) / g(X_i),
 
 and its variance is about 1/(4n), whatever ψ is. It is multiplied by p² / (p² + 1/(4n)), where
-p = ∫ ψ g. The average over shifted, rescaled and rotated bases is the next pilot.
+p = ∫ ψ g. The average over shifted, rescaled and rotated bases is the next pilot. With
+weights, the sum is a weighted mean, and n in the variance is the effective sample size.
 """
 
 from dataclasses import dataclass
@@ -18,6 +19,7 @@ from hbsim.arrays import Axes, Floats
 from hbsim.estimators.averaged import raster
 from hbsim.estimators.averaged.canvas import Canvas, first_metric, lay_out
 from hbsim.estimators.averaged.tails import Warp, find_edges
+from hbsim.estimators.preparation.weights import Weights
 from hbsim.wavelets.family import get_family
 from hbsim.wavelets.transform import Pyramid, fathers_of
 
@@ -70,8 +72,22 @@ class RasterDensity:
         warped = np.linalg.solve(self.matrix, (nodes - self.offset).T)
         return np.column_stack([w.backward(u) for w, u in zip(self.warps, warped, strict=True)])
 
+    def marginal(self, columns: list[int]) -> "RasterDensity":
+        """Turn the grid until the kept columns span its first axes, and sum over the rest."""
+        has_edge = np.isfinite(self.edges).any(axis=1)
+        # A column with an edge lies along an axis of the grid, and still does if it comes first.
+        order = sorted(range(len(has_edge)), key=lambda a: (a not in columns, not has_edge[a]))
+        inverse, kept = np.linalg.inv(self.matrix), len(columns)
+        turn = np.linalg.qr(inverse[order].T)[0]
+        root, start, spacing = raster.project_square(self.root, turn, kept)
+        matrix = np.linalg.inv(inverse[columns] @ turn[:, :kept]) / spacing[:, None]
+        offset = (self.offset @ turn[:, :kept] - start) / spacing
+        root /= np.sqrt(raster.integrate_square(root))
+        warps = [self.warps[a] for a in columns]
+        return RasterDensity(warps, matrix, offset, root, self.edges[columns])
 
-def fit_averaged(points: Floats, recipe: Recipe) -> RasterDensity | None:
+
+def fit_averaged(points: Floats, weights: Weights, recipe: Recipe) -> RasterDensity | None:
     """The estimate, or None where no grid of a workable size resolves the data."""
     dim = points.shape[1]
     if dim > raster.MAX_RASTER_DIMENSION:
@@ -83,11 +99,11 @@ def fit_averaged(points: Floats, recipe: Recipe) -> RasterDensity | None:
 
     if dim > 1 and np.linalg.cond(np.corrcoef(warped.T)) > 1e11:
         return None  # Whitening data this close to a line would lose all precision.
-    metric = first_metric(warped)
+    metric = first_metric(warped, weights)
     if recipe.fisher_metric and dim > 1:
-        rough = lay_out(warped, metric, edges, coarsening=1.3)
+        rough = lay_out(warped, weights, metric, edges, coarsening=1.3)
         metric = _fisher_information(rough, _refine(rough, _pilot(rough), recipe, range(4)))
-    canvas = lay_out(warped, metric, edges)
+    canvas = lay_out(warped, weights, metric, edges)
     if not canvas.resolves_data:
         return None
 
@@ -105,7 +121,7 @@ def fit_averaged(points: Floats, recipe: Recipe) -> RasterDensity | None:
 
 def _pilot(canvas: Canvas) -> Floats:
     """The root of a binned kernel estimate."""
-    counts = raster.deposit(canvas.points, canvas.fading**2 / canvas.rows, canvas.shape)
+    counts = raster.deposit(canvas.points, canvas.fading**2 * canvas.masses, canvas.shape)
     return np.sqrt(ndimage.gaussian_filter(counts, canvas.bandwidths, mode="constant", truncate=6))
 
 
@@ -114,7 +130,7 @@ def _refine(canvas: Canvas, pilot: Floats, recipe: Recipe, copies: range) -> Flo
     # The floor is about √f of one point spread over all the data. It keeps each term finite.
     floor = 0.3 * canvas.fading / np.sqrt(canvas.rows * canvas.extent**pilot.ndim)
     at_points = np.maximum(raster.interpolate(pilot, canvas.points), floor + 1e-300)
-    weights = canvas.fading**2 / (canvas.rows * at_points)
+    weights = canvas.fading**2 * canvas.masses / at_points
     total = np.zeros(canvas.shape)
     for copy in copies:
         total += _shrunk_series(canvas, pilot, weights, recipe, copy)

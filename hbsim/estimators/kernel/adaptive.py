@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from hbsim.arrays import Floats
-from hbsim.estimators.base import Model
 from hbsim.estimators.kernel.fixed import KernelEstimator
 from hbsim.estimators.kernel.mixture import (
     KernelMixture,
@@ -13,6 +12,9 @@ from hbsim.estimators.kernel.mixture import (
     maximise_likelihood,
 )
 from hbsim.estimators.kernel.sums import place_kernels
+from hbsim.estimators.models import Model
+from hbsim.estimators.preparation.domain import Bounds, Scale
+from hbsim.estimators.preparation.weights import Weights
 
 _PILOT_WIDTHS = (2.0, 4.0)
 _CAPS = (1.3, 3.0, np.inf)
@@ -25,18 +27,19 @@ class Candidate(NamedTuple):
     cap: float
 
 
-def fit_abramson(points: Floats) -> Candidate:
+def fit_abramson(points: Floats, weights: Weights = None) -> Candidate:
     """The best of several adaptive estimates and the fixed one, by leave-one-out likelihood."""
-    fixed, likelihood = cross_validate_thoroughly(points)
+    fixed, likelihood = cross_validate_thoroughly(points, weights)
     centres = np.array(fixed.kernels.columns.T, order="C")
+    masses = fixed.kernels.weights
     tried: list[Candidate] = []
     caps: tuple[float, ...] = _CAPS
     for width in _PILOT_WIDTHS:
         pilot = KernelMixture(fixed.kernels, width * fixed.bandwidths).log_pdf(centres)
-        factors = np.exp((pilot.mean() - pilot) / 2)
+        factors = np.exp((np.mean(pilot * masses) - pilot) / 2)
         for cap in caps:
             start = tried[-1].mixture.bandwidths if tried else fixed.bandwidths
-            kernels = place_kernels(centres, np.minimum(factors, cap))
+            kernels = place_kernels(centres, np.minimum(factors, cap), masses)
             tried.append(Candidate(*maximise_likelihood(kernels, start), width, cap))
             if cap >= factors.max():
                 break
@@ -53,23 +56,52 @@ class AdaptiveKDE(KernelEstimator):
 
     Parameters
     ----------
-    ties, outliers : str
-        As in `CrossValidatedKDE`.
+    ties : {"spread", "keep"}
+        Turn repeated rows into weights, spread rounded values and keep atoms, or do none of it.
+    outliers : {"isolate", "keep"}
+        Set rows aside that lie three ranges beyond the rest, or let them widen the bandwidths.
+    bounds : list of (low, high), optional
+        Where each column can lie, with None for no bound. One pair stands for all columns.
+    scale : {"linear", "log"} or a list of them, optional
+        Fit a column's logarithm. Results stay in the data's units.
 
     Attributes
     ----------
     bandwidth_ : ndarray of shape (d,)
-        The standard deviations of a kernel with λ = 1, in the data's units.
+        The standard deviations of a kernel with λ = 1, in the data's units or their logarithm's.
     pilot_width_ : float
         The pilot's bandwidths, as a multiple of the fixed KDE's.
     cap_ : float
+        The largest λ.
+
+    References
+    ----------
+    Abramson, I. S. (1982). On bandwidth variation in kernel estimates: a square root law. The
+    Annals of Statistics, 10, 1217-1223.
+
+    Examples
+    --------
+    >>> import hbsim, numpy as np
+    >>> incomes = np.random.default_rng(0).lognormal(10, 1, 500)
+    >>> fit = hbsim.AdaptiveKDE(scale="log").fit(incomes)
+    >>> float(fit.cdf(0))
+    0.0
     """
 
-    def __init__(self, *, ties: str = "spread", outliers: str = "isolate") -> None:
+    def __init__(
+        self,
+        *,
+        ties: str = "spread",
+        outliers: str = "isolate",
+        bounds: Bounds = None,
+        scale: Scale = None,
+    ) -> None:
         self.ties = ties
         self.outliers = outliers
+        self.bounds = bounds
+        self.scale = scale
 
-    def _fit_model(self, points: Floats) -> Model:
-        mixture, _, self.pilot_width_, self.cap_ = fit_abramson(points)
-        self.bandwidth_ = mixture.bandwidths * self._scale
+    def _fit_model(self, points: Floats, weights: Weights) -> Model:
+        mixture, _, self.pilot_width_, self.cap_ = fit_abramson(points, weights)
+        self.bandwidth_ = mixture.bandwidths * self._units
         return mixture

@@ -6,10 +6,13 @@ import numpy as np
 
 from hbsim.arrays import Floats
 from hbsim.choices import MAX_KERNEL_ROWS
-from hbsim.errors import check_choice
-from hbsim.estimators.base import DensityEstimator, Model
+from hbsim.errors import InputError, check_choice
+from hbsim.estimators.base import DensityEstimator
 from hbsim.estimators.kernel.mixture import KernelMixture, cross_validate_thoroughly
 from hbsim.estimators.kernel.sums import place_kernels, spatial_order
+from hbsim.estimators.models import Model
+from hbsim.estimators.preparation.domain import Bounds, Scale
+from hbsim.estimators.preparation.weights import Weights
 
 
 class KernelEstimator(DensityEstimator):
@@ -32,36 +35,66 @@ class CrossValidatedKDE(KernelEstimator):
     Parameters
     ----------
     ties : {"spread", "keep"}
-        Merge repeated rows and spread rounded values, or leave them.
+        Turn repeated rows into weights, spread rounded values and keep atoms, or do none of it.
     outliers : {"isolate", "keep"}
         Set rows aside that lie three ranges beyond the rest, or let them widen the bandwidths.
     solver : {"newton", "statsmodels"}
         "statsmodels" is `KDEMultivariate(bw="cv_ml")`: the same bandwidths, far more slowly.
+        It takes no weights.
+    bounds : list of (low, high), optional
+        Where each column can lie, with None for no bound. One pair stands for all columns.
+    scale : {"linear", "log"} or a list of them, optional
+        Fit a column's logarithm. Results stay in the data's units.
 
     Attributes
     ----------
     bandwidth_ : ndarray of shape (d,)
-        The kernel's standard deviations, in the data's units.
+        The kernel's standard deviations, in the data's units, or in their logarithm's.
+
+    References
+    ----------
+    Duin, R. P. W. (1976). On the choice of smoothing parameters for Parzen estimators of
+    probability density functions. IEEE Transactions on Computers, C-25, 1175-1179.
+
+    Examples
+    --------
+    >>> import hbsim
+    >>> fit = hbsim.CrossValidatedKDE(ties="keep").fit(hbsim.load_old_faithful())
+    >>> fit.bandwidth_.round(2).tolist()
+    [0.15, 2.93]
     """
 
     def __init__(
-        self, *, ties: str = "spread", outliers: str = "isolate", solver: str = "newton"
+        self,
+        *,
+        ties: str = "spread",
+        outliers: str = "isolate",
+        solver: str = "newton",
+        bounds: Bounds = None,
+        scale: Scale = None,
     ) -> None:
         self.ties = ties
         self.outliers = outliers
         self.solver = solver
+        self.bounds = bounds
+        self.scale = scale
 
     def _check_settings(self) -> None:
         super()._check_settings()
         check_choice("solver", self.solver, ("newton", "statsmodels"))
 
-    def _fit_model(self, points: Floats) -> Model:
+    def _fit_model(self, points: Floats, weights: Weights) -> Model:
         if self.solver == "newton":
-            mixture = cross_validate_thoroughly(points)[0]
+            mixture = cross_validate_thoroughly(points, weights)[0]
+        elif weights is not None:
+            raise InputError(
+                "solver: statsmodels takes no weights, and repeated rows are weights too. "
+                "Use solver='newton'."
+            )
         else:
             kernels = place_kernels(points[spatial_order(points)])
             mixture = KernelMixture(kernels, statsmodels_bandwidths(points))
-        self.bandwidth_ = mixture.bandwidths * self._scale
+        self.bandwidth_ = mixture.bandwidths * self._units
         return mixture
 
 

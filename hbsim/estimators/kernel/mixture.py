@@ -1,11 +1,11 @@
-"""An equal mixture of Gaussian product kernels, and the choice of its bandwidths."""
+"""A mixture of Gaussian product kernels, and the choice of its bandwidths."""
 
 from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 
-from hbsim.arrays import Axes, Floats, grid_shape, subsample
+from hbsim.arrays import Axes, Floats, grid_shape
 from hbsim.errors import InputError
 from hbsim.estimators.kernel.sums import (
     Kernels,
@@ -14,6 +14,7 @@ from hbsim.estimators.kernel.sums import (
     spatial_order,
     sums_on_grid,
 )
+from hbsim.estimators.preparation.weights import Weights, effective_size, take_some
 
 _VALUE_TOLERANCE = 1e-10
 _SEARCH_TOLERANCE = 1e-3
@@ -39,18 +40,28 @@ class KernelMixture:
         return sums.reshape(grid_shape(axes)) * np.exp(-self._log_constant())
 
     def sample(self, count: int, rng: np.random.Generator) -> Floats:
-        chosen = rng.integers(len(self.kernels.precision), size=count)
+        weights = self.kernels.weights
+        chosen = rng.choice(
+            len(weights), count, p=weights / weights.sum() if np.ptp(weights) else None
+        )
         widths = self.bandwidths / np.sqrt(self.kernels.precision[chosen, None])
         return rng.normal(self.kernels.columns.T[chosen], widths)
 
+    def marginal(self, columns: list[int]) -> "KernelMixture":
+        centres, bandwidths = self.kernels.columns[columns].T, self.bandwidths[columns]
+        order = spatial_order(centres / bandwidths)
+        factors, weights = self.kernels.precision[order] ** -0.5, self.kernels.weights[order]
+        return KernelMixture(place_kernels(centres[order], factors, weights), bandwidths)
+
     def leave_one_out(self) -> tuple[Floats, Floats, Floats]:
-        """log f̂₋ᵢ(X_i) for each i, and the gradient and Hessian of their mean in log h."""
+        """log f̂₋ᵢ(X_i) for each i, and the gradient and Hessian of their weighted mean in log h."""
         dim, n = self.kernels.columns.shape
         moments, centres = np.zeros((dim + 1, dim)), np.array(self.kernels.columns.T, order="C")
         sums = log_sums(self.kernels, self.bandwidths, centres, _SEARCH_TOLERANCE, moments)
         means, lower = moments[dim] / n, moments[:dim] / n
         hessian = lower + np.tril(lower, -1).T - 2 * np.diag(means)
-        return sums - self._log_constant() + np.log(n / (n - 1)), means - 1, hessian
+        others = np.maximum(n - self.kernels.weights, 1e-12)
+        return sums - self._log_constant() + np.log(n / others), means - 1, hessian
 
     def _log_constant(self) -> float:
         volume = np.log(np.sqrt(2 * np.pi) * self.bandwidths).sum()
@@ -66,7 +77,7 @@ def maximise_likelihood(kernels: Kernels, start: Floats) -> tuple[KernelMixture,
         if np.any(bandwidths < smallest):
             break
         terms, gradient, hessian = KernelMixture(kernels, bandwidths).leave_one_out()
-        value = float(terms.mean())
+        value = float(np.mean(terms * kernels.weights))
         if value < best_value:
             step /= 3
             if np.abs(step).max() < 1e-4:
@@ -86,27 +97,30 @@ def maximise_likelihood(kernels: Kernels, start: Floats) -> tuple[KernelMixture,
     )
 
 
-def cross_validate(points: Floats) -> tuple[KernelMixture, float]:
+def cross_validate(points: Floats, weights: Weights = None) -> tuple[KernelMixture, float]:
     """The mixture with one bandwidth per axis that maximises the leave-one-out likelihood."""
     n, dim = points.shape
-    start = 1.06 * points.std(axis=0) * n ** (-1 / (dim + 4))
+    start = 1.06 * points.std(axis=0) * effective_size(weights, n) ** (-1 / (dim + 4))
     if n > _FEW_ROWS:
         # A quarter of the rows costs a tenth as much, and its answer is a good start.
-        part = subsample(points, n // 4)
+        part, its_weights = take_some(points, weights, n // 4)
         if np.all(np.ptp(part, axis=0) > 0):
             with suppress(InputError):
-                start = cross_validate(part)[0].bandwidths * 4 ** (-1 / (dim + 4))
-    ordered = points[spatial_order(points / start)]
-    return maximise_likelihood(place_kernels(ordered), start)
+                start = cross_validate(part, its_weights)[0].bandwidths * 4 ** (-1 / (dim + 4))
+    order = spatial_order(points / start)
+    kernels = place_kernels(points[order], None, None if weights is None else weights[order])
+    return maximise_likelihood(kernels, start)
 
 
-def cross_validate_thoroughly(points: Floats) -> tuple[KernelMixture, float]:
+def cross_validate_thoroughly(
+    points: Floats, weights: Weights = None
+) -> tuple[KernelMixture, float]:
     """As `cross_validate`, with more starts for few rows.
 
     Their likelihood can have a maximum for each axis that is the narrow one.
     """
     n, dim = points.shape
-    first = best = cross_validate(points)
+    first = best = cross_validate(points, weights)
     for axis in range(dim if dim > 1 and n <= _FEW_ROWS else 0):
         start = np.exp(np.log(first[0].bandwidths / points.std(axis=0)).mean()) * points.std(axis=0)
         with suppress(InputError):

@@ -1,10 +1,10 @@
 """Sums of Gaussian product kernels, skipping the pairs that are too far apart to matter.
 
-Kernel j has the bandwidths λ_j h_a, so its value at x is proportional to exp(−q_j), with
-q_j = ½ Σ_a u_ja + d log λ_j and u_ja = (x_a − X_ja)² / (λ_j h_a)². Centres are kept in blocks with
-bounding boxes. A block is skipped when all its terms are below tolerance / n times the largest
-term, so the sum's relative error is below the tolerance. The largest term is factored out, and so
-an isolated point never underflows.
+Kernel j has the bandwidths λ_j h_a and the weight w_j, so its value at x is proportional to
+exp(−q_j), with q_j = ½ Σ_a u_ja + d log λ_j − log w_j and u_ja = (x_a − X_ja)² / (λ_j h_a)².
+Centres are kept in blocks with bounding boxes. A block is skipped when all its terms are below
+tolerance / n times the largest term, so the sum's relative error is below the tolerance. The
+largest term is factored out, and so an isolated point never underflows.
 """
 
 from typing import NamedTuple
@@ -26,7 +26,9 @@ class Kernels(NamedTuple):
     precision: Floats
     """1 / λ_j²"""
     penalty: Floats
-    """d log λ_j"""
+    """d log λ_j − log w_j"""
+    weights: Floats
+    """w_j, of mean one"""
     edges: Ints
     low: Floats
     high: Floats
@@ -39,18 +41,23 @@ def spatial_order(points: Floats) -> Ints:
     return cKDTree(points, leafsize=_BLOCK_SIZE // 2).indices.astype(np.int64)
 
 
-def place_kernels(points: Floats, factors: Floats | None = None) -> Kernels:
-    """Kernels at `points`, best given in `spatial_order`, with the factors λ_j (default one)."""
+def place_kernels(
+    points: Floats, factors: Floats | None = None, weights: Floats | None = None
+) -> Kernels:
+    """Kernels at `points`, best given in `spatial_order`, with λ_j and w_j (default one)."""
     n, dim = points.shape
     factors = np.ones(n) if factors is None else factors
+    weights = np.ones(n) if weights is None else np.ascontiguousarray(weights)
     edges = np.array([0, n], np.int64)
     while np.diff(edges).max() > _BLOCK_SIZE:
         edges = np.union1d(edges, (edges[:-1] + edges[1:]) // 2)
-    columns, precision, penalty = np.array(points.T, order="C"), factors**-2, dim * np.log(factors)
+    columns, precision = np.array(points.T, order="C"), factors**-2
+    penalty = dim * np.log(factors) - np.log(weights)
     return Kernels(
         columns=columns,
         precision=precision,
         penalty=penalty,
+        weights=weights,
         edges=edges,
         low=np.ascontiguousarray(np.minimum.reduceat(columns, edges[:-1], axis=1)),
         high=np.ascontiguousarray(np.maximum.reduceat(columns, edges[:-1], axis=1)),
@@ -121,8 +128,8 @@ def log_sums(
     """log Σ_j exp(−q_j) at each point.
 
     If `moments` has shape (d + 1, d), the points are the kernels' own centres and each leaves its
-    own kernel out. With the terms as weights, Σ_i mean(u_a) is then added to its last row, and
-    Σ_i cov(u_a, u_b) to the lower triangle of the others. Otherwise `moments` is empty.
+    own kernel out. With the terms as weights, Σ_i w_i mean(u_a) is then added to its last row,
+    and Σ_i w_i cov(u_a, u_b) to the lower triangle of the others. Otherwise `moments` is empty.
     """
     dim, n = kernels.columns.shape
     edges, inverse, cutoff = kernels.edges, 1 / bandwidths, np.log(n / tolerance)
@@ -166,13 +173,13 @@ def log_sums(
                 first_moment += terms[j] * work[a, j]
                 second_moment += terms[j] * work[a, j] * work[a, j]
             means[a] = first_moment / total
-            moments[dim, a] += means[a]
-            moments[a, a] += second_moment / total - means[a] ** 2
+            moments[dim, a] += kernels.weights[i] * means[a]
+            moments[a, a] += kernels.weights[i] * (second_moment / total - means[a] ** 2)
             for b in range(a):
                 mixed_moment = 0.0
                 for j in range(count):
                     mixed_moment += terms[j] * work[a, j] * work[b, j]
-                moments[a, b] += mixed_moment / total - means[a] * means[b]
+                moments[a, b] += kernels.weights[i] * (mixed_moment / total - means[a] * means[b])
     return out
 
 

@@ -19,6 +19,11 @@ def as_table(X: Any, columns: int = 1) -> Any:
         X = X.to_frame() if isinstance(X.name, str) else X.to_frame(0)
     if isinstance(X, pd.DataFrame):
         for position, (name, dtype) in enumerate(X.dtypes.items()):
+            if dtype.kind in "mM":
+                raise InputError(
+                    f"column {name!r} is not numeric: it holds dates or times. Convert them to "
+                    "numbers, such as days since the first."
+                )
             if not _holds_numbers(X.iloc[:, position]):
                 raise InputError(f"column {name!r} is not numeric: its type is {dtype}.")
         return X.mask(X.isna(), np.nan).infer_objects() if X.isna().any(axis=None) else X
@@ -27,6 +32,8 @@ def as_table(X: Any, columns: int = 1) -> Any:
     X = np.ma.filled(X.astype(float), np.nan) if np.ma.isMaskedArray(X) else np.asarray(X)
     if X.dtype.kind in "mM":
         raise InputError("X holds dates or times. Convert them to numbers.")
+    if X.ndim == 0 and X.dtype.kind in "iuf":
+        X = X.reshape(1)
     if X.ndim == 1 and columns > 1:
         raise InputError(
             f"X is a vector, and the fit has {columns} columns. Reshape your data: one point is "

@@ -6,6 +6,7 @@ from scipy.spatial import cKDTree
 from hbsim.arrays import Bools, Floats
 from hbsim.estimators.kernel.mixture import KernelMixture
 from hbsim.estimators.kernel.sums import place_kernels, spatial_order
+from hbsim.estimators.preparation.weights import Weights
 
 _LEAST_WIDTH = 0.01
 
@@ -34,19 +35,20 @@ def find_outliers(points: Floats, gap: float) -> Bools:
     return far if far.sum() <= n // 4 and n - far.sum() >= 12 else np.zeros(n, bool)
 
 
-def outlier_mass(count: int, n: int) -> float:
+def outlier_mass(share: float, n: int) -> float:
     """The mass that far rows keep: all of it if they are many, and a tenth if they are a few.
 
     A few strays are poor evidence of where the next will fall, so their full share would be wasted.
     """
-    return count / n if count > max(10, n / 100) else count / n / 10
+    return share if share > max(10 / n, 0.01) else share / 10
 
 
-def cover_outliers(outliers: Floats, others: Floats) -> KernelMixture:
+def cover_outliers(outliers: Floats, weights: Weights, others: Floats) -> KernelMixture:
     """A kernel on each outlier, a quarter as wide as the way to its nearest other row."""
     outliers = np.clip(outliers, -1e90, 1e90)
-    outliers = outliers[spatial_order(outliers)]
+    order = spatial_order(outliers)
+    outliers, weights = outliers[order], None if weights is None else weights[order]
     everything = np.concatenate([np.unique(outliers, axis=0), others])
     nearest = cKDTree(everything).query(outliers, [2])[0].ravel()
     widths = np.maximum(nearest / 4, _LEAST_WIDTH)
-    return KernelMixture(place_kernels(outliers, widths), np.ones(outliers.shape[1]))
+    return KernelMixture(place_kernels(outliers, widths, weights), np.ones(outliers.shape[1]))

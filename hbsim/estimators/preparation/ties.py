@@ -1,116 +1,100 @@
 """Rounded values and repeated rows, which would make neighbour distances and bandwidths collapse.
 
-Copies of a row are merged. Rounded values are spread uniformly over their rounding cell, with a
-fixed seed and from sorted rows, so that the same data always give the same result.
+Copies of a row become one row with their weight, so cross-validation leaves them out together.
+Rounded values are spread uniformly over their rounding cell, with a fixed seed and from sorted
+rows, so that the same data always give the same result. No row's mass is dropped.
 """
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
 from scipy.spatial import cKDTree
 
-from hbsim.arrays import Floats, Ints
+from hbsim.arrays import Floats
+from hbsim.estimators.preparation.atoms import Atoms
+from hbsim.estimators.preparation.rounding import (
+    cell_widths,
+    heap_widths,
+    lattice_step,
+    merge_float_noise,
+)
+from hbsim.estimators.preparation.weights import Weights
+
+_MOST_UNPACKED = 20_000
+"""A table of frequencies is unpacked to about this many rows at most. Weights carry the rest."""
 
 
-@dataclass(frozen=True)
-class Ties:
-    """What was done about ties."""
+class Tally(NamedTuple):
+    """The distinct rows."""
 
-    merged_rows: int
-    rounding: Floats
-    """Per column, the typical width over which values were spread, or 0."""
+    rows: Floats
+    counts: Floats
+    """How often each was seen, over the greatest common divisor."""
+    masses: Floats
 
 
-def spread_ties(ordered: Floats) -> tuple[Floats, Ties]:
-    """Points without ties, from rows in lexicographic order."""
-    n, dim = ordered.shape
-    cleaned = np.column_stack([_merge_float_noise(column) for column in ordered.T])
-    if all(len(np.unique(column)) == n for column in cleaned.T):
-        return ordered, Ties(0, np.zeros(dim))
-    rows, counts = np.unique(cleaned, axis=0, return_counts=True)
-    counts //= np.gcd.reduce(counts)
-    widths = np.column_stack([_cell_widths(column, counts) for column in rows.T])
-    if counts.max() > 1 and _are_copies(rows, counts, widths):
-        # A value that holds a real share of the rows keeps it, spread as far as its neighbours.
-        heap = counts > max(10 * np.median(counts), 0.01 * counts.sum())
-        counts = np.where(heap, counts // np.round(counts[~heap].mean()).astype(int), 1)
-        widths = np.column_stack([_cell_widths(column, 0 * counts + 1) for column in rows.T])
-        scale = np.ptp(rows, axis=0)
-        reach = cKDTree(rows / scale).query(rows[heap] / scale, [min(9, len(rows))])[0]
-        widths[heap] = np.maximum(widths[heap], 2 * reach * scale)
+def tally(ordered: Floats, weights: Weights) -> Tally | None:
+    """None if there is nothing to do: no column has a tie, and all rows weigh the same."""
+    cleaned = np.column_stack([merge_float_noise(column) for column in ordered.T])
+    if weights is None and all(len(np.unique(column)) == len(ordered) for column in cleaned.T):
+        return None
+    rows, index, counts = np.unique(cleaned, axis=0, return_inverse=True, return_counts=True)
+    masses = np.bincount(index.ravel(), weights).astype(float)
+    if counts.max() == 1 and masses.max() < 2**53 and np.all(masses == np.round(masses)):
+        counts = masses.astype(np.int64)  # Whole weights on distinct rows may be frequencies.
+    return Tally(rows, counts / np.gcd.reduce(counts), masses)
 
-    points, widths = np.repeat(rows, counts, axis=0), np.repeat(widths, counts, axis=0)
+
+def spread_ties(
+    found: Tally, atoms: list[Atoms], limits: Floats, given: int
+) -> tuple[Floats, Floats, Floats]:
+    """Points without ties, their masses, and the typical width of each column's cells, or 0.
+
+    `given` is the number of rows that were tallied.
+    """
+    rows, counts, masses = found
+    spikes = [each.values[each.is_spike] for each in atoms]
+    in_spike = np.column_stack(list(map(np.isin, rows.T, spikes)))
+    widths = np.column_stack([cell_widths(column, counts) for column in rows.T])
+    plain = ~in_spike.any(axis=1)
+    if _are_copies(rows[plain], counts[plain], widths[plain]):
+        widths = np.column_stack([cell_widths(column, 0 * counts + 1) for column in rows.T])
+        # Many rows share a spike by nature, so those stay apart if they have room on every axis.
+        apart = ~plain & np.all(in_spike | (widths > 0), axis=1)
+        counts = np.where(apart, counts / counts[plain].mean(), 1)
+    shrinking = min(1, max(given, _MOST_UNPACKED) / counts.sum())
+    repeats = np.maximum(np.round(counts * shrinking), 1).astype(np.int64)
+    cells = np.where(in_spike, 0, widths)
+    rounding = [np.median(c[c > 0]) if c.any() else 0.0 for c in np.repeat(cells, repeats, 0).T]
+
+    centres = rows.copy()
+    for axis, each in enumerate(atoms):
+        if limits[axis, 0] == 0:  # As for atoms, a cell must not reach zero from above.
+            np.minimum(widths[:, axis], rows[:, axis], out=widths[:, axis], where=rows[:, axis] > 0)
+        for value, cell in zip(spikes[axis], each.cells[each.is_spike], strict=True):
+            at = rows[:, axis] == value
+            centres[at, axis], widths[at, axis] = cell.mean(), np.ptp(cell)
+    points, widths = np.repeat(centres, repeats, axis=0), np.repeat(widths, repeats, axis=0)
     points += widths * np.random.default_rng(0).uniform(-0.5, 0.5, points.shape)
-    rounding = [np.median(column[column > 0]) if column.any() else 0.0 for column in widths.T]
-    return points, Ties(n - len(points), np.array(rounding))
+    low, high = limits.T
+    points = np.clip(2 * np.clip(points, low, high) - points, low, high)
+    return points, np.repeat(masses / repeats, repeats), np.array(rounding)
 
 
-def _merge_float_noise(column: Floats) -> Floats:
-    """Make values equal that differ as 0.1 + 0.2 and 0.3 do."""
-    values, index = np.unique(column, return_inverse=True)
-    noise = min(8 * np.spacing(np.abs(values).max()), 1e-11 * np.ptp(values))
-    is_new = np.r_[True, np.diff(values) > noise]
-    return values[is_new][np.cumsum(is_new) - 1][index]
-
-
-def _cell_widths(column: Floats, counts: Ints) -> Floats:
-    """The width of each row's rounding cell in this column: zero if the column has no ties."""
-    values, index = np.unique(column, return_inverse=True)
-    totals = np.bincount(index, counts)
-    if totals.max() == 1:
-        return np.zeros(len(column))
-    gaps = np.diff(values)
-    if step := _lattice_step(gaps):
-        widths = np.full(len(values), step)
-    else:  # Logarithms of rounded values, and significant digits, have uneven cells.
-        beside = np.r_[gaps[0], gaps, gaps[-1]]
-        wider = np.maximum(beside[:-1], beside[1:])
-        typical = np.minimum(wider, ndimage.median_filter(wider, 5, mode="mirror"))
-        widths = np.where(totals > 1, typical, 0.0)
-    return np.maximum(widths, _heap_widths(values, totals))[index]
-
-
-def _lattice_step(gaps: Floats) -> float:
-    """The step of which the gaps between distinct values are multiples, or 0."""
-    # Seconds written as minutes to three decimals have gaps of 0.016 and 0.017, and stray ones.
-    usual = np.sort(gaps)[len(gaps) // 4]
-    near_usual = np.abs(gaps / usual - 1) < 0.1
-    if near_usual.sum() >= max(len(gaps) / 3, 10) and np.mean(gaps < 0.9 * usual) < 0.2:
-        return float(gaps[near_usual].mean())
-    # The smallest gap's own error adds up over a long gap, so only the short ones are judged.
-    short = gaps[gaps < 20 * gaps.min()] / gaps.min()
-    is_lattice = np.all(np.abs(short - np.round(short)) < 0.05)
-    return float(gaps.min()) if is_lattice and len(short) > min(5, len(gaps) / 2) else 0.0
-
-
-def _heap_widths(values: Floats, totals: Floats | Ints) -> Floats:
-    """Where some rows were rounded more coarsely than others, that step at its multiples."""
-    usual = ndimage.median_filter(totals, 5, mode="mirror")
-    heaps = totals > 2 * usual + 4 * np.sqrt(usual)
-    if heaps.sum() >= 4 and totals[heaps].sum() > 0.05 * totals.sum():
-        gaps = np.diff(values[heaps])
-        step = np.sort(gaps)[len(gaps) // 4]
-        place = (values - values[heaps][np.argmax(totals[heaps])]) / step
-        on_step = np.abs(place - np.round(place)) < 1e-3
-        # Spikes at irregular places are features, and not rounding.
-        if on_step[heaps].mean() > 0.8:
-            return step * on_step
-    return np.zeros(len(values))
-
-
-def _are_copies(rows: Floats, counts: Ints, widths: Floats) -> bool:
+def _are_copies(rows: Floats, counts: Floats, widths: Floats) -> bool:
     """Whether rows repeat far more often than rounding alone can explain.
 
     Rounding puts about as many pairs of rows in one cell as in two neighbouring cells. Where most
     cells near the data are taken, copies cannot be told from rounding and do little harm.
     """
     dim = rows.shape[1]
+    if len(rows) < 3 or counts.max() == 1:
+        return False
     steps = np.median(widths[counts > 1], axis=0)
-    if dim == 1 and not _heap_widths(rows[:, 0], counts).any():
+    if dim == 1 and not heap_widths(rows[:, 0], counts).any():
         # On a line every copy is a tie and gets a width, so only an even step is evidence.
         gaps = np.diff(rows[:, 0])
-        steps[0] = _lattice_step(gaps) or gaps.min()
+        steps[0] = lattice_step(gaps) or gaps.min()
     probe = np.linspace(0, len(rows) - 1, min(len(rows), 5000)).astype(int)
     cells = (rows - rows.min(axis=0)) / steps
     k = min(8, len(rows) - 1)

@@ -9,20 +9,20 @@ from numpy.typing import ArrayLike
 
 from hbsim.arrays import Floats
 from hbsim.errors import check_flag, check_integer
-from hbsim.estimators.base import DensityEstimator, Model
+from hbsim.estimators.base import DensityEstimator
+from hbsim.estimators.models import Model
+from hbsim.estimators.preparation.domain import Bounds, Scale, read_bounds, read_scale
+from hbsim.estimators.preparation.weights import Weights
 from hbsim.estimators.wavelet.neighbours import WeightedSample, weigh
 from hbsim.estimators.wavelet.selection import Fitter, Settings, WaveletFit, check_settings
 from hbsim.wavelets.family import check_family, get_family
-
-_CHOICES = ("wavelet", "criterion", "rule", "delta_j", "max_level", "neighbours")
-"""The settings that have no bearing on how the data are prepared."""
 
 
 class WaveletDensity(DensityEstimator):
     """A wavelet estimate of √f, squared: never negative, and of mass one.
 
-    The level and the threshold are chosen by Hellinger-Bhattacharyya cross-validation (Aya Moreno,
-    Geenens and Penev). `rescale=False, ties="keep"` is the estimator of the paper's simulations.
+    The level and the threshold are chosen by Hellinger-Bhattacharyya cross-validation.
+    `rescale=False, ties="keep"` is the estimator of the paper's simulations.
 
     Parameters
     ----------
@@ -42,7 +42,12 @@ class WaveletDensity(DensityEstimator):
     rescale : bool
         Set far outliers aside, and map each column to [0, 1] by its range.
     ties : {"spread", "keep"}
-        Merge repeated rows and spread rounded values, or give a repeated point weight zero.
+        Turn repeated rows into weights, spread rounded values and keep atoms. With "keep", as in
+        the paper, a repeated point has no room around it, and so counts for nothing.
+    bounds : list of (low, high), optional
+        Where each column can lie, with None for no bound. One pair stands for all columns.
+    scale : {"linear", "log"} or a list of them, optional
+        Fit a column's logarithm. Results stay in the data's units.
 
     Attributes
     ----------
@@ -56,6 +61,11 @@ class WaveletDensity(DensityEstimator):
     n_coefficients_ : int
     wavelet_ : str
         The family that was used.
+
+    References
+    ----------
+    Aya Moreno, Geenens and Penev. Hellinger-Bhattacharyya cross-validation for shape-preserving
+    multivariate wavelet thresholding.
 
     Examples
     --------
@@ -88,6 +98,8 @@ class WaveletDensity(DensityEstimator):
         neighbours: int = 1,
         rescale: bool = True,
         ties: str = "spread",
+        bounds: Bounds = None,
+        scale: Scale = None,
     ) -> None:
         self.wavelet = wavelet
         self.criterion = criterion
@@ -97,6 +109,8 @@ class WaveletDensity(DensityEstimator):
         self.neighbours = neighbours
         self.rescale = rescale
         self.ties = ties
+        self.bounds = bounds
+        self.scale = scale
 
     def _check_settings(self) -> None:
         super()._check_settings()
@@ -116,24 +130,26 @@ class WaveletDensity(DensityEstimator):
     def _settings(self) -> Settings:
         return check_settings(self.criterion, self.rule, self.delta_j, self.max_level)
 
-    def _fit_model(self, points: Floats) -> Model:
-        return _fit_together([self], points)[0]
+    def _fit_model(self, points: Floats, weights: Weights) -> Model:
+        return _fit_together([self], points, weights)[0]
 
     @classmethod
-    def fit_many(cls, estimators: Sequence[Self], X: ArrayLike) -> None:
+    def fit_many(
+        cls, estimators: Sequence[Self], X: ArrayLike, sample_weight: ArrayLike | None = None
+    ) -> None:
         """Fit each of `estimators` to X, as `fit` would, and do what they have in common once."""
-        alike: dict[tuple[bool, str], list[Self]] = defaultdict(list)
-        for estimator in estimators:
-            alike[estimator.rescale, estimator.ties].append(estimator)
-        for first, *others in alike.values():
-            points = first._prepare(X)
-            prepared = {name: value for name, value in vars(first).items() if name not in _CHOICES}
-            for other in others:
-                other._check_settings()
-                vars(other).update(prepared)
-            group = [first, *others]
-            for estimator, fit in zip(group, _fit_together(group, points), strict=True):
-                estimator._adopt(fit)
+        alike: dict[object, list[Self]] = defaultdict(list)
+        for each in estimators:
+            each._check_settings()
+            domain = read_bounds(each.bounds).tobytes(), read_scale(each.scale).tobytes()
+            alike[each.rescale, each.ties, domain].append(each)
+        for group in alike.values():
+            data = group[0]._prepare(X, None, sample_weight)
+            for other in group[1:]:
+                other._begin(X)
+            fits = _fit_together(group, data.points, data.weights)
+            for estimator, fit in zip(group, fits, strict=True):
+                estimator._adopt(data, fit)
 
     def idle_factors(self) -> tuple[str, ...]:
         """The factors that have no effect, and so must not multiply a study's cells."""
@@ -154,17 +170,19 @@ class WaveletDensity(DensityEstimator):
 
     def candidates(self) -> list[WaveletFit]:
         """The linear estimate of each level, where all were tried on the data as they are."""
-        return [make() for make in self._candidates]
+        return [make() for make in self._candidates if self._is_plain]
 
     def same_estimate(self) -> object:
         """Equal for two fits of one `fit_many` that are the very same density."""
         return self._root
 
 
-def _fit_together(estimators: Sequence[WaveletDensity], points: Floats) -> list[WaveletFit]:
+def _fit_together(
+    estimators: Sequence[WaveletDensity], points: Floats, weights: Weights
+) -> list[WaveletFit]:
     dim = points.shape[1]
     automatic = "sym4" if dim <= 4 else "db2" if dim == 5 else "haar"
-    weighted: Callable[[int], WeightedSample] = cache(partial(weigh, points))
+    weighted: Callable[[int], WeightedSample] = cache(partial(weigh, points, masses=weights))
     sharing: dict[tuple[str, int], list[WaveletDensity]] = defaultdict(list)
     for each in estimators:
         each.wavelet_ = automatic if each.wavelet == "auto" else each.wavelet

@@ -9,6 +9,9 @@ from scipy.spatial import cKDTree
 from hbsim.arrays import Floats, Ints
 from hbsim.errors import InputError
 
+_AROUND = 32
+"""Rows over which the scatter of the weights is measured: enough for its noise not to matter."""
+
 
 class WeightedSample(NamedTuple):
     """A sample, reordered so that points near in the array are near in space.
@@ -35,8 +38,23 @@ def root_volume(radius: Floats, dim: int) -> Floats:
     return math.sqrt(math.pi ** (dim / 2) / math.gamma(dim / 2 + 1)) * radius ** (dim / 2)
 
 
-def weigh(points: Floats, k: int) -> WeightedSample:
-    """Weigh each point by the root of the volume of the ball out to its k-th neighbour."""
+def _root_masses(tree: cKDTree, masses: Floats) -> Floats:
+    """√m_i, scaled so that its local mean is the root of the local mean of m.
+
+    Where the masses scatter, the mean of their roots is less, and that region would lose mass.
+    """
+    roots, factors = np.sqrt(masses), np.empty(len(masses))
+    for rows in np.array_split(np.arange(len(masses)), 1 + len(masses) // 100_000):
+        around = tree.query(tree.data[rows], min(_AROUND, len(masses)))[1]
+        factors[rows] = np.sqrt(masses[around].mean(axis=1)) / roots[around].mean(axis=1)
+    return roots * factors
+
+
+def weigh(points: Floats, k: int, masses: Floats | None = None) -> WeightedSample:
+    """Weigh each point by the root of the volume of the ball out to its k-th neighbour.
+
+    `masses` are the rows' own weights, of mean one. Their roots multiply those of the volumes.
+    """
     n, dim = points.shape
     if n < k + 2:
         raise InputError(f"neighbours: {k} of them need at least {k + 2} rows, and there are {n}.")
@@ -52,6 +70,9 @@ def weigh(points: Floats, k: int) -> WeightedSample:
     others_first = np.argsort(found == own[:, None], axis=1, kind="stable")
     nearest = np.take_along_axis(found, others_first[:, :k], axis=1)
     weights, next_weights = root_volume(distance[:, k:], dim).T
+    if masses is not None:
+        factors = _root_masses(tree, masses)[tree.indices]
+        weights, next_weights = weights * factors, next_weights * factors
 
     left_out = np.r_[own, nearest.ravel()]
     order = np.argsort(left_out, kind="stable")

@@ -22,6 +22,7 @@ from hbsim.estimators.wavelet.threshold_path import Path, follow_rankings
 from hbsim.wavelets.basis import LevelCover, cover
 from hbsim.wavelets.expansion import Expansion, Lattice
 from hbsim.wavelets.family import Family
+from hbsim.wavelets.marginal import SquareMarginal
 from hbsim.wavelets.sampling import sample_square
 
 MAX_FUNCTIONS_PER_POINT = 1_000_000
@@ -69,6 +70,9 @@ class WaveletFit:
 
     def sample(self, count: int, rng: np.random.Generator) -> Floats:
         return sample_square(self.root, count, rng)
+
+    def marginal(self, columns: list[int]) -> SquareMarginal:
+        return SquareMarginal(self.root, columns)
 
 
 def normalised_criterion(n: int, k: int, normalised: Floats) -> Floats:

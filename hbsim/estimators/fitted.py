@@ -1,0 +1,411 @@
+"""What every fitted density can do, in the data's own units."""
+
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import optimize
+from sklearn.base import BaseEstimator, DensityMixin
+from sklearn.exceptions import NotFittedError
+from sklearn.utils.validation import validate_data
+
+from hbsim.arrays import Floats, Seed, as_generator, grid_points, grid_shape
+from hbsim.errors import InputError, check_choice, check_integer
+from hbsim.estimators.distribution import Distribution
+from hbsim.estimators.maps import Chain
+from hbsim.estimators.models import Mapped, Model, select
+from hbsim.estimators.preparation.checks import as_table, check_finite
+from hbsim.estimators.preparation.weights import check_weights
+
+SCORE_FLOOR = 1e-6
+"""`score` counts a point as at least this many times the uniform density on the data's box."""
+
+
+class FittedDensity(DensityMixin, BaseEstimator):
+    """A density of mass one: a fitted estimator, or a marginal of one."""
+
+    bounds_: Floats
+    outliers_: Floats
+    atoms_: list[dict[float, float]]
+    _limits: Floats
+    _maps: list[Chain]
+    _model: Model | None = None
+    _model_jumps: list[Floats]
+    _table: Distribution | None
+
+    def pdf(self, X: ArrayLike) -> Floats:
+        """The density. At an atom it is the atom's share over the width of its cell.
+
+        Parameters
+        ----------
+        X : array-like of shape (m, d)
+            The points. With one column, a vector or a single number will do.
+
+        Returns
+        -------
+        ndarray of shape (m,)
+
+        Examples
+        --------
+        >>> import hbsim
+        >>> fit = hbsim.CrossValidatedKDE().fit(hbsim.load_old_faithful()["waiting"])
+        >>> fit.pdf(80).round(2).tolist()
+        [0.04]
+        """
+        return np.exp(self.score_samples(X))
+
+    def score_samples(self, X: ArrayLike) -> Floats:
+        """The logarithm of `pdf`.
+
+        Parameters
+        ----------
+        X : array-like of shape (m, d)
+
+        Returns
+        -------
+        ndarray of shape (m,)
+            It is −∞ where the estimate is zero.
+
+        Examples
+        --------
+        >>> import hbsim
+        >>> fit = hbsim.CrossValidatedKDE().fit(hbsim.load_old_faithful())
+        >>> fit.score_samples([[4.4, 80]]).round().tolist()
+        [-3.0]
+        """
+        return self._density().log_pdf(self._read(X, reset=False))
+
+    def score(
+        self, X: ArrayLike, y: object = None, sample_weight: ArrayLike | None = None
+    ) -> float:
+        """The total log likelihood, with a floor under each point's density.
+
+        The floor is 1e-6 over the volume of the training data's box. It is the same for all
+        settings, so one held-out point where the estimate is zero cannot wreck a cross-validation.
+
+        Parameters
+        ----------
+        X : array-like of shape (m, d)
+        y : ignored
+        sample_weight : array-like of shape (m,), optional
+            A factor on each row's term.
+
+        Returns
+        -------
+        float
+
+        Examples
+        --------
+        >>> import hbsim
+        >>> geyser = hbsim.load_old_faithful()
+        >>> round(hbsim.CrossValidatedKDE().fit(geyser[:200]).score(geyser[200:]) / 72)
+        -4
+        """
+        terms = self.score_samples(X)
+        terms = np.maximum(terms, np.log(SCORE_FLOOR) - np.log(np.ptp(self.bounds_, axis=1)).sum())
+        if sample_weight is not None:
+            terms *= check_weights(sample_weight, len(terms))
+        return float(terms.sum())
+
+    def pdf_on_grid(self, axes: Sequence[ArrayLike]) -> Floats:
+        """The density on a tensor grid. It is faster than `pdf`.
+
+        Parameters
+        ----------
+        axes : sequence of d increasing arrays
+
+        Returns
+        -------
+        ndarray with one axis per column
+
+        Examples
+        --------
+        >>> import hbsim
+        >>> fit = hbsim.CrossValidatedKDE().fit(hbsim.load_old_faithful())
+        >>> fit.pdf_on_grid([[2, 3, 4], [50, 80]]).shape
+        (3, 2)
+        """
+        density = self._density()
+        lines = [np.array(axis, dtype=float) for axis in axes]
+        if len(lines) != self.n_features_in_ or not all(map(_is_increasing, lines)):
+            raise InputError(f"axes: it accepts {self.n_features_in_} finite, increasing array(s).")
+        if any(getattr(type(self), name) is not getattr(FittedDensity, name) for name in _VALUES):
+            return self.pdf(grid_points(lines)).reshape(grid_shape(lines))  # A subclass's own.
+        return density.pdf_on_grid(lines)
+
+    def sample(self, n_samples: int = 1, random_state: Seed = None) -> Floats:
+        """Exact draws from the density.
+
+        Parameters
+        ----------
+        n_samples : int
+        random_state : int, Generator or RandomState, optional
+
+        Returns
+        -------
+        ndarray of shape (n_samples, d)
+
+        Examples
+        --------
+        >>> import hbsim
+        >>> hbsim.CrossValidatedKDE().fit(hbsim.load_old_faithful()).sample(5, 0).shape
+        (5, 2)
+        """
+        density = self._density()
+        count, rng = check_integer("n_samples", n_samples, 0, 10**9), as_generator(random_state)
+        return np.clip(density.sample(count, rng), *self._limits.T)  # Against rounding error.
+
+    def marginal(self, columns: int | str | Sequence[int | str]) -> "FittedDensity":
+        """The density of some of the columns, with the others integrated out.
+
+        Parameters
+        ----------
+        columns : int, str or a list of them
+            Positions from 0, or names, in the order that the result is to have.
+
+        Returns
+        -------
+        FittedDensity
+            It has all the methods of a fitted estimator.
+
+        Examples
+        --------
+        >>> import hbsim
+        >>> fit = hbsim.CrossValidatedKDE().fit(hbsim.load_old_faithful())
+        >>> fit.marginal(["waiting"]).sample(3, 0).shape
+        (3, 1)
+        """
+        model, dim = self._density().inner, self.n_features_in_
+        names = list(getattr(self, "feature_names_in_", ()))
+        chosen = [
+            names.index(check_choice("columns", each, names, "" if names else "positions from 0"))
+            if isinstance(each, str)
+            else check_integer("columns", each, -dim, dim - 1) % dim
+            for each in np.atleast_1d(np.array(columns, dtype=object))
+        ]
+        if not chosen or len(set(chosen)) < len(chosen):
+            raise InputError(f"columns: got {columns!r}. Name at least one, and each only once.")
+        part = FittedDensity()
+        part._model = select(model, chosen, dim)
+        part.n_features_in_, part._table = len(chosen), None
+        part.bounds_, part._limits = self.bounds_[chosen], self._limits[chosen]
+        part.outliers_ = self.outliers_[:, chosen]
+        for name in ("atoms_", "_maps", "_model_jumps"):
+            setattr(part, name, [getattr(self, name)[a] for a in chosen])
+        if names:
+            part.feature_names_in_ = self.feature_names_in_[chosen]
+        return part
+
+    def cdf(self, x: ArrayLike) -> Floats:
+        """The distribution function, in one dimension. Quadrature gives it to about 1e-4.
+
+        Parameters
+        ----------
+        x : number or array-like
+
+        Returns
+        -------
+        ndarray with the shape of `x`, or a vector if `x` is a table of one column
+
+        Examples
+        --------
+        >>> import hbsim
+        >>> fit = hbsim.CrossValidatedKDE().fit(hbsim.load_old_faithful())
+        >>> fit.marginal("waiting").cdf([0, 76, 200]).round(1).tolist()
+        [0.0, 0.5, 1.0]
+        """
+        table, places = self._distribution("cdf"), _as_numbers("x", x)
+        shares = table.cdf(self._maps[0].forward(np.clip(places.ravel(), -1e308, 1e308)))
+        low, high = self._limits[0]
+        return np.where(
+            places <= low, 0, np.where(places >= high, 1, shares.reshape(places.shape))
+        )[()]
+
+    def ppf(self, q: ArrayLike) -> Floats:
+        """The quantile function, in one dimension: the inverse of `cdf`.
+
+        Parameters
+        ----------
+        q : number or array-like
+            Probabilities. 0 and 1 give the bounds, or ±∞ where there are none.
+
+        Returns
+        -------
+        ndarray with the shape of `q`
+
+        Examples
+        --------
+        >>> import hbsim
+        >>> fit = hbsim.CrossValidatedKDE().fit(hbsim.load_old_faithful()["eruptions"])
+        >>> round(fit.ppf(0.5))
+        4
+        """
+        table, shares = self._distribution("ppf"), _as_numbers("q", q)
+        if np.any((shares < 0) | (shares > 1)):
+            raise InputError("q: it accepts probabilities from 0 to 1.")
+        low, high = self._limits[0]
+        places = np.clip(self._maps[0].backward(table.ppf(shares.ravel())), low, high)
+        return np.where(
+            shares == 0, low, np.where(shares == 1, high, places.reshape(shares.shape))
+        )[()]
+
+    def hdr_levels(
+        self, probabilities: ArrayLike = (0.5, 0.9), n_samples: int = 50_000, random_state: Seed = 0
+    ) -> Floats:
+        """For each p, the level c whose highest-density region {f̂ ≥ c} has probability p.
+
+        Parameters
+        ----------
+        probabilities : array-like
+        n_samples : int
+            c is a quantile of f̂ over this many draws, so p is met to about 0.5 / √n_samples.
+        random_state : int, Generator or RandomState, optional
+
+        Returns
+        -------
+        ndarray with the shape of `probabilities`
+
+        References
+        ----------
+        Hyndman, R. J. (1996). Computing and graphing highest density regions. The American
+        Statistician, 50, 120-126.
+
+        Examples
+        --------
+        >>> import hbsim
+        >>> fit = hbsim.CrossValidatedKDE().fit(hbsim.load_old_faithful())
+        >>> fit.hdr_levels([0.5]).round(2).tolist()
+        [0.02]
+        """
+        shares = np.asarray(probabilities, dtype=float)
+        if not np.all((shares > 0) & (shares < 1)):
+            raise InputError(f"probabilities: got {shares}. It accepts values in (0, 1).")
+        draws = self.sample(n_samples, random_state)
+        return np.quantile(np.exp(self._density().log_pdf(draws)), 1 - shares)
+
+    def mode(self) -> Floats:
+        """The highest point of the estimate, by local searches from the best of 5,000 draws.
+
+        Returns
+        -------
+        ndarray of shape (d,)
+
+        Examples
+        --------
+        >>> import hbsim
+        >>> hbsim.CrossValidatedKDE().fit(hbsim.load_old_faithful()["eruptions"]).mode().shape
+        (1,)
+        """
+        log_pdf = self._density().log_pdf
+        draws, size = self.sample(5000, 0), np.ptp(self.bounds_, axis=1)
+        draws = draws[np.argsort(-log_pdf(draws))[:1000]]
+        peaks: list[tuple[float, Floats]] = []
+        while len(draws) and len(peaks) < 5:
+            start, simplex = draws[0], 0.01 * np.eye(len(size) + 1, len(size), -1)
+            found = optimize.minimize(
+                lambda step, start=start: min(-log_pdf(start + size * step[None])[0], 1e300),
+                simplex[0],
+                method="Nelder-Mead",
+                options={"initial_simplex": simplex, "xatol": 1e-6, "fatol": 1e-9},
+            )
+            peaks.append((found.fun, start + size * found.x))
+            draws = draws[np.abs((draws - start) / size).max(axis=1) > 0.03]
+        return min(peaks, key=lambda peak: peak[0])[1]
+
+    def plot(self, data: ArrayLike | None = None, ax: Any = None) -> Any:
+        """Draw the estimate: a curve, highest-density regions, or marginals above two columns.
+
+        Parameters
+        ----------
+        data : array-like of shape (m, d), optional
+            Rows to draw on it.
+        ax : matplotlib Axes, optional
+            Above two columns, an array of d by d of them.
+
+        Returns
+        -------
+        matplotlib Axes, or an array of them
+
+        Examples
+        --------
+        >>> import hbsim
+        >>> geyser = hbsim.load_old_faithful()
+        >>> hbsim.CrossValidatedKDE().fit(geyser).plot(geyser).get_xlabel()
+        'eruptions'
+        """
+        from hbsim.estimators.plotting import plot_estimate
+
+        self._density()
+        points = None if data is None else self._read(data, reset=False)
+        default = [f"column {index}" for index in range(self.n_features_in_)]
+        return plot_estimate(self, list(getattr(self, "feature_names_in_", default)), points, ax)
+
+    @property
+    def jumps_(self) -> list[Floats]:
+        """Per column, where the estimate is known to jump. Quadrature ends its panels there."""
+        jumps = []
+        for each, inner, limits in zip(self._maps, self._model_jumps, self._limits, strict=True):
+            places = np.r_[each.backward(inner[np.isfinite(inner)]), each.corners(), limits]
+            places = np.unique(np.clip(places, *limits))
+            jumps.append(places[np.isfinite(places)])
+        return jumps
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return self._model is not None
+
+    def _density(self) -> Mapped:
+        if self._model is None:
+            raise NotFittedError(f"This {type(self).__name__} is not fitted yet. Call fit first.")
+        return Mapped(self._maps, self._model)
+
+    def _distribution(self, method: str) -> Distribution:
+        model = self._density().inner
+        if self.n_features_in_ > 1:
+            raise InputError(
+                f"{method} is for one column, and the fit has {self.n_features_in_}. "
+                f"Use marginal([0]).{method}."
+            )
+        if self._table is None:
+            self._table = Distribution(model, self._maps[0].forward(self.outliers_[:, 0]))
+        return self._table
+
+    def _read(self, X: ArrayLike, reset: bool) -> Floats:
+        table = as_table(X, 1 if reset else self.n_features_in_)
+        with warnings.catch_warnings():
+            # Columns in another order are an error. A plain array after a DataFrame is no cause.
+            warnings.filterwarnings("ignore", ".*feature names", UserWarning)
+            points: Floats = validate_data(
+                self,
+                table,
+                reset=reset,
+                dtype=np.float64,
+                ensure_all_finite=False,
+                ensure_min_samples=int(reset),
+            )
+        check_finite(points, self._column_names())
+        return points
+
+    def _column_names(self) -> list[str]:
+        if hasattr(self, "feature_names_in_"):
+            return [repr(str(name)) for name in self.feature_names_in_]
+        return [str(index) for index in range(self.n_features_in_)]
+
+
+_VALUES = ("pdf", "score_samples")
+
+
+def _is_increasing(axis: Floats) -> bool:
+    is_line = axis.ndim == 1 and len(axis) > 0
+    return is_line and bool(np.isfinite(axis).all() and np.all(axis[1:] >= axis[:-1]))
+
+
+def _as_numbers(key: str, values: ArrayLike) -> Floats:
+    try:
+        numbers = np.asarray(values, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError(f"{key}: it accepts numbers.") from None
+    if np.isnan(numbers).any():
+        raise InputError(f"{key} contains NaN.")
+    return numbers[:, 0] if numbers.shape[1:] == (1,) else numbers

@@ -1,0 +1,159 @@
+"""Densities made of other densities: mixed, in other coordinates, or folded into bounds."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import product
+from typing import Protocol
+
+import numpy as np
+
+from hbsim.arrays import Axes, Floats, grid_shape
+from hbsim.estimators.maps import Map, backward, forward, log_jacobian
+
+
+class Model(Protocol):
+    """A density of mass one."""
+
+    def log_pdf(self, points: Floats) -> Floats: ...
+    def pdf_on_grid(self, axes: Axes) -> Floats: ...
+    def sample(self, count: int, rng: np.random.Generator) -> Floats: ...
+    def marginal(self, columns: list[int]) -> "Model":
+        """The density of some of the columns, but not all, given in increasing order."""
+
+
+@dataclass(frozen=True, eq=False)
+class Blend:
+    """A mixture. The shares add up to one."""
+
+    shares: Sequence[float]
+    parts: Sequence[Model]
+
+    def log_pdf(self, points: Floats) -> Floats:
+        terms = (np.log(share) + part.log_pdf(points) for share, part in self._pairs())
+        total = next(terms)
+        for term in terms:
+            total = np.logaddexp(total, term)
+        return total
+
+    def pdf_on_grid(self, axes: Axes) -> Floats:
+        if len(self.parts) == 1:
+            return self.parts[0].pdf_on_grid(axes)
+        terms = (share * part.pdf_on_grid(axes) for share, part in self._pairs())
+        return sum(terms, next(terms))
+
+    def sample(self, count: int, rng: np.random.Generator) -> Floats:
+        chosen = rng.choice(len(self.parts), count, p=self.shares)
+        draws = [part.sample(int(np.sum(chosen == k)), rng) for k, part in enumerate(self.parts)]
+        points = np.empty((count, draws[0].shape[1]))
+        points[np.argsort(chosen, kind="stable")] = np.concatenate(draws)
+        return points
+
+    def marginal(self, columns: list[int]) -> "Blend":
+        return Blend(self.shares, [part.marginal(columns) for part in self.parts])
+
+    def _pairs(self) -> Iterator[tuple[float, Model]]:
+        return zip(self.shares, self.parts, strict=True)
+
+
+@dataclass(frozen=True, eq=False)
+class Mapped:
+    """The density of x, where `inner` is that of the maps' values at x."""
+
+    maps: Sequence[Map]
+    inner: Model
+
+    def log_pdf(self, points: Floats) -> Floats:
+        return self.inner.log_pdf(forward(self.maps, points)) + log_jacobian(self.maps, points)
+
+    def pdf_on_grid(self, axes: Axes) -> Floats:
+        pairs = list(zip(self.maps, axes, strict=True))
+        log_slopes: Floats | float = 0.0
+        for axis, (each, x) in enumerate(pairs):
+            along = np.reshape(each.log_slope(x), (-1,) + (1,) * (len(axes) - 1 - axis))
+            log_slopes = log_slopes + along
+        values = self.inner.pdf_on_grid([each.forward(x) for each, x in pairs])
+        return values * np.exp(np.minimum(log_slopes, 709))
+
+    def sample(self, count: int, rng: np.random.Generator) -> Floats:
+        return backward(self.maps, self.inner.sample(count, rng))
+
+    def marginal(self, columns: list[int]) -> "Mapped":
+        return Mapped([self.maps[a] for a in columns], self.inner.marginal(columns))
+
+
+class Folded:
+    """`inner`, with what lies behind a wall reflected in it. `walls` has shape (d, 2).
+
+    Between two walls, what one reflection leaves outside is cut off. That trace is measured on
+    fixed draws, and the rest is scaled up by it.
+    """
+
+    def __init__(self, inner: Model, walls: Floats) -> None:
+        self.inner, self.walls, self.mass = inner, walls, 1.0
+        if np.isfinite(walls).all(axis=1).any():
+            self.mass = len(self._fold(inner.sample(20_000, np.random.default_rng(0)))) / 20_000
+
+    def log_pdf(self, points: Floats) -> Floats:
+        inside = np.all((points >= self.walls[:, 0]) & (points <= self.walls[:, 1]), axis=1)
+        values, total = np.full(len(points), -np.inf), np.full(np.sum(inside), -np.inf)
+        for images in product(*map(self._images, points[inside].T, self.walls)):
+            total = np.logaddexp(total, self.inner.log_pdf(np.column_stack(images)))
+        values[inside] = total - np.log(self.mass)
+        return values
+
+    def pdf_on_grid(self, axes: Axes) -> Floats:
+        total = np.zeros(grid_shape(axes))
+        for chosen in product(*map(enumerate, map(self._images, axes, self.walls))):
+            # An image runs backwards, and a grid's axes must increase.
+            turns = tuple(slice(None, None, -1 if index else 1) for index, _ in chosen)
+            lines = [line[turn].copy() for (_, line), turn in zip(chosen, turns, strict=True)]
+            total += self.inner.pdf_on_grid(lines)[turns]
+        for axis, (x, (low, high)) in enumerate(zip(axes, self.walls, strict=True)):
+            np.moveaxis(total, axis, 0)[(x < low) | (x > high)] = 0
+        return total / self.mass
+
+    def sample(self, count: int, rng: np.random.Generator) -> Floats:
+        points = np.empty((0, len(self.walls)))
+        while len(points) < count:
+            points = np.r_[points, self._fold(self.inner.sample(count - len(points), rng))]
+        return points
+
+    def marginal(self, columns: list[int]) -> "Folded":
+        return Folded(self.inner.marginal(columns), self.walls[columns])
+
+    @staticmethod
+    def _images(x: Floats, walls: Floats) -> list[Floats]:
+        return [x, *(2 * wall - x for wall in walls[np.isfinite(walls)])]
+
+    def _fold(self, points: Floats) -> Floats:
+        low, high = self.walls.T
+        points = 2 * np.clip(points, low, high) - points
+        return points[np.all((points >= low) & (points <= high), axis=1)]
+
+
+def select(model: Model, columns: list[int], dim: int) -> Model:
+    """The density of any of a model's `dim` columns, in any order."""
+    ordered = sorted(columns)
+    model = model.marginal(ordered) if len(columns) < dim else model
+    return model if columns == ordered else _Reordered(model, list(map(ordered.index, columns)))
+
+
+@dataclass(frozen=True, eq=False)
+class _Reordered:
+    """Column a is column order[a] of `inner`."""
+
+    inner: Model
+    order: list[int]
+
+    def log_pdf(self, points: Floats) -> Floats:
+        return self.inner.log_pdf(np.ascontiguousarray(points[:, np.argsort(self.order)]))
+
+    def pdf_on_grid(self, axes: Axes) -> Floats:
+        values = self.inner.pdf_on_grid([axes[a] for a in np.argsort(self.order)])
+        return values.transpose(self.order)
+
+    def sample(self, count: int, rng: np.random.Generator) -> Floats:
+        return self.inner.sample(count, rng)[:, self.order]
+
+    def marginal(self, columns: list[int]) -> Model:
+        return select(self.inner, [self.order[a] for a in columns], len(self.order))

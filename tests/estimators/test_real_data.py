@@ -1,0 +1,176 @@
+"""Repeats, atoms, weights, bounds and scales, in every estimator."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import integrate, stats
+from sklearn.base import clone
+
+import hbsim
+from hbsim.arrays import grid_points
+from hbsim.choices import ESTIMATORS
+
+pytestmark = pytest.mark.usefixtures("quiet")
+
+
+@pytest.fixture(params=ESTIMATORS.values())
+def estimator(request):
+    return getattr(hbsim, request.param)()
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(0)
+
+
+def hellinger(fit, law):
+    """1 − ∫ √(f f̂), by the midpoint rule on the law's quantiles."""
+    x = law.ppf((np.arange(20_000) + 0.5) / 20_000)
+    return 1 - np.mean(np.sqrt(fit.pdf(x) / law.pdf(x)))
+
+
+def largest_gap(draws, column):
+    values = np.unique(column)
+    middles = (values[1:] + values[:-1]) / 2
+    shares = [np.searchsorted(np.sort(x), middles) / len(x) for x in (draws, column)]
+    return np.abs(shares[0] - shares[1]).max()
+
+
+@pytest.mark.parametrize("decimals", [0, 2])
+def test_zeros_keep_their_share_beside_another_column(estimator, rng, decimals):
+    spent = np.where(rng.random(800) < 0.4, 0, rng.gamma(4, 50, 800).round(decimals))
+    share = np.mean(spent == 0)
+    for X in (spent[:, None], np.c_[spent, rng.normal(spent / 100)]):
+        fit = estimator.fit(X)
+        assert fit.atoms_[0] == {0: pytest.approx(share)}
+        assert np.diff(fit.marginal(0).cdf([-0.5, 0.5])) == pytest.approx(share, abs=0.005)
+        assert np.mean(np.abs(fit.sample(4000, 0)[:, 0]) <= 0.5) == pytest.approx(share, abs=0.025)
+
+
+def test_counts_heaps_and_top_codes_agree_with_their_sample(estimator, rng):
+    visits = rng.negative_binomial(0.3, 0.2, 700)
+    wage = np.minimum(rng.lognormal(6, 0.7, 700), 1000).round(2)
+    wage[::2] = np.round(wage[::2], -2)
+    X = np.c_[visits, wage]
+    for table in (X, X[:, :1], X[:, 1:]):
+        draws = estimator.fit(table).sample(10_000, 0)
+        assert max(map(largest_gap, draws.T, table.T)) < 0.04 + 700**-0.5
+
+
+def test_importance_weights_reach_their_target(estimator, rng):
+    x, target = rng.normal(0, 2, 3000), stats.norm(0.5, 0.8)
+    weights = target.pdf(x) / stats.norm(0, 2).pdf(x)
+    with pytest.warns(hbsim.DataWarning, match="effective sample size"):
+        estimator.fit(x, sample_weight=weights)
+    assert hellinger(estimator, target) < 0.02
+    assert estimator.effective_size_ == pytest.approx(weights.sum() ** 2 / np.sum(weights**2))
+
+
+def test_repeating_a_row_is_the_same_as_weighing_it(estimator, rng):
+    x = rng.normal(size=1000)
+    counts = np.ceil(4 * stats.norm.cdf(x) * rng.random(1000) * 2).astype(int)
+    repeated = clone(estimator).fit(np.repeat(x, counts))
+    assert repeated.pdf(x) == pytest.approx(estimator.fit(x, sample_weight=counts).pdf(x), rel=1e-6)
+    assert repeated.cdf(0) == pytest.approx(np.average(x < 0, weights=counts), abs=0.03)
+
+
+def test_equal_weights_change_nothing_and_zero_drops_a_row(estimator, rng):
+    x = rng.normal(size=200)
+    expected = clone(estimator).fit(x).pdf(x)
+    fit = estimator.fit(np.r_[x, 3, 4], sample_weight=np.r_[np.full(200, 0.3), 0, 0])
+    assert np.array_equal(fit.pdf(x), expected)
+
+
+def test_bounds_hold_all_the_mass_with_no_dip(estimator, rng):
+    X = np.c_[rng.exponential(size=1500), rng.random(1500)]
+    fit = estimator.set_params(bounds=[(0, None), (0, 1)]).fit(X)
+    assert np.all(fit.pdf([[-1e-9, 0.5], [1, -1e-9], [1, 1 + 1e-9]]) == 0)
+    assert fit.marginal(0).cdf(0.1) == pytest.approx(stats.expon.cdf(0.1), rel=0.2)
+    assert fit.marginal(1).cdf([0.05, 0.95]) == pytest.approx([0.05, 0.95], abs=0.015)
+    axes = [(np.arange(1500) + 0.5) / 100, (np.arange(200) + 0.5) / 200]
+    assert fit.pdf_on_grid(axes).sum() / 100 / 200 == pytest.approx(1, abs=2e-3)
+    draws = fit.sample(2000, 0)
+    assert draws.min() >= 0 and draws[:, 1].max() <= 1
+
+
+def test_the_log_scale_fits_a_very_skewed_law(estimator, rng):
+    law = stats.lognorm(3)
+    fit = estimator.set_params(scale="log").fit(law.rvs(2000, random_state=rng))
+    assert hellinger(fit, law) < 0.006
+    assert (fit.pdf(-1)[0], fit.cdf(0)) == (0, 0)
+    assert fit.ppf(0.5) == pytest.approx(1, abs=0.3)
+
+
+def test_mass_below_zero_is_pointed_out(rng, recwarn):
+    hbsim.CrossValidatedKDE().fit(rng.gamma(9, size=300))
+    assert not recwarn
+    with pytest.warns(hbsim.DataWarning, match="below zero.*bounds.*scale"):
+        hbsim.CrossValidatedKDE().fit(rng.lognormal(0, 3, 300))
+
+
+@pytest.mark.parametrize(
+    "estimator",
+    [getattr(hbsim, name)() for name in ESTIMATORS.values()]
+    + [hbsim.WaveletDensity(wavelet="bior2.6"), hbsim.WaveletDensity(rule="none")],
+)
+def test_a_marginal_is_the_integral_of_the_fit(estimator, rng):
+    X = rng.normal(size=(300, 2)) @ [[1, 0.6], [0, 1]]
+    fit = estimator.fit(pd.DataFrame(X, columns=["a", "b"]))
+    along, across = np.linspace(-2, 2, 9), np.linspace(-40, 40, 8001)
+    line = fit.marginal("b")
+    expected = integrate.trapezoid(fit.pdf_on_grid([across, along]), across, axis=0)
+    assert line.pdf(along) == pytest.approx(expected, rel=0.01)
+    areas = integrate.cumulative_trapezoid(line.pdf(across), across)
+    assert line.cdf(across[1:]) == pytest.approx(areas, abs=1e-3)
+    assert line.cdf(line.ppf([0.01, 0.5, 0.9])) == pytest.approx([0.01, 0.5, 0.9])
+    assert stats.kstest(line.sample(3000, 0)[:, 0], line.cdf).pvalue > 1e-3
+    assert fit.marginal([1, 0]).pdf(X[:, ::-1]) == pytest.approx(fit.pdf(X))
+
+
+def test_a_pair_of_three_columns(estimator, rng):
+    fit = estimator.fit(rng.normal(size=(200, 3)) @ [[1, 0.5, 0.3], [0, 1, 0.5], [0, 0, 1]])
+    a, b, c = np.array([-1.0, 0]), np.linspace(-30, 30, 3001), np.array([-0.5, 0.2, 1])
+    expected = integrate.trapezoid(fit.pdf_on_grid([a, b, c]), b, axis=1).T
+    assert fit.marginal([2, 0]).pdf(grid_points([c, a])) == pytest.approx(
+        expected.ravel(), rel=0.02
+    )
+
+
+X = np.random.default_rng(1).normal(size=(30, 2))
+
+
+@pytest.mark.parametrize(
+    ("settings", "weights", "message"),
+    [
+        ({}, np.ones(29), "30 rows"),
+        ({}, np.r_[-1, np.ones(29)], "weight of row 0"),
+        ({}, np.r_[np.ones(29), np.nan], "weight of row 29"),
+        ({}, np.r_[1e6, np.ones(29)], "effective sample size"),
+        ({"bounds": [(0, None), None]}, None, "column 0 has .* outside"),
+        ({"bounds": [(1, 0)]}, None, "lower bound must be below"),
+        ({"bounds": [(-9, 9)] * 3}, None, "3 entries"),
+        ({"bounds": "positive"}, None, "a pair"),
+        ({"scale": "log"}, None, "no logarithm"),
+        ({"scale": "lg"}, None, "Did you mean 'log'"),
+    ],
+)
+def test_bad_weights_bounds_and_scales_are_refused(settings, weights, message):
+    with pytest.raises(hbsim.InputError, match=message):
+        hbsim.CrossValidatedKDE(**settings).fit(X, sample_weight=weights)
+
+
+def test_bad_questions_are_refused():
+    fit = hbsim.CrossValidatedKDE().fit(X)
+    for ask, message in [
+        (lambda: fit.cdf(0), "Use marginal"),
+        (lambda: fit.marginal([2]), "columns: got 2"),
+        (lambda: fit.marginal([0, 0]), "only once"),
+        (lambda: fit.marginal(0).ppf(1.5), "from 0 to 1"),
+    ]:
+        with pytest.raises(hbsim.InputError, match=message):
+            ask()
+
+
+def test_stored_rows_on_tied_data_are_not_reused(estimator):
+    assert (estimator.version, estimator.version_on_data) == (1, 2)
+    assert estimator.set_params(ties="keep").version_on_data is None
