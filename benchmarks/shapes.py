@@ -1,6 +1,7 @@
-"""Two-dimensional densities outside the registry: skewed, heavy-tailed, curved, with edges.
+"""Densities outside the registry: skewed, heavy-tailed, curved, clustered, with edges.
 
-DEVELOPMENT shapes were used to design the averaged estimator. HELD_OUT shapes were not.
+DEVELOPMENT shapes, all in the plane, were used to design the averaged estimator. HELD_OUT shapes
+were not. For the stacked estimator, DESIGN_LAWS and TRIAL_LAWS are the same in 1 to 8 dimensions.
 """
 
 from collections.abc import Callable, Sequence
@@ -15,16 +16,19 @@ from hbsim.arrays import Floats
 
 @dataclass
 class Joint:
-    """Any of scipy's bivariate distributions."""
+    """Any of scipy's continuous distributions."""
 
     law: Any
-    dim = 2
+
+    @property
+    def dim(self) -> int:
+        return getattr(self.law, "dim", 1)
 
     def pdf(self, X: Floats) -> Floats:
-        return self.law.pdf(X)
+        return np.ravel(self.law.pdf(X))
 
     def sample(self, n: int, rng: np.random.Generator) -> Floats:
-        return self.law.rvs(n, random_state=rng)
+        return self.law.rvs(n, random_state=rng).reshape(n, self.dim)
 
 
 @dataclass
@@ -67,7 +71,10 @@ class Polar:
 class Blend:
     parts: Sequence[Any]
     shares: Sequence[float]
-    dim = 2
+
+    @property
+    def dim(self) -> int:
+        return self.parts[0].dim
 
     def pdf(self, X: Floats) -> Floats:
         terms = [share * part.pdf(X) for part, share in zip(self.parts, self.shares, strict=True)]
@@ -76,6 +83,84 @@ class Blend:
     def sample(self, n: int, rng: np.random.Generator) -> Floats:
         drawn = np.array([part.sample(n, rng) for part in self.parts])
         return drawn[rng.choice(len(self.parts), n, p=self.shares), np.arange(n)]
+
+
+@dataclass
+class Product:
+    """Independent parts side by side, and then multiplied by `matrix` if there is one."""
+
+    parts: Sequence[Any]
+    matrix: Any = None
+
+    @property
+    def dim(self) -> int:
+        return sum(part.dim for part in self.parts)
+
+    def pdf(self, X: Floats) -> Floats:
+        volume = 1.0
+        if self.matrix is not None:
+            X, volume = X @ np.linalg.inv(self.matrix), abs(np.linalg.det(self.matrix))
+        blocks = np.split(X, np.cumsum([part.dim for part in self.parts])[:-1], axis=1)
+        terms = [part.pdf(block) for part, block in zip(self.parts, blocks, strict=True)]
+        return np.prod(terms, axis=0) / volume
+
+    def sample(self, n: int, rng: np.random.Generator) -> Floats:
+        X = np.hstack([part.sample(n, rng) for part in self.parts])
+        return X if self.matrix is None else X @ self.matrix
+
+
+@dataclass
+class Copula:
+    """Margins joined by a normal copula, with the correlation `link` to the power |i − j|."""
+
+    margins: Sequence[Any]
+    link: float
+
+    @property
+    def dim(self) -> int:
+        return len(self.margins)
+
+    def pdf(self, X: Floats) -> Floats:
+        pairs = list(zip(self.margins, X.T, strict=True))
+        z = stats.norm.ppf(np.clip([law.cdf(x) for law, x in pairs], 1e-15, 1 - 1e-15)).T
+        joint = stats.multivariate_normal(cov=_band(self.dim, self.link)).logpdf(z)
+        own = np.sum([law.logpdf(x) for law, x in pairs], axis=0)
+        return np.exp(joint - stats.norm.logpdf(z).sum(axis=1) + own)
+
+    def sample(self, n: int, rng: np.random.Generator) -> Floats:
+        z = rng.standard_normal((n, self.dim)) @ np.linalg.cholesky(_band(self.dim, self.link)).T
+        pairs = zip(self.margins, stats.norm.cdf(z).T, strict=True)
+        return np.column_stack([law.ppf(u) for law, u in pairs])
+
+
+def _band(dim: int, link: float) -> Floats:
+    return link ** np.abs(np.subtract.outer(np.arange(dim), np.arange(dim)))
+
+
+def _line(*parts: tuple[float, Any]) -> Blend:
+    return Blend([Joint(law) for _, law in parts], [share for share, _ in parts])
+
+
+def _each(*laws: Any) -> list[Joint]:
+    return [Joint(law) for law in laws]
+
+
+def _normals(*parts: tuple[float, Any, Any, float]) -> Blend:
+    """Each part is a share, a mean, the standard deviations, and a link as in `Copula`."""
+    laws = [
+        stats.multivariate_normal(mean, _band(len(mean), link) * np.outer(sd, sd))
+        for _, mean, sd, link in parts
+    ]
+    return Blend(_each(*laws), [part[0] for part in parts])
+
+
+def _student(centre: Any, link: float, df: float) -> Joint:
+    return Joint(stats.multivariate_t(centre, _band(len(centre), link), df=df))
+
+
+def _factor(dim: int, noise: float) -> Floats:
+    """Every column is the first, and all but the first have a little noise of their own."""
+    return np.r_[np.ones((1, dim)), noise * np.eye(dim)[1:]]
 
 
 _NORMAL, _AROUND = stats.norm(), stats.uniform(-np.pi, 2 * np.pi)
@@ -107,5 +192,85 @@ HELD_OUT = {
             Bent(stats.gamma(4, 2, 0.25), stats.logistic(2, 0.25)),
         ],
         [0.6, 0.4],
+    ),
+}
+
+_N = stats.norm
+
+DESIGN_LAWS = {
+    "one_normal": Joint(_N(3, 2)),
+    "two_normals": _line((0.35, _N(0, 1)), (0.65, _N(3.4, 1))),
+    "three_scales": _line((0.55, _N(0, 2)), (0.3, _N(1, 0.3)), (0.15, _N(-2, 0.05))),
+    "five_bumps": _line(*((0.2, _N(k**1.3, 0.2 + 0.06 * k)) for k in range(5))),
+    "gamma_pole": Joint(stats.gamma(0.35)),
+    "gamma_5": Joint(stats.gamma(5)),
+    "lopsided_beta": Joint(stats.beta(0.7, 2.5)),
+    "student_0.7": Joint(stats.t(0.7)),
+    "student_7": Joint(stats.t(7)),
+    "inner_pole": Joint(stats.dgamma(0.45)),
+    "steps": _line(
+        (0.5, stats.uniform(0, 3)), (0.3, stats.uniform(1, 0.7)), (0.2, stats.uniform(4))
+    ),
+    "tents": _line((0.4, stats.triang(0.2, 0, 2)), (0.6, stats.triang(0.7, 1.5, 3))),
+    "wait_and_bump": _line((0.7, stats.expon()), (0.3, _N(4, 0.4))),
+    "far_apart": _line((0.6, stats.gumbel_r()), (0.4, stats.logistic(300, 4))),
+    **{name: DEVELOPMENT[name] for name in ("normal", "skewed", "student_3", "banana", "ring")},
+    **{name: DEVELOPMENT[name] for name in ("wave", "exponential", "disc")},
+    "two_round": _normals((0.5, [0, 0], [1, 1], 0), (0.5, [2.5, 2], [1, 1], 0)),
+    "three_tilted": _normals(
+        (0.5, [0, 0], [1, 1.5], 0.6), (0.3, [3, 0], [0.7, 1], -0.5), (0.2, [1, 3], [0.5, 0.3], 0)
+    ),
+    "two_pins": _normals(
+        (0.7, [0, 0], [1, 1], 0),
+        (0.2, [0.6, 0.3], [0.15, 0.15], 0),
+        (0.1, [-1, 0], [0.08, 0.08], 0),
+    ),
+    "six_spots": _normals(
+        *((k / 21, [k * np.cos(k), k * np.sin(k)], [0.04 * k**2, 0.2 * k], 0) for k in range(1, 7))
+    ),
+    "normal_6": _normals((1, [0] * 6, [1] * 6, 0.5)),
+    "clusters_4": _normals(
+        (0.4, [0, 0, 0, 0], [1] * 4, 0),
+        (0.35, [3, 2, 0, 0], [0.6] * 4, 0),
+        (0.25, [0, 3, 3, 1], [1.3] * 4, 0),
+    ),
+    "tilted_5": _normals((0.6, [0] * 5, [1] * 5, 0.7), (0.4, [2, 0, 2, 0, 1], [1] * 5, -0.4)),
+    "student_5": _student([0] * 5, 0.4, 6),
+    "copula_4": Copula([stats.gamma(2), stats.beta(2, 5), stats.t(4), stats.uniform()], 0.6),
+    "collinear_5": Product(_each(stats.gamma(4), *[_NORMAL] * 4), _factor(5, 0.02)),
+    "curved_3": Product([DEVELOPMENT["banana"], Joint(stats.logistic())]),
+    "humps_6": Product([_line((0.5, _N()), (0.5, _N(4, 0.7)))] * 3 + _each(*[stats.gamma(3)] * 3)),
+}
+
+TRIAL_LAWS = {
+    "weibull": Joint(stats.weibull_min(1.6)),
+    "skew_line": Joint(stats.skewnorm(5)),
+    "fisher": Joint(stats.f(1, 4)),
+    "johnson": Joint(stats.johnsonsu(0.6, 0.8)),
+    "semicircle": Joint(stats.semicircular()),
+    "three_normals": _line((0.45, _N(-2, 0.8)), (0.35, _N(1, 0.5)), (0.2, _N(4, 1.4))),
+    "needle": _line((0.85, stats.gamma(3)), (0.15, stats.laplace(5, 0.04))),
+    "two_hills": _line((0.55, stats.lognorm(0.45)), (0.45, stats.t(4, 4, 0.6))),
+    **HELD_OUT,
+    "three_clouds": _normals(
+        (0.45, [0, 0], [1, 0.6], 0.4),
+        (0.35, [2, 2.5], [0.6, 1], -0.3),
+        (0.2, [4, 0], [0.4, 0.4], 0),
+    ),
+    "normal_8": _normals((1, [0] * 8, range(1, 9), -0.6)),
+    "clouds_3": _normals(
+        (0.5, [0, 0, 0], [1, 1, 1], 0.5),
+        (0.3, [3, 0, 2], [0.5, 1, 0.7], -0.3),
+        (0.2, [0, 4, 1], [0.8, 0.4, 1], 0),
+    ),
+    "two_students_4": Blend(
+        [_student([0] * 4, 0.5, 3), _student([4, 0, 3, 0], -0.2, 7)], [0.6, 0.4]
+    ),
+    "incomes_6": Copula([stats.lognorm(0.8), stats.weibull_min(1.3), stats.gumbel_r()] * 2, 0.5),
+    "shares_3": Copula([stats.beta(0.8, 2), stats.beta(3, 3), stats.beta(5, 1.5)], -0.5),
+    "nearly_one_5": Product(_each(stats.logistic(), *[stats.t(8)] * 4), _factor(5, 0.01)),
+    "funnel_and_arc_4": Product([HELD_OUT["funnel"], HELD_OUT["crescent"]]),
+    "mixed_sources_7": Product(
+        _each(stats.laplace(), stats.gamma(3), stats.beta(2, 2), *[_NORMAL] * 4), _band(7, 0.4)
     ),
 }

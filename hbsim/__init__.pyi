@@ -15,6 +15,7 @@ from .estimators.adapters.r.estimator import REstimator as REstimator
 from .estimators.averaged.estimator import AveragedWaveletDensity as AveragedWaveletDensity
 from .estimators.kernel.adaptive import AdaptiveKDE as AdaptiveKDE
 from .estimators.kernel.fixed import CrossValidatedKDE as CrossValidatedKDE
+from .estimators.stacked.estimator import StackedDensity as StackedDensity
 from .estimators.wavelet.estimator import WaveletDensity as WaveletDensity
 from .metrics.definitions import squared_hellinger as squared_hellinger
 from .study.storage.results import load_results as load_results

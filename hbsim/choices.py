@@ -33,6 +33,7 @@ ESTIMATORS = {
     "wavelet": "WaveletDensity",
     "kde": "CrossValidatedKDE",
     "adaptive_kde": "AdaptiveKDE",
+    "stacked": "StackedDensity",
 }
 
 MAX_ROWS = 10_000_000

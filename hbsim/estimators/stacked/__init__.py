@@ -1,0 +1,1 @@
+"""A mixture of mixtures, with weights by cross-validation."""

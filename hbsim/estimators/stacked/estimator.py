@@ -1,0 +1,108 @@
+"""The stacked estimator, with scikit-learn's interface."""
+
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+
+from hbsim.arrays import Floats
+from hbsim.choices import MAX_KERNEL_ROWS
+from hbsim.estimators.base import DensityEstimator
+from hbsim.estimators.models import Blend, Mapped, Model
+from hbsim.estimators.preparation.domain import Bounds, Scale
+from hbsim.estimators.preparation.weights import Weights
+from hbsim.estimators.stacked.members import Member
+from hbsim.estimators.stacked.mixture import Mixture
+from hbsim.estimators.stacked.stack import choose_members
+from hbsim.estimators.stacked.systems import System
+
+
+class StackedDensity(DensityEstimator):
+    """A mixture of many mixtures, with weights by cross-validation. There is nothing to tune.
+
+    The members are mixtures of normal or Student laws. They are fitted to the data as they are,
+    and again after each column has been bent towards a normal law. Where one small mixture does
+    as well on held-out rows as all of them together, it gets nearly all the weight.
+
+    Parameters
+    ----------
+    ties : {"spread", "keep"}
+        Turn repeated rows into weights, spread rounded values and keep atoms, or do none of it.
+    bounds : list of (low, high), optional
+        Where each column can lie, with None for no bound. One pair stands for all columns.
+    scale : {"linear", "log"} or a list of them, optional
+        Fit a column's logarithm. Results stay in the data's units.
+
+    Attributes
+    ----------
+    members_ : dict of str to float
+        Each member in words, and its weight, from the largest down. The weights add up to one.
+    n_components_ : int
+        How many normal or Student laws the estimate has in all. `pdf` takes time in proportion.
+
+    References
+    ----------
+    Smyth, P. and Wolpert, D. (1999). Linearly combining density estimators via stacking. Machine
+    Learning, 36, 59-83.
+
+    Examples
+    --------
+    >>> import hbsim, numpy as np
+    >>> rng = np.random.default_rng(0)
+    >>> fit = hbsim.StackedDensity().fit(np.r_[rng.normal(0, 1, 600), rng.normal(5, 0.5, 400)])
+    >>> next(iter(fit.members_))
+    '2 normal laws, on the data as they are'
+    >>> fit.pdf([0, 5]).round(1).tolist()
+    [0.2, 0.3]
+    """
+
+    max_rows = MAX_KERNEL_ROWS
+
+    def __init__(self, *, ties: str = "spread", bounds: Bounds = None, scale: Scale = None) -> None:
+        self.ties = ties
+        self.bounds = bounds
+        self.scale = scale
+
+    def diagnostics(self) -> dict[str, Any]:
+        """What a study stores with the row.
+
+        Returns
+        -------
+        dict
+            The numbers of members and of components, and the first member with its weight.
+
+        Examples
+        --------
+        >>> import hbsim, numpy as np
+        >>> fit = hbsim.StackedDensity().fit(np.random.default_rng(0).normal(size=500))
+        >>> fit.diagnostics()["first_member"]
+        '1 normal law, on the data as they are'
+        """
+        self._density()
+        words, weight = next(iter(self.members_.items()))
+        counts = {"members": len(self.members_), "components": self.n_components_}
+        return counts | {"first_member": words, "first_weight": weight}
+
+    def _outlier_gap(self) -> float | None:
+        return 3.0
+
+    def _fit_model(self, points: Floats, weights: Weights) -> Model:
+        chosen = choose_members(points, weights)
+        told: dict[str, float] = defaultdict(float)
+        for member, weight in chosen.items():
+            told[member.describe(self._column_names())] += weight
+        self.members_ = dict(sorted(told.items(), key=lambda pair: -pair[1]))
+
+        # Members that share their maps become one mixture, so the maps are evaluated once.
+        groups: dict[tuple[System, int], list[Member]] = defaultdict(list)
+        for member in chosen:
+            groups[member.frame.system, member.form.df].append(member)
+        shares, parts, self.n_components_ = [], [], 0
+        for (system, _), members in groups.items():
+            within = [chosen[member] for member in members]
+            mixture = Mixture.of(within, [member.on_all_rows() for member in members])
+            shares.append(sum(within))
+            parts.append(Mapped(system.maps, mixture))
+            self.n_components_ += len(mixture.shares)
+            self._model_jumps = list(map(np.union1d, self._model_jumps, system.ends))
+        return Blend(shares, parts)
