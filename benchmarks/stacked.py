@@ -61,7 +61,8 @@ TRIAL_TABLES = {
 
 def rivals(dim: int) -> list[str]:
     """ks is left out above three columns, where one fit can take minutes."""
-    return ["r_mclust", "scipy_kde"] + ["r_ks"] * (dim <= 3) + ["r_logspline"] * (dim == 1)
+    always = ["r_mclust", "scipy_kde", "gaussian_mixture"]
+    return always + ["r_ks"] * (dim <= 3) + ["r_logspline"] * (dim == 1)
 
 
 def load(name: str, columns: str) -> pd.DataFrame:

@@ -21,7 +21,7 @@ from hbsim.readers.options import Data, ReadOptions
 from hbsim.readers.table import find_column, read_data
 
 _GRID_NODES = {1: 512, 2: 128, 3: 40, 4: 18, 5: 10}
-_DETAILS = ("wavelet_", "level_", "n_coefficients_", "bhattacharyya_", "bandwidth_")
+_DETAILS = ("wavelet_", "level_", "n_coefficients_", "bhattacharyya_", "bandwidth_", "members_")
 
 
 def fit(options: Namespace) -> None:
@@ -155,6 +155,8 @@ def _as_text(summary: dict[str, Any]) -> str:
     def shown(value: Any) -> str:
         if isinstance(value, list):
             return ", ".join(map(shown, value))
+        if isinstance(value, dict):
+            return f"\n{'':<18}".join(f"{share:6.1%}  {words}" for words, share in value.items())
         return f"{value:.7g}" if isinstance(value, float) else str(value)
 
     # What was done to the data has been said on standard error already.

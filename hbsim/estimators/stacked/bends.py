@@ -89,7 +89,9 @@ class Kind(NamedTuple):
 
     def steps(self, cells: Cells, p: Floats) -> list[Map]:
         steps = cells.standardise(self.first_steps(cells, p), p[0], p[1])
-        return [*steps, BurrScores(np.exp(max(p[2], -8)), self.side)] if self.side else steps
+        return (
+            [*steps, BurrScores(np.exp(min(max(p[2], -8), 8)), self.side)] if self.side else steps
+        )
 
 
 def _power(p: float) -> float:

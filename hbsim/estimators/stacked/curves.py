@@ -82,13 +82,14 @@ class BurrScores:
         log_tail = self._log_tail(turned)
         score = special.ndtri_exp(log_tail)
         slope = turned + (1 + self.shape) * log_tail + (score**2 + np.log(2 * np.pi)) / 2
-        return np.where(np.abs(x) < 600, slope, -np.inf)
+        return np.where(turned == self.side * x, slope, -np.inf)
 
     def _turned(self, x: Floats) -> Floats:
-        return np.clip(self.side * x, -600, 600)
+        """Beyond these limits the law has less than e⁻⁵⁰⁰ of its mass."""
+        return np.clip(self.side * x, -600, 600 * max(self.shape, 1))
 
     def _log_tail(self, turned: Floats) -> Floats:
-        return -np.log1p(self.shape * np.exp(turned)) / self.shape
+        return -np.logaddexp(0, turned + np.log(self.shape)) / self.shape
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,6 +1,6 @@
 """The candidates for the stack, each with its density at rows that it has not seen."""
 
-from collections.abc import Iterator
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,13 +9,15 @@ from hbsim.arrays import Floats
 from hbsim.estimators.maps import forward, log_jacobian
 from hbsim.estimators.stacked import em
 from hbsim.estimators.stacked.mixture import Form, Mixture, Rows
-from hbsim.estimators.stacked.systems import System
+from hbsim.estimators.stacked.systems import System, bridge
 
 FOLDS = 5
 HEAVY = Form(df=4)
 _LADDER = (1, 2, 3, 4, 6, 9, 14, 21, 32)
-"""Numbers of components. A climb ends after two steps in a row that do not pay."""
+"""The numbers of components that are cross-validated."""
 _MOST_BY_BIC = 12
+_SLACK = 10.0
+"""In nats: about how far chance moves one member's held-out likelihood against another's."""
 
 
 class Frame:
@@ -26,28 +28,21 @@ class Frame:
         self.rows = Rows(forward(system.maps, points), masses)
         self.log_volume = float(np.sum(masses * log_jacobian(system.maps, points)))
         self.training: list[Rows] = []
-        self._held_out = []
+        self.to_whole, self.to_fold, self._held_out = [], [], []
         for fold in range(FOLDS):
             kept = np.arange(len(points)) % FOLDS != fold
-            maps = system.refit(points[kept], masses[kept]).maps
+            maps, columns = system.refit(points[kept], masses[kept]).maps, points[kept].T
             self.training.append(Rows(forward(maps, points[kept]), masses[kept]))
+            self.to_whole.append(list(map(bridge, maps, system.maps, columns)))
+            self.to_fold.append(list(map(bridge, system.maps, maps, columns)))
             self._held_out.append((forward(maps, points[~kept]), log_jacobian(maps, points[~kept])))
-
-    def forms(self, for_bic: bool = False) -> list[Form]:
-        """The BIC needs one fit where the folds need five, so it can try more."""
-        forms = [Form(), Form(em.SHARED)]
-        if self.dim > 1:
-            forms += [Form(em.PROPORTIONAL), Form(em.OWN, True)]
-        if self.dim > 1 and for_bic:
-            forms += [Form(em.SHARED, True), Form(em.PROPORTIONAL, True)]
-        return forms + [HEAVY] * self.system.is_plain
 
     def held_out(self, fits: list[Mixture]) -> Floats:
         """Each row's log density under the fit that left it out."""
         logs = np.empty(len(self.masses))
         for fold, (fit, (points, slopes)) in enumerate(zip(fits, self._held_out, strict=True)):
             logs[fold::FOLDS] = fit.log_pdf(points) + slopes
-        return logs
+        return np.maximum(logs, -1e30)
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,15 +50,12 @@ class Member:
     frame: Frame
     form: Form
     fits: list[Mixture]
+    """In the coordinates of all the rows."""
     held_out: Floats
 
     @property
     def count(self) -> int:
         return len(self.fits[0].shares)
-
-    @property
-    def parameters(self) -> int:
-        return self.form.parameters(self.count, self.frame.dim) + self.frame.system.parameters
 
     def on_all_rows(self) -> Mixture:
         """The mean of the fits after a few steps on all rows, which leave them their variety."""
@@ -76,38 +68,63 @@ class Member:
         return f"{mixture}, {self.frame.system.describe(names)}"
 
 
-def climb_ladder(frame: Frame, form: Form, rng: np.random.Generator) -> Iterator[Member]:
-    """Ever larger mixtures. No fold's start comes from a fit that has seen its rows."""
-    fits = [rows.fit(form, 1, None, rng).mixture for rows in frame.training]
-    first = Member(frame, form, fits, frame.held_out(fits))
-    if form.tie == em.OWN:
-        yield first
-    # The floor keeps one stray row from ending the climb.
-    floor = np.maximum(first.held_out - np.log(len(frame.masses)), -700)
-    values = [frame.masses @ np.maximum(first.held_out, floor)]
-    for count in _LADDER[1:]:
-        if count * (frame.dim + 2) > 0.8 * frame.rows.size or np.argmax(values) < len(values) - 2:
-            return
-        pairs = zip(frame.training, fits, strict=True)
-        fits = [rows.fit(form, count, smaller, rng).mixture for rows, smaller in pairs]
-        member = Member(frame, form, fits, frame.held_out(fits))
-        values.append(frame.masses @ np.maximum(member.held_out, floor))
-        yield member
+def cross_validate(
+    frames: list[Frame], favoured: list[Member], rng: np.random.Generator
+) -> list[Member]:
+    """Ever larger mixtures, of a few general forms and of those of the `favoured` members.
+
+    No fold's start comes from a fit that saw its rows. A climb ends after two steps that do not
+    pay, or when two more steps like its last would leave it behind the best member so far.
+    """
+    climbs = [(frame, Form()) for frame in frames] + [(frames[0], HEAVY)]
+    climbs += [(each.frame, each.form) for each in favoured]
+    climbs += [(frame, Form(em.PROPORTIONAL if frame.dim > 1 else em.SHARED)) for frame in frames]
+    if frames[0].dim > 1:  # With hardly more rows than columns, no other form can be fitted.
+        climbs.append((frames[0], Form(diagonal=True)))
+    members, masses, best = [], frames[0].masses, -np.inf
+    for frame, form in dict.fromkeys(climbs):
+        fits: Sequence[Mixture | None] = [None] * FOLDS
+        values: list[float] = []
+        for count in _LADDER:
+            pairs = zip(frame.training, fits, strict=True)
+            fits = grown = [rows.fit(form, count, smaller, rng).mixture for rows, smaller in pairs]
+            logs = frame.held_out(grown)
+            if count > 1 or form.tie == em.OWN:
+                carried = list(map(Mixture.carried, grown, frame.to_whole))
+                members.append(Member(frame, form, carried, logs))
+            # The floor keeps one stray row from ending the climb.
+            floor = np.maximum(members[0].held_out - np.log(len(masses)), -700)
+            values.append(masses @ np.maximum(logs, floor))
+            best = max(best, values[-1])
+            is_behind = count >= 4 and values[-1] + 2 * max(np.diff(values)[-1], 0) + _SLACK < best
+            is_full = 1.5 * count * (frame.dim + 2) > 0.8 * frame.rows.size
+            if is_behind or is_full or np.argmax(values) < len(values) - 2:
+                break
+    return members
 
 
 def champions(frames: list[Frame], rng: np.random.Generator) -> tuple[list[Member], Floats]:
     """The mixtures with the best BIC on all rows, and the probabilities that it gives them."""
     found = {}
     for frame in frames:
-        for form in frame.forms(for_bic=True):
+        for form in _forms_for_bic(frame):
             evidence, fit = frame.rows.best_by_bic(form, _MOST_BY_BIC, 3, rng)
-            evidence += frame.log_volume - frame.rows.price * frame.system.parameters
+            evidence += frame.log_volume - frame.system.cost(frame.rows.price)
             if len(fit.shares) > 1 or form.tie == em.OWN:
                 found[frame, form, fit] = evidence
     best, members, odds = max(found.values()), [], []
     for (frame, form, fit), evidence in found.items():
         if evidence > best - 3:
-            refits = [rows.polish(fit, form).mixture for rows in frame.training]
+            pairs = zip(frame.training, map(fit.carried, frame.to_fold), strict=True)
+            refits = [rows.polish(start, form).mixture for rows, start in pairs]
             members.append(Member(frame, form, [fit], frame.held_out(refits)))
             odds.append(np.exp(evidence - best))
     return members, np.array(odds) / sum(odds)
+
+
+def _forms_for_bic(frame: Frame) -> list[Form]:
+    """The BIC needs one fit where the folds need five, so it can try more forms."""
+    forms = [Form(), Form(em.SHARED)]
+    if frame.dim > 1:
+        forms += [Form(em.PROPORTIONAL), *(Form(tie, diagonal=True) for tie in range(3))]
+    return forms + [Form(df=df) for df in (2, 4, 8) if frame.system.is_plain]

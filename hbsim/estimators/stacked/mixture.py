@@ -1,11 +1,13 @@
 """A mixture of normal or Student laws, and the search for a good one of a given size."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from hbsim.arrays import Axes, Floats, grid_points, grid_shape
+from hbsim.estimators.maps import Map, forward
 from hbsim.estimators.stacked import em
 
 _BLOCK_LENGTH = 256
@@ -13,9 +15,11 @@ _BLOCK_LENGTH = 256
 _SCOUTING_BLOCKS = 8
 """Starts are compared on so many blocks alone."""
 _NEWCOMERS = 12
+"""Places that are tried for the new components at each step."""
 _TOLERANCE = 0.05
 """In nats per component. A fit's own sampling error is worth one nat per component or more."""
 _MOST_CHECKS = 20
+"""EM that is still moving after so many has spare components, and gains nothing by going on."""
 
 
 class Form(NamedTuple):
@@ -28,7 +32,7 @@ class Form(NamedTuple):
     def parameters(self, count: int, dim: int) -> int:
         entries = dim if self.diagonal else dim * (dim + 1) // 2
         further = {em.OWN: entries, em.PROPORTIONAL: 1, em.SHARED: 0}[self.tie]
-        return dim + entries + (count - 1) * (1 + dim + further)
+        return dim + entries + (count - 1) * (1 + dim + further) + bool(self.df)
 
     def describe(self, count: int, dim: int) -> str:
         law = f"Student law ({self.df} degrees of freedom)" if self.df else "normal law"
@@ -94,6 +98,13 @@ class Mixture:
         upper *= np.sign(np.diagonal(upper, axis1=1, axis2=2))[:, :, None]
         factors = upper.transpose(0, 2, 1).copy()
         return Mixture(self.shares, self.means[:, columns].copy(), factors, self.df)
+
+    def carried(self, maps: Sequence[Map]) -> "Mixture":
+        """A start in other coordinates: each component follows the maps' secants across it."""
+        widths = np.linalg.norm(self.factors, axis=2)
+        low, high = forward(maps, self.means - widths), forward(maps, self.means + widths)
+        slopes = np.maximum((high - low) / (2 * widths), 1e-3)
+        return Mixture(self.shares, (low + high) / 2, self.factors * slopes[:, :, None], self.df)
 
     def _arrays(self) -> tuple[Floats, Floats, Floats]:
         """Writable, as a memory-mapped pickle's are not, so that each kernel is compiled once."""

@@ -5,9 +5,14 @@ from scipy import special
 
 from hbsim.arrays import Floats
 from hbsim.estimators.preparation.weights import Weights
-from hbsim.estimators.stacked.members import HEAVY, Frame, Member, champions, climb_ladder
+from hbsim.estimators.stacked.members import HEAVY, Frame, Member, champions, cross_validate
 from hbsim.estimators.stacked.systems import choose_systems
 from hbsim.estimators.stacked.weighing import best_weights, trust
+
+# Both in rows' worth of mass.
+_NEGLIGIBLE = 0.05
+_GUARD = 0.5
+"""One Student law always has this much, so that no new row finds a density of zero."""
 
 
 def candidates(points: Floats, weights: Weights) -> tuple[list[Member], list[Member], Floats]:
@@ -18,24 +23,21 @@ def candidates(points: Floats, weights: Weights) -> tuple[list[Member], list[Mem
     masses = np.ones(len(order)) if weights is None else weights[order] / np.mean(weights**2)
     points = points[order]
     frames = [Frame(each, points, masses) for each in choose_systems(points, masses, rng)]
-    members = [
-        member
-        for frame in frames
-        for form in frame.forms()
-        for member in climb_ladder(frame, form, rng)
-    ]
-    return members, *champions(frames, rng)
+    simple, odds = champions(frames, rng)
+    return cross_validate(frames, simple, rng), simple, odds
 
 
 def choose_members(points: Floats, weights: Weights) -> dict[Member, float]:
+    """The members that count, with weights that add up to one."""
     members, simple, odds = candidates(points, weights)
     masses = members[0].frame.masses
     stacked = best_weights(np.array([each.held_out for each in members]), masses)
-    share = trust(_mixed(members, stacked), _mixed(simple, odds), masses)
+    count = odds @ [each.count for each in simple]
+    share = trust(_mixed(members, stacked), _mixed(simple, odds), masses, count)
     pairs = zip(members + simple, np.r_[(1 - share) * stacked, share * odds], strict=True)
-    chosen = {member: weight for member, weight in pairs if weight > 0.05 / masses.sum()}
+    chosen = {member: weight for member, weight in pairs if weight > _NEGLIGIBLE / masses.sum()}
     guard = next(each for each in members if each.form == HEAVY)
-    chosen[guard] = chosen.get(guard, 0) + 1 / masses.sum()
+    chosen[guard] = chosen.get(guard, 0) + _GUARD / masses.sum()
     return {member: float(weight / sum(chosen.values())) for member, weight in chosen.items()}
 
 

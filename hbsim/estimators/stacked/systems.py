@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hbsim.arrays import Floats
-from hbsim.estimators.maps import Affine, Chain
+from hbsim.estimators.maps import Affine, Chain, Polyline
 from hbsim.estimators.stacked.bends import KINDS, Cells, Kind, fit_bend
 from hbsim.estimators.stacked.curves import Ends, MixtureScores
 from hbsim.estimators.stacked.mixture import Form, Mixture, Rows
@@ -27,10 +27,11 @@ class Margin:
 
     def refit(self, column: Floats, masses: Floats) -> "Margin":
         bend = self.bend
-        if self.kind is not None:
+        if self.kind is not None and np.ptp(column) > 0:
             bend = fit_bend(self.kind, Cells(column, masses), self.values)[0]
         rows = Rows(bend.forward(column)[:, None], masses)
-        return replace(self, bend=bend, mixture=rows.polish(self.mixture, Form()).mixture)
+        start = self.mixture.carried([bridge(self.bend, bend, column)])
+        return replace(self, bend=bend, mixture=rows.polish(start, Form()).mixture)
 
     def scores(self) -> Chain:
         """The map under which this model is the standard normal law."""
@@ -59,12 +60,15 @@ class System:
     def is_plain(self) -> bool:
         return not self.is_scored and all(each.kind is None for each in self.margins)
 
-    @property
-    def parameters(self) -> int:
-        """Beyond a centre and a width for each column, which every mixture has anyway."""
-        of_bends = sum(each.kind.size - 2 for each in self.margins if each.kind)
+    def cost(self, price: float) -> float:
+        """What the BIC charges for the maps, at `price` for a parameter.
+
+        Every mixture has a centre and a width anyway. Each bend also pays for the choice of kind.
+        """
         of_scores = sum(3 * (len(each.mixture.shares) - 1) for each in self.margins)
-        return of_bends + self.is_scored * of_scores
+        of_bends = [each.kind.size - 2 for each in self.margins if each.kind]
+        parameters = sum(of_bends) + of_scores * self.is_scored
+        return price * parameters + len(of_bends) * np.log(len(KINDS))
 
     def refit(self, points: Floats, masses: Floats) -> "System":
         if self.is_plain:
@@ -80,11 +84,19 @@ class System:
         columns: dict[str, list[str]] = {}
         for each, name in zip(self.margins, names, strict=True):
             if each.kind is not None:
-                columns.setdefault(each.kind.name, []).append(name)
+                columns.setdefault(each.kind.name, []).append(
+                    f"column {name}" if name.isdigit() else name
+                )
         if len(names) == 1:
             return f"after a bend for {next(iter(columns))}"
-        parts = [f"{kind} in column {', '.join(its)}" for kind, its in columns.items()]
+        parts = [f"{kind} in {', '.join(its)}" for kind, its in columns.items()]
         return f"after a bend for {'; for '.join(parts)}"
+
+
+def bridge(old: Chain, new: Chain, column: Floats) -> Polyline:
+    """From one map's values to another's, through some rows that both were fitted to."""
+    knots = np.sort(column)[np.linspace(0, len(column) - 1, 200).astype(int)]
+    return Polyline(old.forward(knots), new.forward(knots))
 
 
 def choose_systems(points: Floats, masses: Floats, rng: np.random.Generator) -> list[System]:

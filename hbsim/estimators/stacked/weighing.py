@@ -9,6 +9,14 @@ _LEAST_RATIO = 1e-9
 """No member counts as lower at a row than this times the highest there."""
 _MOST_STEPS = 60
 
+# In nats, and set on the design laws of benchmarks/shapes.py.
+_MOST_NEEDED = 7.0
+"""Choosing the weights gains a few nats by chance, even where the BIC's choice is the truth."""
+_LEAK = 0.7
+"""The BIC's choice starts each fold from its fit to all rows. This is its head start, for each
+further component."""
+_SOFTNESS = 2.0
+
 
 def best_weights(logs: Floats, masses: Floats) -> Floats:
     """The a ≥ 0 of sum one that maximises Σ_i m_i log Σ_k a_k f_k(x_i). `logs` is (k, i).
@@ -16,7 +24,6 @@ def best_weights(logs: Floats, masses: Floats) -> Floats:
     Each Newton step is a non-negative least squares problem, as in Wang (2007). EM would need
     thousands of steps, because the members are much alike.
     """
-    logs = np.maximum(logs, -1e30)
     heights = np.exp(logs - logs.max(axis=0)) + _LEAST_RATIO
     weights, shares = np.full(len(logs), 1 / len(logs)), masses / masses.sum()
 
@@ -40,7 +47,12 @@ def best_weights(logs: Floats, masses: Floats) -> Floats:
     return weights
 
 
-def trust(stack: Floats, champion: Floats, masses: Floats) -> float:
-    """The share of the BIC's choice: near one unless the stack does clearly better."""
-    gain = 4 * masses @ np.tanh((np.maximum(stack, -1e30) - np.maximum(champion, -1e30)) / 4)
-    return float(special.expit((3 - gain) / 1.5))
+def trust(stack: Floats, champion: Floats, masses: Floats, count: float) -> float:
+    """The share of the BIC's choice, which has `count` components: near one unless it is beaten.
+
+    The gain is the stack's log likelihood ratio, with each row's term bounded as in Baraud,
+    Birgé and Sart's ρ-estimators, so that it follows the Hellinger distance and not one stray row.
+    """
+    gain = 4 * masses @ np.tanh((stack - champion) / 4)
+    needed = min(np.log(masses.sum()) + 1, _MOST_NEEDED) - _LEAK * (count - 1)
+    return float(special.expit((needed - gain) / _SOFTNESS))
