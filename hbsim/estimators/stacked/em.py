@@ -47,7 +47,7 @@ def _cholesky(matrix: Floats, factor: Floats) -> float:
             if b < a:
                 factor[a, b] = rest / factor[b, b]
             else:
-                rest = max(rest, 1e-14 * matrix[a, a] + _LEAST_VARIANCE)
+                rest = max(rest, 1e-14 * abs(matrix[a, a]) + _LEAST_VARIANCE)
                 factor[a, a] = np.sqrt(rest)
                 log_det += np.log(rest)
     return np.exp(log_det / dim)
