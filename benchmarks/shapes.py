@@ -197,7 +197,7 @@ HELD_OUT = {
 
 _N = stats.norm
 
-DESIGN_LAWS = {
+DESIGN_LAWS: dict[str, Any] = {
     "one_normal": Joint(_N(3, 2)),
     "two_normals": _line((0.35, _N(0, 1)), (0.65, _N(3.4, 1))),
     "three_scales": _line((0.55, _N(0, 2)), (0.3, _N(1, 0.3)), (0.15, _N(-2, 0.05))),
@@ -242,7 +242,7 @@ DESIGN_LAWS = {
     "humps_6": Product([_line((0.5, _N()), (0.5, _N(4, 0.7)))] * 3 + _each(*[stats.gamma(3)] * 3)),
 }
 
-TRIAL_LAWS = {
+TRIAL_LAWS: dict[str, Any] = {
     "weibull": Joint(stats.weibull_min(1.6)),
     "skew_line": Joint(stats.skewnorm(5)),
     "fisher": Joint(stats.f(1, 4)),

@@ -44,7 +44,9 @@ def find_atoms(column: Floats, counts: Floats, masses: Floats, limits: Floats) -
     gaps = np.diff(values)
     step, usual = lattice_step(gaps), _usual_totals(totals)
     if (is_heap := heap_widths(values, totals) > 0).any():
-        usual[is_heap] = _usual_totals(totals[is_heap])  # Coarser rounding is judged by its like.
+        # Coarser rounding is judged by its like. On a narrow peak, the finer values tell more.
+        by_finer = usual[is_heap] * np.median(totals[is_heap] / usual[is_heap])
+        usual[is_heap] = np.maximum(_usual_totals(totals[is_heap]), by_finer)
     # Where values lie apart, their totals count copies, and a spike must stand out among all.
     copies = 1.0 if np.median(gaps) < 1.5 * step else np.quantile(totals, 0.75, method="lower")
     usual = np.maximum(usual, copies)

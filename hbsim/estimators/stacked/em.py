@@ -303,7 +303,7 @@ def try_newcomers(
         for _ in range(steps):
             rest = 1 - share[0]
             for j in range(len(totals)):
-                for i in range(totals.shape[1]):
+                for i in range(present.shape[1]):
                     totals[j, i] = rest * present[j, i]
             sizes, scatters = _expect(blocks, weights, totals, share, mean, factor, df)
             share[0] = min(max(sizes[0] / size, 1e-9), 0.9)

@@ -191,6 +191,6 @@ class Rows:
 
 def _climb(rows: tuple[Floats, Floats], start: Mixture, form: Form, checks: int) -> Fit:
     shares, means, factors = start.shares.copy(), start.means.copy(), start.factors.copy()
-    settings = form.df, form.tie, form.diagonal, checks, _TOLERANCE * len(shares)
-    value = em.climb(*rows, shares, means, factors, *settings)
+    (blocks, weights), (tie, diagonal, df), tolerance = rows, form, _TOLERANCE * len(shares)
+    value = em.climb(blocks, weights, shares, means, factors, df, tie, diagonal, checks, tolerance)
     return Fit(Mixture(shares, means, factors, form.df), value)

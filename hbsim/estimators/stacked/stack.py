@@ -32,7 +32,7 @@ def choose_members(points: Floats, weights: Weights) -> dict[Member, float]:
     members, simple, odds = candidates(points, weights)
     masses = members[0].frame.masses
     stacked = best_weights(np.array([each.held_out for each in members]), masses)
-    count = odds @ [each.count for each in simple]
+    count = float(odds @ [each.count for each in simple])
     share = trust(_mixed(members, stacked), _mixed(simple, odds), masses, count)
     pairs = zip(members + simple, np.r_[(1 - share) * stacked, share * odds], strict=True)
     chosen = {member: weight for member, weight in pairs if weight > _NEGLIGIBLE / masses.sum()}
