@@ -1,4 +1,4 @@
-"""One suite for all four estimators."""
+"""One suite for all of hbsim's estimators."""
 
 import doctest
 import inspect
@@ -19,7 +19,9 @@ import hbsim
 from hbsim.arrays import grid_points
 from hbsim.choices import ESTIMATORS
 from hbsim.estimators.base import DensityEstimator
+from hbsim.estimators.density import Density
 from hbsim.estimators.fitted import FittedDensity
+from hbsim.estimators.stacked import bends, members, systems
 
 pytestmark = pytest.mark.usefixtures("quiet")
 TRUTH = hbsim.get_density("mixture_2")
@@ -28,7 +30,11 @@ SMALL = hbsim.get_density("claw").sample(300, 0)
 
 
 @pytest.fixture(params=ESTIMATORS.values())
-def estimator(request):
+def estimator(request, monkeypatch):
+    """The stacked estimator has few candidates here, to save time, and all in its own tests."""
+    monkeypatch.setattr(systems, "KINDS", bends.KINDS[2:3])
+    monkeypatch.setattr(members, "_LADDER", (1, 3))
+    monkeypatch.setattr(members, "_MOST_BY_BIC", 3)
     return getattr(hbsim, request.param)()
 
 
@@ -84,6 +90,8 @@ def check_mass_and_sampler(fit, low, high, nodes, bins):
 
 @pytest.mark.parametrize("dim", [1, 2, 3])
 def test_mass_is_one_and_draws_follow_the_estimate(estimator, dim):
+    if isinstance(estimator, hbsim.StackedDensity):
+        pytest.skip("An even grid misses its long tails and sharp ends. See test_stacked.py.")
     rng = np.random.default_rng(dim)
     X = np.c_[rng.normal(size=400), rng.exponential(size=400), rng.gamma(9, size=400)][:, :dim]
     fit = estimator.fit(X)
@@ -191,7 +199,8 @@ def test_wrong_columns_are_refused(estimator):
 
 def test_far_points(estimator):
     far = np.array([[50, 50], [1e30, 0], [-1e308, 1e308]])
-    assert np.all(estimator.fit(SMALL).pdf(far) == 0)
+    has_long_tails = isinstance(estimator, hbsim.StackedDensity)
+    assert np.all(estimator.fit(SMALL).pdf(far) <= np.array([1e-10, 1e-80, 0]) * has_long_tails)
     assert estimator.score(far) == pytest.approx(3 * np.log(1e-6 / np.ptp(SMALL, axis=0).prod()))
 
 
@@ -257,7 +266,8 @@ def test_the_averaged_estimator_says_when_no_grid_will_do():
 
 
 @pytest.mark.parametrize(
-    "home", [FittedDensity, DensityEstimator, *(getattr(hbsim, k) for k in ESTIMATORS.values())]
+    "home",
+    [Density, FittedDensity, DensityEstimator, *(getattr(hbsim, k) for k in ESTIMATORS.values())],
 )
 def test_the_examples_in_the_docstrings(home):
     outcome = doctest.testmod(inspect.getmodule(home))

@@ -1,5 +1,7 @@
 """Repeats, atoms, weights, bounds and scales, in every estimator."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,12 +11,17 @@ from sklearn.base import clone
 import hbsim
 from hbsim.arrays import grid_points
 from hbsim.choices import ESTIMATORS
+from hbsim.estimators.stacked import bends, members, systems
 
 pytestmark = pytest.mark.usefixtures("quiet")
 
 
 @pytest.fixture(params=ESTIMATORS.values())
-def estimator(request):
+def estimator(request, monkeypatch):
+    """The stacked estimator has few candidates here, to save time, and all in its own tests."""
+    monkeypatch.setattr(systems, "KINDS", bends.KINDS[2:3])
+    monkeypatch.setattr(members, "_LADDER", (1, 3))
+    monkeypatch.setattr(members, "_MOST_BY_BIC", 3)
     return getattr(hbsim, request.param)()
 
 
@@ -24,9 +31,11 @@ def rng():
 
 
 def hellinger(fit, law):
-    """1 − ∫ √(f f̂), by the midpoint rule on the law's quantiles."""
+    """1 − ∫ √(f f̂), by the midpoint rule on the law's quantiles. Mass above one would lower it."""
     x = law.ppf((np.arange(20_000) + 0.5) / 20_000)
-    return 1 - np.mean(np.sqrt(fit.pdf(x) / law.pdf(x)))
+    ratios = fit.pdf(x) / law.pdf(x)
+    assert np.mean(ratios) < 1.005
+    return 1 - np.mean(np.sqrt(ratios))
 
 
 def largest_gap(draws, column):
@@ -44,10 +53,24 @@ def test_zeros_keep_their_share_beside_another_column(estimator, rng, decimals):
         fit = estimator.fit(X)
         assert fit.atoms_[0] == {0: pytest.approx(share)}
         assert np.diff(fit.marginal(0).cdf([-0.5, 0.5])) == pytest.approx(share, abs=0.005)
-        assert np.mean(np.abs(fit.sample(4000, 0)[:, 0]) <= 0.5) == pytest.approx(share, abs=0.025)
+        draws, cell = fit.sample(4000, 0), 10.0**-decimals
+        at_zero = np.abs(draws[:, 0]) <= cell / 2
+        assert np.mean(at_zero) == pytest.approx(share, abs=0.025)
+        assert fit.marginal(0).pdf(np.linspace(-0.49, 0.49, 99) * cell).mean() == pytest.approx(
+            share / cell, rel=0.05
+        )
+    # The other column has a mean of 0 where nothing was spent, and of 2 elsewhere.
+    assert [draws[at_zero, 1].mean(), draws[~at_zero, 1].mean()] == pytest.approx([0, 2], abs=0.3)
+
+
+def test_heaps_on_a_narrow_peak_are_not_atoms_and_a_top_code_among_heaps_is(rng):
+    x = np.minimum(np.r_[rng.normal(300, 100, 2400), rng.normal(600, 15, 1200), [999] * 400], 800)
+    x = np.where(rng.random(4000) < 0.5, np.round(x / 20) * 20, np.round(x / 2) * 2)
+    assert hbsim.CrossValidatedKDE().fit(x).atoms_ == [{800: pytest.approx(0.1)}]
 
 
 def test_counts_heaps_and_top_codes_agree_with_their_sample(estimator, rng):
+    """On draws, and so not on the `cdf` by which a fit is mended."""
     visits = rng.negative_binomial(0.3, 0.2, 700)
     wage = np.minimum(rng.lognormal(6, 0.7, 700), 1000).round(2)
     wage[::2] = np.round(wage[::2], -2)
@@ -58,7 +81,7 @@ def test_counts_heaps_and_top_codes_agree_with_their_sample(estimator, rng):
 
 
 def test_importance_weights_reach_their_target(estimator, rng):
-    x, target = rng.normal(0, 2, 3000), stats.norm(0.5, 0.8)
+    x, target = rng.normal(0, 2, 3000), stats.norm(0.5, 0.8)  # Without weights, H² is 0.18.
     weights = target.pdf(x) / stats.norm(0, 2).pdf(x)
     with pytest.warns(hbsim.DataWarning, match="effective sample size"):
         estimator.fit(x, sample_weight=weights)
@@ -85,25 +108,29 @@ def test_bounds_hold_all_the_mass_with_no_dip(estimator, rng):
     X = np.c_[rng.exponential(size=1500), rng.random(1500)]
     fit = estimator.set_params(bounds=[(0, None), (0, 1)]).fit(X)
     assert np.all(fit.pdf([[-1e-9, 0.5], [1, -1e-9], [1, 1 + 1e-9]]) == 0)
+    # Cutting a smooth estimate off at the bounds would leave half the height there.
+    assert fit.marginal(0).pdf(0)[0] > 0.7 and fit.marginal(1).pdf([0, 1]).min() > 0.7
     assert fit.marginal(0).cdf(0.1) == pytest.approx(stats.expon.cdf(0.1), rel=0.2)
     assert fit.marginal(1).cdf([0.05, 0.95]) == pytest.approx([0.05, 0.95], abs=0.015)
     axes = [(np.arange(1500) + 0.5) / 100, (np.arange(200) + 0.5) / 200]
     assert fit.pdf_on_grid(axes).sum() / 100 / 200 == pytest.approx(1, abs=2e-3)
-    draws = fit.sample(2000, 0)
-    assert draws.min() >= 0 and draws[:, 1].max() <= 1
+    draws = fit.sample(2000, 0)  # Strictly inside: `sample` clips, which would hide a leak.
+    assert draws.min() > 0 and draws[:, 1].max() < 1
 
 
 def test_the_log_scale_fits_a_very_skewed_law(estimator, rng):
     law = stats.lognorm(3)
     fit = estimator.set_params(scale="log").fit(law.rvs(2000, random_state=rng))
     assert hellinger(fit, law) < 0.006
-    assert (fit.pdf(-1)[0], fit.cdf(0)) == (0, 0)
+    assert fit.pdf(-1)[0] == 0
+    assert fit.cdf([1e-30, 0.01, 100]) == pytest.approx(law.cdf([1e-30, 0.01, 100]), abs=0.02)
     assert fit.ppf(0.5) == pytest.approx(1, abs=0.3)
 
 
-def test_mass_below_zero_is_pointed_out(rng, recwarn):
-    hbsim.CrossValidatedKDE().fit(rng.gamma(9, size=300))
-    assert not recwarn
+def test_mass_below_zero_is_pointed_out(rng):
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", hbsim.DataWarning)
+        hbsim.CrossValidatedKDE().fit(rng.gamma(9, size=300))
     with pytest.warns(hbsim.DataWarning, match="below zero.*bounds.*scale"):
         hbsim.CrossValidatedKDE().fit(rng.lognormal(0, 3, 300))
 

@@ -1,6 +1,7 @@
 """The stacked estimator, and each of its parts against a literal twin."""
 
 import json
+from functools import reduce
 
 import numpy as np
 import pandas as pd
@@ -133,6 +134,24 @@ def test_poles_and_heavy_tails_need_no_advice(rng, law):
     fit = hbsim.StackedDensity().fit(law.rvs(1000, random_state=rng))
     assert hbsim.squared_hellinger(law, fit) < 25 / 8000
     assert stats.kstest(fit.sample(5000, 0)[:, 0], fit.cdf).pvalue > 1e-3
+
+
+@pytest.mark.parametrize(("dim", "nodes", "bins"), [(1, 20_000, 100), (2, 500, 10), (3, 90, 5)])
+def test_mass_is_one_and_draws_follow_the_estimate(rng, dim, nodes, bins):
+    humps = rng.normal(size=300) + 5 * (rng.random(300) < 0.4)
+    X = np.c_[rng.exponential(size=300), humps, humps * rng.gamma(9, size=300)][:, :dim]
+    fit = hbsim.StackedDensity().fit(X)
+    # Any increasing edges would do. These are close together where the mass is, and in the tails.
+    shares = special.ndtr(np.linspace(-4.3, 4.3, nodes + 1))
+    edges = [fit.marginal(a).ppf(shares) for a in range(dim)]
+    masses = fit.pdf_on_grid([(e[1:] + e[:-1]) / 2 for e in edges])
+    masses *= reduce(np.multiply.outer, map(np.diff, edges))
+    assert masses.sum() == pytest.approx(1, abs=1e-4 if dim == 1 else 2e-3)
+    masses = masses.reshape((bins, nodes // bins) * dim).sum(axis=(1, 3, 5)[:dim]).ravel()
+    found = np.histogramdd(fit.sample(20_000, 0), [e[:: nodes // bins] for e in edges])[0].ravel()
+    full = masses > 5e-4
+    pooled = [np.r_[c[full][1:], 20_000 - c[full][1:].sum()] for c in (found, 20_000 * masses)]
+    assert stats.chisquare(*pooled).pvalue > 1e-3
 
 
 def test_ten_columns_with_mass_one(rng):
