@@ -1,0 +1,14 @@
+# It needs R with ks, mclust and logspline, and the `bench` extra for the data sets.
+name: arena
+title: hbsim's estimators and the field's, on the standard suites and real data
+density:
+  [berlinet_devroye, marron_wand, wand_jones, multivariate,
+   kurtotic_mixture, mixture_2, claw, smooth_comb]
+dataset: [old_faithful, galaxies, cars, prestige, trees, pima, penguins]
+method:
+  [stacked, averaged, adaptive_kde, kde, wavelet,
+   r_mclust, r_ks, r_logspline, gaussian_mixture, scipy_kde, sklearn_kde, histogram]
+metric: h2
+baseline: r_mclust
+n: [250, 2000]
+replicates: 5
