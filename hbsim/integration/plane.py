@@ -37,7 +37,11 @@ class Frame:
         low, centre, high = np.quantile(draws, [0.1, 0.5, 0.9], axis=0)
         unit = (draws - centre) / (high - low)
         near = unit[np.abs(unit).max(axis=1) < 2]
-        turn = np.linalg.eigh(np.cov(near.T))[1].T if abs(np.corrcoef(near.T)[0, 1]) > 0.98 else np.eye(2)
+        turn = (
+            np.linalg.eigh(np.cov(near.T))[1].T
+            if abs(np.corrcoef(near.T)[0, 1]) > 0.98
+            else np.eye(2)
+        )
         widths = np.ptp(np.quantile(unit @ turn.T, [0.1, 0.9], axis=0), axis=0)
         return cls(centre, widths[:, None] * turn * (high - low))
 
@@ -132,9 +136,16 @@ def _first_cells(u: Floats) -> tuple[Floats, Floats]:
         parts = np.take_along_axis(parts, np.argsort(parts[..., axis], axis=1)[..., None], axis=1)
         lower, upper = high.copy(), low.copy()
         lower[:, axis] = upper[:, axis] = parts[:, half, axis]
-        low, high, parts = np.r_[low, upper], np.r_[lower, high], np.r_[parts[:, :half], parts[:, half:]]
+        low, high, parts = (
+            np.r_[low, upper],
+            np.r_[lower, high],
+            np.r_[parts[:, :half], parts[:, half:]],
+        )
     widths = np.array([0.02, 0.1, 0.3, 0.8, 2, 4, 8])
-    lines = [np.r_[a - widths[::-1], np.linspace(a, b, 5), b + widths] for a, b in zip(u.min(axis=0), u.max(axis=0), strict=True)]
+    lines = [
+        np.r_[a - widths[::-1], np.linspace(a, b, 5), b + widths]
+        for a, b in zip(u.min(axis=0), u.max(axis=0), strict=True)
+    ]
     index = np.indices((len(lines[0]) - 1,) * 2).reshape(2, -1).T
     index = index[np.any((index < len(widths)) | (index >= len(widths) + 4), axis=1)]
     outer = [np.column_stack([lines[a][index[:, a] + end] for a in (0, 1)]) for end in (0, 1)]
@@ -159,7 +170,9 @@ def _refine(
         if total.sum() <= 1:
             break
         order = np.argsort(-total)
-        worst = order[: min(room, max(32, np.searchsorted(np.cumsum(total[order]), 0.8 * total.sum())))]
+        worst = order[
+            : min(room, max(32, np.searchsorted(np.cumsum(total[order]), 0.8 * total.sum())))
+        ]
         parts = [Cells(*(np.delete(column, worst, axis=0) for column in cells))]
         for axis in np.unique(axes := blame[:, worst].argmax(axis=0)).tolist():
             parts.append(cells.halved(worst[axes == axis], axis, evaluate))
@@ -170,7 +183,9 @@ def _refine(
 def _strata(cells: Cells, frame: Frame) -> tuple[Floats, Callable[[Floats], Value]]:
     """Points u of shape (cells, pairs, 2, 2), and the integral of a function of x from them."""
     within = np.random.default_rng(3).random((len(cells.low), _PAIRS, 2))
-    u = cells.low[:, None, None] + cells.size[:, None, None] * np.stack([within, 1 - within], axis=2)
+    u = cells.low[:, None, None] + cells.size[:, None, None] * np.stack(
+        [within, 1 - within], axis=2
+    )
     weights = frame.slopes(u) * cells.size.prod(axis=1)[:, None, None]
 
     def integrate(values: Floats) -> Value:

@@ -130,7 +130,9 @@ class Measurement:
             return grid.nodes_for(truth, self.estimate)
         if truth.dim == 1:
             return line.nodes_for(truth, self.estimate, self.sample)
-        spikes = None if self.sample is None else scatter.spikes_of(truth, self.estimate, self.sample)
+        spikes = (
+            None if self.sample is None else scatter.spikes_of(truth, self.estimate, self.sample)
+        )
         if truth.dim == 2 and spikes is None and (found := plane.nodes_for(truth, self.estimate)):
             return found
         return scatter.nodes_for(truth, self.estimate, spikes, quick=self.truth is None)

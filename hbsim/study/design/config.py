@@ -43,7 +43,9 @@ def check_key(key: str) -> None:
 
 def quoted(text: object) -> str:
     """Text as one value in Hydra's override grammar."""
-    return str(QuotedString(re.sub(r"(\\*)\$\{", r"\1\1\\${", str(text)), Quote.single).with_quotes())
+    return str(
+        QuotedString(re.sub(r"(\\*)\$\{", r"\1\1\\${", str(text)), Quote.single).with_quotes()
+    )
 
 
 def to_hydra(arguments: Sequence[str]) -> list[str]:
