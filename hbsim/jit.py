@@ -17,6 +17,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Reordered sums let loops vectorise. Infinities and NaN keep their meaning.
 _FAST_MATH = {"reassoc", "contract", "nsz"}
+_OPTIONS = {"fastmath": _FAST_MATH, "error_model": "numpy", "no_cfunc_wrapper": True}
 _sources_behind: dict[str, set[str]] = {}
 while_compiling: Callable[[], AbstractContextManager[object]] = nullcontext
 """A worker stops its clock here, so that no method is charged for compiling or loading kernels."""
@@ -64,6 +65,16 @@ def inlined(function: Function) -> Function:
     return kernel(function, inline="always")
 
 
+def inner(function: Function) -> Function:
+    """A kernel that only kernels may call, and that allocates nothing.
+
+    It needs neither a wrapper for Python nor reference counts, which are slow to compile.
+    """
+    _sources(function)
+    options = {"no_cpython_wrapper": True, "_nrt": False, "forceinline": True}
+    return cast(Function, cast(Any, numba.njit)(**_OPTIONS, **options)(function))
+
+
 def kernel(function: Function, inline: str = "never") -> Function:
     """Compile `function` on first use.
 
@@ -76,8 +87,8 @@ def kernel(function: Function, inline: str = "never") -> Function:
     if root is not None:
         settings.CACHE_DIR = str(root / "kernels" / _digest(_sources(function)))
     try:
-        options = {"fastmath": _FAST_MATH, "error_model": "numpy", "nogil": True, "inline": inline}
-        compiled = cast(Any, numba.njit)(cache=root is not None, **options)(function)
+        options = {"cache": root is not None, "nogil": True, "inline": inline}
+        compiled = cast(Any, numba.njit)(**_OPTIONS, **options)(function)
     finally:
         settings.CACHE_DIR = previous
     if root is not None and hasattr(compiled, "compile"):

@@ -40,7 +40,7 @@ class Density(ABC):
         values, inside = np.zeros(len(points)), self.contains(points)
         if inside.any():
             with np.errstate(all="ignore"):
-                values[inside] = self._pdf(points[inside])
+                values[inside] = self._pdf(points.copy() if inside.all() else points[inside])
             # Formulas give NaN off their domain. A density from elsewhere is checked for its mass.
             values[np.isnan(values)] = 0
         return values
@@ -50,9 +50,9 @@ class Density(ABC):
         return self._sample(check_integer("n", n, 0, 10**9), as_generator(rng))
 
     def contains(self, points: Floats) -> Bools:
-        inside = np.ones(len(points), bool)
-        for column, (low, high) in zip(points.T, self.support, strict=True):
-            inside &= (column >= low) & (column <= high) & np.isfinite(column)
+        inside, largest = np.ones(len(points), bool), np.finfo(float).max
+        for column, ends in zip(points.T, np.clip(self.support, -largest, largest), strict=True):
+            inside &= (column >= ends[0]) & (column <= ends[1])
         return inside
 
     def pdf_on_grid(self, axes: Axes) -> Floats:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hbsim.arrays import Floats, Ints
-from hbsim.jit import inlined
+from hbsim.jit import inner, kernel
 from hbsim.wavelets.sites import SiteNumbers, distinct_rows, number_sites
 
 FARTHEST_CELL = 2.0**62
@@ -42,7 +42,7 @@ def get_stencil(width: int, dim: int, details: bool) -> Stencil:
     )
 
 
-@inlined
+@inner
 def tensor_factors(
     table: Floats, factors: int, points: Floats, i: int, scale: float, head: Floats, line: Floats
 ) -> None:
@@ -67,6 +67,19 @@ def tensor_factors(
                 for k in range(factors):
                     head[start + np.uint64(k)] = earlier * line[k]
             size *= factors
+
+
+def along_axis(table: Floats, factors: int, coordinates: Floats, scale: float) -> Floats:
+    """The `line` of `tensor_factors` at each of these coordinates, along a new last axis."""
+    values = np.empty((coordinates.size, factors))
+    _fill_lines(table, coordinates.reshape(-1, 1), scale, np.empty(1), values)
+    return values.reshape(*coordinates.shape, factors)
+
+
+@kernel
+def _fill_lines(table: Floats, points: Floats, scale: float, head: Floats, lines: Floats) -> None:
+    for i in range(len(points)):
+        tensor_factors(table, lines.shape[1], points, i, scale, head, lines[i])
 
 
 def locate_cells(points: Floats, level: int) -> tuple[Ints, SiteNumbers]:

@@ -9,7 +9,7 @@ import numpy as np
 from hbsim.arrays import Axes, Floats, Ints, apply_along_axes, grid_points, grid_shape
 from hbsim.errors import InputError
 from hbsim.jit import kernel
-from hbsim.wavelets.basis import Stencil, get_stencil, locate_cells, tensor_factors
+from hbsim.wavelets.basis import Stencil, along_axis, get_stencil, locate_cells, tensor_factors
 from hbsim.wavelets.family import Family, Pair
 from hbsim.wavelets.sites import SiteNumbers, find_sites, hash_rows
 
@@ -70,7 +70,7 @@ class Lattice:
         if key != known_key:
             scale = 2.0**self.level
             matrices = [
-                _axis_values(self.pair.table, self.kinds, along, scale, np.array(axis, float))
+                axis_values(self.pair.table, self.kinds, along, scale, np.array(axis, float))
                 for along, axis in zip(self.coordinates, axes, strict=True)
             ]
             self._last_grid = (key, matrices)
@@ -164,24 +164,17 @@ def _as_fathers(lattice: Lattice, top: int) -> list[Floats]:
     return series
 
 
-@kernel
-def _axis_values(table: Floats, kinds: int, along: Ints, scale: float, axis: Floats) -> Floats:
+def axis_values(table: Floats, kinds: int, along: Ints, scale: float, axis: Floats) -> Floats:
     """√scale · f(scale · x − z), with a row per kind of f and z in `along`, and a column per x."""
     width = table.shape[2] // 2
-    out = np.zeros((kinds * len(along), len(axis)))
-    head, line = np.empty(1), np.empty(2 * width)
-    points = axis.reshape(-1, 1)
-    for i in range(len(axis)):
-        cell = np.floor(scale * axis[i])
-        if not along[0] <= cell < along[-1] + width:
-            continue
-        tensor_factors(table, kinds * width, points, i, scale, head, line)
-        z = np.searchsorted(along, int(cell) - width + 1)
-        while z < len(along) and along[z] <= cell:
-            for kind in range(kinds):
-                out[kind * len(along) + z, i] = line[kind * width + int(cell) - along[z]]
-            z += 1
-    return out
+    near = np.flatnonzero((scale * axis >= along[0]) & (scale * axis < along[-1] + width))
+    sites = np.floor(scale * axis[near]).astype(np.int64)[:, None] - np.arange(width)
+    values = along_axis(table, kinds * width, axis[near], scale).reshape(-1, kinds, width)
+    rank = np.minimum(np.searchsorted(along, sites), len(along) - 1)
+    node, offset = np.nonzero(along[rank] == sites)
+    out = np.zeros((kinds, len(along), len(axis)))
+    out[:, rank[node, offset], near[node]] = values[node, :, offset].T
+    return out.reshape(-1, len(axis))
 
 
 @kernel

@@ -13,6 +13,7 @@ DEPTH = 12
 """Functions are tabulated at the multiples of 2^-DEPTH, and linear in between."""
 STEPS = 2**DEPTH
 
+_DISCRETE = pywt.wavelist(kind="discrete")
 _UNBOUNDED = {f"{kind}{order}" for kind in ("bior", "rbio") for order in ("2.2", "3.1", "3.3")}
 _NAMES = (
     "PyWavelets' discrete families: haar, db1-db38, sym2-sym20, coif1-coif17, dmey, bior*, rbio*"
@@ -83,7 +84,7 @@ class Family:
 
 def check_family(name: object) -> str:
     """Return `name` if it is a family whose functions have values at points."""
-    name = check_choice("wavelet", name, pywt.wavelist(kind="discrete"), _NAMES)
+    name = check_choice("wavelet", name, _DISCRETE, _NAMES)
     if name in _UNBOUNDED:
         raise InputError(
             f"wavelet: {name} has an unbounded function, so it has no values at points. "

@@ -4,12 +4,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hbsim.arrays import Ints
-from hbsim.jit import kernel
+from hbsim.jit import inner, kernel
 
 SiteNumbers = NDArray[np.int32]
 
 
-@kernel
+@inner
 def _probe(buckets: SiteNumbers, rows: Ints, row: Ints) -> int:
     """The bucket that holds the number of `row` in `rows`, or the empty one where it belongs."""
     code = 0
@@ -27,36 +27,40 @@ def _probe(buckets: SiteNumbers, rows: Ints, row: Ints) -> int:
     return bucket
 
 
-@kernel
 def hash_rows(rows: Ints, capacity: int) -> SiteNumbers:
     """A hash table of distinct `rows`, with room for `capacity` of them."""
-    size = 16
-    while size < 2 * capacity:
-        size *= 2
-    buckets = np.full(size, -1, np.int32)
-    for number in range(len(rows)):
-        buckets[_probe(buckets, rows, rows[number])] = number
+    buckets = np.full(2 << max(capacity, 8).bit_length(), -1, np.int32)
+    if len(rows):
+        _insert(buckets, rows)
     return buckets
 
 
 @kernel
+def _insert(buckets: SiteNumbers, rows: Ints) -> None:
+    for number in range(len(rows)):
+        buckets[_probe(buckets, rows, rows[number])] = number
+
+
+@kernel
 def _number_until_full(
-    cells: Ints, offsets: Ints, rows: Ints, count: int, first: int, numbers: SiteNumbers
+    cells: Ints,
+    offsets: Ints,
+    rows: Ints,
+    buckets: SiteNumbers,
+    count: int,
+    first: int,
+    numbers: SiteNumbers,
 ) -> tuple[int, int]:
     """Go on numbering from cell `first`. Returns the next cell to do and the count of rows."""
-    buckets = hash_rows(rows[:count], len(rows))
-    row = np.empty(cells.shape[1], np.int64)
     for c in range(first, len(cells)):
         if count + len(offsets) > len(rows):
             return c, count
         for o in range(len(offsets)):
-            for a in range(len(row)):
-                row[a] = cells[c, a] - offsets[o, a]
-            bucket = _probe(buckets, rows, row)
+            for a in range(cells.shape[1]):
+                rows[count, a] = cells[c, a] - offsets[o, a]
+            bucket = _probe(buckets, rows, rows[count])
             if buckets[bucket] < 0:
                 buckets[bucket] = count
-                for a in range(len(row)):
-                    rows[count, a] = row[a]
                 count += 1
             numbers[c, o] = buckets[bucket]
     return len(cells), count
@@ -66,11 +70,13 @@ def number_sites(cells: Ints, offsets: Ints) -> tuple[Ints, SiteNumbers]:
     """The distinct values of cells[c] − offsets[o], and the number of each (c, o) among them."""
     numbers = np.empty((len(cells), len(offsets)), np.int32)
     rows = np.empty((2048 + 2 * len(offsets), cells.shape[1]), np.int64)
-    done, count = _number_until_full(cells, offsets, rows, 0, 0, numbers)
-    while done < len(cells):
+    done = count = 0
+    while True:
+        buckets = hash_rows(rows[:count], len(rows) - 1)
+        done, count = _number_until_full(cells, offsets, rows, buckets, count, done, numbers)
+        if done == len(cells):
+            return rows[:count].copy(), numbers
         rows = np.concatenate([rows, np.empty_like(rows)])
-        done, count = _number_until_full(cells, offsets, rows, count, done, numbers)
-    return rows[:count].copy(), numbers
 
 
 def distinct_rows(rows: Ints) -> tuple[Ints, SiteNumbers]:

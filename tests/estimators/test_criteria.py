@@ -12,8 +12,11 @@ from literal import Refits, functions_at
 import hbsim
 from hbsim.choices import CRITERIA
 from hbsim.estimators.wavelet import threshold_path
+from hbsim.estimators.wavelet.coarse_levels import coarse_deviations, coarse_path, factorise
+from hbsim.estimators.wavelet.leave_one_out import jackknife_deviations, stack_levels, weighted_sums
 from hbsim.estimators.wavelet.neighbours import weigh
 from hbsim.estimators.wavelet.selection import Fitter, Settings
+from hbsim.wavelets.basis import cover
 from hbsim.wavelets.family import STEPS, get_family
 
 REFERENCE = Path(__file__).parents[1] / "reference"
@@ -87,13 +90,18 @@ def test_the_series_keeps_its_error_bound(monkeypatch):
     assert 0 < np.abs(expanded.threshold_curve / direct.threshold_curve - 1).max() < 2.3e-10
 
 
-def test_sorting_a_tile_equals_scanning_the_ranking():
-    rng = np.random.default_rng(0)
-    ranked, functions = rng.permutation(1000)[:900], rng.permutation(1000)[:20]
-    position, row_of = np.full((2, 1000), -1)
-    position[ranked], row_of[functions] = np.arange(900), np.arange(20)
-    found = threshold_path._positions_met(ranked, position, row_of, functions, np.empty(1001, int))
-    assert found.tolist() == np.flatnonzero(np.isin(ranked, functions)).tolist()
+@pytest.mark.parametrize("wavelet, dim, k", [("sym4", 3, 1), ("bior2.4", 3, 2), ("db2", 4, 1)])
+def test_coarse_levels_give_what_tiles_give(wavelet, dim, k):
+    sample = weigh(np.random.default_rng(dim).beta(3, 3, (150, dim)), k)
+    family = get_family(wavelet)
+    covers = [cover(sample.points, level, family.width) for level in (0, 1)]
+    factors, basis = factorise(sample, family, covers), stack_levels(family, covers, details=True)
+    assert coarse_deviations(factors) == pytest.approx(jackknife_deviations(sample, basis))
+    tables = basis.decomposition, basis.reconstruction
+    sums = np.stack([weighted_sums(sample, basis, table) for table in tables])
+    ranking = np.split(np.argsort(-np.abs(sums[0])), [50])
+    (expected,) = threshold_path.follow_rankings(sample, basis, sums, [ranking])
+    assert np.allclose(coarse_path(factors, sums, *ranking), expected, 1e-9, 0, equal_nan=True)
 
 
 def reference_sample(name):

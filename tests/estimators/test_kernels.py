@@ -11,6 +11,7 @@ import hbsim
 from hbsim.arrays import grid_points
 from hbsim.estimators.averaged import raster
 from hbsim.estimators.averaged.tails import Warp, find_edges
+from hbsim.estimators.kernel import cells
 from hbsim.estimators.kernel.fixed import statsmodels_bandwidths
 from hbsim.estimators.kernel.mixture import KernelMixture
 from hbsim.estimators.kernel.sums import exp_of_negative, place_kernels, spatial_order
@@ -121,3 +122,15 @@ def test_the_higher_of_two_maxima_is_found(name, n, seed):
     X = hbsim.get_density(name).sample(n, seed)
     ours = hbsim.CrossValidatedKDE().fit(X).bandwidth_
     assert ours == pytest.approx(statsmodels_bandwidths(X), rel=0.01)
+
+
+@pytest.mark.parametrize("make", [hbsim.CrossValidatedKDE, hbsim.AdaptiveKDE])
+@pytest.mark.parametrize("dim, is_weighted", [(1, False), (1, True), (2, False)])
+def test_merging_close_rows_keeps_the_bandwidths(monkeypatch, make, dim, is_weighted):
+    rng = np.random.default_rng(dim)
+    X, weights = rng.standard_t(6, (2500, dim)), rng.uniform(1, 3, 2500) if is_weighted else None
+    exact = make().fit(X, sample_weight=weights)
+    monkeypatch.setattr(cells, "EXACT_ROWS", 1000)
+    merged = make().fit(X, sample_weight=weights)
+    assert 0 < np.abs(merged.bandwidth_ / exact.bandwidth_ - 1).max() < 0.01
+    assert merged.pdf(X) == pytest.approx(exact.pdf(X), rel=0.05)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hbsim.arrays import Floats
+from hbsim.estimators.kernel.cells import Cells
 from hbsim.estimators.kernel.fixed import KernelEstimator
 from hbsim.estimators.kernel.mixture import (
     KernelMixture,
@@ -30,21 +31,38 @@ class Candidate(NamedTuple):
 def fit_abramson(points: Floats, weights: Weights = None) -> Candidate:
     """The best of several adaptive estimates and the fixed one, by leave-one-out likelihood."""
     fixed, likelihood = cross_validate_thoroughly(points, weights)
-    centres = np.array(fixed.kernels.columns.T, order="C")
-    masses = fixed.kernels.weights
+    rows, masses = np.array(fixed.kernels.columns.T, order="C"), fixed.kernels.weights
+    pilots = {
+        width: KernelMixture(Cells(rows, masses, wide := width * fixed.bandwidths).kernels(), wide)
+        for width in _PILOT_WIDTHS
+    }
+    narrowest = 0.8 * fixed.bandwidths
+    while True:
+        cells = Cells(rows, masses, narrowest)
+        best = _best_adaptive(cells, pilots, fixed.bandwidths)
+        factors = best.mixture.kernels.precision**-0.5
+        if cells.are_fine_for(narrowest := factors.min() * best.mixture.bandwidths):
+            break
+    if likelihood > best.likelihood:
+        return Candidate(fixed, likelihood, np.inf, 1.0)
+    kernels = place_kernels(rows, factors[cells.of_row], masses)
+    return best._replace(mixture=KernelMixture(kernels, best.mixture.bandwidths))
+
+
+def _best_adaptive(cells: Cells, pilots: dict[float, KernelMixture], start: Floats) -> Candidate:
     tried: list[Candidate] = []
     caps: tuple[float, ...] = _CAPS
-    for width in _PILOT_WIDTHS:
-        pilot = KernelMixture(fixed.kernels, width * fixed.bandwidths).log_pdf(centres)
-        factors = np.exp((np.mean(pilot * masses) - pilot) / 2)
+    for width, mixture in pilots.items():
+        pilot = mixture.log_pdf(cells.centres)
+        factors = np.exp((np.mean(pilot * cells.masses) - pilot) / 2)
         for cap in caps:
-            start = tried[-1].mixture.bandwidths if tried else fixed.bandwidths
-            kernels = place_kernels(centres, np.minimum(factors, cap), masses)
+            kernels = cells.kernels(np.minimum(factors, cap))
             tried.append(Candidate(*maximise_likelihood(kernels, start), width, cap))
+            start = tried[-1].mixture.bandwidths
             if cap >= factors.max():
                 break
         caps = (max(tried, key=lambda c: c.likelihood).cap,)
-    return max([*tried, Candidate(fixed, likelihood, np.inf, 1.0)], key=lambda c: c.likelihood)
+    return max(tried, key=lambda c: c.likelihood)
 
 
 class AdaptiveKDE(KernelEstimator):

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hbsim.arrays import Axes, Floats, grid_shape
+from hbsim.arrays import Axes, Floats
 from hbsim.errors import InputError
+from hbsim.estimators.kernel.cells import Cells
 from hbsim.estimators.kernel.sums import (
     Kernels,
     log_sums,
@@ -31,13 +32,11 @@ class KernelMixture:
     def log_pdf(self, points: Floats) -> Floats:
         # The bound keeps squared distances finite.
         near = np.ascontiguousarray(np.clip(points, -1e100, 1e100))
-        sums = log_sums(self.kernels, self.bandwidths, near, _VALUE_TOLERANCE, np.empty((0, 0)))
+        sums = log_sums(self.kernels, self.bandwidths, near, _VALUE_TOLERANCE, np.empty(0))[0]
         return sums - self._log_constant()
 
     def pdf_on_grid(self, axes: Axes) -> Floats:
-        starts = np.cumsum([0, *grid_shape(axes)], dtype=np.int64)
-        sums = sums_on_grid(self.kernels, self.bandwidths, np.concatenate(axes), starts)
-        return sums.reshape(grid_shape(axes)) * np.exp(-self._log_constant())
+        return sums_on_grid(self.kernels, self.bandwidths, axes) * np.exp(-self._log_constant())
 
     def sample(self, count: int, rng: np.random.Generator) -> Floats:
         weights = self.kernels.weights
@@ -56,11 +55,13 @@ class KernelMixture:
     def leave_one_out(self) -> tuple[Floats, Floats, Floats]:
         """log f̂₋ᵢ(X_i) for each i, and the gradient and Hessian of their weighted mean in log h."""
         dim, n = self.kernels.columns.shape
-        moments, centres = np.zeros((dim + 1, dim)), np.array(self.kernels.columns.T, order="C")
-        sums = log_sums(self.kernels, self.bandwidths, centres, _SEARCH_TOLERANCE, moments)
+        centres = np.array(self.kernels.columns.T, order="C")
+        with np.errstate(divide="ignore"):
+            own = self.kernels.penalty - np.log(self.kernels.shared)
+        sums, moments = log_sums(self.kernels, self.bandwidths, centres, _SEARCH_TOLERANCE, own)
         means, lower = moments[dim] / n, moments[:dim] / n
         hessian = lower + np.tril(lower, -1).T - 2 * np.diag(means)
-        others = np.maximum(n - self.kernels.weights, 1e-12)
+        others = np.maximum(n - self.kernels.weights * (1 - self.kernels.shared), 1e-12)
         return sums - self._log_constant() + np.log(n / others), means - 1, hessian
 
     def _log_constant(self) -> float:
@@ -108,8 +109,12 @@ def cross_validate(points: Floats, weights: Weights = None) -> tuple[KernelMixtu
             with suppress(InputError):
                 start = cross_validate(part, its_weights)[0].bandwidths * 4 ** (-1 / (dim + 4))
     order = spatial_order(points / start)
-    kernels = place_kernels(points[order], None, None if weights is None else weights[order])
-    return maximise_likelihood(kernels, start)
+    points, weights = points[order], None if weights is None else weights[order]
+    while True:
+        cells = Cells(points, weights, start)
+        found, likelihood = maximise_likelihood(cells.kernels(), start)
+        if cells.are_fine_for(start := found.bandwidths):
+            return KernelMixture(place_kernels(points, None, weights), start), likelihood
 
 
 def cross_validate_thoroughly(

@@ -12,10 +12,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import cKDTree
 
-from hbsim.arrays import Floats, Ints
-from hbsim.jit import inlined, kernel
+from hbsim.arrays import Axes, Floats, Ints, grid_shape
+from hbsim.jit import inlined, inner, kernel
 
 _BLOCK_SIZE = 32
+_LANES = 8
 _GRID_REACH = 8.0
 """On a grid a kernel ends at this many bandwidths, where it is 1.3e-14 of its peak."""
 
@@ -29,6 +30,8 @@ class Kernels(NamedTuple):
     """d log λ_j − log w_j"""
     weights: Floats
     """w_j, of mean one"""
+    shared: Floats
+    """The share of each kernel that is owed to other rows, if rows were merged."""
     edges: Ints
     low: Floats
     high: Floats
@@ -58,6 +61,7 @@ def place_kernels(
         precision=precision,
         penalty=penalty,
         weights=weights,
+        shared=np.zeros(n),
         edges=edges,
         low=np.ascontiguousarray(np.minimum.reduceat(columns, edges[:-1], axis=1)),
         high=np.ascontiguousarray(np.maximum.reduceat(columns, edges[:-1], axis=1)),
@@ -79,145 +83,190 @@ def exp_of_negative(q: float) -> float:
     return value
 
 
-@inlined
-def _bound_blocks(kernels: Kernels, inverse: Floats, x: Floats, bounds: Floats) -> int:
-    """Write a lower bound on q_j for each block. Returns the block with the lowest."""
-    for b in range(len(bounds)):
-        bounds[b] = 0.0
+def log_sums(
+    kernels: Kernels, bandwidths: Floats, points: Floats, tolerance: float, own: Floats
+) -> tuple[Floats, Floats]:
+    """log Σ_j exp(−q_j) at each point, and moments of shape (d + 1, d).
+
+    Unless `own` is empty, the points are the kernels' own centres, and own[i] is the penalty of
+    kernel i at its centre: infinite to leave it out. With the terms as weights, the moments' last
+    row is then Σ_i w_i mean(u_a), and the others' lower triangle is Σ_i w_i cov(u_a, u_b).
+    """
+    dim, n = kernels.columns.shape
+    rows = np.zeros((dim + 2, n + _LANES))
+    rows[:dim, :n], rows[dim, :n], rows[-1, :n] = (
+        kernels.columns,
+        kernels.precision,
+        kernels.penalty,
+    )
+    out, moments = np.empty(len(points)), np.zeros((dim + 1, dim))
+    blocks, cutoff = len(kernels.edges) - 1, np.log(n / tolerance)
+    search = _Search(rows, bandwidths**-2.0, cutoff, np.empty(blocks), np.empty((blocks, 2), int))
+    _add_up(kernels, search, points, own, out, moments, np.empty((dim + 2, n + _LANES)))
+    return out, moments
+
+
+class _Search(NamedTuple):
+    rows: Floats
+    """The columns, precision and penalty of the kernels, with room to read past their end."""
+    scales: Floats
+    """1 / h_a²"""
+    cutoff: float
+    bounds: Floats
+    runs: Ints
+
+
+@inner
+def _least_exponent(search: _Search, x: Floats, first: int, last: int, least: float) -> float:
+    rows, dim = search.rows, len(x)
+    for j in range(np.uint64(first), np.uint64(last)):
+        distance = 0.0
+        for a in range(dim):
+            distance += (rows[a, j] - x[a]) * (rows[a, j] - x[a]) * search.scales[a]
+        exponent = distance * rows[dim, j] / 2 + rows[dim + 1, j]
+        least = exponent if exponent < least else least
+    return least
+
+
+@inner
+def _find_runs(kernels: Kernels, search: _Search, x: Floats) -> tuple[int, float]:
+    """Write the runs of kernels that matter at x. Returns their count, and about the least q_j."""
+    bounds, edges = search.bounds, kernels.edges
     for a in range(len(x)):
-        position, scale = x[a], inverse[a]
+        position, scale = x[a], search.scales[a]
         for b in range(len(bounds)):
             below, above = kernels.low[a, b] - position, position - kernels.high[a, b]
             gap = below if below > above else above
-            bounds[b] += (gap * scale) ** 2 if gap > 0 else 0.0
+            gap = gap if gap > 0 else 0.0
+            bounds[b] = (bounds[b] if a else 0.0) + gap * gap * scale
     for b in range(len(bounds)):
         bounds[b] = bounds[b] * kernels.least_precision[b] / 2 + kernels.least_penalty[b]
     nearest, lowest = 0, np.inf
     for b in range(len(bounds)):
         if bounds[b] < lowest:
             nearest, lowest = b, bounds[b]
-    return nearest
+    least = _least_exponent(search, x, edges[nearest], edges[nearest + 1], np.inf)
 
-
-@inlined
-def _exponents(
-    kernels: Kernels,
-    inverse: Floats,
-    x: Floats,
-    run: tuple[int, int],
-    at: int,
-    work: Floats,
-    exponents: Floats,
-) -> None:
-    """For a run of kernels, write u_ja to work[a] and q_j to `exponents`, from index `at` on."""
-    first, count, start, dim = np.uint64(run[0]), np.uint64(run[1] - run[0]), np.uint64(at), len(x)
-    for a in range(dim):
-        position, scale = x[a], inverse[a] ** 2
-        for j in range(count):
-            gap = kernels.columns[a, first + j] - position
-            u = gap * gap * scale * kernels.precision[first + j]
-            so_far = kernels.penalty[first + j] if a == 0 else exponents[start + j]
-            work[a, start + j] = u
-            exponents[start + j] = so_far + 0.5 * u
+    count, block, limit = 0, 0, least + search.cutoff
+    while block < len(bounds):
+        first = block
+        while block < len(bounds) and bounds[np.uint64(block)] <= limit:
+            block += 1
+        if block > first:
+            search.runs[count, 0], search.runs[count, 1] = edges[first], edges[block]
+            count += 1
+        block += 1
+    if least > lowest + 4:  # Otherwise it is near enough to the true minimum.
+        for run in range(count):
+            least = _least_exponent(search, x, search.runs[run, 0], search.runs[run, 1], least)
+    return count, least
 
 
 @kernel
-def log_sums(
-    kernels: Kernels, bandwidths: Floats, points: Floats, tolerance: float, moments: Floats
-) -> Floats:
-    """log Σ_j exp(−q_j) at each point.
-
-    If `moments` has shape (d + 1, d), the points are the kernels' own centres and each leaves its
-    own kernel out. With the terms as weights, Σ_i w_i mean(u_a) is then added to its last row,
-    and Σ_i w_i cov(u_a, u_b) to the lower triangle of the others. Otherwise `moments` is empty.
-    """
-    dim, n = kernels.columns.shape
-    edges, inverse, cutoff = kernels.edges, 1 / bandwidths, np.log(n / tolerance)
-    out, bounds = np.empty(len(points)), np.empty(len(edges) - 1)
-    work, terms, means, x = np.empty((dim, n)), np.empty(n), np.empty(dim), np.empty(dim)
+def _add_up(
+    kernels: Kernels,
+    search: _Search,
+    points: Floats,
+    own: Floats,
+    out: Floats,
+    moments: Floats,
+    work: Floats,
+) -> None:
+    """A pass for each sum is faster than one for all, whose steps would wait on each other."""
+    rows, dim = search.rows, points.shape[1]
+    precision, penalty, terms, means = rows[dim], rows[dim + 1], work[dim], work[dim + 1]
     for i in range(len(points)):
-        for a in range(dim):
-            x[a] = points[i, a]
-        own = i if len(moments) else -1
-        block = _bound_blocks(kernels, inverse, x, bounds)
-        _exponents(kernels, inverse, x, (edges[block], edges[block + 1]), 0, work, terms)
-        least, lowest = np.inf, bounds[block]
-        for j in range(edges[block], edges[block + 1]):
-            if j != own:
-                least = min(least, terms[j - edges[block]])
-
-        count, block, limit = 0, 0, least + cutoff
-        while block < len(bounds):
-            first = block
-            while block < len(bounds) and bounds[block] <= limit:
-                block += 1
-            if block > first:
-                _exponents(kernels, inverse, x, (edges[first], edges[block]), count, work, terms)
-                if edges[first] <= own < edges[block]:
-                    terms[count + own - edges[first]] = np.inf
-                count += edges[block] - edges[first]
-            block += 1
-        if least > lowest + 4:  # Otherwise it is near enough to the true minimum.
-            for j in range(count):
-                least = min(least, terms[j])
-
+        if len(own):
+            penalty[i] = own[i]
+        runs, least = _find_runs(kernels, search, points[i])
+        count = 0
+        for run in range(runs):
+            first, length = search.runs[run, 0], search.runs[run, 1] - search.runs[run, 0]
+            # Whole vectors are faster than a remainder. The next run overwrites the excess.
+            padded = (length + _LANES - 1) & -_LANES
+            for a in range(dim):
+                position, scale = points[i, a], search.scales[a]
+                for k in range(padded):
+                    j, at = np.uint64(first + k), np.uint64(count + k)
+                    gap = rows[a, j] - position
+                    work[a, at] = u = gap * gap * scale * precision[j]
+                    terms[at] = (terms[at] if a else penalty[j]) + 0.5 * u
+            count += length
         total = 0.0
         for j in range(count):
             terms[j] = exp_of_negative(terms[j] - least)
+        for j in range(count):
             total += terms[j]
         out[i] = np.log(total) - least if least < np.inf else -np.inf
 
-        for a in range(dim if own >= 0 else 0):
-            first_moment = second_moment = 0.0
+        for a in range(dim if len(own) else 0):
+            penalty[i], first_moment, second_moment = kernels.penalty[i], 0.0, 0.0
             for j in range(count):
                 first_moment += terms[j] * work[a, j]
                 second_moment += terms[j] * work[a, j] * work[a, j]
             means[a] = first_moment / total
             moments[dim, a] += kernels.weights[i] * means[a]
-            moments[a, a] += kernels.weights[i] * (second_moment / total - means[a] ** 2)
+            moments[a, a] += kernels.weights[i] * (second_moment / total - means[a] * means[a])
             for b in range(a):
                 mixed_moment = 0.0
                 for j in range(count):
                     mixed_moment += terms[j] * work[a, j] * work[b, j]
                 moments[a, b] += kernels.weights[i] * (mixed_moment / total - means[a] * means[b])
-    return out
 
 
-@kernel
-def sums_on_grid(kernels: Kernels, bandwidths: Floats, coordinates: Floats, starts: Ints) -> Floats:
-    """Σ_j exp(−q_j) on a tensor grid, flattened. Axis a is coordinates[starts[a]:starts[a + 1]].
+def sums_on_grid(kernels: Kernels, bandwidths: Floats, axes: Axes) -> Floats:
+    """Σ_j exp(−q_j) on a tensor grid.
 
     Each kernel is a product over the axes, and is stamped on the nodes within its reach.
     """
+    widths = bandwidths[:, None] / np.sqrt(kernels.precision)
+    first, last = (
+        np.array([np.searchsorted(*pair) for pair in zip(axes, ends, strict=True)])
+        for ends in (kernels.columns - _GRID_REACH * widths, kernels.columns + _GRID_REACH * widths)
+    )
+    shape = np.array(grid_shape(axes))
+    nodes = np.zeros((len(axes), shape.max() + _LANES))
+    for row, axis in zip(nodes, axes, strict=True):
+        row[: len(axis)] = axis
+    out, factors, index = np.zeros(shape.prod() + _LANES), np.zeros_like(nodes), 0 * shape
+    _stamp(kernels, 0.5 / widths**2, nodes, shape, first, last - first, factors, index, out)
+    return out[:-_LANES].reshape(shape)
+
+
+@kernel
+def _stamp(
+    kernels: Kernels,
+    scales: Floats,
+    nodes: Floats,
+    shape: Ints,
+    first: Ints,
+    counts: Ints,
+    factors: Floats,
+    index: Ints,
+    out: Floats,
+) -> None:
     dim, n = kernels.columns.shape
-    lengths = starts[1:] - starts[:-1]
-    out = np.zeros(np.prod(lengths))
-    factors = np.empty((dim, lengths.max()))
-    first, count, index = np.empty(dim, np.int64), np.empty(dim, np.int64), np.empty(dim, np.int64)
     for j in range(n):
         lines = 1
         for a in range(dim):
-            axis, centre = coordinates[starts[a] : starts[a + 1]], kernels.columns[a, j]
-            width = bandwidths[a] / np.sqrt(kernels.precision[j])
-            first[a] = np.searchsorted(axis, centre - _GRID_REACH * width)
-            count[a] = np.searchsorted(axis, centre + _GRID_REACH * width) - first[a]
-            near, scale = axis[first[a] :], 0.5 / width**2
-            for k in range(count[a]):
-                factors[a, k] = exp_of_negative((near[k] - centre) ** 2 * scale)
-            lines *= count[a] if a < dim - 1 else min(count[a], 1)
+            centre, scale, count = kernels.columns[a, j], scales[a, j], counts[a, j]
+            padded, start = (count + _LANES - 1) & -_LANES, first[a, j]
+            for k in range(padded):
+                gap = nodes[a, np.uint64(start + k)] - centre
+                value = exp_of_negative(gap * gap * scale)
+                factors[a, k] = value if k < count else 0.0
+            lines *= count if a < dim - 1 else count > 0
             index[a] = 0
         height = np.exp(-kernels.penalty[j])
         for _ in range(lines):
             node, factor = 0, height
             for a in range(dim - 1):
-                node = (node + first[a] + index[a]) * lengths[a + 1]
+                node = (node + first[a, j] + index[a]) * shape[a + 1]
                 factor *= factors[a, index[a]]
-            start = np.uint64(node + first[dim - 1])
-            for k in range(np.uint64(count[dim - 1])):
-                out[start + k] += factor * factors[dim - 1, k]
+            for k in range(padded):
+                out[np.uint64(node + start + k)] += factor * factors[dim - 1, k]
             for a in range(dim - 2, -1, -1):
                 index[a] += 1
-                if index[a] < count[a]:
+                if index[a] < counts[a, j]:
                     break
                 index[a] = 0
-    return out

@@ -1,5 +1,6 @@
 """The paper's estimator, with scikit-learn's interface."""
 
+import pickle
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from functools import cache, partial
@@ -11,7 +12,7 @@ from hbsim.arrays import Floats
 from hbsim.errors import check_flag, check_integer
 from hbsim.estimators.base import DensityEstimator
 from hbsim.estimators.models import Model
-from hbsim.estimators.preparation.domain import Bounds, Scale, read_bounds, read_scale
+from hbsim.estimators.preparation.domain import Bounds, Scale
 from hbsim.estimators.preparation.weights import Weights
 from hbsim.estimators.wavelet.neighbours import WeightedSample, weigh
 from hbsim.estimators.wavelet.selection import Fitter, Settings, WaveletFit, check_settings
@@ -141,15 +142,21 @@ class WaveletDensity(DensityEstimator):
         alike: dict[object, list[Self]] = defaultdict(list)
         for each in estimators:
             each._check_settings()
-            domain = read_bounds(each.bounds).tobytes(), read_scale(each.scale).tobytes()
+            domain = pickle.dumps((each.bounds, each.scale))
             alike[each.rescale, each.ties, domain].append(each)
         for group in alike.values():
             data = group[0]._prepare(X, None, sample_weight)
             for other in group[1:]:
-                other._begin(X)
+                other._begin_as(group[0])
             fits = _fit_together(group, data.points, data.weights)
             for estimator, fit in zip(group, fits, strict=True):
                 estimator._adopt(data, fit)
+
+    def _begin_as(self, other: Self) -> None:
+        """As `_begin`, without checking the same rows again."""
+        for name in ("_model", "_table", "_model_jumps", "n_features_in_", "feature_names_in_"):
+            vars(self).pop(name, None)
+            vars(self).update({name: vars(other)[name]} if name in vars(other) else {})
 
     def idle_factors(self) -> tuple[str, ...]:
         """The factors that have no effect, and so must not multiply a study's cells."""

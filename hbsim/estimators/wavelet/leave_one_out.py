@@ -11,13 +11,13 @@ import numpy as np
 
 from hbsim.arrays import Floats, Ints
 from hbsim.estimators.wavelet.neighbours import WeightedSample
-from hbsim.jit import kernel
+from hbsim.jit import inner, kernel
 from hbsim.wavelets.basis import LevelCover, Stencil, get_stencil, tensor_factors
 from hbsim.wavelets.family import Family
 from hbsim.wavelets.sites import SiteNumbers
 
 _TILE_POINTS = 32
-_TILE_VALUES = 2**17
+_TILE_VALUES = 2**19
 
 
 class Basis(NamedTuple):
@@ -55,15 +55,49 @@ def stack_levels(family: Family, covers: list[LevelCover], details: bool) -> Bas
     )
 
 
-@kernel
+class Tile(NamedTuple):
+    """What kernels keep from one tile to the next."""
+
+    functions: Ints
+    """The function in each row."""
+    slot_of: Ints
+    """The first row of each site, and −1 outside the tile."""
+    site_start: Ints
+    head: Floats
+    line: Floats
+
+
+def new_tile(basis: Basis) -> Tile:
+    stencil = basis.stencil
+    return Tile(
+        np.empty(basis.sites * stencil.orientations, np.int64),
+        np.full(basis.sites, -1, np.int64),
+        np.empty(len(stencil.offsets), np.int64),
+        np.empty(len(stencil.offset_of) // stencil.factors),
+        np.empty(stencil.factors),
+    )
+
+
 def weighted_sums(sample: WeightedSample, basis: Basis, table: Floats) -> Floats:
     """S_c = Σ_i w_i ψ_c(X_i), for the functions in `table`."""
-    stencil = basis.stencil
-    n, size = len(sample.points), len(stencil.offset_of)
-    sums = np.zeros(basis.sites * stencil.orientations)
-    head, line = np.empty(size // stencil.factors), np.empty(stencil.factors)
-    in_cell = np.zeros(size)
-    block = in_cell.reshape(len(head), len(line))
+    tile = new_tile(basis)
+    head, line = tile.head, tile.line
+    sums, block = np.zeros(len(tile.functions)), np.zeros((len(head), len(line)))
+    _add_weighted(sample, basis, table, head, line, block, sums)
+    return sums
+
+
+@kernel
+def _add_weighted(
+    sample: WeightedSample,
+    basis: Basis,
+    table: Floats,
+    head: Floats,
+    line: Floats,
+    block: Floats,
+    sums: Floats,
+) -> None:
+    stencil, n = basis.stencil, len(sample.points)
     for level in range(len(basis.scales)):
         cell_of = basis.cell_of_point[level]
         for i in range(n):
@@ -74,25 +108,18 @@ def weighted_sums(sample: WeightedSample, basis: Basis, table: Floats) -> Floats
                 for k in range(len(line)):
                     block[r, k] += factor * line[k]
             if i == n - 1 or cell_of[i + 1] != cell_of[i]:
-                for f in range(size):
-                    site = basis.sites_of_cell[cell_of[i], stencil.offset_of[f]]
-                    sums[site * stencil.orientations + stencil.orientation_of[f]] += in_cell[f]
-                    in_cell[f] = 0.0
-    return sums
+                for r in range(len(head)):
+                    for k in range(len(line)):
+                        f = r * len(line) + k
+                        site = basis.sites_of_cell[cell_of[i], stencil.offset_of[f]]
+                        sums[site * stencil.orientations + stencil.orientation_of[f]] += block[r, k]
+                        block[r, k] = 0.0
 
 
-@kernel
-def open_tile(
-    sample: WeightedSample, basis: Basis, first: int, slot_of: Ints, functions: Ints, before: int
-) -> int:
-    """Give a row to each function that the tile from point `first` on meets. Returns the count.
-
-    functions[row] is the function in each row. A site's rows start at slot_of[site], which is −1
-    outside the tile. `before` is the count of the previous tile, whose rows are released.
-    """
-    orientations = basis.stencil.orientations
-    for row in range(0, before, orientations):
-        slot_of[functions[row] // orientations] = -1
+@inner
+def open_tile(sample: WeightedSample, basis: Basis, first: int, tile: Tile) -> int:
+    """Give a row to each function that the tile from point `first` on meets. Returns the count."""
+    orientations, slot_of, functions = basis.stencil.orientations, tile.slot_of, tile.functions
     last = min(first + basis.tile_points, len(sample.points))
     rows, cell = 0, -1
     for level in range(len(basis.scales)):
@@ -109,88 +136,70 @@ def open_tile(
     return rows
 
 
-@kernel
+@inner
+def close_tile(tile: Tile, rows: int, orientations: int) -> None:
+    for row in range(0, rows, orientations):
+        tile.slot_of[tile.functions[row] // orientations] = -1
+
+
+@inner
 def fill_tile(
-    sample: WeightedSample, basis: Basis, table: Floats, first: int, slot_of: Ints, rows: int
-) -> tuple[Floats, Floats]:
-    """ψ_c(X_i) and D_ic, with a row per function and a column per point of the tile."""
-    stencil, columns = basis.stencil, basis.tile_points
-    width, last = table.shape[2] // 2, min(first + columns, len(sample.points))
-    tile = np.zeros(2 * rows * columns)
-    head, line = np.empty(len(stencil.offset_of) // stencil.factors), np.empty(stencil.factors)
-    site_start = np.empty(len(stencil.offsets), np.uint64)
-    cell = -1
+    sample: WeightedSample, basis: Basis, table: Floats, first: int, tile: Tile, out: Floats
+) -> None:
+    """Write ψ_c(X_i) to the first half of `out`, and D_ic + w_i ψ_c(X_i) to the second.
+
+    Each has a row per function and a column per point of the tile.
+    """
+    stencil, columns, head, line = basis.stencil, basis.tile_points, tile.head, tile.line
+    width, last = stencil.factors // 2, min(first + columns, len(sample.points))
+    size, cell = len(out) // 2, -1
+    for at in range(len(out)):
+        out[at] = 0.0
     for level in range(len(basis.scales)):
         for i in range(first, last):
             for e in range(sample.start[i], sample.start[i + 1]):
                 m, scale = sample.source[e], basis.scales[level]
                 if basis.cell_of_point[level, m] != cell:
                     cell = basis.cell_of_point[level, m]
-                    for o in range(len(site_start)):
-                        site_start[o] = slot_of[np.uint64(basis.sites_of_cell[cell, o])] * columns
+                    for o in range(len(tile.site_start)):
+                        site = np.uint64(basis.sites_of_cell[cell, o])
+                        tile.site_start[o] = tile.slot_of[site] * columns
                 tensor_factors(table, stencil.factors, sample.points, m, scale, head, line)
-                # X_i itself fills ψ, in the first half. Its term in D is added below.
-                weight, half = (1.0, 0) if m == i else (sample.change[e], rows)
+                weight, half = (1.0, 0) if m == i else (sample.change[e], size)
                 for r in range(len(head)):
-                    factor, f = weight * head[r], r * stencil.factors
-                    offset = np.uint64(stencil.offset_of[f])
-                    shift = np.uint64((half + stencil.orientation_of[f]) * columns + i - first)
-                    for o in range(np.uint64(width)):
-                        at = site_start[offset + o] + shift
-                        tile[at] += factor * line[o]
-                        if stencil.orientations > 1:
-                            tile[at + np.uint64(columns)] += factor * line[np.uint64(width) + o]
-    both, weights = tile.reshape(2, rows, columns), sample.weights[first:last]
-    psi, changes = both[0], both[1]
-    for row in range(rows):
-        for p in range(last - first):
-            changes[row, p] -= weights[p] * psi[row, p]
-    return psi, changes
+                    factor, f = weight * head[r], np.uint64(r * stencil.factors)
+                    offset = stencil.offset_of[f]
+                    shift = half + stencil.orientation_of[f] * columns + i - first
+                    for o in range(width):
+                        to = tile.site_start[np.uint64(offset + o)] + shift
+                        out[np.uint64(to)] += factor * line[o]
+                        out[np.uint64(to + columns)] += factor * line[np.uint64(width + o)]
 
 
-@kernel
-def criterion_terms(
-    sample: WeightedSample, basis: Basis, sums: Floats, first: int, slot_of: Ints, functions: Ints
-) -> tuple[Floats, Floats]:
-    """Each function's terms in G_i and in the excess E_i = N_i − Σ S_c S̃_c, on one tile.
-
-    They are (S_c + D_ic) ψ̃_c(X_i) and (S_c + D_ic)(S̃_c + D̃_ic) − S_c S̃_c. A tilde marks the
-    reconstruction functions, and `sums` has the two rows S and S̃.
-    """
-    rows = len(functions)
-    fit, excess = fill_tile(sample, basis, basis.reconstruction, first, slot_of, rows)
-    if basis.is_biorthogonal:
-        changes = fill_tile(sample, basis, basis.decomposition, first, slot_of, rows)[1]
-        for row in range(rows):
-            total, dual = sums[0, functions[row]], sums[1, functions[row]]
-            for p in range(basis.tile_points):
-                fit[row, p] *= total + changes[row, p]
-                excess[row, p] = (total + changes[row, p]) * excess[row, p] + dual * changes[row, p]
-    else:
-        for row in range(rows):
-            total = sums[0, functions[row]]
-            for p in range(basis.tile_points):
-                fit[row, p] *= total + excess[row, p]
-                excess[row, p] *= 2 * total + excess[row, p]
-    return fit, excess
-
-
-@kernel
 def jackknife_deviations(sample: WeightedSample, basis: Basis) -> Floats:
     """sd_i(D_ic) over all n points, for every function c."""
-    n, count = len(sample.points), basis.sites * basis.stencil.orientations
-    totals, squares = np.zeros(count), np.zeros(count)
-    slot_of, functions, rows = np.full(basis.sites, -1), np.empty(count, np.int64), 0
-    for first in range(0, n, basis.tile_points):
-        rows = open_tile(sample, basis, first, slot_of, functions, rows)
-        changes = fill_tile(sample, basis, basis.decomposition, first, slot_of, rows)[1]
+    tile = new_tile(basis)
+    moments = np.zeros((2, len(tile.functions)))
+    _add_moments(sample, basis, tile, moments)
+    mean, mean_square = moments / len(sample.points)
+    return np.sqrt(np.maximum(mean_square - mean**2, 0.0))
+
+
+@kernel
+def _add_moments(sample: WeightedSample, basis: Basis, tile: Tile, moments: Floats) -> None:
+    columns, values = basis.tile_points, np.empty(0)
+    for first in range(0, len(sample.points), columns):
+        rows = open_tile(sample, basis, first, tile)
+        if len(values) < 2 * rows * columns:
+            values = np.empty(3 * rows * columns)
+        fill_tile(sample, basis, basis.decomposition, first, tile, values[: 2 * rows * columns])
+        weights = sample.weights[first : first + columns]
         for row in range(rows):
             total = square = 0.0
-            for p in range(basis.tile_points):
-                total += changes[row, p]
-                square += changes[row, p] ** 2
-            totals[functions[row]] += total
-            squares[functions[row]] += square
-    for c in range(count):
-        squares[c] = np.sqrt(max(squares[c] / n - (totals[c] / n) ** 2, 0.0))
-    return squares
+            for p in range(len(weights)):
+                psi = values[np.uint64(row * columns + p)]
+                change = values[np.uint64((rows + row) * columns + p)] - weights[p] * psi
+                total, square = total + change, square + change * change
+            moments[0, tile.functions[row]] += total
+            moments[1, tile.functions[row]] += square
+        close_tile(tile, rows, basis.stencil.orientations)

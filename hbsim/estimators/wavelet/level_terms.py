@@ -15,7 +15,7 @@ from hbsim.arrays import Floats, Ints
 from hbsim.estimators.wavelet.leave_one_out import Basis
 from hbsim.estimators.wavelet.neighbours import WeightedSample
 from hbsim.jit import kernel
-from hbsim.wavelets.basis import tensor_factors
+from hbsim.wavelets.basis import along_axis
 from hbsim.wavelets.expansion import evaluate_in_cells
 
 
@@ -29,24 +29,14 @@ def fits_and_excesses(sample: WeightedSample, basis: Basis, sums: Floats) -> tup
         return evaluate_in_cells(table, basis.stencil, scale, column, sample.points, *cells, order)
 
     fitted = dual = series(basis.reconstruction, sums[0])
-    second = first = _fathers_by_axis(basis.reconstruction, sample.points, scale)
+    second = first = along_axis(basis.reconstruction, basis.stencil.factors, sample.points, scale)
     if basis.is_biorthogonal:
         dual = series(basis.decomposition, sums[1])
-        first = _fathers_by_axis(basis.decomposition, sample.points, scale)
+        first = along_axis(basis.decomposition, basis.stencil.factors, sample.points, scale)
     corners = np.floor(sample.points * scale).astype(np.int64)
-    return _combine(sample, corners, first, second, fitted, dual)
-
-
-@kernel
-def _fathers_by_axis(table: Floats, points: Floats, scale: float) -> Floats:
-    """Shape (n, d, width): √scale · φ(scale · x_a − z) for z = ⌊scale · x_a⌋ − 0, 1, …"""
-    width, coordinates = table.shape[2] // 2, points.reshape(-1, 1)
-    values, head, line = np.empty((len(coordinates), width)), np.empty(1), np.empty(width)
-    for i in range(len(coordinates)):
-        tensor_factors(table, width, coordinates, i, scale, head, line)
-        for o in range(width):
-            values[i, o] = line[o]
-    return values.reshape(points.shape[0], points.shape[1], width)
+    fits, excesses = fitted.copy(), np.zeros(len(fitted))
+    _combine(sample, corners, first, second, fitted, dual, fits, excesses)
+    return fits, excesses
 
 
 @kernel
@@ -57,10 +47,11 @@ def _combine(
     second: Floats,
     fitted: Floats,
     dual: Floats,
-) -> tuple[Floats, Floats]:
-    """The two formulas above."""
+    fits: Floats,
+    excesses: Floats,
+) -> None:
+    """Complete the two formulas above."""
     n, dim, width = first.shape
-    fits, excesses = fitted.copy(), np.zeros(n)
     for i in range(n):
         for e in range(sample.start[i], sample.start[i + 1]):
             x = sample.source[e]
@@ -75,4 +66,3 @@ def _combine(
                 excesses[i] += term * sample.change[f]
                 if y == i:
                     fits[i] += term
-    return fits, excesses

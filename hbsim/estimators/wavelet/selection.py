@@ -1,6 +1,6 @@
 """The paper's estimator: level and threshold by Hellinger-Bhattacharyya cross-validation."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple
@@ -10,6 +10,12 @@ import numpy as np
 from hbsim.arrays import Axes, Floats, Ints
 from hbsim.choices import CRITERIA, MAX_DELTA_J, MAX_LEVEL, RULES
 from hbsim.errors import InputError, check_choice, check_integer
+from hbsim.estimators.wavelet.coarse_levels import (
+    coarse_deviations,
+    coarse_path,
+    factorise,
+    is_coarse,
+)
 from hbsim.estimators.wavelet.leave_one_out import (
     Basis,
     jackknife_deviations,
@@ -195,8 +201,17 @@ class Fitter:
         basis = stack_levels(self.family, covers, details=True)
         sums = self._sums(basis)
         wanted = sorted({_ranking_of(request) for request in curves})
-        rankings = dict(zip(wanted, self._rank(basis, covers, sums[0], wanted), strict=True))
-        followed = follow_rankings(self.sample, basis, sums, list(rankings.values()))
+        factors = factorise(self.sample, self.family, covers) if is_coarse(covers[-1]) else None
+        deviations = np.ones_like(sums[0])
+        if any(rule == "jackknife" for rule, _ in wanted):
+            deviations = (
+                coarse_deviations(factors) if factors else jackknife_deviations(self.sample, basis)
+            )
+        rankings = dict(zip(wanted, _rank(covers, sums[0], deviations, wanted), strict=True))
+        if factors:
+            followed = [coarse_path(factors, sums, *ranking) for ranking in rankings.values()]
+        else:
+            followed = follow_rankings(self.sample, basis, sums, list(rankings.values()))
         paths = dict(zip(wanted, followed, strict=True))
 
         lattices = [Lattice(self.family, c.level, c.sites, True) for c in covers]
@@ -218,25 +233,6 @@ class Fitter:
             fits[request] = WaveletFit(*estimates[choice], top, level_curve, curve[1:], best, count)
         return fits
 
-    def _rank(
-        self, basis: Basis, covers: list[LevelCover], sums: Floats, wanted: list[tuple[str, int]]
-    ) -> list[tuple[Ints, Ints]]:
-        """For each rule and ΔJ, the fathers at j₀ and the details from the highest score down."""
-        top, orientations = covers[-1].level + 1, basis.stencil.orientations
-        level = np.repeat([c.level for c in covers], [len(c.sites) * orientations for c in covers])
-        is_father = np.arange(len(sums)) % orientations == 0
-        deviations = np.ones_like(sums)
-        if any(rule == "jackknife" for rule, _ in wanted):
-            deviations = jackknife_deviations(self.sample, basis)
-        rankings = []
-        for rule, delta_j in wanted:
-            coarsest = top - delta_j
-            c = np.flatnonzero(~is_father & (level >= coarsest) & (sums != 0))
-            scores = threshold_scores(rule, sums[c], deviations[c], level[c], coarsest, top)
-            fathers = np.flatnonzero(is_father & (level == coarsest))
-            rankings.append((fathers, c[np.argsort(-scores, kind="stable")]))
-        return rankings
-
     def _threshold_curve(self, criterion: str, path: Path) -> Floats:
         if criterion == "normalised":
             return normalised_criterion(self.n, self.k, path.normalised)
@@ -248,6 +244,20 @@ class Fitter:
         norm = float(np.sqrt(Expansion(self.family, lattices, sums).squared_norm()))
         root = Expansion(self.family, lattices, [level / norm for level in sums])
         return root, omega(self.n, self.k) * norm
+
+
+def _rank(
+    covers: list[LevelCover], sums: Floats, deviations: Floats, wanted: list[tuple[str, int]]
+) -> Iterator[tuple[Ints, Ints]]:
+    """For each rule and ΔJ, the fathers at j₀ and the details from the highest score down."""
+    top, orientations = covers[-1].level + 1, 2 ** covers[-1].sites.shape[1]
+    level = np.repeat([c.level for c in covers], [len(c.sites) * orientations for c in covers])
+    is_father = np.arange(len(sums)) % orientations == 0
+    for rule, delta_j in wanted:
+        coarsest = top - delta_j
+        c = np.flatnonzero(~is_father & (level >= coarsest) & (sums != 0))
+        scores = threshold_scores(rule, sums[c], deviations[c], level[c], coarsest, top)
+        yield np.flatnonzero(is_father & (level == coarsest)), c[np.argsort(-scores, kind="stable")]
 
 
 def _ranking_of(request: Settings) -> tuple[str, int]:

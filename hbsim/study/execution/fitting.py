@@ -190,6 +190,8 @@ class Fitting:
 
 
 def _storable(value: Any) -> Any:
+    if type(value) in (int, float):
+        return value
     if isinstance(value, Integral | np.bool_):
         return int(value)
     if isinstance(value, Real):
