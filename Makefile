@@ -3,8 +3,10 @@ PYTHON ?= python3
 BIN := .venv/bin
 HBSIM := $(BIN)/hbsim
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
+RELEASE := 7886a2f
 
-.PHONY: tables figures battery beyond report all test lint bench accuracy wheel-check
+.PHONY: tables figures battery beyond arena report all docs
+.PHONY: test lint lowest bench accuracy wheel-check slurm-check
 .NOTPARALLEL:
 
 tables: .venv/.base
@@ -27,11 +29,19 @@ beyond: .venv/.base
 	$(HBSIM) tables --study beyond
 	$(HBSIM) figures --study beyond
 
+arena: .venv/.bench
+	$(HBSIM) run experiment=arena > /dev/null || [ $$? = 1 ]  # Some rivals fail on some laws.
+	$(HBSIM) tables --study arena
+	$(HBSIM) figures --study arena
+
 # The report shows every study that is stored. The published one comes from `make all`.
 report: figures
 	$(HBSIM) report
 
-all: battery beyond report
+all: battery beyond arena report
+
+docs: .venv/.dev
+	$(BIN)/mkdocs build --strict --quiet
 
 test: .venv/.dev
 	$(BIN)/python -m pytest -n 2
@@ -42,7 +52,13 @@ lint: .venv/.dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-bench: .venv/.dev
+# The tests, with each direct dependency at the lower bound that pyproject.toml gives it.
+lowest: .venv/.dev
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python build/lowest
+	$(BIN)/uv pip install --quiet --python build/lowest --resolution lowest-direct -e '.[test]'
+	build/lowest/bin/python -m pytest -n 2
+
+bench: .venv/.dev build/release
 	$(BIN)/python -m benchmarks $(ONLY)
 
 accuracy: .venv/.dev
@@ -52,6 +68,12 @@ accuracy: .venv/.dev
 wheel-check: .venv/.dev
 	bash .ci/check-wheel
 
+slurm-check: .venv/.dev
+	bash .ci/check-slurm
+
+build/release: | .venv/.dev
+	$(INSTALL) --no-deps --target $@ git+file://$(CURDIR)@$(RELEASE)
+
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "hbsim needs Python 3.11 or later. Name one: make PYTHON=python3.12")'
 	$(PYTHON) -m venv .venv
@@ -60,6 +82,10 @@ $(BIN)/python:
 	$(INSTALL) -e .
 	touch $@
 
+.venv/.bench: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) -e '.[bench]'
+	touch .venv/.base $@
+
 .venv/.dev: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) -e '.[dev]'
-	touch .venv/.base $@
+	touch .venv/.base .venv/.bench $@

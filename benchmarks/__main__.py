@@ -1,23 +1,26 @@
-"""hbsim beside its peers, in one run:  python -m benchmarks [peers study scaling store startup]"""
+"""hbsim beside its peers and its first release, in one run:  python -m benchmarks [PART ...]"""
 
 import sys
 
-from hbsim.study.provenance import describe_machine
-
-from benchmarks import estimators, studies
+from benchmarks import estimators, kernels, overheads, studies
 from benchmarks.measuring import report
 from hbsim.errors import check_choice
+from hbsim.study.storage.provenance import describe_machine
 
 PARTS = {
-    "peers": estimators.against_peers,
     "study": studies.whole_study,
-    "scaling": estimators.scaling,
+    "first": studies.first_study,
+    "beyond": studies.beyond,
     "store": studies.large_store,
     "startup": studies.startup,
+    "overheads": overheads.all_three,
+    "kernels": kernels.against_plain_loops,
+    "scaling": estimators.scaling,
+    "peers": estimators.against_peers,
 }
 
 if __name__ == "__main__":
     chosen = [check_choice("part", name, PARTS) for name in sys.argv[1:]] or list(PARTS)
     print(describe_machine())
-    checks = [check for name in chosen for check in PARTS[name]()]
-    report(checks)
+    for name in chosen:
+        report(list(PARTS[name]()))

@@ -2,31 +2,33 @@
 
 import tracemalloc
 from collections.abc import Callable, Iterator
-from functools import cache, partial
+from functools import partial
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
+from unittest.mock import patch
 
 import numpy as np
 from KDEpy import FFTKDE
 from scipy.interpolate import RegularGridInterpolator
 from scipy.stats import gaussian_kde
+from sklearn.mixture import GaussianMixture
 from sklearn.model_selection import GridSearchCV
 from sklearn.neighbors import KernelDensity
 from threadpoolctl import threadpool_limits
 
 import hbsim
-from benchmarks.measuring import OUTPUT, Check, seconds
+from benchmarks.measuring import CHECKOUT, OUTPUT, RELEASE, Check, run_python, seconds
 from hbsim.arrays import Floats
 from hbsim.choices import ESTIMATORS
-from hbsim.report import style
+from hbsim.estimators.kernel import cells
+from hbsim.report.figures import style
 
 TRUTH = hbsim.get_density("claw")
 SAMPLE = TRUTH.sample(6000, 0)
 STATSMODELS = "statsmodels cv_ml"
 
 
-@cache
 def statsmodels_fit() -> tuple[float, Any]:
     """The yardstick: the time of one cv_ml fit at n = 6000."""
     fit = hbsim.CrossValidatedKDE(solver="statsmodels").fit(SAMPLE[:20])
@@ -60,7 +62,7 @@ def against_peers() -> Iterator[Check]:
     makers |= {"scipy gaussian_kde": _scipy, "KDEpy FFTKDE": _kdepy}
     with threadpool_limits(1):
         fits = {name: make(SAMPLE) for name, make in makers.items()}
-        times = {name: seconds(partial(make, SAMPLE), 9) for name, make in makers.items()}
+        times = {name: seconds(partial(make, SAMPLE)) for name, make in makers.items()}
         name = "scikit-learn, 5-fold CV"
         times[name] = seconds(lambda: fits.update({name: _scikit_learn(SAMPLE)}), repeats=1)
         times[STATSMODELS], fits[STATSMODELS] = statsmodels_fit()
@@ -95,7 +97,7 @@ def _plot(times: dict[str, float], errors: dict[str, float], path: Path) -> None
     with style.house_style():
         figure, (ax,) = style.panels(1, height=0.6)
         for name, error in errors.items():
-            look = style.line_style(name not in ESTIMATORS.values())
+            look = style.line_style(int(name not in ESTIMATORS.values()))
             ax.plot(times[name], error, **look, markersize=5)
             below = name in (STATSMODELS, "AdaptiveKDE", "AveragedWaveletDensity", "KDEpy FFTKDE")
             offset = (0, -11 if below else 6)
@@ -109,40 +111,57 @@ def _plot(times: dict[str, float], errors: dict[str, float], path: Path) -> None
             ylabel="squared Hellinger distance",
         )
         ax.margins(0.18, 0.12)
-        style.plain_log_axis(ax.yaxis)
+        style.log_axis(ax, "y")
         path.parent.mkdir(parents=True, exist_ok=True)
         path.write_bytes(style.Picture(path.stem, "", figure).as_png())
 
 
-def _traced_fit(name: str, n: int, dim: int = 2) -> tuple[float, float]:
-    """Seconds, and the peak in MB of what the fit allocates, in numpy and numba alike."""
-    X = TRUTH.sample(n, 0) if dim == 2 else np.random.default_rng(0).normal(size=(n, dim))
-    estimator = getattr(hbsim, name)().fit(SAMPLE[:100])
-    elapsed = seconds(lambda: estimator.fit(X), repeats=3 if n <= 100_000 and dim == 2 else 1)
+_FOUR_DIMENSIONS = """
+import hbsim, numpy, timeit
+X = numpy.random.default_rng(0).normal(size=(2000, 4))
+print(min(timeit.repeat(lambda: hbsim.WaveletDensity().fit(X), number=1, repeat=3)))
+"""
+
+
+def _fit_seconds(name: str, X: Floats) -> float:
+    estimator = getattr(hbsim, name)().fit(X[:11_000])
+    return seconds(lambda: estimator.fit(X), repeats=3 if len(X) <= 10_000 else 1)
+
+
+def _fit_megabytes(name: str, X: Floats) -> float:
+    """The peak of what the fit allocates, in numpy and numba alike."""
     tracemalloc.start()
-    estimator.fit(X)
+    getattr(hbsim, name)().fit(X)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    return elapsed, peak / 1e6
+    return peak / 1e6
+
+
+@threadpool_limits.wrap(1)
+def _scaling() -> list[Check]:
+    X, checks = TRUTH.sample(10**6, 0), []
+    for name in ESTIMATORS.values():
+        small, large = (_fit_seconds(name, X[: 10**power]) for power in (4, 5))
+        checks.append(Check(f"{name}, n = 10⁵: seconds", large))
+        checks.append(Check("the same, over n = 10⁴", large / small, at_most=15))
+    for name in ("WaveletDensity", "AveragedWaveletDensity"):
+        checks.append(Check(f"{name}, n = 10⁶: seconds", _fit_seconds(name, X), at_most=60))
+        checks.append(Check("the same: MB", _fit_megabytes(name, X), at_most=4000))
+    for make in (hbsim.CrossValidatedKDE, hbsim.AdaptiveKDE):
+        merged = make().fit(X[:100_000]).bandwidth_
+        with patch.object(cells, "EXACT_ROWS", len(X)):
+            gap = np.abs(merged / make().fit(X[:100_000]).bandwidth_ - 1).max()
+        checks.append(Check(f"{make.__name__}, n = 10⁵: % off the exact", 100 * gap, at_most=1))
+    search = seconds(lambda: [GaussianMixture(k, n_init=3).fit(X[:2000]) for k in range(1, 10)], 3)
+    ratio = _fit_seconds("StackedDensity", X[:2000]) / search
+    return [*checks, Check("StackedDensity, n = 2000, over a BIC search", ratio, at_most=4)]
 
 
 def scaling() -> Iterator[Check]:
-    for name in ("WaveletDensity", "AveragedWaveletDensity"):
-        times, peaks = np.array([_traced_fit(name, 10**power) for power in (4, 5, 6)]).T
-        for step, label in enumerate(["10⁴ to 10⁵", "10⁵ to 10⁶"]):
-            yield Check(
-                f"{name}, n from {label}: time ratio", times[step + 1] / times[step], at_most=15
-            )
-            yield Check(
-                f"{name}, n from {label}: memory ratio", peaks[step + 1] / peaks[step], at_most=12
-            )
-        yield Check(f"{name}, n = 10⁶: seconds", times[-1], at_most=60)
-        yield Check(f"{name}, n = 10⁶: MB", peaks[-1], at_most=4000)
-    elapsed, peak = _traced_fit("WaveletDensity", 2000, dim=4)
-    yield Check("WaveletDensity, n = 2000 in four dimensions: seconds", elapsed)
-    yield Check("WaveletDensity, n = 2000 in four dimensions: MB", peak)
-    large = TRUTH.sample(100_000, 0)
-    yield Check(
-        "CrossValidatedKDE, n = 10⁵: seconds",
-        seconds(lambda: hbsim.CrossValidatedKDE().fit(large), 1),
+    yield from _scaling()
+    old, new = (
+        float(run_python("-c", _FOUR_DIMENSIONS, version=version).output)
+        for version in (RELEASE, CHECKOUT)
     )
+    yield Check("WaveletDensity, n = 2000 in four dimensions: seconds", new)
+    yield Check("time over the release's", new / old, at_most=1 / 3)

@@ -1,8 +1,9 @@
 """Timing calls and commands, and setting figures against their targets."""
 
+import os
 import statistics
-import subprocess
 import sys
+import tempfile
 import time
 from collections.abc import Callable
 from contextlib import suppress
@@ -11,7 +12,10 @@ from typing import NamedTuple
 
 import psutil
 
-OUTPUT = Path("build/bench")
+CHECKOUT = Path(__file__).resolve().parents[1]
+OUTPUT = CHECKOUT / "build/bench"
+RELEASE = CHECKOUT / "build/release"
+"""Where `make bench` installs the first release."""
 
 
 class Check(NamedTuple):
@@ -23,8 +27,8 @@ class Check(NamedTuple):
 
 class Usage(NamedTuple):
     seconds: float
-    parent_mb: float
-    total_mb: float
+    mb: float
+    output: str
 
 
 def seconds(call: Callable[[], object], repeats: int = 5) -> float:
@@ -37,26 +41,46 @@ def seconds(call: Callable[[], object], repeats: int = 5) -> float:
     return statistics.median(times)
 
 
-def run_hbsim(*arguments: str) -> Usage:
-    """The wall time of a command, and the peaks of resident memory, read ten times a second."""
-    started, parent, total = time.perf_counter(), 0, 0
-    command = [sys.executable, "-m", "hbsim", *arguments]
-    process = psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-    while True:
-        with suppress(psutil.Error):
-            own = process.memory_info().rss
-            children = sum(child.memory_info().rss for child in process.children())
-            parent, total = max(parent, own), max(total, own + children)
-        with suppress(psutil.TimeoutExpired):
-            if process.wait(0.1):
-                raise RuntimeError(f"hbsim {' '.join(arguments)} failed")
-            return Usage(time.perf_counter() - started, parent / 1e6, total / 1e6)
+def run_python(*arguments: str, version: Path = CHECKOUT, **variables: str) -> Usage:
+    """The wall time of a program, and the peak memory of all its processes, read twice a second.
+
+    A page that several of them share counts once.
+    """
+    if not (version / "hbsim").is_dir():
+        sys.exit(f"{version} is missing. Run: make bench")
+    with tempfile.TemporaryDirectory() as folder, open(Path(folder, "output"), "w+") as output:
+        started, peak = time.perf_counter(), 0
+        process = psutil.Popen(
+            [sys.executable, *arguments],
+            cwd=folder,
+            stdout=output,
+            stderr=output,
+            env=os.environ | variables | {"PYTHONPATH": str(version)},
+        )
+        while process.poll() is None:
+            with suppress(psutil.Error):
+                family = [process, *process.children(recursive=True)]
+                peak = max(peak, sum(each.memory_full_info().pss for each in family))
+            with suppress(psutil.TimeoutExpired):
+                process.wait(0.5)
+        elapsed = time.perf_counter() - started
+        output.seek(0)
+        if process.returncode:
+            raise RuntimeError(f"{' '.join(arguments)} failed: {output.read()[-2000:]}")
+        return Usage(elapsed, peak / 1e6, output.read())
+
+
+def run_hbsim(*arguments: str, version: Path = CHECKOUT, **variables: str) -> Usage:
+    return run_python("-m", "hbsim", *arguments, version=version, **variables)
 
 
 def report(checks: list[Check]) -> None:
     print("\n| what | measured | target | met |\n| --- | ---: | ---: | --- |")
     for what, value, low, high in checks:
-        target = f"≥ {low:,}" if low is not None else f"≤ {high:,}" if high is not None else ""
+        target = (
+            f"≥ {low:,.4g}" if low is not None else f"≤ {high:,.4g}" if high is not None else ""
+        )
         is_met = (low is None or value >= low) and (high is None or value <= high)
         shown = f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
-        print(f"| {what} | {shown} | {target} | {('yes' if is_met else 'NO') if target else ''} |")
+        verdict = ("yes" if is_met else "NO") if target else ""
+        print(f"| {what} | {shown} | {target} | {verdict} |", flush=True)

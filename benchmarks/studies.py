@@ -1,93 +1,75 @@
-"""Whole commands: the thresholding study, a large store, and start-up."""
+"""Whole commands, each beside the first release: studies, a large store, and start-up."""
 
-import cProfile
-import pstats
 import tempfile
 from collections.abc import Iterator
+from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
-from hbsim.study.schema import ROW_SCHEMA
-from hbsim.study.store import Store
 
 import hbsim
-from benchmarks.estimators import statsmodels_fit
-from benchmarks.measuring import Check, Usage, run_hbsim
+from benchmarks.measuring import CHECKOUT, RELEASE, Check, Usage, run_hbsim
+from hbsim.choices import FACTORS
+from hbsim.study.storage.store import Store
 
-# Where the time goes: a name for each stage, and the file and function that do it.
-_STAGES = {
-    "KDE bandwidths": ("kde.py", "_fit_model"),
-    "threshold paths": ("threshold_path.py", "follow_rankings"),
-    "level curves": ("selection.py", "level_curve"),
-    "rankings and jackknife": ("selection.py", "_rank"),
-    "Hellinger distances": ("distances.py", "measure"),
-    "neighbours": ("neighbours.py", "weigh"),
-}
+
+def _in_both(title: str, experiment: str, target: float, *keys: str) -> Iterator[Check]:
+    """The same study in the release and in the checkout, each with its kernels compiled."""
+    usages: list[Usage] = []
+    with tempfile.TemporaryDirectory() as folder:
+        for version in (RELEASE, CHECKOUT):
+            study = "run", f"experiment={experiment}", "jobs=2"
+            run_hbsim(*study, "replicates=1", "n=250", version=version)
+            results = f"results={folder}/{len(usages)}"
+            usages.append(run_hbsim(*study, *keys, results, version=version))
+        old, new = (hbsim.load_results(Path(folder, name)) for name in "01")
+    both = old.merge(new, on=["density", "n", "replicate", "method", *FACTORS], how="outer")
+    counts = [both[[f"level{side}", f"coefficients{side}"]].fillna(-1) for side in ("_x", "_y")]
+    yield Check(f"{title}: seconds", usages[1].seconds)
+    yield Check("time over the release's", usages[1].seconds / usages[0].seconds, at_most=target)
+    yield Check("MB, all processes", usages[1].mb)
+    yield Check("memory over the release's", usages[1].mb / usages[0].mb, at_most=1)
+    yield Check("largest difference in H²", np.abs(both.h2_x - both.h2_y).to_numpy().max())
+    yield Check("levels and counts that differ", np.sum(counts[0].values != counts[1].values))
 
 
 def whole_study() -> Iterator[Check]:
-    with tempfile.TemporaryDirectory() as folder:
-
-        def study(results: str, *keys: str) -> Usage:
-            return run_hbsim("run", "experiment=thresholding", f"results={folder}/{results}", *keys)
-
-        study("compiled", "replicates=1", "n=250")
-        short, whole = study("short", "jobs=2", "replicates=10"), study("whole", "jobs=2")
-        again, tables = study("whole"), run_hbsim("tables", "--results", f"{folder}/whole")
-        alone = study("alone", "jobs=1")
-        _print_profile(f"{folder}/profiled")
-    yield Check("thresholding study on two cores: seconds", whole.seconds, at_most=300)
-    yield Check(
-        "the same, as a fraction of one statsmodels fit",
-        whole.seconds / statsmodels_fit()[0],
-        at_most=1,
-    )
-    yield Check("the same: MB, all processes", whole.total_mb, at_most=2000)
-    yield Check(
-        "two workers against one: times as fast", alone.seconds / whole.seconds, at_least=1.8
-    )
-    yield Check("parent's memory, 100 replicates against 10", whole.parent_mb / short.parent_mb)
-    yield Check("a finished `make tables` again: seconds", again.seconds + tables.seconds)
+    return _in_both("the thresholding study", "thresholding", 1 / 2)
 
 
-def _print_profile(results: str) -> None:
-    hbsim.run("thresholding", replicates=1, jobs=1, results=results)
-    with cProfile.Profile() as profile:
-        hbsim.run("thresholding", replicates=6, jobs=1, results=results)
-    timings = vars(pstats.Stats(profile))["stats"]
+def beyond() -> Iterator[Check]:
+    return _in_both("the cells of `beyond`, four replicates", "beyond", 1 / 3, "replicates=4")
 
-    def total(file: str, function: str) -> float:
-        return sum(
-            t[3]
-            for (path, _, name), t in timings.items()
-            if path.endswith(file) and name == function
+
+def first_study() -> Iterator[Check]:
+    """`hbsim run` with its defaults, and nothing compiled."""
+    with tempfile.TemporaryDirectory() as empty:
+        old, new = (
+            run_hbsim("run", "jobs=2", version=version, NUMBA_CACHE_DIR=f"{empty}/{version.name}")
+            for version in (RELEASE, CHECKOUT)
         )
-
-    shares = {
-        stage: total(*where) / total("worker.py", "run_task") for stage, where in _STAGES.items()
-    }
-    print("\n| stage | share of the workers' time |\n| --- | ---: |")
-    for stage, share in (shares | {"all else": 1 - sum(shares.values())}).items():
-        print(f"| {stage} | {share:.0%} |")
+    yield Check("a first study: seconds", new.seconds)
+    yield Check("time over the release's", new.seconds / old.seconds, at_most=1 / 2)
+    yield Check("times that it says it is compiling", new.output.count("Compiling"), at_least=1)
 
 
 def large_store() -> Iterator[Check]:
     """Real rows, repeated as new replicates up to a million, in files of a run's usual size."""
     with tempfile.TemporaryDirectory() as folder:
         hbsim.run("thresholding", replicates=1, results=folder)
-        store = Store(folder)
-        rows = pa.concat_tables(
-            [store.read_rows(name, ROW_SCHEMA.names) for name in store.row_files()] * 2
-        )
-        column, rng = ROW_SCHEMA.get_field_index, np.random.default_rng(0)
-        for first in range(1, 1_000_000 // (len(rows) // 2) + 1, 2):
-            table = rows.set_column(
-                column("replicate"), "replicate", [np.repeat([first, first + 1], len(rows) // 2)]
-            )
-            store.write_rows(table.set_column(column("h2"), "h2", [rng.random(len(rows))]))
+        store, rng = Store(folder), np.random.default_rng(0)
+        for kind in ("rows", "values"):
+            parts = [store.read(path, lambda _: True) for path in store.files(kind)]
+            rows = pa.concat_tables(parts * 2, promote_options="default")
+            for first in range(1, 1_000_000 // (len(rows) // 2) + 1, 2):
+                new = {"replicate": np.repeat([first, first + 1], len(rows) // 2)}
+                new |= {"h2": rng.random(len(rows))} if kind == "rows" else {}
+                for name, values in new.items():
+                    rows = rows.set_column(rows.schema.get_field_index(name), name, [values])
+                store.write(kind, rows)
         usage = run_hbsim("summary", "--results", folder)
     yield Check("`hbsim summary` on a million rows: seconds", usage.seconds, at_most=10)
-    yield Check("the same: MB", usage.total_mb, at_most=2000)
+    yield Check("the same: MB", usage.mb, at_most=2000)
 
 
 def startup() -> Iterator[Check]:

@@ -1,6 +1,5 @@
 # One Slurm job per combination of a sweep:  hbsim run -m hydra/launcher=slurm density=claw,comb
-# NOT RUN ON SLURM: it is tested only as far as Hydra composing it. The nodes must share the
-# results folder, on a file system with working locks.
+# The nodes must share the results folder, on a file system with working locks.
 defaults:
   - submitit_slurm
 

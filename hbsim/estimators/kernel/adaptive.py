@@ -12,7 +12,6 @@ from hbsim.estimators.kernel.mixture import (
     cross_validate_thoroughly,
     maximise_likelihood,
 )
-from hbsim.estimators.kernel.sums import place_kernels
 from hbsim.estimators.models import Model
 from hbsim.estimators.preparation.domain import Bounds, Scale
 from hbsim.estimators.preparation.weights import Weights
@@ -40,13 +39,14 @@ def fit_abramson(points: Floats, weights: Weights = None) -> Candidate:
     while True:
         cells = Cells(rows, masses, narrowest)
         best = _best_adaptive(cells, pilots, fixed.bandwidths)
-        factors = best.mixture.kernels.precision**-0.5
-        if cells.are_fine_for(narrowest := factors.min() * best.mixture.bandwidths):
+        kernels, bandwidths = best.mixture.kernels, best.mixture.bandwidths
+        if cells.are_fine_for(narrowest := bandwidths / np.sqrt(kernels.precision.max())):
             break
+    if len(cells.centres) < len(rows):  # Likelihoods compare closely only on the same cells.
+        likelihood = maximise_likelihood(cells.kernels(), fixed.bandwidths)[1]
     if likelihood > best.likelihood:
         return Candidate(fixed, likelihood, np.inf, 1.0)
-    kernels = place_kernels(rows, factors[cells.of_row], masses)
-    return best._replace(mixture=KernelMixture(kernels, best.mixture.bandwidths))
+    return best._replace(mixture=KernelMixture(*cells.restore(kernels, bandwidths)))
 
 
 def _best_adaptive(cells: Cells, pilots: dict[float, KernelMixture], start: Floats) -> Candidate:

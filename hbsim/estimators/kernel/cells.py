@@ -20,24 +20,32 @@ class Cells:
 
     def __init__(self, points: Floats, weights: Weights, bandwidths: Floats) -> None:
         n, masses = len(points), np.ones(len(points)) if weights is None else weights
-        self._width = bandwidths / _CELLS_PER_BANDWIDTH * (n > EXACT_ROWS)
-        self.centres, self.masses, self.of_row, self._shared = (
-            points,
-            masses,
-            np.arange(n),
-            0 * masses,
-        )
-        if n > EXACT_ROWS:
-            cell = locate_cells((points - np.median(points, axis=0)) / self._width, 0)[1]
-            totals = np.bincount(cell, masses)
-            centres = np.array([np.bincount(cell, masses * x) / totals for x in points.T]).T
-            order = spatial_order(centres / bandwidths)
-            shared = 1 - np.bincount(cell, (masses / totals[cell]) ** 2)
-            self.centres, self.of_row = (
-                np.ascontiguousarray(centres[order]),
-                np.argsort(order)[cell],
-            )
-            self.masses, self._shared = totals[order] / totals.mean(), np.maximum(shared[order], 0)
+        self.centres, self.masses, self.of_row = points, masses, np.arange(n)
+        self._width, self._shared = np.zeros_like(bandwidths), np.zeros(n)
+        self._rows, self._row_masses = points, masses
+        if n <= EXACT_ROWS:
+            return
+        self._width = bandwidths / _CELLS_PER_BANDWIDTH
+        cell = locate_cells((points - np.median(points, axis=0)) / self._width, 0)[1]
+        totals = np.bincount(cell, masses)
+        centres = np.array([np.bincount(cell, masses * x) / totals for x in points.T]).T
+        order = spatial_order(centres / bandwidths)
+        self.centres, self.of_row = np.ascontiguousarray(centres[order]), np.argsort(order)[cell]
+        self.masses = totals[order] / totals.mean()
+        self._shared = np.maximum(1 - np.bincount(cell, (masses / totals[cell]) ** 2), 0)[order]
+
+    def restore(self, kernels: Kernels, bandwidths: Floats) -> tuple[Kernels, Floats]:
+        """A mixture on the cells as one on the rows.
+
+        Merging took the spread within cells from both ends of each pair, and this gives it back.
+        """
+        if not self._width.any():
+            return kernels, bandwidths
+        precision = kernels.precision[self.of_row]
+        gaps = self._rows - self.centres[self.of_row]
+        spread = (self._row_masses * precision) @ gaps**2 / len(gaps)
+        restored = place_kernels(self._rows, precision**-0.5, self._row_masses)
+        return restored, np.sqrt(bandwidths**2 + 2 * spread)
 
     def kernels(self, factors: Floats | None = None) -> Kernels:
         return place_kernels(self.centres, factors, self.masses)._replace(shared=self._shared)

@@ -114,7 +114,7 @@ def cross_validate(points: Floats, weights: Weights = None) -> tuple[KernelMixtu
         cells = Cells(points, weights, start)
         found, likelihood = maximise_likelihood(cells.kernels(), start)
         if cells.are_fine_for(start := found.bandwidths):
-            return KernelMixture(place_kernels(points, None, weights), start), likelihood
+            return KernelMixture(*cells.restore(found.kernels, start)), likelihood
 
 
 def cross_validate_thoroughly(
