@@ -8,28 +8,41 @@ defaults:
 name: study          # Tables, figures and report sections are grouped under this name.
 title: ""
 
-# Factors: one value or a list each.
-density: claw        # A name in densities/, or a suite's.
+# Factors: one value or a list each, such as n=[250,500].
+density: claw        # A name in densities/, or a suite's. `hbsim list` shows them.
 dataset: null        # Real data: a name in datasets/, or a file.
-n: 500
+n: 500               # The sample size.
 method: [wavelet, kde]
 # These four multiply only the methods that take them.
-wavelet: sym4
-criterion: normalised
-rule: jackknife
-delta_j: 2
+wavelet: sym4        # A family of PyWavelets'.
+criterion: normalised  # Or unnormalised.
+rule: jackknife      # Or universal, level_dependent, level_increasing or none.
+delta_j: 2           # How many levels of details are thresholded.
 
-metric: null         # null: h2, ise and l1, and log_loss on a data set.
+metric: null         # h2, ise, l1, kl, log_loss or your own. null: the first three, or log_loss on data.
 baseline: kde        # The method that ratios are taken to.
 replicates: 10
 seed: 1
-hellinger: exact
+hellinger: exact     # Or grid, the paper's convention.
 
-densities: {}        # Settings of densities, by name. A list is swept.
-per_density: {}      # A density's or a suite's own n, method, replicates and so on.
-exclude: []          # Combinations to leave out, such as {wavelet: db3, delta_j: 1}.
+densities: {}        # Settings of densities, as in densities.NAME.PARAMETER=[1,2]. A list is swept.
+per_density: {}      # A density's or a suite's own keys, such as {claw: {n: 100, wavelet: db4}}.
+exclude: []          # Combinations to leave out, such as [{wavelet: db3, delta_j: 1}].
 
-# What each method's name stands for. A list is swept. Files in methods/ add to these.
+timeout: null        # Seconds after which a fit becomes a failed row.
+warm_up: false       # Time each fit alone, after a first one that is not timed.
+
+# How to run. None of these changes a number.
+results: results     # The results folder.
+project: .           # The folder with your own densities/, methods/, experiments/ and modules.
+jobs: null           # null: all cores.
+backend: loky        # Or dask.
+scheduler: null      # The address of a Dask scheduler. null: a local cluster.
+dry_run: false       # Print what would be computed.
+fail_fast: false     # Stop at the first failed fit.
+retry_failed: false  # Try stored failures again.
+
+# methods.NAME.PARAMETER sets a method's argument, and a list is swept. Files in methods/ add names.
 methods:
   wavelet: {_target_: hbsim.WaveletDensity, rescale: false, ties: keep}
   kde: {_target_: hbsim.CrossValidatedKDE, ties: keep, outliers: keep}
@@ -45,19 +58,6 @@ methods:
   r_ks: {_target_: hbsim.estimators.adapters.r.estimator.ks}
   r_mclust: {_target_: hbsim.estimators.adapters.r.estimator.mclust}
   r_logspline: {_target_: hbsim.estimators.adapters.r.estimator.logspline}
-
-timeout: null        # Seconds after which a fit becomes a failed row.
-warm_up: false       # Time each fit alone, after a first one that is not timed.
-
-# How to run. None of these changes a number.
-results: results
-project: .           # The folder with your own densities/, methods/, experiments/ and modules.
-jobs: null           # null: all cores.
-backend: loky
-scheduler: null      # The address of a Dask scheduler. null: a local cluster.
-dry_run: false
-fail_fast: false
-retry_failed: false
 
 hydra:
   output_subdir: null

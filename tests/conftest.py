@@ -18,6 +18,10 @@ settings.register_profile("hbsim", derandomize=True, deadline=None, max_examples
 settings.load_profile("hbsim")
 
 
+def pytest_addoption(parser):
+    parser.addoption("--renew-pictures", action="store_true", help="rewrite docs/pictures/")
+
+
 class Outcome(NamedTuple):
     status: int
     out: str

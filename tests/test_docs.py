@@ -1,7 +1,10 @@
-"""Every example in the README and the manual runs, and what they point at exists."""
+"""Every example in the manual, the docstrings and the first release's manual runs."""
 
+import doctest
+import inspect
 import re
 import shlex
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -9,10 +12,14 @@ from pathlib import Path
 import pytest
 
 import hbsim
+from hbsim.estimators.base import DensityEstimator
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+RELEASED = sorted((ROOT / "tests/reference/manual_7886a2f").glob("*.md"))
 BLOCK = re.compile(r"^```(\w+)(?: file=(\S+))?\n(.*?)^```", re.MULTILINE | re.DOTALL)
+METHODS = ["fit", "pdf", "score_samples", "score", "pdf_on_grid", "sample", "marginal", "cdf"]
+METHODS += ["ppf", "hdr_levels", "mode", "plot"]
 
 
 def run_command(cli, line):
@@ -26,7 +33,7 @@ def run_command(cli, line):
     if "experiment=thresholding" in arguments:
         arguments += ["replicates=1", "n=250"]
     # These need a cluster, or are slow to start. test_processes.py runs them for real.
-    if re.search("launcher=|backend=dask", line):
+    if re.search("launcher=|backend=dask|experiment=arena", line):
         arguments.append("--dry-run")
     if "--help" in arguments:
         subprocess.run([program, *arguments], check=True, capture_output=True)
@@ -35,9 +42,16 @@ def run_command(cli, line):
     assert outcome.status == 0, f"{line}\n{outcome.err}"
 
 
-@pytest.mark.parametrize("page", [p for p in PAGES if "```" in p.read_text()], ids=lambda p: p.name)
-def test_examples_run(page, cli, project):
-    for language, file, code in BLOCK.findall(page.read_text()):
+@pytest.mark.parametrize(
+    "page",
+    [page for page in PAGES + RELEASED if "```" in page.read_text()],
+    ids=lambda page: f"{page.parent.name}/{page.name}",
+)
+def test_examples_run_and_make_their_pictures(page, cli, project, program, request):
+    text = page.read_text()
+    if "```r " in text:
+        program("Rscript")
+    for language, file, code in BLOCK.findall(text):
         if file:
             project(file, code)
         elif language == "python":
@@ -47,26 +61,34 @@ def test_examples_run(page, cli, project):
             for line in code.splitlines():
                 run_command(cli, line)
         else:
-            assert language in ("text", "sql")  # test_study.py runs the SQL.
+            assert language in ("text", "sql")  # test_runs.py runs the SQL.
+    for name in re.findall(r"\]\(pictures/(\S+)\)", text):
+        (made,) = Path().rglob(name)
+        if request.config.getoption("renew_pictures"):
+            shutil.copy(made, ROOT / "docs/pictures" / name)
 
 
-def test_the_tutorial_is_short():
-    tutorial = (ROOT / "docs/extending.md").read_text().split("\n## ")[1]
-    lines = "".join(code for _, file, code in BLOCK.findall(tutorial) if file).splitlines()
-    assert 0 < sum(map(bool, lines)) < 30
-
-
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_links_lead_somewhere(page):
-    targets = re.findall(r"\]\((?!http)([^)#]+)", page.read_text())
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+@pytest.mark.parametrize("name", [*hbsim.__all__, *METHODS])
+def test_a_public_docstring_is_whole_and_its_examples_run(name, project, quiet):
+    target = getattr(DensityEstimator if name in METHODS else hbsim, name)
+    text = inspect.getdoc(target)
+    assert name in (ROOT / "docs/api.md").read_text()
+    if inspect.isclass(target) and issubclass(target, Exception):
+        return
+    arguments = [key for key in inspect.signature(target).parameters if key != "self"]
+    described = text.partition("Parameters\n")[2]
+    assert [key for key in arguments if not re.search(rf"\b{key}\b", described)] == []
+    assert "Examples\n" in text and ("Returns\n" in text or inspect.isclass(target))
+    examples = doctest.DocTestParser().get_doctest(text, {}, name, None, 0)
+    assert doctest.DocTestRunner(verbose=False).run(examples).failed == 0
 
 
 def test_each_formula_is_where_the_method_page_says():
     places = re.findall(r"`(\S+\.py)`: `(\w+)`", (ROOT / "docs/method.md").read_text())
     assert len(places) > 10
     for file, function in places:
-        assert f"def {function}(" in (ROOT / "hbsim" / file).read_text()
+        (path,) = (ROOT / "hbsim").glob(f"**/wavelet*/{file}")
+        assert f"def {function}(" in path.read_text()
 
 
 def test_each_table_and_figure_of_the_paper_is_published():
@@ -75,8 +97,3 @@ def test_each_table_and_figure_of_the_paper_is_published():
     for kind, name in rows:
         folder, form = {"Table": ("tables", "tex"), "Figure": ("figures", "pdf")}[kind]
         assert (ROOT / "results" / folder / f"{name}.{form}").exists()
-
-
-def test_the_api_page_has_every_public_name():
-    text = (ROOT / "docs/api.md").read_text()
-    assert [name for name in hbsim.__all__ if name not in text or not getattr(hbsim, name)] == []

@@ -9,21 +9,16 @@ import hbsim
 from hbsim.choices import METRIC_NAMES, TOLERANCE
 from hbsim.cli.fit_options import add_fit_options
 from hbsim.errors import InputError, check_choice, suggestion
+from hbsim.project import shipped_root
 
-_RUN_KEYS = """keys (each factor takes one value or a list, such as n=[250,500]):
-  experiment                         a file in experiments/; the other keys override it
-  density, dataset, n, method        the factors of every study
-  metric, baseline                   what is measured; the method that ratios are taken to
-  wavelet, criterion, rule, delta_j  the factors of the wavelet method
-  replicates, seed, hellinger        a count; an integer; exact or grid
-  methods.NAME.PARAMETER             a setting of a method
-  densities.NAME.PARAMETER           a setting of a density
-  timeout, warm_up                   seconds that a fit may take; true for exact times
-  results, project, name             the results folder; your own parts; the study's name
-  jobs, backend, scheduler           workers; loky or dask; a Dask scheduler's address
-  dry_run, fail_fast, retry_failed   true or false
 
-"""
+def _keys() -> str:
+    """As the config file describes them."""
+    text = (shipped_root() / "conf/config.yaml").read_text(encoding="utf-8")
+    start = (
+        "keys, with their defaults (experiment=NAME takes them from a file in experiments/):\n\n"
+    )
+    return start + text[text.index("name: ") : text.index("\nmethods:")] + "\n\n"
 
 
 class _Parser(argparse.ArgumentParser):
@@ -67,7 +62,7 @@ def _build() -> tuple[_Parser, dict[str, Any]]:
         return sub
 
     purpose = "run what is missing of a study, and print its summary"
-    run = command("run", "run.run", purpose, "density=claw n=[250,500] replicates=20", _RUN_KEYS)
+    run = command("run", "run.run", purpose, "density=claw n=[250,500] replicates=20", _keys())
     run.add_argument("-m", "--multirun", action="store_true", help="sweep with Hydra: n=250,500")
     run.add_argument("--dry-run", action="store_true", help="print what would be computed")
     run.add_argument("--fail-fast", action="store_true", help="stop at the first failed fit")
