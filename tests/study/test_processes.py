@@ -271,3 +271,29 @@ def test_kernels_compile_once_where_the_package_cannot_be_written(tmp_path):
 
     assert (hits_and_misses(), hits_and_misses()) == ([b"0", b"1"], [b"1", b"0"])
     assert list((tmp_path / "cache").rglob("*.nbc"))
+
+
+@pytest.mark.parametrize(
+    "trouble",
+    [
+        "resource.setrlimit(resource.RLIMIT_FSIZE, (0, 0))",
+        "fcntl.flock = mock.Mock(side_effect=OSError(errno.ENOLCK, 'No locks available'))",
+    ],
+)
+def test_a_cache_that_cannot_be_written_or_locked_costs_no_fit(tmp_path, trouble):
+    code = "import errno, fcntl, resource; from unittest import mock; "
+    code += f"from hbsim.estimators.kernel.sums import exp_of_negative as f; {trouble}; print(f(0.))"
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    assert subprocess.check_output([sys.executable, "-c", code], env=environment) == b"1.0\n"
+
+
+def test_rivals_truths_and_data_give_the_same_bits_however_they_run(cli, program):
+    program("Rscript")
+    line = "run n=60 replicates=2 density=berlinet_devroye_11 dataset=old_faithful"
+    line += " method=[histogram,r_logspline,gaussian_mixture]"
+    found = []
+    for k, how in enumerate(["jobs=1", "jobs=2", "jobs=2 backend=dask", "-m seed=1,1"]):
+        assert cli(f"{line} {how} results=in_{k}").status == 0
+        found.append(hbsim.load_results(f"in_{k}")[[*COLUMNS, "log_loss"]])
+        pd.testing.assert_frame_equal(found[-1], found[0], check_exact=True)
+    assert found[0].h2.count() == 6 and found[0].log_loss.count() == 4
