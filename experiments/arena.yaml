@@ -11,4 +11,9 @@ method:
 metric: h2
 baseline: r_mclust
 n: [250, 2000]
-replicates: 5
+replicates: 3
+# Half an hour on two cores. Most of it goes to mclust, ks and scikit-learn's KDE at the larger n.
+per_density:
+  marron_wand: &smaller {n: [250, 1000]}
+  wand_jones: *smaller
+  multivariate: *smaller

@@ -58,7 +58,8 @@ def scale_of(
     traits = known.get(metric, {})
     if metric in METRIC_NAMES and "label" not in traits:  # No run's record describes it.
         traits = vars(import_module("hbsim.metrics.definitions").METRICS[metric])
-    traits = {"label": metric, "symbol": metric} | (_TIME if metric == "seconds" else traits)
+    plain: dict[str, Any] = {"label": metric, "symbol": metric}
+    traits = plain | (_TIME if metric == "seconds" else traits)
     own = {f.name: traits[f.name] for f in fields(Scale) if f.name in traits} | {"name": metric}
     values = rows[metric].astype(float)
     has_sign = bool((values < 0).any() or (values == 0).mean() > 0.05)

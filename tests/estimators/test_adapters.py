@@ -88,6 +88,15 @@ def test_rs_rivals(with_r, project):
         assert make(0).fit(X).pdf(at) == pytest.approx(np.loadtxt(f"direct{index}"), rel=1e-9)
 
 
+@pytest.mark.parametrize("truth", ["marron_wand_10", "wand_jones_6", "gaussian_mix_3d"])
+def test_rs_rivals_are_densities(with_r, cli, truth):
+    assert (
+        cli(f"run density={truth} n=100 replicates=1 method=[r_ks,r_mclust,r_logspline]").status
+        == 0
+    )
+    assert hbsim.load_results().mass.to_numpy() == pytest.approx(1, abs=0.02)
+
+
 def test_a_function_and_a_script_give_the_same_rows(with_r, project, cli):
     project("methods/in_r.R", NORMAL)
     project("methods/in_python.yaml", "_target_: own.normal")

@@ -80,7 +80,12 @@ def start(project):
         environment = os.environ | {"PAUSE": str(pause)}
         started.append(
             subprocess.Popen(
-                [*command, *line.split()], env=environment, start_new_session=True, **pipes
+                [*command, *line.split()],
+                env=environment,
+                start_new_session=True,
+                # A shell's background job ignores Ctrl-C, and its children would too.
+                preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+                **pipes,
             )
         )
         return started[-1]
@@ -282,7 +287,9 @@ def test_kernels_compile_once_where_the_package_cannot_be_written(tmp_path):
 )
 def test_a_cache_that_cannot_be_written_or_locked_costs_no_fit(tmp_path, trouble):
     code = "import errno, fcntl, resource; from unittest import mock; "
-    code += f"from hbsim.estimators.kernel.sums import exp_of_negative as f; {trouble}; print(f(0.))"
+    code += (
+        f"from hbsim.estimators.kernel.sums import exp_of_negative as f; {trouble}; print(f(0.))"
+    )
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
     assert subprocess.check_output([sys.executable, "-c", code], env=environment) == b"1.0\n"
 

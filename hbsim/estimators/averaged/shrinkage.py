@@ -74,7 +74,7 @@ class RasterDensity:
 
     def marginal(self, columns: list[int]) -> "RasterDensity":
         """Turn the grid until the kept columns span its first axes, and sum over the rest."""
-        has_edge = np.isfinite(self.edges).any(axis=1)
+        has_edge = [np.isfinite(ends).any() for ends in self.edges]
         # A column with an edge lies along an axis of the grid, and still does if it comes first.
         order = sorted(range(len(has_edge)), key=lambda a: (a not in columns, not has_edge[a]))
         inverse, kept = np.linalg.inv(self.matrix), len(columns)

@@ -187,10 +187,10 @@ def _add_up(
             for a in range(dim):
                 position, scale = points[i, a], search.scales[a]
                 for k in range(padded):
-                    j, at = np.uint64(first + k), np.uint64(count + k)
-                    gap = rows[a, j] - position
-                    work[a, at] = u = gap * gap * scale * precision[j]
-                    terms[at] = (terms[at] if a else penalty[j]) + 0.5 * u
+                    m, at = np.uint64(first + k), np.uint64(count + k)
+                    gap = rows[a, m] - position
+                    work[a, at] = u = gap * gap * scale * precision[m]
+                    terms[at] = (terms[at] if a else penalty[m]) + 0.5 * u
             count += length
         total = 0.0
         for j in range(count):

@@ -155,8 +155,8 @@ class WaveletDensity(DensityEstimator):
     def _begin_as(self, other: Self) -> None:
         """As `_begin`, without checking the same rows again."""
         for name in ("_model", "_table", "_model_jumps", "n_features_in_", "feature_names_in_"):
-            vars(self).pop(name, None)
-            vars(self).update({name: vars(other)[name]} if name in vars(other) else {})
+            self.__dict__.pop(name, None)
+            self.__dict__.update({name: vars(other)[name]} if name in vars(other) else {})
 
     def idle_factors(self) -> tuple[str, ...]:
         """The factors that have no effect, and so must not multiply a study's cells."""

@@ -7,6 +7,14 @@ estimate <- function(x) {
     return(function(at) ks::kde(x, H = bandwidths, eval.points = at, binned = FALSE)$estimate)
   }
   fit <- ks::kde(drop(x))
-  # Binned estimates come from a Fourier transform, whose rounding can be negative.
-  function(at) pmax(predict(fit, x = if (ncol(at) == 1) at[, 1] else at), 0)
+  ends <- sapply(if (ncol(x) == 1) list(fit$eval.points) else fit$eval.points, range)
+  function(at) {
+    # predict() repeats the grid's outermost values for ever, which would give infinite mass.
+    inside <- colSums(t(at) < ends[1, ] | t(at) > ends[2, ]) == 0
+    values <- numeric(nrow(at))
+    points <- if (ncol(at) == 1) at[inside, 1] else at[inside, , drop = FALSE]
+    # Binned estimates come from a Fourier transform, whose rounding can be negative.
+    if (any(inside)) values[inside] <- pmax(predict(fit, x = points), 0)
+    values
+  }
 }
