@@ -132,4 +132,4 @@ def squared_hellinger(truth: Any, estimate: Any, convention: str = "exact") -> f
     value = METRICS["h2"].measure(measurement).value
     for note in measurement.notes:
         warnings.warn(note, DataWarning, stacklevel=2)
-    return value
+    return float(value)
