@@ -6,7 +6,7 @@ always shows, and a spike shows as soon as one of the sample's points is made an
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -30,6 +30,8 @@ _DRAWS = 2**14
 _MOST_PANELS = 2**16
 _MISSING = 1e-3
 """With this much mass unaccounted for, all panels are split in search of it."""
+_NEAR = 8
+"""In ranges of the sample."""
 
 Evaluate = Callable[[Floats], Floats]
 """From points to an array with a last axis of two: f, and log g."""
@@ -107,13 +109,34 @@ def prepare(truth: Truth) -> Prepared:
 
 
 def nodes_for(truth: Truth, estimate: Any, sample: Floats | None) -> Nodes:
+    """Far from all data a formula can blow up by rounding alone, as a spline's tail does.
+
+    So if an estimate has too much mass, and all that it needs near the data, the rest is left out.
+    """
+    nodes = _nodes_within(-np.inf, np.inf, truth, estimate, sample)
+    mass, error = nodes.integrate(nodes.heights.g)
+    if mass + error <= 1 + _MISSING:
+        return nodes
+    points = prepare(truth).draws if sample is None else sample
+    low, high = points.min() - _NEAR * np.ptp(points), points.max() + _NEAR * np.ptp(points)
+    near = _nodes_within(low, high, truth, estimate, sample)
+    if 1 - _MISSING < near.integrate(near.heights.g).value < mass - _MISSING:
+        note = "The estimate has mass one near the data, and more far away, which was left out."
+        return replace(near, note=note)
+    return nodes
+
+
+def _nodes_within(
+    low: float, high: float, truth: Truth, estimate: Any, sample: Floats | None
+) -> Nodes:
     known = prepare(truth)
     box = known.draws[None, [0, -1]]
 
     def log_g(x: Floats) -> Floats:
         distinct, index = np.unique(x, return_inverse=True)
         values = log_density(estimate, distinct[:, None], is_remote(distinct[:, None], box))
-        return np.where(values < 700, values, -np.inf)[index].reshape(x.shape)
+        counts = (values < 700) & (distinct >= low) & (distinct <= high)
+        return np.where(counts, values, -np.inf)[index].reshape(x.shape)
 
     def evaluate(x: Floats) -> Floats:
         return np.stack([_true_heights(truth, x), log_g(x)], axis=-1)

@@ -50,6 +50,7 @@ class Nodes:
     lost: float = 0.0
     """The truth's mass that lies nearer to a pole than floats can go."""
     square_integrable: bool = True
+    note: str | None = None
 
 
 def log_density(estimate: Any, points: Floats, remote: Bools | None = None) -> Floats:

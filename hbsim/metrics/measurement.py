@@ -14,6 +14,8 @@ from hbsim.integration import grid, line, plane, scatter, tensor
 from hbsim.integration.nodes import Heights, Nodes, Value
 
 _NO_DENSITY = 1.05
+_BEYOND_DOUBT = 1000.0
+"""However rough the nodes are, no density shows such a mass, and it would swamp any error."""
 _NOTICEABLE = 1e-3
 _UNRESOLVED = 0.1
 """A value whose numerical error is more than this share of it gets a warning."""
@@ -84,7 +86,7 @@ class Measurement:
     def excess(self) -> float:
         """The estimate's mass if that is clearly above one, which must never lower an error."""
         mass, error = self._mass
-        if mass - error > _NO_DENSITY:
+        if mass - error > _NO_DENSITY or mass > _BEYOND_DOUBT:
             raise InputError(f"the estimate is no density: its mass is {mass:.4g}.")
         if mass - error > 1 + _NOTICEABLE:
             self.notes.append(f"The estimate has mass {mass:.4g}, and was normalised.")
@@ -108,6 +110,7 @@ class Measurement:
         if not np.isfinite(found.value):
             raise InputError("the estimate is no density: its mass is infinite.")
         self.mass = self.mass or found.value
+        self.notes += [self._nodes.note] if self._nodes.note else []
         return found
 
     @cached_property

@@ -21,6 +21,7 @@ from hbsim.report.views import View, views_of
 from hbsim.study.storage.store import write_atomically
 
 ASSETS = Path(__file__).parent / "assets"
+_PAGES_OF_A_KIND = 3
 
 
 def templates(*folders: Path) -> jinja2.Environment:
@@ -66,7 +67,7 @@ def _packed(content: str | bytes) -> str:
 def _section(study: Study, views: list[View]) -> dict[str, Any]:
     figures = [
         {"caption": picture.caption, "name": picture.name, "image": picture.for_screen()}
-        for picture in pictures_of(study, views)
+        for picture in pictures_of(study, views, _PAGES_OF_A_KIND)
     ]
     troubles = {
         kind: list(study.rows.groupby(["method", kind]).size().nlargest(12).items())

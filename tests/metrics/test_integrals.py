@@ -1,6 +1,7 @@
 """Each value against a closed form or a one-dimensional reference, and within its stated error."""
 
 from itertools import pairwise
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -256,3 +257,27 @@ def test_mean_ise_of_a_fixed_kde_is_marron_and_wands_formula(project):
         scores.append((line.mean - exact) / line.mean_se)
     assert np.abs(scores).max() < 4
     assert abs(np.mean(scores)) < 0.8
+
+
+def blown_up(distance, share=1.0):
+    """N(0.4, 1), whose logarithm is noise of up to ±600 beyond that distance."""
+
+    def log_pdf(X):
+        x = X[:, 0]
+        return np.where(
+            abs(x) < distance, stats.norm.logpdf(x, 0.4) + np.log(share), 600 * np.sin(x**3)
+        )
+
+    return SimpleNamespace(score_samples=log_pdf)
+
+
+def test_a_formula_that_blows_up_far_away_keeps_its_error():
+    with pytest.warns(hbsim.DataWarning, match="far away, which was left out"):
+        found = hbsim.squared_hellinger(stats.norm(), blown_up(1e4))
+    assert found == pytest.approx(1 - np.exp(-0.02), rel=1e-4)
+
+
+@pytest.mark.parametrize("distance, share", [(20, 1.0), (1e4, 0.5)])
+def test_a_huge_mass_that_cannot_be_resolved_is_no_density(distance, share):
+    with pytest.raises(hbsim.InputError, match="no density"):
+        hbsim.squared_hellinger(stats.norm(), blown_up(distance, share))

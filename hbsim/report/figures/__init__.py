@@ -2,6 +2,8 @@
 
 import warnings
 from collections.abc import Iterator
+from dataclasses import replace
+from itertools import islice
 
 from hbsim.plugins import hooks
 from hbsim.report.figures import curves, fits, spreads, standings
@@ -22,12 +24,20 @@ _GENERAL = (
 )
 
 
-def pictures_of(study: Study, views: list[View]) -> Iterator[Picture]:
-    """Each is to be saved before the next is asked for."""
+def pictures_of(study: Study, views: list[View], most: int = 0) -> Iterator[Picture]:
+    """All, or the `most` first of each kind. Each is to be saved before the next is asked for."""
     with house_style(), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|.*constrained_layout not applied")
         for view in views:
             for make in _GENERAL:
-                yield from make(view)
+                yield from _first(make(view), most) if most else make(view)
         for make in hooks("figures"):
             yield from make(study, views)
+
+
+def _first(pictures: Iterator[Picture], count: int) -> Iterator[Picture]:
+    kept = list(islice(pictures, count + 1))
+    if len(kept) > count:
+        more = f"{kept[count - 1].caption} `hbsim figures` writes the further pages of this kind."
+        kept[count - 1 :] = [replace(kept[count - 1], caption=more)]
+    yield from kept

@@ -1,4 +1,4 @@
-# Kooperberg and Stone's cubic spline for the log density.
+# Kooperberg and Stone's cubic spline for the log density, with linear tails.
 max_dimension <- 1
 
 estimate <- function(x) {
