@@ -20,11 +20,8 @@ def what_was_run(study: Study) -> str:
     failures = cells.groupby("method")["failures"].sum().loc[lambda own: own > 0]
     named = ", ".join(f"{method} {count:,}" for method, count in failures.items())
     text += f", of which {failures.sum():,} failed and are left out ({named})." if named else "."
-    if (
-        (short := sum(study.entry.cells[cell] for cell in cells["cell"]) - count)
-        > 0
-        < 10**9 - short
-    ):
+    short = sum(study.entry.cells[cell] for cell in cells["cell"]) - count
+    if short > 0 and "cells" in study.entry.runs[-1]:  # Without a record there is no telling.
         text += f" It is unfinished: {counted(short, 'fit')} are still to be computed."
     return text
 
@@ -41,10 +38,8 @@ def _places(study: Study) -> str:
             parts.append(names[0] if len(names) == 1 else counted(len(names), noun, plural))
         if names and plural:
             parts[-1] += f" at n = {_span(own['n'])}"
-    each = (
-        f", with {_span(study.simulated['replicates'])} replicates" if len(study.simulated) else ""
-    )
-    return in_words(parts) + each
+    counts = _span(study.simulated["replicates"]) if len(study.simulated) else ""
+    return in_words(parts) + f", with {counts} replicate{'s' * (counts != '1')}" * bool(counts)
 
 
 def _span(values: pd.Series) -> str:

@@ -231,6 +231,15 @@ def test_a_spike_is_found_at_a_sample_point_and_flagged_elsewhere(dim):
     assert any("not resolved" in note for note in blind.notes) == (error == np.inf) == (dim == 2)
 
 
+def test_a_spike_too_light_to_be_missed_is_found_at_a_sample_point():
+    truth, width, share = normal([0], 1), 1e-8, 4e-4
+    X = truth.sample(100, 0)
+    spike = stats.multivariate_normal(X[7], width**2)
+    estimate = Estimate(lambda at: (1 - share) * truth.pdf(at) + share * spike.pdf(at))
+    expected = share**2 / (2 * np.sqrt(np.pi) * width)
+    assert measure("ise", truth, estimate, X).value == pytest.approx(expected, rel=0.01)
+
+
 def test_infinite_errors_are_infinite():
     assert measure("kl", stats.norm(), Estimate(stats.uniform(-3, 6).pdf)).value == np.inf
     assert measure("ise", stats.beta(0.5, 0.5), Estimate(stats.uniform().pdf)).value == np.inf

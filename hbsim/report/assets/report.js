@@ -66,7 +66,10 @@ async function draw(explorer) {
 
   const isAll = n.value === "all";
   const lines = ofTruth.filter((line) => isAll || line[1] === Number(n.value));
-  const axis = { type: chosen.log ? "log" : "linear", title: { text: plain(chosen.axis) }, automargin: true, exponentformat: "e", minorloglabels: "complete" };
+  const axis = { type: chosen.log ? "log" : "linear", title: { text: plain(chosen.axis) }, automargin: true, tickformat: "~g", minorloglabels: "complete" };
+  const medians = lines.map((line) => line[6]).filter((median) => median > 0);
+  const span = Math.max(...medians) / Math.min(...medians);
+  if (chosen.log && span > 5 && span < 1000) axis.dtick = "D2";
   const [traces, layout] = (isAll ? curves : boxes)(data, lines, axis, sizes);
   const failures = lines.reduce((sum, line) => sum + line[3], 0);
   explorer.querySelector("output").value =
