@@ -16,4 +16,8 @@ replicates: 3
 per_density:
   marron_wand: &smaller {n: [250, 1000]}
   wand_jones: *smaller
-  multivariate: *smaller
+  multivariate: {n: 500}
+# Above three dimensions, these two take minutes to fit and measure.
+exclude:
+  - density: [multivariate_3, multivariate_4, multivariate_5, multivariate_6]
+    method: [r_ks, sklearn_kde]
