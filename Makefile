@@ -41,7 +41,7 @@ report: figures
 all: battery beyond arena report
 
 docs: .venv/.dev
-	$(BIN)/mkdocs build --strict --quiet
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --strict
 
 test: .venv/.dev
 	$(BIN)/python -m pytest -n 2

@@ -8,6 +8,7 @@ dataset: [old_faithful, galaxies, cars, prestige, trees, pima, penguins]
 method:
   [stacked, averaged, adaptive_kde, kde, wavelet,
    r_mclust, r_ks, r_logspline, gaussian_mixture, scipy_kde, sklearn_kde, histogram]
+methods: {wavelet: {rescale: true}}  # These truths do not lie in the unit cube.
 metric: h2
 baseline: r_mclust
 n: [250, 2000]
@@ -17,7 +18,7 @@ per_density:
   marron_wand: &smaller {n: [250, 1000]}
   wand_jones: *smaller
   multivariate: {n: 500}
-# Above three dimensions, these two take minutes to fit and measure.
+# Above three dimensions, these take minutes to fit and measure.
 exclude:
   - density: [multivariate_3, multivariate_4, multivariate_5, multivariate_6]
-    method: [r_ks, sklearn_kde]
+    method: [r_ks, sklearn_kde, wavelet]
