@@ -5,13 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from hbsim.arrays import Floats
+from hbsim.estimators.kernel.cells import Cells
 from hbsim.estimators.kernel.fixed import KernelEstimator
 from hbsim.estimators.kernel.mixture import (
     KernelMixture,
     cross_validate_thoroughly,
     maximise_likelihood,
 )
-from hbsim.estimators.kernel.sums import place_kernels
 from hbsim.estimators.models import Model
 from hbsim.estimators.preparation.domain import Bounds, Scale
 from hbsim.estimators.preparation.weights import Weights
@@ -30,21 +30,39 @@ class Candidate(NamedTuple):
 def fit_abramson(points: Floats, weights: Weights = None) -> Candidate:
     """The best of several adaptive estimates and the fixed one, by leave-one-out likelihood."""
     fixed, likelihood = cross_validate_thoroughly(points, weights)
-    centres = np.array(fixed.kernels.columns.T, order="C")
-    masses = fixed.kernels.weights
+    rows, masses = np.array(fixed.kernels.columns.T, order="C"), fixed.kernels.weights
+    pilots = {
+        width: KernelMixture(Cells(rows, masses, wide := width * fixed.bandwidths).kernels(), wide)
+        for width in _PILOT_WIDTHS
+    }
+    narrowest = 0.8 * fixed.bandwidths
+    while True:
+        cells = Cells(rows, masses, narrowest)
+        best = _best_adaptive(cells, pilots, fixed.bandwidths)
+        kernels, bandwidths = best.mixture.kernels, best.mixture.bandwidths
+        if cells.are_fine_for(narrowest := bandwidths / np.sqrt(kernels.precision.max())):
+            break
+    if len(cells.centres) < len(rows):  # Likelihoods compare closely only on the same cells.
+        likelihood = maximise_likelihood(cells.kernels(), fixed.bandwidths)[1]
+    if likelihood > best.likelihood:
+        return Candidate(fixed, likelihood, np.inf, 1.0)
+    return best._replace(mixture=KernelMixture(*cells.restore(kernels, bandwidths)))
+
+
+def _best_adaptive(cells: Cells, pilots: dict[float, KernelMixture], start: Floats) -> Candidate:
     tried: list[Candidate] = []
     caps: tuple[float, ...] = _CAPS
-    for width in _PILOT_WIDTHS:
-        pilot = KernelMixture(fixed.kernels, width * fixed.bandwidths).log_pdf(centres)
-        factors = np.exp((np.mean(pilot * masses) - pilot) / 2)
+    for width, mixture in pilots.items():
+        pilot = mixture.log_pdf(cells.centres)
+        factors = np.exp((np.mean(pilot * cells.masses) - pilot) / 2)
         for cap in caps:
-            start = tried[-1].mixture.bandwidths if tried else fixed.bandwidths
-            kernels = place_kernels(centres, np.minimum(factors, cap), masses)
+            kernels = cells.kernels(np.minimum(factors, cap))
             tried.append(Candidate(*maximise_likelihood(kernels, start), width, cap))
+            start = tried[-1].mixture.bandwidths
             if cap >= factors.max():
                 break
         caps = (max(tried, key=lambda c: c.likelihood).cap,)
-    return max([*tried, Candidate(fixed, likelihood, np.inf, 1.0)], key=lambda c: c.likelihood)
+    return max(tried, key=lambda c: c.likelihood)
 
 
 class AdaptiveKDE(KernelEstimator):
