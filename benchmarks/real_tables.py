@@ -54,7 +54,7 @@ TABLES = {
     "ISLR/Wage": "wage year age",
     "ISLR/Default": "balance income",
     "carData/SLID": "wages education",
-    "survival/lung": "time meal.cal wt.loss",
+    "survival/cancer": "time meal.cal wt.loss",
 }
 
 
