@@ -166,3 +166,10 @@ def test_rows_of_different_samples_are_not_paired():
     with pytest.warns(hbsim.DataWarning, match="different samples"):
         line = hbsim.compare(rows, "m0", "m1").iloc[0]
     assert (line.pairs, line.difference, line.left_out) == (2, -1, 1)
+
+
+def test_a_mean_has_students_interval():
+    values = np.array([1.0, 2.5, 7.0])
+    assert mean_interval(values)[1:] == pytest.approx(
+        stats.ttest_1samp(values, 0).confidence_interval()
+    )

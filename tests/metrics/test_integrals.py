@@ -240,6 +240,16 @@ def test_a_spike_too_light_to_be_missed_is_found_at_a_sample_point():
     assert measure("ise", truth, estimate, X).value == pytest.approx(expected, rel=0.01)
 
 
+def test_a_light_spike_is_found_in_an_estimate_that_is_fast_on_grids():
+    truth, width, share = hbsim.get_density("marron_wand_1"), 1e-8, 4e-4
+    X = truth.sample(100, 0)
+    spike = stats.multivariate_normal(X[7], width**2)
+    estimate = Estimate(lambda at: (1 - share) * truth.pdf(at) + share * spike.pdf(at))
+    estimate.pdf_on_grid = lambda axes: estimate.pdf(axes[0][:, None])
+    expected = share**2 / (2 * np.sqrt(np.pi) * width)
+    assert measure("ise", truth, estimate, X).value == pytest.approx(expected, rel=0.01)
+
+
 def test_infinite_errors_are_infinite():
     assert measure("kl", stats.norm(), Estimate(stats.uniform(-3, 6).pdf)).value == np.inf
     assert measure("ise", stats.beta(0.5, 0.5), Estimate(stats.uniform().pdf)).value == np.inf

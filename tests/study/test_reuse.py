@@ -146,3 +146,21 @@ def test_verify_takes_python_objects_and_format_1(cli):
     shutil.copytree(Path(__file__).parents[1] / "reference/store_format_1", "old")
     outcome = cli("verify --results old --share 1")
     assert (outcome.status, "Checked 20 of 24 rows" in outcome.err) == (0, True)
+
+
+def test_a_module_that_a_notebooks_function_imports_is_in_the_key(project):
+    sys.path.insert(0, str(Path.cwd()))
+    scope, keys = {"__name__": "__main__"}, set()
+    exec("def fit(X):\n    import late_helper", scope)
+    for text in ("SHIFT = 1", "SHIFT = 22"):
+        project("late_helper.py", text)
+        keys.add(describe(scope["fit"]))
+    assert len(keys) == 2
+
+
+def test_kernel_rows_of_format_1_are_not_reused_where_rows_are_now_merged(project):
+    rows = hbsim.run(
+        density="marron_wand_1", method="kde", n=[50, 10_000, 10_001], replicates=1, jobs=1
+    )
+    small, exact, merged = rows.sort_values("n").method_key
+    assert small == exact != merged
