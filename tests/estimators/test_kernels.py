@@ -134,3 +134,12 @@ def test_merging_close_rows_keeps_the_bandwidths(monkeypatch, make, dim, is_weig
     merged = make().fit(X, sample_weight=weights)
     assert 0 < np.abs(merged.bandwidth_ / exact.bandwidth_ - 1).max() < 0.01
     assert merged.pdf(X) == pytest.approx(exact.pdf(X), rel=0.05)
+
+
+@pytest.mark.parametrize("count", [1, 3, 100])
+def test_the_log_density_is_right_however_far_away(count):
+    rng = np.random.default_rng(count)
+    X, factors, h = rng.normal(size=(count, 1)), rng.lognormal(0, 0.5, count), np.array([0.37])
+    points = np.geomspace(1, 1e60, 3000)[:, None]
+    expected = logsumexp(log_terms(points, X, factors[:, None] * h), axis=1) - np.log(count)
+    assert KernelMixture(place_kernels(X, factors), h).log_pdf(points) == pytest.approx(expected)
