@@ -56,7 +56,7 @@ lint: .venv/.dev
 lowest: .venv/.dev
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python build/lowest
 	$(BIN)/uv pip install --quiet --python build/lowest --resolution lowest-direct -e '.[test]'
-	build/lowest/bin/python -m pytest -n 2
+	NUMBA_CACHE_DIR=$(CURDIR)/build/lowest/kernels build/lowest/bin/python -m pytest -n 2
 
 bench: .venv/.dev build/release
 	$(BIN)/python -m benchmarks $(ONLY)
@@ -72,7 +72,7 @@ slurm-check: .venv/.dev
 	bash .ci/check-slurm
 
 build/release: | .venv/.dev
-	$(INSTALL) --no-deps --target $@ git+file://$(CURDIR)@$(RELEASE)
+	$(INSTALL) --no-deps --target $@ git+file://$(CURDIR)@$$(git rev-parse $(RELEASE))
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "hbsim needs Python 3.11 or later. Name one: make PYTHON=python3.12")'
