@@ -41,15 +41,21 @@ def hold_margin(
     """
     places, shares = sample
     knots, targets = pins
-    tolerance = 0.85 * allowed_gap(size)
+    tolerance, left = 0.85 * allowed_gap(size), 0.0
     for added in range(_MOST_KNOTS):
         line = _through(fitted, knots, targets, walls, size)
-        gaps = np.abs(fitted.cdf(places if line is None else line.forward(places)) - shares)
+        gaps = fitted.cdf(places if line is None else line.forward(places)) - shares
         gaps[np.isin(places, knots)] = 0
-        # A column that needs mending at all is mended well.
-        if gaps.max() <= (tolerance / 2 if added else tolerance):
+        worst = np.abs(gaps).argmax()
+        if abs(gaps[worst]) <= tolerance:
             break
-        knots, targets = np.r_[knots, places[gaps.argmax()]], np.r_[targets, shares[gaps.argmax()]]
+        if not added:
+            # Moving mass displaces sound features too. So a fit that is barely off is barely
+            # moved, and only one that is far off is brought close.
+            closeness = tolerance / abs(gaps[worst])
+            left, tolerance = 0.9 * tolerance * closeness**2, tolerance * max(closeness, 0.5)
+        knots = np.r_[knots, places[worst]]
+        targets = np.r_[targets, shares[worst] + np.copysign(left, gaps[worst])]
     return line, added > 0
 
 
