@@ -117,20 +117,11 @@ class _Search(NamedTuple):
 
 
 @inner
-def _least_exponent(search: _Search, x: Floats, first: int, last: int, least: float) -> float:
-    rows, dim = search.rows, len(x)
-    for j in range(np.uint64(first), np.uint64(last)):
-        distance = 0.0
-        for a in range(dim):
-            distance += (rows[a, j] - x[a]) * (rows[a, j] - x[a]) * search.scales[a]
-        exponent = distance * rows[dim, j] / 2 + rows[dim + 1, j]
-        least = exponent if exponent < least else least
-    return least
-
-
-@inner
 def _find_runs(kernels: Kernels, search: _Search, x: Floats) -> tuple[int, float]:
-    """Write the runs of kernels that matter at x. Returns their count, and about the least q_j."""
+    """Write the runs of kernels that matter at x. Returns their count, and about the least q_j.
+
+    That is infinite where it may be too far from the true minimum to be factored out.
+    """
     bounds, edges = search.bounds, kernels.edges
     for a in range(len(x)):
         position, scale = x[a], search.scales[a]
@@ -145,9 +136,15 @@ def _find_runs(kernels: Kernels, search: _Search, x: Floats) -> tuple[int, float
     for b in range(len(bounds)):
         if bounds[b] < lowest:
             nearest, lowest = b, bounds[b]
-    least = _least_exponent(search, x, edges[nearest], edges[nearest + 1], np.inf)
+    least, rows, dim = np.inf, search.rows, len(x)
+    for j in range(np.uint64(edges[nearest]), np.uint64(edges[nearest + 1])):
+        distance = 0.0
+        for a in range(dim):
+            distance += (rows[a, j] - x[a]) * (rows[a, j] - x[a]) * search.scales[a]
+        exponent = distance * rows[dim, j] / 2 + rows[dim + 1, j]
+        least = exponent if exponent < least else least
 
-    count, block, limit = 0, 0, least + search.cutoff
+    count, block, limit = 0, 0, max(least, lowest) + search.cutoff
     while block < len(bounds):
         first = block
         while block < len(bounds) and bounds[np.uint64(block)] <= limit:
@@ -156,10 +153,8 @@ def _find_runs(kernels: Kernels, search: _Search, x: Floats) -> tuple[int, float
             search.runs[count, 0], search.runs[count, 1] = edges[first], edges[block]
             count += 1
         block += 1
-    if least > lowest + 4:  # Otherwise it is near enough to the true minimum.
-        for run in range(count):
-            least = _least_exponent(search, x, search.runs[run, 0], search.runs[run, 1], least)
-    return count, least
+    # Far away, rounding alone can part this exponent from the same one in the sum.
+    return count, least if least <= min(lowest, 1e6) + 4 else np.inf
 
 
 @kernel
@@ -192,6 +187,8 @@ def _add_up(
                     work[a, at] = u = gap * gap * scale * precision[m]
                     terms[at] = (terms[at] if a else penalty[m]) + 0.5 * u
             count += length
+        for j in range(count if least == np.inf else 0):
+            least = min(least, terms[j])
         total = 0.0
         for j in range(count):
             terms[j] = exp_of_negative(terms[j] - least)
