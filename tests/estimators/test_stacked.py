@@ -139,7 +139,7 @@ def test_poles_and_heavy_tails_need_no_advice(rng, law):
 @pytest.mark.parametrize(("dim", "nodes", "bins"), [(1, 20_000, 100), (2, 500, 10), (3, 90, 5)])
 def test_mass_is_one_and_draws_follow_the_estimate(rng, dim, nodes, bins):
     humps = rng.normal(size=300) + 5 * (rng.random(300) < 0.4)
-    X = np.c_[rng.exponential(size=300), humps, humps * rng.gamma(9, size=300)][:, :dim]
+    X = np.c_[rng.exponential(size=300), humps, humps + rng.gamma(9, size=300)][:, :dim]
     fit = hbsim.StackedDensity().fit(X)
     # Any increasing edges would do. These are close together where the mass is, and in the tails.
     shares = special.ndtr(np.linspace(-4.3, 4.3, nodes + 1))
