@@ -38,7 +38,7 @@ def whole_study() -> Iterator[Check]:
 
 
 def beyond() -> Iterator[Check]:
-    return _in_both("the cells of `beyond`, four replicates", "beyond", 1 / 3, "replicates=4")
+    return _in_both("the cells of `beyond`, three replicates", "beyond", 1 / 3, "replicates=3")
 
 
 def first_study() -> Iterator[Check]:

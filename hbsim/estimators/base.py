@@ -171,7 +171,7 @@ class DensityEstimator(FittedDensity):
 
     def _leaks(self, data: Prepared) -> list[str]:
         """Advice for the columns with no negative value, where the fit has many."""
-        notes, shares = [], {a: self.marginal(a).cdf(0) for a in data.crowded_at_zero()}
+        notes, shares = [], {a: self.marginal(a).cdf(0) for a in data.crowded_at_zero}
         for axis in (a for a in shares if shares[a] > _MUCH_BELOW_ZERO):
             notes.append(
                 f"Column {self._column_names()[axis]} has no negative value, but about "

@@ -1,5 +1,7 @@
 """From a user's rows to points that any estimator can fit, and from its fit back to the rows."""
 
+from functools import cached_property
+
 import numpy as np
 
 from hbsim.arrays import Bools, Floats
@@ -118,6 +120,7 @@ class Prepared:
             mended += [axis] * was_off
         return maps, model, mended
 
+    @cached_property
     def crowded_at_zero(self) -> list[int]:
         """The unbounded columns with no negative value, and a tenth of their rows close to zero."""
         return [
