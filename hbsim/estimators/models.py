@@ -69,9 +69,7 @@ class Mapped:
         pairs = list(zip(self.maps, axes, strict=True))
         log_slopes: Floats | float = 0.0
         for axis, (each, x) in enumerate(pairs):
-            slope = np.ravel(each.log_slope(x))
-            slope = slope[:1] if np.all(slope == slope[0]) else slope  # Most maps are affine.
-            along = slope.reshape((-1,) + (1,) * (len(axes) - 1 - axis))
+            along = np.reshape(each.log_slope(x), (-1,) + (1,) * (len(axes) - 1 - axis))
             log_slopes = log_slopes + along
         values = self.inner.pdf_on_grid([each.forward(x) for each, x in pairs])
         return values * np.exp(np.minimum(log_slopes, 709))
