@@ -135,7 +135,7 @@ def speed() -> None:
     ).set_axis(list(samples))
     print(found.assign(ratio=found["fit"] / found["BIC search"]).round(2).to_string())
     for name in ("needle", "crescent", "mixed_sources_7"):
-        for n in (250, 2000, 20_000, 200_000):
+        for n in (250, 2000, 20_000):
             print(f"{name}, n = {n}: {seconds(fit.fit, TRIAL_LAWS[name].sample(n, rng)):.2f} s")
 
 

@@ -136,14 +136,15 @@ def test_poles_and_heavy_tails_need_no_advice(rng, law):
     assert stats.kstest(fit.sample(5000, 0)[:, 0], fit.cdf).pvalue > 1e-3
 
 
-@pytest.mark.parametrize(("dim", "nodes", "bins"), [(1, 20_000, 100), (2, 500, 10), (3, 90, 5)])
+@pytest.mark.parametrize(("dim", "nodes", "bins"), [(1, 20_000, 100), (2, 500, 10), (3, 150, 5)])
 def test_mass_is_one_and_draws_follow_the_estimate(rng, dim, nodes, bins):
     humps = rng.normal(size=300) + 5 * (rng.random(300) < 0.4)
     X = np.c_[rng.exponential(size=300), humps, humps + rng.gamma(9, size=300)][:, :dim]
     fit = hbsim.StackedDensity().fit(X)
-    # Any increasing edges would do. These are close together where the mass is, and in the tails.
-    shares = special.ndtr(np.linspace(-4.3, 4.3, nodes + 1))
-    edges = [fit.marginal(a).ppf(shares) for a in range(dim)]
+    # Any increasing edges would do. Quantiles follow the ends, and even steps fill the valleys.
+    shares = special.ndtr(np.linspace(-4.3, 4.3, nodes // 2))
+    even = np.linspace(X.min(axis=0) - 2, X.max(axis=0) + 2, nodes // 2 + 1).T
+    edges = [np.sort(np.r_[fit.marginal(a).ppf(shares), even[a]]) for a in range(dim)]
     masses = fit.pdf_on_grid([(e[1:] + e[:-1]) / 2 for e in edges])
     masses *= reduce(np.multiply.outer, map(np.diff, edges))
     assert masses.sum() == pytest.approx(1, abs=1e-4 if dim == 1 else 2e-3)
