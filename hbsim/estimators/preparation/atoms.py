@@ -38,7 +38,8 @@ NO_ATOMS = Atoms(np.empty(0), np.empty(0), np.empty((0, 2)), np.empty(0, bool))
 def find_atoms(column: Floats, counts: Floats, masses: Floats, limits: Floats) -> Atoms:
     """`counts` says how often each row was seen, and `masses` what it weighs in all."""
     values, index = np.unique(column, return_inverse=True)
-    totals, shares = np.bincount(index, counts), np.bincount(index, masses) / masses.sum()
+    totals = np.bincount(index, counts).astype(float)
+    shares = np.bincount(index, masses) / masses.sum()
     if totals.max() < _FEWEST_ROWS:
         return NO_ATOMS
     gaps = np.diff(values)

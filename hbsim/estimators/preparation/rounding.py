@@ -17,7 +17,7 @@ def merge_float_noise(column: Floats) -> Floats:
 def cell_widths(column: Floats, counts: Floats) -> Floats:
     """The width of each row's rounding cell in this column: zero if the column has no ties."""
     values, index = np.unique(column, return_inverse=True)
-    totals = np.bincount(index, counts)
+    totals = np.bincount(index, counts).astype(float)
     if totals.max() == 1:
         return np.zeros(len(column))
     gaps = np.diff(values)

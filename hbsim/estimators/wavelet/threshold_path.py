@@ -159,7 +159,7 @@ def _positions_met(walks: _Walks, r: int, functions: Ints) -> int:
     for word in range((walks.fathers[r] + walks.steps[r] - 2) // _BITS + 1):
         bits, walks.marks[word] = walks.marks[word], 0
         while bits:
-            bit = trailing_zeros(bits)  # type: ignore[call-arg]
+            bit: int = trailing_zeros(bits)  # type: ignore[call-arg]
             walks.met[np.uint64(count)] = word * _BITS + bit
             count, bits = count + 1, bits & (bits - 1)
     return count
