@@ -60,7 +60,7 @@ def scale_of(
         traits = vars(import_module("hbsim.metrics.definitions").METRICS[metric])
     plain: dict[str, Any] = {"label": metric, "symbol": metric}
     traits = plain | (_TIME if metric == "seconds" else traits)
-    own = {f.name: traits[f.name] for f in fields(Scale) if f.name in traits}
+    own: dict[str, Any] = {f.name: traits[f.name] for f in fields(Scale) if f.name in traits}
     own["name"] = metric
     values = rows[metric].astype(float)
     has_sign = bool((values < 0).any() or (values == 0).mean() > 0.05)
