@@ -35,7 +35,7 @@ def terms(X, shares, means, scatters, df):
 
 
 def literal_step(X, w, shares, means, scatters, form):
-    """One step, as the docstrings of `em._expect` and `em._maximise` state it."""
+    """One step, as the docstrings of `em.expect` and `em._maximise` state it."""
     d, heights = X.shape[1], terms(X, shares, means, scatters, form.df)
     r = w * heights / heights.sum(axis=0)
     q = np.einsum("kia,kab,kib->ki", gaps := X - means[:, None], np.linalg.inv(scatters), gaps)

@@ -8,7 +8,7 @@ import numpy as np
 
 from hbsim.arrays import Axes, Floats, grid_points, grid_shape
 from hbsim.estimators.maps import Map, forward
-from hbsim.estimators.stacked import em
+from hbsim.estimators.stacked import components, em, starts
 
 _BLOCK_LENGTH = 256
 """A block and its work arrays then stay in the processor's first cache."""
@@ -23,7 +23,7 @@ _MOST_CHECKS = 20
 
 
 class Form(NamedTuple):
-    """A kind of mixture. See `em` for `tie` and `df`."""
+    """A kind of mixture. See `em` for `tie`, and `components` for `df`."""
 
     tie: int = em.OWN
     diagonal: bool = False
@@ -70,7 +70,7 @@ class Mixture:
         return cls(scaled / scaled.sum(), means, factors, parts[0].df)
 
     def heights(self, blocks: Floats) -> Floats:
-        return em.heights(blocks, *self._arrays(), self.df)
+        return components.heights(blocks, *self._arrays(), self.df)
 
     def pdf(self, points: Floats) -> Floats:
         return self.heights(in_blocks(points)).ravel()[: len(points)]
@@ -157,15 +157,15 @@ class Rows:
         if smaller is None:
             wide = np.diag(self._spread)[None] * np.sqrt(self.weights.size)
             return self.polish(Mixture(np.ones(1), self._mean[None], wide, form.df), form)
-        starts = self._scatter(count, form.df, rng), self._grow(smaller, count, rng)
-        scouts = [_climb(self._few, start, form, 2) for start in starts]
+        both = self._scatter(count, form.df, rng), self._grow(smaller, count, rng)
+        scouts = [_climb(self._few, start, form, 2) for start in both]
         # The margin keeps rounding error from choosing between two that are the same.
         is_grown = scouts[1].log_likelihood > scouts[0].log_likelihood - 1e-3
         return self.polish(scouts[is_grown].mixture, form)
 
     def _scatter(self, count: int, df: int, rng: np.random.Generator) -> Mixture:
         """Round components, on rows that are drawn as k-means++ draws them."""
-        chosen = em.spread_out(self._standard, self._masses, rng.random(count))
+        chosen = starts.spread_out(self._standard, self._masses, rng.random(count))
         width = self._spread * 0.7 * count ** (-1 / len(self._spread))
         factors = np.tile(np.diag(width), (count, 1, 1))
         return Mixture(np.full(count, 1 / count), self._points[chosen], factors, df)
@@ -177,12 +177,14 @@ class Rows:
         below = np.cumsum(self._masses)
         for _ in range(missing):
             means = self._points[np.searchsorted(below, below[-1] * rng.random(tries))]
-            parents = em.owners(means, *mixture._arrays(), mixture.df)
+            parents = starts.owners(means, *mixture._arrays(), mixture.df)
             parts = np.geomspace(0.5, 0.03, tries)
             shares = mixture.shares[parents] * parts
             factors = mixture.factors[parents] * (parts ** (1 / dim))[:, None, None]
             present = mixture.heights(self._few[0])
-            values = em.try_newcomers(*self._few, present, shares, means, factors, mixture.df, 4)
+            values = starts.try_newcomers(
+                *self._few, present, shares, means, factors, mixture.df, 4
+            )
             best = [np.argmax(values)]
             newcomer = Mixture(np.ones(1), means[best], factors[best], mixture.df)
             mixture = Mixture.of([1 - shares[best[0]], shares[best[0]]], [mixture, newcomer])

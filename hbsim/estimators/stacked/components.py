@@ -1,0 +1,117 @@
+"""The compiled density of a mixture of normal or Student laws.
+
+Component k has the share π_k, the mean μ_k, and the scatter matrix Σ_k = L_k L_kᵀ. `df` is the
+degrees of freedom, and 0 stands for normal laws. Rows come in blocks of shape (d, length), so that
+every inner loop runs along a block and vectorises. Padding has weight zero.
+"""
+
+from math import lgamma
+
+import numpy as np
+
+from hbsim.arrays import Floats
+from hbsim.jit import inlined, kernel
+
+_LEAST_VARIANCE = 1e-24
+"""Columns have a spread of about one, so only exact ties come down to this."""
+
+
+@inlined
+def _bell(q: float) -> float:
+    """exp(−q / 2) in a form that vectorises: a Taylor polynomial, squared ten times.
+
+    Up to q = 60 the relative error is below 1e-9. From q = 600 on, the value is zero.
+    """
+    y = (q if q < 600.0 else 600.0) * (-1 / 2048)
+    value = 1 + y * (1 + y * (1 / 2 + y * (1 / 6 + y * (1 / 24 + y * (1 / 120)))))
+    for _ in range(10):
+        value *= value
+    return value if q < 600.0 else 0.0
+
+
+@kernel
+def cholesky(matrix: Floats, factor: Floats) -> float:
+    """Write L from the lower triangle, raising any pivot that vanishes. Returns det(Σ)^(1/d)."""
+    dim, log_det = len(matrix), 0.0
+    for a in range(dim):
+        for b in range(a + 1):
+            rest = matrix[a, b]
+            for c in range(b):
+                rest -= factor[a, c] * factor[b, c]
+            if b < a:
+                factor[a, b] = rest / factor[b, b]
+            else:
+                rest = max(rest, 1e-14 * abs(matrix[a, a]) + _LEAST_VARIANCE)
+                factor[a, a] = np.sqrt(rest)
+                log_det += np.log(rest)
+    return np.exp(log_det / dim)
+
+
+@kernel
+def invert(factor: Floats, inverse: Floats) -> float:
+    """Write the lower triangle of L⁻¹, and return its determinant."""
+    det = 1.0
+    for a in range(len(factor)):
+        inverse[a, a] = 1 / factor[a, a]
+        det *= inverse[a, a]
+        for b in range(a):
+            total = 0.0
+            for c in range(b, a):
+                total += factor[a, c] * inverse[c, b]
+            inverse[a, b] = -total * inverse[a, a]
+    return det
+
+
+@kernel
+def inverses_and_peaks(shares: Floats, factors: Floats, df: int) -> tuple[Floats, Floats]:
+    """Each L_k⁻¹, and π_k times the component's height at its mean."""
+    dim = factors.shape[1]
+    constant = (2 * np.pi) ** (-dim / 2)
+    if df:
+        constant = np.exp(lgamma((df + dim) / 2) - lgamma(df / 2)) * (df * np.pi) ** (-dim / 2)
+    inverses, peaks = np.empty(factors.shape), np.empty(len(shares))
+    for k in range(len(shares)):
+        peaks[k] = shares[k] * constant * invert(factors[k], inverses[k])
+    return inverses, peaks
+
+
+@inlined
+def component_heights(
+    block: Floats, mean: Floats, inverse: Floats, peak: float, df: int, out: Floats, work: Floats
+) -> None:
+    """Write π f(x) in `out`. For a Student law, leave 1 / (1 + q / df) in `work`."""
+    dim, length = block.shape
+    for i in range(length):
+        out[i] = 0.0
+    for a in range(dim):
+        for b in range(a):
+            entry, centre = inverse[a, b], mean[b]
+            for i in range(length):
+                work[i] = (work[i] if b else 0.0) + entry * (block[b, i] - centre)
+        entry, centre = inverse[a, a], mean[a]
+        for i in range(length):
+            out[i] += ((work[i] if a else 0.0) + entry * (block[a, i] - centre)) ** 2
+    if df == 0:
+        for i in range(length):
+            out[i] = peak * _bell(out[i])
+        return
+    for i in range(length):
+        work[i] = df / (df + out[i])
+        out[i] = peak * np.sqrt(work[i]) if (df + dim) % 2 else peak
+    for _ in range((df + dim) // 2):
+        for i in range(length):
+            out[i] *= work[i]
+
+
+@kernel
+def heights(blocks: Floats, shares: Floats, means: Floats, factors: Floats, df: int) -> Floats:
+    """Σ_k π_k f_k(x) for each row of each block."""
+    inverses, peaks = inverses_and_peaks(shares, factors, df)
+    length = blocks.shape[2]
+    totals, term, work = np.zeros((len(blocks), length)), np.empty(length), np.empty(length)
+    for j in range(len(blocks)):
+        for k in range(len(shares)):
+            component_heights(blocks[j], means[k], inverses[k], peaks[k], df, term, work)
+            for i in range(length):
+                totals[j, i] += term[i]
+    return totals
