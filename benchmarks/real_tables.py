@@ -5,7 +5,8 @@ python -m benchmarks.real_tables [METHOD,METHOD] [FIRST:LAST | traps]
 `traps` shows inputs on which estimators often go wrong, beside the right values. Otherwise each
 column is fitted alone, and with the next. The gap is the largest between the distribution
 functions of the fit and of the sample, midway between the data's values. It is shown as a share
-of 0.04 + 1/√n. The tables are those of the Rdatasets collection, by Vincent Arel-Bundock.
+of 0.04 + 1/√n. The shift is that of a column's mean, in standard deviations.
+The tables are those of the Rdatasets collection, by Vincent Arel-Bundock.
 """
 
 import sys
@@ -143,6 +144,9 @@ def main(methods: str = ",".join(ESTIMATORS), span: str = ":") -> None:
                     continue
             row["seconds"] = process_time() - started
             row["gap"] = largest_gap(fit, table) / (0.04 + len(table) ** -0.5)
+            row["shift"] = (
+                (fit.sample(50_000, 1).mean(0) - table.mean()).abs() / table.std()
+            ).max()
             rows.append(row | {"mended": any("strayed" in str(note.message) for note in notes)})
     found = pd.DataFrame(rows).assign(beyond=lambda found: found.gap > 1)
     summary = found.groupby("method").agg(
@@ -151,9 +155,11 @@ def main(methods: str = ",".join(ESTIMATORS), span: str = ":") -> None:
         mended=("mended", "sum"),
         median_gap=("gap", "median"),
         largest_gap=("gap", "max"),
+        largest_shift=("shift", "max"),
         seconds=("seconds", "sum"),
     )
-    print(summary.round(2).to_string(), found.nlargest(8, "gap").round(2).to_string(), sep="\n\n")
+    for shown in (summary, found.nlargest(8, "gap"), found.nlargest(8, "shift")):
+        print(shown.round(2).to_string(), end="\n\n")
 
 
 if __name__ == "__main__":

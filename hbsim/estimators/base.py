@@ -14,7 +14,7 @@ from hbsim.estimators.models import Model
 from hbsim.estimators.preparation.checks import check_size
 from hbsim.estimators.preparation.domain import Bounds, Scale, check_domain, read_bounds, read_scale
 from hbsim.estimators.preparation.pipeline import Prepared
-from hbsim.estimators.preparation.weights import Weights, check_weights
+from hbsim.estimators.preparation.weights import check_weights
 
 _MUCH_BELOW_ZERO = 0.05
 
@@ -73,7 +73,7 @@ class DensityEstimator(FittedDensity):
         1
         """
         data = self._prepare(X, y, sample_weight)
-        return self._adopt(data, self._fit_model(data.points, data.weights))
+        return self._adopt(data, self._fit_model(data))
 
     def _check_settings(self) -> None:
         check_choice("ties", self.ties, ("spread", "keep"))
@@ -87,7 +87,7 @@ class DensityEstimator(FittedDensity):
     def _rescales(self) -> bool:
         return True
 
-    def _fit_model(self, points: Floats, weights: Weights) -> Model:
+    def _fit_model(self, data: Prepared) -> Model:
         raise NotImplementedError
 
     def _begin(self, X: ArrayLike) -> Floats:

@@ -80,13 +80,40 @@ class Polyline:
 
 
 @dataclass(frozen=True)
+class Steepening:
+    """The identity up to `start`, and a sinh beyond it, which makes a power tail exponential.
+
+    A negative `length` steepens the side below `start`.
+    """
+
+    start: float
+    length: float
+
+    def forward(self, x: Floats) -> Floats:
+        beyond = self._beyond(x)
+        steep = self.start + self.length * np.sinh(np.minimum(beyond, 200))
+        return np.where(beyond > 0, steep, x)
+
+    def backward(self, u: Floats) -> Floats:
+        beyond = self._beyond(u)
+        return np.where(beyond > 0, self.start + self.length * np.arcsinh(beyond), u)
+
+    def log_slope(self, x: Floats) -> Floats:
+        beyond = self._beyond(x)
+        return np.where(beyond < 200, np.log(np.cosh(np.minimum(beyond, 200))), -np.inf)
+
+    def _beyond(self, x: Floats) -> Floats:
+        return np.maximum((x - self.start) / self.length, 0)
+
+
+@dataclass(frozen=True)
 class Chain:
     """One map after another."""
 
     steps: tuple[Map, ...] = ()
 
-    def then(self, step: Map | None) -> "Chain":
-        return self if step is None else Chain((*self.steps, step))
+    def then(self, *more: Map | None) -> "Chain":
+        return Chain((*self.steps, *(step for step in more if step is not None)))
 
     def forward(self, x: Floats) -> Floats:
         for step in self.steps:

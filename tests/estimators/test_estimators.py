@@ -135,9 +135,6 @@ def test_defects_of_real_data_cost_little(estimator):
     clean = hbsim.squared_hellinger(TRUTH, estimator.fit(CLEAN))
     errors = {name: hbsim.squared_hellinger(TRUTH, estimator.fit(X)) for name, X in DEFECTS.items()}
     costly = [name for name, error in errors.items() if not error < 1.5 * clean]
-    known = ["one column rounded", "two precisions"]
-    if isinstance(estimator, hbsim.WaveletDensity) and costly == known:
-        pytest.xfail("It strays from this sample, and mending that displaces its narrow peak.")
     assert costly == []
 
 

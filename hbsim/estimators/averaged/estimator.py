@@ -15,7 +15,6 @@ from hbsim.estimators.maps import backward
 from hbsim.estimators.models import Model
 from hbsim.estimators.preparation.domain import Bounds, Scale
 from hbsim.estimators.preparation.pipeline import Prepared
-from hbsim.estimators.preparation.weights import Weights
 
 
 class AveragedWaveletDensity(DensityEstimator):
@@ -71,7 +70,8 @@ class AveragedWaveletDensity(DensityEstimator):
     def _outlier_gap(self) -> float | None:
         return 2.0
 
-    def _fit_model(self, points: Floats, weights: Weights) -> Model:
+    def _fit_model(self, data: Prepared) -> Model:
+        points, weights = data.points, data.weights
         model = fit_averaged(points, weights, self._recipe)
         self.used_wavelets_ = model is not None
         self._edges = np.tile([-np.inf, np.inf], (points.shape[1], 1))

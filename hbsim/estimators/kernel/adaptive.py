@@ -14,6 +14,7 @@ from hbsim.estimators.kernel.mixture import (
 )
 from hbsim.estimators.models import Model
 from hbsim.estimators.preparation.domain import Bounds, Scale
+from hbsim.estimators.preparation.pipeline import Prepared
 from hbsim.estimators.preparation.weights import Weights
 
 _PILOT_WIDTHS = (2.0, 4.0)
@@ -119,7 +120,7 @@ class AdaptiveKDE(KernelEstimator):
         self.bounds = bounds
         self.scale = scale
 
-    def _fit_model(self, points: Floats, weights: Weights) -> Model:
-        mixture, _, self.pilot_width_, self.cap_ = fit_abramson(points, weights)
+    def _fit_model(self, data: Prepared) -> Model:
+        mixture, _, self.pilot_width_, self.cap_ = fit_abramson(data.points, data.weights)
         self.bandwidth_ = mixture.bandwidths * self._units
         return mixture

@@ -13,7 +13,7 @@ from hbsim.estimators.kernel.mixture import KernelMixture, cross_validate_thorou
 from hbsim.estimators.kernel.sums import place_kernels, spatial_order
 from hbsim.estimators.models import Model
 from hbsim.estimators.preparation.domain import Bounds, Scale
-from hbsim.estimators.preparation.weights import Weights
+from hbsim.estimators.preparation.pipeline import Prepared
 
 
 class KernelEstimator(DensityEstimator):
@@ -85,7 +85,8 @@ class CrossValidatedKDE(KernelEstimator):
         super()._check_settings()
         check_choice("solver", self.solver, ("newton", "statsmodels"))
 
-    def _fit_model(self, points: Floats, weights: Weights) -> Model:
+    def _fit_model(self, data: Prepared) -> Model:
+        points, weights = data.points, data.weights
         if self.solver == "newton":
             mixture = cross_validate_thoroughly(points, weights)[0]
         elif weights is not None:

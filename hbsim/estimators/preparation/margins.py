@@ -2,17 +2,33 @@
 
 A monotone map of a column moves mass along it, and keeps the total and the dependence between
 columns. One with a few straight pieces gives each atom its share, and closes any gap between the
-distribution functions that chance cannot explain.
+distribution functions that chance cannot explain. A little mass far out shows in no such gap and
+yet can double the mean, so each tail is held to the sample's as well.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
 from hbsim.arrays import Floats
 from hbsim.estimators.distribution import Distribution
-from hbsim.estimators.maps import Polyline
+from hbsim.estimators.maps import Map, Polyline, Steepening
 from hbsim.estimators.preparation.weights import Weights
 
 _MOST_KNOTS = 200
+_TAIL = 0.1
+_TAIL_SHARES = np.geomspace(1e-7, 1, 400)
+
+
+class Margin(NamedTuple):
+    """A column of the sample, in the coordinates of the fit."""
+
+    values: Floats
+    places: Floats
+    """Midway between the values."""
+    shares: Floats
+    """Of the sample, below each place."""
+    size: float
 
 
 def allowed_gap(size: float) -> float:
@@ -28,19 +44,52 @@ def steps(column: Floats, weights: Weights) -> tuple[Floats, Floats]:
 
 
 def hold_margin(
-    fitted: Distribution,
-    sample: tuple[Floats, Floats],
-    pins: tuple[Floats, Floats],
-    walls: Floats,
-    size: float,
-) -> tuple[Polyline | None, bool]:
-    """The map under which `fitted` meets the pins and stays near the sample.
+    fitted: Distribution, sample: Margin, pins: tuple[Floats, Floats], walls: Floats
+) -> tuple[list[Map | None], bool]:
+    """The maps under which `fitted` meets the pins and stays near the sample.
 
-    Both are places, each with the share that belongs below it. Also says whether the pins alone
+    The pins are places, each with the share that belongs below it. Also says whether they alone
     were not enough.
     """
-    places, shares = sample
-    knots, targets = pins
+    line, knots, targets = _close_gaps(fitted, sample, *pins, walls)
+    steepenings: list[Map | None] = []
+    for side, wall in zip((-1, 1), walls, strict=True):
+        beyond = (sample.shares if side < 0 else 1 - sample.shares)[::side]
+        first = min(np.count_nonzero(beyond > _TAIL), len(beyond) - 1)
+        start = sample.places[::side][first]
+        if not _is_too_long(fitted, line, sample, start, side):
+            continue
+        # The places with about 1, 4, 16, … rows beyond them.
+        wanted = 4.0 ** np.arange(20) / sample.size
+        held = np.unique(np.clip(np.searchsorted(-beyond, -wanted), first, len(beyond) - 1))
+        knots = np.r_[knots, sample.places[::side][held]]
+        targets = np.r_[targets, sample.shares[::side][held]]
+        line, knots, targets = _close_gaps(fitted, sample, knots, targets, walls)
+        if np.isinf(wall):
+            last, before = sample.values[::side][-1], sample.places[::side][-1]
+            steepenings.append(Steepening(2 * last - before, (last - start) / 4))
+    return [*steepenings, line], len(knots) > len(pins[0])
+
+
+def _is_too_long(
+    fitted: Distribution, line: Polyline | None, sample: Margin, start: float, side: int
+) -> bool:
+    """Whether the fit's mean excess over `start` is above the sample's by a tenth, and by two
+    standard errors of the column's mean."""
+    far = fitted.ppf(_TAIL_SHARES if side < 0 else 1 - _TAIL_SHARES)
+    own = np.maximum(side * ((far if line is None else line.backward(far)) - start), 0)
+    masses = np.diff(np.r_[0, sample.shares, 1])
+    excess = masses @ np.maximum(side * (sample.values - start), 0)
+    variance = masses @ (sample.values - masses @ sample.values) ** 2
+    limit = 1.1 * excess + 2 * np.sqrt(variance / sample.size)
+    return bool(np.diff(_TAIL_SHARES) @ (own[1:] + own[:-1]) / 2 > limit)
+
+
+def _close_gaps(
+    fitted: Distribution, sample: Margin, knots: Floats, targets: Floats, walls: Floats
+) -> tuple[Polyline | None, Floats, Floats]:
+    """The map, and the knots and targets with those that had to be added."""
+    _, places, shares, size = sample
     tolerance, left = 0.85 * allowed_gap(size), 0.0
     for added in range(_MOST_KNOTS):
         line = _through(fitted, knots, targets, walls, size)
@@ -56,7 +105,7 @@ def hold_margin(
             left, tolerance = 0.9 * tolerance * closeness**2, tolerance * max(closeness, 0.5)
         knots = np.r_[knots, places[worst]]
         targets = np.r_[targets, shares[worst] + np.copysign(left, gaps[worst])]
-    return line, added > 0
+    return line, knots, targets
 
 
 def _through(

@@ -12,7 +12,7 @@ from hbsim.estimators.models import Blend, Folded, Model
 from hbsim.estimators.preparation.atoms import NO_ATOMS, find_atoms, open_spikes
 from hbsim.estimators.preparation.checks import check_spread
 from hbsim.estimators.preparation.domain import are_walls, mirror_some
-from hbsim.estimators.preparation.margins import hold_margin, steps
+from hbsim.estimators.preparation.margins import Margin, hold_margin, steps
 from hbsim.estimators.preparation.outliers import cover_outliers, find_outliers, outlier_mass
 from hbsim.estimators.preparation.ties import Tally, spread_ties, tally
 from hbsim.estimators.preparation.weights import Weights, effective_size, normalise
@@ -58,7 +58,9 @@ class Prepared:
             self._open_atoms(found, far_masses)
             core, masses, self.rounding = spread_ties(found, self.atoms, self.limits, given)
             # A table that is merely doubled gives exactly the plain one's estimate.
-            self._has_ties = bool(self.rounding.any()) or normalise(found.masses) is not None
+            is_uneven = normalise(found.masses) is not None
+            has_atoms = any(len(each.values) for each in self.atoms)
+            self._has_ties = bool(self.rounding.any()) or is_uneven or has_atoms
         self.merged_rows = max(given - len(core), 0)
         self.weights = normalise(masses)
         self.effective_size = effective_size(self.weights, len(core)) + len(self.outliers)
@@ -114,11 +116,15 @@ class Prepared:
             ends = self.atoms[axis].cells.ravel()
             pins = maps[axis].forward(ends), self._shares_at_cells(axis)
             table = Distribution(line, maps[axis].forward(self.outliers[:, axis]))
-            sample = maps[axis].forward(places), shares
-            mending, was_off = hold_margin(table, sample, pins, self.walls[axis], size)
-            maps[axis] = maps[axis].then(mending)
+            values, places = map(maps[axis].forward, (np.unique(column), places))
+            sample = Margin(values, places, shares, size)
+            mending, was_off = hold_margin(table, sample, pins, self.walls[axis])
+            maps[axis] = maps[axis].then(*mending)
             mended += [axis] * was_off
         return maps, model, mended
+
+    def strays(self, fitted: Model) -> bool:
+        return self._has_ties and bool(self.finish(fitted)[2])
 
     @cached_property
     def crowded_at_zero(self) -> list[int]:

@@ -42,7 +42,10 @@ def tally(ordered: Floats, weights: Weights) -> Tally | None:
     masses = np.bincount(index.ravel(), weights).astype(float)
     if counts.max() == 1 and masses.max() < 2**53 and np.all(masses == np.round(masses)):
         counts = masses.astype(np.int64)  # Whole weights on distinct rows may be frequencies.
-    return Tally(rows, counts / np.gcd.reduce(counts), masses)
+    # Even steps that are all equally frequent, as the years of a panel are, are no copies.
+    gaps = [np.diff(np.unique(column)) for column in rows.T]
+    is_grid = all(np.ptp(each) < 0.01 * each.min() for each in gaps)
+    return Tally(rows, counts / (1 if is_grid else np.gcd.reduce(counts)), masses)
 
 
 def spread_ties(

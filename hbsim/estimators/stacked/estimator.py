@@ -5,12 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from hbsim.arrays import Floats
 from hbsim.choices import MAX_KERNEL_ROWS
 from hbsim.estimators.base import DensityEstimator
 from hbsim.estimators.models import Blend, Mapped, Model
 from hbsim.estimators.preparation.domain import Bounds, Scale
-from hbsim.estimators.preparation.weights import Weights
+from hbsim.estimators.preparation.pipeline import Prepared
 from hbsim.estimators.stacked.members import Member
 from hbsim.estimators.stacked.mixture import Mixture
 from hbsim.estimators.stacked.stack import choose_members
@@ -86,8 +85,8 @@ class StackedDensity(DensityEstimator):
     def _outlier_gap(self) -> float | None:
         return 3.0
 
-    def _fit_model(self, points: Floats, weights: Weights) -> Model:
-        chosen = choose_members(points, weights)
+    def _fit_model(self, data: Prepared) -> Model:
+        chosen = choose_members(data.points, data.weights)
         told: dict[str, float] = defaultdict(float)
         for member, weight in chosen.items():
             told[member.describe(self._column_names())] += weight

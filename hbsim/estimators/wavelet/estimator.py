@@ -3,17 +3,18 @@
 import pickle
 from collections import defaultdict
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import cache, partial
 from typing import Any, ClassVar, Self
 
 from numpy.typing import ArrayLike
 
 from hbsim.arrays import Floats
-from hbsim.errors import check_flag, check_integer
+from hbsim.errors import InputError, check_flag, check_integer
 from hbsim.estimators.base import DensityEstimator
 from hbsim.estimators.models import Model
 from hbsim.estimators.preparation.domain import Bounds, Scale
-from hbsim.estimators.preparation.weights import Weights
+from hbsim.estimators.preparation.pipeline import Prepared
 from hbsim.estimators.wavelet.neighbours import WeightedSample, weigh
 from hbsim.estimators.wavelet.selection import Fitter, Settings, WaveletFit, check_settings
 from hbsim.wavelets.family import check_family, get_family
@@ -131,8 +132,8 @@ class WaveletDensity(DensityEstimator):
     def _settings(self) -> Settings:
         return check_settings(self.criterion, self.rule, self.delta_j, self.max_level)
 
-    def _fit_model(self, points: Floats, weights: Weights) -> Model:
-        return _fit_together([self], points, weights)[0]
+    def _fit_model(self, data: Prepared) -> Model:
+        return _fit_together([self], data)[0]
 
     @classmethod
     def fit_many(
@@ -148,7 +149,7 @@ class WaveletDensity(DensityEstimator):
             data = group[0]._prepare(X, None, sample_weight)
             for other in group[1:]:
                 other._begin_as(group[0])
-            fits = _fit_together(group, data.points, data.weights)
+            fits = _fit_together(group, data)
             for estimator, fit in zip(group, fits, strict=True):
                 estimator._adopt(data, fit)
 
@@ -184,12 +185,12 @@ class WaveletDensity(DensityEstimator):
         return self._root
 
 
-def _fit_together(
-    estimators: Sequence[WaveletDensity], points: Floats, weights: Weights
-) -> list[WaveletFit]:
-    dim = points.shape[1]
+def _fit_together(estimators: Sequence[WaveletDensity], data: Prepared) -> list[WaveletFit]:
+    dim = data.points.shape[1]
     automatic = "sym4" if dim <= 4 else "db2" if dim == 5 else "haar"
-    weighted: Callable[[int], WeightedSample] = cache(partial(weigh, points, masses=weights))
+    weighted: Callable[[int], WeightedSample] = cache(
+        partial(weigh, data.points, masses=data.weights)
+    )
     sharing: dict[tuple[str, int], list[WaveletDensity]] = defaultdict(list)
     for each in estimators:
         each.wavelet_ = automatic if each.wavelet == "auto" else each.wavelet
@@ -198,6 +199,11 @@ def _fit_together(
     for (wavelet, k), group in sharing.items():
         fitter = Fitter(weighted(k), get_family(wavelet), k)
         for each, fit in zip(group, fitter.fit([e._settings() for e in group]), strict=True):
+            if each.max_level is None and data.strays(fit):
+                # It may be too smooth, and mending would then displace its narrow peaks.
+                with suppress(InputError):
+                    finer = fitter.finer(each._settings(), fit)
+                    fit = fit if data.strays(finer) else finer
             fits[id(each)], each._root = fit, fit.root
             each.level_, each.level_curve_ = fit.level, fit.level_curve
             each.threshold_curve_, each.bhattacharyya_ = fit.threshold_curve, fit.bhattacharyya

@@ -137,6 +137,12 @@ class Fitter:
             fits |= self._threshold(top, alike)
         return [fits[request] for request in requests]
 
+    def finer(self, request: Settings, fit: WaveletFit) -> WaveletFit:
+        """The estimate of the next level, which the criterion has tried and passed over."""
+        if request.rule == "none":
+            return self.linear_fit(fit.level + 1, fit.level_curve)
+        return self._threshold(fit.level + 1, {request: fit.level_curve})[request]
+
     def level_curve(self, criterion: str, max_level: int | None = None) -> Floats:
         """Step 1: the criterion from level 0 to `max_level`, or to the first that is no better."""
         if max_level is not None:
