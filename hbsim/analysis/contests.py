@@ -49,9 +49,16 @@ class Contest:
         return np.where(np.isnan(losses), np.inf, losses)
 
     def shortfalls(self, reference: int | None = None) -> Floats:
-        """Each median against the best, or another: a ratio or a difference. Higher is worse."""
+        """Each median against the best: a ratio or a difference. Higher is worse.
+
+        Against a `reference`, both medians are of the samples on which both have a value.
+        """
         losses = self.scale.loss(self.lines["median"].to_numpy(float))
-        base = losses[np.argmin(self.losses()) if reference is None else reference]
+        base = losses[np.argmin(self.losses())]
+        if reference is not None:
+            pairs = [self.paired(own, reference) for own in range(len(losses))]
+            medians = [[np.median(x) if len(x) else np.nan for x in pair] for pair in pairs]
+            losses, base = self.scale.loss(np.array(medians).T)
         with np.errstate(divide="ignore", invalid="ignore"):
             if not self.scale.has_ratios:
                 return np.where(losses == base, 0.0, losses - base)
@@ -62,16 +69,21 @@ class Contest:
         """The methods that no other beats, by one-sided paired tests with Bonferroni's correction.
 
         The true best is left out only if one of its k − 1 tests errs, so it is in at `level`.
-        Means take Student's test, and medians and infinite values the sign test.
+        Means take Student's test, and medians and infinite values the sign test. A method that
+        mostly fails, or whose loss is infinite, is out if there is any other.
         """
         losses = self.losses(statistic)
         signs = self.scale.signs(self.lines[statistic].to_numpy(float))
         turned, kept = self.values * signs[:, None], np.zeros(len(losses), bool)
-        for own in np.flatnonzero(self.lines[statistic].notna()).tolist():
+        works = (self.lines["failures"] <= self.lines["replicates"] / 2).to_numpy()
+        is_sound = works & (losses < np.inf)
+        competes = is_sound if is_sound.any() else self.lines[statistic].notna().to_numpy()
+        for own in np.flatnonzero(competes).tolist():
             with np.errstate(invalid="ignore"):
                 gaps = np.where(self._pairs(own), turned[own] - turned, np.nan)
             p = _chance_of_being_so_far_behind(gaps, statistic == "median", self.overlaps)
-            kept[own] = not np.any(p[losses < losses[own]] < (1 - level) / max(len(losses) - 1, 1))
+            ahead = competes & (losses < losses[own])
+            kept[own] = not np.any(p[ahead] < (1 - level) / max(len(losses) - 1, 1))
         return kept
 
     def _pairs(self, own: int) -> Bools:
@@ -106,6 +118,14 @@ def contests_of(
     value = fits[scale.name].astype(float).where(fits["error"].isna()).to_numpy()
     sample = pd.factorize(fits["sample"])[0] if "sample" in fits else np.full(len(fits), -1)
     was_asked = lines["median"].notna() | (lines["failures"] == lines["replicates"])
+    has_values = lines.groupby(SAME_SAMPLES)["median"].transform("count") > 0
+    if scale.is_metric and (lacking := lines.loc[has_values & ~was_asked, "label"]).size:
+        warnings.warn(
+            f"{', '.join(lacking.unique())}: left out of {len(lacking):,} cell(s), where the rows "
+            f"have no {scale.name}. Run the study again with metric={scale.name}.",
+            DataWarning,
+            stacklevel=2,
+        )
     unpaired = 0
     for _, own in lines[was_asked].groupby(SAME_SAMPLES, sort=False):
         if own["median"].isna().all():

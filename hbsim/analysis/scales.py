@@ -24,6 +24,8 @@ class Scale:
     unit: str = ""
     better: str = "lower"
     has_ratios: bool = True
+    is_metric: bool = False
+    """Any method can have a metric, but not another's diagnostics."""
 
     @property
     def axis(self) -> str:
@@ -61,7 +63,7 @@ def scale_of(
     plain: dict[str, Any] = {"label": metric, "symbol": metric}
     traits = plain | (_TIME if metric == "seconds" else traits)
     own: dict[str, Any] = {f.name: traits[f.name] for f in fields(Scale) if f.name in traits}
-    own["name"] = metric
+    own |= {"name": metric, "is_metric": metric in (*METRIC_NAMES, *known)}
     values = rows[metric].astype(float)
     has_sign = bool((values < 0).any() or (values == 0).mean() > 0.05)
     own["has_ratios"] = own.get("has_ratios", True) and not has_sign

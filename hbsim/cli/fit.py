@@ -43,7 +43,9 @@ def fit(options: Namespace) -> None:
         for text in _by_column("--scale", options.scale, names)
     ]
     estimate = getattr(hbsim, ESTIMATORS[method])(ties=ties, bounds=bounds, scale=scale)
-    estimate.fit(table, sample_weight=weights)
+    with warnings.catch_warnings():  # The check below is finer, and names the command's options.
+        warnings.filterwarnings("ignore", "The fit contradicts")
+        estimate.fit(table, sample_weight=weights)
     total = len(table) if weights is None else weights.sum()
 
     summary: dict[str, Any] = {

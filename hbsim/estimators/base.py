@@ -10,13 +10,16 @@ from hbsim.arrays import Floats
 from hbsim.choices import MAX_ROWS
 from hbsim.errors import DataWarning, InputError, check_choice
 from hbsim.estimators.fitted import FittedDensity
-from hbsim.estimators.models import Model
+from hbsim.estimators.models import Model, select
 from hbsim.estimators.preparation.checks import check_size
 from hbsim.estimators.preparation.domain import Bounds, Scale, check_domain, read_bounds, read_scale
+from hbsim.estimators.preparation.margins import allowed_gap
 from hbsim.estimators.preparation.pipeline import Prepared
 from hbsim.estimators.preparation.weights import check_weights
 
 _MUCH_BELOW_ZERO = 0.05
+_DRAWS = 2000
+"""For a rough check of each column, which costs far less than its `cdf` would."""
 
 
 class DensityEstimator(FittedDensity):
@@ -167,11 +170,31 @@ class DensityEstimator(FittedDensity):
                 f"The fit strayed from the sample in column {', '.join(names[a] for a in mended)}, "
                 "and its mass was moved along that column to agree."
             )
-        return notes + self._leaks(data)
+        return notes + self._contradictions(data, names) + self._leaks(data)
+
+    def _contradictions(self, data: Prepared, names: list[str]) -> list[str]:
+        """For the columns that are far off, where the data have no ties and so were not mended."""
+        if self.ties == "keep" or data.has_ties:
+            return []
+        density, rng, notes = self._density(), np.random.default_rng(0), []
+        for axis, name in enumerate(names):
+            draws = select(density, [axis], len(names)).sample(_DRAWS, rng)
+            places, shares = data.steps(axis)
+            gap = np.abs(np.searchsorted(np.sort(draws[:, 0]), places) / _DRAWS - shares).max()
+            if gap > (allowed := allowed_gap(data.effective_size)) + 2 / np.sqrt(_DRAWS):
+                notes.append(
+                    f"The fit contradicts its sample in column {name}: their distribution "
+                    f"functions differ by about {gap:.2f}, and a sound fit stays within "
+                    f"{allowed:.2f}. Try scale='log', bounds, or StackedDensity."
+                )
+        return notes
 
     def _leaks(self, data: Prepared) -> list[str]:
         """Advice for the columns with no negative value, where the fit has many."""
-        notes, shares = [], {a: self.marginal(a).cdf(0) for a in data.crowded_at_zero}
+        notes, shares = [], {}
+        for a in data.crowded_at_zero:  # The cell of a tied zero reaches below it by right.
+            edge = data.atoms[a].cells.min(initial=-data.rounding[a] / 2)
+            shares[a] = self.marginal(a).cdf(edge)
         for axis in (a for a in shares if shares[a] > _MUCH_BELOW_ZERO):
             notes.append(
                 f"Column {self._column_names()[axis]} has no negative value, but about "

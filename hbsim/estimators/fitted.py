@@ -152,6 +152,9 @@ class FittedDensity(Density):
     def mode(self) -> Floats:
         """The highest point of the estimate, by local searches from the best of 5,000 draws.
 
+        They stay within the data's range. Beyond it a fitted end can have a pole with next to no
+        mass.
+
         Returns
         -------
         ndarray of shape (d,)
@@ -163,18 +166,24 @@ class FittedDensity(Density):
         (1,)
         """
         log_pdf = self._density().log_pdf
-        draws, size = self.sample(5000, 0), np.ptp(self.bounds_, axis=1)
+        low, high = self.bounds_.T
+        draws, size = np.clip(self.sample(5000, 0), low, high), high - low
+
+        def depth(step: Floats, start: Floats) -> float:
+            return float(min(-log_pdf(np.clip(start + size * step[None], low, high))[0], 1e300))
+
         draws = draws[np.argsort(-log_pdf(draws))[:1000]]
         peaks: list[tuple[float, Floats]] = []
         while len(draws) and len(peaks) < 5:
             start, simplex = draws[0], 0.01 * np.eye(len(size) + 1, len(size), -1)
             found = optimize.minimize(
-                lambda step, start=start: min(-log_pdf(start + size * step[None])[0], 1e300),
+                depth,
                 simplex[0],
+                args=(start,),
                 method="Nelder-Mead",
                 options={"initial_simplex": simplex, "xatol": 1e-6, "fatol": 1e-9},
             )
-            peaks.append((found.fun, start + size * found.x))
+            peaks.append((found.fun, np.clip(start + size * found.x, low, high)))
             draws = draws[np.abs((draws - start) / size).max(axis=1) > 0.03]
         return min(peaks, key=lambda peak: peak[0])[1]
 

@@ -69,18 +69,20 @@ def _divergence(h: Heights) -> Floats:
 
 
 def _log_loss(measurement: Measurement) -> Value:
-    """Each estimate is mixed with the same wide Cauchy law, at the weight of one more row.
-
-    One stray row then costs a finite amount, and no other loses more than 1 / n.
-    """
+    """On real data, each estimate is mixed with the same wide Cauchy law, at the weight of one
+    more row. One stray row then costs a finite amount, and no other loses more than 1 / n."""
     assert measurement.sample is not None and measurement.held_out is not None
     sample, rows = measurement.sample, measurement.held_out()
-    low, centre, high = np.quantile(sample, [0.1, 0.5, 0.9], axis=0)
-    width = np.where(high > low, high - low, np.ptp(sample, axis=0)) / 2
-    wide, share = stats.cauchy.logpdf(rows, centre, width).sum(axis=1), 1 / (len(sample) + 1)
     remote = np.any((rows < sample.min(axis=0)) | (rows > sample.max(axis=0)), axis=1)
     own = log_density(measurement.estimate, rows, remote) - np.log(measurement.excess)
-    return Value(-float(np.mean(np.logaddexp(own + np.log1p(-share), wide + np.log(share)))), 0.0)
+    if measurement.truth is None:
+        low, centre, high = np.quantile(sample, [0.1, 0.5, 0.9], axis=0)
+        width = np.where(high > low, high - low, np.ptp(sample, axis=0)) / 2
+        wide, share = stats.cauchy.logpdf(rows, centre, width).sum(axis=1), 1 / (len(sample) + 1)
+        own = np.logaddexp(own + np.log1p(-share), wide + np.log(share))
+    elif np.isneginf(own).any():
+        return measurement.infinite("log_loss")
+    return Value(-float(np.mean(own)), 0.0)
 
 
 METRICS = {

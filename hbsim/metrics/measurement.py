@@ -64,7 +64,7 @@ class Measurement:
         if stray is None and not nodes.square_integrable:
             return Value(np.inf if value > 1e-12 else 0.0, 0.0)
         if not np.isfinite(value):
-            return Value(np.inf, 0.0)
+            return self.infinite(integrand.name)
         # Both densities were scaled by masses from the same nodes, whose errors cancel in part.
         by_true, by_estimate = (
             (nodes.integrate(values(*factors)).value - value) / 1e-3
@@ -81,6 +81,14 @@ class Measurement:
         if not error <= _UNRESOLVED * value + 1e-6:
             self.notes.append(f"{integrand.name} is not resolved: see its numerical error.")
         return Value(max(value, 0.0), error if error >= 0 else np.inf)
+
+    def infinite(self, name: str) -> Value:
+        """An estimate's zero cannot be told from a value that is too small for floating point."""
+        self.notes.append(
+            f"{name} is infinite, as when the estimate is zero where the truth is not. If its pdf "
+            "only underflows there, give its logarithm, as the `score_samples` of a class."
+        )
+        return Value(np.inf, 0.0)
 
     @cached_property
     def excess(self) -> float:

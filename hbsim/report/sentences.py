@@ -84,7 +84,7 @@ def _margin(view: View, first: str, second: str) -> str:
     show, symbol = ratio if view.scale.has_ratios else significant, view.scale.symbol
     sure = f" (95% interval: {show(low)} to {show(high)})" if np.isfinite(low) else ""
     if view.scale.has_ratios:
-        claim = f"is typically {show(value)} times that of {second}"
+        claim = f"is {show(value)} times that of {second}, in the geometric mean of the pairs"
     else:
         claim = f"minus that of {second} is {show(value)} on average"
     return f"On the same samples, the {symbol} of {first} {claim}{sure}."
@@ -100,6 +100,8 @@ def methods_paragraph(study: Study, views: list[View]) -> str:
         text += (
             " On real data each replicate held out a random fifth of the rows, after tied values "
             "were spread over their cells, and standard errors have Nadeau and Bengio's correction."
+            " For the log loss, each estimate was mixed with a wide Cauchy law at the weight of "
+            "one row."
         )
     if entry.convention == "grid":
         text += " Integrals were taken on a grid of 128 points per axis of the unit cube."

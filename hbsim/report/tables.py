@@ -87,7 +87,7 @@ def _against_baseline(view: View) -> Table:
     def entry(contest: Contest, index: int) -> Cell:
         if view.baseline not in contest.labels or contest.labels[index] not in rivals:
             return Cell()
-        x, y = contest.paired(index, contest.labels.index(str(view.baseline)))
+        x, y = contest.paired(index, base := contest.labels.index(str(view.baseline)))
         if not len(x):
             return Cell("–")
         with np.errstate(invalid="ignore"):
@@ -98,7 +98,9 @@ def _against_baseline(view: View) -> Table:
         decimals = decimals_for(found.estimate, (found.high - found.low) / 4)
         value, low, high = (at_decimals(end, decimals) for end in found)
         is_clear = found.high < has_ratios or found.low > has_ratios
-        return Cell(value, bold=is_clear, aside=f"({low}, {high})" * bool(np.isfinite(found.low)))
+        aside = f"({low}, {high})" * bool(np.isfinite(found.low))
+        failures = contest.lines["failures"].iloc[[index, base]].sum()
+        return Cell(value, bold=is_clear, aside=(aside + f" †{failures}" * bool(failures)).strip())
 
     symbol = view.scale.symbol
     table = Table(
@@ -107,7 +109,8 @@ def _against_baseline(view: View) -> Table:
         if has_ratios
         else f"Mean {symbol} minus that of {view.baseline}",
         f"With paired 95% intervals. Bold: the interval leaves out {int(has_ratios)}. "
-        + view.describe(view.lines[view.lines["label"].isin(view.shown)]),
+        + view.describe(view.lines[view.lines["label"].isin(view.shown)])
+        + _FAILED * bool(view.lines["failures"].any()),
     )
     return _grid(view, table, rivals, lambda c: [entry(c, i) for i in range(len(c.labels))])
 

@@ -173,3 +173,21 @@ def test_a_mean_has_students_interval():
     assert mean_interval(values)[1:] == pytest.approx(
         stats.ttest_1samp(values, 0).confidence_interval()
     )
+
+
+def test_failing_or_an_infinite_error_is_no_way_into_the_set_of_the_best():
+    values = [[[1, 2, 3, 4], [4, 3, 2, 2], [np.inf] * 4, [9, np.nan, np.nan, np.nan]]]
+    assert hbsim.best_methods(rows_of(values)).is_best.tolist() == [True, True, False, False]
+    assert hbsim.best_methods(rows_of(np.full((1, 2, 4), np.inf))).is_best.all()
+
+
+def test_failures_cannot_put_a_method_ahead_of_the_baseline():
+    rows = rows_of([[[1, 2, 3, 4, 5], [1, 2, np.nan, np.nan, np.nan]]])
+    (contest,) = contests_of(rows, scale_of(rows, "h2"))
+    assert contest.shortfalls(0).tolist() == [1, 1]
+
+
+def test_a_method_whose_rows_lack_the_metric_is_named():
+    rows = rows_of(np.ones((1, 2, 3)), kl=[1, 2, 3, np.nan, np.nan, np.nan])
+    with pytest.warns(hbsim.DataWarning, match="m1: left out of 1 cell.* metric=kl"):
+        assert hbsim.rank(rows, "kl").method.tolist() == ["m0"]

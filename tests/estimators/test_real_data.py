@@ -11,6 +11,7 @@ from sklearn.base import clone
 import hbsim
 from hbsim.arrays import grid_points
 from hbsim.choices import ESTIMATORS
+from hbsim.estimators.maps import Steepening
 from hbsim.estimators.stacked import bends, members, systems
 
 pytestmark = pytest.mark.usefixtures("quiet")
@@ -97,7 +98,9 @@ def test_repeating_a_row_is_the_same_as_weighing_it(estimator, rng):
     weighted = estimator.fit(x, sample_weight=counts)
     assert repeated.effective_size_ == weighted.effective_size_
     assert repeated.cdf(0) == pytest.approx(np.average(x < 0, weights=counts), abs=0.04)
-    if any("strayed" in str(note.message) for note in notes):  # More rows allow a smaller gap.
+    is_finer = getattr(repeated, "level_", 0) > getattr(weighted, "level_", 0)
+    if is_finer or any("strayed" in str(note.message) for note in notes):
+        # More rows allow a smaller gap.
         assert repeated.cdf(x) == pytest.approx(weighted.cdf(x), abs=0.04)
     else:
         assert repeated.pdf(x) == pytest.approx(weighted.pdf(x), rel=1e-6)
@@ -207,3 +210,54 @@ def test_bad_questions_are_refused():
 def test_stored_rows_on_tied_data_are_not_reused(estimator):
     assert (estimator.version, estimator.version_on_data) == (1, 2)
     assert estimator.set_params(ties="keep").version_on_data is None
+
+
+def test_a_long_tail_of_counts_keeps_its_mean(estimator, rng):
+    visits = np.floor(rng.pareto(1.6, 3000) * 0.8).clip(max=150)
+    fit = estimator.fit(visits)
+    assert fit.sample(200_000, 0).mean() == pytest.approx(visits.mean(), abs=0.3)
+
+
+def test_a_steepened_tail_is_a_change_of_variable():
+    x = np.linspace(-9, 9, 37)
+    for step in (Steepening(2.0, 1.5), Steepening(-1.0, -0.5)):
+        assert step.backward(step.forward(x)) == pytest.approx(x)
+        slope = (step.forward(x + 1e-6) - step.forward(x - 1e-6)) / 2e-6
+        assert np.exp(step.log_slope(x)) == pytest.approx(slope, rel=1e-5)
+        assert np.sum(step.forward(x) != x) in (14, 16)
+
+
+def test_the_years_of_a_panel_are_no_copies(estimator):
+    years = np.repeat(np.arange(1982.0, 1989), 48)
+    fit = estimator.fit(years)
+    assert fit.merged_rows_ == 0
+    assert largest_gap(fit.sample(10_000, 0)[:, 0], years) < 0.04 + len(years) ** -0.5
+
+
+def test_an_atom_among_untied_values_keeps_its_share(estimator, rng):
+    X = np.c_[rng.normal(1, 0.6, 1000).clip(0), rng.normal(size=1000)]
+    cell = np.median(np.diff(np.unique(X[:, 0]))) / 2
+    held = np.diff(estimator.fit(X).marginal(0).cdf([-cell, cell]))
+    assert held == pytest.approx(np.mean(X[:, 0] == 0), abs=0.002)
+
+
+def notes_of(estimator, X):
+    with warnings.catch_warnings(record=True) as notes:
+        warnings.simplefilter("always")
+        estimator.fit(X)
+    return " ".join(str(note.message) for note in notes)
+
+
+def test_a_fit_that_contradicts_its_sample_says_so(rng):
+    assert "contradicts" in notes_of(hbsim.CrossValidatedKDE(), rng.standard_t(0.6, 400))
+    assert notes_of(hbsim.CrossValidatedKDE(), rng.normal(size=400)) == ""
+
+
+def test_the_cell_of_zero_is_no_mass_below_zero(rng):
+    spent = np.r_[np.zeros(400), rng.gamma(4, 50, 600).round()]
+    assert "below zero" not in notes_of(hbsim.AdaptiveKDE(), spent)
+
+
+def test_the_mode_is_not_a_pole_beyond_the_data(rng):
+    x = rng.uniform(size=400)
+    assert x.min() <= hbsim.StackedDensity().fit(x).mode()[0] <= x.max()

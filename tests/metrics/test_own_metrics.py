@@ -69,3 +69,15 @@ def test_a_numerical_error_that_is_not_small_is_warned_of(project):
             jobs=1,
         )
     assert (abs(rows.h2 - (1 - np.exp(-0.09 / 8))) < rows.h2_error).all()
+
+
+def test_on_a_truth_the_log_loss_is_plain_and_an_underflow_is_pointed_out(project):
+    code = "from scipy.stats import norm\ndef law(X, sd):\n    return norm(0, sd).pdf"
+    project("fixed.py", code)
+    project("methods/narrow.yaml", "_target_: fixed.law\nsd: 0.3")
+    project("methods/needle.yaml", "_target_: fixed.law\nsd: 0.01")
+    keys = {"method": ["narrow", "needle"], "metric": ["log_loss", "kl"], "replicates": 1}
+    rows = hbsim.run(density="marron_wand_1", n=50, **keys).set_index("method")
+    exact = np.log(0.3 * np.sqrt(2 * np.pi)) + 0.5 / 0.3**2
+    assert rows.log_loss.tolist() == pytest.approx([exact, np.inf], rel=0.05)
+    assert rows.kl["needle"] == np.inf and "underflows" in rows.warnings["needle"]

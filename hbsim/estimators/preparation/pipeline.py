@@ -53,14 +53,14 @@ class Prepared:
         far_masses = np.ones(len(self.outliers)) if weights is None else weights[far]
 
         self.atoms, self.rounding = [NO_ATOMS] * dim, np.zeros(dim)
-        self._has_ties, given = False, len(core)
+        self.has_ties, given = False, len(core)
         if spread and (found := tally(core, masses)):
             self._open_atoms(found, far_masses)
             core, masses, self.rounding = spread_ties(found, self.atoms, self.limits, given)
             # A table that is merely doubled gives exactly the plain one's estimate.
             is_uneven = normalise(found.masses) is not None
             has_atoms = any(len(each.values) for each in self.atoms)
-            self._has_ties = bool(self.rounding.any()) or is_uneven or has_atoms
+            self.has_ties = bool(self.rounding.any()) or is_uneven or has_atoms
         self.merged_rows = max(given - len(core), 0)
         self.weights = normalise(masses)
         self.effective_size = effective_size(self.weights, len(core)) + len(self.outliers)
@@ -110,9 +110,9 @@ class Prepared:
         maps, mended = list(self.maps), []
         size = effective_size(self._row_weights, len(self._rows))
         size = max(size, self.effective_size)  # Frequencies stand for more rows than they have.
-        for axis, column in enumerate(self._rows.T if self._has_ties else ()):
+        for axis, column in enumerate(self._rows.T if self.has_ties else ()):
             line = model.marginal([axis]) if len(maps) > 1 else model
-            places, shares = steps(column, self._row_weights)
+            places, shares = self.steps(axis)
             ends = self.atoms[axis].cells.ravel()
             pins = maps[axis].forward(ends), self._shares_at_cells(axis)
             table = Distribution(line, maps[axis].forward(self.outliers[:, axis]))
@@ -123,8 +123,11 @@ class Prepared:
             mended += [axis] * was_off
         return maps, model, mended
 
+    def steps(self, axis: int) -> tuple[Floats, Floats]:
+        return steps(self._rows[:, axis], self._row_weights)
+
     def strays(self, fitted: Model) -> bool:
-        return self._has_ties and bool(self.finish(fitted)[2])
+        return self.has_ties and bool(self.finish(fitted)[2])
 
     @cached_property
     def crowded_at_zero(self) -> list[int]:

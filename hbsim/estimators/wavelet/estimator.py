@@ -7,6 +7,7 @@ from contextlib import suppress
 from functools import cache, partial
 from typing import Any, ClassVar, Self
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from hbsim.arrays import Floats
@@ -18,6 +19,10 @@ from hbsim.estimators.preparation.pipeline import Prepared
 from hbsim.estimators.wavelet.neighbours import WeightedSample, weigh
 from hbsim.estimators.wavelet.selection import Fitter, Settings, WaveletFit, check_settings
 from hbsim.wavelets.family import check_family, get_family
+
+_CLOSE_CALL = 0.05
+"""In the criterion of two levels. On rounded mixtures the finer one helped below 0.04, and did
+harm at 0.1."""
 
 
 class WaveletDensity(DensityEstimator):
@@ -199,11 +204,11 @@ def _fit_together(estimators: Sequence[WaveletDensity], data: Prepared) -> list[
     for (wavelet, k), group in sharing.items():
         fitter = Fitter(weighted(k), get_family(wavelet), k)
         for each, fit in zip(group, fitter.fit([e._settings() for e in group]), strict=True):
-            if each.max_level is None and data.strays(fit):
+            is_close = each.max_level is None and np.ptp(fit.level_curve[-2:]) < _CLOSE_CALL
+            if is_close and data.strays(fit):
                 # It may be too smooth, and mending would then displace its narrow peaks.
                 with suppress(InputError):
-                    finer = fitter.finer(each._settings(), fit)
-                    fit = fit if data.strays(finer) else finer
+                    fit = fitter.finer(each._settings(), fit)
             fits[id(each)], each._root = fit, fit.root
             each.level_, each.level_curve_ = fit.level, fit.level_curve
             each.threshold_curve_, each.bhattacharyya_ = fit.threshold_curve, fit.bhattacharyya
