@@ -55,7 +55,7 @@ def hold_margin(
     steepenings: list[Map | None] = []
     for side, wall in zip((-1, 1), walls, strict=True):
         beyond = (sample.shares if side < 0 else 1 - sample.shares)[::side]
-        first = min(np.count_nonzero(beyond > _TAIL), len(beyond) - 1)
+        first = min(int(np.count_nonzero(beyond > _TAIL)), len(beyond) - 1)
         start = sample.places[::side][first]
         if not _is_too_long(fitted, line, sample, start, side):
             continue
