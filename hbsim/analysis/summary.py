@@ -14,7 +14,8 @@ from hbsim.analysis.intervals import (
     quantiles,
 )
 from hbsim.analysis.scales import scale_of
-from hbsim.choices import FACTORS, SPLIT
+from hbsim.arrays import Bools
+from hbsim.choices import FACTORS, METRIC_NAMES, SPLIT
 from hbsim.errors import DataWarning, InputError
 from hbsim.study.storage.results import Stored
 from hbsim.study.storage.schema import CELL_COLUMNS
@@ -71,6 +72,21 @@ def as_stored(rows: pd.DataFrame) -> Stored:
     return Stored(cells, fits.sort_values("position", kind="stable"), [], known)
 
 
+def _warned(fits: pd.DataFrame, other_metrics: set[str]) -> Bools:
+    """The fits with a warning, but for those that speak of another metric alone."""
+    if "warnings" not in fits:
+        return np.zeros(len(fits), bool)
+    of_others = tuple(
+        opening for name in other_metrics for opening in (f"{name} is ", f"metric {name} failed")
+    )
+    counted = [
+        text
+        for text in fits["warnings"].dropna().unique()
+        if not all(note.startswith(of_others) for note in text.split(" | "))
+    ]
+    return fits["warnings"].isin(counted).to_numpy(bool)
+
+
 def summarise_stored(
     stored: Stored, metric: str | None = None, dense: bool = False
 ) -> pd.DataFrame:
@@ -78,9 +94,7 @@ def summarise_stored(
     fits, name = stored.fits, scale_of(stored.fits, metric, stored.metrics).name
     bounds = np.searchsorted(fits["position"].to_numpy(), np.arange(len(stored.cells) + 1))
     values, failed = fits[name].to_numpy(float, na_value=np.nan), fits["error"].notna().to_numpy()
-    warned = (
-        fits["warnings"].notna().to_numpy() if "warnings" in fits else np.zeros(len(fits), bool)
-    )
+    warned = _warned(fits, {*METRIC_NAMES, *stored.metrics} - {name})
     errors = fits.get(f"{name}_error", pd.Series(np.nan, fits.index)).to_numpy(float)
     lines = []
     for key, part in zip(

@@ -287,4 +287,6 @@ def test_old_faithfuls_ties_are_rounding_and_not_copies(columns):
 
 def test_a_far_value_does_not_widen_the_rounding_cell():
     X = np.c_[SMALL[:, 0], np.r_[np.zeros(298), 1, 1e6]]
+    assert np.ptp(hbsim.CrossValidatedKDE().fit(X).marginal(1).cdf([-0.5, 0.5])) > 0.99
+    X[:-1, 1] = np.arange(299) % 20
     assert hbsim.CrossValidatedKDE().fit(X).rounding_[1] == 1

@@ -100,8 +100,10 @@ def test_repeating_a_row_is_the_same_as_weighing_it(estimator, rng):
     assert repeated.cdf(0) == pytest.approx(np.average(x < 0, weights=counts), abs=0.04)
     is_finer = getattr(repeated, "level_", 0) > getattr(weighted, "level_", 0)
     if is_finer or any("strayed" in str(note.message) for note in notes):
-        # More rows allow a smaller gap.
-        assert repeated.cdf(x) == pytest.approx(weighted.cdf(x), abs=0.04)
+        # More rows allow a smaller gap, so each is held to the sample by its own bound.
+        shares = (x[:, None] >= x) @ counts / counts.sum()
+        for fit, size in (repeated, counts.sum()), (weighted, weighted.effective_size_):
+            assert fit.cdf(x) == pytest.approx(shares, abs=0.04 + size**-0.5)
     else:
         assert repeated.pdf(x) == pytest.approx(weighted.pdf(x), rel=1e-6)
 

@@ -55,5 +55,8 @@ def heap_widths(values: Floats, totals: Floats) -> Floats:
         on_step = np.abs(place - np.round(place)) < 1e-3
         # Spikes at irregular places are features, and not rounding.
         if on_step[heaps].mean() > 0.8:
-            return step * on_step
+            # A value that was not rounded can lie next to a heap by chance, and is none itself.
+            multiple = np.unique(np.round(place), return_inverse=True)[1]
+            most = ndimage.maximum(totals * on_step, multiple, np.arange(multiple[-1] + 1))
+            return step * (on_step & (totals == most[multiple]))
     return np.zeros(len(values))
