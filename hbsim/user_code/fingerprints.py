@@ -19,7 +19,7 @@ import joblib
 import numpy as np
 
 from hbsim.choices import NUMERICAL_PACKAGES
-from hbsim.user_code.sources import note_file, own_file, own_sources, packages_imported_by
+from hbsim.user_code.sources import is_own, note_file, own_file, own_sources, packages_imported_by
 
 
 def digest(*parts: object) -> str:
@@ -143,6 +143,8 @@ class _Description:
                 enclosed.append(cell.cell_contents)
         if not _is_own(function):
             package = (function.__module__ or "").partition(".")[0]
+            if function.__name__ == "<lambda>" and package != "hbsim":  # Its name tells nothing.
+                enclosed.append(function.__code__)
             return [function.__qualname__, _version(package), self.of(enclosed, False)]
         names, scope = _names(function.__code__), function.__globals__
         used = {name: scope[name] for name in names if name in scope}
@@ -196,7 +198,10 @@ def _can_draw(law: Any) -> bool:
 def _is_own(value: Any) -> bool:
     """Code of a script, of a notebook, or of the user's modules."""
     module = value.__module__
-    return module == "__main__" or module not in sys.modules or own_file(module) is not None
+    if module == "__main__" or module not in sys.modules:
+        return True
+    # A module that was loaded by its path cannot always be found by its name.
+    return own_file(module) is not None or is_own(getattr(sys.modules[module], "__file__", None))
 
 
 def _names(code: CodeType) -> list[str]:

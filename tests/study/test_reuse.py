@@ -3,6 +3,7 @@
 import importlib
 import shutil
 import sys
+from importlib import util
 from pathlib import Path
 
 import numpy as np
@@ -116,6 +117,15 @@ def test_keys_cover_functions_closures_and_arrays():
     things += [stats.gamma(3), stats.gamma(3.001), hbsim.FunctionEstimator(closure(1), width=2)]
     assert len(set(map(describe, things))) == len(things)
     assert describe(closure(large)) == describe(closure(large.copy()))
+
+
+@pytest.mark.parametrize("file", ["site-packages/rules.py", "elsewhere/rules.py"])
+def test_keys_tell_apart_the_lambdas_of_a_module_loaded_by_path(project, monkeypatch, file):
+    project(file, "rules = [lambda X: 1, lambda X: 2]")
+    spec = util.spec_from_file_location("loaded.rules", file)
+    monkeypatch.setitem(sys.modules, spec.name, module := util.module_from_spec(spec))
+    spec.loader.exec_module(module)
+    assert describe(module.rules[0]) != describe(module.rules[1])
 
 
 def test_a_samples_digest_tells_streams_apart_and_not_last_bits():
