@@ -45,7 +45,7 @@ TRIAL_TABLES = {
     "datasets/precip": "dat",
     "datasets/LifeCycleSavings": "sr pop15 pop75 dpi ddpi",
     "datasets/attenu": "dist accel",
-    "datasets/longley": "GNP Unemployed Employed",
+    "datasets/freeny": "price.index income.level market.potential",
     "MASS/mammals": "body brain",
     "MASS/fgl": "RI Na Al Si Ca",
     "MASS/mcycle": "times accel",
