@@ -16,6 +16,7 @@ from hbsim.errors import InputError
 from hbsim.estimators.adapters.libraries import Histogram
 from hbsim.metrics.definitions import METRICS
 from hbsim.metrics.measurement import Measurement
+from hbsim.study.seeds import sample_stream
 
 
 class Estimate:
@@ -104,6 +105,16 @@ def test_exact_hellinger_matches_a_much_finer_quadrature(name, wavelet, n):
     axes = [midpoints(0, 1, 2048)] * 2 if truth.dim == 2 else [midpoints(-8, 8, 2**20)]
     roots = np.sqrt(truth.pdf(grid_points(axes)) * fit.pdf_on_grid(axes).ravel())
     expected = 1 - roots.mean() * (1 if truth.dim == 2 else 16)
+    assert hbsim.squared_hellinger(truth, fit) == pytest.approx(expected, rel=0.005)
+
+
+def test_two_coarse_rules_that_agree_by_chance_do_not_end_the_integration():
+    truth = hbsim.get_density("mixture_2")
+    fit = hbsim.AveragedWaveletDensity().fit(
+        truth.sample(250, sample_stream(1, "mixture_2", 250, 28))
+    )
+    axes = [midpoints(0, 1, 1024)] * 2
+    expected = 1 - np.sqrt(truth.pdf(grid_points(axes)) * fit.pdf_on_grid(axes).ravel()).mean()
     assert hbsim.squared_hellinger(truth, fit) == pytest.approx(expected, rel=0.005)
 
 
