@@ -10,6 +10,7 @@ import pyarrow as pa
 import hbsim
 from benchmarks.measuring import CHECKOUT, RELEASE, Check, Usage, run_hbsim
 from hbsim.choices import FACTORS
+from hbsim.study.execution import portraits
 from hbsim.study.storage.store import Store
 
 
@@ -64,6 +65,8 @@ def large_store() -> Iterator[Check]:
             for first in range(1, 1_000_000 // (len(rows) // 2) + 1, 2):
                 new = {"replicate": np.repeat([first, first + 1], len(rows) // 2)}
                 new |= {"h2": rng.random(len(rows))} if kind == "rows" else {}
+                if first >= portraits.REPLICATES and "portrait" in rows.column_names:
+                    rows = rows.drop_columns("portrait")  # As in a real run.
                 for name, values in new.items():
                     rows = rows.set_column(rows.schema.get_field_index(name), name, [values])
                 store.write(kind, rows)

@@ -136,7 +136,7 @@ def _placed(table: pa.Table, positions: dict[str, int], only: Mapping[str, int] 
     encoded = table["cell"].combine_chunks().dictionary_encode()
     keys, codes = encoded.dictionary.to_pylist(), encoded.indices.to_numpy()
     position = np.array([positions.get(key, -1) for key in keys], np.int32)[codes]
-    limit = np.array([np.inf if only is None else only.get(key, 0) for key in keys])[codes]
+    limit = np.inf if only is None else np.array([only.get(key, 0) for key in keys])[codes]
     placed = table.append_column("position", pa.array(position)).replace_schema_metadata()
     return placed.filter((position >= 0) & (table["replicate"].to_numpy() < limit))
 
