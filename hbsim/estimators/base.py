@@ -1,6 +1,7 @@
 """What hbsim's estimators share: `fit`, and telling the user what it did to the data."""
 
 import warnings
+from collections.abc import Iterator
 from typing import ClassVar, Self
 
 import numpy as np
@@ -172,15 +173,20 @@ class DensityEstimator(FittedDensity):
             )
         return notes + self._contradictions(data, names) + self._leaks(data)
 
+    def _rough_gaps(self, data: Prepared) -> Iterator[float]:
+        """In each column, between the distribution functions of the fit and of the sample."""
+        density, rng, dim = self._density(), np.random.default_rng(0), data.points.shape[1]
+        for axis in range(dim):
+            draws = select(density, [axis], dim).sample(_DRAWS, rng)
+            places, shares = data.steps(axis)
+            yield np.abs(np.searchsorted(np.sort(draws[:, 0]), places) / _DRAWS - shares).max()
+
     def _contradictions(self, data: Prepared, names: list[str]) -> list[str]:
         """For the columns that are far off, where the data have no ties and so were not mended."""
         if self.ties == "keep" or data.has_ties:
             return []
-        density, rng, notes = self._density(), np.random.default_rng(0), []
-        for axis, name in enumerate(names):
-            draws = select(density, [axis], len(names)).sample(_DRAWS, rng)
-            places, shares = data.steps(axis)
-            gap = np.abs(np.searchsorted(np.sort(draws[:, 0]), places) / _DRAWS - shares).max()
+        notes = []
+        for name, gap in zip(names, self._rough_gaps(data), strict=True):
             if gap > (allowed := allowed_gap(data.effective_size)) + 2 / np.sqrt(_DRAWS):
                 notes.append(
                     f"The fit contradicts its sample in column {name}: their distribution "

@@ -255,6 +255,18 @@ def test_a_fit_that_contradicts_its_sample_says_so(rng):
     assert notes_of(hbsim.CrossValidatedKDE(), rng.normal(size=400)) == ""
 
 
+@pytest.mark.parametrize(("n", "dim"), [(100, 2), (500, 2), (100, 3)])
+@pytest.mark.parametrize("law", [stats.lognorm(1), stats.beta(0.3, 0.3), stats.norm()])
+def test_the_wavelets_rough_gaps_are_near_the_exact_ones(law, n, dim, rng):
+    X = np.c_[law.rvs(n, random_state=rng), rng.normal(size=(n, dim - 1))] * 3 + 7
+    fit = hbsim.WaveletDensity()
+    data = fit._prepare(X, None, None)
+    for axis, rough in enumerate(fit.fit(X)._rough_gaps(data)):
+        places, shares = data.steps(axis)
+        exact = np.abs(fit.marginal(axis).cdf(places) - shares).max()
+        assert rough == pytest.approx(exact, abs=0.03)
+
+
 def test_the_cell_of_zero_is_no_mass_below_zero(rng):
     spent = np.r_[np.zeros(400), rng.gamma(4, 50, 600).round()]
     assert "below zero" not in notes_of(hbsim.AdaptiveKDE(), spent)

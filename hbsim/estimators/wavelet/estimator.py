@@ -2,7 +2,7 @@
 
 import pickle
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from functools import cache, partial
 from typing import Any, ClassVar, Self
@@ -15,11 +15,14 @@ from hbsim.errors import InputError, check_flag, check_integer
 from hbsim.estimators.base import DensityEstimator
 from hbsim.estimators.models import Model
 from hbsim.estimators.preparation.domain import Bounds, Scale
+from hbsim.estimators.preparation.margins import steps
 from hbsim.estimators.preparation.pipeline import Prepared
 from hbsim.estimators.wavelet.neighbours import WeightedSample, weigh
 from hbsim.estimators.wavelet.selection import Fitter, Settings, WaveletFit, check_settings
+from hbsim.wavelets.expansion import Expansion
 from hbsim.wavelets.family import check_family, get_family
 
+_MOST_NODES = 2**21
 _CLOSE_CALL = 0.05
 """In the criterion of two levels. On rounded mixtures the finer one helped below 0.04, and did
 harm at 0.1."""
@@ -91,7 +94,7 @@ class WaveletDensity(DensityEstimator):
     threshold_curve_: Floats
     bhattacharyya_: float
     n_coefficients_: int
-    _root: object
+    _root: Expansion
     _candidates: list[Callable[[], WaveletFit]]
 
     def __init__(
@@ -136,6 +139,27 @@ class WaveletDensity(DensityEstimator):
 
     def _settings(self) -> Settings:
         return check_settings(self.criterion, self.rule, self.delta_j, self.max_level)
+
+    def _rough_gaps(self, data: Prepared) -> Iterator[float]:
+        """Draws from its marginals cost more than the fit, so a grid serves where it can."""
+        low, high = data.points.min(axis=0), data.points.max(axis=0)
+        counts = np.ceil((high - low) * 2.0 ** (self.level_ + 3)).clip(32)  # Four to a cell.
+        if counts.prod() > _MOST_NODES or data.outlier_share or np.isfinite(data.walls).any():
+            yield from super()._rough_gaps(data)
+            return
+        edges = [
+            np.linspace(1.5 * a - b / 2, 1.5 * b - a / 2, int(count) + 1)
+            for a, b, count in zip(low, high, counts, strict=True)
+        ]
+        root = self._root.on_grid([(line[1:] + line[:-1]) / 2 for line in edges])
+        masses = root**2 * np.prod(2 * (high - low) / counts)
+        if abs(missing := 1 - masses.sum()) > 0.02:
+            yield from super()._rough_gaps(data)
+            return
+        for axis, line in enumerate(edges):
+            below = np.cumsum(np.moveaxis(masses, axis, 0).reshape(len(line) - 1, -1).sum(axis=1))
+            places, shares = steps(data.points[:, axis], data.weights)
+            yield np.abs(np.interp(places, line, np.r_[0, below] + missing / 2) - shares).max()
 
     def _fit_model(self, data: Prepared) -> Model:
         return _fit_together([self], data)[0]
