@@ -160,7 +160,7 @@ def _scaling() -> list[Check]:
 def scaling() -> Iterator[Check]:
     yield from _scaling()
     old, new = (
-        float(run_python("-c", _FOUR_DIMENSIONS, version=version).output)
+        float(run_python("-c", _FOUR_DIMENSIONS, version=version).output.split()[-1])
         for version in (RELEASE, CHECKOUT)
     )
     yield Check("WaveletDensity, n = 2000 in four dimensions: seconds", new)
