@@ -13,6 +13,8 @@ from typing import Any, TypeVar, cast
 import numba
 from filelock import BaseFileLock, FileLock
 
+from hbsim import simd
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Reordered sums let loops vectorise. Infinities and NaN keep their meaning.
@@ -52,7 +54,7 @@ def _digest(sources: frozenset[str]) -> str:
 
 def _sources(function: Callable[..., Any]) -> frozenset[str]:
     """The function's file, and the files of all the kernels that its module imports."""
-    sources = _sources_behind.setdefault(function.__module__, {__file__})
+    sources = _sources_behind.setdefault(function.__module__, {__file__, simd.__file__})
     sources.add(function.__code__.co_filename)
     for value in function.__globals__.values():
         if isinstance(value, numba.core.dispatcher.Dispatcher):

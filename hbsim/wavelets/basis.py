@@ -88,6 +88,13 @@ def locate_cells(points: Floats, level: int) -> tuple[Ints, SiteNumbers]:
     return distinct_rows(np.floor(np.clip(points, -reach, reach) * 2.0**level).astype(np.int64))
 
 
+def distinct_columns(sites: Ints) -> list[Ints]:
+    ordered = np.sort(sites.T)
+    is_new = np.ones(ordered.shape, bool)
+    np.not_equal(ordered[:, 1:], ordered[:, :-1], out=is_new[:, 1:])
+    return [column[chosen] for column, chosen in zip(ordered, is_new, strict=True)]
+
+
 @dataclass(frozen=True, eq=False)
 class LevelCover:
     """The sites of one level that meet some point."""
@@ -97,10 +104,12 @@ class LevelCover:
     """Shape (sites, d): the translations z."""
     cell_of_point: SiteNumbers
     sites_of_cell: SiteNumbers
+    coordinates: list[Ints]
+    """The distinct translations along each axis."""
 
 
 def cover(points: Floats, level: int, width: int) -> LevelCover:
     cells, cell_of_point = locate_cells(points, level)
     offsets = get_stencil(width, points.shape[1], False).offsets
     sites, sites_of_cell = number_sites(cells, offsets)
-    return LevelCover(level, sites, cell_of_point, sites_of_cell)
+    return LevelCover(level, sites, cell_of_point, sites_of_cell, distinct_columns(sites))

@@ -9,7 +9,7 @@ import numpy as np
 from hbsim.arrays import Axes, Floats, Ints, apply_along_axes, grid_points, grid_shape
 from hbsim.errors import InputError
 from hbsim.jit import kernel
-from hbsim.wavelets.basis import Stencil, along_axis, get_stencil, locate_cells, tensor_factors
+from hbsim.wavelets.basis import Stencil, along_axis, distinct_columns, get_stencil, locate_cells, tensor_factors
 from hbsim.wavelets.family import Family, Pair
 from hbsim.wavelets.sites import SiteNumbers, find_sites, hash_rows
 
@@ -37,7 +37,7 @@ class Lattice:
     @cached_property
     def coordinates(self) -> list[Ints]:
         """The distinct translations along each axis."""
-        return [np.unique(column) for column in self.sites.T]
+        return distinct_columns(self.sites)
 
     @cached_property
     def dense_shape(self) -> tuple[int, ...]:

@@ -12,11 +12,8 @@ from literal import Refits, functions_at
 import hbsim
 from hbsim.choices import CRITERIA
 from hbsim.estimators.wavelet import threshold_path
-from hbsim.estimators.wavelet.coarse_levels import coarse_deviations, coarse_path, factorise
-from hbsim.estimators.wavelet.leave_one_out import jackknife_deviations, stack_levels, weighted_sums
 from hbsim.estimators.wavelet.neighbours import weigh
 from hbsim.estimators.wavelet.selection import Fitter, Settings
-from hbsim.wavelets.basis import cover
 from hbsim.wavelets.family import STEPS, get_family
 
 REFERENCE = Path(__file__).parents[1] / "reference"
@@ -30,6 +27,8 @@ CASES = [
     ("db2", 2, 80, 3),
     ("bior2.4", 1, 200, 1),
     ("rbio1.3", 2, 70, 2),
+    ("bior1.3", 3, 33, 2),
+    ("haar", 4, 128, 1),
 ]
 
 
@@ -90,18 +89,14 @@ def test_the_series_keeps_its_error_bound(monkeypatch):
     assert 0 < np.abs(expanded.threshold_curve / direct.threshold_curve - 1).max() < 2.3e-10
 
 
-@pytest.mark.parametrize("wavelet, dim, k", [("sym4", 3, 1), ("bior2.4", 3, 2), ("db2", 4, 1)])
-def test_coarse_levels_give_what_tiles_give(wavelet, dim, k):
-    sample = weigh(np.random.default_rng(dim).beta(3, 3, (150, dim)), k)
-    family = get_family(wavelet)
-    covers = [cover(sample.points, level, family.width) for level in (0, 1)]
-    factors, basis = factorise(sample, family, covers), stack_levels(family, covers, details=True)
-    assert coarse_deviations(factors) == pytest.approx(jackknife_deviations(sample, basis))
-    tables = basis.decomposition, basis.reconstruction
-    sums = np.stack([weighted_sums(sample, basis, table) for table in tables])
-    ranking = np.split(np.argsort(-np.abs(sums[0])), [50])
-    (expected,) = threshold_path.follow_rankings(sample, basis, sums, [ranking])
-    assert np.allclose(coarse_path(factors, sums, *ranking), expected, 1e-9, 0, equal_nan=True)
+@pytest.mark.parametrize("wavelet, dim, k", [("sym4", 2, 1), ("bior2.4", 3, 2), ("db2", 4, 1)])
+def test_terms_that_rankings_share_equal_those_made_afresh(monkeypatch, wavelet, dim, k):
+    fitter = Fitter(weigh(sample(dim, 150), k), get_family(wavelet), k)
+    requests, curves = [Settings("normalised", rule, 2) for rule in ("universal", "jackknife")], []
+    for most in (1, 10**6):
+        monkeypatch.setattr(threshold_path, "_MOST_KEPT", most)
+        curves.append(np.concatenate([fit.threshold_curve for fit in fitter.fit(requests)]))
+    assert len(curves[0]) > 100 and np.array_equal(*curves)
 
 
 def reference_sample(name):

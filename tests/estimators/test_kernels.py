@@ -14,7 +14,7 @@ from hbsim.estimators.averaged.tails import Warp, find_edges
 from hbsim.estimators.kernel import cells
 from hbsim.estimators.kernel.fixed import statsmodels_bandwidths
 from hbsim.estimators.kernel.mixture import KernelMixture
-from hbsim.estimators.kernel.sums import exp_of_negative, place_kernels, spatial_order
+from hbsim.estimators.kernel.tree import LEAF, place_kernels, spatial_order
 
 
 def log_terms(points, centres, widths):
@@ -27,9 +27,16 @@ def leave_one_out(X, widths):
     return logsumexp(terms, axis=1) - np.log(len(X) - 1)
 
 
-def test_the_polynomial_exponential():
-    for q in np.linspace(-4, 100, 500):
-        assert exp_of_negative(q) == pytest.approx(np.exp(-q), rel=1e-11, abs=1e-11)
+@pytest.mark.parametrize("n", [1, 16, 17, 100, 1000])
+@pytest.mark.parametrize("distinct", [1, 3, 10**6])
+def test_the_spatial_order_parts_every_node_along_an_axis(n, distinct):
+    X = np.random.default_rng(n).integers(distinct, size=(n, 3)).astype(float)
+    order = spatial_order(X)
+    assert sorted(order) == list(range(n))
+    for half in LEAF * 2 ** np.arange(7):
+        for first in range(0, n - half, 2 * half):
+            left, right = np.split(X[order[first : first + 2 * half]], [half])
+            assert np.any(left.max(axis=0) <= right.min(axis=0))
 
 
 @given(st.integers(0, 999), st.integers(1, 3), st.sampled_from([0.003, 0.1, 2]), st.booleans())
@@ -43,21 +50,28 @@ def test_kernel_sums_equal_the_full_sums(seed, dim, bandwidth, is_adaptive):
     points = np.r_[X[:20] + bandwidth, rng.normal(0, 50, (5, dim))]
     expected = logsumexp(log_terms(points, X, widths), axis=1) - np.log(200)
     assert mixture.log_pdf(points) == pytest.approx(expected, rel=1e-9, abs=1e-9)
-    assert mixture.leave_one_out()[0] == pytest.approx(leave_one_out(X, widths), rel=1e-9, abs=1e-3)
+    assert mixture.leave_one_out()[0] == pytest.approx(leave_one_out(X, widths), rel=1e-5, abs=1e-3)
     axes = [np.sort(np.r_[rng.normal(size=5 + a), X[0, a]]) for a in range(dim)]
     expected = np.exp(log_terms(grid_points(axes), X, widths)).mean(axis=1)
     assert mixture.pdf_on_grid(axes).ravel() == pytest.approx(expected, abs=1e-9 * expected.max())
 
 
-def test_gradient_and_hessian_equal_finite_differences():
-    X, h, step = np.random.default_rng(0).normal(size=(30, 3)), np.array([0.5, 0.7, 0.9]), 1e-4
+@pytest.mark.parametrize("far, tolerance", [(0, 2e-5), (1e8, 1e-6)], ids=["singles", "doubles"])
+def test_gradient_and_hessian_equal_finite_differences(far, tolerance):
+    X, h = np.random.default_rng(0).normal(size=(40, 3)), np.array([0.5, 0.7, 0.9])
+    X[:10] += far
     _, gradient, hessian = KernelMixture(place_kernels(X), h).leave_one_out()
-    for a, move in enumerate(np.eye(3) * step):
-        up, down = (
-            KernelMixture(place_kernels(X), h * np.exp(m)).leave_one_out() for m in (move, -move)
-        )
-        assert gradient[a] == pytest.approx((up[0] - down[0]).mean() / (2 * step), abs=1e-6)
-        assert hessian[a] == pytest.approx((up[1] - down[1]) / (2 * step), abs=1e-6)
+
+    def difference(function, at=0):
+        moves = np.eye(3) * 3e-4
+        return np.array([(function(at + m) - function(at - m)) / 6e-4 for m in moves])
+
+    def likelihood(move):
+        return leave_one_out(X, h * np.exp(move)).mean()
+
+    assert gradient == pytest.approx(difference(likelihood), abs=tolerance)
+    expected = difference(lambda move: difference(likelihood, move))
+    assert hessian == pytest.approx(expected, abs=tolerance)
 
 
 @pytest.mark.parametrize("n", [60, 250])

@@ -264,7 +264,8 @@ def test_kernels_compile_once_where_the_package_cannot_be_written(tmp_path):
     )
     (package / "__pycache__").write_text("A file blocks the folder even for root.")
     code = (
-        "from hbsim.estimators.kernel.sums import exp_of_negative as f; f(1.0); "
+        "from hbsim.wavelets.sites import _insert as f, hash_rows, np; "
+        "hash_rows(np.eye(2, dtype=int), 2); "
         "print(len(f.stats.cache_hits), len(f.stats.cache_misses))"
     )
     environment = os.environ | {"XDG_CACHE_HOME": str(tmp_path / "cache"), "NUMBA_CACHE_DIR": ""}
@@ -287,11 +288,10 @@ def test_kernels_compile_once_where_the_package_cannot_be_written(tmp_path):
 )
 def test_a_cache_that_cannot_be_written_or_locked_costs_no_fit(tmp_path, trouble):
     code = "import errno, fcntl, resource; from unittest import mock; "
-    code += (
-        f"from hbsim.estimators.kernel.sums import exp_of_negative as f; {trouble}; print(f(0.))"
-    )
+    code += f"from hbsim.wavelets.sites import hash_rows, np; {trouble}; "
+    code += "print(hash_rows(np.eye(2, dtype=int), 2).max())"
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
-    assert subprocess.check_output([sys.executable, "-c", code], env=environment) == b"1.0\n"
+    assert subprocess.check_output([sys.executable, "-c", code], env=environment) == b"1\n"
 
 
 def test_rivals_truths_and_data_give_the_same_bits_however_they_run(cli, program):

@@ -10,7 +10,7 @@ from hbsim.errors import InputError, check_choice
 from hbsim.estimators.base import DensityEstimator
 from hbsim.estimators.kernel.cells import EXACT_ROWS
 from hbsim.estimators.kernel.mixture import KernelMixture, cross_validate_thoroughly
-from hbsim.estimators.kernel.sums import place_kernels, spatial_order
+from hbsim.estimators.kernel.tree import place_kernels, spatial_order
 from hbsim.estimators.models import Model
 from hbsim.estimators.preparation.domain import Bounds, Scale
 from hbsim.estimators.preparation.pipeline import Prepared

@@ -8,17 +8,10 @@ import numpy as np
 from hbsim.arrays import Axes, Floats
 from hbsim.errors import InputError
 from hbsim.estimators.kernel.cells import Cells
-from hbsim.estimators.kernel.sums import (
-    Kernels,
-    log_sums,
-    place_kernels,
-    spatial_order,
-    sums_on_grid,
-)
+from hbsim.estimators.kernel.sums import log_sums, log_sums_at_centres, sums_on_grid
+from hbsim.estimators.kernel.tree import Kernels, place_kernels, spatial_order
 from hbsim.estimators.preparation.weights import Weights, effective_size, take_some
 
-_VALUE_TOLERANCE = 1e-10
-_SEARCH_TOLERANCE = 1e-3
 _FEW_ROWS = 600
 _LAST_STEP = 0.02
 """Newton's method converges quadratically, so the error after a step this short is about 4e-4."""
@@ -31,9 +24,8 @@ class KernelMixture:
 
     def log_pdf(self, points: Floats) -> Floats:
         # The bound keeps squared distances finite.
-        near = np.ascontiguousarray(np.clip(points, -1e100, 1e100))
-        sums = log_sums(self.kernels, self.bandwidths, near, _VALUE_TOLERANCE, np.empty(0))[0]
-        return sums - self._log_constant()
+        near = np.clip(points, -1e100, 1e100)
+        return log_sums(self.kernels, self.bandwidths, near) - self._log_constant()
 
     def pdf_on_grid(self, axes: Axes) -> Floats:
         return sums_on_grid(self.kernels, self.bandwidths, axes) * np.exp(-self._log_constant())
@@ -54,15 +46,13 @@ class KernelMixture:
 
     def leave_one_out(self) -> tuple[Floats, Floats, Floats]:
         """log f̂₋ᵢ(X_i) for each i, and the gradient and Hessian of their weighted mean in log h."""
-        dim, n = self.kernels.columns.shape
-        centres = np.array(self.kernels.columns.T, order="C")
+        n = len(self.kernels.weights)
         with np.errstate(divide="ignore"):
             own = self.kernels.penalty - np.log(self.kernels.shared)
-        sums, moments = log_sums(self.kernels, self.bandwidths, centres, _SEARCH_TOLERANCE, own)
-        means, lower = moments[dim] / n, moments[:dim] / n
-        hessian = lower + np.tril(lower, -1).T - 2 * np.diag(means)
+        sums, means, covariances = log_sums_at_centres(self.kernels, self.bandwidths, own)
+        hessian = (covariances - 2 * np.diag(means)) / n
         others = np.maximum(n - self.kernels.weights * (1 - self.kernels.shared), 1e-12)
-        return sums - self._log_constant() + np.log(n / others), means - 1, hessian
+        return sums - self._log_constant() + np.log(n / others), means / n - 1, hessian
 
     def _log_constant(self) -> float:
         volume = np.log(np.sqrt(2 * np.pi) * self.bandwidths).sum()

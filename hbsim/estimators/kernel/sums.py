@@ -2,268 +2,256 @@
 
 Kernel j has the bandwidths λ_j h_a and the weight w_j, so its value at x is proportional to
 exp(−q_j), with q_j = ½ Σ_a u_ja + d log λ_j − log w_j and u_ja = (x_a − X_ja)² / (λ_j h_a)².
-Centres are kept in blocks with bounding boxes. A block is skipped when all its terms are below
-tolerance / n times the largest term, so the sum's relative error is below the tolerance. The
-largest term is factored out, and so an isolated point never underflows.
+A box is skipped when all its terms are below tolerance / n times the largest term, so the sum's
+relative error is below the tolerance. The largest term is factored out, and so an isolated point
+never underflows. The lanes of a vector are neighbouring points x, and exponents are in base two.
 """
 
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from hbsim.arrays import Axes, Floats, Ints, grid_shape
-from hbsim.jit import inlined, inner, kernel
+from hbsim.estimators.kernel.tree import LEAF, Kernels, spatial_order
+from hbsim.jit import inner, kernel
+from hbsim.simd import (
+    BYTES,
+    LANES,
+    Vector,
+    aligned,
+    greater,
+    least,
+    lesser,
+    load,
+    power_of_half,
+    spread,
+    store,
+)
 
-_BLOCK_SIZE = 32
-_LANES = 8
+_BITS = 1 / np.log(2)
+_VALUE_TOLERANCE, _SEARCH_TOLERANCE = 1e-10, 1e-3
+_SPAN_OF_SINGLES = 1000
+"""In bandwidths. On a wider sample, single precision would blur the distances between points."""
 _GRID_REACH = 8.0
-"""On a grid a kernel ends at this many bandwidths, where it is 1.3e-14 of its peak."""
+"""On a grid a kernel may end at this many bandwidths, where it is 1.3e-14 of its peak."""
 
 
-class Kernels(NamedTuple):
+def log_sums(kernels: Kernels, bandwidths: Floats, points: Floats) -> Floats:
+    """log Σ_j exp(−q_j) at each point."""
+    out, order = np.empty(len(points)), spatial_order(points / bandwidths)
+    if len(points):
+        sums = _sums(kernels, bandwidths, points[order].T, np.empty(0), _VALUE_TOLERANCE, float)
+        out[order] = _logarithms(sums)
+    return out
+
+
+def log_sums_at_centres(
+    kernels: Kernels, bandwidths: Floats, own: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """Those sums, roughly, where own[i] is the penalty of kernel i at its centre.
+
+    Also Σ_i w_i mean(u_a) and Σ_i w_i cov(u_a, u_b), with each point's terms as weights.
+    """
+    dim, root = len(bandwidths), kernels.boxes[1]
+    low, high = root[:dim], -root[dim : 2 * dim]
+    span = ((high - low) / bandwidths).max() * np.sqrt(kernels.precision.max())
+    dtype = np.float32 if span < _SPAN_OF_SINGLES else float
+    if dtype is np.float32:
+        middle = (low + high) / 2
+        boxes = kernels.boxes - np.concatenate([middle, -middle, [0, 0]])
+        boxes[:, : 2 * dim] /= np.tile(bandwidths, 2)
+        columns = (kernels.columns - middle[:, None]) / bandwidths[:, None]
+        kernels, bandwidths = kernels._replace(columns=columns, boxes=boxes), np.ones(dim)
+    sums = _sums(kernels, bandwidths, kernels.columns, own, _SEARCH_TOLERANCE, dtype)
+    moments = sums[2:] / sums[1]
+    means, lower = moments[:dim], np.zeros((dim, dim))
+    lower[np.tri(dim, dtype=bool)] = moments[dim:] @ kernels.weights
+    weighted = means * kernels.weights
+    covariances = lower + np.tril(lower, -1).T - weighted @ means.T
+    return _logarithms(sums), weighted.sum(axis=1) * 2 / _BITS, covariances * (2 / _BITS) ** 2
+
+
+def _logarithms(sums: Floats) -> Floats:
+    with np.errstate(divide="ignore"):
+        return np.log(sums[1]) - sums[0] / _BITS
+
+
+class _Terms(NamedTuple):
+    """The kernels for one set of bandwidths, in the precision of the sum."""
+
     columns: Floats
-    """Shape (d, n): the centres, block after block."""
-    precision: Floats
-    """1 / λ_j²"""
-    penalty: Floats
-    """d log λ_j − log w_j"""
-    weights: Floats
-    """w_j, of mean one"""
-    shared: Floats
-    """The share of each kernel that is owed to other rows, if rows were merged."""
-    edges: Ints
-    low: Floats
-    high: Floats
-    least_precision: Floats
-    least_penalty: Floats
-
-
-def spatial_order(points: Floats) -> Ints:
-    """An order of the rows in which halves, quarters and so on are compact in space."""
-    return cKDTree(points, leafsize=_BLOCK_SIZE // 2).indices.astype(np.int64)
-
-
-def place_kernels(
-    points: Floats, factors: Floats | None = None, weights: Floats | None = None
-) -> Kernels:
-    """Kernels at `points`, best given in `spatial_order`, with λ_j and w_j (default one)."""
-    n, dim = points.shape
-    factors = np.ones(n) if factors is None else factors
-    weights = np.ones(n) if weights is None else np.ascontiguousarray(weights)
-    edges = np.array([0, n], np.int64)
-    while np.diff(edges).max() > _BLOCK_SIZE:
-        edges = np.union1d(edges, (edges[:-1] + edges[1:]) // 2)
-    columns, precision = np.array(points.T, order="C"), factors**-2
-    penalty = dim * np.log(factors) - np.log(weights)
-    return Kernels(
-        columns=columns,
-        precision=precision,
-        penalty=penalty,
-        weights=weights,
-        shared=np.zeros(n),
-        edges=edges,
-        low=np.ascontiguousarray(np.minimum.reduceat(columns, edges[:-1], axis=1)),
-        high=np.ascontiguousarray(np.maximum.reduceat(columns, edges[:-1], axis=1)),
-        least_precision=np.minimum.reduceat(precision, edges[:-1]),
-        least_penalty=np.minimum.reduceat(penalty, edges[:-1]),
-    )
-
-
-@inlined
-def exp_of_negative(q: float) -> float:
-    """exp(−q) for q ≥ −4: a Taylor polynomial at q / 256, squared eight times.
-
-    Unlike the library's exp, it vectorises. The error is below 1e-11 · max(exp(−q), 1).
-    """
-    y = (q if q < 80.0 else 80.0) * (-1 / 256)
-    value = 1 + y * (1 + y * (1 / 2 + y * (1 / 6 + y * (1 / 24 + y * (1 / 120)))))
-    for _ in range(8):
-        value *= value
-    return value
-
-
-def log_sums(
-    kernels: Kernels, bandwidths: Floats, points: Floats, tolerance: float, own: Floats
-) -> tuple[Floats, Floats]:
-    """log Σ_j exp(−q_j) at each point, and moments of shape (d + 1, d).
-
-    Unless `own` is empty, the points are the kernels' own centres, and own[i] is the penalty of
-    kernel i at its centre: infinite to leave it out. With the terms as weights, the moments' last
-    row is then Σ_i w_i mean(u_a), and the others' lower triangle is Σ_i w_i cov(u_a, u_b).
-    """
-    dim, n = kernels.columns.shape
-    rows = np.zeros((dim + 2, n + _LANES))
-    rows[:dim, :n], rows[dim, :n], rows[-1, :n] = (
-        kernels.columns,
-        kernels.precision,
-        kernels.penalty,
-    )
-    out, moments = np.empty(len(points)), np.zeros((dim + 1, dim))
-    blocks, cutoff = len(kernels.edges) - 1, np.log(n / tolerance)
-    search = _Search(rows, bandwidths**-2.0, cutoff, np.empty(blocks), np.empty((blocks, 2), int))
-    _add_up(kernels, search, points, own, out, moments, np.empty((dim + 2, n + _LANES)))
-    return out, moments
-
-
-class _Search(NamedTuple):
-    rows: Floats
-    """The columns, precision and penalty of the kernels, with room to read past their end."""
     scales: Floats
-    """1 / h_a²"""
+    precision: Floats
+    penalty: Floats
+    own: Floats
+    boxes: Floats
     cutoff: float
-    bounds: Floats
-    runs: Ints
 
 
-@inner
-def _find_runs(kernels: Kernels, search: _Search, x: Floats) -> tuple[int, float]:
-    """Write the runs of kernels that matter at x. Returns their count, and about the least q_j.
-
-    That is infinite where it may be too far from the true minimum to be factored out.
-    """
-    bounds, edges = search.bounds, kernels.edges
-    for a in range(len(x)):
-        position, scale = x[a], search.scales[a]
-        for b in range(len(bounds)):
-            below, above = kernels.low[a, b] - position, position - kernels.high[a, b]
-            gap = below if below > above else above
-            gap = gap if gap > 0 else 0.0
-            bounds[b] = (bounds[b] if a else 0.0) + gap * gap * scale
-    for b in range(len(bounds)):
-        bounds[b] = bounds[b] * kernels.least_precision[b] / 2 + kernels.least_penalty[b]
-    nearest, lowest = 0, np.inf
-    for b in range(len(bounds)):
-        if bounds[b] < lowest:
-            nearest, lowest = b, bounds[b]
-    least, rows, dim = np.inf, search.rows, len(x)
-    for j in range(np.uint64(edges[nearest]), np.uint64(edges[nearest + 1])):
-        distance = 0.0
-        for a in range(dim):
-            distance += (rows[a, j] - x[a]) * (rows[a, j] - x[a]) * search.scales[a]
-        exponent = distance * rows[dim, j] / 2 + rows[dim + 1, j]
-        least = exponent if exponent < least else least
-
-    count, block, limit = 0, 0, max(least, lowest) + search.cutoff
-    while block < len(bounds):
-        first = block
-        while block < len(bounds) and bounds[np.uint64(block)] <= limit:
-            block += 1
-        if block > first:
-            search.runs[count, 0], search.runs[count, 1] = edges[first], edges[block]
-            count += 1
-        block += 1
-    # Far away, rounding alone can part this exponent from the same one in the sum.
-    return count, least if least <= min(lowest, 1e6) + 4 else np.inf
+def _sums(
+    kernels: Kernels, bandwidths: Floats, at: Floats, own: Floats, tolerance: float, dtype: type
+) -> Floats:
+    """Rows of the least exponent and of the sum. With `own`, also the sums of u_a and u_a u_b."""
+    (dim, count), lanes = at.shape, BYTES // np.dtype(dtype).itemsize
+    groups, rows = -(-count // lanes), 2 + (dim * (dim + 3) // 2 if len(own) else 0)
+    points, out = aligned(dim, groups * lanes, dtype=dtype), aligned(groups, rows, lanes, dtype=dtype)
+    points[:, :count], points[:, count:] = at, at[:, -1:]
+    out[:, 0] = np.finfo(dtype).max
+    boxes = kernels.boxes.astype(dtype)
+    boxes[:, -1] *= _BITS
+    arrays = kernels.columns, _BITS / 2 / bandwidths**2, kernels.precision, _BITS * kernels.penalty
+    terms = _Terms(
+        *(np.ascontiguousarray(each, dtype) for each in (*arrays, _BITS * own)),
+        boxes,
+        np.log2(len(kernels.penalty) / tolerance),
+    )
+    work, bounds = aligned(dim + 1, LEAF, lanes, dtype=dtype), aligned(64, lanes, dtype=dtype)
+    _add_up(terms, points, out, work, bounds, np.empty(len(bounds), np.int64))
+    return np.array(out.transpose(1, 0, 2), float, order="C").reshape(rows, -1)[:, :count]
 
 
 @kernel
 def _add_up(
-    kernels: Kernels,
-    search: _Search,
-    points: Floats,
-    own: Floats,
-    out: Floats,
-    moments: Floats,
-    work: Floats,
+    terms: _Terms, points: Floats, out: Floats, work: Floats, bounds: Floats, nodes: Ints
 ) -> None:
-    """A pass for each sum is faster than one for all, whose steps would wait on each other."""
-    rows, dim = search.rows, points.shape[1]
-    precision, penalty, terms, means = rows[dim], rows[dim + 1], work[dim], work[dim + 1]
-    for i in range(len(points)):
-        if len(own):
-            penalty[i] = own[i]
-        runs, least = _find_runs(kernels, search, points[i])
-        count = 0
-        for run in range(runs):
-            first, length = search.runs[run, 0], search.runs[run, 1] - search.runs[run, 0]
-            # Whole vectors are faster than a remainder. The next run overwrites the excess.
-            padded = (length + _LANES - 1) & -_LANES
-            for a in range(dim):
-                position, scale = points[i, a], search.scales[a]
-                for k in range(padded):
-                    m, at = np.uint64(first + k), np.uint64(count + k)
-                    gap = rows[a, m] - position
-                    work[a, at] = u = gap * gap * scale * precision[m]
-                    terms[at] = (terms[at] if a else penalty[m]) + 0.5 * u
-            count += length
-        for j in range(count if least == np.inf else 0):
-            least = min(least, terms[j])
-        total = 0.0
-        for j in range(count):
-            terms[j] = exp_of_negative(terms[j] - least)
-        for j in range(count):
-            total += terms[j]
-        out[i] = np.log(total) - least if least < np.inf else -np.inf
+    """Each group of points goes down the tree, the nearer child first."""
+    lanes, leaves = out.shape[2], len(terms.boxes) // 2
+    for group in range(len(out)):
+        sums, first, waiting, nodes[0] = out[group], group * lanes, 1, 1
+        store(bounds, 0, -np.inf)
+        while waiting:
+            waiting -= 1
+            node = nodes[waiting]
+            if not least(load(bounds, waiting * lanes) - load(sums, 0)) <= terms.cutoff:
+                continue
+            if node >= leaves:
+                _add_leaf(terms, (node - leaves) * LEAF, points, first, work, sums)
+                continue
+            left = _least_exponents(terms, 2 * node, points, first)
+            right = _least_exponents(terms, 2 * node + 1, points, first)
+            is_left_nearer = least(left) <= least(right)
+            at_left, at_right = waiting + is_left_nearer, waiting + 1 - is_left_nearer
+            nodes[at_left], nodes[at_right] = 2 * node, 2 * node + 1
+            store(bounds, at_left * lanes, left)
+            store(bounds, at_right * lanes, right)
+            waiting += 2
 
-        for a in range(dim if len(own) else 0):
-            penalty[i], first_moment, second_moment = kernels.penalty[i], 0.0, 0.0
+
+@inner
+def _least_exponents(terms: _Terms, node: int, points: Floats, first: int) -> Vector:
+    box, dim = terms.boxes[np.uint64(node)], len(points)
+    distance = spread(load(points, first), 0)
+    for a in range(dim):
+        x = load(points, a * points.shape[1] + first)
+        gap = greater(greater(box[a] - x, x + box[np.uint64(dim + a)]), 0)
+        distance += gap * gap * terms.scales[a]
+    return distance * box[np.uint64(2 * dim)] + box[np.uint64(2 * dim + 1)]
+
+
+@inner
+def _add_leaf(
+    terms: _Terms, start: int, points: Floats, first: int, work: Floats, sums: Floats
+) -> None:
+    dim, lanes, size = len(points), work.shape[2], LEAF * work.shape[2]
+    count, values = min(LEAF, len(terms.penalty) - start), work[len(points)]
+    precision, penalty = terms.precision[start:], terms.penalty[start:]
+    for a in range(dim):
+        x, centres = load(points, a * points.shape[1] + first), terms.columns[a, start:]
+        scale = terms.scales[a]
+        for j in range(count):
+            gap = x - centres[j]
+            u = gap * gap * (scale * precision[j])
+            store(work, a * size + j * lanes, u)
+            store(values, j * lanes, u + (load(values, j * lanes) if a else spread(u, penalty[j])))
+    if start <= first < start + LEAF:
+        for i in range(first, min(first + lanes, len(terms.own))):
+            values[i - start, i - first] = terms.own[i]
+
+    lowest = load(sums, 0)
+    for j in range(count):
+        lowest = lesser(load(values, j * lanes), lowest)
+    shrink, added = power_of_half(load(sums, 0) - lowest), spread(lowest, 0)
+    for j in range(count):
+        value = power_of_half(load(values, j * lanes) - lowest)
+        store(values, j * lanes, value)
+        added += value
+    store(sums, 0, lowest)
+    store(sums, lanes, load(sums, lanes) * shrink + added)
+
+    second_at = (2 + dim) * lanes
+    for a in range(dim if len(terms.own) else 0):
+        for b in range(a + 1):
+            added = squared = spread(lowest, 0)
             for j in range(count):
-                first_moment += terms[j] * work[a, j]
-                second_moment += terms[j] * work[a, j] * work[a, j]
-            means[a] = first_moment / total
-            moments[dim, a] += kernels.weights[i] * means[a]
-            moments[a, a] += kernels.weights[i] * (second_moment / total - means[a] * means[a])
-            for b in range(a):
-                mixed_moment = 0.0
-                for j in range(count):
-                    mixed_moment += terms[j] * work[a, j] * work[b, j]
-                moments[a, b] += kernels.weights[i] * (mixed_moment / total - means[a] * means[b])
+                value = load(values, j * lanes) * load(work, a * size + j * lanes)
+                added += value
+                squared += value * load(work, b * size + j * lanes)
+            store(sums, second_at, load(sums, second_at) * shrink + squared)
+            second_at += lanes
+        store(sums, (2 + a) * lanes, load(sums, (2 + a) * lanes) * shrink + added)
 
 
 def sums_on_grid(kernels: Kernels, bandwidths: Floats, axes: Axes) -> Floats:
     """Σ_j exp(−q_j) on a tensor grid.
 
-    Each kernel is a product over the axes, and is stamped on the nodes within its reach.
+    A kernel is a product over the axes. Those of a leaf are stamped together, on the nodes within
+    their reach.
     """
-    widths = bandwidths[:, None] / np.sqrt(kernels.precision)
+    widths, shape = bandwidths[:, None] / np.sqrt(kernels.precision), np.array(grid_shape(axes))
+    leaves, reach = np.arange(0, len(kernels.penalty), LEAF), _GRID_REACH * widths
     first, last = (
         np.array([np.searchsorted(*pair) for pair in zip(axes, ends, strict=True)])
-        for ends in (kernels.columns - _GRID_REACH * widths, kernels.columns + _GRID_REACH * widths)
+        for ends in (
+            np.minimum.reduceat(kernels.columns - reach, leaves, axis=1),
+            np.maximum.reduceat(kernels.columns + reach, leaves, axis=1),
+        )
     )
-    shape = np.array(grid_shape(axes))
-    nodes = np.zeros((len(axes), shape.max() + _LANES))
+    nodes = np.full((len(axes), (shape.max() // LANES + 2) * LANES), np.inf)
     for row, axis in zip(nodes, axes, strict=True):
         row[: len(axis)] = axis
-    out, factors, index = np.zeros(shape.prod() + _LANES), np.zeros_like(nodes), 0 * shape
-    _stamp(kernels, 0.5 / widths**2, nodes, shape, first, last - first, factors, index, out)
-    return out[:-_LANES].reshape(shape)
+    out, factors = np.zeros(shape.prod() + LANES), aligned(len(axes), LEAF, nodes.shape[1])
+    stamps = kernels.columns, _BITS / 2 / widths**2, np.exp(-kernels.penalty), first, last - first
+    _stamp(*stamps, nodes, shape, factors, np.empty(LEAF), out)
+    return out[:-LANES].reshape(shape)
 
 
 @kernel
 def _stamp(
-    kernels: Kernels,
+    centres: Floats,
     scales: Floats,
-    nodes: Floats,
-    shape: Ints,
+    peaks: Floats,
     first: Ints,
     counts: Ints,
+    nodes: Floats,
+    shape: Ints,
     factors: Floats,
-    index: Ints,
+    heights: Floats,
     out: Floats,
 ) -> None:
-    dim, n = kernels.columns.shape
-    for j in range(n):
-        lines = 1
-        for a in range(dim):
-            centre, scale, count = kernels.columns[a, j], scales[a, j], counts[a, j]
-            padded, start = (count + _LANES - 1) & -_LANES, first[a, j]
-            for k in range(padded):
-                gap = nodes[a, np.uint64(start + k)] - centre
-                value = exp_of_negative(gap * gap * scale)
-                factors[a, k] = value if k < count else 0.0
-            lines *= count if a < dim - 1 else count > 0
-            index[a] = 0
-        height = np.exp(-kernels.penalty[j])
-        for _ in range(lines):
-            node, factor = 0, height
-            for a in range(dim - 1):
-                node = (node + first[a, j] + index[a]) * shape[a + 1]
-                factor *= factors[a, index[a]]
-            for k in range(padded):
-                out[np.uint64(node + start + k)] += factor * factors[dim - 1, k]
-            for a in range(dim - 2, -1, -1):
-                index[a] += 1
-                if index[a] < counts[a, j]:
-                    break
-                index[a] = 0
+    last, stride = len(shape) - 1, nodes.shape[1]
+    for leaf in range(first.shape[1]):
+        start, lines = leaf * LEAF, 1
+        count = min(LEAF, len(peaks) - start)
+        for a in range(last + 1):
+            lines *= counts[a, leaf] if a < last else 1
+            for j in range(count):
+                centre, scale = centres[a, start + j], scales[a, start + j]
+                for k in range(0, counts[a, leaf], LANES):
+                    gap = load(nodes, a * stride + first[a, leaf] + k) - centre
+                    store(factors, (a * LEAF + j) * stride + k, power_of_half(gap * gap * scale))
+        for line in range(lines):
+            for j in range(LEAF):
+                heights[j] = peaks[np.uint64(start + j)] if j < count else 0.0
+            rest, node, step = line, first[last, leaf], shape[last]
+            for a in range(last - 1, -1, -1):
+                rest, index = divmod(rest, counts[a, leaf])
+                node, step = node + (first[a, leaf] + index) * step, step * shape[a]
+                for j in range(LEAF):
+                    heights[j] *= factors[np.uint64(a), j, np.uint64(index)]
+            for k in range(0, counts[last, leaf], LANES):
+                at = last * LEAF * stride + k
+                even, odd = load(out, node + k), spread(load(out, 0), 0)
+                for j in range(LEAF // 2):
+                    even += heights[2 * j] * load(factors, at + 2 * j * stride)
+                    odd += heights[2 * j + 1] * load(factors, at + (2 * j + 1) * stride)
+                store(out, node + k, even + odd)

@@ -5,7 +5,7 @@ from scipy.spatial import cKDTree
 
 from hbsim.arrays import Bools, Floats
 from hbsim.estimators.kernel.mixture import KernelMixture
-from hbsim.estimators.kernel.sums import place_kernels, spatial_order
+from hbsim.estimators.kernel.tree import place_kernels, spatial_order
 from hbsim.estimators.preparation.weights import Weights
 
 _LEAST_WIDTH = 0.01

@@ -8,24 +8,52 @@ from scipy.spatial import cKDTree
 
 from hbsim.arrays import Floats, Ints
 from hbsim.errors import InputError
+from hbsim.simd import LANES
 
+GROUPS = 4
+"""Of points, in a tile."""
 _AROUND = 32
 """Rows over which the scatter of the weights is measured: enough for its noise not to matter."""
 
 
-class WeightedSample(NamedTuple):
-    """A sample, reordered so that points near in the array are near in space.
+class Terms(NamedTuple):
+    """Leaving out X_i changes a sum Σ w_m ψ(X_m) by D_i = Σ_e change[e] · ψ(X_source[e]).
 
-    Leaving out X_i changes a sum Σ w_m ψ(X_m) by D_i = Σ_e change[e] · ψ(X_source[e]), for e from
-    start[i] to start[i + 1]. The first term is X_i's own, −w_i. The others are w'_m − w_m, for the
-    points X_m that have X_i among their k nearest neighbours.
+    The first term is X_i's own, −w_i. The others are w'_m − w_m, for the points X_m that have X_i
+    among their k nearest neighbours. A *group* of consecutive points has one lane each in the
+    vectors from start[group] to start[group + 1], where a change of zero fills the gaps.
     """
 
-    points: Floats
-    weights: Floats
     start: Ints
     source: Ints
     change: Floats
+    most_in_a_tile: int
+    """Of vectors."""
+
+
+class WeightedSample(NamedTuple):
+    """A sample, reordered so that points near in the array are near in space."""
+
+    points: Floats
+    weights: Floats
+    terms: Terms
+    own_terms: Terms
+    """The first terms alone, which are enough for the sums themselves."""
+
+
+def _lay_out(weights: Floats, left_out: Ints, source: Ints, change: Floats) -> Terms:
+    """From the other terms, in the order of `left_out`."""
+    n, padded = len(weights), -(-len(weights) // (GROUPS * LANES)) * GROUPS * LANES
+    counts = np.bincount(left_out, minlength=padded)
+    start = np.zeros(padded // LANES + 1, np.int64)
+    np.cumsum(1 + counts.reshape(-1, LANES).max(axis=1), out=start[1:])
+    own = (LANES * start[:-1, None] + np.arange(LANES)).ravel()[:n]
+    layers = np.arange(1, len(left_out) + 1) - (np.cumsum(counts) - counts)[left_out]
+    others, firsts = own[left_out] + LANES * layers, np.minimum(np.arange(0, padded, LANES), n - 1)
+    sources, changes = firsts.repeat(LANES * np.diff(start)), np.zeros(LANES * start[-1])
+    sources[own], sources[others] = np.arange(n), source
+    changes[own], changes[others] = -weights, change
+    return Terms(start, sources, changes, int(np.diff(start[::GROUPS]).max()))
 
 
 def omega(n: int, k: int) -> float:
@@ -74,12 +102,12 @@ def weigh(points: Floats, k: int, masses: Floats | None = None) -> WeightedSampl
         factors = _root_masses(tree, masses)[tree.indices]
         weights, next_weights = weights * factors, next_weights * factors
 
-    left_out = np.r_[own, nearest.ravel()]
+    source, left_out = own.repeat(k), nearest.ravel()
+    change = (next_weights - weights)[source]
     order = np.argsort(left_out, kind="stable")
-    return WeightedSample(
-        points=points,
-        weights=np.ascontiguousarray(weights),
-        start=np.r_[0, np.cumsum(np.bincount(left_out, minlength=n))],
-        source=np.r_[own, np.repeat(own, k)][order],
-        change=np.r_[-weights, np.repeat(next_weights - weights, k)][order],
+    order = order[change[order] != 0]  # Many copies of one row would make a point's list long.
+    terms, own_terms = (
+        _lay_out(weights, left_out[chosen], source[chosen], change[chosen])
+        for chosen in (order, order[:0])
     )
+    return WeightedSample(points, np.ascontiguousarray(weights), terms, own_terms)

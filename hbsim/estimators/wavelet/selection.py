@@ -10,21 +10,10 @@ import numpy as np
 from hbsim.arrays import Axes, Floats, Ints
 from hbsim.choices import CRITERIA, MAX_DELTA_J, MAX_LEVEL, RULES
 from hbsim.errors import InputError, check_choice, check_integer
-from hbsim.estimators.wavelet.coarse_levels import (
-    coarse_deviations,
-    coarse_path,
-    factorise,
-    is_coarse,
-)
-from hbsim.estimators.wavelet.leave_one_out import (
-    Basis,
-    jackknife_deviations,
-    stack_levels,
-    weighted_sums,
-)
-from hbsim.estimators.wavelet.level_terms import fits_and_excesses
+from hbsim.estimators.wavelet.leave_one_out import weighted_sums
 from hbsim.estimators.wavelet.neighbours import WeightedSample, omega
 from hbsim.estimators.wavelet.threshold_path import Path, follow_rankings
+from hbsim.estimators.wavelet.tiles import stack_levels
 from hbsim.wavelets.basis import LevelCover, cover
 from hbsim.wavelets.expansion import Expansion, Lattice
 from hbsim.wavelets.family import Family
@@ -176,48 +165,28 @@ class Fitter:
             self._covers[level] = cover(self.sample.points, level, self.family.width)
         return self._covers[level]
 
-    def _sums(self, basis: Basis) -> Floats:
-        """The rows S and S̃, which are one and the same in an orthogonal family."""
-        sums = dual = weighted_sums(self.sample, basis, basis.decomposition)
-        if basis.is_biorthogonal:
-            dual = weighted_sums(self.sample, basis, basis.reconstruction)
-        return np.stack([sums, dual])
-
     def _level(self, level: int) -> tuple[Floats, dict[str, float]]:
         """The sums of a level's fathers, and both criteria with K as those fathers."""
         if level not in self._levels:
-            basis = stack_levels(self.family, [self._cover(level)], details=False)
-            sums = self._sums(basis)
-            fits, excesses = fits_and_excesses(self.sample, basis, sums)
-            common = np.sum(sums[0] * sums[1])
-            terms = self.sample.weights * np.abs(fits)
-            with np.errstate(invalid="ignore", divide="ignore"):
-                normalised = np.sum(terms / np.sqrt(common + excesses))
-            energy = omega(self.n, self.k) ** 2 * common
+            basis = stack_levels(self.sample.points, self.family, [self._cover(level)], False)
+            sums, fathers = weighted_sums(self.sample.own_terms, basis), np.arange(basis.size)
+            (path,) = follow_rankings(self.sample.terms, basis, sums, [(fathers, fathers[:0])])
+            energy = omega(self.n, self.k) ** 2 * np.sum(sums.own * sums.dual)
             criteria = {
-                "normalised": float(normalised_criterion(self.n, self.k, normalised)),
-                "unnormalised": float(unnormalised_criterion(self.n, self.k, terms.sum(), energy)),
+                "normalised": normalised_criterion(self.n, self.k, path.normalised),
+                "unnormalised": unnormalised_criterion(self.n, self.k, path.absolute, energy),
             }
-            self._levels[level] = sums[0], criteria
+            self._levels[level] = sums.own, {name: value.item() for name, value in criteria.items()}
         return self._levels[level]
 
     def _threshold(self, top: int, curves: dict[Settings, Floats]) -> dict[Settings, WaveletFit]:
         """Step 2, for the requests that chose the level `top`."""
         covers = [self._cover(j) for j in range(top - max(r.delta_j for r in curves), top)]
-        basis = stack_levels(self.family, covers, details=True)
-        sums = self._sums(basis)
+        basis = stack_levels(self.sample.points, self.family, covers, details=True)
+        sums = weighted_sums(self.sample.terms, basis)
         wanted = sorted({_ranking_of(request) for request in curves})
-        factors = factorise(self.sample, self.family, covers) if is_coarse(covers[-1]) else None
-        deviations = np.ones_like(sums[0])
-        if any(rule == "jackknife" for rule, _ in wanted):
-            deviations = (
-                coarse_deviations(factors) if factors else jackknife_deviations(self.sample, basis)
-            )
-        rankings = dict(zip(wanted, _rank(covers, sums[0], deviations, wanted), strict=True))
-        if factors:
-            followed = [coarse_path(factors, sums, *ranking) for ranking in rankings.values()]
-        else:
-            followed = follow_rankings(self.sample, basis, sums, list(rankings.values()))
+        rankings = dict(zip(wanted, _rank(covers, sums.own, sums.deviations, wanted), strict=True))
+        followed = follow_rankings(self.sample.terms, basis, sums, list(rankings.values()))
         paths = dict(zip(wanted, followed, strict=True))
 
         lattices = [Lattice(self.family, c.level, c.sites, True) for c in covers]
@@ -230,12 +199,12 @@ class Fitter:
             tau = _first_maximum(curve[1:], "threshold") + 1 if len(details) else 0
             kept = np.concatenate([fathers, details[:tau]])
             if (choice := (_ranking_of(request), tau)) not in estimates:
-                coefficients = np.zeros((basis.sites, 2**self.dim))
-                coefficients.reshape(-1)[kept] = sums[0, kept]
+                coefficients = np.zeros((ends[-1], 2**self.dim))
+                coefficients.reshape(-1)[kept] = sums.own[kept]
                 by_level = [coefficients[start:end] for start, end in pairwise(ends)]
                 used = slice(-request.delta_j, None)
                 estimates[choice] = self._normalise(lattices[used], by_level[used])
-            count, best = int(np.count_nonzero(sums[0, kept])), float(curve[tau])
+            count, best = int(np.count_nonzero(sums.own[kept])), float(curve[tau])
             fits[request] = WaveletFit(*estimates[choice], top, level_curve, curve[1:], best, count)
         return fits
 

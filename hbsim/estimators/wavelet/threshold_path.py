@@ -13,22 +13,20 @@ import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
 from hbsim.arrays import Floats, Ints
-from hbsim.estimators.wavelet.leave_one_out import (
-    Basis,
-    Tile,
-    close_tile,
-    fill_tile,
-    new_tile,
-    open_tile,
-)
-from hbsim.estimators.wavelet.neighbours import WeightedSample
+from hbsim.estimators.wavelet.leave_one_out import Sums
+from hbsim.estimators.wavelet.neighbours import GROUPS, Terms
+from hbsim.estimators.wavelet.tiles import Basis, Tile, new_tile, of_group, open_tile, two_factors
 from hbsim.jit import inner, kernel
+from hbsim.simd import LANES, aligned, greater, greatest, load, root, spread, store, total, totals
 
 _BINOMIAL_SERIES = np.array([1, -1 / 2, 3 / 8, -5 / 16, 35 / 128, -63 / 256])
 _SERIES_RADIUS = 1 / 32
 # Columns of a path's accumulator. The first six are the steps' changes to the series' moments.
 _ABSOLUTE, _DIRECT = 6, 7
-_BITS = 32
+_BITS = 64
+_POINTS = GROUPS * LANES
+_MOST_KEPT = 2**13
+"""Rankings share the terms of a tile with up to this many functions: 4 MB."""
 
 
 class Path(NamedTuple):
@@ -45,53 +43,62 @@ class Path(NamedTuple):
 class _Walks(NamedTuple):
     """The rankings, one to a row, and room for the work on a tile."""
 
-    position: Ints
-    """Of each function in the ranking, or −1."""
-    fathers: Ints
+    step_of: Ints
+    """The step that adds each function, or −1."""
     steps: Ints
+    own: Floats
+    dual: Floats
     common: Floats
     reach: Floats
     changes: Floats
     """The accumulators."""
     marks: Ints
-    """A bit for each position, by which a tile's functions are put in order."""
+    """A bit for each step, by which a tile's functions are put in order."""
     row_at: Ints
     met: Ints
-    fits: Floats
-    excesses: Floats
-    held: Floats
+    kept: Floats
+    """Per function of the tile, its terms in −w_i G_i and in E_i."""
+    state: Floats
+    """Their sums so far."""
+    kept_for: Ints
+    """The tile whose terms each row of `kept` has."""
 
 
 def follow_rankings(
-    sample: WeightedSample, basis: Basis, sums: Floats, rankings: list[tuple[Ints, Ints]]
+    terms: Terms, basis: Basis, sums: Sums, rankings: list[tuple[Ints, Ints]]
 ) -> list[Path]:
     """The path of each ranking, which is a pair: the fathers, and the details in order."""
-    products, count = sums[0] * sums[1], sums.shape[1]
-    fathers, details = (np.array([len(pair[k]) for pair in rankings], np.int64) for k in (0, 1))
-    shape = len(rankings), details.max() + 1
+    products, count = sums.own * sums.dual, basis.size
+    steps = np.array([len(details) + 1 for _, details in rankings], np.int64)
+    shape = len(rankings), int(steps.max())
     walks = _Walks(
         np.full((len(rankings), count), -1, np.int64),
-        fathers,
-        details + 1,
-        *(np.zeros(each) for each in (shape, shape, (*shape, _DIRECT + 1))),
-        *(np.zeros(each, np.int64) for each in (count // _BITS + 1, count, count)),
-        *(np.zeros(each) for each in (basis.tile_points, basis.tile_points, _ABSOLUTE + 1)),
+        steps,
+        sums.own,
+        sums.dual,
+        np.empty(shape),
+        np.empty(shape),
+        aligned(*shape, LANES),
+        np.zeros(shape[1] // _BITS + 1, np.int64),
+        np.empty(shape[1], np.int64),
+        np.empty((count + 1, 2), np.int64),
+        aligned(min(count, _MOST_KEPT) if len(rankings) > 1 else 1, 2, _POINTS),
+        aligned(2, _POINTS),
+        np.full(count, -1, np.int64),
     )
-    for r, ranking in enumerate(rankings):
-        walks.position[r, np.concatenate(ranking)] = np.arange(fathers[r] + details[r])
-        path = _running_total(products, *ranking)
-        walks.common[r, : len(path)] = path
+    for r, (fathers, details) in enumerate(rankings):
+        walks.step_of[r, fathers], walks.step_of[r, details] = 0, np.arange(1, steps[r])
+        path = walks.common[r, : steps[r]] = _running_total(products, fathers, details)
         # With two families C_t can fall, so the series must hold for its least value from t on.
-        walks.reach[r, : len(path)] = _SERIES_RADIUS * np.minimum.accumulate(path[::-1])[::-1]
+        walks.reach[r, : steps[r]] = _SERIES_RADIUS * np.minimum.accumulate(path[::-1])[::-1]
 
-    excess = np.zeros(count)
-    _walk_tiles(sample, basis, sums, new_tile(basis), walks, excess)
+    _walk_tiles(terms, basis, new_tile(terms, basis), walks)
 
     paths = []
     for r, ranking in enumerate(rankings):
-        changes, common = walks.changes[r, : walks.steps[r]], walks.common[r, : walks.steps[r]]
-        mean_excess = _running_total(excess, *ranking) / len(sample.points)
-        paths.append(Path(*_sum_series(changes, common), common + mean_excess))
+        changes, common = walks.changes[r, : steps[r]], walks.common[r, : steps[r]]
+        mean_norm = common + _running_total(sums.excess, *ranking)
+        paths.append(Path(*_sum_series(changes, common), mean_norm))
     return paths
 
 
@@ -109,100 +116,85 @@ def _sum_series(changes: Floats, common: Floats) -> tuple[Floats, Floats]:
 
 
 @kernel
-def _walk_tiles(
-    sample: WeightedSample, basis: Basis, sums: Floats, tile: Tile, walks: _Walks, excess: Floats
-) -> None:
-    """Fill every ranking's accumulator, and `excess` with Σ_i of each function's term in E_i.
-
-    A function's terms in G_i and E_i are (S_c + D_ic) ψ̃_c(X_i) and (S_c + D_ic)(S̃_c + D̃_ic) −
-    S_c S̃_c. A tilde marks the reconstruction functions, and `sums` has the two rows S and S̃.
-    """
-    columns, values = basis.tile_points, np.empty(0)
-    for first in range(0, len(sample.points), columns):
-        rows = open_tile(sample, basis, first, tile)
-        size = rows * columns
-        if len(values) < (4 if basis.is_biorthogonal else 2) * size:
-            values = np.empty((5 if basis.is_biorthogonal else 3) * size)
-        terms, other = values[: 2 * size], values[2 * size : 4 * size]
-        fill_tile(sample, basis, basis.reconstruction, first, tile, terms)
-        if basis.is_biorthogonal:
-            fill_tile(sample, basis, basis.decomposition, first, tile, other)
-        weights = sample.weights[first : first + columns]
-        for row in range(rows):
-            c, start, total = tile.functions[row], row * columns, 0.0
-            own, dual = sums[0, c], sums[1, c]
-            psi, rest = terms[start:size], terms[size + start :]
-            for p in range(len(weights)):
-                change = dual_change = rest[p] - weights[p] * psi[p]
-                if basis.is_biorthogonal:
-                    at = np.uint64(start + p)
-                    change = other[np.uint64(size) + at] - weights[p] * other[at]
-                psi[p] *= own + change
-                rest[p] = term = (own + change) * dual_change + dual * change
-                total += term
-            excess[c] += total
+def _walk_tiles(terms: Terms, basis: Basis, tile: Tile, walks: _Walks) -> None:
+    """Add each tile's share of each path to its accumulator."""
+    zero, state, kept = spread(load(walks.state, 0), 0), walks.state, walks.kept
+    for first in range(0, len(terms.start) - 1, GROUPS):
+        functions = tile.functions[: open_tile(terms, basis, first, tile)]
+        keeps = len(functions) <= len(kept)
         for r in range(len(walks.steps)):
-            met = _positions_met(walks, r, tile.functions[:rows])
-            _walk(walks, r, met, weights, terms)
-        close_tile(tile, rows, basis.stencil.orientations)
+            changes, held = walks.changes[r], zero
+            for k in range(2 * GROUPS):
+                store(state, k * LANES, zero)
+            for index in range(_put_in_order(walks, r, functions)):
+                row, step, until = walks.met[index, 0], walks.met[index, 1], walks.met[index + 1, 1]
+                at = 2 * _POINTS * row * keeps
+                if not keeps or walks.kept_for[np.uint64(row)] != first:
+                    _write_terms(terms, basis, first, tile, functions[np.uint64(row)], walks, at)
+                    walks.kept_for[np.uint64(row)] = first
+                if until == step:
+                    for k in range(2 * GROUPS):
+                        store(state, k * LANES, load(state, k * LANES) + load(kept, at + k * LANES))
+                    continue
+
+                m0 = m1 = m2 = m3 = m4 = m5 = largest = zero
+                for k in range(GROUPS):
+                    g = load(state, k * LANES) + load(kept, at + k * LANES)
+                    e = load(state, _POINTS + k * LANES) + load(kept, at + _POINTS + k * LANES)
+                    store(state, k * LANES, g)
+                    store(state, _POINTS + k * LANES, e)
+                    term, square = abs(g), e * e
+                    m0, m1, term = m0 + term, m1 + term * e, term * square
+                    m2, m3, term = m2 + term, m3 + term * e, term * square
+                    m4, m5, largest = m4 + term, m5 + term * e, greater(largest, square)
+                reach = walks.reach[r, np.uint64(step)]
+                if reach > 0 and greatest(largest) < reach * reach:
+                    moments = totals(m0, m1, m2, m3, m4, m5, m0, zero)
+                else:
+                    moments = totals(zero, zero, zero, zero, zero, zero, m0, zero)
+                    for t in range(np.uint64(step), np.uint64(until)):
+                        direct = zero
+                        for k in range(GROUPS):
+                            norms = load(state, _POINTS + k * LANES) + walks.common[r, t]
+                            direct += abs(load(state, k * LANES)) / root(norms)
+                        changes[t, _DIRECT] += total(direct)
+                store(changes, step * LANES, load(changes, step * LANES) + (moments - held))
+                held = moments
 
 
 @inner
-def _positions_met(walks: _Walks, r: int, functions: Ints) -> int:
-    """Write the positions of a tile's functions in a ranking, in order. Returns their count."""
+def _write_terms(
+    terms: Terms, basis: Basis, first: int, tile: Tile, c: int, walks: _Walks, at: int
+) -> None:
+    """Those in G_i and E_i are (S_c + D_ic) ψ̃_c(X_i) and (S_c + D_ic)(S̃_c + D̃_ic) − S_c S̃_c."""
+    rows = two_factors(terms, basis, first, tile, c)
+    own, dual = walks.own[np.uint64(c)], walks.dual[np.uint64(c)]
+    for k in range(GROUPS):
+        psi, change = of_group(terms, tile, rows, first + k, 0)
+        dual_change = change
+        if basis.is_biorthogonal:
+            psi, dual_change = of_group(terms, tile, rows, first + k, 1)
+        store(walks.kept, at + k * LANES, (own + change) * psi)
+        store(walks.kept, at + _POINTS + k * LANES, (own + change) * dual_change + dual * change)
+
+
+@inner
+def _put_in_order(walks: _Walks, r: int, functions: Ints) -> int:
+    """Write the row and step of each function that a ranking has, and an end. Returns the count."""
+    count, met = 0, walks.met
     for row in range(len(functions)):
-        position = walks.position[r, np.uint64(functions[row])]
-        if position >= 0:
-            walks.marks[np.uint64(position) // np.uint64(_BITS)] |= 1 << (position & _BITS - 1)
-            walks.row_at[np.uint64(position)] = row
-    count = 0
-    for word in range((walks.fathers[r] + walks.steps[r] - 2) // _BITS + 1):
+        step = walks.step_of[r, np.uint64(functions[row])]
+        if step > 0:
+            walks.marks[np.uint64(step) // np.uint64(_BITS)] |= 1 << (step & _BITS - 1)
+            walks.row_at[np.uint64(step)] = row
+        elif step == 0:
+            met[np.uint64(count), 0], met[np.uint64(count), 1] = row, 0
+            count += 1
+    for word in range((walks.steps[r] - 1) // _BITS + 1):
         bits, walks.marks[word] = walks.marks[word], 0
         while bits:
-            bit: int = trailing_zeros(bits)  # type: ignore[call-arg]
-            walks.met[np.uint64(count)] = word * _BITS + bit
+            step = word * _BITS + trailing_zeros(bits)  # type: ignore[call-arg]
+            met[np.uint64(count), 0], met[np.uint64(count), 1] = walks.row_at[np.uint64(step)], step
             count, bits = count + 1, bits & (bits - 1)
+    met[count, 1] = walks.steps[r]
     return count
-
-
-@inner
-def _walk(walks: _Walks, r: int, met: int, weights: Floats, terms: Floats) -> None:
-    """Add one tile's share of one path to its accumulator."""
-    fits, excesses, held, changes = walks.fits, walks.excesses, walks.held, walks.changes[r]
-    fathers, half = walks.fathers[r], len(terms) // 2
-    for p in range(len(fits)):
-        fits[p] = excesses[p] = 0.0
-    for k in range(len(held)):
-        held[k] = 0.0
-    for index in range(met):
-        position = walks.met[index]
-        start = walks.row_at[np.uint64(position)] * len(fits)
-        step = np.uint64(position + 1 - fathers if position >= fathers else 0)
-
-        m0 = m1 = m2 = m3 = m4 = m5 = 0.0
-        beyond, radius = 0, walks.reach[r, step]
-        for p in range(len(weights)):
-            g = fits[p] + terms[np.uint64(start + p)]
-            e = excesses[p] + terms[np.uint64(half + start + p)]
-            fits[p], excesses[p] = g, e
-            term, square = weights[p] * abs(g), e * e
-            m0 += term
-            m1 += term * e
-            m2 += term * square
-            m3 += term * e * square
-            m4 += term * square * square
-            m5 += term * e * square * square
-            beyond += abs(e) >= radius
-
-        absolute = m0
-        if beyond:
-            m0 = m1 = m2 = m3 = m4 = m5 = 0.0
-            until = walks.met[index + 1] + 1 - fathers if index + 1 < met else walks.steps[r]
-            for t in range(np.int64(step), until):
-                direct, common = 0.0, walks.common[r, t]
-                for p in range(len(weights)):
-                    direct += weights[p] * abs(fits[p]) / np.sqrt(common + excesses[p])
-                changes[t, _DIRECT] += direct
-        for k, moment in enumerate((m0, m1, m2, m3, m4, m5, absolute)):
-            changes[step, k] += moment - held[k]
-            held[k] = moment
