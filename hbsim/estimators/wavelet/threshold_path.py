@@ -24,7 +24,6 @@ _SERIES_RADIUS = 1 / 32
 # Columns of a path's accumulator. The first six are the steps' changes to the series' moments.
 _ABSOLUTE, _DIRECT = 6, 7
 _BITS = 64
-_POINTS = GROUPS * LANES
 _MOST_KEPT = 2**13
 """Rankings share the terms of a tile with up to this many functions: 4 MB."""
 
@@ -82,8 +81,8 @@ def follow_rankings(
         np.zeros(shape[1] // _BITS + 1, np.int64),
         np.empty(shape[1], np.int64),
         np.empty((count + 1, 2), np.int64),
-        aligned(min(count, _MOST_KEPT) if len(rankings) > 1 else 1, 2, _POINTS),
-        aligned(2, _POINTS),
+        aligned(min(count, _MOST_KEPT) if len(rankings) > 1 else 1, GROUPS, 2, LANES),
+        aligned(GROUPS, 2, LANES),
         np.full(count, -1, np.int64),
     )
     for r, (fathers, details) in enumerate(rankings):
@@ -128,21 +127,23 @@ def _walk_tiles(terms: Terms, basis: Basis, tile: Tile, walks: _Walks) -> None:
                 store(state, k * LANES, zero)
             for index in range(_put_in_order(walks, r, functions)):
                 row, step, until = walks.met[index, 0], walks.met[index, 1], walks.met[index + 1, 1]
-                at = 2 * _POINTS * row * keeps
+                at = state.size * row * keeps
                 if not keeps or walks.kept_for[np.uint64(row)] != first:
                     _write_terms(terms, basis, first, tile, functions[np.uint64(row)], walks, at)
                     walks.kept_for[np.uint64(row)] = first
                 if until == step:
-                    for k in range(2 * GROUPS):
-                        store(state, k * LANES, load(state, k * LANES) + load(kept, at + k * LANES))
+                    for k in range(0, state.size, LANES):
+                        store(state, k, load(state, k) + load(kept, at + k))
                     continue
 
                 m0 = m1 = m2 = m3 = m4 = m5 = largest = zero
-                for k in range(GROUPS):
-                    g = load(state, k * LANES) + load(kept, at + k * LANES)
-                    e = load(state, _POINTS + k * LANES) + load(kept, at + _POINTS + k * LANES)
-                    store(state, k * LANES, g)
-                    store(state, _POINTS + k * LANES, e)
+                # Were the count a constant, LLVM would unroll this and run out of registers.
+                for group in range(len(state)):
+                    k = 2 * LANES * group
+                    g = load(state, k) + load(kept, at + k)
+                    e = load(state, k + LANES) + load(kept, at + k + LANES)
+                    store(state, k, g)
+                    store(state, k + LANES, e)
                     term, square = abs(g), e * e
                     m0, m1, term = m0 + term, m1 + term * e, term * square
                     m2, m3, term = m2 + term, m3 + term * e, term * square
@@ -154,9 +155,9 @@ def _walk_tiles(terms: Terms, basis: Basis, tile: Tile, walks: _Walks) -> None:
                     moments = totals(zero, zero, zero, zero, zero, zero, m0, zero)
                     for t in range(np.uint64(step), np.uint64(until)):
                         direct = zero
-                        for k in range(GROUPS):
-                            norms = load(state, _POINTS + k * LANES) + walks.common[r, t]
-                            direct += abs(load(state, k * LANES)) / root(norms)
+                        for k in range(0, state.size, 2 * LANES):
+                            norms = load(state, k + LANES) + walks.common[r, t]
+                            direct += abs(load(state, k)) / root(norms)
                         changes[t, _DIRECT] += total(direct)
                 store(changes, step * LANES, load(changes, step * LANES) + (moments - held))
                 held = moments
@@ -174,8 +175,8 @@ def _write_terms(
         dual_change = change
         if basis.is_biorthogonal:
             psi, dual_change = of_group(terms, tile, rows, first + k, 1)
-        store(walks.kept, at + k * LANES, (own + change) * psi)
-        store(walks.kept, at + _POINTS + k * LANES, (own + change) * dual_change + dual * change)
+        store(walks.kept, at + 2 * k * LANES, (own + change) * psi)
+        store(walks.kept, at + (2 * k + 1) * LANES, (own + change) * dual_change + dual * change)
 
 
 @inner
