@@ -4,17 +4,19 @@ from collections.abc import Callable, Iterator
 from functools import partial
 
 import numpy as np
+from hbsim.estimators.wavelet.coarse_levels import coarse_path, factorise
 
 import hbsim
 from benchmarks.measuring import Check, seconds
 from hbsim.arrays import Floats
 from hbsim.estimators.kernel.mixture import KernelMixture
-from hbsim.estimators.kernel.sums import exp_of_negative, place_kernels, spatial_order
-from hbsim.estimators.wavelet.coarse_levels import coarse_path, factorise
-from hbsim.estimators.wavelet.leave_one_out import jackknife_deviations, stack_levels, weighted_sums
+from hbsim.estimators.kernel.tree import place_kernels, spatial_order
+from hbsim.estimators.wavelet.leave_one_out import weighted_sums
 from hbsim.estimators.wavelet.neighbours import weigh
 from hbsim.estimators.wavelet.threshold_path import follow_rankings
+from hbsim.estimators.wavelet.tiles import stack_levels
 from hbsim.jit import kernel
+from hbsim.simd import BYTES, load, power_of_half, store
 from hbsim.wavelets.basis import cover
 from hbsim.wavelets.family import get_family
 from hbsim.wavelets.transform import Pyramid
@@ -24,9 +26,12 @@ _LENGTH, _ROUNDS = 1024, 20_000
 
 @kernel
 def _exponentials(x: Floats, y: Floats) -> None:
+    """In single precision, as the search for bandwidths takes them."""
+    singles, sums = x.astype(np.float32), y.astype(np.float32)
     for turn in range(_ROUNDS):
-        for i in range(len(x)):
-            y[i] += exp_of_negative(x[i] + turn * 1e-6)
+        for i in range(0, len(x), BYTES // 4):
+            store(sums, i, load(sums, i) + power_of_half(load(singles, i) + turn * 1e-6))
+    y[:] = sums
 
 
 @kernel
@@ -58,22 +63,13 @@ def _cases() -> Iterator[Case]:
     for points, levels in ((X, (3, 4)), (np.random.default_rng(0).random((2000, 3)), (0, 1))):
         sample, covers = weigh(points, 1), []
         covers += [cover(sample.points, level, family.width) for level in levels]
-        basis = stack_levels(family, covers, details=True)
-        sums = np.stack([weighted_sums(sample, basis, basis.decomposition)] * 2)
-        ranking = tuple(np.split(np.argsort(-np.abs(sums[0])), [100]))
-        if points is X:
-            terms = len(X) * len(levels) * len(basis.stencil.offset_of)
-            yield (
-                "jackknife",
-                partial(jackknife_deviations, sample, basis),
-                terms,
-                _multiply_and_add,
-            )
-            path = partial(follow_rankings, sample, basis, sums, [(ranking[0], ranking[1])])
-            yield "a threshold path, by tiles", path, terms, _divide_by_roots
-        else:
-            walk = partial(coarse_path, factorise(sample, family, covers), sums, *ranking)
-            yield "a threshold path, coarse", walk, sums[0].size * len(points), _divide_by_roots
+        basis = stack_levels(sample.points, family, covers, details=True)
+        add_up, dim = partial(weighted_sums, sample.terms, basis), points.shape[1]
+        terms, sums = len(points) * len(levels) * (2 * family.width) ** dim, add_up()
+        yield f"sums and jackknife, d = {dim}", add_up, terms, _multiply_and_add
+        order = np.argsort(-np.abs(sums.own))
+        walk = partial(follow_rankings, sample.terms, basis, sums, [(order[:100], order[100:])])
+        yield f"a threshold path, d = {dim}", walk, terms, _divide_by_roots
 
     pair, values = get_family("sym6").reconstruction, np.ones((200, 200))
     analyse = partial(Pyramid(values.shape, pair, 1, [0, 0]).analyse, values)

@@ -8,6 +8,7 @@ abs, and a number beside a vector stands for that number in every lane. Nothing 
 import math
 import operator
 from collections.abc import Callable
+from ctypes import addressof, c_char
 from functools import partial, reduce
 from typing import Any
 
@@ -182,5 +183,4 @@ def aligned(*shape: int, dtype: Any = float) -> Any:
     """Zeros that start on a line of the cache, so that no vector straddles two."""
     size = math.prod(shape) * np.dtype(dtype).itemsize
     raw = np.zeros(size + BYTES, np.uint8)
-    start = -raw.__array_interface__["data"][0] % BYTES
-    return raw[start : start + size].view(dtype).reshape(shape)
+    return np.ndarray(shape, dtype, raw.data, -addressof(c_char.from_buffer(raw.data)) % BYTES)

@@ -37,7 +37,7 @@ class Affine:
 
     def forward(self, x: Floats) -> Floats:
         with np.errstate(over="ignore"):
-            return np.clip((x - self.origin) / self.unit, -FARTHEST, FARTHEST)
+            return np.maximum(np.minimum((x - self.origin) / self.unit, FARTHEST), -FARTHEST)
 
     def backward(self, u: Floats) -> Floats:
         return self.origin + self.unit * u

@@ -69,23 +69,36 @@ def tensor_factors(
             size *= factors
 
 
-def along_axis(table: Floats, factors: int, coordinates: Floats, scale: float) -> Floats:
-    """The `line` of `tensor_factors` at each of these coordinates, along a new last axis."""
-    values = np.empty((coordinates.size, factors))
-    _fill_lines(table, coordinates.reshape(-1, 1), scale, np.empty(1), values)
-    return values.reshape(*coordinates.shape, factors)
+def axis_values(table: Floats, kinds: int, along: Ints, scale: float, axis: Floats) -> Floats:
+    """√scale · f(scale · x − z), with a row per kind of f and z in `along`, and a column per x."""
+    out, points = np.zeros((kinds * len(along), len(axis))), axis.reshape(-1, 1)
+    ends = along.searchsorted(scale * axis, "right")
+    _write_columns(table, along, ends, points, scale, np.empty(1 + table.shape[2]), out)
+    return out
 
 
 @kernel
-def _fill_lines(table: Floats, points: Floats, scale: float, head: Floats, lines: Floats) -> None:
+def _write_columns(
+    table: Floats, along: Ints, ends: Ints, points: Floats, scale: float, work: Floats, out: Floats
+) -> None:
+    width, line = table.shape[2] // 2, work[1:]
     for i in range(len(points)):
-        tensor_factors(table, lines.shape[1], points, i, scale, head, lines[i])
+        position = scale * points[i, 0]
+        if not along[0] <= position < along[-1] + width:
+            continue
+        tensor_factors(table, len(line), points, i, scale, work, line)
+        for rank in range(ends[i] - 1, -1, -1):
+            offset = np.int64(np.floor(position)) - along[rank]
+            if offset >= width:
+                break
+            for kind in range(len(out) // len(along)):
+                out[kind * len(along) + rank, i] = line[kind * width + offset]
 
 
 def locate_cells(points: Floats, level: int) -> tuple[Ints, SiteNumbers]:
     """The distinct cells ⌊2^level · x⌋ that hold points, and each point's number among them."""
     reach = FARTHEST_CELL * 2.0**-level
-    return distinct_rows(np.floor(np.clip(points, -reach, reach) * 2.0**level).astype(np.int64))
+    return distinct_rows(np.floor(points.clip(-reach, reach) * 2.0**level).astype(np.int64))
 
 
 def distinct_columns(sites: Ints) -> list[Ints]:

@@ -9,7 +9,14 @@ import numpy as np
 from hbsim.arrays import Axes, Floats, Ints, apply_along_axes, grid_points, grid_shape
 from hbsim.errors import InputError
 from hbsim.jit import kernel
-from hbsim.wavelets.basis import Stencil, along_axis, distinct_columns, get_stencil, locate_cells, tensor_factors
+from hbsim.wavelets.basis import (
+    Stencil,
+    axis_values,
+    distinct_columns,
+    get_stencil,
+    locate_cells,
+    tensor_factors,
+)
 from hbsim.wavelets.family import Family, Pair
 from hbsim.wavelets.sites import SiteNumbers, find_sites, hash_rows
 
@@ -162,19 +169,6 @@ def _as_fathers(lattice: Lattice, top: int) -> list[Floats]:
     for _ in range(top - lattice.level - 1):
         series = [np.convolve(np.kron(a, [1, 0])[:-1], lattice.pair.low_pass) for a in series]
     return series
-
-
-def axis_values(table: Floats, kinds: int, along: Ints, scale: float, axis: Floats) -> Floats:
-    """√scale · f(scale · x − z), with a row per kind of f and z in `along`, and a column per x."""
-    width = table.shape[2] // 2
-    near = np.flatnonzero((scale * axis >= along[0]) & (scale * axis < along[-1] + width))
-    sites = np.floor(scale * axis[near]).astype(np.int64)[:, None] - np.arange(width)
-    values = along_axis(table, kinds * width, axis[near], scale).reshape(-1, kinds, width)
-    rank = np.minimum(np.searchsorted(along, sites), len(along) - 1)
-    node, offset = np.nonzero(along[rank] == sites)
-    out = np.zeros((kinds, len(along), len(axis)))
-    out[:, rank[node, offset], near[node]] = values[node, :, offset].T
-    return out.reshape(-1, len(axis))
 
 
 @kernel

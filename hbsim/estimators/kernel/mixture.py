@@ -8,7 +8,8 @@ import numpy as np
 from hbsim.arrays import Axes, Floats
 from hbsim.errors import InputError
 from hbsim.estimators.kernel.cells import Cells
-from hbsim.estimators.kernel.sums import log_sums, log_sums_at_centres, sums_on_grid
+from hbsim.estimators.kernel.stamps import sums_on_grid
+from hbsim.estimators.kernel.sums import log_sums, log_sums_at_centres
 from hbsim.estimators.kernel.tree import Kernels, place_kernels, spatial_order
 from hbsim.estimators.preparation.weights import Weights, effective_size, take_some
 
@@ -49,10 +50,11 @@ class KernelMixture:
         n = len(self.kernels.weights)
         with np.errstate(divide="ignore"):
             own = self.kernels.penalty - np.log(self.kernels.shared)
-        sums, means, covariances = log_sums_at_centres(self.kernels, self.bandwidths, own)
-        hessian = (covariances - 2 * np.diag(means)) / n
+        sums, moments = log_sums_at_centres(self.kernels, self.bandwidths, own)
+        means = moments[-1] / n
+        hessian = moments[:-1] / n - 2 * np.diag(means)
         others = np.maximum(n - self.kernels.weights * (1 - self.kernels.shared), 1e-12)
-        return sums - self._log_constant() + np.log(n / others), means / n - 1, hessian
+        return sums - self._log_constant() + np.log(n / others), means - 1, hessian
 
     def _log_constant(self) -> float:
         volume = np.log(np.sqrt(2 * np.pi) * self.bandwidths).sum()

@@ -7,11 +7,13 @@ relative error is below the tolerance. The largest term is factored out, and so 
 never underflows. The lanes of a vector are neighbouring points x, and exponents are in base two.
 """
 
+import math
+from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from hbsim.arrays import Axes, Floats, Ints, grid_shape
+from hbsim.arrays import Floats, Ints
 from hbsim.estimators.kernel.tree import LEAF, Kernels, spatial_order
 from hbsim.jit import inner, kernel
 from hbsim.simd import (
@@ -32,140 +34,173 @@ _BITS = 1 / np.log(2)
 _VALUE_TOLERANCE, _SEARCH_TOLERANCE = 1e-10, 1e-3
 _SPAN_OF_SINGLES = 1000
 """In bandwidths. On a wider sample, single precision would blur the distances between points."""
-_GRID_REACH = 8.0
-"""On a grid a kernel may end at this many bandwidths, where it is 1.3e-14 of its peak."""
+_DEEPEST = 64
 
 
 def log_sums(kernels: Kernels, bandwidths: Floats, points: Floats) -> Floats:
     """log Σ_j exp(−q_j) at each point."""
     out, order = np.empty(len(points)), spatial_order(points / bandwidths)
-    if len(points):
-        sums = _sums(kernels, bandwidths, points[order].T, np.empty(0), _VALUE_TOLERANCE, float)
-        out[order] = _logarithms(sums)
+    at = np.array(points[order].T, order="C")
+    out[order] = _sums(kernels, bandwidths, at, np.empty(0), _VALUE_TOLERANCE, np.float64)[0]
     return out
 
 
-def log_sums_at_centres(
-    kernels: Kernels, bandwidths: Floats, own: Floats
-) -> tuple[Floats, Floats, Floats]:
-    """Those sums, roughly, where own[i] is the penalty of kernel i at its centre.
+def log_sums_at_centres(kernels: Kernels, bandwidths: Floats, own: Floats) -> tuple[Floats, Floats]:
+    """Those sums, roughly, where own[i] is the penalty of kernel i at its centre; and moments.
 
-    Also Σ_i w_i mean(u_a) and Σ_i w_i cov(u_a, u_b), with each point's terms as weights.
+    With the terms as weights, the moments' last row is Σ_i w_i mean(u_a), and the others are
+    Σ_i w_i cov(u_a, u_b).
     """
     dim, root = len(bandwidths), kernels.boxes[1]
-    low, high = root[:dim], -root[dim : 2 * dim]
-    span = ((high - low) / bandwidths).max() * np.sqrt(kernels.precision.max())
-    dtype = np.float32 if span < _SPAN_OF_SINGLES else float
-    if dtype is np.float32:
-        middle = (low + high) / 2
-        boxes = kernels.boxes - np.concatenate([middle, -middle, [0, 0]])
-        boxes[:, : 2 * dim] /= np.tile(bandwidths, 2)
-        columns = (kernels.columns - middle[:, None]) / bandwidths[:, None]
-        kernels, bandwidths = kernels._replace(columns=columns, boxes=boxes), np.ones(dim)
-    sums = _sums(kernels, bandwidths, kernels.columns, own, _SEARCH_TOLERANCE, dtype)
-    moments = sums[2:] / sums[1]
-    means, lower = moments[:dim], np.zeros((dim, dim))
-    lower[np.tri(dim, dtype=bool)] = moments[dim:] @ kernels.weights
-    weighted = means * kernels.weights
-    covariances = lower + np.tril(lower, -1).T - weighted @ means.T
-    return _logarithms(sums), weighted.sum(axis=1) * 2 / _BITS, covariances * (2 / _BITS) ** 2
-
-
-def _logarithms(sums: Floats) -> Floats:
-    with np.errstate(divide="ignore"):
-        return np.log(sums[1]) - sums[0] / _BITS
+    span = ((-root[dim : 2 * dim] - root[:dim]) / bandwidths).max()
+    is_narrow = span * kernels.precision.max() ** 0.5 < _SPAN_OF_SINGLES
+    dtype = np.float32 if is_narrow else np.float64
+    return _sums(kernels, bandwidths, kernels.columns, own, _SEARCH_TOLERANCE, dtype)
 
 
 class _Terms(NamedTuple):
-    """The kernels for one set of bandwidths, in the precision of the sum."""
+    """The kernels and the points for one set of bandwidths, in the precision of the sum."""
 
     columns: Floats
-    scales: Floats
-    precision: Floats
-    penalty: Floats
-    own: Floats
+    """The centres, and then a row each of precision and penalty."""
     boxes: Floats
-    cutoff: float
+    scales: Floats
+    points: Floats
+    """Shape (d, lanes): the group in hand."""
+    sums: Floats
+    """Its least exponents, its sums of the terms, and those of the terms times u_a and u_a u_b."""
+    work: Floats
+    bounds: Floats
+    """With `nodes`, the stack of what remains to visit."""
+    nodes: Ints
+    own: Floats
 
 
 def _sums(
     kernels: Kernels, bandwidths: Floats, at: Floats, own: Floats, tolerance: float, dtype: type
-) -> Floats:
-    """Rows of the least exponent and of the sum. With `own`, also the sums of u_a and u_a u_b."""
-    (dim, count), lanes = at.shape, BYTES // np.dtype(dtype).itemsize
-    groups, rows = -(-count // lanes), 2 + (dim * (dim + 3) // 2 if len(own) else 0)
-    points, out = aligned(dim, groups * lanes, dtype=dtype), aligned(groups, rows, lanes, dtype=dtype)
-    points[:, :count], points[:, count:] = at, at[:, -1:]
-    out[:, 0] = np.finfo(dtype).max
-    boxes = kernels.boxes.astype(dtype)
-    boxes[:, -1] *= _BITS
-    arrays = kernels.columns, _BITS / 2 / bandwidths**2, kernels.precision, _BITS * kernels.penalty
-    terms = _Terms(
-        *(np.ascontiguousarray(each, dtype) for each in (*arrays, _BITS * own)),
-        boxes,
-        np.log2(len(kernels.penalty) / tolerance),
-    )
-    work, bounds = aligned(dim + 1, LEAF, lanes, dtype=dtype), aligned(64, lanes, dtype=dtype)
-    _add_up(terms, points, out, work, bounds, np.empty(len(bounds), np.int64))
-    return np.array(out.transpose(1, 0, 2), float, order="C").reshape(rows, -1)[:, :count]
+) -> tuple[Floats, Floats]:
+    (dim, n), lanes = kernels.columns.shape, BYTES // np.dtype(dtype).itemsize
+    ends = list(accumulate([0, dim, 2 + dim + dim * dim, (dim + 1) * LEAF, _DEEPEST]))
+    vectors = aligned(ends[-1], lanes, dtype=dtype)
+    points, sums, work, bounds = (vectors[start:end] for start, end in pairwise(ends))
+    copies = (np.empty(shape, dtype) for shape in ((dim + 2, n), kernels.boxes.shape, dim))
+    terms = _Terms(*copies, points, sums, work, bounds, np.empty(_DEEPEST, np.int64), own)
+    out, moments = np.empty((2, at.shape[1])), np.zeros((dim + 1, dim))
+    _add_up(kernels, bandwidths, at, math.log2(n / tolerance), terms, out, moments)
+    with np.errstate(divide="ignore"):
+        return np.log(out[1]) - out[0], moments
 
 
 @kernel
 def _add_up(
-    terms: _Terms, points: Floats, out: Floats, work: Floats, bounds: Floats, nodes: Ints
+    kernels: Kernels,
+    bandwidths: Floats,
+    at: Floats,
+    cutoff: float,
+    terms: _Terms,
+    out: Floats,
+    moments: Floats,
 ) -> None:
-    """Each group of points goes down the tree, the nearer child first."""
-    lanes, leaves = out.shape[2], len(terms.boxes) // 2
-    for group in range(len(out)):
-        sums, first, waiting, nodes[0] = out[group], group * lanes, 1, 1
-        store(bounds, 0, -np.inf)
-        while waiting:
-            waiting -= 1
-            node = nodes[waiting]
-            if not least(load(bounds, waiting * lanes) - load(sums, 0)) <= terms.cutoff:
-                continue
-            if node >= leaves:
-                _add_leaf(terms, (node - leaves) * LEAF, points, first, work, sums)
-                continue
-            left = _least_exponents(terms, 2 * node, points, first)
-            right = _least_exponents(terms, 2 * node + 1, points, first)
-            is_left_nearer = least(left) <= least(right)
-            at_left, at_right = waiting + is_left_nearer, waiting + 1 - is_left_nearer
-            nodes[at_left], nodes[at_right] = 2 * node, 2 * node + 1
-            store(bounds, at_left * lanes, left)
-            store(bounds, at_right * lanes, right)
-            waiting += 2
+    """Write the least q_j at each point, and the sum with that factored out."""
+    (dim, count), sums, lanes = at.shape, terms.sums, terms.sums.shape[1]
+    _convert(kernels, bandwidths, terms)
+    for first in range(0, count, lanes):
+        for a in range(dim):
+            origin, unit = _frame(kernels, bandwidths, terms, a)
+            for k in range(lanes):
+                i = first + k if first + k < count else count - 1
+                terms.points[a, k] = (at[a, i] - origin) * unit
+        for row in range(len(sums) if len(terms.own) else 2):
+            store(sums, row * lanes, 0 if row else np.finfo(sums.dtype).max)
+        _descend(terms, first, cutoff)
+        for k in range(lanes if first + lanes <= count else count - first):
+            out[0, first + k], out[1, first + k] = sums[0, k] / _BITS, sums[1, k]
+            for a in range(dim if len(terms.own) else 0):
+                weight, scale = kernels.weights[first + k], 2 / _BITS / sums[1, k]
+                mean = sums[2 + a, k] * scale
+                moments[dim, a] += weight * mean
+                for b in range(a + 1):
+                    product = sums[2 + dim + a * dim + b, k] * (2 / _BITS)
+                    moments[a, b] += weight * scale * (product - mean * sums[2 + b, k])
+                    moments[b, a] = moments[a, b]
 
 
 @inner
-def _least_exponents(terms: _Terms, node: int, points: Floats, first: int) -> Vector:
-    box, dim = terms.boxes[np.uint64(node)], len(points)
-    distance = spread(load(points, first), 0)
+def _frame(kernels: Kernels, bandwidths: Floats, terms: _Terms, a: int) -> tuple[float, float]:
+    """The origin and unit of an axis. Singles need to be near zero, and doubles stay exact."""
+    if terms.sums.shape[1] == LANES:
+        return 0.0, 1.0
+    return (kernels.boxes[1, a] - kernels.boxes[1, len(bandwidths) + a]) / 2, 1 / bandwidths[a]
+
+
+@inner
+def _convert(kernels: Kernels, bandwidths: Floats, terms: _Terms) -> None:
+    (dim, n), boxes = kernels.columns.shape, kernels.boxes
     for a in range(dim):
-        x = load(points, a * points.shape[1] + first)
+        origin, unit = _frame(kernels, bandwidths, terms, a)
+        terms.scales[a] = _BITS / 2 / (bandwidths[a] * unit) / (bandwidths[a] * unit)
+        for j in range(n):
+            terms.columns[a, j] = (kernels.columns[a, j] - origin) * unit
+        for k in range(len(boxes)):
+            terms.boxes[k, a] = (boxes[k, a] - origin) * unit
+            terms.boxes[k, dim + a] = (boxes[k, dim + a] + origin) * unit
+    for j in range(n):
+        terms.columns[dim, j] = kernels.precision[j]
+        terms.columns[dim + 1, j] = kernels.penalty[j] * _BITS
+    for k in range(len(boxes)):
+        terms.boxes[k, -2], terms.boxes[k, -1] = boxes[k, -2], boxes[k, -1] * _BITS
+
+
+@inner
+def _descend(terms: _Terms, first: int, cutoff: float) -> None:
+    """Take the group of points from `first` on down the tree, the nearer child first."""
+    bounds, nodes, lanes = terms.bounds, terms.nodes, terms.bounds.shape[1]
+    leaves, waiting, nodes[0] = len(terms.boxes) // 2, 1, 1
+    store(bounds, 0, -np.inf)
+    while waiting:
+        waiting -= 1
+        node = nodes[np.uint64(waiting)]
+        if not least(load(bounds, waiting * lanes) - load(terms.sums, 0)) <= cutoff:
+            continue
+        if node >= leaves:
+            _add_leaf(terms, (node - leaves) * LEAF, first)
+            continue
+        left, right = _least_exponents(terms, 2 * node), _least_exponents(terms, 2 * node + 1)
+        is_left_nearer = least(left) <= least(right)
+        at_left, at_right = waiting + is_left_nearer, waiting + 1 - is_left_nearer
+        nodes[np.uint64(at_left)], nodes[np.uint64(at_right)] = 2 * node, 2 * node + 1
+        store(bounds, at_left * lanes, left)
+        store(bounds, at_right * lanes, right)
+        waiting += 2
+
+
+@inner
+def _least_exponents(terms: _Terms, node: int) -> Vector:
+    box, (dim, lanes) = terms.boxes[np.uint64(node)], terms.points.shape
+    distance = spread(load(terms.points, 0), 0)
+    for a in range(dim):
+        x = load(terms.points, a * lanes)
         gap = greater(greater(box[a] - x, x + box[np.uint64(dim + a)]), 0)
         distance += gap * gap * terms.scales[a]
     return distance * box[np.uint64(2 * dim)] + box[np.uint64(2 * dim + 1)]
 
 
 @inner
-def _add_leaf(
-    terms: _Terms, start: int, points: Floats, first: int, work: Floats, sums: Floats
-) -> None:
-    dim, lanes, size = len(points), work.shape[2], LEAF * work.shape[2]
-    count, values = min(LEAF, len(terms.penalty) - start), work[len(points)]
-    precision, penalty = terms.precision[start:], terms.penalty[start:]
+def _add_leaf(terms: _Terms, start: int, first: int) -> None:
+    """A pass for each sum is as fast as one for all, which would run out of registers."""
+    (dim, lanes), n, work, sums = terms.points.shape, terms.columns.shape[1], terms.work, terms.sums
+    count, size, values = LEAF if start + LEAF <= n else n - start, LEAF * lanes, work[dim * LEAF :]
+    precision, penalty = terms.columns[dim, start:], terms.columns[dim + 1, start:]
     for a in range(dim):
-        x, centres = load(points, a * points.shape[1] + first), terms.columns[a, start:]
-        scale = terms.scales[a]
+        x, centres, scale = load(terms.points, a * lanes), terms.columns[a, start:], terms.scales[a]
         for j in range(count):
             gap = x - centres[j]
             u = gap * gap * (scale * precision[j])
             store(work, a * size + j * lanes, u)
             store(values, j * lanes, u + (load(values, j * lanes) if a else spread(u, penalty[j])))
-    if start <= first < start + LEAF:
-        for i in range(first, min(first + lanes, len(terms.own))):
-            values[i - start, i - first] = terms.own[i]
+    if len(terms.own) and start <= first < start + LEAF:
+        for i in range(first, first + lanes if first + lanes <= n else n):
+            values[i - start, i - first] = terms.own[i] * _BITS
 
     lowest = load(sums, 0)
     for j in range(count):
@@ -178,7 +213,6 @@ def _add_leaf(
     store(sums, 0, lowest)
     store(sums, lanes, load(sums, lanes) * shrink + added)
 
-    second_at = (2 + dim) * lanes
     for a in range(dim if len(terms.own) else 0):
         for b in range(a + 1):
             added = squared = spread(lowest, 0)
@@ -186,72 +220,6 @@ def _add_leaf(
                 value = load(values, j * lanes) * load(work, a * size + j * lanes)
                 added += value
                 squared += value * load(work, b * size + j * lanes)
-            store(sums, second_at, load(sums, second_at) * shrink + squared)
-            second_at += lanes
+            at = (2 + dim + a * dim + b) * lanes
+            store(sums, at, load(sums, at) * shrink + squared)
         store(sums, (2 + a) * lanes, load(sums, (2 + a) * lanes) * shrink + added)
-
-
-def sums_on_grid(kernels: Kernels, bandwidths: Floats, axes: Axes) -> Floats:
-    """Σ_j exp(−q_j) on a tensor grid.
-
-    A kernel is a product over the axes. Those of a leaf are stamped together, on the nodes within
-    their reach.
-    """
-    widths, shape = bandwidths[:, None] / np.sqrt(kernels.precision), np.array(grid_shape(axes))
-    leaves, reach = np.arange(0, len(kernels.penalty), LEAF), _GRID_REACH * widths
-    first, last = (
-        np.array([np.searchsorted(*pair) for pair in zip(axes, ends, strict=True)])
-        for ends in (
-            np.minimum.reduceat(kernels.columns - reach, leaves, axis=1),
-            np.maximum.reduceat(kernels.columns + reach, leaves, axis=1),
-        )
-    )
-    nodes = np.full((len(axes), (shape.max() // LANES + 2) * LANES), np.inf)
-    for row, axis in zip(nodes, axes, strict=True):
-        row[: len(axis)] = axis
-    out, factors = np.zeros(shape.prod() + LANES), aligned(len(axes), LEAF, nodes.shape[1])
-    stamps = kernels.columns, _BITS / 2 / widths**2, np.exp(-kernels.penalty), first, last - first
-    _stamp(*stamps, nodes, shape, factors, np.empty(LEAF), out)
-    return out[:-LANES].reshape(shape)
-
-
-@kernel
-def _stamp(
-    centres: Floats,
-    scales: Floats,
-    peaks: Floats,
-    first: Ints,
-    counts: Ints,
-    nodes: Floats,
-    shape: Ints,
-    factors: Floats,
-    heights: Floats,
-    out: Floats,
-) -> None:
-    last, stride = len(shape) - 1, nodes.shape[1]
-    for leaf in range(first.shape[1]):
-        start, lines = leaf * LEAF, 1
-        count = min(LEAF, len(peaks) - start)
-        for a in range(last + 1):
-            lines *= counts[a, leaf] if a < last else 1
-            for j in range(count):
-                centre, scale = centres[a, start + j], scales[a, start + j]
-                for k in range(0, counts[a, leaf], LANES):
-                    gap = load(nodes, a * stride + first[a, leaf] + k) - centre
-                    store(factors, (a * LEAF + j) * stride + k, power_of_half(gap * gap * scale))
-        for line in range(lines):
-            for j in range(LEAF):
-                heights[j] = peaks[np.uint64(start + j)] if j < count else 0.0
-            rest, node, step = line, first[last, leaf], shape[last]
-            for a in range(last - 1, -1, -1):
-                rest, index = divmod(rest, counts[a, leaf])
-                node, step = node + (first[a, leaf] + index) * step, step * shape[a]
-                for j in range(LEAF):
-                    heights[j] *= factors[np.uint64(a), j, np.uint64(index)]
-            for k in range(0, counts[last, leaf], LANES):
-                at = last * LEAF * stride + k
-                even, odd = load(out, node + k), spread(load(out, 0), 0)
-                for j in range(LEAF // 2):
-                    even += heights[2 * j] * load(factors, at + 2 * j * stride)
-                    odd += heights[2 * j + 1] * load(factors, at + (2 * j + 1) * stride)
-                store(out, node + k, even + odd)

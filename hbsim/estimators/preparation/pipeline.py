@@ -48,8 +48,9 @@ class Prepared:
             far = find_outliers(scaled, outlier_gap)
         self.outliers = rows[far]
         # Column by column in memory, which makes the many column-wise checks several times as fast.
-        check_spread(np.asfortranarray(scaled[~far]), names)
-        core, masses = np.asfortranarray(rows[~far]), None if weights is None else weights[~far]
+        check_spread(scaled.T.compress(~far, axis=1).T, names)
+        core = rows.T.compress(~far, axis=1).T
+        masses = None if weights is None else weights[~far]
         far_masses = np.ones(len(self.outliers)) if weights is None else weights[far]
 
         self.atoms, self.rounding = [NO_ATOMS] * dim, np.zeros(dim)
@@ -154,6 +155,8 @@ def _in_order(rows: Floats, weights: Weights) -> tuple[Floats, Weights]:
         if not 1e-100 < weights.max() < 1e100:
             weights = weights / weights.max()
     if weights is None or np.ptp(weights) == 0:
-        return rows[np.lexsort(rows.T[::-1])], None
+        ordered = rows.take(rows[:, 0].argsort(), axis=0)  # Far quicker, where no tie spoils it.
+        is_tied = (ordered[1:, 0] == ordered[:-1, 0]).any()
+        return rows[np.lexsort(rows.T[::-1])] if is_tied else ordered, None
     order = np.lexsort([weights, *rows.T[::-1]])
     return rows[order], weights[order]

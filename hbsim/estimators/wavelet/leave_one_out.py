@@ -28,16 +28,13 @@ class Sums(NamedTuple):
 
 
 def weighted_sums(terms: Terms, basis: Basis) -> Sums:
-    moments, n = aligned(basis.size, LANES), len(basis.points)
-    _add_moments(terms, basis, new_tile(terms, basis), moments)
-    own, dual = -moments[:, 0], -moments[:, 1]
-    mean, dual_mean, square, product = moments.T[2:6] / n
-    deviations = np.sqrt(np.maximum(square - mean**2, 0.0))
-    return Sums(own, dual, deviations, own * dual_mean + dual * mean + product)
+    out = np.empty((len(Sums._fields), basis.size))
+    _add_moments(terms, basis, new_tile(terms, basis), aligned(basis.size, LANES), out)
+    return Sums(*out)
 
 
 @kernel
-def _add_moments(terms: Terms, basis: Basis, tile: Tile, moments: Floats) -> None:
+def _add_moments(terms: Terms, basis: Basis, tile: Tile, moments: Floats, out: Floats) -> None:
     zero = spread(load(moments, 0), 0)
     for first in range(0, len(terms.start) - 1, GROUPS):
         for row in range(open_tile(terms, basis, first, tile)):
@@ -55,3 +52,9 @@ def _add_moments(terms: Terms, basis: Basis, tile: Tile, moments: Floats) -> Non
                 dual, dual_changes, products = own, changes, squares
             added = totals(own, dual, changes, dual_changes, squares, products, zero, zero)
             store(moments, c * LANES, load(moments, c * LANES) + added)
+    n = len(basis.points)
+    for c in range(len(moments)):
+        out[0, c], out[1, c], mean = -moments[c, 0], -moments[c, 1], moments[c, 2] / n
+        variance = moments[c, 4] / n - mean * mean
+        out[2, c] = np.sqrt(variance) if variance > 0 else 0.0
+        out[3, c] = out[1, c] * mean + (out[0, c] * moments[c, 3] + moments[c, 5]) / n

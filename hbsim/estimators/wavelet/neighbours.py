@@ -87,7 +87,7 @@ def weigh(points: Floats, k: int, masses: Floats | None = None) -> WeightedSampl
     if n < k + 2:
         raise InputError(f"neighbours: {k} of them need at least {k + 2} rows, and there are {n}.")
     tree = cKDTree(points, balanced_tree=False)
-    points = np.ascontiguousarray(points[tree.indices])
+    points = points.take(tree.indices, axis=0)
     distance, found = tree.query(points, k + 2)
     position = np.empty(n, np.int64)
     position[tree.indices] = np.arange(n)
@@ -95,8 +95,9 @@ def weigh(points: Floats, k: int, masses: Floats | None = None) -> WeightedSampl
 
     # A repeated point need not be the first that its own search finds.
     own = np.arange(n)
-    others_first = np.argsort(found == own[:, None], axis=1, kind="stable")
-    nearest = np.take_along_axis(found, others_first[:, :k], axis=1)
+    nearest, repeated = found[:, 1 : k + 1].copy(), np.flatnonzero(found[:, 0] != own)
+    others_first = np.argsort(found[repeated] == repeated[:, None], axis=1, kind="stable")
+    nearest[repeated] = np.take_along_axis(found[repeated], others_first[:, :k], axis=1)
     weights, next_weights = root_volume(distance[:, k:], dim).T
     if masses is not None:
         factors = _root_masses(tree, masses)[tree.indices]
@@ -104,7 +105,7 @@ def weigh(points: Floats, k: int, masses: Floats | None = None) -> WeightedSampl
 
     source, left_out = own.repeat(k), nearest.ravel()
     change = (next_weights - weights)[source]
-    order = np.argsort(left_out, kind="stable")
+    order = np.sort(left_out * (n * k) + np.arange(n * k)) % (n * k)  # A stable argsort, but quick.
     order = order[change[order] != 0]  # Many copies of one row would make a point's list long.
     terms, own_terms = (
         _lay_out(weights, left_out[chosen], source[chosen], change[chosen])

@@ -45,8 +45,7 @@ class _Walks(NamedTuple):
     step_of: Ints
     """The step that adds each function, or −1."""
     steps: Ints
-    own: Floats
-    dual: Floats
+    sums: Sums
     common: Floats
     reach: Floats
     changes: Floats
@@ -67,54 +66,64 @@ def follow_rankings(
     terms: Terms, basis: Basis, sums: Sums, rankings: list[tuple[Ints, Ints]]
 ) -> list[Path]:
     """The path of each ranking, which is a pair: the fathers, and the details in order."""
-    products, count = sums.own * sums.dual, basis.size
-    steps = np.array([len(details) + 1 for _, details in rankings], np.int64)
-    shape = len(rankings), int(steps.max())
+    count, steps = basis.size, [len(details) + 1 for _, details in rankings]
+    step_of, shape = np.full((len(steps), count), -1, np.int64), (len(steps), max(steps))
+    for row, (fathers, details) in zip(step_of, rankings, strict=True):
+        row[fathers], row[details] = 0, np.arange(1, len(details) + 1)
     walks = _Walks(
-        np.full((len(rankings), count), -1, np.int64),
-        steps,
-        sums.own,
-        sums.dual,
-        np.empty(shape),
-        np.empty(shape),
-        aligned(*shape, LANES),
-        np.zeros(shape[1] // _BITS + 1, np.int64),
-        np.empty(shape[1], np.int64),
-        np.empty((count + 1, 2), np.int64),
-        aligned(min(count, _MOST_KEPT) if len(rankings) > 1 else 1, GROUPS, 2, LANES),
-        aligned(GROUPS, 2, LANES),
-        np.full(count, -1, np.int64),
+        step_of=step_of,
+        steps=np.array(steps, np.int64),
+        sums=sums,
+        common=np.zeros(shape),
+        reach=np.empty(shape),
+        changes=aligned(*shape, LANES),
+        marks=np.zeros(max(steps) // _BITS + 1, np.int64),
+        row_at=np.empty(max(steps), np.int64),
+        met=np.empty((count + 1, 2), np.int64),
+        kept=aligned(min(count, _MOST_KEPT) if len(steps) > 1 else 1, GROUPS, 2, LANES),
+        state=aligned(GROUPS, 2, LANES),
+        kept_for=np.full(count, -1, np.int64),
     )
-    for r, (fathers, details) in enumerate(rankings):
-        walks.step_of[r, fathers], walks.step_of[r, details] = 0, np.arange(1, steps[r])
-        path = walks.common[r, : steps[r]] = _running_total(products, fathers, details)
-        # With two families C_t can fall, so the series must hold for its least value from t on.
-        walks.reach[r, : steps[r]] = _SERIES_RADIUS * np.minimum.accumulate(path[::-1])[::-1]
-
-    _walk_tiles(terms, basis, new_tile(terms, basis), walks)
-
-    paths = []
-    for r, ranking in enumerate(rankings):
-        changes, common = walks.changes[r, : steps[r]], walks.common[r, : steps[r]]
-        mean_norm = common + _running_total(sums.excess, *ranking)
-        paths.append(Path(*_sum_series(changes, common), mean_norm))
-    return paths
-
-
-def _running_total(values: Floats, fathers: Ints, details: Ints) -> Floats:
-    return np.cumsum(np.concatenate([[values[fathers].sum()], values[details]]))
-
-
-def _sum_series(changes: Floats, common: Floats) -> tuple[Floats, Floats]:
-    """Σ w_i |G_i|, and Σ_k binom(−½, k) · moment_k / C^(k + ½) plus the direct sums, per step."""
-    running, series = np.cumsum(changes, axis=0).T, np.zeros(len(common))
-    inverse = np.divide(1, common, out=np.zeros_like(common), where=common > 0)
-    for k in reversed(range(_ABSOLUTE)):
-        series = series * inverse + _BINOMIAL_SERIES[k] * running[k]
-    return running[_ABSOLUTE].copy(), changes[:, _DIRECT] + series * np.sqrt(inverse)
+    paths = np.zeros((len(steps), len(Path._fields), max(steps)))
+    _follow(terms, basis, new_tile(terms, basis), walks, _SERIES_RADIUS, paths)
+    return [Path(*path[:, :length]) for path, length in zip(paths, steps, strict=True)]
 
 
 @kernel
+def _follow(
+    terms: Terms, basis: Basis, tile: Tile, walks: _Walks, radius: float, paths: Floats
+) -> None:
+    for r in range(len(paths)):
+        common, norms, least = walks.common[r], paths[r, 2], np.inf
+        for c in range(walks.step_of.shape[1]):
+            if walks.step_of[r, c] >= 0:
+                common[walks.step_of[r, c]] += walks.sums.own[c] * walks.sums.dual[c]
+                norms[walks.step_of[r, c]] += walks.sums.excess[c]
+        for t in range(1, len(common)):
+            common[t], norms[t] = common[t - 1] + common[t], norms[t - 1] + norms[t]
+        for t in range(len(common) - 1, -1, -1):
+            # With two families C_t can fall, so the series must hold for its least value from t on.
+            least = common[t] if common[t] < least else least
+            walks.reach[r, t], norms[t] = radius * least, norms[t] + common[t]
+    _walk_tiles(terms, basis, tile, walks)
+    for r in range(len(paths)):
+        _sum_series(walks.changes[r], walks.common[r], paths[r])
+
+
+@inner
+def _sum_series(changes: Floats, common: Floats, path: Floats) -> None:
+    """Σ w_i |G_i|, and Σ_k binom(−½, k) · moment_k / C^(k + ½) plus the direct sums, per step."""
+    running = spread(load(changes, 0), 0)
+    for t in range(len(common)):
+        running, direct = running + load(changes, t * LANES), changes[t, _DIRECT]
+        store(changes, t * LANES, running)
+        series, inverse = 0.0, 1 / common[t] if common[t] > 0 else 0.0
+        for k in range(_ABSOLUTE - 1, -1, -1):
+            series = series * inverse + _BINOMIAL_SERIES[k] * changes[t, k]
+        path[0, t], path[1, t] = changes[t, _ABSOLUTE], direct + series * np.sqrt(inverse)
+
+
+@inner
 def _walk_tiles(terms: Terms, basis: Basis, tile: Tile, walks: _Walks) -> None:
     """Add each tile's share of each path to its accumulator."""
     zero, state, kept = spread(load(walks.state, 0), 0), walks.state, walks.kept
@@ -169,7 +178,7 @@ def _write_terms(
 ) -> None:
     """Those in G_i and E_i are (S_c + D_ic) ψ̃_c(X_i) and (S_c + D_ic)(S̃_c + D̃_ic) − S_c S̃_c."""
     rows = two_factors(terms, basis, first, tile, c)
-    own, dual = walks.own[np.uint64(c)], walks.dual[np.uint64(c)]
+    own, dual = walks.sums.own[np.uint64(c)], walks.sums.dual[np.uint64(c)]
     for k in range(GROUPS):
         psi, change = of_group(terms, tile, rows, first + k, 0)
         dual_change = change
