@@ -4,7 +4,6 @@ from collections.abc import Callable, Iterator
 from functools import partial
 
 import numpy as np
-from hbsim.estimators.wavelet.coarse_levels import coarse_path, factorise
 
 import hbsim
 from benchmarks.measuring import Check, seconds

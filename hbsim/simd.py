@@ -156,7 +156,7 @@ def _power_of_half(builder: Any, power: Any) -> Any:
 
 _add, _subtract = partial(_arithmetic, "fadd"), partial(_arithmetic, "fsub")
 _lesser, _greater = partial(_choose, "<"), partial(_choose, ">")
-for _name, _instruction in dict(add="fadd", sub="fsub", mul="fmul", truediv="fdiv").items():
+for _name, _instruction in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():
     for _prefix in ("", "i"):
         _define(getattr(operator, _prefix + _name), partial(_arithmetic, _instruction))
 _define(abs, partial(_builtin, "fabs"))
