@@ -58,6 +58,8 @@ def _define(name: Any, emit: Callable[..., Any], gives: str = "vector") -> Calla
         return kind and {"vector": kind, "number": kind.dtype, "nothing": types.none}[gives]
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        # Unrolling such loops further would spill registers, and take long to compile.
+        builder.function.attributes.add("optsize")
         kind: Any = kind_of(signature.args)
         vector, operands = context.get_value_type(kind), []
         pairs = list(zip(signature.args, values, strict=True))

@@ -59,7 +59,7 @@ class Rule:
             axes = [self.axes[0][part], *self.axes[1:]]
             roots = self._roots.get(start)
             if roots is None:
-                roots = np.sqrt(truth.pdf(grid_points(axes))).reshape(grid_shape(axes))
+                roots = np.sqrt(truth.pdf_on_grid(axes))
                 if self.size <= _REMEMBERED_NODES:
                     self._roots[start] = roots
             yield axes, [self.weights[0][part], *self.weights[1:]], roots

@@ -6,10 +6,12 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr
 
-from hbsim.arrays import Floats, grid_points
+from hbsim.arrays import Axes, Floats, grid_points, grid_shape
 from hbsim.densities.base import Density, numbers, read_box, read_weights
 from hbsim.errors import InputError
 from hbsim.integration.tensor import gauss_legendre
+from hbsim.jit import kernel
+from hbsim.simd import LANES, load, power_of_half, store
 
 _REACH = 9.0
 """Beyond this many standard deviations even the root of a normal density is below 2e-9."""
@@ -39,6 +41,23 @@ class GaussianMixture(Density):
         for weight, mean, factor in zip(self.weights, self.means, self._factors, strict=True):
             total += weight * _normal_pdf(points - mean, factor)
         return total / self._mass
+
+    def pdf_on_grid(self, axes: Axes) -> Floats:
+        """Given the other coordinates, each component is a normal density along the last axis."""
+        lines = [np.clip(axis, -1e100, 1e100) for axis in axes]
+        leading = grid_points(lines[:-1]) if self.dim > 1 else np.empty((1, 0))
+        last = np.r_[lines[-1], np.full(LANES, np.inf)]
+        out = np.zeros(len(leading) * len(lines[-1]) + LANES)
+        for weight, mean, factor in zip(self.weights, self.means, self._factors, strict=True):
+            centred, spread = leading - mean[:-1], factor[-1, -1]
+            heights = weight / self._mass * _normal_pdf(centred, factor[:-1, :-1])
+            centres = mean[-1] + centred @ np.linalg.solve(factor[:-1, :-1].T, factor[-1, :-1])
+            peaks = heights / (np.sqrt(2 * np.pi) * spread)
+            _add_bells(last, centres, peaks, np.sqrt(0.5 / np.log(2)) / spread, out)
+        values = out[:-LANES].reshape(grid_shape(axes))
+        for a, (axis, (low, high)) in enumerate(zip(lines, self.support, strict=True)):
+            np.moveaxis(values, a, 0)[(axis < low) | (axis > high)] = 0
+        return values
 
     def _sample(self, n: int, rng: np.random.Generator) -> Floats:
         points = np.empty((0, self.dim))
@@ -114,6 +133,16 @@ def _normal_pdf(centred: Floats, factor: np.ndarray) -> Floats:
     whitened = np.linalg.inv(factor) @ centred.T
     scale = np.prod(np.diag(factor)) * (2 * np.pi) ** (len(factor) / 2)
     return np.exp(-0.5 * np.einsum("ai,ai->i", whitened, whitened)) / scale
+
+
+@kernel
+def _add_bells(nodes: Floats, centres: Floats, peaks: Floats, scale: float, out: Floats) -> None:
+    """Each ends at 11.8 standard deviations. `nodes` and `out` have a vector's room to spare."""
+    count = len(nodes) - LANES
+    for line in range(len(centres)):
+        for k in range(0, count, LANES):
+            gap, at = (load(nodes, k) - centres[line]) * scale, line * count + k
+            store(out, at, load(out, at) + peaks[line] * power_of_half(gap * gap))
 
 
 def _box_probability(mean: Floats, covariance: Floats, box: Floats) -> float:

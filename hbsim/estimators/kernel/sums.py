@@ -74,17 +74,19 @@ class _Terms(NamedTuple):
     """With `nodes`, the stack of what remains to visit."""
     nodes: Ints
     own: Floats
+    largest: float
 
 
 def _sums(
     kernels: Kernels, bandwidths: Floats, at: Floats, own: Floats, tolerance: float, dtype: type
 ) -> tuple[Floats, Floats]:
     (dim, n), lanes = kernels.columns.shape, BYTES // np.dtype(dtype).itemsize
-    ends = list(accumulate([0, dim, 2 + dim + dim * dim, (dim + 1) * LEAF, _DEEPEST]))
+    ends = list(accumulate([0, dim, 2 + (dim + dim * dim) * bool(len(own)), (dim + 1) * LEAF, _DEEPEST]))
     vectors = aligned(ends[-1], lanes, dtype=dtype)
     points, sums, work, bounds = (vectors[start:end] for start, end in pairwise(ends))
     copies = (np.empty(shape, dtype) for shape in ((dim + 2, n), kernels.boxes.shape, dim))
-    terms = _Terms(*copies, points, sums, work, bounds, np.empty(_DEEPEST, np.int64), own)
+    nodes, largest = np.empty(_DEEPEST, np.int64), float(np.finfo(dtype).max)
+    terms = _Terms(*copies, points, sums, work, bounds, nodes, own, largest)
     out, moments = np.empty((2, at.shape[1])), np.zeros((dim + 1, dim))
     _add_up(kernels, bandwidths, at, math.log2(n / tolerance), terms, out, moments)
     with np.errstate(divide="ignore"):
@@ -102,27 +104,58 @@ def _add_up(
     moments: Floats,
 ) -> None:
     """Write the least q_j at each point, and the sum with that factored out."""
-    (dim, count), sums, lanes = at.shape, terms.sums, terms.sums.shape[1]
+    bounds, nodes, lanes, leaves = terms.bounds, terms.nodes, terms.sums.shape[1], len(terms.boxes) // 2
     _convert(kernels, bandwidths, terms)
-    for first in range(0, count, lanes):
-        for a in range(dim):
-            origin, unit = _frame(kernels, bandwidths, terms, a)
-            for k in range(lanes):
-                i = first + k if first + k < count else count - 1
-                terms.points[a, k] = (at[a, i] - origin) * unit
-        for row in range(len(sums) if len(terms.own) else 2):
-            store(sums, row * lanes, 0 if row else np.finfo(sums.dtype).max)
-        _descend(terms, first, cutoff)
-        for k in range(lanes if first + lanes <= count else count - first):
-            out[0, first + k], out[1, first + k] = sums[0, k] / _BITS, sums[1, k]
-            for a in range(dim if len(terms.own) else 0):
-                weight, scale = kernels.weights[first + k], 2 / _BITS / sums[1, k]
-                mean = sums[2 + a, k] * scale
-                moments[dim, a] += weight * mean
-                for b in range(a + 1):
-                    product = sums[2 + dim + a * dim + b, k] * (2 / _BITS)
-                    moments[a, b] += weight * scale * (product - mean * sums[2 + b, k])
-                    moments[b, a] = moments[a, b]
+    for first in range(0, at.shape[1], lanes):
+        _open_group(kernels, bandwidths, at, first, terms)
+        waiting, nodes[0] = 1, 1
+        store(bounds, 0, -np.inf)
+        while waiting:
+            waiting -= 1
+            node = nodes[np.uint64(waiting)]
+            if not least(load(bounds, waiting * lanes) - load(terms.sums, 0)) <= cutoff:
+                continue
+            if node >= leaves:
+                _add_leaf(terms, (node - leaves) * LEAF, first)
+                continue
+            left, right = _least_exponents(terms, 2 * node), _least_exponents(terms, 2 * node + 1)
+            is_left_nearer = least(left) <= least(right)  # That one goes on top.
+            at_left, at_right = waiting + is_left_nearer, waiting + 1 - is_left_nearer
+            nodes[np.uint64(at_left)], nodes[np.uint64(at_right)] = 2 * node, 2 * node + 1
+            store(bounds, at_left * lanes, left)
+            store(bounds, at_right * lanes, right)
+            waiting += 2
+        _close_group(terms.sums, kernels.weights, first, out, moments)
+
+
+@inner
+def _open_group(
+    kernels: Kernels, bandwidths: Floats, at: Floats, first: int, terms: _Terms
+) -> None:
+    (dim, count), lanes = at.shape, terms.sums.shape[1]
+    for a in range(dim):
+        origin, unit = _frame(kernels, bandwidths, terms, a)
+        for k in range(lanes):
+            i = np.uint64(first + k if first + k < count else count - 1)
+            terms.points[a, k] = (at[a, i] - origin) * unit
+    for row in range(len(terms.sums)):
+        store(terms.sums, row * lanes, 0.0 if row else terms.largest)
+
+
+@inner
+def _close_group(sums: Floats, weights: Floats, first: int, out: Floats, moments: Floats) -> None:
+    dim, lanes = moments.shape[1], sums.shape[1]
+    for k in range(lanes if first + lanes <= out.shape[1] else out.shape[1] - first):
+        i = np.uint64(first + k)
+        out[0, i], out[1, i] = sums[0, k] / _BITS, sums[1, k]
+        for a in range(dim if len(sums) > 2 else 0):
+            scale = 2 / _BITS / sums[1, k]
+            mean = sums[2 + a, k] * scale
+            moments[dim, a] += weights[i] * mean
+            for b in range(a + 1):
+                product = sums[2 + dim + a * dim + b, k] * (2 / _BITS)
+                moments[a, b] += weights[i] * scale * (product - mean * sums[2 + b, k])
+                moments[b, a] = moments[a, b]
 
 
 @inner
@@ -149,29 +182,6 @@ def _convert(kernels: Kernels, bandwidths: Floats, terms: _Terms) -> None:
         terms.columns[dim + 1, j] = kernels.penalty[j] * _BITS
     for k in range(len(boxes)):
         terms.boxes[k, -2], terms.boxes[k, -1] = boxes[k, -2], boxes[k, -1] * _BITS
-
-
-@inner
-def _descend(terms: _Terms, first: int, cutoff: float) -> None:
-    """Take the group of points from `first` on down the tree, the nearer child first."""
-    bounds, nodes, lanes = terms.bounds, terms.nodes, terms.bounds.shape[1]
-    leaves, waiting, nodes[0] = len(terms.boxes) // 2, 1, 1
-    store(bounds, 0, -np.inf)
-    while waiting:
-        waiting -= 1
-        node = nodes[np.uint64(waiting)]
-        if not least(load(bounds, waiting * lanes) - load(terms.sums, 0)) <= cutoff:
-            continue
-        if node >= leaves:
-            _add_leaf(terms, (node - leaves) * LEAF, first)
-            continue
-        left, right = _least_exponents(terms, 2 * node), _least_exponents(terms, 2 * node + 1)
-        is_left_nearer = least(left) <= least(right)
-        at_left, at_right = waiting + is_left_nearer, waiting + 1 - is_left_nearer
-        nodes[np.uint64(at_left)], nodes[np.uint64(at_right)] = 2 * node, 2 * node + 1
-        store(bounds, at_left * lanes, left)
-        store(bounds, at_right * lanes, right)
-        waiting += 2
 
 
 @inner

@@ -85,29 +85,25 @@ def follow_rankings(
         kept_for=np.full(count, -1, np.int64),
     )
     paths = np.zeros((len(steps), len(Path._fields), max(steps)))
-    _follow(terms, basis, new_tile(terms, basis), walks, _SERIES_RADIUS, paths)
+    _walk_tiles(terms, basis, new_tile(terms, basis), walks, _SERIES_RADIUS, paths)
     return [Path(*path[:, :length]) for path, length in zip(paths, steps, strict=True)]
 
 
-@kernel
-def _follow(
-    terms: Terms, basis: Basis, tile: Tile, walks: _Walks, radius: float, paths: Floats
-) -> None:
-    for r in range(len(paths)):
-        common, norms, least = walks.common[r], paths[r, 2], np.inf
-        for c in range(walks.step_of.shape[1]):
-            if walks.step_of[r, c] >= 0:
-                common[walks.step_of[r, c]] += walks.sums.own[c] * walks.sums.dual[c]
-                norms[walks.step_of[r, c]] += walks.sums.excess[c]
-        for t in range(1, len(common)):
-            common[t], norms[t] = common[t - 1] + common[t], norms[t - 1] + norms[t]
-        for t in range(len(common) - 1, -1, -1):
-            # With two families C_t can fall, so the series must hold for its least value from t on.
-            least = common[t] if common[t] < least else least
-            walks.reach[r, t], norms[t] = radius * least, norms[t] + common[t]
-    _walk_tiles(terms, basis, tile, walks)
-    for r in range(len(paths)):
-        _sum_series(walks.changes[r], walks.common[r], paths[r])
+@inner
+def _sum_norms(walks: _Walks, r: int, radius: float, norms: Floats) -> None:
+    """Write a ranking's C_t, the reach of its series, and mean_i N_i."""
+    common, least = walks.common[r], np.inf
+    for c in range(walks.step_of.shape[1]):
+        if walks.step_of[r, c] >= 0:
+            step = np.uint64(walks.step_of[r, c])
+            common[step] += walks.sums.own[c] * walks.sums.dual[c]
+            norms[step] += walks.sums.excess[c]
+    for t in range(len(common) - 1):
+        common[t + 1], norms[t + 1] = common[t] + common[t + 1], norms[t] + norms[t + 1]
+    for t in range(len(common) - 1, -1, -1):
+        # With two families C_t can fall, so the series must hold for its least value from t on.
+        least = common[t] if common[t] < least else least
+        walks.reach[r, t], norms[t] = radius * least, norms[t] + common[t]
 
 
 @inner
@@ -123,10 +119,14 @@ def _sum_series(changes: Floats, common: Floats, path: Floats) -> None:
         path[0, t], path[1, t] = changes[t, _ABSOLUTE], direct + series * np.sqrt(inverse)
 
 
-@inner
-def _walk_tiles(terms: Terms, basis: Basis, tile: Tile, walks: _Walks) -> None:
-    """Add each tile's share of each path to its accumulator."""
+@kernel
+def _walk_tiles(
+    terms: Terms, basis: Basis, tile: Tile, walks: _Walks, radius: float, paths: Floats
+) -> None:
+    """Add each tile's share of each path to its accumulator, and write the paths."""
     zero, state, kept = spread(load(walks.state, 0), 0), walks.state, walks.kept
+    for r in range(len(paths)):
+        _sum_norms(walks, r, radius, paths[r, 2])
     for first in range(0, len(terms.start) - 1, GROUPS):
         functions = tile.functions[: open_tile(terms, basis, first, tile)]
         keeps = len(functions) <= len(kept)
@@ -170,6 +170,8 @@ def _walk_tiles(terms: Terms, basis: Basis, tile: Tile, walks: _Walks) -> None:
                         changes[t, _DIRECT] += total(direct)
                 store(changes, step * LANES, load(changes, step * LANES) + (moments - held))
                 held = moments
+    for r in range(len(paths)):
+        _sum_series(walks.changes[r], walks.common[r], paths[r])
 
 
 @inner

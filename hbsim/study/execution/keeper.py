@@ -4,6 +4,7 @@ It never imports a user's code, so no worker can hold a stale copy. Each worker 
 reports how it ended, and ends it, with whatever it started, as soon as its owner lets go or dies.
 """
 
+import gc
 import os
 import signal
 import socket
@@ -103,6 +104,7 @@ def keep(channel: int) -> None:
     serve = import_module("hbsim.study.execution.worker").serve
     import_module("hbsim.estimators.base")
     import_module("numba.core.registry").cpu_target.target_context.refresh()
+    gc.freeze()  # Or each worker's collections would go through, and so copy, all the libraries.
     signal.signal(signal.SIGCHLD, signal.SIG_IGN)
     for number in (signal.SIGUSR1, signal.SIGUSR2):
         signal.signal(number, signal.SIG_IGN)
