@@ -1,6 +1,7 @@
 """Array types, and the few array helpers that every layer needs."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,7 +23,12 @@ def as_generator(seed: Seed) -> np.random.Generator:
 
 def subsample(rows: Floats, count: int) -> Floats:
     """At most `count` of the rows, in a shuffled order that is the same every time."""
-    return rows[np.random.default_rng(0).permutation(len(rows))[:count]]
+    return rows.take(_first_shuffled(len(rows), count), axis=0)
+
+
+@lru_cache(16)
+def _first_shuffled(n: int, count: int) -> Ints:
+    return np.random.default_rng(0).permutation(n)[:count].copy()
 
 
 def grid_shape(axes: Axes) -> tuple[int, ...]:

@@ -81,8 +81,9 @@ class DensityEstimator(FittedDensity):
 
     def _check_settings(self) -> None:
         check_choice("ties", self.ties, ("spread", "keep"))
-        read_bounds(self.bounds)
-        read_scale(self.scale)
+        if self.bounds is not None or self.scale is not None:
+            read_bounds(self.bounds)
+            read_scale(self.scale)
 
     def _outlier_gap(self) -> float | None:
         """How many ranges of empty space make a row an outlier, or None to keep every row."""

@@ -171,6 +171,8 @@ class Density(DensityMixin, BaseEstimator):
 
     def _read(self, X: ArrayLike, reset: bool) -> Floats:
         table = as_table(X, 1 if reset else self.n_features_in_)
+        # Converting is half of what scikit-learn's check costs, and most arrays need none.
+        is_ready = type(table) is np.ndarray and table.dtype == float and table.ndim == 2
         with warnings.catch_warnings():
             # Columns in another order are an error. A plain array after a DataFrame is no cause.
             warnings.filterwarnings("ignore", ".*feature names", UserWarning)
@@ -178,6 +180,7 @@ class Density(DensityMixin, BaseEstimator):
                 self,
                 table,
                 reset=reset,
+                skip_check_array=is_ready and table.size > 0,
                 dtype=np.float64,
                 ensure_all_finite=False,
                 ensure_min_samples=int(reset),
@@ -195,5 +198,5 @@ _VALUES = ("pdf", "score_samples")
 
 
 def _is_increasing(axis: Floats) -> bool:
-    is_line = axis.ndim == 1 and len(axis) > 0
-    return is_line and bool(np.isfinite(axis).all() and np.all(axis[1:] >= axis[:-1]))
+    has_ends = axis.ndim == 1 and len(axis) > 0 and -np.inf < axis[0] and axis[-1] < np.inf
+    return bool(has_ends and (axis[1:] >= axis[:-1]).all())

@@ -69,9 +69,11 @@ class Mapped:
         pairs = list(zip(self.maps, axes, strict=True))
         log_slopes: Floats | float = 0.0
         for axis, (each, x) in enumerate(pairs):
-            along = np.ravel(each.log_slope(x))
-            along = along[:1] if np.all(along == along[:1]) else along  # Spares a grid of exp.
-            log_slopes = log_slopes + along.reshape((-1,) + (1,) * (len(axes) - 1 - axis))
+            along = each.log_slope(x)
+            if not isinstance(along, float):
+                along = along[:1] if np.all(along == along[:1]) else along  # Spares a grid of exp.
+                along = along.reshape((-1,) + (1,) * (len(axes) - 1 - axis))
+            log_slopes = log_slopes + along
         values = self.inner.pdf_on_grid([each.forward(x) for each, x in pairs])
         return values * np.exp(np.minimum(log_slopes, 709))
 

@@ -88,33 +88,41 @@ def _as_triples(points: Floats) -> Floats:
     return triples
 
 
-@kernel
 def _interpolate(values: Floats, first: Floats, second: Floats, third: Floats) -> Floats:
     """The multilinear interpolant at first[i] + second[j] + third[k], for all i, j and k."""
-    depth, height, width = values.shape
-    out = np.zeros((len(first), len(second), len(third)))
-    for i in range(len(first)):
-        for j in range(len(second)):
-            x0, y0 = first[i, 0] + second[j, 0], first[i, 1] + second[j, 1]
-            z0 = first[i, 2] + second[j, 2]
-            for k in range(len(third)):
-                x, y, z = x0 + third[k, 0], y0 + third[k, 1], z0 + third[k, 2]
-                if not (0 <= x <= depth - 1 and 0 <= y <= height - 1 and 0 <= z <= width - 1):
-                    continue
-                a, b, c = np.uint64(int(x)), np.uint64(int(y)), np.uint64(int(z))
-                b1, c1 = (
-                    np.uint64(min(int(y) + 1, height - 1)),
-                    np.uint64(min(int(z) + 1, width - 1)),
-                )
-                u, v, w = x - int(x), y - int(y), z - int(z)
-                total = 0.0
-                for side in range(2 if u > 0 else 1):
-                    plane = a + np.uint64(side)
-                    near = (1 - w) * values[plane, b, c] + w * values[plane, b, c1]
-                    far = (1 - w) * values[plane, b1, c] + w * values[plane, b1, c1]
-                    total += (u if side else 1 - u) * ((1 - v) * near + v * far)
-                out[i, j, k] = total
+    lines = (first[:, None] + second).reshape(-1, 3)
+    out, work = np.empty((len(lines), len(third))), np.empty((4, len(third)))
+    _write_lines(values.reshape(-1), values.shape, lines, np.ascontiguousarray(third.T), work, out)
     return out
+
+
+@kernel
+def _write_lines(
+    values: Floats, shape: tuple[int, ...], starts: Floats, moves: Floats, work: Floats, out: Floats
+) -> None:
+    """The first pass along a line finds the cells, and vectorises. The second looks them up."""
+    (depth, height, width), corners, us, vs, ws = shape, work[0], work[1], work[2], work[3]
+    right, down = np.uint64(width > 1), np.uint64(width * (height > 1))
+    last_a, last_b, last_c = max(depth - 2.0, 0.0), max(height - 2.0, 0.0), max(width - 2.0, 0.0)
+    for i in range(len(starts)):
+        x0, y0, z0 = starts[i, 0], starts[i, 1], starts[i, 2]
+        for k in range(len(corners)):
+            x, y, z = x0 + moves[0, k], y0 + moves[1, k], z0 + moves[2, k]
+            a = np.floor(x if x < last_a else last_a)
+            b = np.floor(y if y < last_b else last_b)
+            c = np.floor(z if z < last_c else last_c)
+            us[k], vs[k], ws[k] = x - a, y - b, z - c
+            inside = (x <= depth - 1) & (y <= height - 1) & (z <= width - 1)
+            inside &= (x >= 0) & (y >= 0) & (z >= 0)
+            corners[k] = (a * height + b) * width + c if inside else -1.0
+        for k in range(len(corners)):
+            total, node = 0.0, np.int64(corners[k])
+            for side in range(0 if node < 0 else 2 if depth > 1 else 1):
+                at = np.uint64(node + side * height * width)
+                near = values[at] + ws[k] * (values[at + right] - values[at])
+                far = values[at + down] + ws[k] * (values[at + down + right] - values[at + down])
+                total += (us[k] if side else 1 - us[k]) * (near + vs[k] * (far - near))
+            out[i, k] = total
 
 
 @kernel

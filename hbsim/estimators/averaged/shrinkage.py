@@ -10,7 +10,7 @@ weights, the sum is a weighted mean, and n in the variance is the effective samp
 """
 
 from dataclasses import dataclass
-from functools import reduce
+from functools import cache, reduce
 
 import numpy as np
 from scipy import ndimage
@@ -65,7 +65,10 @@ class RasterDensity:
         slopes = [warp.slope(axis) for warp, axis in zip(self.warps, axes, strict=True)]
         slopes[0] *= abs(np.linalg.det(self.matrix))
         root = raster.resample(self.root, warped, self.matrix, self.offset)
-        return root * root * reduce(np.multiply.outer, slopes)
+        root *= root
+        root *= reduce(np.multiply.outer, slopes[:-1], np.ones(()))[..., None]
+        root *= slopes[-1]
+        return root
 
     def sample(self, count: int, rng: np.random.Generator) -> Floats:
         nodes = raster.sample_square(self.root, count, rng)
@@ -172,6 +175,7 @@ def _shrunk_series(
     return raster.resample(series, nodes, matrix, offset) * (volume / 2)
 
 
+@cache
 def _rotation(dim: int, copy: int) -> Floats:
     """Evenly spread angles in the plane, and a fixed, arbitrary sequence of turns in space."""
     if dim == 2:

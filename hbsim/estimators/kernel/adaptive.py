@@ -12,6 +12,7 @@ from hbsim.estimators.kernel.mixture import (
     cross_validate_thoroughly,
     maximise_likelihood,
 )
+from hbsim.estimators.kernel.sums import log_sums
 from hbsim.estimators.models import Model
 from hbsim.estimators.preparation.domain import Bounds, Scale
 from hbsim.estimators.preparation.pipeline import Prepared
@@ -54,7 +55,7 @@ def _best_adaptive(cells: Cells, pilots: dict[float, KernelMixture], start: Floa
     tried: list[Candidate] = []
     caps: tuple[float, ...] = _CAPS
     for width, mixture in pilots.items():
-        pilot = mixture.log_pdf(cells.centres)
+        pilot = log_sums(mixture.kernels, mixture.bandwidths, cells.centres, roughly=True)
         factors = np.exp((np.mean(pilot * cells.masses) - pilot) / 2)
         for cap in caps:
             kernels = cells.kernels(np.minimum(factors, cap))

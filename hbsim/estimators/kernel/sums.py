@@ -31,17 +31,17 @@ from hbsim.simd import (
 )
 
 _BITS = 1 / np.log(2)
-_VALUE_TOLERANCE, _SEARCH_TOLERANCE = 1e-10, 1e-3
+_TOLERANCE, _ROUGH_TOLERANCE = 1e-10, 1e-3
 _SPAN_OF_SINGLES = 1000
 """In bandwidths. On a wider sample, single precision would blur the distances between points."""
 _DEEPEST = 64
 
 
-def log_sums(kernels: Kernels, bandwidths: Floats, points: Floats) -> Floats:
-    """log Σ_j exp(−q_j) at each point."""
+def log_sums(kernels: Kernels, bandwidths: Floats, points: Floats, roughly: bool = False) -> Floats:
+    """log Σ_j exp(−q_j) at each point. `roughly` is for points within the kernels' own box."""
     out, order = np.empty(len(points)), spatial_order(points / bandwidths)
     at = np.array(points[order].T, order="C")
-    out[order] = _sums(kernels, bandwidths, at, np.empty(0), _VALUE_TOLERANCE, np.float64)[0]
+    out[order] = _sums(kernels, bandwidths, at, np.empty(0), roughly)[0]
     return out
 
 
@@ -51,11 +51,7 @@ def log_sums_at_centres(kernels: Kernels, bandwidths: Floats, own: Floats) -> tu
     With the terms as weights, the moments' last row is Σ_i w_i mean(u_a), and the others are
     Σ_i w_i cov(u_a, u_b).
     """
-    dim, root = len(bandwidths), kernels.boxes[1]
-    span = ((-root[dim : 2 * dim] - root[:dim]) / bandwidths).max()
-    is_narrow = span * kernels.precision.max() ** 0.5 < _SPAN_OF_SINGLES
-    dtype = np.float32 if is_narrow else np.float64
-    return _sums(kernels, bandwidths, kernels.columns, own, _SEARCH_TOLERANCE, dtype)
+    return _sums(kernels, bandwidths, kernels.columns, own, roughly=True)
 
 
 class _Terms(NamedTuple):
@@ -78,9 +74,12 @@ class _Terms(NamedTuple):
 
 
 def _sums(
-    kernels: Kernels, bandwidths: Floats, at: Floats, own: Floats, tolerance: float, dtype: type
+    kernels: Kernels, bandwidths: Floats, at: Floats, own: Floats, roughly: bool
 ) -> tuple[Floats, Floats]:
-    (dim, n), lanes = kernels.columns.shape, BYTES // np.dtype(dtype).itemsize
+    (dim, n), root = kernels.columns.shape, kernels.boxes[1]
+    span = ((-root[dim : 2 * dim] - root[:dim]) / bandwidths).max() * kernels.precision.max() ** 0.5
+    dtype = np.float32 if roughly and span < _SPAN_OF_SINGLES else np.float64
+    lanes, tolerance = BYTES // dtype().itemsize, _ROUGH_TOLERANCE if roughly else _TOLERANCE
     ends = list(accumulate([0, dim, 2 + (dim + dim * dim) * bool(len(own)), (dim + 1) * LEAF, _DEEPEST]))
     vectors = aligned(ends[-1], lanes, dtype=dtype)
     points, sums, work, bounds = (vectors[start:end] for start, end in pairwise(ends))
