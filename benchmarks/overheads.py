@@ -36,7 +36,8 @@ def all_three() -> Iterator[Check]:
     with threadpool_limits(1):
         yield from measuring()
     yield from through_r()
-    for methods, fits in ((4, 100_000), (1, 20_000)):
+    fits = 100_000
+    for methods in (4, 1):
         elapsed = run_python("-c", _STUDY.format(methods=methods, fits=fits)).seconds
         what = f"{fits:,} fits of 1 ms, {methods} on each sample: ms added to each"
         yield Check(what, 1000 * elapsed / fits - 1, at_most=1)

@@ -80,7 +80,9 @@ def _sums(
     span = ((-root[dim : 2 * dim] - root[:dim]) / bandwidths).max() * kernels.precision.max() ** 0.5
     dtype = np.float32 if roughly and span < _SPAN_OF_SINGLES else np.float64
     lanes, tolerance = BYTES // dtype().itemsize, _ROUGH_TOLERANCE if roughly else _TOLERANCE
-    ends = list(accumulate([0, dim, 2 + (dim + dim * dim) * bool(len(own)), (dim + 1) * LEAF, _DEEPEST]))
+    ends = list(
+        accumulate([0, dim, 2 + (dim + dim * dim) * bool(len(own)), (dim + 1) * LEAF, _DEEPEST])
+    )
     vectors = aligned(ends[-1], lanes, dtype=dtype)
     points, sums, work, bounds = (vectors[start:end] for start, end in pairwise(ends))
     copies = (np.empty(shape, dtype) for shape in ((dim + 2, n), kernels.boxes.shape, dim))
@@ -103,7 +105,12 @@ def _add_up(
     moments: Floats,
 ) -> None:
     """Write the least q_j at each point, and the sum with that factored out."""
-    bounds, nodes, lanes, leaves = terms.bounds, terms.nodes, terms.sums.shape[1], len(terms.boxes) // 2
+    bounds, nodes, lanes, leaves = (
+        terms.bounds,
+        terms.nodes,
+        terms.sums.shape[1],
+        len(terms.boxes) // 2,
+    )
     _convert(kernels, bandwidths, terms)
     for first in range(0, at.shape[1], lanes):
         _open_group(kernels, bandwidths, at, first, terms)

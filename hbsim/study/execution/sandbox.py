@@ -4,7 +4,7 @@ import pickle
 import signal
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from itertools import count
 from typing import NamedTuple
@@ -19,6 +19,7 @@ from hbsim.study.progress import say
 _MEASURING_FACTOR, _LEAST_FOR_MEASURING = 10, 10.0
 """An estimate is evaluated at many points, so measuring gets more time than fitting."""
 _LONG_PAUSE = 2.0
+_DIED = "A worker died. Its work is being redone."
 _FROM_OUTSIDE = (-signal.SIGTERM, -1, None)
 """A worker that ended so was stopped by someone, and did not crash. −1 is SIGHUP."""
 
@@ -65,23 +66,33 @@ class Sandbox:
         self._all: list[Worker] = []
         self._numbers, self._said, self._is_closed = count(), set[str](), False
 
-    def run(self, task: Task) -> list[Row]:
-        """A row for each of the task's cells. Trouble with the machine raises StudyError."""
+    def run(self, *tasks: Task) -> list[Row]:
+        """A row for each of the tasks' cells. Trouble with the machine raises StudyError."""
         rows: list[Row] = []
-        is_watched = self.job.timeout is not None  # Reports of each phase cost time.
+        if self.job.timeout is None:  # Reports of each phase cost time, so try without them first.
+            with self._gate.together():
+                if not self._attempt(tasks, rows, is_watched=False):
+                    return rows
+            self._say_once(_DIED)
+        done = {(row["cell"], row["replicate"]) for row in rows}
+        for task in tasks:
+            left = [cell for cell in task.wanted if (cell, task.replicate) not in done]
+            rows += self._run_watched(task.only(left))
+        return rows
+
+    def _run_watched(self, task: Task) -> list[Row]:
+        rows: list[Row] = []
         while task.wanted:
             with self._gate.together():
-                stop = self._attempt(task, rows, is_watched)
+                stop = self._attempt([task], rows, is_watched=True)
             if stop and not stop.is_timeout:
-                self._say_once("A worker died. Its work is being redone.")
-            if stop and not is_watched:
-                is_watched = True
-            elif stop and stop.is_timeout:
+                self._say_once(_DIED)
+            if stop and stop.is_timeout:
                 rows += self._blame(task, stop)
             elif stop:
                 for cell in stop.cells or list(task.wanted)[:1]:
                     with self._gate.alone():
-                        again = self._attempt(task.only([cell]), rows, True)
+                        again = self._attempt([task.only([cell])], rows, is_watched=True)
                     rows += self._blame(task, again) if again else []
             task = task.only(sorted(task.wanted.keys() - {row["cell"] for row in rows}))
         return rows
@@ -98,12 +109,13 @@ class Sandbox:
             raise StudyError(f"in {stop.phase}: {stop.reason}. {RESUME}")
         return task.only(stop.cells).failed(stop.reason)
 
-    def _attempt(self, task: Task, rows: list[Row], is_watched: bool) -> _Stop | None:
-        """Add to `rows` until the task is done, or its worker is gone."""
+    def _attempt(self, tasks: Sequence[Task], rows: list[Row], is_watched: bool) -> _Stop | None:
+        """Add to `rows` until the tasks are done, or their worker is gone."""
         worker, phase, cells = self._take(), "starting or sampling", list[int]()
-        waiting, deadline, paused_at, pause, cause = len(task.wanted), None, None, "", ""
+        waiting = sum(len(task.wanted) for task in tasks)
+        deadline, paused_at, pause, cause = None, None, "", ""
         with suppress(EOFError, OSError):
-            worker.connection.send((task, is_watched))
+            worker.connection.send((tasks, is_watched))
             while waiting:
                 if paused_at is not None:
                     if pause == "compiling" and not worker.connection.poll(_LONG_PAUSE):

@@ -7,6 +7,7 @@ import sys
 import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from itertools import chain
 from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any
@@ -59,8 +60,10 @@ def serve(connection: Connection) -> None:
         try:
             job, backwards = _set_up(connection.recv_bytes(), stack), connection.recv()
             while True:
-                task, clock.is_watched = connection.recv()
-                for rows in _rows(job, task, clock, backwards):
+                tasks, clock.is_watched = connection.recv()
+                parts = (rows for task in tasks for rows in _rows(job, task, clock, backwards))
+                # Tasks that come together are quick, and not worth a message each.
+                for rows in parts if len(tasks) == 1 else [list(chain.from_iterable(parts))]:
                     flush_output()
                     connection.send(("rows", rows))
         except (EOFError, ConnectionError):
