@@ -10,7 +10,7 @@ import operator
 from collections.abc import Callable
 from ctypes import addressof, c_char
 from functools import partial, reduce
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from llvmlite import ir
@@ -26,14 +26,14 @@ _FLAGS = ("contract",)  # Without a flag of their own, numba would let LLVM reor
 _INDEX = ir.IntType(32)
 
 
-class _VectorType(types.Type):  # type: ignore[misc]
+class _VectorType(types.Type):
     def __init__(self, dtype: Any) -> None:
         self.dtype, self.lanes = dtype, 8 * BYTES // dtype.bitwidth
         super().__init__(f"vector({dtype})")
 
 
 @register_model(_VectorType)
-class _VectorModel(models.PrimitiveModel):  # type: ignore[misc]
+class _VectorModel(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: _VectorType) -> None:
         element = manager.lookup(kind.dtype).get_value_type()
         super().__init__(manager, kind, ir.VectorType(element, kind.lanes))
@@ -79,14 +79,14 @@ def _define(name: Any, emit: Callable[..., Any], gives: str = "vector") -> Calla
 
     target = function if isinstance(name, str) else name
     # numba reads a typer's signature, and takes none with a star.
-    typers = (
+    typers: list[Callable[..., Any]] = [
         lambda a: result(a),
         lambda a, b: result(a, b),
         lambda a, b, c: result(a, b, c),
         lambda a, b, c, d, e, f, g, h: result(a, b, c, d, e, f, g, h),
-    )
+    ]
     for typer in typers:
-        type_callable(target)(lambda _, typer=typer: typer)
+        type_callable(target)(cast(Any, lambda context, chosen=typer: chosen))
     if isinstance(name, str):
         lower_builtin(target, types.VarArg(types.Any))(lower)
     elif name is abs:
@@ -129,9 +129,9 @@ def _totals(builder: Any, *vectors: Any) -> Any:
         return _add(builder, *(_pick(builder, first, second, side) for side in sides))
 
     halves = [add(each, each, [0, 1, 2, 3], 4) for each in vectors]
-    pairs = [add(*halves[k : k + 2], [0, 4, 2, 6], 1) for k in range(0, 8, 2)]
-    fours = [add(*pairs[k : k + 2], [0, 1, 4, 5], 2) for k in (0, 2)]
-    return _pick(builder, *fours, range(8))
+    pairs = [add(halves[k], halves[k + 1], [0, 4, 2, 6], 1) for k in range(0, 8, 2)]
+    low, high = (add(pairs[k], pairs[k + 1], [0, 1, 4, 5], 2) for k in (0, 2))
+    return _pick(builder, low, high, range(8))
 
 
 def _power_of_half(builder: Any, power: Any) -> Any:
@@ -139,7 +139,7 @@ def _power_of_half(builder: Any, power: Any) -> Any:
     vector, bits = power.type, 8 * BYTES // power.type.count
     whole_numbers, facts = ir.VectorType(ir.IntType(bits), vector.count), np.finfo(f"f{bits // 8}")
     # Interpolation at Chebyshev's nodes has almost the least error that its degree allows.
-    series = np.polynomial.Chebyshev.interpolate(np.exp2, 4 if bits == 32 else 8, [-0.5, 0.5])
+    series = np.polynomial.Chebyshev.interpolate(np.exp2, 5 if bits == 32 else 8, [-0.5, 0.5])
     factors = series.convert(kind=np.polynomial.Polynomial).coef.tolist()[::-1]
     # Adding this rounds to a whole number, and leaves that in the lowest bits.
     magic = vector([1.5 * math.pow(2, facts.nmant)] * vector.count)
@@ -178,7 +178,7 @@ total = _define("total", partial(_fold, _add), "number")
 totals = _define("totals", _totals)
 """The totals of eight vectors of doubles, as one vector. That is far quicker than one by one."""
 power_of_half = _define("power_of_half", _power_of_half)
-"""2^−q for q ≥ 0, to a relative 2e-12 in doubles and 4e-6 in singles. It is 0 from q = 100 on."""
+"""2^−q for q ≥ 0, to a relative 2e-12 in doubles and 3e-7 in singles. It is 0 from q = 100 on."""
 
 
 def aligned(*shape: int, dtype: Any = float) -> Any:

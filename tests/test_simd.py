@@ -23,7 +23,7 @@ def combine(rows, out):
     return simd.least(a), simd.greatest(a), simd.total(a)
 
 
-@pytest.mark.parametrize("dtype, bound", [(np.float64, 2e-12), (np.float32, 4e-6)])
+@pytest.mark.parametrize("dtype, bound", [(np.float64, 2e-12), (np.float32, 3e-7)])
 def test_powers_of_half_keep_their_bound(dtype, bound):
     powers = np.r_[np.linspace(0, 99.99, 2**16 - 4), 100, 1e30, np.inf, np.nan].astype(dtype)
     out = np.empty_like(powers)

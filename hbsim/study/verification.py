@@ -45,6 +45,7 @@ def recompute(
     seed = int(np.random.default_rng().integers(10**6)) if seed is None else seed
     left = rows.sample(math.ceil(share * len(rows)), random_state=seed).sort_index()
     chosen, lines, reasons = len(left), [], dict[str, None]()
+    revised: set[str] = set()
     metrics = [name for name in stored.metrics if name in rows and rows[name].notna().any()]
     with progress(chosen) as bar:
         for run in reversed(stored.records):
@@ -52,7 +53,9 @@ def recompute(
             config = _config(run, project) if len(own) else {}
             for design, part in _designs(config, own, metrics, given, reasons):
                 for row, again in _recomputed(design, part):
-                    lines += _differences(row, again, design, tolerance)
+                    lines += (found := _differences(row, again, design, tolerance))
+                    if found and row["method_key"] != design.cells[again["cell"]]["method_key"]:
+                        revised.add(row["method"])
                     left = left.drop(row.name)
                     bar.update(1)
     if len(left):
@@ -66,6 +69,11 @@ def recompute(
         f"Checked {chosen - len(left):,} of {len(rows):,} rows (--seed {seed}), to a relative "
         f"{tolerance:g}: {len(table.drop_duplicates(_NAMING)):,} differ."
     )
+    if revised:
+        say(
+            f"The code of {', '.join(sorted(revised))} has changed since those rows were stored. "
+            "A new run computes them anew, and --tolerance lets small differences pass."
+        )
     return table
 
 

@@ -8,6 +8,7 @@ from scipy import stats
 import hbsim
 from hbsim.arrays import grid_points
 from hbsim.densities.checks import check_density
+from hbsim.densities.kinds.gaussian_mixture import GaussianMixture
 from hbsim.errors import InputError
 from hbsim.project import reserved_names, shipped_root, suites
 
@@ -136,3 +137,15 @@ def test_a_discrete_law_is_refused(project):
 def test_exponents_reach_a_users_class_as_numbers(project):
     project("densities/mine.yaml", "_target_: scipy.stats.norm\nscale: 1e-1")
     assert hbsim.get_density("mine").pdf([0]) == pytest.approx(stats.norm.pdf(0, 0, 0.1))
+
+
+@pytest.mark.parametrize("dim", [1, 2, 3])
+@pytest.mark.parametrize("is_cut", [False, True])
+def test_a_normal_mixture_on_a_grid_is_its_density_at_the_nodes(dim, is_cut):
+    rng = np.random.default_rng(dim)
+    covariances = [np.atleast_2d(np.cov(rng.normal(size=(dim, 6)))) for _ in range(3)]
+    components = [{"mean": rng.normal(size=dim), "covariance": each} for each in covariances]
+    truth = GaussianMixture(components, [[-1, 2]] * dim if is_cut else None)
+    axes = [np.r_[-1e300, -1, np.linspace(0, 3, 7 + 3 * a), np.inf] for a in range(dim)]
+    expected = truth.pdf(grid_points(axes))
+    assert truth.pdf_on_grid(axes).ravel() == pytest.approx(expected, rel=1e-10, abs=1e-28)

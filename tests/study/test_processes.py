@@ -17,6 +17,7 @@ import pytest
 
 import hbsim
 from hbsim.study.execution import cluster
+from hbsim.study.seeds import sample_stream
 
 COLUMNS = ["density", "n", "replicate", "method", "level", "coefficients", "h2", "error"]
 STUDY = "run n=[80,120] replicates=12 hellinger=grid method=[wavelet,kde,slow]"
@@ -304,3 +305,23 @@ def test_rivals_truths_and_data_give_the_same_bits_however_they_run(cli, program
         found.append(hbsim.load_results(f"in_{k}")[[*COLUMNS, "log_loss"]])
         pd.testing.assert_frame_equal(found[-1], found[0], check_exact=True)
     assert found[0].h2.count() == 6 and found[0].log_loss.count() == 4
+
+
+def test_a_crash_among_quick_fits_costs_its_own_row_alone(project):
+    """Quick tasks travel in bunches, whose finished rows die with the worker."""
+
+    class Fragile:
+        def fit(self, X):
+            if X[0, 0] > 2.2:
+                os._exit(1)
+
+        def score_samples(self, X): ...
+
+    keys = {"density": "marron_wand_1", "n": 20, "replicates": 400, "jobs": 1, "metric": "first"}
+    keys["metrics"] = {"first": lambda truth, estimate, sample: sample[0, 0]}
+    rows = hbsim.run(estimators={"fragile": Fragile()}, **keys)
+    firsts = [sample_stream(1, "marron_wand_1", 20, k) for k in range(400)]
+    firsts = pd.Series([hbsim.get_density("marron_wand_1").sample(20, r)[0, 0] for r in firsts])
+    assert rows.replicate.tolist() == list(range(400)) and (firsts > 2.2).any()
+    assert rows.error.notna().tolist() == (firsts > 2.2).tolist()
+    assert rows["first"].dropna().tolist() == firsts[firsts <= 2.2].tolist()

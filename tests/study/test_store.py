@@ -86,11 +86,15 @@ def test_a_method_that_keeps_its_version_keeps_its_results(cli):
     """If this fails, stored rows would be reused wrongly: raise the version of what changed."""
     methods = "method=[wavelet,kde,averaged,adaptive_kde]"
     cli(f"run density=[claw,marron_wand_4] n=200 replicates=2 {methods}")
-    old = hbsim.load_results(REFERENCE / "store_format_1")
-    both = hbsim.load_results().merge(old, on=["cell", "replicate"])
+    new, old = hbsim.load_results(), hbsim.load_results(REFERENCE / "store_format_1")
+    known = pd.concat([old, pd.read_csv(REFERENCE / "later_versions.csv")])
+    both = new.merge(known, on=["cell", "replicate"])
     assert len(both) == 16
     for metric in ("h2", "ise", "l1"):
         assert both[f"{metric}_x"].tolist() == pytest.approx(both[f"{metric}_y"].tolist(), rel=1e-6)
+    # The kernel sums of version 2 skip other far pairs, and are otherwise the same.
+    both = new.merge(old, on=["density", "n", "method", "replicate"])
+    assert len(both) == 16 and both.h2_x.tolist() == pytest.approx(both.h2_y.tolist(), rel=1e-4)
 
 
 def test_a_folder_without_locks_is_refused_before_any_work(cli, monkeypatch):

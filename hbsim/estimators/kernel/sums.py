@@ -9,7 +9,7 @@ never underflows. The lanes of a vector are neighbouring points x, and exponents
 
 import math
 from itertools import accumulate, pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -78,16 +78,25 @@ def _sums(
 ) -> tuple[Floats, Floats]:
     (dim, n), root = kernels.columns.shape, kernels.boxes[1]
     span = ((-root[dim : 2 * dim] - root[:dim]) / bandwidths).max() * kernels.precision.max() ** 0.5
-    dtype = np.float32 if roughly and span < _SPAN_OF_SINGLES else np.float64
+    dtype: Any = np.float32 if roughly and span < _SPAN_OF_SINGLES else np.float64
     lanes, tolerance = BYTES // dtype().itemsize, _ROUGH_TOLERANCE if roughly else _TOLERANCE
     ends = list(
         accumulate([0, dim, 2 + (dim + dim * dim) * bool(len(own)), (dim + 1) * LEAF, _DEEPEST])
     )
     vectors = aligned(ends[-1], lanes, dtype=dtype)
     points, sums, work, bounds = (vectors[start:end] for start, end in pairwise(ends))
-    copies = (np.empty(shape, dtype) for shape in ((dim + 2, n), kernels.boxes.shape, dim))
-    nodes, largest = np.empty(_DEEPEST, np.int64), float(np.finfo(dtype).max)
-    terms = _Terms(*copies, points, sums, work, bounds, nodes, own, largest)
+    terms = _Terms(
+        columns=np.empty((dim + 2, n), dtype),
+        boxes=np.empty(kernels.boxes.shape, dtype),
+        scales=np.empty(dim, dtype),
+        points=points,
+        sums=sums,
+        work=work,
+        bounds=bounds,
+        nodes=np.empty(_DEEPEST, np.int64),
+        own=own,
+        largest=float(np.finfo(dtype).max),
+    )
     out, moments = np.empty((2, at.shape[1])), np.zeros((dim + 1, dim))
     _add_up(kernels, bandwidths, at, math.log2(n / tolerance), terms, out, moments)
     with np.errstate(divide="ignore"):

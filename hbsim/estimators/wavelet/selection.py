@@ -171,7 +171,7 @@ class Fitter:
             basis = stack_levels(self.sample.points, self.family, [self._cover(level)], False)
             sums, fathers = weighted_sums(self.sample.own_terms, basis), np.arange(basis.size)
             (path,) = follow_rankings(self.sample.terms, basis, sums, [(fathers, fathers[:0])])
-            energy = omega(self.n, self.k) ** 2 * np.sum(sums.own * sums.dual)
+            energy = omega(self.n, self.k) ** 2 * np.array([np.sum(sums.own * sums.dual)])
             criteria = {
                 "normalised": normalised_criterion(self.n, self.k, path.normalised),
                 "unnormalised": unnormalised_criterion(self.n, self.k, path.absolute, energy),

@@ -34,7 +34,7 @@ def run_tasks(
 
 
 class _Pace:
-    """Sends quick tasks in bunches, since each way to a worker and back costs half a millisecond."""
+    """Sends quick tasks in bunches, since a trip to a worker and back costs half a millisecond."""
 
     def __init__(self, sandbox: Sandbox) -> None:
         self._sandbox, self._seconds = sandbox, dict[int, float]()
