@@ -17,6 +17,8 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
+from numpy.polynomial import Chebyshev, Polynomial
+from scipy.special import exprel
 
 BYTES = 64
 LANES = BYTES // 8
@@ -138,9 +140,11 @@ def _power_of_half(builder: Any, power: Any) -> Any:
     """2^−whole from the bits of a float, times a polynomial in the rest."""
     vector, bits = power.type, 8 * BYTES // power.type.count
     whole_numbers, facts = ir.VectorType(ir.IntType(bits), vector.count), np.finfo(f"f{bits // 8}")
-    # Interpolation at Chebyshev's nodes has almost the least error that its degree allows.
-    series = np.polynomial.Chebyshev.interpolate(np.exp2, 5 if bits == 32 else 8, [-0.5, 0.5])
-    factors = series.convert(kind=np.polynomial.Polynomial).coef.tolist()[::-1]
+    # Interpolation at Chebyshev's nodes has almost the least error that its degree allows. The
+    # constant term is exact, so that a sum can be rescaled by 2^0 any number of times.
+    degree = 4 if bits == 32 else 7
+    slope = Chebyshev.interpolate(lambda x: exprel(np.log(2) * x) * np.log(2), degree, [-0.5, 0.5])
+    factors = [*slope.convert(kind=Polynomial).coef.tolist()[::-1], 1.0]
     # Adding this rounds to a whole number, and leaves that in the lowest bits.
     magic = vector([1.5 * math.pow(2, facts.nmant)] * vector.count)
     rounded = _subtract(builder, magic, power)
@@ -178,7 +182,7 @@ total = _define("total", partial(_fold, _add), "number")
 totals = _define("totals", _totals)
 """The totals of eight vectors of doubles, as one vector. That is far quicker than one by one."""
 power_of_half = _define("power_of_half", _power_of_half)
-"""2^−q for q ≥ 0, to a relative 2e-12 in doubles and 3e-7 in singles. It is 0 from q = 100 on."""
+"""2^−q for q ≥ 0, to a relative 3e-12 in doubles and 3e-7 in singles. It is 0 from q = 100 on."""
 
 
 def aligned(*shape: int, dtype: Any = float) -> Any:

@@ -23,13 +23,13 @@ def combine(rows, out):
     return simd.least(a), simd.greatest(a), simd.total(a)
 
 
-@pytest.mark.parametrize("dtype, bound", [(np.float64, 2e-12), (np.float32, 3e-7)])
+@pytest.mark.parametrize("dtype, bound", [(np.float64, 3e-12), (np.float32, 3e-7)])
 def test_powers_of_half_keep_their_bound(dtype, bound):
     powers = np.r_[np.linspace(0, 99.99, 2**16 - 4), 100, 1e30, np.inf, np.nan].astype(dtype)
     out = np.empty_like(powers)
     halve(powers, simd.BYTES // powers.itemsize, out)
     assert np.abs(out[:-4] * 2 ** powers[:-4].astype(float) - 1).max() < bound
-    assert not out[-4:].any()
+    assert out[0] == 1 and not out[-4:].any()
 
 
 @pytest.mark.parametrize("dtype", [np.float64, np.float32])

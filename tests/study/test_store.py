@@ -76,7 +76,7 @@ def test_a_stored_format_opens_whole_before_and_after_a_new_run(cli, version):
     assert cli("tables").status == 0
 
     again = cli("run density=marron_wand_4 n=200 replicates=3 method=[wavelet,kde] metric=[h2,l1]")
-    assert "4 reused, 2 to compute" in again.err
+    assert "2 reused, 4 to compute" in again.err  # The KDE has a new version.
     keys = ["cell", "replicate"]
     found = expected[keys].merge(cli("export").table, on=keys)[expected.columns]
     pd.testing.assert_frame_equal(found, expected, check_exact=True, check_dtype=False)
