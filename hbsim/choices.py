@@ -37,6 +37,8 @@ ESTIMATORS = {
 }
 
 MAX_ROWS = 10_000_000
+SEARCH_TOLERANCE = 1e-3
+"""The relative error that is allowed in the kernel sums by which bandwidths are chosen."""
 MAX_KERNEL_ROWS = 1_000_000
 MAX_DIMENSION = 10
 MAX_LEVEL = 40

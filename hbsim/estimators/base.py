@@ -43,7 +43,7 @@ class DensityEstimator(FittedDensity):
     """
 
     version: ClassVar[int] = 1
-    """Raised whenever the results change, so that stored rows are not reused."""
+    """Raised when results change beyond their tolerances, so that stored rows are not reused."""
     max_rows: ClassVar[int] = MAX_ROWS
     ties: str
     bounds: Bounds = None

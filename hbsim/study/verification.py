@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hbsim.choices import FACTORS
+from hbsim import __version__
+from hbsim.choices import FACTORS, SEARCH_TOLERANCE
 from hbsim.errors import InputError
 from hbsim.study.design.config import Config, defaults
 from hbsim.study.design.plan import Design, Given, build_design
@@ -45,17 +46,21 @@ def recompute(
     seed = int(np.random.default_rng().integers(10**6)) if seed is None else seed
     left = rows.sample(math.ceil(share * len(rows)), random_state=seed).sort_index()
     chosen, lines, reasons = len(left), [], dict[str, None]()
-    revised: set[str] = set()
     metrics = [name for name in stored.metrics if name in rows and rows[name].notna().any()]
+    releases = {run["run"]: run.get("versions", {}).get("hbsim") for run in stored.records}
+    of_other_releases, rough = {run for run, own in releases.items() if own != __version__}, 0
     with progress(chosen) as bar:
         for run in reversed(stored.records):
             own = left[left["cell"].isin(run.get("cells", ()))]
             config = _config(run, project) if len(own) else {}
             for design, part in _designs(config, own, metrics, given, reasons):
+                methods = (pair for group in design.groups for pair in group.methods.items())
+                searching = {cell for cell, method in methods if method.approximate_above}
                 for row, again in _recomputed(design, part):
-                    lines += (found := _differences(row, again, design, tolerance))
-                    if found and row["method_key"] != design.cells[again["cell"]]["method_key"]:
-                        revised.add(row["method"])
+                    is_rough = row["run"] in of_other_releases and again["cell"] in searching
+                    allowed = max(tolerance, SEARCH_TOLERANCE * is_rough)
+                    lines += _differences(row, again, design, allowed)
+                    rough += allowed > tolerance
                     left = left.drop(row.name)
                     bar.update(1)
     if len(left):
@@ -69,10 +74,10 @@ def recompute(
         f"Checked {chosen - len(left):,} of {len(rows):,} rows (--seed {seed}), to a relative "
         f"{tolerance:g}: {len(table.drop_duplicates(_NAMING)):,} differ."
     )
-    if revised:
+    if rough:
         say(
-            f"The code of {', '.join(sorted(revised))} has changed since those rows were stored. "
-            "A new run computes them anew, and --tolerance lets small differences pass."
+            f"{rough:,} of them come from another release's search for bandwidths, and were "
+            f"checked to {SEARCH_TOLERANCE:g}, which is the tolerance of that search."
         )
     return table
 

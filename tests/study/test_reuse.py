@@ -155,9 +155,11 @@ def test_verify_takes_python_objects_and_format_1(cli):
     assert set(hbsim.verify(share=1, densities={"mine": stats.gamma(4)}).column) == {"sample"}
     shutil.copytree(Path(__file__).parents[1] / "reference/store_format_1", "old")
     outcome = cli("verify --results old --share 1")
-    assert (outcome.status, "The code of kde has changed" in outcome.err) == (1, True)
-    outcome = cli("verify --results old --share 1 --tolerance 1e-4")
     assert (outcome.status, "Checked 20 of 24 rows" in outcome.err) == (0, True)
+    assert "12 of them come from another release's search" in outcome.err
+    hbsim.run(method="kde", n=40, replicates=2, jobs=1, results="new")
+    outcome = cli("verify --results new --share 1")
+    assert (outcome.status, "another release" in outcome.err) == (0, False)
 
 
 def test_a_module_that_a_notebooks_function_imports_is_in_the_key(project):
@@ -168,3 +170,11 @@ def test_a_module_that_a_notebooks_function_imports_is_in_the_key(project):
         project("late_helper.py", text)
         keys.add(describe(scope["fit"]))
     assert len(keys) == 2
+
+
+def test_kernel_rows_of_format_1_are_not_reused_where_rows_are_now_merged(project):
+    rows = hbsim.run(
+        density="marron_wand_1", method="kde", n=[50, 10_000, 10_001], replicates=1, jobs=1
+    )
+    small, exact, merged = rows.sort_values("n").method_key
+    assert small == exact != merged

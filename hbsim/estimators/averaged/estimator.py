@@ -10,6 +10,7 @@ from hbsim.errors import InputError
 from hbsim.estimators.averaged.shrinkage import Recipe, fit_averaged
 from hbsim.estimators.base import DensityEstimator
 from hbsim.estimators.kernel.adaptive import fit_abramson
+from hbsim.estimators.kernel.cells import EXACT_ROWS
 from hbsim.estimators.maps import backward
 from hbsim.estimators.models import Model
 from hbsim.estimators.preparation.domain import Bounds, Scale
@@ -47,7 +48,7 @@ class AveragedWaveletDensity(DensityEstimator):
     [0.0, 1.0]
     """
 
-    version = 2
+    approximate_above = EXACT_ROWS
     _recipe = Recipe()
 
     def __init__(self, *, ties: str = "spread", bounds: Bounds = None, scale: Scale = None) -> None:

@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hbsim.arrays import Floats, Ints
+from hbsim.choices import SEARCH_TOLERANCE
 from hbsim.estimators.kernel.tree import LEAF, Kernels, spatial_order
 from hbsim.jit import inner, kernel
 from hbsim.simd import (
@@ -31,7 +32,7 @@ from hbsim.simd import (
 )
 
 _BITS = 1 / np.log(2)
-_TOLERANCE, _ROUGH_TOLERANCE = 1e-10, 1e-3
+_TOLERANCE = 1e-10
 _SPAN_OF_SINGLES = 1000
 """In bandwidths. On a wider sample, single precision would blur the distances between points."""
 _DEEPEST = 64
@@ -79,7 +80,7 @@ def _sums(
     (dim, n), root = kernels.columns.shape, kernels.boxes[1]
     span = ((-root[dim : 2 * dim] - root[:dim]) / bandwidths).max() * kernels.precision.max() ** 0.5
     dtype: Any = np.float32 if roughly and span < _SPAN_OF_SINGLES else np.float64
-    lanes, tolerance = BYTES // dtype().itemsize, _ROUGH_TOLERANCE if roughly else _TOLERANCE
+    lanes, tolerance = BYTES // dtype().itemsize, SEARCH_TOLERANCE if roughly else _TOLERANCE
     ends = list(
         accumulate([0, dim, 2 + (dim + dim * dim) * bool(len(own)), (dim + 1) * LEAF, _DEEPEST])
     )

@@ -51,13 +51,16 @@ class Method:
     """A fingerprint of the code: hbsim's version of the method, or the user's source."""
     files: list[str] = field(compare=False)
     version_on_data: int | None = field(compare=False)
+    approximate_above: int | None = field(compare=False)
+    """On more rows than this its numbers are not those that format 1 stored."""
     payload: bytes = field(compare=False)
     max_rows: int = field(compare=False)
     max_dimension: int = field(compare=False)
     software: list[str] = field(compare=False)
 
-    def key(self, on_data: bool) -> str:
+    def key(self, n: int, on_data: bool) -> str:
         extras = [*self.files, *filter(None, [self.version_on_data] * on_data)]
+        extras += ["approximate"] * (n > (self.approximate_above or n))
         return digest(self.family, extras) if extras else self.family
 
     def build(self, seed: int) -> Any:
@@ -147,6 +150,7 @@ class MethodFamily:
             family=digest(*parts),
             files=files,
             version_on_data=getattr(estimator, "version_on_data", None),
+            approximate_above=getattr(estimator, "approximate_above", None),
             payload=pack(blueprint, self.in_memory),
             max_rows=estimator.max_rows if hasattr(estimator, "version_on_data") else MAX_ROWS,
             max_dimension=limit,

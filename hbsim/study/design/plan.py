@@ -209,6 +209,6 @@ def _cell(source: Source, n: int, method: Method, seed: int, convention: str) ->
         "seed": seed,
         "hellinger": convention,
         "density_key": source.key,
-        "method_key": method.key(on_data=source.kind != "density"),
+        "method_key": method.key(n, on_data=source.kind != "density"),
     }
     return {"cell": digest(columns), **columns}
