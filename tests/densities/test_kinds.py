@@ -149,3 +149,6 @@ def test_a_normal_mixture_on_a_grid_is_its_density_at_the_nodes(dim, is_cut):
     axes = [np.r_[-1e300, -1, np.linspace(0, 3, 7 + 3 * a), np.inf] for a in range(dim)]
     expected = truth.pdf(grid_points(axes))
     assert truth.pdf_on_grid(axes).ravel() == pytest.approx(expected, rel=1e-10, abs=1e-28)
+    for wrong in ([*axes[1:], [0, np.nan]], [*axes, [0]]):
+        with pytest.raises(InputError):
+            truth.pdf_on_grid(wrong)

@@ -18,6 +18,7 @@ import pytest
 import hbsim
 from hbsim.study.execution import cluster
 from hbsim.study.seeds import sample_stream
+from hbsim.study.storage.ledger import Recorder
 
 COLUMNS = ["density", "n", "replicate", "method", "level", "coefficients", "h2", "error"]
 STUDY = "run n=[80,120] replicates=12 hellinger=grid method=[wavelet,kde,slow]"
@@ -325,3 +326,21 @@ def test_a_crash_among_quick_fits_costs_its_own_row_alone(project):
     assert rows.replicate.tolist() == list(range(400)) and (firsts > 2.2).any()
     assert rows.error.notna().tolist() == (firsts > 2.2).tolist()
     assert rows["first"].dropna().tolist() == firsts[firsts <= 2.2].tolist()
+
+
+def test_quick_fits_that_turn_slow_are_not_held_back(project, monkeypatch):
+    class Tiring:
+        def fit(self, X):
+            with Path("fits").open("a") as file:
+                file.write(".")
+                self.is_slow = 300 < file.tell() <= 310
+            time.sleep(0.15 * self.is_slow)
+
+        def score_samples(self, X): ...
+
+    answers, add = [], Recorder.add
+    monkeypatch.setattr(Recorder, "add", lambda *both: (answers.append(both[1]), add(*both)))
+    keys = {"density": "marron_wand_1", "n": 20, "replicates": 312, "jobs": 1, "metric": "one"}
+    rows = hbsim.run(estimators={"tiring": Tiring()}, metrics={"one": lambda *_: 1}, **keys)
+    assert rows.replicate.tolist() == list(range(312)) and len(Path("fits").read_text()) == 312
+    assert max(sum(row["seconds"] >= 0.15 for row in answer) for answer in answers) == 1

@@ -44,7 +44,9 @@ class GaussianMixture(Density):
 
     def pdf_on_grid(self, axes: Axes) -> Floats:
         """Given the other coordinates, each component is a normal density along the last axis."""
-        lines = [np.clip(axis, -1e100, 1e100) for axis in axes]
+        lines = [np.clip(np.ravel(axis).astype(float), -1e100, 1e100) for axis in axes]
+        if len(lines) != self.dim or any(np.isnan(line).any() for line in lines):
+            return super().pdf_on_grid(axes)  # It names the fault.
         leading = grid_points(lines[:-1]) if self.dim > 1 else np.empty((1, 0))
         last = np.r_[lines[-1], np.full(LANES, np.inf)]
         out = np.zeros(len(leading) * len(lines[-1]) + LANES)

@@ -26,10 +26,11 @@ def sums_on_grid(kernels: Kernels, bandwidths: Floats, axes: Axes) -> Floats:
             np.maximum.reduceat(kernels.columns + reach, leaves, axis=1),
         )
     )
-    nodes = np.full((len(axes), (shape.max() // LANES + 2) * LANES), np.inf)
+    widest = ((last - first).max() // LANES + 1) * LANES
+    nodes = np.full((len(axes), shape.max() + LANES), np.inf)
     for row, axis in zip(nodes, axes, strict=True):
         row[: len(axis)] = axis
-    out, factors = np.zeros(shape.prod() + LANES), aligned(len(axes), LEAF, nodes.shape[1])
+    out, factors = np.zeros(shape.prod() + LANES), aligned(len(axes), LEAF, widest)
     stamps = (
         kernels.columns,
         0.5 / np.log(2) / widths**2,
@@ -54,7 +55,7 @@ def _stamp(
     heights: Floats,
     out: Floats,
 ) -> None:
-    last, stride = len(shape) - 1, nodes.shape[1]
+    last, stride = len(shape) - 1, factors.shape[2]
     for leaf in range(first.shape[1]):
         start, lines = leaf * LEAF, 1
         count = min(LEAF, len(peaks) - start)
@@ -63,7 +64,7 @@ def _stamp(
             for j in range(count):
                 centre, scale = centres[a, start + j], scales[a, start + j]
                 for k in range(0, counts[a, leaf], LANES):
-                    gap = load(nodes, a * stride + first[a, leaf] + k) - centre
+                    gap = load(nodes, a * nodes.shape[1] + first[a, leaf] + k) - centre
                     store(factors, (a * LEAF + j) * stride + k, power_of_half(gap * gap * scale))
         for line in range(lines):
             for j in range(LEAF):

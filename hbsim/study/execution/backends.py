@@ -3,8 +3,10 @@
 import math
 import time
 import warnings
+from collections import deque
 from collections.abc import Generator, Iterator
 from contextlib import closing
+from itertools import accumulate
 
 from joblib import Parallel, delayed
 
@@ -29,30 +31,39 @@ def run_tasks(
     with warnings.catch_warnings(), closing(Sandbox(job)) as sandbox:
         warnings.filterwarnings("ignore", module="joblib")  # It warns of the tasks that it cancels.
         pace = _Pace(sandbox)
-        with closing(pool(map(delayed(pace.run), pace.bunches(tasks)))) as results:
-            yield from results
+        for bunches in (pace.bunches(tasks), pace.left_over()):
+            with closing(pool(map(delayed(pace.run), bunches))) as results:
+                yield from results
 
 
 class _Pace:
     """Sends quick tasks in bunches, since a trip to a worker and back costs half a millisecond."""
 
     def __init__(self, sandbox: Sandbox) -> None:
-        self._sandbox, self._seconds = sandbox, dict[int, float]()
+        self._sandbox, self._seconds, self._left = sandbox, dict[int, float](), deque[Task]()
 
     def bunches(self, tasks: Iterator[Task]) -> Iterator[list[Task]]:
         bunch, expected = [], 0.0
         for task in tasks:
+            yield from self.left_over()
             bunch.append(task)
             expected += self._seconds.get(task.group, math.inf)
-            if expected > _BUNCH_SECONDS:
+            if expected > _BUNCH_SECONDS or self._sandbox.job.timeout is not None:
                 yield bunch
                 bunch, expected = [], 0.0
         if bunch:
             yield bunch
 
+    def left_over(self) -> Iterator[list[Task]]:
+        """What a bunch did not get to goes alone."""
+        while self._left:
+            yield [self._left.popleft()]
+
     def run(self, bunch: list[Task]) -> list[Row]:
-        started = time.monotonic()
-        rows = self._sandbox.run(*bunch)
-        each = (time.monotonic() - started) / len(bunch)
-        self._seconds.update((task.group, each) for task in bunch)
+        started, sandbox = time.monotonic(), self._sandbox
+        rows = sandbox.run(bunch[0]) if len(bunch) == 1 else sandbox.try_bunch(bunch)
+        done = sum(total <= len(rows) for total in accumulate(len(t.wanted) for t in bunch))
+        for task in bunch[:done]:
+            self._seconds[task.group] = (time.monotonic() - started) / done
+        self._left += bunch[done:]
         return rows

@@ -4,7 +4,7 @@ import pickle
 import signal
 import threading
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from itertools import count
 from typing import NamedTuple
@@ -66,35 +66,33 @@ class Sandbox:
         self._all: list[Worker] = []
         self._numbers, self._said, self._is_closed = count(), set[str](), False
 
-    def run(self, *tasks: Task) -> list[Row]:
-        """A row for each of the tasks' cells. Trouble with the machine raises StudyError."""
+    def run(self, task: Task) -> list[Row]:
+        """A row for each of the task's cells. Trouble with the machine raises StudyError."""
         rows: list[Row] = []
-        if self.job.timeout is None:  # Reports of each phase cost time, so try without them first.
-            with self._gate.together():
-                if not self._attempt(tasks, rows, is_watched=False):
-                    return rows
-            self._say_once(_DIED)
-        done = {(row["cell"], row["replicate"]) for row in rows}
-        for task in tasks:
-            left = [cell for cell in task.wanted if (cell, task.replicate) not in done]
-            rows += self._run_watched(task.only(left))
-        return rows
-
-    def _run_watched(self, task: Task) -> list[Row]:
-        rows: list[Row] = []
+        is_watched = self.job.timeout is not None  # Reports of each phase cost time.
         while task.wanted:
             with self._gate.together():
-                stop = self._attempt([task], rows, is_watched=True)
+                stop = self._attempt([task], rows, is_watched)
             if stop and not stop.is_timeout:
                 self._say_once(_DIED)
-            if stop and stop.is_timeout:
+            if stop and not is_watched:
+                is_watched = True
+            elif stop and stop.is_timeout:
                 rows += self._blame(task, stop)
             elif stop:
                 for cell in stop.cells or list(task.wanted)[:1]:
                     with self._gate.alone():
-                        again = self._attempt([task.only([cell])], rows, is_watched=True)
+                        again = self._attempt([task.only([cell])], rows, True)
                     rows += self._blame(task, again) if again else []
             task = task.only(sorted(task.wanted.keys() - {row["cell"] for row in rows}))
+        return rows
+
+    def try_bunch(self, tasks: list[Task]) -> list[Row]:
+        """The rows of as many of these tasks as prove quick, and none if their worker dies."""
+        rows: list[Row] = []
+        with self._gate.together():
+            if self._attempt(tasks, rows, False):
+                self._say_once(_DIED)
         return rows
 
     def close(self) -> None:
@@ -109,11 +107,10 @@ class Sandbox:
             raise StudyError(f"in {stop.phase}: {stop.reason}. {RESUME}")
         return task.only(stop.cells).failed(stop.reason)
 
-    def _attempt(self, tasks: Sequence[Task], rows: list[Row], is_watched: bool) -> _Stop | None:
-        """Add to `rows` until the tasks are done, or their worker is gone."""
+    def _attempt(self, tasks: list[Task], rows: list[Row], is_watched: bool) -> _Stop | None:
+        """Add to `rows` until the worker has finished with the tasks, or is gone."""
         worker, phase, cells = self._take(), "starting or sampling", list[int]()
-        waiting = sum(len(task.wanted) for task in tasks)
-        deadline, paused_at, pause, cause = None, None, "", ""
+        waiting, deadline, paused_at, pause, cause = len(tasks[0].wanted), None, None, "", ""
         with suppress(EOFError, OSError):
             worker.connection.send((tasks, is_watched))
             while waiting:
@@ -136,6 +133,9 @@ class Sandbox:
                         [],
                         None,
                     )
+                elif kind == "bunch":
+                    rows += content[0]
+                    break
                 elif kind == "pause":
                     paused_at, pause = paused_at or time.monotonic(), content[0]
                 elif kind == "resume":

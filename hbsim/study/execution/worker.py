@@ -7,7 +7,6 @@ import sys
 import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from itertools import chain
 from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any
@@ -23,6 +22,9 @@ from hbsim.study.execution.job import Job
 from hbsim.study.execution.keeper import ONE_THREAD
 from hbsim.study.execution.trouble import RESUME, describe_error, raise_if_trouble
 from hbsim.user_code.loading import flush_output, unpack
+
+_LONGEST_BUNCH = 0.1
+"""In seconds. Rows that are held back would be lost if the run were stopped."""
 
 
 class _ReportingClock(Clock):
@@ -61,11 +63,9 @@ def serve(connection: Connection) -> None:
             job, backwards = _set_up(connection.recv_bytes(), stack), connection.recv()
             while True:
                 tasks, clock.is_watched = connection.recv()
-                parts = (rows for task in tasks for rows in _rows(job, task, clock, backwards))
-                # Tasks that come together are quick, and not worth a message each.
-                for rows in parts if len(tasks) == 1 else [list(chain.from_iterable(parts))]:
+                for message in _answers(job, tasks, clock, backwards):
                     flush_output()
-                    connection.send(("rows", rows))
+                    connection.send(message)
         except (EOFError, ConnectionError):
             pass
         except MemoryError as error:
@@ -95,6 +95,21 @@ def _set_up(payload: bytes, stack: ExitStack) -> Job:
             f"a worker cannot load the study's code: {describe_error(error)}. {RESUME}"
         ) from None
     return job
+
+
+def _answers(
+    job: Job, tasks: list[Task], clock: Clock, backwards: bool
+) -> Iterator[tuple[str, list[Row]]]:
+    """One task's rows as they come. Several tasks get one answer, for those done in good time."""
+    if len(tasks) == 1:
+        yield from (("rows", rows) for rows in _rows(job, tasks[0], clock, backwards))
+        return
+    deadline, found = clock.now() + _LONGEST_BUNCH, []
+    for task in tasks:
+        found += [row for rows in _rows(job, task, clock, backwards) for row in rows]
+        if clock.now() > deadline:
+            break
+    yield "bunch", found
 
 
 def _rows(job: Job, task: Task, clock: Clock, backwards: bool) -> Iterator[list[Row]]:
