@@ -21,7 +21,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _FAST_MATH = {"reassoc", "contract", "nsz"}
 _OPTIONS = {"fastmath": _FAST_MATH, "error_model": "numpy", "no_cfunc_wrapper": True}
 _sources_behind: dict[str, set[str]] = {}
-while_compiling: Callable[[], AbstractContextManager[object]] = nullcontext
+paused_for: Callable[[str], AbstractContextManager[object]] = nullcontext
 """A worker stops its clock here, so that no method is charged for compiling or loading kernels."""
 
 
@@ -93,7 +93,10 @@ def kernel(function: Function, inline: str = "never") -> Function:
         compiled = cast(Any, numba.njit)(**_OPTIONS, **options)(function)
     finally:
         settings.CACHE_DIR = previous
-    if root is not None and hasattr(compiled, "compile"):
+    if not hasattr(compiled, "compile"):  # NUMBA_DISABLE_JIT is set.
+        return function
+    compiled._compiler.compile = partial(_afresh, compiled._compiler.compile)
+    if root is not None:
         lock = root / f"{function.__module__}.{function.__name__}.lock"
         compiled.compile = partial(_in_turn, lock, compiled.compile)
         # A cache that cannot be written costs time, and must never cost a fit.
@@ -109,9 +112,15 @@ def _ignoring_os_errors(call: Callable[..., None]) -> Callable[..., None]:
     return guarded
 
 
+def _afresh(compile_for: Callable[..., Any], *types: Any) -> Any:
+    """numba gets here only for what its cache lacks."""
+    with paused_for("compiling"):
+        return compile_for(*types)
+
+
 def _in_turn(lock: Path, compile_for: Callable[[Any], Any], signature: Any) -> Any:
     """Workers take turns at a kernel, so the second loads what the first has compiled."""
-    with while_compiling(), ExitStack() as stack:
+    with paused_for("loading"), ExitStack() as stack:
         with suppress(OSError, NotImplementedError):
             stack.enter_context(_lock(lock, os.getpid()))
         return compile_for(signature)

@@ -281,6 +281,19 @@ def test_kernels_compile_once_where_the_package_cannot_be_written(tmp_path):
     assert list((tmp_path / "cache").rglob("*.nbc"))
 
 
+def test_a_run_says_when_it_compiles_however_briefly_and_not_when_it_loads(tmp_path):
+    command = [sys.executable, "-m", "hbsim", "run", "method=kde", "n=50", "replicates=2"]
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "kernels")}
+    first, second = (
+        subprocess.run(
+            [*command, f"results={name}"], cwd=tmp_path, env=environment, capture_output=True
+        )
+        for name in "ab"
+    )
+    assert (first.returncode, second.returncode) == (0, 0)
+    assert (first.stderr.count(b"Compiling"), second.stderr.count(b"Compiling")) == (1, 0)
+
+
 @pytest.mark.parametrize(
     "trouble",
     [

@@ -51,7 +51,7 @@ class Clock:
         return perf_counter() - self.paused_for
 
     @contextmanager
-    def paused(self, reason: str = "compiling") -> Iterator[None]:
+    def paused(self, reason: str) -> Iterator[None]:
         before, started = self.paused_for, perf_counter()
         try:
             yield

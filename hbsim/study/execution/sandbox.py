@@ -18,7 +18,7 @@ from hbsim.study.progress import say
 
 _MEASURING_FACTOR, _LEAST_FOR_MEASURING = 10, 10.0
 """An estimate is evaluated at many points, so measuring gets more time than fitting."""
-_LONG_PAUSE = 2.0
+_COMPILING = "Compiling kernels. That happens once after installing."
 _DIED = "A worker died. Its work is being redone."
 _FROM_OUTSIDE = (-signal.SIGTERM, -1, None)
 """A worker that ended so was stopped by someone, and did not crash. −1 is SIGHUP."""
@@ -110,14 +110,12 @@ class Sandbox:
     def _attempt(self, tasks: list[Task], rows: list[Row], is_watched: bool) -> _Stop | None:
         """Add to `rows` until the worker has finished with the tasks, or is gone."""
         worker, phase, cells = self._take(), "starting or sampling", list[int]()
-        waiting, deadline, paused_at, pause, cause = len(tasks[0].wanted), None, None, "", ""
+        waiting, deadline, paused_at, cause = len(tasks[0].wanted), None, None, ""
         with suppress(EOFError, OSError):
             worker.connection.send((tasks, is_watched))
             while waiting:
-                if paused_at is not None:
-                    if pause == "compiling" and not worker.connection.poll(_LONG_PAUSE):
-                        self._say_once("Compiling kernels. That happens once after installing.")
-                elif deadline and not worker.connection.poll(max(deadline - time.monotonic(), 0)):
+                due: float | None = deadline if paused_at is None else None
+                if due and not worker.connection.poll(max(due - time.monotonic(), 0)):
                     self._end(worker)
                     doing = "while it was measured" if phase == "measure" else f"in {phase}"
                     return _Stop(phase, cells, timed_out(self.job.timeout or 0, doing), True)
@@ -137,7 +135,9 @@ class Sandbox:
                     rows += content[0]
                     break
                 elif kind == "pause":
-                    paused_at, pause = paused_at or time.monotonic(), content[0]
+                    paused_at = paused_at or time.monotonic()
+                    if content[0] == "compiling":
+                        self._say_once(_COMPILING)
                 elif kind == "resume":
                     deadline = deadline and deadline + time.monotonic() - (paused_at or 0)
                     paused_at = None

@@ -37,11 +37,11 @@ class _ReportingClock(Clock):
             self._connection.send(("begin", phase, cells))
 
     @contextmanager
-    def paused(self, reason: str = "compiling") -> Iterator[None]:
+    def paused(self, reason: str) -> Iterator[None]:
         self._depth += 1
         self._connection.send(("pause", reason))
         try:
-            with super().paused():
+            with super().paused(reason):
                 yield
         finally:
             self._depth -= 1
@@ -56,7 +56,7 @@ def serve(connection: Connection) -> None:
         if hasattr(signal, name):
             signal.signal(getattr(signal, name), signal.SIG_IGN)
     clock = _ReportingClock(connection)
-    jit.while_compiling = clock.paused
+    jit.paused_for = clock.paused
     with ExitStack() as stack:
         stack.callback(close_session)
         try:
