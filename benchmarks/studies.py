@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
+from omegaconf import OmegaConf
 
 import hbsim
 from benchmarks.measuring import CHECKOUT, RELEASE, Check, Usage, run_hbsim
@@ -39,7 +40,12 @@ def whole_study() -> Iterator[Check]:
 
 
 def beyond() -> Iterator[Check]:
-    return _in_both("the cells of `beyond`, three replicates", "beyond", 1 / 3, "replicates=3")
+    """A tenth of each cell's replicates, so that the cells keep their shares of the work."""
+    cells = OmegaConf.load(CHECKOUT / "experiments/beyond.yaml").per_density
+    keys = [
+        f"per_density.{name}.replicates={cell.replicates // 10}" for name, cell in cells.items()
+    ]
+    return _in_both("a tenth of `beyond`", "beyond", 1 / 3, *keys)
 
 
 def first_study() -> Iterator[Check]:

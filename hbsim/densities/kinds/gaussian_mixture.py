@@ -48,18 +48,19 @@ class GaussianMixture(Density):
         if len(lines) != self.dim or any(np.isnan(line).any() for line in lines):
             return super().pdf_on_grid(axes)  # It names the fault.
         leading = grid_points(lines[:-1]) if self.dim > 1 else np.empty((1, 0))
-        last = np.r_[lines[-1], np.full(LANES, np.inf)]
+        # Outside the support a line has no height, and a node is infinitely far away.
+        (*lows, low), (*highs, high) = self.support.T
+        is_within = np.all((leading >= lows) & (leading <= highs), axis=1)
+        last = np.where((lines[-1] < low) | (lines[-1] > high), np.inf, lines[-1])
+        last = np.r_[last, np.full(LANES, np.inf)]
         out = np.zeros(len(leading) * len(lines[-1]) + LANES)
         for weight, mean, factor in zip(self.weights, self.means, self._factors, strict=True):
             centred, spread = leading - mean[:-1], factor[-1, -1]
             heights = weight / self._mass * _normal_pdf(centred, factor[:-1, :-1])
             centres = mean[-1] + centred @ np.linalg.solve(factor[:-1, :-1].T, factor[-1, :-1])
-            peaks = heights / (np.sqrt(2 * np.pi) * spread)
+            peaks = is_within * heights / (np.sqrt(2 * np.pi) * spread)
             _add_bells(last, centres, peaks, np.sqrt(0.5 / np.log(2)) / spread, out)
-        values = out[:-LANES].reshape(grid_shape(axes))
-        for a, (axis, (low, high)) in enumerate(zip(lines, self.support, strict=True)):
-            np.moveaxis(values, a, 0)[(axis < low) | (axis > high)] = 0
-        return values
+        return out[:-LANES].reshape(grid_shape(axes))
 
     def _sample(self, n: int, rng: np.random.Generator) -> Floats:
         points = np.empty((0, self.dim))
@@ -142,7 +143,7 @@ def _add_bells(nodes: Floats, centres: Floats, peaks: Floats, scale: float, out:
     """Each ends at 11.8 standard deviations. `nodes` and `out` have a vector's room to spare."""
     count = len(nodes) - LANES
     for line in range(len(centres)):
-        for k in range(0, count, LANES):
+        for k in range(0, count if peaks[line] else 0, LANES):
             gap, at = (load(nodes, k) - centres[line]) * scale, line * count + k
             store(out, at, load(out, at) + peaks[line] * power_of_half(gap * gap))
 

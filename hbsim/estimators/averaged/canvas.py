@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import reduce
 
 import numpy as np
-from scipy.spatial import cKDTree
+from scipy.spatial.distance import cdist
 
 from hbsim.arrays import Bools, Floats
 from hbsim.estimators.kernel.mixture import cross_validate
@@ -123,7 +123,9 @@ def _scales(points: Floats, weights: Weights) -> tuple[Floats, float]:
         1 / (dim + 4)
     )
     neighbours = min(max(len(part) // 20, 8), len(part) - 1)
-    radii = cKDTree(part).query(part[:400], [neighbours + 1])[0]
+    squares = cdist(part[:400], part, "sqeuclidean")  # For so many neighbours a tree is slower.
+    squares.partition(neighbours, axis=1)
+    radii = np.sqrt(squares[:, neighbours])
     return bandwidths, float(np.quantile(radii, 0.05)) * (250 / n) ** (1 / (dim + 4))
 
 

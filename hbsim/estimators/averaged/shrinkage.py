@@ -20,6 +20,7 @@ from hbsim.estimators.averaged import raster
 from hbsim.estimators.averaged.canvas import Canvas, first_metric, lay_out
 from hbsim.estimators.averaged.tails import Warp, find_edges
 from hbsim.estimators.preparation.weights import Weights
+from hbsim.jit import kernel
 from hbsim.wavelets.family import get_family
 from hbsim.wavelets.transform import Pyramid, fathers_of
 
@@ -163,16 +164,21 @@ def _shrunk_series(
     nodes = [np.arange(float(length)) for length in shape]
     expected = pyramid.analyse(raster.resample(pilot / volume, nodes, inverse, -inverse @ offset))
     estimated = pyramid.analyse(raster.deposit(moved + offset, weights * volume, shape))
-    for level, (block, p) in enumerate(zip(estimated, expected, strict=True)):
-        block += p
-        gain = np.square(p, out=p)
-        gain /= gain + 1 / (4 * canvas.rows)
-        if level == levels - 1:
-            gain[fathers_of(gain)] = 1
-        block *= gain
+    corner = fathers_of(expected[-1])
+    fathers = estimated[-1][corner] + expected[-1][corner]
+    for block, p in zip(estimated, expected, strict=True):
+        _shrink(block.reshape(-1), p.reshape(-1), 1 / (4 * canvas.rows))
+    estimated[-1][corner] = fathers
     series = pyramid.synthesise(estimated)
     nodes = [np.arange(float(length)) for length in canvas.shape]
     return raster.resample(series, nodes, matrix, offset) * (volume / 2)
+
+
+@kernel
+def _shrink(sums: Floats, pilot: Floats, variance: float) -> None:
+    """(sums + p) · p² / (p² + variance), in place."""
+    for c in range(len(sums)):
+        sums[c] = (sums[c] + pilot[c]) * (pilot[c] ** 2 / (pilot[c] ** 2 + variance))
 
 
 @cache
