@@ -4,8 +4,8 @@ import getpass
 import hashlib
 import os
 import tempfile
-from collections.abc import Callable
-from contextlib import AbstractContextManager, ExitStack, nullcontext, suppress
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext, suppress
 from functools import cache, partial
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -62,6 +62,18 @@ def _sources(function: Callable[..., Any]) -> frozenset[str]:
     return frozenset(sources)
 
 
+@contextmanager
+def _settings(**changes: object) -> Iterator[None]:
+    """Vectors exist only in compiled code, so NUMBA_DISABLE_JIT is for the user's own functions."""
+    settings, changes = vars(numba.config), changes | {"DISABLE_JIT": 0}
+    previous = {name: settings[name] for name in changes}
+    settings.update(changes)
+    try:
+        yield
+    finally:
+        settings.update(previous)
+
+
 def inlined(function: Function) -> Function:
     """A kernel that is pasted into its callers, because a call per point would cost too much."""
     return kernel(function, inline="always")
@@ -74,7 +86,8 @@ def inner(function: Function) -> Function:
     """
     _sources(function)
     options = {"no_cpython_wrapper": True, "_nrt": False, "forceinline": True}
-    return cast(Function, cast(Any, numba.njit)(**_OPTIONS, **options)(function))
+    with _settings():
+        return cast(Function, cast(Any, numba.njit)(**_OPTIONS, **options)(function))
 
 
 def kernel(function: Function, inline: str = "never") -> Function:
@@ -84,17 +97,10 @@ def kernel(function: Function, inline: str = "never") -> Function:
     it calls from another. So the cache folder is named after all the files behind it.
     """
     root = _cache_root()
-    settings: Any = numba.config
-    previous = settings.CACHE_DIR
-    if root is not None:
-        settings.CACHE_DIR = str(root / "kernels" / _digest(_sources(function)))
-    try:
-        options = {"cache": root is not None, "nogil": True, "inline": inline}
+    folder = {"CACHE_DIR": str(root / "kernels" / _digest(_sources(function)))} if root else {}
+    options = {"cache": root is not None, "nogil": True, "inline": inline}
+    with _settings(**folder):
         compiled = cast(Any, numba.njit)(**_OPTIONS, **options)(function)
-    finally:
-        settings.CACHE_DIR = previous
-    if not hasattr(compiled, "compile"):  # NUMBA_DISABLE_JIT is set.
-        return function
     compiled._compiler.compile = partial(_afresh, compiled._compiler.compile)
     if root is not None:
         lock = root / f"{function.__module__}.{function.__name__}.lock"
@@ -114,7 +120,7 @@ def _ignoring_os_errors(call: Callable[..., None]) -> Callable[..., None]:
 
 def _afresh(compile_for: Callable[..., Any], *types: Any) -> Any:
     """numba gets here only for what its cache lacks."""
-    with paused_for("compiling"):
+    with paused_for("compiling"), _settings():
         return compile_for(*types)
 
 

@@ -294,6 +294,16 @@ def test_a_run_says_when_it_compiles_however_briefly_and_not_when_it_loads(tmp_p
     assert (first.stderr.count(b"Compiling"), second.stderr.count(b"Compiling")) == (1, 0)
 
 
+def test_switching_numba_off_spares_the_kernels(tmp_path):
+    """People do so to measure the coverage of their own code."""
+    code = "import hbsim, numba; print(*hbsim.get_density('claw').pdf_on_grid([[0.4], [0.5]])[0]); "
+    code += "assert numba.njit(own := lambda: 1) is own"
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path), "NUMBA_DISABLE_JIT": "1"}
+    height = float(subprocess.check_output([sys.executable, "-c", code], env=environment))
+    assert height == pytest.approx(hbsim.get_density("claw").pdf([[0.4, 0.5]])[0])
+    assert list(tmp_path.rglob("*.nbc"))
+
+
 @pytest.mark.parametrize(
     "trouble",
     [
