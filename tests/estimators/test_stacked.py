@@ -79,6 +79,14 @@ def test_the_compiled_em_is_the_literal_one(rng, dim, tie, diagonal, df):
     assert found_value == pytest.approx(value, rel=1e-8)
 
 
+def test_a_normal_component_keeps_its_bound_and_then_ends():
+    bell = Mixture(np.ones(1), np.zeros((1, 1)), np.ones((1, 1, 1)), 0)
+    for q, bound in ((np.linspace(0, 60, 999), 1e-9), (np.linspace(60, 580, 999), 2e-3)):
+        x = np.sqrt(q)
+        assert bell.pdf(x[:, None]) == pytest.approx(stats.norm.pdf(x), rel=bound, abs=0)
+    assert not bell.pdf(np.array([[24.5], [-1e200], [np.inf]])).any()
+
+
 def test_the_weights_maximise_the_likelihood(rng):
     x, masses = rng.standard_t(3, 400), rng.uniform(0.5, 1.5, 400)
     logs = np.array([stats.norm(0, sd).logpdf(x) for sd in (0.3, 1, 1, 1.1, 2, 5, 80)])

@@ -2,7 +2,7 @@
 
 Component k has the share π_k, the mean μ_k, and the scatter matrix Σ_k = L_k L_kᵀ. `df` is the
 degrees of freedom, and 0 stands for normal laws. Rows come in blocks of shape (d, length), so that
-every inner loop runs along a block and vectorises. Padding has weight zero.
+every inner loop runs along a block, one or two vectors at a time. Padding has weight zero.
 """
 
 from math import lgamma
@@ -10,23 +10,29 @@ from math import lgamma
 import numpy as np
 
 from hbsim.arrays import Floats
-from hbsim.jit import inlined, kernel
+from hbsim.jit import inlined, inner, kernel
+from hbsim.simd import LANES, Vector, greater, lesser, load, root, spread, store
 
 _LEAST_VARIANCE = 1e-24
 """Columns have a spread of about one, so only exact ties come down to this."""
+_LAST_HEIGHT = 6e-131
+"""Just above exp(−600 / 2)."""
 
 
-@inlined
-def _bell(q: float) -> float:
-    """exp(−q / 2) in a form that vectorises: a Taylor polynomial, squared ten times.
+@inner
+def _bells(q: Vector, r: Vector) -> tuple[Vector, Vector]:
+    """exp(−q / 2) and exp(−r / 2), as Taylor polynomials squared ten times.
 
-    Up to q = 60 the relative error is below 1e-9. From q = 600 on, the value is zero.
+    Up to q = 60 the relative error is below 1e-9. From q = 600 on, the value is zero: far later
+    than `power_of_half`'s, so that a stray row still pulls at its nearest component.
     """
-    y = (q if q < 600.0 else 600.0) * (-1 / 2048)
-    value = 1 + y * (1 + y * (1 / 2 + y * (1 / 6 + y * (1 / 24 + y * (1 / 120)))))
-    for _ in range(10):
-        value *= value
-    return value if q < 600.0 else 0.0
+    y, z = lesser(q, 600.0) * (-1 / 2048), lesser(r, 600.0) * (-1 / 2048)
+    u = 1 + y * (1 + y * (1 / 2 + y * (1 / 6 + y * (1 / 24 + y * (1 / 120)))))
+    v = 1 + z * (1 + z * (1 / 2 + z * (1 / 6 + z * (1 / 24 + z * (1 / 120)))))
+    for _ in range(5):
+        u, v = u * u, v * v
+        u, v = u * u, v * v
+    return greater(u - _LAST_HEIGHT, 0.0), greater(v - _LAST_HEIGHT, 0.0)
 
 
 @kernel
@@ -81,26 +87,31 @@ def component_heights(
 ) -> None:
     """Write π f(x) in `out`. For a Student law, leave 1 / (1 + q / df) in `work`."""
     dim, length = block.shape
-    for i in range(length):
-        out[i] = 0.0
-    for a in range(dim):
-        for b in range(a):
-            entry, centre = inverse[a, b], mean[b]
-            for i in range(length):
-                work[i] = (work[i] if b else 0.0) + entry * (block[b, i] - centre)
-        entry, centre = inverse[a, a], mean[a]
-        for i in range(length):
-            out[i] += ((work[i] if a else 0.0) + entry * (block[a, i] - centre)) ** 2
+    for i in range(0, length, 2 * LANES):
+        q = r = zero = spread(load(out, 0), 0)
+        for a in range(dim):
+            u = v = zero
+            for b in range(a + 1):
+                entry, centre = inverse[a, b], mean[b]
+                u += entry * (load(block, b * length + i) - centre)
+                v += entry * (load(block, b * length + i + LANES) - centre)
+            q += u * u
+            r += v * v
+        store(out, i, q)
+        store(out, i + LANES, r)
     if df == 0:
-        for i in range(length):
-            out[i] = peak * _bell(out[i])
+        for i in range(0, length, 2 * LANES):
+            u, v = _bells(load(out, i), load(out, i + LANES))
+            store(out, i, peak * u)
+            store(out, i + LANES, peak * v)
         return
-    for i in range(length):
-        work[i] = df / (df + out[i])
-        out[i] = peak * np.sqrt(work[i]) if (df + dim) % 2 else peak
-    for _ in range((df + dim) // 2):
-        for i in range(length):
-            out[i] *= work[i]
+    for i in range(0, length, LANES):
+        u = df / (df + load(out, i))
+        v = peak * root(u) if (df + dim) % 2 else spread(u, peak)
+        for _ in range((df + dim) // 2):
+            v *= u
+        store(work, i, u)
+        store(out, i, v)
 
 
 @kernel
@@ -112,6 +123,6 @@ def heights(blocks: Floats, shares: Floats, means: Floats, factors: Floats, df: 
     for j in range(len(blocks)):
         for k in range(len(shares)):
             component_heights(blocks[j], means[k], inverses[k], peaks[k], df, term, work)
-            for i in range(length):
-                totals[j, i] += term[i]
+            for i in range(0, length, LANES):
+                store(totals, j * length + i, load(totals, j * length + i) + load(term, i))
     return totals

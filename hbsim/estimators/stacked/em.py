@@ -10,6 +10,7 @@ from hbsim.estimators.stacked.components import (
     invert,
 )
 from hbsim.jit import kernel
+from hbsim.simd import LANES, load, spread, store, total
 
 OWN, PROPORTIONAL, SHARED = range(3)
 """What the components' matrices have in common: nothing, their shape, or everything."""
@@ -37,42 +38,41 @@ def expect(
     count, (dim, length) = len(shares), blocks.shape[1:]
     inverses, peaks = inverses_and_peaks(shares, factors, df)
     terms, pulls = np.empty((count, length)), np.empty((count, length))
-    scale, moved = np.empty(length), np.empty(length)
+    scale = np.empty(length)
     sizes, pulled = np.zeros(count), np.zeros(count)
     firsts, scatters = np.zeros((count, dim)), np.zeros((count, dim, dim))
+    zero, most = spread(load(scale, 0), 0), (df + dim) / max(df, 1)
     for j in range(len(blocks)):
         block = blocks[j]
         for k in range(count):
             component_heights(block, means[k], inverses[k], peaks[k], df, terms[k], pulls[k])
-            for i in range(length):
-                totals[j, i] += terms[k, i]
-        for i in range(length):
-            scale[i] = weights[j, i] / (totals[j, i] + LEAST_HEIGHT)
+        for i in range(0, length, LANES):
+            height = load(totals, j * length + i)
+            for k in range(count):
+                height += load(terms, k * length + i)
+            store(totals, j * length + i, height)
+            store(scale, i, load(weights, j * length + i) / (height + LEAST_HEIGHT))
         for k in range(count):
-            size = 0.0
-            for i in range(length):
-                terms[k, i] *= scale[i]
-                size += terms[k, i]
-            sizes[k] += size
-            if df:
-                size, most = 0.0, (df + dim) / df
-                for i in range(length):
-                    terms[k, i] *= pulls[k, i] * most
-                    size += terms[k, i]
-            pulled[k] += size
+            size = pull = zero
+            for i in range(0, length, LANES):
+                term = load(terms, k * length + i) * load(scale, i)
+                size += term
+                if df:
+                    term *= load(pulls, k * length + i) * most
+                pull += term
+                store(terms, k * length + i, term)
+            sizes[k] += total(size)
+            pulled[k] += total(pull)
             for a in range(dim):
-                first, second, centre = 0.0, 0.0, means[k, a]
-                for i in range(length):
-                    moved[i] = terms[k, i] * (block[a, i] - centre)
-                    first += moved[i]
-                    second += moved[i] * (block[a, i] - centre)
-                firsts[k, a] += first
-                scatters[k, a, a] += second
-                for b in range(a):
-                    second, centre = 0.0, means[k, b]
-                    for i in range(length):
-                        second += moved[i] * (block[b, i] - centre)
-                    scatters[k, a, b] += second
+                for b in range(a + 1):
+                    first = second = zero
+                    one, other = means[k, a], means[k, b]
+                    for i in range(0, length, LANES):
+                        moved = load(terms, k * length + i) * (load(block, a * length + i) - one)
+                        first += moved
+                        second += moved * (load(block, b * length + i) - other)
+                    scatters[k, a, b] += total(second)
+                firsts[k, a] += total(first)
     for k in range(count):
         for a in range(dim):
             step = firsts[k, a] / (pulled[k] + 1e-300)

@@ -9,6 +9,7 @@ import numpy as np
 from hbsim.arrays import Axes, Floats, grid_points, grid_shape
 from hbsim.estimators.maps import Map, forward
 from hbsim.estimators.stacked import components, em, starts
+from hbsim.simd import LANES
 
 _BLOCK_LENGTH = 256
 """A block and its work arrays then stay in the processor's first cache."""
@@ -44,10 +45,10 @@ class Form(NamedTuple):
 
 
 def in_blocks(points: Floats) -> Floats:
-    """Shape (blocks, d, length), padded with zeros to a length that suits vector instructions."""
+    """Shape (blocks, d, length), padded with zeros to a whole number of pairs of vectors."""
     n, dim = points.shape
     count = max(-(-n // _BLOCK_LENGTH), 1)
-    length = -(-n // (16 * count)) * 16
+    length = -(-n // (2 * LANES * count)) * 2 * LANES
     padded = np.zeros((count * length, dim))
     padded[:n] = points
     return np.ascontiguousarray(padded.reshape(count, length, dim).transpose(0, 2, 1))
