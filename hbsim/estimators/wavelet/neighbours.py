@@ -20,8 +20,9 @@ class Terms(NamedTuple):
     """Leaving out X_i changes a sum Σ w_m ψ(X_m) by D_i = Σ_e change[e] · ψ(X_source[e]).
 
     The first term is X_i's own, −w_i. The others are w'_m − w_m, for the points X_m that have X_i
-    among their k nearest neighbours. A *group* of consecutive points has one lane each in the
-    vectors from start[group] to start[group + 1], where a change of zero fills the gaps.
+    among their k nearest neighbours. A *group* of points has one lane each in the vectors from
+    start[group] to start[group + 1], where a change of zero fills the gaps. To keep those few, a
+    tile's points are grouped by their number of terms.
     """
 
     start: Ints
@@ -45,14 +46,16 @@ def _lay_out(weights: Floats, left_out: Ints, source: Ints, change: Floats) -> T
     """From the other terms, in the order of `left_out`."""
     n, padded = len(weights), -(-len(weights) // (GROUPS * LANES)) * GROUPS * LANES
     counts = np.bincount(left_out, minlength=padded)
-    start = np.zeros(padded // LANES + 1, np.int64)
-    np.cumsum(1 + counts.reshape(-1, LANES).max(axis=1), out=start[1:])
-    own = (LANES * start[:-1, None] + np.arange(LANES)).ravel()[:n]
+    by_count = np.argsort(counts.reshape(-1, GROUPS * LANES), kind="stable")
+    point_in = (by_count + np.arange(0, padded, GROUPS * LANES)[:, None]).reshape(-1, LANES)
+    start, own = np.zeros(len(point_in) + 1, np.int64), np.empty(padded, np.int64)
+    np.cumsum(1 + counts[point_in].max(axis=1), out=start[1:])
+    own[point_in] = LANES * start[:-1, None] + np.arange(LANES)
     layers = np.arange(1, len(left_out) + 1) - (np.cumsum(counts) - counts)[left_out]
-    others, firsts = own[left_out] + LANES * layers, np.minimum(np.arange(0, padded, LANES), n - 1)
+    others, firsts = own[left_out] + LANES * layers, np.minimum(point_in[:, 0], n - 1)
     sources, changes = firsts.repeat(LANES * np.diff(start)), np.zeros(LANES * start[-1])
-    sources[own], sources[others] = np.arange(n), source
-    changes[own], changes[others] = -weights, change
+    sources[own[:n]], sources[others] = np.arange(n), source
+    changes[own[:n]], changes[others] = -weights, change
     return Terms(start, sources, changes, int(np.diff(start[::GROUPS]).max()))
 
 
