@@ -23,6 +23,7 @@ _LAST_HEIGHT = 6e-131
 def _bells(q: Vector, r: Vector) -> tuple[Vector, Vector]:
     """exp(−q / 2) and exp(−r / 2), as Taylor polynomials squared ten times.
 
+    Each squaring waits for the last, so a second vector keeps the processor busy meanwhile.
     Up to q = 60 the relative error is below 1e-9. From q = 600 on, the value is zero: far later
     than `power_of_half`'s, so that a stray row still pulls at its nearest component.
     """
