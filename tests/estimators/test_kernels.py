@@ -10,6 +10,7 @@ from scipy.special import logsumexp
 import hbsim
 from hbsim.arrays import grid_points
 from hbsim.estimators.averaged import raster
+from hbsim.estimators.averaged.shrinkage import _shrink
 from hbsim.estimators.averaged.tails import Warp, find_edges
 from hbsim.estimators.kernel import cells
 from hbsim.estimators.kernel.fixed import statsmodels_bandwidths
@@ -157,3 +158,11 @@ def test_the_log_density_is_right_however_far_away(count):
     points = np.geomspace(1, 1e60, 3000)[:, None]
     expected = logsumexp(log_terms(points, X, factors[:, None] * h), axis=1) - np.log(count)
     assert KernelMixture(place_kernels(X, factors), h).log_pdf(points) == pytest.approx(expected)
+
+
+def test_a_coefficient_shrinks_by_its_pilots_gain():
+    sums, pilot = np.random.default_rng(0).normal(size=(2, 101))
+    pilot[0] = 0
+    expected = (sums + pilot) * (1 - 0.3 / (pilot**2 + 0.3))
+    _shrink(sums, pilot, 0.3)
+    assert sums == pytest.approx(expected, rel=1e-12, abs=1e-14)
