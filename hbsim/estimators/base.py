@@ -49,11 +49,6 @@ class DensityEstimator(FittedDensity):
     bounds: Bounds = None
     scale: Scale = None
 
-    @property
-    def version_on_data(self) -> int | None:
-        """Raised whenever results change on real data alone, as when ties are treated anew."""
-        return 2 if self.ties == "spread" else None
-
     def fit(self, X: ArrayLike, y: object = None, sample_weight: ArrayLike | None = None) -> Self:
         """Estimate the density of the rows of X.
 

@@ -5,19 +5,24 @@ from typing import Any
 import numpy as np
 
 from hbsim.densities.base import Density
+from hbsim.estimators.wavelet.estimator import WaveletDensity
 from hbsim.metrics.definitions import METRICS
 from hbsim.metrics.measurement import Measurement
 
 
-def probe(estimator: Any, truth: Density, convention: str, known: dict[Any, Any]) -> dict[str, Any]:
+def probe(
+    estimator: Any, truth: Density | None, convention: str, known: dict[Any, Any]
+) -> dict[str, Any]:
     """Further columns of a fit's row. `known` lasts for one sample."""
-    if not hasattr(estimator, "idle_factors") or not hasattr(estimator, "candidates"):
+    if not isinstance(estimator, WaveletDensity):
+        return {}
+    if truth is None:  # It is too long to store with every row of a simulation.
+        return {"threshold_curve": estimator.threshold_curve_.tolist()}
+    if estimator.rule != "none":
         return {}
     key = estimator.wavelet_, estimator.neighbours, estimator.ties, estimator.max_level
-    if not estimator.idle_factors():
-        return {}
     if not known.get(key):
-        known[key] = [_errors(linear, truth, convention) for linear in estimator.candidates()]
+        known[key] = [_errors(linear, truth, convention) for linear in estimator.linear_fits()]
     if not known[key] or estimator.rescale:
         return {}
     normalised, unnormalised = np.array(known[key]).T

@@ -13,6 +13,7 @@ import pandas as pd
 from hbsim import __version__
 from hbsim.choices import FACTORS, SEARCH_TOLERANCE
 from hbsim.errors import InputError
+from hbsim.study.compatibility import searches_bandwidths
 from hbsim.study.design.config import Config, defaults
 from hbsim.study.design.plan import Design, Given, build_design
 from hbsim.study.design.tasks import Task, limit_in
@@ -55,7 +56,9 @@ def recompute(
             config = _config(run, project) if len(own) else {}
             for design, part in _designs(config, own, metrics, given, reasons):
                 methods = (pair for group in design.groups for pair in group.methods.items())
-                searching = {cell for cell, method in methods if method.approximate_above}
+                searching = {
+                    cell for cell, method in methods if searches_bandwidths(method.prototype)
+                }
                 for row, again in _recomputed(design, part):
                     is_rough = row["run"] in of_other_releases and again["cell"] in searching
                     allowed = max(tolerance, SEARCH_TOLERANCE * is_rough)

@@ -209,11 +209,6 @@ def test_bad_questions_are_refused():
             ask()
 
 
-def test_stored_rows_on_tied_data_are_not_reused(estimator):
-    assert (estimator.version, estimator.version_on_data) == (1, 2)
-    assert estimator.set_params(ties="keep").version_on_data is None
-
-
 def test_a_long_tail_of_counts_keeps_its_mean(estimator, rng):
     visits = np.floor(rng.pareto(1.6, 3000) * 0.8).clip(max=150)
     fit = estimator.fit(visits)

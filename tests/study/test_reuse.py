@@ -12,6 +12,8 @@ from scipy import stats
 from sklearn.model_selection import GridSearchCV
 
 import hbsim
+from hbsim.choices import ESTIMATORS
+from hbsim.study.compatibility import key_additions
 from hbsim.study.seeds import sample_digest
 from hbsim.user_code.fingerprints import describe
 
@@ -178,3 +180,10 @@ def test_kernel_rows_of_format_1_are_not_reused_where_rows_are_now_merged(projec
     )
     small, exact, merged = rows.sort_values("n").method_key
     assert small == exact != merged
+
+
+@pytest.mark.parametrize("name", ESTIMATORS.values())
+def test_rows_of_format_1_on_tied_data_are_not_reused(name):
+    estimator = getattr(hbsim, name)()
+    assert key_additions(estimator, 100, on_data=True) == [2]
+    assert key_additions(estimator.set_params(ties="keep"), 100, on_data=True) == []

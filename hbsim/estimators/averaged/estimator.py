@@ -10,7 +10,6 @@ from hbsim.errors import InputError
 from hbsim.estimators.averaged.shrinkage import Recipe, fit_averaged
 from hbsim.estimators.base import DensityEstimator
 from hbsim.estimators.kernel.adaptive import fit_abramson
-from hbsim.estimators.kernel.cells import EXACT_ROWS
 from hbsim.estimators.maps import backward
 from hbsim.estimators.models import Model
 from hbsim.estimators.preparation.domain import Bounds, Scale
@@ -48,7 +47,6 @@ class AveragedWaveletDensity(DensityEstimator):
     [0.0, 1.0]
     """
 
-    approximate_above = EXACT_ROWS
     _recipe = Recipe()
 
     def __init__(self, *, ties: str = "spread", bounds: Bounds = None, scale: Scale = None) -> None:

@@ -8,7 +8,6 @@ from hbsim.arrays import Floats
 from hbsim.choices import MAX_KERNEL_ROWS
 from hbsim.errors import InputError, check_choice
 from hbsim.estimators.base import DensityEstimator
-from hbsim.estimators.kernel.cells import EXACT_ROWS
 from hbsim.estimators.kernel.mixture import KernelMixture, cross_validate_thoroughly
 from hbsim.estimators.kernel.tree import place_kernels, spatial_order
 from hbsim.estimators.models import Model
@@ -20,7 +19,6 @@ class KernelEstimator(DensityEstimator):
     """What the two kernel estimators share."""
 
     max_rows = MAX_KERNEL_ROWS
-    approximate_above = EXACT_ROWS
     outliers: str
 
     def _check_settings(self) -> None:

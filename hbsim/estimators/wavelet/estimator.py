@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from functools import cache, partial
-from typing import Any, ClassVar, Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -85,9 +85,6 @@ class WaveletDensity(DensityEstimator):
     (3, 162, 0.9138)
     """
 
-    factors: ClassVar[tuple[str, ...]] = ("wavelet", "criterion", "delta_j", "rule")
-    """The settings that a study takes from keys of the same names."""
-
     wavelet_: str
     level_: int
     level_curve_: Floats
@@ -95,7 +92,7 @@ class WaveletDensity(DensityEstimator):
     bhattacharyya_: float
     n_coefficients_: int
     _root: Expansion
-    _candidates: list[Callable[[], WaveletFit]]
+    _linear_fits: list[Callable[[], WaveletFit]]
 
     def __init__(
         self,
@@ -188,10 +185,6 @@ class WaveletDensity(DensityEstimator):
             self.__dict__.pop(name, None)
             self.__dict__.update({name: vars(other)[name]} if name in vars(other) else {})
 
-    def idle_factors(self) -> tuple[str, ...]:
-        """The factors that have no effect, and so must not multiply a study's cells."""
-        return ("delta_j",) if self.rule == "none" else ()
-
     def diagnostics(self) -> dict[str, Any]:
         """What a study stores with the row."""
         return {
@@ -201,13 +194,9 @@ class WaveletDensity(DensityEstimator):
             "level_curve": self.level_curve_,
         }
 
-    def details(self) -> dict[str, Any]:
-        """What is too long to store with every row, and is stored for a whole data set."""
-        return {"threshold_curve": self.threshold_curve_}
-
-    def candidates(self) -> list[WaveletFit]:
+    def linear_fits(self) -> list[WaveletFit]:
         """The linear estimate of each level, where all were tried on the data as they are."""
-        return [make() for make in self._candidates if self._is_plain]
+        return [make() for make in self._linear_fits if self._is_plain]
 
     def same_estimate(self) -> object:
         """Equal for two fits of one `fit_many` that are the very same density."""
@@ -239,7 +228,7 @@ def _fit_together(estimators: Sequence[WaveletDensity], data: Prepared) -> list[
             each.n_coefficients_ = fit.coefficients
             tried_all = each.rule == "none" and each.max_level is not None
             levels = len(fit.level_curve) if tried_all and not each.rescale else 0
-            each._candidates = [
+            each._linear_fits = [
                 partial(fitter.linear_fit, level, fit.level_curve) for level in range(levels)
             ]
     return [fits[id(each)] for each in estimators]

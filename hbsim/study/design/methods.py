@@ -11,10 +11,13 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
+import hbsim
 from hbsim.choices import FACTORS, MAX_DIMENSION, MAX_ROWS
 from hbsim.errors import InputError
 from hbsim.estimators.adapters.function import FunctionEstimator
 from hbsim.estimators.adapters.r.estimator import REstimator
+from hbsim.estimators.base import DensityEstimator
+from hbsim.study.compatibility import key_additions
 from hbsim.user_code.fingerprints import describe, digest, named_files
 from hbsim.user_code.loading import load_target, output_to_stderr, pack, unpack
 
@@ -50,17 +53,15 @@ class Method:
     family: str = field(compare=False)
     """A fingerprint of the code: hbsim's version of the method, or the user's source."""
     files: list[str] = field(compare=False)
-    version_on_data: int | None = field(compare=False)
-    approximate_above: int | None = field(compare=False)
-    """On more rows than this its numbers are not those that format 1 stored."""
+    prototype: Any = field(compare=False)
+    """An unfitted estimator, if it is one of hbsim's."""
     payload: bytes = field(compare=False)
     max_rows: int = field(compare=False)
     max_dimension: int = field(compare=False)
     software: list[str] = field(compare=False)
 
     def key(self, n: int, on_data: bool) -> str:
-        extras = [*self.files, *filter(None, [self.version_on_data] * on_data)]
-        extras += ["approximate"] * (n > (self.approximate_above or n))
+        extras = [*self.files, *key_additions(self.prototype, n, on_data)]
         return digest(self.family, extras) if extras else self.family
 
     def build(self, seed: int) -> Any:
@@ -87,8 +88,8 @@ class MethodFamily:
                 self._adopt(entry) if self.in_memory else self._load(entry)
         except InputError as error:
             raise InputError(f"methods.{name}: {error}") from None
-        declared = getattr(self.make, "factors", ())
-        self.factors = [f for f in FACTORS if isinstance(declared, tuple) and f in declared]
+        is_wavelet = inspect.isclass(self.make) and issubclass(self.make, hbsim.WaveletDensity)
+        self.factors = FACTORS if is_wavelet else ()
 
     def variants(self, settings: Mapping[str, list[Any]]) -> Iterator[Method]:
         """A factor that the entry sets itself keeps the entry's value."""
@@ -139,7 +140,7 @@ class MethodFamily:
                 )
         files = list(named_files(shown, self.project).values())
         factors = {name: shown.pop(name) for name in self.factors}
-        idle = _hook(estimator, "idle_factors") or ()
+        idle = ("delta_j",) if factors.get("rule") == "none" else ()
         parts = [self.sources, version if isinstance(version, int | str) else None]
         if self.convention == "exact" and not _is_shipped(type(estimator)):
             parts.append(2)  # Format 1 could miss their spikes and excess mass.
@@ -149,10 +150,12 @@ class MethodFamily:
             params=json.dumps(shown, sort_keys=True, ensure_ascii=False) if shown else "",
             family=digest(*parts),
             files=files,
-            version_on_data=getattr(estimator, "version_on_data", None),
-            approximate_above=getattr(estimator, "approximate_above", None),
+            prototype=estimator
+            if type(estimator).__module__.startswith("hbsim.")
+            and isinstance(estimator, DensityEstimator)
+            else None,
             payload=pack(blueprint, self.in_memory),
-            max_rows=estimator.max_rows if hasattr(estimator, "version_on_data") else MAX_ROWS,
+            max_rows=estimator.max_rows if isinstance(estimator, DensityEstimator) else MAX_ROWS,
             max_dimension=limit,
             software=estimator.software() if isinstance(estimator, REstimator) else [],
         )

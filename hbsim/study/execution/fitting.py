@@ -135,10 +135,9 @@ class Fitting:
             for k, name in _ATTRIBUTES.items()
             if isinstance(v := getattr(estimator, name, None), Real)
         }
-        for hook in ("diagnostics", "details")[: 1 + (self.group.source.kind == "whole")]:
-            with suppress(TypeError):  # A method of that name may be meant for something else.
-                told = getattr(estimator, hook)() if hasattr(estimator, hook) else {}
-                found |= told if isinstance(told, Mapping) else {}
+        with suppress(TypeError):  # A method of that name may be meant for something else.
+            told = estimator.diagnostics() if hasattr(estimator, "diagnostics") else {}
+            found |= told if isinstance(told, Mapping) else {}
         row, metrics = {}, {column.partition("@")[0] for column in (*METRICS, *self.job.metrics)}
         for key, value in found.items():
             name, value = str(key).replace("@", "_"), _storable(value)
@@ -147,18 +146,18 @@ class Fitting:
         return row
 
     def _values(self, cell: int, estimator: Any) -> Row:
+        probed: Row = {}
+        for probe in hooks("probe") if self.group.source.kind != "dataset" else ():
+            probed |= probe(estimator, self.truth, self.job.convention, self._for_probes)
         if self.group.source.kind == "whole":
-            return _surface(estimator, self.sample)
+            return _surface(estimator, self.sample) | probed
         columns = self.task.wanted[cell]
         # Two settings often give the very same estimate.
         is_able = "same_estimate" in vars(type(estimator))
         key = estimator.same_estimate() if is_able else cell, columns
         if key not in self._measured:
             self._measured[key] = self._measure(cell, estimator, columns)
-        row = dict(self._measured[key])
-        if self.truth is not None:
-            for probe in hooks("probe"):
-                row |= probe(estimator, self.truth, self.job.convention, self._for_probes)
+        row = self._measured[key] | probed
         if cell in self.job.windows and self.task.replicate < portraits.REPLICATES:
             self.clock.begin("measure", [cell])
             with suppress(Exception):  # A picture is not worth a row.
