@@ -10,9 +10,9 @@ from omegaconf import OmegaConf
 
 import hbsim
 from benchmarks.measuring import CHECKOUT, RELEASE, Check, Usage, run_hbsim
-from hbsim.choices import FACTORS
-from hbsim.study.execution import portraits
-from hbsim.study.storage.store import Store
+from hbsim.study.execution import plot_values
+from hbsim.study.storage.files import Store
+from hbsim.study.storage.schema import METHOD_COLUMNS
 
 
 def _in_both(title: str, experiment: str, target: float, *keys: str) -> Iterator[Check]:
@@ -25,7 +25,7 @@ def _in_both(title: str, experiment: str, target: float, *keys: str) -> Iterator
             results = f"results={folder}/{len(usages)}"
             usages.append(run_hbsim(*study, *keys, results, version=version))
         old, new = (hbsim.load_results(Path(folder, name)) for name in "01")
-    both = old.merge(new, on=["density", "n", "replicate", "method", *FACTORS], how="outer")
+    both = old.merge(new, on=["density", "n", "replicate", *METHOD_COLUMNS], how="outer")
     counts = [both[[f"level{side}", f"coefficients{side}"]].fillna(-1) for side in ("_x", "_y")]
     yield Check(f"{title}: seconds", usages[1].seconds)
     yield Check("time over the release's", usages[1].seconds / usages[0].seconds, at_most=target)
@@ -71,7 +71,7 @@ def large_store() -> Iterator[Check]:
             for first in range(1, 1_000_000 // (len(rows) // 2) + 1, 2):
                 new = {"replicate": np.repeat([first, first + 1], len(rows) // 2)}
                 new |= {"h2": rng.random(len(rows))} if kind == "rows" else {}
-                if first >= portraits.REPLICATES and "portrait" in rows.column_names:
+                if first >= plot_values.REPLICATES and "portrait" in rows.column_names:
                     rows = rows.drop_columns("portrait")  # As in a real run.
                 for name, values in new.items():
                     rows = rows.set_column(rows.schema.get_field_index(name), name, [values])

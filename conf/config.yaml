@@ -19,15 +19,21 @@ criterion: normalised  # Or unnormalised.
 rule: jackknife      # Or universal, level_dependent, level_increasing or none.
 delta_j: 2           # How many levels of details are thresholded.
 
-metric: null         # h2, ise, l1, kl, log_loss or your own. null: the first three, or log_loss on data.
+metric: null         # A name from `hbsim list`. null: h2, ise and l1, or log_loss on data.
 baseline: kde        # The method that ratios are taken to.
 replicates: 10
+precision: null      # Such as 0.05: go on in each cell until its means are that precise.
+max_replicates: 1000 # Where that stops anyway.
 seed: 1
 hellinger: exact     # Or grid, the paper's convention.
 
 densities: {}        # Settings of densities, as in densities.NAME.PARAMETER=[1,2]. A list is swept.
 per_density: {}      # A density's or a suite's own keys, such as {claw: {n: 100, wavelet: db4}}.
 exclude: []          # Combinations to leave out, such as [{wavelet: db3, delta_j: 1}].
+
+curves: false        # Store each estimate's values at fixed nodes, for its bias and variance.
+at: []               # Points at which to store them, such as [0,0.5].
+published: null      # A table of published results, to set beside the study's.
 
 timeout: null        # Seconds after which a fit becomes a failed row.
 warm_up: false       # Time each fit alone, after a first one that is not timed.
@@ -41,6 +47,7 @@ scheduler: null      # The address of a Dask scheduler. null: a local cluster.
 dry_run: false       # Print what would be computed.
 fail_fast: false     # Stop at the first failed fit.
 retry_failed: false  # Try stored failures again.
+recheck: true        # Try a fit of each part of your own, before trusting workers and stored rows.
 
 # methods.NAME.PARAMETER sets a method's argument, and a list is swept. Files in methods/ add names.
 methods:
@@ -55,6 +62,10 @@ methods:
   sklearn_kde: {_target_: hbsim.estimators.adapters.libraries.ScikitLearnKDE}
   gaussian_mixture: {_target_: hbsim.estimators.adapters.libraries.GaussianMixtureByBIC}
   histogram: {_target_: hbsim.estimators.adapters.libraries.Histogram}
+  classical_wavelet: {_target_: hbsim.ClassicalWaveletDensity}
+  isj: {_target_: hbsim.estimators.adapters.libraries.ImprovedSheatherJones}
+  vine: {_target_: hbsim.estimators.adapters.libraries.Vine}
+  r_density: {_target_: hbsim.estimators.adapters.r.estimator.density}
   r_ks: {_target_: hbsim.estimators.adapters.r.estimator.ks}
   r_mclust: {_target_: hbsim.estimators.adapters.r.estimator.mclust}
   r_logspline: {_target_: hbsim.estimators.adapters.r.estimator.logspline}

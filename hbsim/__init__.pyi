@@ -1,5 +1,6 @@
 from .analysis.comparison import compare as compare
 from .analysis.comparison import convergence_slopes as convergence_slopes
+from .analysis.oracles import oracle as oracle
 from .analysis.ranking import best_methods as best_methods
 from .analysis.ranking import rank as rank
 from .analysis.summary import replicates_needed as replicates_needed
@@ -10,14 +11,17 @@ from .densities.datasets import load_old_faithful as load_old_faithful
 from .densities.registry import get_density as get_density
 from .errors import DataWarning as DataWarning
 from .errors import InputError as InputError
+from .errors import StudyError as StudyError
 from .estimators.adapters.function import FunctionEstimator as FunctionEstimator
 from .estimators.adapters.r.estimator import REstimator as REstimator
 from .estimators.averaged.estimator import AveragedWaveletDensity as AveragedWaveletDensity
+from .estimators.classical import ClassicalWaveletDensity as ClassicalWaveletDensity
 from .estimators.kernel.adaptive import AdaptiveKDE as AdaptiveKDE
 from .estimators.kernel.fixed import CrossValidatedKDE as CrossValidatedKDE
 from .estimators.stacked.estimator import StackedDensity as StackedDensity
 from .estimators.wavelet.estimator import WaveletDensity as WaveletDensity
 from .metrics.definitions import squared_hellinger as squared_hellinger
-from .study.storage.results import load_results as load_results
+from .report.results import open_study as open_study
+from .study.storage.reading import load_results as load_results
 
 __version__: str

@@ -13,7 +13,7 @@ from hbsim.errors import InputError
 from hbsim.study.design.config import check_key, compose, quoted, to_hydra
 from hbsim.study.design.plan import Given, build_design
 from hbsim.study.runner import plan, run_design
-from hbsim.study.storage.results import Folder, read_store
+from hbsim.study.storage.reading import Folder, read_store
 from hbsim.study.verification import recompute
 
 Parts = Mapping[str, Any] | None
@@ -43,7 +43,8 @@ def run(
     datasets : mapping, optional
         Real data by name: DataFrames, arrays or paths.
     metrics : mapping, optional
-        Your own by name: functions of `(truth, estimate, sample)`.
+        Your own by name: functions of `(truth, estimate, sample)`, or dicts such as
+        `{"of": "ise", "region": [[0, 1]]}`.
     **keys
         The keys of `hbsim run`, such as `n=[250, 500]`. Without an experiment, `method`,
         `density`, `dataset` and `metric` default to the names above.
@@ -81,14 +82,15 @@ def run(
     values = _plain(keys)
     arguments = [f"project={values['project']}"] if "project" in values else []
     arguments += [] if experiment is None else [f"experiment={quoted(experiment)}"]
-    design = build_design(compose(to_hydra(arguments), values), given)
+    design = build_design(compose(to_hydra(arguments), values, given.names), given)
     if design.options.dry_run:
         return plan(design)
-    shown = [repr(experiment)] * (experiment is not None) + [
-        f"{k}={v!r}" for k, v in values.items()
-    ]
-    run_design(design, f"hbsim.run({', '.join(shown)})")
-    stored = read_store(design.options.results, design.replicates_by_cell)
+    shown = [] if experiment is None else [repr(experiment)]
+    shown += [f"{key}={value!r}" for key, value in values.items()]
+    design, record = run_design(design, f"hbsim.run({', '.join(shown)})")
+    stored = read_store(
+        design.options.results, design.replicates_by_cell, metrics=record["metrics"]
+    )
     warn_of_numerical_error(summarise_stored(stored))
     return stored.flat()
 
@@ -143,13 +145,13 @@ def _given(estimators: Parts, densities: Parts, datasets: Parts, metrics: Parts)
         "datasets": datasets,
         "metrics": metrics,
     }
-    for key, own in parts.items():
-        if own is not None and not (
-            isinstance(own, Mapping) and all(isinstance(k, str) for k in own)
+    for key, named in parts.items():
+        if named is not None and not (
+            isinstance(named, Mapping) and all(isinstance(k, str) for k in named)
         ):
             raise InputError(f"{key}: it accepts a dict with names as its keys.")
     parts["densities"] = {k: v for k, v in (densities or {}).items() if not isinstance(v, Mapping)}
-    return Given(**{key: own or {} for key, own in parts.items()})
+    return Given(**{key: named or {} for key, named in parts.items()})
 
 
 def _plain(value: Any) -> Any:

@@ -47,3 +47,15 @@ def apply_along_axes(tensor: Floats, matrices: Sequence[Floats]) -> Floats:
         rest = tensor.shape[1:]
         tensor = (tensor.reshape(len(tensor), -1).T @ matrix).reshape(*rest, matrix.shape[1])
     return tensor
+
+
+def with_wide_tails(logs: Floats, points: Floats, sample: Floats) -> Floats:
+    """A log density at some points, after mixing in a wide Cauchy law at the weight of one row.
+
+    One stray point then costs a finite amount, and no other loses more than 1 / n.
+    """
+    low, centre, high = np.quantile(sample, [0.1, 0.5, 0.9], axis=0)
+    width = np.where(high > low, high - low, np.ptp(sample, axis=0)) / 2
+    wide = -(np.log1p(((points - centre) / width) ** 2) + np.log(np.pi * width)).sum(axis=1)
+    share = 1 / (len(sample) + 1)
+    return np.logaddexp(logs + np.log1p(-share), wide + np.log(share))

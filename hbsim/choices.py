@@ -4,13 +4,19 @@ import re
 
 CRITERIA = ("normalised", "unnormalised")
 RULES = ("universal", "level_dependent", "level_increasing", "jackknife", "none")
+BACKENDS = ("loky", "dask")
 CONVENTIONS = ("exact", "grid")
-FACTORS = ("wavelet", "criterion", "delta_j", "rule")
-"""The settings that have keys and columns of their own. A method lists those that it takes."""
-METRIC_NAMES = ("h2", "ise", "l1", "kl", "log_loss")
+METRIC_NAMES = ("h2", "ise", "l1", "kl", "log_loss", "sup", "ks", "wasserstein", "modes")
 USUAL_METRICS = METRIC_NAMES[:3]
-WHOLE_DATA = ("old_faithful",)
-"""Data that `density=` takes too, and that are then fitted whole."""
+BETTER = ("lower", "higher", "zero")
+FAILURES = {
+    "worst": "a failed fit loses to every successful one",
+    "common": "only the samples that all methods fitted count",
+    "omit": "each method is judged on its own successes",
+}
+FORMATS = ("table", "csv", "json", "markdown")
+TRUE_SUPPORT, TRUE_PDF = "truth.support", "truth.pdf"
+"""As a setting of a method, each stands for that part of the cell's truth."""
 HELD_OUT = 0.2
 """The share of a data set's rows that each replicate scores on."""
 SPLIT = "split-"

@@ -1,9 +1,12 @@
 """The errors and warnings that users see, and the checks that word them alike."""
 
 import difflib
+import re
 from collections.abc import Iterable
 from numbers import Integral, Real
 from typing import Any
+
+DECLARE_IT = "If the method is meant to give such estimates, declare bona_fide = False."
 
 
 class InputError(ValueError):
@@ -65,3 +68,8 @@ def missing_extra(feature: str, extra: str) -> InputError:
     return InputError(
         f"{feature} needs the '{extra}' extra. In a clone of hbsim, run: pip install \".[{extra}]\""
     )
+
+
+def printable(text: str) -> str:
+    """A terminal would obey control characters, so they are spelt out."""
+    return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", lambda found: repr(found[0])[1:-1], text)

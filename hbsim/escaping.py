@@ -25,6 +25,8 @@ _LATEX = {character: f"\\{character}" for character in "&%$#_{}"} | {
     "∞": r"$\infty$",
     "≥": r"$\geq$",
     "†": r"$\dagger$",
+    "‡": r"$\ddagger$",
+    "…": r"\dots{}",
     "Δ": r"$\Delta$",
     "±": r"$\pm$",
     "–": "--",

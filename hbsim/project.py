@@ -1,22 +1,13 @@
 """Where definitions live: in the folders that ship with hbsim, and in a user's project."""
 
+import glob
 import re
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
-from typing import Any
-
-import yaml
 
 from hbsim.errors import InputError
-
-
-class _Loader(getattr(yaml, "CSafeLoader", yaml.SafeLoader)):  # type: ignore[misc]
-    """PyYAML alone would read 1e-1 as text."""
-
-
-_Loader.add_implicit_resolver(
-    "tag:yaml.org,2002:float", re.compile(r"^[-+]?(\d+\.?\d*|\.\d+)[eE][-+]?\d+$"), "-+0123456789."
-)
+from hbsim.yaml_files import is_yaml, read_yaml
 
 
 def shipped_root() -> Path:
@@ -37,58 +28,59 @@ def files_in(folder: Path, pattern: str = "*") -> list[Path]:
     return [p for p in found if not re.match(r"[.#]|~\$|.*~$", p.name) and p.is_file()]
 
 
+def users_definitions(group: str, project: Path) -> dict[str, Path]:
+    """The project's YAML files of `group` by name. Of a.yaml and a.yml, the first counts."""
+    found = {}
+    files = [path for path in files_in(project / group) if is_yaml(path)]
+    for path in sorted(files, key=lambda path: path.suffix == ".yaml"):
+        shipped = shipped_root() / group / f"{path.stem}.yaml"
+        if not (shipped.exists() and path.read_bytes() == shipped.read_bytes()):
+            found[path.stem] = path
+    return found
+
+
 def definition_files(group: str, project: Path) -> dict[str, Path]:
     """The YAML files of `group` by name: the shipped ones, and the project's, which come first."""
-    found = {path.stem: path for path in files_in(shipped_root() / group, "*.yaml")}
-    for path in files_in(project / group, "*.y*ml"):
-        if path.suffix != ".yaml":
-            raise InputError(f"{path}: rename it to {path.stem}.yaml, the ending that hbsim reads.")
-        if path.stem in found and path.read_bytes() == found[path.stem].read_bytes():
-            continue
-        if path.stem in reserved_names(group):
-            raise InputError(
-                f"{path} has the name of a file that ships with hbsim, so one would hide the other."
-                " Give yours another name."
-            )
-        found[path.stem] = path
-    return found
+    users = users_definitions(group, project)
+    if taken := {*users} & {*reserved_names(group)}:
+        raise InputError(
+            f"{users[min(taken)]} has the name of a file that ships with hbsim, so one would hide "
+            "the other. Give yours another name."
+        )
+    return {path.stem: path for path in files_in(shipped_root() / group, "*.yaml")} | users
 
 
 def dataset_files(project: Path) -> dict[str, Path]:
     """Data files by name. A YAML file that says how to read one comes before the file itself."""
-    own = [p for p in files_in(project / "datasets") if p.suffix not in (".md", ".py", ".R")]
-    found = {path.stem: path for path in files_in(Path(__file__).parent / "densities", "*.csv")}
-    found |= {path.stem: path for path in files_in(shipped_root() / "datasets", "*.yaml")}
-    for path in sorted(own, key=lambda path: path.suffix == ".yaml"):
+    described = users_definitions("datasets", project)
+    found: dict[str, Path] = {}
+    for path in files_in(project / "datasets"):
         name = Path(path.name.removesuffix(".gz")).stem
-        if (
-            path.suffix != ".yaml"
-            and found.get(name) in own
-            and not path.with_name(f"{name}.yaml").exists()
-        ):
+        is_described = any(is_yaml(other) for other in path.parent.glob(f"{glob.escape(name)}.*"))
+        if is_described or path.suffix in (".md", ".py", ".R"):
+            continue
+        if name in found:
             raise InputError(f"{path} and {found[name]} would both be the data set {name}.")
         found[name] = path
-    return found
+    return definition_files("datasets", shipped_root()) | found | described
 
 
 def suites(project: Path) -> dict[str, list[str]]:
     """The members of each suite: a file in densities/ with the key `suite`."""
     found = {}
     for name, path in definition_files("densities", project).items():
-        if re.search(rb"(?m)^(\xef\xbb\xbf)?suite\s*:", path.read_bytes()):
-            members = read_yaml(path)["suite"]
-            if not isinstance(members, list) or not members:
-                raise InputError(f"{path}: 'suite' accepts a list of densities' names.")
-            found[name] = list(map(str, members))
+        if b"suite" in path.read_bytes().replace(b"\0", b""):
+            with suppress(InputError):  # Whatever is wrong with a file is said when it is used.
+                members = read_yaml(path).get("suite")
+                if isinstance(members, str):
+                    members = members.replace(",", " ").split()
+                if isinstance(members, list) and members:
+                    found[name] = list(map(str, members))
     return found
 
 
-def read_yaml(path: Path) -> dict[str, Any]:
-    """The mapping in a YAML file."""
-    try:
-        content = yaml.load(path.read_bytes(), _Loader)
-    except (OSError, yaml.YAMLError) as error:
-        raise InputError(f"{path} cannot be read as YAML: {' '.join(str(error).split())}") from None
-    if not isinstance(content, dict):
-        raise InputError(f"{path} must hold 'key: value' lines.")
-    return content
+def published_file(name: str, project: Path) -> Path | None:
+    """A table of published results: in the project, beside its experiments, or one that ships."""
+    folders = project, project / "experiments", shipped_root() / "experiments"
+    paths = (folder / Path(name).expanduser() for folder in folders)
+    return next((path for path in paths if path.is_file()), None)

@@ -6,18 +6,14 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from hbsim.analysis.contests import contests_of
-from hbsim.analysis.intervals import Interval, check_level, mean_interval, median_ratio_interval
+from hbsim.analysis.intervals import check_level
 from hbsim.analysis.labels import Selector, method_labels, select
+from hbsim.analysis.pairing import paired_fits
 from hbsim.analysis.scales import scale_of
-from hbsim.analysis.summary import summarise
+from hbsim.analysis.summary import as_stored, current
 from hbsim.errors import InputError
 
 _WHERE = ["density", "n", "seed", "hellinger"]
-
-
-def current(rows: pd.DataFrame) -> pd.DataFrame:
-    return rows[rows["current"]] if "current" in getattr(rows, "columns", ()) else rows
 
 
 def with_definitions(table: pd.DataFrame) -> pd.DataFrame:
@@ -36,24 +32,34 @@ def compare(
     second: Selector,
     metric: str | None = None,
     level: float = 0.95,
+    failures: str = "worst",
+    better: str | None = None,
 ) -> pd.DataFrame:
     """Compare two methods on the same samples.
 
     Parameters
     ----------
     rows : DataFrame
-        From `run` or `load_results`. Failed and outdated rows are left out.
+        From `run` or `load_results`. Outdated rows are left out.
     first, second : str or mapping
         A method's name, or a mapping such as {"method": "wavelet", "rule": "jackknife"}. If that
         matches several settings or definitions, each gets its own lines.
     metric : str, optional
     level : float
+    failures : {"worst", "common", "omit"}
+        A failed fit loses to every other; or only the samples that all methods fitted count; or
+        each method's own successes do. A fit on which the metric failed is a failed fit.
+    better : {"lower", "higher", "zero"}, optional
+        Which way the metric points, for rows that do not say.
 
     Returns
     -------
     DataFrame
         A line per density and n. `difference` is the mean of first − second, and `ratio` is the
         ratio of their medians, where ratios mean something. Each has an interval.
+        `first_wins` is a share of the `pairs`. No mean can hold a failure, so the difference is
+        over the successes: `left_out` counts the rest, and they leave its interval open on their
+        side.
 
     Examples
     --------
@@ -68,30 +74,23 @@ def compare(
     239-281. Their correction widens the intervals on a data set, whose splits overlap.
     """
     check_level(level)
-    rows, lines = current(rows), []
-    scale = scale_of(rows, metric)
-    sides = [set(select(rows.drop_duplicates("cell"), own)["cell"]) for own in (first, second)]
-    for contest in contests_of(rows, scale, across_densities=False):
-        where = contest.lines.iloc[0]
-        signs = scale.signs(contest.lines["median"].to_numpy(float))
-        for a, b in product(
-            *(np.flatnonzero(contest.lines["cell"].isin(s)).tolist() for s in sides)
-        ):
-            x, y = contest.paired(a, b)
-            if a == b or not len(x):
+    scale, lines = scale_of(rows := current(rows), metric, better=better), []
+    cells = as_stored(rows).cells
+    sides = [select(cells, selector)["cell"] for selector in (first, second)]
+    # Under `common`, only these two methods' failures cost samples.
+    both = rows[rows["cell"].isin(pd.concat(sides))]
+    labels = dict(zip(cells["cell"], method_labels(cells), strict=True))
+    for fits in paired_fits(both, scale, failures):
+        where, turned = fits.lines.iloc[0], fits.turned()
+        for a, b in product(*(np.flatnonzero(fits.lines["cell"].isin(s)).tolist() for s in sides)):
+            if a == b or not (shared := fits.shared(a)[b]).any():
                 continue
-            ratio = Interval(np.nan, np.nan, np.nan)
-            if scale.has_ratios:
-                ratio = median_ratio_interval(x, y, level, contest.overlaps)
-            with np.errstate(invalid="ignore"):
-                intervals = [*mean_interval(x - y, level, contest.overlaps), *ratio]
-            names, wins = (
-                [contest.labels[a], contest.labels[b]],
-                np.mean(x * signs[a] < y * signs[b]),
-            )
-            unpaired = int(contest.lines["replicates"].iloc[[a, b]].min()) - len(x)
-            rest = [wins, unpaired, *where[["density_params", "density_key"]]]
-            lines.append([*where[_WHERE], *names, len(x), *intervals, *rest])
+            names = [labels[cell] for cell in fits.lines["cell"].iloc[[a, b]]]
+            intervals = [*fits.difference(a, b, level), *fits.ratio(a, b, level)]
+            wins = np.mean(turned[a, shared] < turned[b, shared])
+            left_out = fits.lines["replicates"].iloc[[a, b]].min() - len(fits.successes(a, b)[0])
+            rest = [wins, left_out, *where[["density_params", "density_key"]]]
+            lines.append([*where[_WHERE], *names, shared.sum(), *intervals, *rest])
     if not lines:
         raise InputError(f"{first} and {second} have no samples in common to be compared on.")
     statistics = [name + end for name in ("difference", "ratio") for end in ("", "_low", "_high")]
@@ -102,7 +101,11 @@ def compare(
 
 
 def convergence_slopes(
-    rows: pd.DataFrame, metric: str | None = None, level: float = 0.95
+    rows: pd.DataFrame,
+    metric: str | None = None,
+    level: float = 0.95,
+    failures: str = "worst",
+    better: str | None = None,
 ) -> pd.DataFrame:
     """The least-squares slope of log median error on log n.
 
@@ -112,6 +115,11 @@ def convergence_slopes(
         From `run` or `load_results`.
     metric : str, optional
     level : float
+    failures : {"worst", "common", "omit"}
+        A failed fit loses to every other; or only the samples that all methods fitted count; or
+        each method's own successes do. A fit on which the metric failed is a failed fit.
+    better : {"lower", "higher", "zero"}, optional
+        Which way the metric points, for rows that do not say.
 
     Returns
     -------
@@ -127,10 +135,19 @@ def convergence_slopes(
     True
     """
     check_level(level)
-    cells = summarise(current(rows), metric)
-    cells = cells.assign(method=method_labels(cells), density_params=cells.get("density_params"))
+    scale = scale_of(rows := current(rows), metric, better=better)
+    if not (found := [fits.lines for fits in paired_fits(rows, scale, failures, False)]):
+        raise InputError(f"metric: no fit has a value of {scale.name}.")
+    cells = pd.concat(found, ignore_index=True)
+    cells["method"] = cells["label"]
     keys, lines = ["density", "method", "seed", "hellinger", "density_params", "density_key"], []
-    usable = cells[(cells["median"] > 0) & np.isfinite(cells["median"])]
+    # A method whose median is a failure at some n has no slope that could be set beside others.
+    has_failed = (np.isinf(cells["median"]) & (cells["lost"] > 0)).groupby(
+        [cells[k] for k in keys], dropna=False
+    )
+    usable = cells[
+        (cells["median"] > 0) & np.isfinite(cells["median"]) & ~has_failed.transform("any")
+    ]
     for key, series in usable.groupby(keys, sort=False, dropna=False):
         if len(series) > 1:
             centred = np.log(series["n"]) - np.log(series["n"]).mean()

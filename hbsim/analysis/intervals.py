@@ -43,11 +43,15 @@ def quantiles(values: Floats, shares: Any) -> Floats:
 def mean_standard_error(values: Floats, overlap: bool = False) -> float:
     if len(values) < 2 or not np.isfinite(values).all():
         return np.nan
-    return float(np.std(values, ddof=1) * np.sqrt(1 / len(values) + OVERLAP * overlap))
+    return float(np.std(values, ddof=1) * np.sqrt(1 / len(values) + (OVERLAP if overlap else 0)))
 
 
 def median_standard_error(values: Floats, overlap: bool = False) -> float:
-    """Maritz and Jarrett's (1978) estimate: the median's exact bootstrap standard deviation."""
+    """Maritz and Jarrett's (1978) estimate.
+
+    For an odd count that is the median's exact bootstrap standard deviation. For an even count the
+    same formula is a smooth approximation to it, and somewhat larger.
+    """
     finite = values[np.isfinite(values)]
     if len(finite) < max(2, 0.75 * len(values)):
         return np.nan
@@ -56,7 +60,7 @@ def median_standard_error(values: Floats, overlap: bool = False) -> float:
         _median_weights(len(values)),
     )
     variance = np.sum(weights * (ordered - np.sum(weights * ordered)) ** 2)
-    return float(np.sqrt(variance * (1 + OVERLAP * len(values) * overlap)))
+    return float(np.sqrt(variance * (1 + OVERLAP * len(values) if overlap else 1)))
 
 
 @lru_cache(maxsize=64)
@@ -102,10 +106,25 @@ def median_ratio_interval(
             method="percentile",
             random_state=np.random.default_rng(0),
         )
-    return Interval(estimate, *map(float, found.confidence_interval))
+    # A resample in which both medians are infinite has no ratio, and counts against either end.
+    ratios, tail = found.bootstrap_distribution, (1 - level) / 2
+    low, high = (np.where(np.isnan(ratios), end, ratios) for end in (-np.inf, np.inf))
+    return Interval(
+        estimate, max(float(quantiles(low, tail)), 0.0), float(quantiles(high, 1 - tail))
+    )
 
 
 def _median(values: Floats, axis: int) -> Any:
     """Sorting short rows is several times as fast as numpy's own way."""
     ordered, count = np.sort(values, axis), values.shape[axis]
     return (ordered.take((count - 1) // 2, axis) + ordered.take(count // 2, axis)) / 2
+
+
+def ratio_of_means(
+    first: Floats, second: Floats, level: float = 0.95, overlap: bool = False
+) -> Interval:
+    """Of paired positive values, with the delta method's interval on the log scale."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        ratio = first.mean() / second.mean()
+        _, _, half = mean_interval(first / first.mean() - second / second.mean(), level, overlap)
+    return Interval(float(ratio), float(ratio * np.exp(-half)), float(ratio * np.exp(half)))

@@ -1,69 +1,85 @@
 """Names for methods, with the settings that tell each from its namesakes."""
 
-import json
+import math
 from collections import defaultdict
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from hbsim.choices import FACTORS, SPLIT, WHOLE_DATA
+from hbsim import shorthand
+from hbsim.choices import SPLIT, TRUE_PDF, TRUE_SUPPORT
+from hbsim.compatibility import FITTED_WHOLE, MERGED_ABOVE
 from hbsim.errors import check_choice
 
 Selector = str | Mapping[str, Any]
 
 
 def settings_of(cells: pd.DataFrame) -> list[dict[str, Any]]:
-    """Each line's factors and other settings."""
-    return [
-        {key: line[key] for key in FACTORS if pd.notna(line[key])}
-        | (json.loads(line["params"]) if pd.notna(line["params"]) else {})
-        for line in cells[[*FACTORS, "params"]].to_dict("records")
-    ]
+    """Each line's settings of its method."""
+    return list(map(shorthand.as_settings, cells[[*shorthand.KEYS, "params"]].to_dict("records")))
 
 
 def method_labels(cells: pd.DataFrame, across_densities: bool = False) -> list[str]:
-    """With `across_densities`, a factor that only changes with the density is left unsaid."""
+    """With `across_densities`, a key that only changes with the density is left unsaid."""
     settings = settings_of(cells)
-    keys = [*FACTORS, *sorted({key for own in settings for key in own} - {*FACTORS})]
+    keys = list(
+        dict.fromkeys([*shorthand.KEYS, *sorted({key for line in settings for key in line})])
+    )
     seen: dict[tuple[str, str, str], set[str]] = defaultdict(set)
-    for method, density, own in zip(cells["method"], cells["density"], settings, strict=True):
+    for method, density, line in zip(cells["method"], cells["density"], settings, strict=True):
         for key in keys:
-            where = density if across_densities and key in FACTORS else ""
-            seen[method, key, where].add(repr(own.get(key)))
+            where = density if across_densities and key in shorthand.KEYS else ""
+            seen[method, key, where].add(repr(line.get(key)))
     telling = {(method, key) for (method, key, _), values in seen.items() if len(values) > 1}
 
-    def word(key: str, value: Any) -> str:
-        return value if key in FACTORS and isinstance(value, str) else f"{key}={value}"
+    def label(method: str, line: dict[str, Any]) -> str:
+        told = {key: line[key] for key in keys if key in line and (method, key) in telling}
+        is_name = {key: key in shorthand.KEYS and isinstance(v, str) for key, v in told.items()}
+        return " ".join([method, *(v if is_name[k] else f"{k}={v}" for k, v in told.items())])
 
-    labels = pd.Series(
-        [
-            " ".join(
-                [method, *(word(k, own[k]) for k in keys if k in own and (method, k) in telling)]
-            )
-            for method, own in zip(cells["method"], settings, strict=True)
-        ],
-        cells.index,
-        object,
-    )
-    # Two definitions of one name are two methods. One's key on real data may differ, though.
-    definitions = cells["method_key"].groupby([labels, is_real(cells)]).transform("nunique")
+    labels = pd.Series(list(map(label, cells["method"], settings)), cells.index, object)
+    # Two definitions of one name are two methods. One's key may differ on real data, though, and
+    # on large samples.
+    alike = [labels, is_real(cells), cells["n"] > MERGED_ABOVE]
+    definitions = cells["method_key"].groupby(alike).transform("nunique")
     return labels.where(definitions < 2, labels + " #" + cells["method_key"].str[:6]).tolist()
 
 
 def is_real(cells: pd.DataFrame) -> pd.Series:
-    return cells["density_key"].str.startswith(SPLIT) | cells["density"].isin(WHOLE_DATA)
+    return cells["density_key"].str.startswith(SPLIT) | cells["density"].isin(FITTED_WHOLE)
+
+
+def told_of_truth(cells: pd.DataFrame) -> pd.Series:
+    """ "pdf" for an oracle, "support" for a method that was told only that, and else nothing."""
+    params = cells["params"].astype(object).fillna("").astype(str)
+    asks = [params.str.contains(f'"{part}"', regex=False) for part in (TRUE_PDF, TRUE_SUPPORT)]
+    return pd.Series(np.select(asks, ["pdf", "support"], ""), cells.index)
 
 
 def select(cells: pd.DataFrame, selector: Selector) -> pd.DataFrame:
     """The lines of a method, or of a method with some settings."""
     wanted = {"method": selector} if isinstance(selector, str) else dict(selector)
     pairs = zip(cells["method"], settings_of(cells), strict=True)
-    settings = [own | {"method": method} for method, own in pairs]
-    kept, names = range(len(cells)), ["method", *FACTORS, *sorted({k for s in settings for k in s})]
+    settings = [line | {"method": method} for method, line in pairs]
+    names = dict.fromkeys(["method", *shorthand.KEYS, *sorted({k for s in settings for k in s})])
+    kept = list(range(len(cells)))
     for key, value in wanted.items():
-        check_choice("setting", key, dict.fromkeys(names))
-        values = {i: str(settings[i][key]) for i in kept if key in settings[i]}
-        check_choice(key, str(value), dict.fromkeys(values.values()))
-        kept = [i for i in values if values[i] == str(value)]  # type: ignore[assignment]
-    return cells.iloc[list(kept)]
+        check_choice("setting", key, names)
+        values = {i: settings[i][key] for i in kept if key in settings[i]}
+        if not (kept := [i for i in values if is_same_setting(values[i], value)]):
+            check_choice(key, str(value), dict.fromkeys(map(str, values.values())))
+    return cells.iloc[kept]
+
+
+def is_same_setting(first: object, second: object) -> bool:
+    """As text, or else as numbers: 1 is 1.0."""
+    if str(first) == str(second):
+        return True
+    if isinstance(first, bool) or isinstance(second, bool):
+        return str(first).lower() == str(second).lower()
+    try:
+        return math.isclose(float(str(first)), float(str(second)), rel_tol=1e-9)
+    except ValueError:
+        return False

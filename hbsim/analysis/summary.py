@@ -14,16 +14,16 @@ from hbsim.analysis.intervals import (
     quantiles,
 )
 from hbsim.analysis.scales import scale_of
-from hbsim.arrays import Bools
-from hbsim.choices import FACTORS, METRIC_NAMES, SPLIT
+from hbsim.arrays import Bools, Floats
+from hbsim.choices import METRIC_NAMES, SPLIT
 from hbsim.errors import DataWarning, InputError
-from hbsim.study.storage.results import Stored
-from hbsim.study.storage.schema import CELL_COLUMNS
+from hbsim.study.storage.reading import Stored
+from hbsim.study.storage.schema import CELL_COLUMNS, METHOD_COLUMNS, with_whole_numbers
 
 QUARTILES = ["replicates", "failures", "q1", "median", "q3", "median_se"]
 FURTHER = ["mean", "mean_se", "warnings", "missing", "numerical_error"]
 _OF_CELLS = [*CELL_COLUMNS, "current", "density_params", "dataset"]
-_LEADING = ["density", "n", "method", *FACTORS, *QUARTILES]
+_LEADING = ["density", "n", *METHOD_COLUMNS, *QUARTILES]
 
 
 def summarise(rows: pd.DataFrame, metric: str | None = None) -> pd.DataFrame:
@@ -54,6 +54,13 @@ def summarise(rows: pd.DataFrame, metric: str | None = None) -> pd.DataFrame:
     return summarise_stored(as_stored(rows), metric)
 
 
+def current(rows: pd.DataFrame) -> pd.DataFrame:
+    """Without the rows of definitions that have since been edited."""
+    if "current" not in getattr(rows, "columns", ()):
+        return rows
+    return rows[rows["current"].astype(object).fillna(True).astype(bool)]
+
+
 def as_stored(rows: pd.DataFrame) -> Stored:
     if lacking := [
         c for c in (*CELL_COLUMNS, "replicate", "error") if c not in getattr(rows, "columns", ())
@@ -63,13 +70,18 @@ def as_stored(rows: pd.DataFrame) -> Stored:
         )
     known, rows = rows.attrs.get("metrics", {}), pd.DataFrame(rows, copy=False)
     rows.attrs = {}
-    # Rows from two stores can hold one fit twice.
-    rows = rows.drop_duplicates(["cell", "replicate"])
+    # Rows from two stores can hold one fit twice. As in one store, a success then counts.
+    if rows.duplicated(["cell", "replicate"]).any():
+        rows = rows.sort_values("error", key=pd.notna, kind="stable")
+        rows = rows.drop_duplicates(["cell", "replicate"])
     cells = rows.drop_duplicates("cell").reindex(columns=_OF_CELLS).reset_index(drop=True)
+    # In a CSV file a key or a name can look like a number.
+    texts = dict.fromkeys(["density", "method", "density_key", "method_key"], str)
+    cells = with_whole_numbers(cells.astype(texts))
     fits = rows.drop(columns=_OF_CELLS, errors="ignore").assign(
         position=pd.factorize(rows["cell"])[0]
     )
-    return Stored(cells, fits.sort_values("position", kind="stable"), [], known)
+    return Stored(cells, fits.sort_values(["position", "replicate"]), [], known)
 
 
 def _warned(fits: pd.DataFrame, other_metrics: set[str]) -> Bools:
@@ -87,6 +99,14 @@ def _warned(fits: pd.DataFrame, other_metrics: set[str]) -> Bools:
     return fits["warnings"].isin(counted).to_numpy(bool)
 
 
+def statistics_of(values: Floats, overlap: bool) -> list[float]:
+    """The quartiles, the median's standard error, the mean, and its standard error."""
+    with np.errstate(invalid="ignore"):
+        mean = values.mean() if len(values) else np.nan
+    errors = median_standard_error(values, overlap), mean_standard_error(values, overlap)
+    return [*quantiles(values, [0.25, 0.5, 0.75]), errors[0], mean, errors[1]]
+
+
 def summarise_stored(
     stored: Stored, metric: str | None = None, dense: bool = False
 ) -> pd.DataFrame:
@@ -94,7 +114,10 @@ def summarise_stored(
     fits, name = stored.fits, scale_of(stored.fits, metric, stored.metrics).name
     bounds = np.searchsorted(fits["position"].to_numpy(), np.arange(len(stored.cells) + 1))
     values, failed = fits[name].to_numpy(float, na_value=np.nan), fits["error"].notna().to_numpy()
-    warned = _warned(fits, {*METRIC_NAMES, *stored.metrics} - {name})
+    warned = _warned(
+        fits,
+        {m.partition(".")[0] for m in (*METRIC_NAMES, *stored.metrics)} - {name.partition(".")[0]},
+    )
     errors = fits.get(f"{name}_error", pd.Series(np.nan, fits.index)).to_numpy(float)
     lines = []
     for key, part in zip(
@@ -102,10 +125,7 @@ def summarise_stored(
     ):
         good, overlap = values[part][~failed[part] & ~np.isnan(values[part])], key.startswith(SPLIT)
         count, failures, known = len(failed[part]), int(failed[part].sum()), errors[part]
-        with np.errstate(invalid="ignore"):
-            mean = good.mean() if len(good) else np.nan
-        line = [count, failures, *quantiles(good, [0.25, 0.5, 0.75])]
-        line += [median_standard_error(good, overlap), mean, mean_standard_error(good, overlap)]
+        line = [count, failures, *statistics_of(good, overlap)]
         line += [int(warned[part].sum()), count - failures - len(good)]
         lines.append([*line, np.nan if np.isnan(known).all() else np.nanmean(known)])
     table = pd.concat([stored.cells, pd.DataFrame(lines, columns=QUARTILES + FURTHER)], axis=1)
@@ -142,6 +162,7 @@ def replicates_needed(
     ----------
     rows : DataFrame
         From `run` or `load_results`. Their spread stands for that of further replicates.
+        Outdated rows are left out.
     precision : float
         Half the width of the mean's interval, as a share of the mean. For a metric without
         ratios, such as log loss, it is in the metric's own unit.
@@ -164,14 +185,14 @@ def replicates_needed(
     check_level(level)
     if not precision > 0:
         raise InputError(f"precision: got {precision}. It accepts a positive number, such as 0.05.")
-    scale = scale_of(rows, metric)
+    scale = scale_of(rows := current(rows), metric)
     table = summarise(rows, scale.name).dropna(subset="mean")
     good = table["replicates"] - table["failures"] - table["missing"]
-    floor = OVERLAP * table["density_key"].str.startswith(SPLIT)
+    floor = np.where(table["density_key"].str.startswith(SPLIT), OVERLAP, 0.0)
     unit = table["mean"].abs() if scale.has_ratios else 1.0
     table["precision"] = ndtri((1 + level) / 2) * table["mean_se"] / unit
     room = (precision / table["precision"]) ** 2 * (1 / good + floor) - floor
     table["needed"] = np.ceil(table["replicates"] / good / room.clip(lower=0)).clip(lower=2)
-    names = ["density", "density_params", "n", "method", *FACTORS, "params", "seed", "hellinger"]
+    names = ["density", "density_params", "n", *METHOD_COLUMNS, "params", "seed", "hellinger"]
     shown = [*names, "replicates", "mean", "mean_se", "precision", "needed"]
     return table[[column for column in shown if column in table]].reset_index(drop=True)

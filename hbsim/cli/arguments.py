@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 import hbsim
-from hbsim.choices import METRIC_NAMES, TOLERANCE
+from hbsim.choices import BETTER, FAILURES, FORMATS, METRIC_NAMES, TOLERANCE
 from hbsim.cli.fit_options import add_fit_options
 from hbsim.errors import InputError, check_choice, suggestion
 from hbsim.project import shipped_root
@@ -76,19 +76,33 @@ def _build() -> tuple[_Parser, dict[str, Any]]:
         sub.add_argument("--results", metavar="DIR", help="the same as results=DIR")
         sub.add_argument("--config-dir", metavar="DIR", help="the same as project=DIR")
 
-    summary = command(
-        "summary", "rows.summary", "mean and quartiles per cell, as CSV", "--metric l1"
-    )
-    export = command("export", "rows.export", "one row per fit, as CSV", "> fits.csv")
-    purpose = "compare two methods on the same samples, with intervals, as CSV"
+    summary = command("summary", "rows.summary", "mean and quartiles per cell", "--metric l1")
+    export = command("export", "rows.export", "one row per fit", "> fits.csv")
+    purpose = "compare two methods on the same samples, with intervals"
     compare = command("compare", "rows.compare", purpose, "wavelet,rule=jackknife kde")
     compare.add_argument("first", help="a method, perhaps with settings after commas")
     compare.add_argument("second", help="the method to compare it with")
-    purpose = "the slope of log error on log n, as CSV"
+    purpose = "the slope of log error on log n"
     slopes = command("slopes", "rows.slopes", purpose, "--metric ise")
-    rank = command("rank", "rows.rank", "the methods' mean ranks, as CSV", "--metric ise")
+    rank = command("rank", "rows.rank", "the methods' mean ranks", "--metric ise")
     rank.add_argument("--cells", action="store_true", help="each cell's ranks, and its set of best")
-    purpose = "the replicates that a precision needs, as CSV"
+    rank.add_argument(
+        "--statistic",
+        choices=("mean", "median"),
+        default="mean",
+        help="of that set (default: mean)",
+    )
+    rank.add_argument("--apart", action="store_true", help="also rank cells that lack some methods")
+    purpose = "the best setting of a swept method, for each cell and each sample"
+    oracle = command("oracle", "rows.oracle", purpose, "my_kde --metric ise")
+    oracle.add_argument("method", help="a method with a list of settings")
+    oracle.add_argument("--samples", action="store_true", help="a line for each sample")
+    oracle.add_argument("--efficiency", action="store_true", help="the other methods against it")
+    purpose = "the MISE as squared bias and variance; it needs curves=true"
+    decompose = command("decompose", "rows.decompose", purpose, "--study first")
+    purpose = "the bias, standard deviation and RMSE at the points of at=[...]"
+    pointwise = command("pointwise", "rows.pointwise", purpose, "--study first")
+    purpose = "the replicates that a precision needs"
     needed = command("replicates", "rows.replicates", purpose, "--precision 0.02")
     purpose = "half the width of a mean's 95%% interval, as a share of it (default: 0.05)"
     needed.add_argument("--precision", type=float, default=0.05, help=purpose)
@@ -113,12 +127,26 @@ def _build() -> tuple[_Parser, dict[str, Any]]:
     forget = command("forget", "outputs.forget", purpose, "thresholding_variant_1")
     forget.add_argument("name", help="the study")
 
-    by_metric = [summary, compare, slopes, rank, needed, *writers]
+    comparing = [compare, slopes, rank, oracle, *writers]
+    for sub in comparing:
+        purpose = "; ".join(f"{name}: {meaning}" for name, meaning in FAILURES.items())
+        sub.add_argument(
+            "--failures", choices=FAILURES, default="worst", help=f"{purpose} (default: worst)"
+        )
+        sub.add_argument(
+            "--better", choices=BETTER, help="which way --metric points, if nothing says"
+        )
+    of_rows = [summary, export, compare, slopes, rank, needed, oracle, decompose, pointwise]
+    for sub in (run, replay, verify, *of_rows):
+        sub.add_argument(
+            "--format", choices=FORMATS, help="default: table at a terminal, and else csv"
+        )
+    by_metric = [summary, needed, *comparing]
     for sub in by_metric:
         sub.add_argument("--metric", help=f"{', '.join(METRIC_NAMES)}, seconds, or your own")
-    for sub in (export, *by_metric):
+    for sub in (*of_rows, *writers):
         sub.add_argument("--study", metavar="A,B", help="only these studies (default: all)")
-    for sub in (export, verify, forget, *by_metric):
+    for sub in (verify, forget, *of_rows, *writers):
         sub.add_argument(
             "--results",
             type=Path,

@@ -9,7 +9,8 @@ from pathlib import Path
 
 from hbsim.choices import CRITERIA, METRIC_NAMES, RULES, natural_order
 from hbsim.errors import InputError, check_choice
-from hbsim.project import dataset_files, definition_files, files_in, read_yaml, shipped_root, suites
+from hbsim.project import dataset_files, definition_files, files_in, shipped_root, suites
+from hbsim.yaml_files import read_yaml
 
 
 def show(options: Namespace) -> None:
@@ -29,7 +30,7 @@ def show(options: Namespace) -> None:
         **{f"densities of the suite {name}": members for name, members in grouped.items()},
         "data sets": dataset_files(project),
         "methods": dict.fromkeys([*built_in, *definition_files("methods", project), *scripts]),
-        "metrics": [*METRIC_NAMES, *definition_files("metrics", project)],
+        "metrics": dict.fromkeys([*METRIC_NAMES, *definition_files("metrics", project)]),
         "rules": RULES,
         "criteria": CRITERIA,
         "experiments": definition_files("experiments", project),
@@ -47,7 +48,7 @@ def _show_suite(members: list[str], project: Path, plot: Path | None) -> None:
     from hbsim.densities.registry import get_density
     from hbsim.report.figures.fits import suite_figure
     from hbsim.report.figures.style import Picture, house_style
-    from hbsim.study.execution.portraits import view_of
+    from hbsim.study.execution.plot_values import view_of
 
     if plot is not None:
         check_choice("--plot", plot.suffix, (".png", ".pdf"))

@@ -12,7 +12,7 @@ from importlib import import_module
 from typing import Any
 
 from hbsim.cli.arguments import parse_arguments
-from hbsim.errors import DataWarning, InputError, StudyError
+from hbsim.errors import DataWarning, InputError, StudyError, printable
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -32,7 +32,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             options.command = shlex.join(["hbsim", *words])
             if options.handler == "run.run" and not options.multirun and not options.dry_run:
                 import_module(
-                    "hbsim.study.execution.keeper"
+                    "hbsim.study.execution.supervisor"
                 ).prepare()  # While this process imports.
             module, _, function = options.handler.rpartition(".")
             # Imported late, so that --help does not wait for pandas.
@@ -57,9 +57,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _fail(message: str, status: int) -> int:
-    print(f"hbsim: error: {message}", file=sys.stderr)
+    print(f"hbsim: error: {printable(message)}", file=sys.stderr)
     return status
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
-    print(f"hbsim: {message}", file=sys.stderr)
+    print(f"hbsim: {printable(str(message))}", file=sys.stderr)

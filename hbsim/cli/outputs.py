@@ -4,23 +4,22 @@ import sys
 from argparse import Namespace
 from collections.abc import Callable, Iterable
 
-from hbsim.analysis.labels import select
-from hbsim.analysis.scales import scale_of
 from hbsim.cli.rows import selector
-from hbsim.errors import InputError, check_choice
-from hbsim.plugins import hooks
+from hbsim.errors import InputError, check_choice, printable
 from hbsim.report import outputs
+from hbsim.report.published import agreement_of, verdict
+from hbsim.report.results import read_studies
 from hbsim.report.studies import Study, load_studies
-from hbsim.report.views import View, views_of
-from hbsim.study.storage.catalogue import entries
+from hbsim.report.views import Reading, View
+from hbsim.study.storage.files import Store
 from hbsim.study.storage.provenance import new_name
-from hbsim.study.storage.store import Store
+from hbsim.study.storage.study_index import studies_in
 
 
 def tables(options: Namespace) -> None:
     for study in _write(options, "tables", outputs.table_files):
-        for remark in (remark for make in hooks("remarks") for remark in make(study)):
-            print(f"{study.name}: {remark}", file=sys.stderr)
+        if (agreement := agreement_of(study)) is not None:
+            print(printable(f"{study.name}: {verdict(agreement)}"), file=sys.stderr)
 
 
 def figures(options: Namespace) -> None:
@@ -35,7 +34,7 @@ def report(options: Namespace) -> None:
 
 def forget(options: Namespace) -> None:
     store = Store(options.results)
-    studies = entries(store.read_records())
+    studies = studies_in(store.read_records())
     if not studies:
         raise InputError(f"results: there is no study in {options.results}.")
     check_choice("study", options.name, dict.fromkeys(study.name for study in studies))
@@ -45,7 +44,8 @@ def forget(options: Namespace) -> None:
     for name in (options.name, *others):
         for path in outputs.remove_files(options.results, name):
             print(path)
-    again = " `hbsim report` takes it off the page." * (options.results / "report.html").exists()
+    has_page = (options.results / "report.html").exists()
+    again = " `hbsim report` takes it off the page." if has_page else ""
     print(
         f"{options.name} is forgotten. Its rows stay, and a run reuses them.{again}",
         file=sys.stderr,
@@ -71,15 +71,8 @@ def _write(
 
 
 def _studies(options: Namespace) -> dict[Study, list[View]]:
-    """Those that have the metric, if one is named."""
     studies = load_studies(options.results, options.study.split(",") if options.study else ())
     baseline = options.baseline and selector(options.baseline)
-    found = {study: views_of(study, options.metric, baseline) for study in studies}
-    if options.metric and not any(found.values()):
-        scale_of(studies[-1].rows, options.metric, studies[-1].metrics)
-        raise InputError(
-            f"--metric: no row has {options.metric}. Run with metric={options.metric}."
-        )
-    if baseline and not any(view.baseline for views in found.values() for view in views):
-        select(studies[-1].summary, baseline)
-    return {study: views for study, views in found.items() if views or not options.metric}
+    return read_studies(
+        studies, Reading(options.metric, baseline, options.failures, options.better)
+    )

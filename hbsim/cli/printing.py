@@ -1,29 +1,59 @@
-"""Tables on standard output."""
+"""Rows on standard output: a table for a person, and CSV for a program."""
 
+import json
 import sys
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from hbsim.escaping import write_csv
 
+_MOST_LINES = 200
+"""At a terminal, unless a table was asked for by name."""
 
-def print_csv(table: pd.DataFrame) -> None:
-    write_csv(table, sys.stdout)
+
+def format_of(asked: str | None) -> str:
+    return asked or ("table" if sys.stdout.isatty() else "csv")
 
 
-def print_summary(table: pd.DataFrame) -> None:
-    """Aligned columns for a terminal, and CSV for a pipe."""
-    if not sys.stdout.isatty():
-        print_csv(table)
-        return
-    shown = table.drop(columns=["cell", "density_key", "method_key", "current"], errors="ignore")
-    shown = shown.drop(columns=["dataset", "numerical_error"], errors="ignore").dropna(
-        axis=1, how="all"
-    )
-    shown = shown.drop(
-        columns=[c for c in ("warnings", "missing") if c in shown and not shown[c].any()]
-    )
-    if "params" in shown and shown.groupby("method")["params"].nunique().max() < 2:
-        shown = shown.drop(columns="params")
-    text = shown.astype(object).map(lambda v: f"{v:.4g}" if isinstance(v, float) else str(v))
-    print(text.mask(shown.isna(), "").to_string(index=False))
+def print_rows(rows: pd.DataFrame, asked: str | None, title: str = "", caption: str = "") -> None:
+    if (form := format_of(asked)) == "csv":
+        write_csv(rows, sys.stdout)
+    elif form == "json":
+        lines = [
+            {key: _for_json(value) for key, value in line.items()}
+            for line in rows.to_dict("records")
+        ]
+        print("[" + ",\n".join(json.dumps(line, ensure_ascii=False) for line in lines) + "]")
+    elif rows.empty:
+        print("There is no line to show.")
+    else:
+        from hbsim.report.readable import readable
+
+        if asked is None and len(rows) > _MOST_LINES:
+            caption += (
+                f" These are the first {_MOST_LINES} of {len(rows):,} lines. --format csv gives "
+                "them all."
+            )
+            rows = rows[:_MOST_LINES]
+        print_table(readable(rows, "", title, caption.strip()), form)
+
+
+def print_table(table: Any, form: str, *after: str) -> None:
+    if form == "markdown":
+        from hbsim.escaping import markdown
+
+        print(table.to_markdown(), *(f"{markdown(text)}\n" for text in after), sep="\n", end="")
+    else:
+        from hbsim.report.terminal import show
+
+        show(table, *after)
+
+
+def _for_json(value: Any) -> Any:
+    """JSON has no infinity, so that is text."""
+    if pd.isna(value):
+        return None
+    value = value.item() if isinstance(value, np.generic) else value
+    return str(value) if isinstance(value, float) and np.isinf(value) else value

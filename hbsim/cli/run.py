@@ -3,20 +3,20 @@
 from argparse import Namespace
 from collections import defaultdict
 from contextlib import suppress
-from pathlib import Path
 
 import pandas as pd
 
 from hbsim.analysis.summary import summarise_stored, warn_of_numerical_error
 from hbsim.choices import MAX_REPLICATES
-from hbsim.cli.printing import print_csv, print_summary
+from hbsim.cli.printing import format_of, print_rows, print_table
 from hbsim.errors import InputError, check_integer
 from hbsim.study import replay as replaying
 from hbsim.study.design.config import compose, to_hydra
 from hbsim.study.design.plan import Design, Given, build_design
 from hbsim.study.progress import say
 from hbsim.study.runner import plan, run_design
-from hbsim.study.storage.results import read_store
+from hbsim.study.storage.provenance import metric_records
+from hbsim.study.storage.reading import read_store
 from hbsim.study.sweep import designs_of_sweep, launch_sweep
 from hbsim.study.verification import recompute
 
@@ -28,19 +28,20 @@ def run(options: Namespace) -> int:
         designs_of_sweep(overrides) if options.multirun else [build_design(compose(overrides))]
     )
     if any(design.options.dry_run for design in designs):
-        print_summary(pd.concat(map(plan, designs)))
+        print_rows(pd.concat(map(plan, designs)), options.format, "What a run would compute")
         return 0
     try:
         if options.multirun:
-            launch_sweep(overrides, designs, options.command)
+            designs = launch_sweep(overrides, designs, options.command)
         else:
-            run_design(designs[0], options.command)
+            designs = [run_design(designs[0], options.command)[0]]
     except KeyboardInterrupt:
         say("The finished fits are stored. The same command goes on from there.")
         raise
     warn_of_numerical_error(summary := _summarise(designs))
     with suppress(BrokenPipeError):  # The exit status must still tell of failures.
-        print_summary(summary)
+        if format_of(options.format) in ("csv", "json") or not _print_outcome(designs, options):
+            print_rows(summary, options.format)
     return int(summary["failures"].any())
 
 
@@ -55,13 +56,13 @@ def replay(options: Namespace) -> int:
     )
     design = build_design(compose(to_hydra([text for text in arguments if text not in given])))
     rows = replaying.replay(design, number, options.save_sample)
-    print_summary(rows)
+    print_rows(rows, options.format)
     return int(rows["error"].notna().any())
 
 
 def verify(options: Namespace) -> int:
     arguments = options.share, options.tolerance, options.seed, options.project
-    print_csv(differences := recompute(options.results, *arguments, Given()))
+    print_rows(differences := recompute(options.results, *arguments, Given()), options.format)
     return int(len(differences) > 0)
 
 
@@ -70,17 +71,47 @@ def _overrides(options: Namespace) -> list[str]:
     return [*options.overrides, *(f"{key}={value}" for key, value in aliases.items() if value)]
 
 
-def _summarise(designs: list[Design]) -> pd.DataFrame:
-    wanted: dict[Path, dict[str, int]] = defaultdict(dict)
+def _cells_of(designs: list[Design]) -> dict[str, int]:
+    cells: dict[str, int] = {}
     for design in designs:
-        cells = wanted[design.options.results]
         cells |= {c: max(count, cells.get(c, 0)) for c, count in design.replicates_by_cell.items()}
-    names, parts = [metric.name for design in designs for metric in design.metrics], []
-    for folder, cells in wanted.items():
-        stored = read_store(folder, cells, {"h2", "warnings", *names, f"{names[0]}_error"})
-        measured = [name for name in names if name in stored.fits] or ["h2"]
-        table = summarise_stored(stored, measured[0])
+    return cells
+
+
+def _summarise(designs: list[Design]) -> pd.DataFrame:
+    metrics = {
+        name: traits for design in designs for name, traits in metric_records(design).items()
+    }
+    columns, parts = {"h2", "warnings", *metrics, *(f"{name}_error" for name in metrics)}, []
+    for folder in dict.fromkeys(design.options.results for design in designs):
+        cells = _cells_of([design for design in designs if design.options.results == folder])
+        stored = read_store(folder, cells, columns, metrics=metrics)
+        measured = [
+            c
+            for name in metrics
+            for c in stored.fits
+            if c in stored.metrics and c.partition(".")[0] == name
+        ]
+        table = summarise_stored(stored, (measured or ["h2"])[0])
         if "dataset" in table and "log_loss" in measured[1:]:  # Real data have no other metric.
             table = table.mask(table["dataset"].notna(), summarise_stored(stored, "log_loss"))
         parts.append(table)
     return pd.concat(parts, ignore_index=True)
+
+
+def _print_outcome(designs: list[Design], options: Namespace) -> bool:
+    """A table, who wins, and what to try next. False if nothing was measured."""
+    from hbsim.report.outcome import outcome_of
+
+    groups = defaultdict(list)
+    for design in designs:
+        groups[design.options.results, design.seed, design.convention].append(design)
+    found = [
+        part
+        for (results, _, _), together in groups.items()
+        for part in outcome_of(results, _cells_of(together), metric_records(together[0]))
+    ]
+    for number, (table, *after) in enumerate(found):
+        print("\n" if number else "", end="")
+        print_table(table, format_of(options.format), *after)
+    return bool(found)

@@ -1,15 +1,20 @@
 """What every true density offers, and the reading of its parameters."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from fractions import Fraction
+from functools import cached_property
+from inspect import Parameter
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.special import ndtr
 
 from hbsim.arrays import Axes, Bools, Floats, Seed, as_generator, grid_points, grid_shape
 from hbsim.errors import InputError, check_integer, suggestion
+from hbsim.integration import line
+from hbsim.integration.cumulative import Cumulative
 
 
 class Density(ABC):
@@ -23,6 +28,12 @@ class Density(ABC):
     """A hash of the definition before a study changed any of its settings."""
     fingerprint = ""
     """A hash of the definition. Stored rows are reused only while it stays the same."""
+    has_users_code = False
+
+    @property
+    def target(self) -> "Density":
+        """The law that is estimated. It is another only where samples are not drawn from it."""
+        return self
 
     @property
     def dim(self) -> int:
@@ -62,9 +73,24 @@ class Density(ABC):
         """Per axis, the edges of intervals that cover the mass and are as fine as its features."""
         return None
 
-    def cdf(self, x: Floats) -> Floats:
+    def components(self) -> tuple[Floats, list["Density"]] | None:
+        """The shares and the parts of a mixture."""
+        return None
+
+    def cdf(self, x: ArrayLike) -> Floats:
         """The distribution function, in one dimension."""
-        raise InputError(f"{self!r} has no cdf(x), which the margin of a copula needs.")
+        if self.dim > 1:
+            raise InputError(f"{self!r} has no cdf(x), which exists on the line alone.")
+        return self._cdf(np.ravel(x).astype(float))
+
+    def _cdf(self, x: Floats) -> Floats:
+        """By quadrature, to about seven digits, where there is no formula."""
+        return (self._running_mass.below(x) / self._running_mass.total).clip(0, 1)
+
+    @cached_property
+    def _running_mass(self) -> Cumulative:
+        panels = line.prepare(self).panels
+        return Cumulative(panels.x, panels.at_nodes.f)
 
     def ppf(self, q: Floats) -> Floats:
         """The quantile function, by bisection over all floats."""
@@ -75,6 +101,15 @@ class Density(ABC):
             is_below = self.cdf(np.sign(middle) * np.abs(middle).view(float)) < q
             low, high = np.where(is_below, middle, low), np.where(is_below, high, middle)
         return np.sign(high) * np.abs(high).view(float)
+
+    def from_scores(self, scores: Floats) -> Floats:
+        """Points with this law, from independent standard normal scores of shape (n, dim)."""
+        if self.dim > 1:
+            raise InputError(
+                "a series needs a law on the line, one normal law, or a product or copula of such, "
+                "perhaps transformed."
+            )
+        return self.ppf(ndtr(scores[:, 0]))[:, None]
 
     @abstractmethod
     def _pdf(self, points: Floats) -> Floats: ...
@@ -104,6 +139,16 @@ def check_keys(given: object, required: Iterable[str], optional: Iterable[str] =
     for key in required:
         if key not in given:
             raise InputError(f"the key {key!r} is missing.")
+
+
+def signature_keys(
+    parameters: Collection[Parameter], given: Iterable[str]
+) -> tuple[list[str], list[str]]:
+    """The required and the optional keys of a call. With **settings, any that are `given`."""
+    named = [p for p in parameters if p.kind is not p.VAR_KEYWORD]
+    is_open = len(named) < len(parameters)
+    required = [p.name for p in named if p.default is p.empty]
+    return required, [*given] if is_open else [p.name for p in named if p.name not in required]
 
 
 def numbers(key: str, value: Any, finite: bool = True) -> Floats:
@@ -149,3 +194,9 @@ def read_weights(components: Any, required: list[str], optional: list[str]) -> F
     if weights.ndim != 1 or np.any(weights <= 0):
         raise InputError(f"weight: got {weights.tolist()}. It accepts positive numbers.")
     return weights / weights.sum()
+
+
+def symmetrised(matrix: Floats) -> Floats | None:
+    """None unless the matrix is symmetric but for rounding, as a computed one is."""
+    is_close = np.allclose(matrix, matrix.T, rtol=0, atol=1e-10 * np.abs(matrix).max())
+    return (matrix + matrix.T) / 2 if is_close else None

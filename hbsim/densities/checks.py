@@ -12,14 +12,23 @@ from hbsim.integration import line, scatter
 
 _TOLERANCE = 1e-3
 _DRAWS = 20_000
+_TRIAL_DRAWS = 64
 
 
 def check_density(truth: Density) -> None:
+    """Where samples are not drawn from the law itself, that law is checked."""
     if not np.array_equal(truth.sample(50, 1), truth.sample(50, 1)):
         raise InputError("sample gave two different samples for one seed. Draw with 'rng'.")
-    if np.any(np.ptp(truth.sample(50, 1), axis=0) == 0):
+    law = truth.target
+    if np.any(np.ptp(law.sample(50, 1), axis=0) == 0):
         raise InputError("sample gives one and the same value, so there is no density.")
-    (_check_on_line if truth.dim == 1 else _check_in_space)(truth)
+    (_check_on_line if law.dim == 1 else _check_in_space)(law)
+
+
+def trial_values(truth: Density) -> Floats:
+    """Some draws, and the pdf there. A faithful copy of the truth gives the same."""
+    draws = truth.sample(_TRIAL_DRAWS, 0)
+    return np.r_[draws.ravel(), truth.pdf(draws), truth.support.ravel()]
 
 
 def _refuse_mass(mass: float) -> InputError:
@@ -29,7 +38,7 @@ def _refuse_mass(mass: float) -> InputError:
 def _check_on_line(truth: Density) -> None:
     known = line.prepare(truth)
     panels, count = known.panels, len(known.draws)
-    masses = panels.parts(panels.heights.f)
+    masses = panels.parts(panels.at_nodes.f)
     draws = np.diff(np.searchsorted(known.draws, np.r_[panels.x[:, 0], np.inf])) / count
     # Mass that lies nearer to a pole than floats can go shows in the draws alone.
     at_poles = draws[~panels.can_split].sum() if known.is_cut_short.any() else 0.0

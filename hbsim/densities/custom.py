@@ -59,5 +59,5 @@ class CustomDensity(Density):
             raise InputError("sample returned points that are not finite, or outside 'support'.")
         return points
 
-    def cdf(self, x: Floats) -> Floats:
-        return np.ravel(self.inner.cdf(x)) if hasattr(self.inner, "cdf") else super().cdf(x)
+    def _cdf(self, x: Floats) -> Floats:
+        return np.ravel(self.inner.cdf(x)) if hasattr(self.inner, "cdf") else super()._cdf(x)

@@ -1,4 +1,4 @@
-"""Densities and suites by name, from the YAML files in densities/."""
+"""Densities by name, from the YAML files in densities/."""
 
 import copy
 import inspect
@@ -10,14 +10,17 @@ from pathlib import Path
 from typing import Any
 
 from hbsim.choices import MAX_DIMENSION
+from hbsim.compatibility import law_additions
 from hbsim.densities import kinds
-from hbsim.densities.base import Density, check_keys
+from hbsim.densities.base import Density, check_keys, signature_keys
 from hbsim.densities.checks import check_density
-from hbsim.densities.custom import as_density
+from hbsim.densities.custom import CustomDensity, as_density
+from hbsim.densities.kinds.scipy import ScipyLaw
 from hbsim.errors import InputError, check_choice, check_integer
-from hbsim.project import definition_files, read_yaml
+from hbsim.project import definition_files, users_definitions
 from hbsim.user_code.fingerprints import describe, digest, named_files
 from hbsim.user_code.loading import load_target
+from hbsim.yaml_files import read_yaml
 
 SAMPLER_VERSION = 1
 """Raise it when a change to a kind alters its samples or its values: stored rows then go stale."""
@@ -49,18 +52,21 @@ def get_density(name: str, project: str | PathLike[str] = ".", **settings: Any) 
     folder = Path(project).resolve()
     files = definition_files("densities", folder)
     path = files[check_choice("density", name, files, "a name from `hbsim list`")]
-    definition = read_yaml(path)
+    definition, builder = read_yaml(path), _Builder(folder)
     try:
         if "suite" in definition:
-            raise InputError("it is a suite. Name one of its members.")
-        label, sources = str(definition.pop("label", name)), list[str]()
-        density = _build(_with_settings(definition, settings), folder, sources, 0)
-        check_integer("its dimension", density.dim, 1, MAX_DIMENSION)
+            raise InputError("it is a suite, which is a list of densities' names. Name a member.")
+        label = str(definition.pop("label", name))
+        changed = _with_settings(definition, settings)
+        # The tests check the truths that ship.
+        is_shipped = not settings and name not in users_definitions("densities", folder)
+        density = builder.build(changed) if is_shipped else builder.build_and_check(changed)
     except InputError as error:
         raise InputError(f"density {name} ({path}): {error}") from None
-    source = " ".join(sources) or str(SAMPLER_VERSION)
-    density.name, density.label = name, label
-    density.fingerprint = digest(repr(_sorted(_with_settings(definition, settings))), source)
+    density.name = density.target.name = name
+    density.label, density.has_users_code = label, builder.has_users_code
+    sources = " ".join(builder.sources) or str(SAMPLER_VERSION)
+    density.fingerprint = digest(repr(_sorted(changed)), sources)
     density.family = digest(repr(_sorted(definition)))
     return density
 
@@ -69,10 +75,11 @@ def given_density(name: str, given: Any) -> Density:
     """A Python object as a checked density."""
     key = describe(given)
     try:
-        density = copy.copy(given) if isinstance(given, Density) else _checked(lambda: given)
+        density = _checked(lambda: copy.copy(given) if isinstance(given, Density) else given)
     except InputError as error:
         raise InputError(f"density {name}: {error}") from None
     density.name, density.label, density.fingerprint, density.family = name, name, key, key
+    density.has_users_code = True
     return density
 
 
@@ -102,42 +109,72 @@ def _checked(make: Callable[[], Any]) -> Density:
     return density
 
 
-def _build(definition: Any, project: Path, sources: list[str], depth: int) -> Density:
-    """The hashes of the code and of the other files behind it are added to `sources`."""
-    if depth > _DEEPEST:
-        raise InputError("it is defined through itself.")
-    if isinstance(definition, str):
-        files = definition_files("densities", project)
-        definition = read_yaml(files[check_choice("of", definition, files, "a density's name")])
-        definition.pop("label", None)
-        sources.append(digest(repr(_sorted(definition)), SAMPLER_VERSION))
-    if not isinstance(definition, dict) or not {"kind", "_target_"} & set(definition):
-        raise InputError(f"a density needs a 'kind' or a '_target_', and got {definition!r}.")
-    parameters = dict(definition)
-    if "_target_" in parameters:
-        make, source = load_target(str(parameters.pop("_target_")), project)
-        sources += [source, *named_files(parameters, project).values()]
-        return _checked(lambda: make(**parameters))
+class _Builder:
+    """Makes the density of a definition, and notes the code and the other files behind it."""
 
-    names = [module.name for module in pkgutil.iter_modules(kinds.__path__)]
-    module = import_module(
-        f"{kinds.__name__}.{check_choice('kind', parameters.pop('kind'), names)}"
-    )
-    taken = inspect.signature(module.KIND).parameters.values()
-    required = [p.name for p in taken if p.default is p.empty and p.kind is not p.VAR_KEYWORD]
-    is_open = any(p.kind is p.VAR_KEYWORD for p in taken)
-    optional = [*parameters] if is_open else [p.name for p in taken if p.name not in required]
-    check_keys(parameters, required, optional)
-    for key, form in getattr(module, "NESTED", {}).items():
-        if (form is list) != isinstance(parameters[key], list) or not parameters[key]:
-            raise InputError(
-                f"{key}: it accepts {'a list of densities' if form is list else 'one density'}."
-            )
-        inner = parameters[key] if form is list else [parameters[key]]
-        built = [_build(part, project, sources, depth + 1) for part in inner]
-        parameters[key] = built if form is list else built[0]
-    density: Density = module.KIND(**parameters)
-    return density
+    def __init__(self, project: Path) -> None:
+        self._project, self.sources, self.has_users_code = project, list[str](), False
+        self._laws: list[Density] = []
+        """The parts that come from scipy. On its own, each is checked far more closely."""
+
+    def build_and_check(self, definition: Any) -> Density:
+        density = self.build(definition)
+        for part in self._laws:
+            if part is not density.target:
+                _checked(lambda part=part: part)  # type: ignore[misc]
+        return density if isinstance(density, CustomDensity) else _checked(lambda: density)
+
+    def build(self, definition: Any, depth: int = 0) -> Density:
+        if depth > _DEEPEST:
+            raise InputError("it is defined through itself.")
+        if isinstance(definition, str):
+            files = definition_files("densities", self._project)
+            definition = read_yaml(files[check_choice("of", definition, files, "a density's name")])
+            definition.pop("label", None)
+            self.sources.append(digest(repr(_sorted(definition)), SAMPLER_VERSION))
+        if not isinstance(definition, dict) or not {"kind", "_target_"} & set(definition):
+            raise InputError(f"a density needs a 'kind' or a '_target_', and got {definition!r}.")
+        parameters = dict(definition)
+        self.sources += law_additions(definition)
+        if "_target_" in parameters:
+            make = self._code(parameters.pop("_target_"), parameters)
+            return _checked(lambda: make(**parameters))
+        density = self._of_kind(str(parameters.pop("kind")).lower(), parameters, depth)
+        check_integer("its dimension", density.dim, 1, MAX_DIMENSION)
+        self._laws += [density] if isinstance(density, ScipyLaw) else []
+        return density
+
+    def _of_kind(self, kind: str, parameters: dict[str, Any], depth: int) -> Density:
+        names = [module.name for module in pkgutil.iter_modules(kinds.__path__)]
+        module = import_module(f"{kinds.__name__}.{check_choice('kind', kind, names)}")
+        taken = inspect.signature(module.KIND).parameters.values()
+        check_keys(parameters, *signature_keys(taken, parameters))
+        for key in getattr(module, "CODE", ()):
+            if "." in str(parameters[key]):
+                parameters[key] = self._code(parameters[key], parameters)
+        for key, form in getattr(module, "NESTED", {}).items():
+            if key not in parameters or (
+                key != "of" and not isinstance(parameters[key], str | dict)
+            ):
+                continue  # A user's function may have an argument of that name.
+            if (form is list) != isinstance(parameters[key], list) or not parameters[key]:
+                accepts = "a list of densities" if form is list else "one density"
+                raise InputError(f"{key}: it accepts {accepts}.")
+            inner = parameters[key] if form is list else [parameters[key]]
+            built = [self.build(part, depth + 1) for part in inner]
+            parameters[key] = built if form is list else built[0]
+            if kind != "observed" and any(part.target is not part for part in built):
+                raise InputError(
+                    f"{key}: an observed law cannot be a part of another. Observe the whole."
+                )
+        density: Density = module.KIND(**parameters)
+        return density
+
+    def _code(self, target: object, arguments: Mapping[str, Any]) -> Any:
+        found, source = load_target(str(target), self._project)
+        self.sources += [source, *named_files(arguments, self._project).values()]
+        self.has_users_code = True
+        return found
 
 
 def _sorted(value: Any) -> Any:

@@ -59,11 +59,11 @@ class Envelope:
         parts = [(0.25, drawn_in.mean(axis=0), 1.5 * spread)]
         for members in (drawn_in[labels == label] for label in np.unique(labels)):
             share, centre = len(members) / len(points), members.mean(axis=0)
-            own = (members - centre).T @ (members - centre) / len(members)
-            own += spread * (1e-8 if len(members) > 2 * len(centre) else 0.01)
+            within = (members - centre).T @ (members - centre) / len(members)
+            within += spread * (1e-8 if len(members) > 2 * len(centre) else 0.01)
             parts += [
-                (0.45 * share, centre, 1.3 * own),
-                (0.3 * share, centre, 1.5 * own + 0.03 * spread),
+                (0.45 * share, centre, 1.3 * within),
+                (0.3 * share, centre, 1.5 * within + 0.03 * spread),
             ]
         weights, centres, matrices = map(np.array, zip(*parts, strict=True))
         self.mixture = StudentMixture(weights, centres, np.linalg.cholesky(matrices))

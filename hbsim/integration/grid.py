@@ -7,7 +7,16 @@ import numpy as np
 
 from hbsim.arrays import Floats, grid_points
 from hbsim.errors import InputError
-from hbsim.integration.nodes import Heights, Nodes, Truth, Value, density_on_grid, log_density
+from hbsim.integration.nodes import (
+    Nodes,
+    NodeValues,
+    Sums,
+    Truth,
+    Value,
+    density_on_grid,
+    is_signed,
+    logs_and_signs,
+)
 from hbsim.jit import kernel
 
 _AXIS = np.linspace(0, 1, 128)
@@ -36,18 +45,21 @@ def check_grid(truth: Truth, name: str = "") -> Floats:
     return _roots[truth]
 
 
-def grid_errors(truth: Truth, estimate: Any) -> dict[str, Value]:
-    """`h2`, `ise`, `l1` and `mass`. The grid defines them, so they have no numerical error."""
-    sums = _sums(check_grid(truth), density_on_grid(estimate, [_AXIS] * truth.dim).ravel())
-    if sums[3] == 0:
+def grid_sums(truth: Truth, estimate: Any) -> Sums:
+    """The grid defines them, so they have no numerical error."""
+    values = density_on_grid(estimate, [_AXIS] * truth.dim).ravel()
+    *gaps, mass = _sums(check_grid(truth), values)
+    if mass == 0:
         raise InputError("the estimate is zero on the whole grid.")
-    return {name: Value(v, 0.0) for name, v in zip(("h2", "ise", "l1", "mass"), sums, strict=True)}
+    return Sums(Value(gaps[0], 0.0), Value(gaps[1], 0.0), Value(gaps[2], 0.0), mass)
 
 
 def nodes_for(truth: Truth, estimate: Any) -> Nodes:
-    f, log_g = check_grid(truth) ** 2, log_density(estimate, grid_points([_AXIS] * truth.dim))
-    heights = Heights(f / f.mean(), log_g - np.log(np.exp(log_g).mean()))
-    return Nodes(heights, lambda values: Value(float(values.mean()), 0.0))
+    """An estimate that need not be a density is left as it is."""
+    f, points = check_grid(truth) ** 2, grid_points([_AXIS] * truth.dim)
+    found = NodeValues(f, *logs_and_signs(estimate, points))
+    scaled = found.scaled(1 / f.mean(), 1.0 if is_signed(estimate) else 1 / found.g.mean())
+    return Nodes(scaled, lambda values: Value(float(values.mean()), 0.0))
 
 
 @kernel

@@ -13,14 +13,16 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from hbsim.arrays import Bools, Floats, subsample
+from hbsim.errors import InputError
 from hbsim.integration.nodes import (
     SAMPLE_POINTS,
-    Heights,
     Nodes,
+    NodeValues,
     Truth,
     Value,
     is_remote,
-    log_density,
+    is_signed,
+    logs_and_signs,
 )
 
 _SIMPSON = np.array([1, 4, 2, 4, 1]) / 12
@@ -34,7 +36,9 @@ _NEAR = 8
 """In ranges of the sample."""
 
 Evaluate = Callable[[Floats], Floats]
-"""From points to an array with a last axis of two: f, and log g."""
+"""From points to an array with a last axis of three: f, log |g|, and the sign of g."""
+Targets = Callable[[Floats, NodeValues], list[tuple[Floats, float]]]
+"""From the nodes and the values there to functions, each with its integral's relative tolerance."""
 
 
 @dataclass(frozen=True)
@@ -44,8 +48,8 @@ class Panels:
     values: Floats
 
     @property
-    def heights(self) -> Heights:
-        return Heights(self.values[..., 0], self.values[..., 1])
+    def at_nodes(self) -> NodeValues:
+        return NodeValues(self.values[..., 0], self.values[..., 1], self.values[..., 2])
 
     @property
     def widths(self) -> Floats:
@@ -75,7 +79,7 @@ class Panels:
         return Panels(x, values)
 
 
-class Prepared(NamedTuple):
+class TruePanels(NamedTuple):
     panels: Panels
     draws: Floats
     """Sorted."""
@@ -84,83 +88,133 @@ class Prepared(NamedTuple):
     @property
     def is_cut_short(self) -> Bools:
         """The panels at a pole, which are as narrow as floats allow and still hold mass."""
-        return ~self.panels.can_split & (self.panels.parts(self.panels.heights.f) > 1e-9)
+        return ~self.panels.can_split & (self.panels.parts(self.panels.at_nodes.f) > 1e-9)
 
 
-_prepared: WeakKeyDictionary[Truth, Prepared] = WeakKeyDictionary()
+_prepared: WeakKeyDictionary[Truth, TruePanels] = WeakKeyDictionary()
 
 
-def prepare(truth: Truth) -> Prepared:
+def prepare(truth: Truth) -> TruePanels:
     """Panels that resolve the truth."""
     if truth not in _prepared:
 
         def evaluate(x: Floats) -> Floats:
-            return np.stack([_true_heights(truth, x), np.full(x.shape, -np.inf)], axis=-1)
+            nothing = np.full(x.shape, -np.inf), np.ones(x.shape)
+            return np.stack([_true_values(truth, x), *nothing], axis=-1)
 
         draws = np.sort(truth.sample(_DRAWS, 0).ravel())
         x = _nodes_between(_first_edges(draws, truth.support[0]))
-        panels = _refine(Panels(x, evaluate(x)), evaluate, lambda h: [(h.f, 1e-7)], 700)
-        spikes = _above_neighbours(panels, panels.heights.f, draws, _true_heights(truth, draws))
-        panels = _refine(panels.cut(spikes, evaluate), evaluate, lambda h: [(h.f, 1e-7)], 700)
+        panels = refine(Panels(x, evaluate(x)), evaluate, lambda x, h: [(h.f, 1e-7)], 700)
+        spikes = _above_neighbours(panels, panels.at_nodes.f, draws, _true_values(truth, draws))
+        panels = refine(panels.cut(spikes, evaluate), evaluate, lambda x, h: [(h.f, 1e-7)], 700)
         if square_integrable := _is_square_integrable(truth, panels):
-            panels = _refine(panels, evaluate, lambda h: [(h.f**2, 1e-5)], 700)
-        _prepared[truth] = Prepared(panels, draws, square_integrable)
+            panels = refine(panels, evaluate, lambda x, h: [(h.f**2, 1e-5)], 700)
+        _prepared[truth] = TruePanels(panels, draws, square_integrable)
     return _prepared[truth]
 
 
-def nodes_for(truth: Truth, estimate: Any, sample: Floats | None) -> Nodes:
+@dataclass(frozen=True)
+class Line:
+    """Panels that resolve a truth and an estimate, and the means to refine them further."""
+
+    truth: Truth
+    panels: Panels
+    evaluate: Evaluate
+    square_integrable: bool
+    lost: float = 0.0
+    note: str | None = None
+
+    @property
+    def nodes(self) -> Nodes:
+        panels = self.panels
+        return Nodes(
+            panels.at_nodes, panels.integrate, self.lost, self.square_integrable, self.note
+        )
+
+    @property
+    def mass(self) -> Value:
+        return self.panels.integrate(self.panels.at_nodes.g)
+
+    def refined(self, targets: Targets | None = None) -> "Line":
+        return replace(self, panels=refine(self.panels, self.evaluate, targets or self._usual, 80))
+
+    def cut(self, at: Floats) -> "Line":
+        return replace(self, panels=self.panels.cut(at, self.evaluate))
+
+    def cut_at_ends(self, region: Floats) -> tuple["Line", Bools]:
+        """With panels that end where the region does; and which of them lie in it."""
+        low, high = np.clip(region[0], self.panels.x[0, 0], self.panels.x[-1, 4])
+        line = self.cut(np.linspace(low, high, 17))
+        return line, (line.panels.x[:, 0] >= low) & (line.panels.x[:, 4] <= high)
+
+    def within(self, region: Floats) -> "Line":
+        line, inside = self.cut_at_ends(region)
+        if not inside.any():
+            raise InputError(f"the region {region[0].tolist()} lies far from the truth's mass.")
+        panels = Panels(line.panels.x[inside], line.panels.values[inside])
+        is_tame = self.square_integrable or _is_square_integrable(self.truth, panels)
+        lost = 0.0 if panels.can_split.all() else self.lost
+        return replace(line, panels=panels, square_integrable=is_tame, lost=lost).refined()
+
+    def _usual(self, x: Floats, h: NodeValues) -> list[tuple[Floats, float]]:
+        wanted = [(abs(h.g), 2e-5), (h.squared_root_gap, 2e-4), (abs(h.f - h.g), 5e-4)]
+        return wanted + ([((h.f - h.g) ** 2, 5e-4)] if self.square_integrable else [])
+
+
+def line_for(truth: Truth, estimate: Any, sample: Floats | None) -> Line:
     """Far from all data a formula can blow up by rounding alone, as a spline's tail does.
 
-    So if an estimate has too much mass, and all that it needs near the data, the rest is left out.
+    So if a density has too much mass, and all that it needs near the data, the rest is left out.
     """
-    nodes = _nodes_within(-np.inf, np.inf, truth, estimate, sample)
-    mass, error = nodes.integrate(nodes.heights.g)
-    if mass + error <= 1 + _MISSING:
-        return nodes
+    whole = _line_between(-np.inf, np.inf, truth, estimate, sample)
+    mass, error = whole.mass
+    if mass + error <= 1 + _MISSING or is_signed(estimate):
+        return whole
     points = prepare(truth).draws if sample is None else sample
     low, high = points.min() - _NEAR * np.ptp(points), points.max() + _NEAR * np.ptp(points)
-    near = _nodes_within(low, high, truth, estimate, sample)
-    if 1 - _MISSING < near.integrate(near.heights.g).value < mass - _MISSING:
+    near = _line_between(low, high, truth, estimate, sample)
+    if 1 - _MISSING < near.mass.value < mass - _MISSING:
         note = "The estimate has mass one near the data, and more far away, which was left out."
         return replace(near, note=note)
-    return nodes
+    return whole
 
 
-def _nodes_within(
+def _line_between(
     low: float, high: float, truth: Truth, estimate: Any, sample: Floats | None
-) -> Nodes:
+) -> Line:
     known = prepare(truth)
     box = known.draws[None, [0, -1]]
 
-    def log_g(x: Floats) -> Floats:
+    def of_estimate(x: Floats) -> tuple[Floats, Floats]:
         distinct, index = np.unique(x, return_inverse=True)
-        values = log_density(estimate, distinct[:, None], is_remote(distinct[:, None], box))
-        counts = (values < 700) & (distinct >= low) & (distinct <= high)
-        return np.where(counts, values, -np.inf)[index].reshape(x.shape)
+        logs, signs = logs_and_signs(estimate, distinct[:, None], is_remote(distinct[:, None], box))
+        counts = (logs < 700) & (distinct >= low) & (distinct <= high)
+        index = index.reshape(x.shape)
+        return np.where(counts, logs, -np.inf)[index], signs[index]
 
     def evaluate(x: Floats) -> Floats:
-        return np.stack([_true_heights(truth, x), log_g(x)], axis=-1)
+        return np.stack([_true_values(truth, x), *of_estimate(x)], axis=-1)
 
-    def targets(h: Heights) -> list[tuple[Floats, float]]:
-        wanted = [(h.g, 2e-5), ((np.sqrt(h.f) - np.sqrt(h.g)) ** 2, 2e-4), (abs(h.f - h.g), 5e-4)]
-        return wanted + ([((h.f - h.g) ** 2, 5e-4)] if known.square_integrable else [])
+    # 1. Start from the truth's panels.
+    x, f = known.panels.x, known.panels.at_nodes.f
+    lost = max(1 - known.panels.integrate(f).value, 0) if known.is_cut_short.any() else 0.0
+    panels = Panels(x, np.stack([f, *of_estimate(x)], axis=-1))
+    line = Line(truth, panels, evaluate, known.square_integrable, lost)
 
-    x = known.panels.x
-    panels = Panels(x, np.stack([known.panels.heights.f, log_g(x)], axis=-1))
+    # 2. End a panel at each point of the sample where the estimate has a spike.
     if sample is not None:
         points = subsample(sample, SAMPLE_POINTS).ravel()
-        spikes = _above_neighbours(panels, panels.heights.g, points, np.exp(log_g(points)))
-        panels = panels.cut(spikes, evaluate)
-    panels = _refine(panels, evaluate, targets, 80)
-    while panels.integrate(panels.heights.g).value < 1 - _MISSING and len(panels.x) < 2**13:
-        panels = _refine(panels.cut(panels.x[:, 1:4].ravel(), evaluate), evaluate, targets, 80)
-    lost = max(1 - known.panels.integrate(known.panels.heights.f).value, 0)
-    return Nodes(
-        panels.heights, panels.integrate, lost * known.is_cut_short.any(), known.square_integrable
-    )
+        at_points = np.exp(of_estimate(points)[0])
+        line = line.cut(_above_neighbours(panels, abs(panels.at_nodes.g), points, at_points))
+
+    # 3. Refine, and split all panels while some of a density's mass has not been found.
+    line = line.refined()
+    while line.mass.value < 1 - _MISSING and len(line.panels.x) < 2**13 and not is_signed(estimate):
+        line = line.cut(line.panels.x[:, 1:4].ravel()).refined()
+    return line
 
 
-def _true_heights(truth: Truth, x: Floats) -> Floats:
+def _true_values(truth: Truth, x: Floats) -> Floats:
     """A pole itself holds no mass, and counts as zero."""
     values = truth.pdf(x.reshape(-1, 1)).reshape(x.shape)
     return np.where(values < 1e305, values, 0.0)
@@ -180,10 +234,10 @@ def _first_edges(draws: Floats, support: Floats) -> Floats:
     return np.unique(np.clip(np.r_[low, inner, usual, high], -1e300, 1e300))
 
 
-def _refine(
+def refine(
     panels: Panels,
     evaluate: Evaluate,
-    targets: Callable[[Heights], list[tuple[Floats, float]]],
+    targets: Targets,
     rounds: int,
 ) -> Panels:
     """Quarter the worst panels until each function's integral meets its relative tolerance."""
@@ -191,7 +245,7 @@ def _refine(
         with np.errstate(over="ignore", invalid="ignore"):
             shares = [
                 panels.gaps(values) / (tolerance * (panels.parts(values).sum() + 1e-6 * scale))
-                for values, tolerance in targets(panels.heights)
+                for values, tolerance in targets(panels.x, panels.at_nodes)
                 for scale in [min(1.0, 1 / np.median(panels.widths))]
             ]
         blame = np.nan_to_num(np.max(shares, axis=0), nan=0.0, posinf=1e9) * panels.can_split
@@ -213,8 +267,8 @@ def _above_neighbours(panels: Panels, at_nodes: Floats, points: Floats, values: 
 
 def _is_square_integrable(truth: Truth, panels: Panels) -> bool:
     """False if f grows towards its highest point as fast as the distance to the power −½."""
-    panel, node = np.unravel_index(np.argmax(panels.heights.f), panels.x.shape)
+    panel, node = np.unravel_index(np.argmax(panels.at_nodes.f), panels.x.shape)
     distances = 1e4 * panels.widths[panel] * np.array([[1, 100], [-1, -100]])
-    near, far = _true_heights(truth, panels.x[panel, node] + distances).T
-    is_tiny = panels.parts(panels.heights.f)[panel] < 1e-6 or not panels.can_split[panel]
+    near, far = _true_values(truth, panels.x[panel, node] + distances).T
+    is_tiny = panels.parts(panels.at_nodes.f)[panel] < 1e-6 or not panels.can_split[panel]
     return not (is_tiny and np.any((far > 0) & (near >= 9.95 * far)))

@@ -8,10 +8,12 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from hbsim.arrays import Axes, Bools, Floats, Seed, grid_points, grid_shape
-from hbsim.errors import InputError
+from hbsim.errors import DECLARE_IT, InputError
+from hbsim.protocol import hook
 
 SAMPLE_POINTS = 8192
 """How many of the sample's points are looked at for spikes."""
+_IS_NAN = f"the estimate is NaN at some points, as the log of a negative density is. {DECLARE_IT}"
 
 
 class Truth(Protocol):
@@ -31,21 +33,45 @@ class Value(NamedTuple):
     """A bound on the numerical error, itself estimated from the nodes."""
 
 
+class Sums(NamedTuple):
+    """What a compiled sum over a tensor grid gives at once. None if that one has not settled."""
+
+    squared_root_gap: Value | None
+    """½ ∫ (√f − √g)²"""
+    squared_gap: Value | None
+    """∫ (f − g)²"""
+    absolute_gap: Value | None
+    """∫ |f − g|"""
+    mass: float
+
+
 @dataclass(frozen=True)
-class Heights:
+class NodeValues:
     """The truth f and the estimate g at the nodes. The logarithm keeps g's far tails."""
 
     f: Floats
     log_g: Floats
+    """Of |g|."""
+    sign: Floats | float = 1.0
 
     @cached_property
     def g(self) -> Floats:
-        return np.exp(self.log_g)
+        return self.sign * np.exp(self.log_g)
+
+    @property
+    def squared_root_gap(self) -> Floats:
+        return (np.sqrt(self.f) - np.sqrt(np.maximum(self.g, 0))) ** 2
+
+    def positive_part(self) -> "NodeValues":
+        return NodeValues(self.f, np.where(self.sign < 0, -np.inf, self.log_g))
+
+    def scaled(self, true_factor: float, factor: float) -> "NodeValues":
+        return NodeValues(self.f * true_factor, self.log_g + np.log(factor), self.sign)
 
 
 @dataclass(frozen=True)
 class Nodes:
-    heights: Heights
+    at_nodes: NodeValues
     integrate: Callable[[Floats], Value]
     """From a function's values at the nodes to its integral."""
     lost: float = 0.0
@@ -54,36 +80,62 @@ class Nodes:
     note: str | None = None
 
 
-def log_density(estimate: Any, points: Floats, remote: Bools | None = None) -> Floats:
-    """An estimate's logarithm. At `remote` points, far from all data, NaN means zero."""
+def is_signed(estimate: Any) -> bool:
+    """Whether the estimate has declared that it need not be a density."""
+    return not hook(estimate, "bona_fide")
+
+
+def logs_and_signs(
+    estimate: Any, points: Floats, remote: Bools | None = None
+) -> tuple[Floats, Floats]:
+    """log |g| and the sign of g. At `remote` points, far from all data, NaN means zero."""
     with np.errstate(all="ignore"):
-        if hasattr(estimate, "score_samples"):
-            values = np.array(estimate.score_samples(points.copy()), dtype=float)
+        if hook(estimate, "score_samples") and not is_signed(estimate):
+            logs = np.array(estimate.score_samples(points.copy()), dtype=float).ravel()
+            signs = np.ones(len(logs))
         else:
-            values = np.log(np.asarray(estimate.pdf(points.copy()), dtype=float))
-    if values.size != len(points):
-        raise InputError(f"the estimate gave {values.size} values for {len(points)} points.")
-    values = values.ravel()
+            values = np.asarray(estimate.pdf(points.copy()), dtype=float).ravel()
+            logs = np.log(np.abs(values) if is_signed(estimate) else values)
+            signs = np.where(values < 0, -1.0, 1.0)
+    if len(logs) != len(points):
+        raise InputError(f"the estimate gave {len(logs)} values for {len(points)} points.")
     if remote is not None:
-        values[remote & ~(values < np.inf)] = -np.inf
-    if np.isnan(values).any():
-        raise InputError("the estimate is NaN at some points, as the log of a negative density is.")
-    return values
+        logs[remote & ~(logs < np.inf)] = -np.inf
+    if np.isnan(logs).any():
+        raise InputError("the estimate is NaN at some points." if is_signed(estimate) else _IS_NAN)
+    return logs, signs
+
+
+def log_density(estimate: Any, points: Floats, remote: Bools | None = None) -> Floats:
+    """The logarithm of an estimate's positive part."""
+    logs, signs = logs_and_signs(estimate, points, remote)
+    return np.where(signs < 0, -np.inf, logs)
+
+
+def values_of(estimate: Any, points: Floats, remote: Bools | None = None) -> Floats:
+    logs, signs = logs_and_signs(estimate, points, remote)
+    return signs * np.exp(logs)
 
 
 def density_on_grid(estimate: Any, axes: Axes) -> Floats:
-    """An estimate's values on a tensor grid. NaN, infinite and negative values are refused."""
-    if hasattr(estimate, "pdf_on_grid"):
-        values = estimate.pdf_on_grid(axes)
+    """An estimate's values on a tensor grid. Those that it may not have are refused."""
+    if on_grid := hook(estimate, "pdf_on_grid"):
+        values = on_grid(axes)
     else:
-        values = np.exp(log_density(estimate, grid_points(axes)))
+        values = values_of(estimate, grid_points(axes))
     values = np.require(values, float, ["C", "W"]).reshape(grid_shape(axes))
     lowest, highest = values.min(), values.max()
     if np.isnan(lowest):
-        raise InputError("the estimate is NaN at some points, as the log of a negative density is.")
-    if lowest < 0 or highest == np.inf:
-        raise InputError(f"the estimate is {'negative' if lowest < 0 else 'infinite'} somewhere.")
+        raise InputError(_IS_NAN)
+    if highest == np.inf:
+        raise InputError("the estimate is infinite somewhere.")
+    if lowest < 0 and not is_signed(estimate):
+        raise InputError(f"the estimate is negative somewhere. {DECLARE_IT}")
     return values
+
+
+def is_inside(points: Floats, box: Floats) -> Bools:
+    return np.all((points >= box[:, 0]) & (points <= box[:, 1]), axis=-1)
 
 
 def is_remote(points: Floats, box: Floats) -> Bools:

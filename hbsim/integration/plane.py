@@ -1,6 +1,6 @@
 """Stratified sampling on adaptive rectangles, which follows edges far better than scattered points.
 
-Rectangles start as the cells of a k-d tree on draws, and are halved where a function bends: first
+Rectangles start as the leaves of a k-d tree on draws, and are halved where a function curves: first
 for the truth, once, and then for each estimate. The integral is taken on new random points in
 mirrored pairs, so the choice of rectangles cannot bias it, and the pairs' spread gives its error.
 """
@@ -14,7 +14,15 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from hbsim.arrays import Floats
-from hbsim.integration.nodes import Heights, Nodes, Truth, Value, is_remote, log_density
+from hbsim.integration.nodes import (
+    Nodes,
+    NodeValues,
+    Truth,
+    Value,
+    is_remote,
+    is_signed,
+    logs_and_signs,
+)
 
 _HALVINGS, _PAIRS = 8, 3
 _MOST_FOR_TRUTH, _MOST = 2600, 4400
@@ -55,47 +63,49 @@ class Frame:
         return np.cosh(u).prod(axis=-1) * abs(np.linalg.det(self.axes))
 
 
-class Cells(NamedTuple):
+class Rectangles(NamedTuple):
     low: Floats
     size: Floats
     values: Floats
-    """Shape (cells, 3, 3, 2): on each one's lattice."""
+    """Shape (rectangles, 3, 3, 2): on each one's lattice."""
 
     @classmethod
-    def of(cls, low: Floats, size: Floats, evaluate: Evaluate) -> "Cells":
+    def of(cls, low: Floats, size: Floats, evaluate: Evaluate) -> "Rectangles":
         u = low[:, None, None] + size[:, None, None] * _LATTICE
         distinct, index = np.unique(u.round(13).view(complex), return_inverse=True)
         return cls(low, size, evaluate(distinct.view(float).reshape(-1, 2))[index].reshape(u.shape))
 
-    def halved(self, chosen: np.ndarray, axis: int, evaluate: Evaluate) -> "Cells":
-        """The halves of some cells."""
+    def halved(self, chosen: np.ndarray, axis: int, evaluate: Evaluate) -> "Rectangles":
+        """The halves of some rectangles."""
         low, size = self.low[chosen], self.size[chosen] / (1 + np.eye(2)[axis])
         low, size = np.r_[low, low + size * np.eye(2)[axis]], np.r_[size, size]
         old = np.moveaxis(self.values[chosen], axis + 1, 1)
         middle = evaluate(low[:, None] + size[:, None] * _LATTICE.take(1, axis))
         lines = [np.r_[old[:, 0], old[:, 1]], middle, np.r_[old[:, 1], old[:, 2]]]
-        return Cells(low, size, np.stack(lines, axis + 1))
+        return Rectangles(low, size, np.stack(lines, axis + 1))
 
 
-class Prepared(NamedTuple):
+class TrueRectangles(NamedTuple):
     frame: Frame
     box: Floats
-    cells: Cells
+    rectangles: Rectangles
 
 
-_prepared: WeakKeyDictionary[Truth, Prepared | None] = WeakKeyDictionary()
+_prepared: WeakKeyDictionary[Truth, TrueRectangles | None] = WeakKeyDictionary()
 
 
-def prepare(truth: Truth) -> Prepared | None:
+def prepare(truth: Truth) -> TrueRectangles | None:
     """None if rectangles do not resolve the truth, as at poles and thin curves."""
     if truth not in _prepared:
         frame = Frame.on(draws := truth.sample(2**13, 0))
-        evaluate = partial(_densities, truth, frame, lambda points: np.full(len(points), -np.inf))
-        cells = Cells.of(*_first_cells(frame.draw_in(draws)), evaluate)
-        cells = _refine(cells, evaluate, lambda f, g: [(f, 1e-4)], _MOST_FOR_TRUTH)
-        u, integrate = _strata(cells, frame)
+        evaluate = partial(_densities, truth, frame, lambda points: [np.full(len(points), -np.inf)])
+        rectangles = Rectangles.of(*_first_rectangles(frame.draw_in(draws)), evaluate)
+        rectangles = _refine(rectangles, evaluate, lambda f, g: [(f, 1e-4)], _MOST_FOR_TRUTH)
+        u, integrate = _strata(rectangles, frame)
         mass, error = integrate(truth.pdf(frame.points(u)).reshape(u.shape[:-1]))
-        known = Prepared(frame, np.column_stack([draws.min(axis=0), draws.max(axis=0)]), cells)
+        known = TrueRectangles(
+            frame, np.column_stack([draws.min(axis=0), draws.max(axis=0)]), rectangles
+        )
         _prepared[truth] = known if abs(mass - 1) + error < 4e-3 else None
     return _prepared[truth]
 
@@ -105,30 +115,35 @@ def nodes_for(truth: Truth, estimate: Any) -> Nodes | None:
     if (known := prepare(truth)) is None:
         return None
 
-    def log_g(points: Floats) -> Floats:
-        return np.minimum(log_density(estimate, points, is_remote(points, known.box)), 345.0)
+    def of_estimate(points: Floats) -> tuple[Floats, Floats]:
+        logs, signs = logs_and_signs(estimate, points, is_remote(points, known.box))
+        return np.minimum(logs, 345.0), signs
 
     def targets(f: Floats, g: Floats) -> list[tuple[Floats, float]]:
-        return [((np.sqrt(f) - np.sqrt(g)) ** 2, 1e-3), (g, 2e-4)]
+        return [((np.sqrt(f) - np.sqrt(np.maximum(g, 0))) ** 2, 1e-3), (abs(g), 2e-4)]
 
-    evaluate = partial(_densities, truth, known.frame, log_g)
-    cells = Cells.of(known.cells.low, known.cells.size, evaluate)
-    u, integrate = _strata(_refine(cells, evaluate, targets, _MOST), known.frame)
+    evaluate = partial(_densities, truth, known.frame, of_estimate)
+    rectangles = Rectangles.of(known.rectangles.low, known.rectangles.size, evaluate)
+    u, integrate = _strata(_refine(rectangles, evaluate, targets, _MOST), known.frame)
     points, shape = known.frame.points(u), u.shape[:-1]
-    heights = Heights(truth.pdf(points).reshape(shape), log_g(points).reshape(shape))
-    distance, mass = integrate(targets(heights.f, heights.g)[0][0]), integrate(heights.g)
-    is_found = abs(mass.value - 1) < 2e-3 + mass.error or mass.value > 1
-    is_sure = distance.error <= 0.03 * distance.value + 1e-7 and mass.error < 0.01
-    return Nodes(heights, integrate) if is_found and is_sure else None
+    at_nodes = NodeValues(*(v.reshape(shape) for v in (truth.pdf(points), *of_estimate(points))))
+    distance, mass = integrate(at_nodes.squared_root_gap), integrate(at_nodes.g)
+    is_found = abs(mass.value - 1) < 2e-3 + mass.error or mass.value > 1 or is_signed(estimate)
+    is_sure = distance.error <= 0.03 * distance.value + 1e-7 and mass.error < 0.01 * max(
+        mass.value, 1
+    )
+    return Nodes(at_nodes, integrate) if is_found and is_sure else None
 
 
-def _densities(truth: Truth, frame: Frame, log_g: Callable[[Floats], Floats], u: Floats) -> Floats:
+def _densities(
+    truth: Truth, frame: Frame, of_estimate: Callable[[Floats], Any], u: Floats
+) -> Floats:
     points = frame.points(u)
-    both = np.column_stack([np.minimum(truth.pdf(points), 1e100), np.exp(log_g(points))])
-    return both.reshape(u.shape) * frame.slopes(u)[..., None]
+    found = NodeValues(np.minimum(truth.pdf(points), 1e100), *of_estimate(points))
+    return np.column_stack([found.f, found.g]).reshape(u.shape) * frame.slopes(u)[..., None]
 
 
-def _first_cells(u: Floats) -> tuple[Floats, Floats]:
+def _first_rectangles(u: Floats) -> tuple[Floats, Floats]:
     """The lower corners and sizes: a k-d tree over the draws, inside frames that widen outwards."""
     low, high, parts = u.min(axis=0)[None], u.max(axis=0)[None], u[None]
     for step in range(_HALVINGS):
@@ -153,19 +168,21 @@ def _first_cells(u: Floats) -> tuple[Floats, Floats]:
 
 
 def _refine(
-    cells: Cells,
+    rectangles: Rectangles,
     evaluate: Evaluate,
     targets: Callable[[Floats, Floats], list[tuple[Floats, float]]],
     most: int,
-) -> Cells:
+) -> Rectangles:
     """Halve the worst until each function's noise is within its relative tolerance."""
-    while (room := most - len(cells.low)) > 0:
-        area, blame = cells.size.prod(axis=1), np.zeros((2, len(cells.low)))
-        for values, tolerance in targets(cells.values[..., 0], cells.values[..., 1]):
+    while (room := most - len(rectangles.low)) > 0:
+        area, blame = rectangles.size.prod(axis=1), np.zeros((2, len(rectangles.low)))
+        for values, tolerance in targets(rectangles.values[..., 0], rectangles.values[..., 1]):
             allowed = tolerance * (area @ values.mean(axis=(1, 2)) + 1e-6)
-            bends = np.array([np.abs(np.diff(values, 2, axis)).max(axis=(1, 2)) for axis in (1, 2)])
+            curvature = np.array(
+                [np.abs(np.diff(values, 2, axis)).max(axis=(1, 2)) for axis in (1, 2)]
+            )
             # A mirrored pair strays by about a tenth of the second difference.
-            blame = np.maximum(blame, (bends * area / 10 / allowed) ** 2)
+            blame = np.maximum(blame, (curvature * area / 10 / allowed) ** 2)
         total = blame.sum(axis=0)
         if total.sum() <= 1:
             break
@@ -173,20 +190,20 @@ def _refine(
         worst = order[
             : min(room, max(32, np.searchsorted(np.cumsum(total[order]), 0.8 * total.sum())))
         ]
-        parts = [Cells(*(np.delete(column, worst, axis=0) for column in cells))]
+        parts = [Rectangles(*(np.delete(column, worst, axis=0) for column in rectangles))]
         for axis in np.unique(axes := blame[:, worst].argmax(axis=0)).tolist():
-            parts.append(cells.halved(worst[axes == axis], axis, evaluate))
-        cells = Cells(*map(np.concatenate, zip(*parts, strict=True)))
-    return cells
+            parts.append(rectangles.halved(worst[axes == axis], axis, evaluate))
+        rectangles = Rectangles(*map(np.concatenate, zip(*parts, strict=True)))
+    return rectangles
 
 
-def _strata(cells: Cells, frame: Frame) -> tuple[Floats, Callable[[Floats], Value]]:
-    """Points u of shape (cells, pairs, 2, 2), and the integral of a function of x from them."""
-    within = np.random.default_rng(3).random((len(cells.low), _PAIRS, 2))
-    u = cells.low[:, None, None] + cells.size[:, None, None] * np.stack(
+def _strata(rectangles: Rectangles, frame: Frame) -> tuple[Floats, Callable[[Floats], Value]]:
+    """Points u of shape (rectangles, pairs, 2, 2), and a function's integral from them."""
+    within = np.random.default_rng(3).random((len(rectangles.low), _PAIRS, 2))
+    u = rectangles.low[:, None, None] + rectangles.size[:, None, None] * np.stack(
         [within, 1 - within], axis=2
     )
-    weights = frame.slopes(u) * cells.size.prod(axis=1)[:, None, None]
+    weights = frame.slopes(u) * rectangles.size.prod(axis=1)[:, None, None]
 
     def integrate(values: Floats) -> Value:
         with np.errstate(invalid="ignore", over="ignore"):

@@ -2,29 +2,32 @@
 
 Nodes follow q = ¾ f + ¼ e, where the envelope e finds the mass that an estimate has off the truth.
 They come in independent batches, whose spread gives the error. Each batch is one point from each
-cell of a k-d tree over a much larger pool of draws, which removes most of the noise in few
+leaf of a k-d tree over a much larger pool of draws, which removes most of the noise in few
 dimensions. Every estimate of one truth is measured on the same batches.
 """
 
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy.spatial import cKDTree
 from scipy.special import stdtrit
+from scipy.stats import qmc
 
 from hbsim.arrays import Floats, subsample
 from hbsim.integration.envelope import Envelope, StudentMixture
 from hbsim.integration.nodes import (
     SAMPLE_POINTS,
-    Heights,
     Nodes,
+    NodeValues,
     Truth,
     Value,
+    is_inside,
     is_remote,
     log_density,
+    logs_and_signs,
 )
 
 TRUE_SHARE = 0.75
@@ -46,7 +49,7 @@ class Batch(NamedTuple):
 
 
 @dataclass
-class Prepared:
+class Proposal:
     envelope: Envelope
     box: Floats
     batches: list[Batch] = field(default_factory=list)
@@ -57,24 +60,24 @@ class Prepared:
 
     def batch(self, truth: Truth, index: int) -> Batch:
         while len(self.batches) <= index:
-            rng, cell = np.random.default_rng([1, len(self.batches)]), 32 if truth.dim <= 3 else 4
-            true_count = int(TRUE_SHARE * _BATCH * cell)
-            others = self.envelope.sample(_BATCH * cell - true_count, rng)
+            rng, leaf = np.random.default_rng([1, len(self.batches)]), 32 if truth.dim <= 3 else 4
+            true_count = int(TRUE_SHARE * _BATCH * leaf)
+            others = self.envelope.sample(_BATCH * leaf - true_count, rng)
             pool = np.concatenate([truth.sample(true_count, rng), others])
-            order = cKDTree(self.envelope.draw_in(pool), cell, compact_nodes=False).indices
-            chosen = order[np.arange(_BATCH) * cell + rng.integers(cell, size=_BATCH)]
+            order = cKDTree(self.envelope.draw_in(pool), leaf, compact_nodes=False).indices
+            chosen = order[np.arange(_BATCH) * leaf + rng.integers(leaf, size=_BATCH)]
             self.batches.append(self.at(truth, pool[chosen]))
         return self.batches[index]
 
 
-_prepared: WeakKeyDictionary[Truth, Prepared] = WeakKeyDictionary()
+_prepared: WeakKeyDictionary[Truth, Proposal] = WeakKeyDictionary()
 
 
-def prepare(truth: Truth) -> Prepared:
+def prepare(truth: Truth) -> Proposal:
     if truth not in _prepared:
         draws = truth.sample(2**13, 0)
         box = np.column_stack([draws.min(axis=0), draws.max(axis=0)])
-        _prepared[truth] = Prepared(Envelope(draws), box)
+        _prepared[truth] = Proposal(Envelope(draws), box)
     return _prepared[truth]
 
 
@@ -86,29 +89,66 @@ def average(q: Floats, values: Floats) -> Value:
         return Value(float(means.mean()), float(factor * means.std(ddof=1)))
 
 
-def nodes_for(truth: Truth, estimate: Any, spikes: StudentMixture | None, quick: bool) -> Nodes:
+class Extra(Protocol):
+    """A law that supplies further nodes where q has too few."""
+
+    def sample(self, count: int, rng: np.random.Generator) -> Floats: ...
+    def log_pdf(self, points: Floats) -> Floats: ...
+
+
+class _Uniform(NamedTuple):
+    box: Floats
+
+    def sample(self, count: int, rng: np.random.Generator) -> Floats:
+        return qmc.scale(qmc.Sobol(len(self.box), seed=rng).random(count), *self.box.T)
+
+    def log_pdf(self, points: Floats) -> Floats:
+        return np.where(
+            is_inside(points, self.box), -np.log(np.ptp(self.box, axis=1)).sum(), -np.inf
+        )
+
+
+def nodes_for(
+    truth: Truth,
+    estimate: Any,
+    spikes: StudentMixture | None,
+    quick: bool = False,
+    region: Floats | None = None,
+) -> Nodes:
     """Batches are added until H² is known to 1% in the plane and 2% above, or they run out."""
-    known, columns = prepare(truth), np.empty((3, 0, 0))
+    known, extras = prepare(truth), list[tuple[Extra, int]]()
+    if spikes is not None:
+        extras.append((spikes, _SPIKE_NODES))
+    if region is not None:
+        width = np.ptp(known.box, axis=1, keepdims=True)
+        near = np.clip(region, known.box[:, :1] - width / 4, known.box[:, 1:] + width / 4)
+        extras += [(_Uniform(near), _BATCH)] if np.all(near[:, 0] < near[:, 1]) else []
 
     def measured(index: int) -> Floats:
-        batch = known.batch(truth, index)
+        batch, rng = known.batch(truth, index), np.random.default_rng([2, index])
         points, f, q = batch.points, batch.f, batch.q
-        if spikes is not None:
-            more = known.at(truth, spikes.sample(_SPIKE_NODES, np.random.default_rng([2, index])))
+        if extras:
+            more = known.at(
+                truth, np.concatenate([law.sample(count, rng) for law, count in extras])
+            )
             points, f, q = np.r_[points, more.points], np.r_[f, more.f], np.r_[q, more.q]
-            q = (_BATCH * q + _SPIKE_NODES * np.exp(spikes.log_pdf(points))) / len(q)
-        log_g = log_density(estimate, points, is_remote(points, known.box))
-        return np.array([f, np.minimum(log_g, 345.0), q])
+            q = (_BATCH * q + sum(c * np.exp(law.log_pdf(points)) for law, c in extras)) / len(q)
+        counts = np.ones(len(q), bool) if region is None else is_inside(points, region)
+        logs, signs = np.full(len(q), -np.inf), np.ones(len(q))
+        if counts.any():
+            remote = is_remote(points[counts], known.box)
+            logs[counts], signs[counts] = logs_and_signs(estimate, points[counts], remote)
+        return np.array([np.where(counts, f, 0.0), np.minimum(logs, 345.0), signs, q])
 
     batches: list[Floats] = []
     for count in (8,) if quick else (8, 12) if truth.dim <= 3 else (8, 16, 32, 64):
         batches += map(measured, range(len(batches), count))
-        columns = np.stack(batches, axis=1)
-        heights, integrate = Heights(columns[0], columns[1]), partial(average, columns[2])
-        distance = integrate((np.sqrt(heights.f) - np.sqrt(heights.g)) ** 2)
+        *columns, q = np.stack(batches, axis=1)
+        nodes = Nodes(NodeValues(*columns), partial(average, q))
+        distance = nodes.integrate(nodes.at_nodes.squared_root_gap)
         if distance.error <= (0.01 if truth.dim == 2 else 0.02) * distance.value + 1e-7:
             break
-    return Nodes(heights, integrate)
+    return nodes
 
 
 def spikes_of(truth: Truth, estimate: Any, sample: Floats) -> StudentMixture | None:
@@ -126,7 +166,7 @@ def spikes_of(truth: Truth, estimate: Any, sample: Floats) -> StudentMixture | N
     for step in 24 / 2 ** np.arange(1, 8):
         widths = known.envelope.scale * 2**powers
         moved = (centres[:, None] + widths[:, :, None] * np.eye(dim)).reshape(-1, dim)
-        heights = log_density(estimate, moved, is_remote(moved, known.box)).reshape(-1, dim)
-        powers += np.where(heights > peaks[chosen, None] - np.log(2), step, -step)
+        nearby = log_density(estimate, moved, is_remote(moved, known.box)).reshape(-1, dim)
+        powers += np.where(nearby > peaks[chosen, None] - np.log(2), step, -step)
     factors = (known.envelope.scale * 2**powers)[:, :, None] * np.eye(dim)
     return StudentMixture(np.full(len(centres), 1 / len(centres)), centres, factors)

@@ -13,8 +13,9 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from hbsim.arrays import Axes, Floats, grid_points, grid_shape, subsample
-from hbsim.integration.nodes import Truth, Value, density_on_grid, log_density
+from hbsim.integration.nodes import Sums, Truth, Value, density_on_grid, log_density
 from hbsim.jit import kernel
+from hbsim.protocol import hook
 
 _CHEAP_NODES = 2**18
 _MAX_NODES = 2**26
@@ -68,12 +69,12 @@ class Rule:
 _known: WeakKeyDictionary[Truth, tuple[list[Floats], dict[int, Rule]]] = WeakKeyDictionary()
 
 
-def settled_errors(truth: Truth, estimate: Any, sample: Floats | None) -> dict[str, Value]:
-    """`h2`, `mass`, and those of `ise` and `l1` that settle. Empty if the rules are in doubt."""
-    if not hasattr(estimate, "pdf_on_grid"):
-        return {}
+def settled_sums(truth: Truth, estimate: Any, sample: Floats | None) -> Sums | None:
+    """None if the rules do not apply, or are in doubt."""
+    if not hook(estimate, "pdf_on_grid"):
+        return None
     previous = change = np.full(3, np.inf)
-    for rule in _rules_for(truth, getattr(estimate, "jumps_", None)):
+    for rule in _rules_for(truth, hook(estimate, "jumps_")):
         errors, mass, peak = _integrate(rule, truth, estimate)
         earlier, change, previous = change, np.abs(errors - previous), errors
         allowed = np.abs(errors) * [2e-3, 1e-2, 1e-2] + 1e-7
@@ -83,26 +84,23 @@ def settled_errors(truth: Truth, estimate: Any, sample: Floats | None) -> dict[s
         if earlier[0] <= 2e-2 * abs(errors[0]) + 1e-4 and np.all(change <= allowed):
             break
         if change[0] < 0.01 and abs(mass - 1) > 0.1:
-            return {}
+            return None
     else:
         if not change[0] <= 1e-2 * abs(previous[0]) < np.inf:
-            return {}
+            return None
     has_spike = sample is not None and (
         log_density(estimate, subsample(sample, 1024)).max() > np.log(2 * peak)
     )
     # Rounding in the mass moves H² by half as much, which must be small beside H² itself.
     if has_spike or mass < 1 - _MASS_SLACK or mass > 1 + min(_MASS_SLACK, 1e-7 + errors[0] / 100):
-        return {}
+        return None
     bounds = 2 * change + np.minimum(earlier / 4, 5e-3 * np.abs(errors))
     bounds[0] += max(mass - 1, 0) / 2
-    found = {
-        name: Value(max(float(value), 0.0), float(bound))
-        for name, value, step, bound in zip(
-            ("h2", "ise", "l1"), errors, change, bounds, strict=True
-        )
-        if step <= 5e-2 * abs(value) + 5e-7
-    }
-    return found | {"mass": Value(mass, abs(mass - 1))}
+    first, second, third = (
+        Value(max(float(value), 0.0), float(bound)) if step <= 5e-2 * abs(value) + 5e-7 else None
+        for value, step, bound in zip(errors, change, bounds, strict=True)
+    )
+    return Sums(first, second, third, mass)
 
 
 def _integrate(rule: Rule, truth: Truth, estimate: Any) -> tuple[Floats, float, float]:
@@ -137,8 +135,8 @@ def _sums(roots: Floats, values: Floats, by_row: Floats, by_column: Floats) -> F
 def _rules_for(truth: Truth, jumps: Axes | None) -> Iterator[Rule]:
     """Rules that are each twice as fine as the last. `jumps` are further panel edges, per axis."""
     if truth not in _known:
-        own = truth.panels() if truth.dim <= 3 else None
-        _known[truth] = [_with_margins(edges) for edges in own or ()], {}
+        per_axis = truth.panels() if truth.dim <= 3 else None
+        _known[truth] = [_with_margins(edges) for edges in per_axis or ()], {}
     panels, rules = _known[truth]
     if not panels:
         return

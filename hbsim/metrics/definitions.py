@@ -4,17 +4,19 @@ import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
-from scipy import stats
 
-from hbsim.arrays import Floats
-from hbsim.choices import CONVENTIONS
+from hbsim.arrays import Floats, with_wide_tails
+from hbsim.choices import CONVENTIONS, MAX_DIMENSION
+from hbsim.densities.base import Density
 from hbsim.densities.custom import as_density
 from hbsim.densities.kinds.scipy import is_scipy_law
-from hbsim.errors import DataWarning, check_choice
-from hbsim.integration.nodes import Heights, Value, log_density
+from hbsim.errors import DataWarning, InputError, check_choice
+from hbsim.integration.nodes import NodeValues, Value, log_density
+from hbsim.metrics import on_line
 from hbsim.metrics.measurement import Integrand, Measurement
 
 
@@ -22,76 +24,112 @@ from hbsim.metrics.measurement import Integrand, Measurement
 class Metric:
     name: str
     label: str
-    measure: Callable[[Measurement], Value]
+    function: Callable[..., Value | dict[str, float]]
+    """Of a measurement and the name for its notes, and of a `region` if it `takes_region`."""
     symbol: str = ""
     """A short name, for an axis."""
     key: str = ""
-    """A hash of a user's definition."""
+    """A hash of its definition, or a version."""
     unit: str = ""
-    better: str = "lower"
+    better: str | dict[str, str] = "lower"
+    """A metric with several numbers can give this for each."""
     has_ratios: bool = True
     """False if zero means nothing, so that only differences do."""
     needs_truth: bool = True
+    needs_density: bool = False
+    """Of an estimate that is no density, it takes the positive part, rescaled to mass one."""
+    max_dimension: int = MAX_DIMENSION
+    takes_region: bool = True
+    regions: dict[str, Floats] | None = None
+    """By the name of a truth, or under "" for all."""
+    is_users: bool = False
+    """Whether a user's code computes it."""
+    in_memory: bool = False
 
     @property
     def column(self) -> str:
-        """Its name in the store, where each definition of a user's has a column of its own."""
+        """Its name in the store, where each definition has a column of its own."""
         return f"{self.name}@{self.key}" if self.key else self.name
 
+    def measure(self, measurement: Measurement) -> Any:
+        if self.regions is None:
+            return self.function(measurement, self.name)
+        assert measurement.truth is not None
+        return self.function(measurement, self.name, region=self.region_on(measurement.truth))
 
-def _integral(
-    name: str,
-    label: str,
-    symbol: str,
-    function: Callable[[Heights], Floats],
-    *strays: float | None,
-) -> Metric:
-    integrand = Integrand(name, function, *strays)
-    return Metric(name, label, partial(Measurement.integral, integrand=integrand), symbol)
+    def region_on(self, truth: Density) -> Floats | None:
+        """Where it is taken. A truth that it cannot serve is refused."""
+        if truth.dim > self.max_dimension:
+            raise InputError(
+                f"metric: {self.name} is measured on the line alone, and {truth.name} has "
+                f"{truth.dim} dimensions."
+            )
+        if self.regions is None:
+            return None
+        if (box := self.regions.get(truth.name, self.regions.get(""))) is None:
+            raise InputError(f"metric {self.name}: its region has no box for {truth.name}.")
+        if len(box) != truth.dim:
+            raise InputError(
+                f"metric {self.name}: its region has {len(box)} pair(s) of ends, and {truth.name} "
+                f"has {truth.dim} dimension(s)."
+            )
+        return box
 
 
-def _hellinger(h: Heights) -> Floats:
-    return (np.sqrt(h.f) - np.sqrt(h.g)) ** 2 / 2
+def _integral(name: str, label: str, symbol: str, integrand: Integrand) -> Metric:
+    function = partial(Measurement.integral, integrand=integrand)
+    return Metric(name, label, function, symbol, needs_density=integrand.needs_density)
 
 
-def _squared(h: Heights) -> Floats:
-    return (h.f - h.g) ** 2
+def _on_line(name: str, label: str, symbol: str, function: Any, **traits: Any) -> Metric:
+    return Metric(name, label, function, symbol, key="1", max_dimension=1, **traits)
 
 
-def _absolute(h: Heights) -> Floats:
-    return np.abs(h.f - h.g)
-
-
-def _divergence(h: Heights) -> Floats:
+def _divergence(h: NodeValues) -> Floats:
     # Where f is all but zero, a g of exactly zero is more likely underflow than the estimate's end.
     counts = (h.f > 0) & ((h.log_g > -np.inf) | (h.f > 1e-12 * np.median(h.f[h.f > 0])))
     return np.where(counts, h.f * (np.log(h.f) - h.log_g) - h.f + h.g, h.g)
 
 
-def _log_loss(measurement: Measurement) -> Value:
-    """On real data, each estimate is mixed with the same wide Cauchy law, at the weight of one
-    more row. One stray row then costs a finite amount, and no other loses more than 1 / n."""
+_HELLINGER = Integrand(
+    lambda h: h.squared_root_gap / 2,
+    per_stray_mass=0.5,
+    per_missed_mass=0.5,
+    needs_density=True,
+    from_sums=attrgetter("squared_root_gap"),
+)
+_SQUARED = Integrand(lambda h: (h.f - h.g) ** 2, power=2, from_sums=attrgetter("squared_gap"))
+_ABSOLUTE = Integrand(
+    lambda h: np.abs(h.f - h.g),
+    per_stray_mass=1.0,
+    per_missed_mass=1.0,
+    from_sums=attrgetter("absolute_gap"),
+)
+_KULLBACK_LEIBLER = Integrand(_divergence, per_stray_mass=1.0, needs_density=True)
+
+
+def _log_loss(measurement: Measurement, name: str) -> Value:
+    """On real data, each estimate is mixed with the same wide law."""
     assert measurement.sample is not None and measurement.held_out is not None
     sample, rows = measurement.sample, measurement.held_out()
     remote = np.any((rows < sample.min(axis=0)) | (rows > sample.max(axis=0)), axis=1)
-    own = log_density(measurement.estimate, rows, remote) - np.log(measurement.excess)
+    if (divisor := measurement.divisor(as_density=True)) == np.inf:
+        return measurement.does_not_exist(name)
+    logs = log_density(measurement.estimate, rows, remote) - np.log(divisor)
     if measurement.truth is None:
-        low, centre, high = np.quantile(sample, [0.1, 0.5, 0.9], axis=0)
-        width = np.where(high > low, high - low, np.ptp(sample, axis=0)) / 2
-        wide, share = stats.cauchy.logpdf(rows, centre, width).sum(axis=1), 1 / (len(sample) + 1)
-        own = np.logaddexp(own + np.log1p(-share), wide + np.log(share))
-    elif np.isneginf(own).any():
-        return measurement.infinite("log_loss")
-    return Value(-float(np.mean(own)), 0.0)
+        logs = with_wide_tails(logs, rows, sample)
+    elif np.isneginf(logs).any():
+        return measurement.infinite(name)
+    return Value(-float(np.mean(logs)), 0.0)
 
 
 METRICS = {
     metric.name: metric
     for metric in [
-        _integral("h2", "squared Hellinger distance", "H²", _hellinger, 0.5, 0.5),
-        _integral("ise", "integrated squared error", "ISE", _squared, None, None),
-        _integral("l1", "L1 error", "L1 error", _absolute, 1.0, 1.0),
-        _integral("kl", "Kullback-Leibler divergence", "KL", _divergence, 1.0, None),
+        _integral("h2", "squared Hellinger distance", "H²", _HELLINGER),
+        _integral("ise", "integrated squared error", "ISE", _SQUARED),
+        _integral("l1", "L1 error", "L1 error", _ABSOLUTE),
+        _integral("kl", "Kullback-Leibler divergence", "KL", _KULLBACK_LEIBLER),
         Metric(
             "log_loss",
             "held-out log loss",
@@ -100,6 +138,23 @@ METRICS = {
             unit="nats",
             has_ratios=False,
             needs_truth=False,
+            needs_density=True,
+            takes_region=False,
+        ),
+        _on_line("sup", "largest absolute error", "sup error", on_line.supremum),
+        _on_line(
+            "ks", "Kolmogorov distance", "KS distance", on_line.kolmogorov, needs_density=True
+        ),
+        _on_line(
+            "wasserstein", "Wasserstein distance", "W1", on_line.wasserstein, needs_density=True
+        ),
+        _on_line(
+            "modes",
+            "excess of modes",
+            "excess modes",
+            on_line.modes,
+            better="zero",
+            has_ratios=False,
         ),
     ]
 }
@@ -114,6 +169,7 @@ def squared_hellinger(truth: Any, estimate: Any, convention: str = "exact") -> f
         From `get_density`, a law of scipy's, or an object with `dim`, `pdf` and `sample`.
     estimate : fitted estimator or density
         It has `score_samples(X)` or `pdf(X)`. Mass above one is normalised, with a warning.
+        If it says `bona_fide = False`, its positive part is taken, rescaled to mass one.
     convention : {"exact", "grid"}
         "grid" takes 128 points per axis of the unit cube, and rescales both to mean one.
 
@@ -130,7 +186,7 @@ def squared_hellinger(truth: Any, estimate: Any, convention: str = "exact") -> f
     """
     check_choice("hellinger", convention, CONVENTIONS)
     other = as_density(estimate) if is_scipy_law(estimate) else estimate
-    measurement = Measurement(as_density(truth), other, convention=convention)
+    measurement = Measurement(as_density(truth).target, other, convention=convention)
     value = METRICS["h2"].measure(measurement).value
     for note in measurement.notes:
         warnings.warn(note, DataWarning, stacklevel=2)

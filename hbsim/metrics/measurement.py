@@ -9,28 +9,40 @@ import numpy as np
 
 from hbsim.arrays import Floats
 from hbsim.densities.base import Density
-from hbsim.errors import InputError
-from hbsim.integration import grid, line, plane, scatter, tensor
-from hbsim.integration.nodes import Heights, Nodes, Value
+from hbsim.errors import DECLARE_IT, InputError
+from hbsim.integration import divergence, grid, line, plane, scatter, tensor
+from hbsim.integration.nodes import Nodes, NodeValues, Sums, Value, is_signed
+from hbsim.protocol import hook
 
+NOTICEABLE = 1e-3
+"""A share of the mass."""
 _NO_DENSITY = 1.05
 _BEYOND_DOUBT = 1000.0
 """However rough the nodes are, no density shows such a mass, and it would swamp any error."""
-_NOTICEABLE = 1e-3
 _UNRESOLVED = 0.1
 """A value whose numerical error is more than this share of it gets a warning."""
+_STEP = 1e-3
+"""Of the differences by which an integral's slope in a mass is found."""
 
 
 @dataclass(frozen=True)
 class Integrand:
     """A function of f and g that is small where the two are close, which keeps the noise small."""
 
-    name: str
-    function: Callable[[Heights], Floats]
-    per_stray_mass: float | None
+    function: Callable[[NodeValues], Floats]
+    power: int = 1
+    """It grows as this power of g, where g is far above f."""
+    per_stray_mass: float | None = None
     """What a unit of g's mass adds where f is zero. None if that depends on how it is spread."""
-    per_missed_mass: float | None
+    per_missed_mass: float | None = None
     """The same for a unit of f's mass where g is negligible."""
+    needs_density: bool = False
+    """Of an estimate that is no density, it takes the positive part, rescaled to mass one."""
+    from_sums: Callable[[Sums], Value | None] = lambda sums: None
+
+    def at(self, values: NodeValues) -> Floats:
+        with np.errstate(all="ignore"):
+            return self.function(values)
 
 
 @dataclass(eq=False)
@@ -46,41 +58,55 @@ class Measurement:
     mass: float | None = None
     """The estimate's mass, once it has been looked at."""
 
-    def integral(self, integrand: Integrand) -> Value:
-        """Of the estimate as it is if it has mass one or less, and normalised if it has more."""
-        if integrand.name in self._on_grids:
-            return self._on_grids[integrand.name]
-        nodes, missing = self._nodes, self._missing
-        scale = self.excess if missing or self.excess > 1 else self._mass.value
-        stray, f, log_g = integrand.per_stray_mass, nodes.heights.f, nodes.heights.log_g
-        f = f * ((1 - nodes.lost) / nodes.integrate(f).value)
+    @cached_property
+    def is_signed(self) -> bool:
+        return is_signed(self.estimate)
 
-        def values(true_factor: float = 1.0, factor: float = 1.0) -> Floats:
-            heights = Heights(f * true_factor, log_g + np.log(factor / scale))
-            with np.errstate(all="ignore"):
-                return integrand.function(heights)
+    def integral(self, name: str, integrand: Integrand, region: Floats | None = None) -> Value:
+        """The steps are those of "From nodes to a value" in docs/measuring.md."""
+        # 1. Take a compiled sum over a grid, where one applies.
+        if region is None and self._sums and (found := integrand.from_sums(self._sums)):
+            return found
 
-        value = nodes.integrate(plain := values()).value
-        if stray is None and not nodes.square_integrable:
+        # 2. See whether the integral exists.
+        if self.is_signed and self._diverges(integrand, region):
+            return self.does_not_exist(name)
+        nodes = self._nodes if region is None else self._nodes_within(region)
+        values = nodes.at_nodes.positive_part() if integrand.needs_density else nodes.at_nodes
+
+        # 3. Scale the estimate as its mass demands, and sum over the nodes.
+        if region is None and (integrand.needs_density or not self.is_signed):
+            value, error = self._between_densities(nodes, values, integrand)
+        else:
+            value, error = self._as_scaled(nodes, values, integrand)
+        if integrand.power == 2 and not nodes.square_integrable:
             return Value(np.inf if value > 1e-12 else 0.0, 0.0)
         if not np.isfinite(value):
-            return self.infinite(integrand.name)
-        # Both densities were scaled by masses from the same nodes, whose errors cancel in part.
-        by_true, by_estimate = (
-            (nodes.integrate(values(*factors)).value - value) / 1e-3
-            for factors in ((1.001, 1.0), (1.0, 1.001))
-        )
-        by_estimate = (stray or 0.0) if missing else by_estimate
-        with np.errstate(all="ignore"):
-            linear = plain - by_true * f - by_estimate * nodes.heights.g / scale
-        error = nodes.integrate(linear).error + 1e-6 * value
-        for mass, rate in ((missing, stray), (nodes.lost, integrand.per_missed_mass)):
-            value += (rate or 0.0) * mass
-            error += np.inf if rate is None and abs(mass) > _NOTICEABLE else 0.0
-        error += nodes.lost / 10
+            return self.infinite(name)
+
+        # 4. Count the mass that the nodes did not find as misplaced.
+        if region is None:
+            missing = 0.0 if self.is_signed else self._missing_on_nodes
+        else:
+            missing = self.missing if self.missing > NOTICEABLE else 0.0
+        if (exact := hook(self.estimate, "mass_")) and integrand.per_stray_mass is None:
+            missing = max(missing - (1 - exact), 0.0) if missing else 0.0
+        unseen = (missing, integrand.per_stray_mass), (nodes.lost, integrand.per_missed_mass)
+        for mass, rate in unseen:
+            if rate is None:
+                error += np.inf if abs(mass) > NOTICEABLE else 0.0
+            elif region is None:
+                value += rate * mass
+            else:  # It may lie in the region, or not.
+                error += rate * mass
+        if self.is_signed and integrand.power == 1 and region is None:
+            error += divergence.remainder(self._extremes.sizes(1)[self._extremes.is_tail])
+        return self.checked(name, max(value, 0.0), error + 1e-6 * abs(value) + nodes.lost / 10)
+
+    def checked(self, name: str, value: float, error: float) -> Value:
         if not error <= _UNRESOLVED * value + 1e-6:
-            self.notes.append(f"{integrand.name} is not resolved: see its numerical error.")
-        return Value(max(value, 0.0), error if error >= 0 else np.inf)
+            self.notes.append(f"{name} is not resolved: see its numerical error.")
+        return Value(float(value), float(error) if error >= 0 else np.inf)
 
     def infinite(self, name: str) -> Value:
         """An estimate's zero cannot be told from a value that is too small for floating point."""
@@ -90,23 +116,107 @@ class Measurement:
         )
         return Value(np.inf, 0.0)
 
+    def does_not_exist(self, name: str) -> Value:
+        self.notes.append(
+            f"{name} is infinite: an integral behind it diverges, in a tail or at a pole."
+        )
+        return Value(np.inf, 0.0)
+
+    def divisor(self, as_density: bool) -> float:
+        """What the estimate is divided by. An excess of mass must never lower an error."""
+        if self.is_signed:
+            return self._positive_mass.value if as_density else 1.0
+        return 1.0 if self._sums else self._excess
+
+    def masses(self) -> dict[str, float | None]:
+        """For the fit's row."""
+        if not self.is_signed:
+            return {"mass": self.mass}
+        positive, negative = self._mass_of_sign(1).value, self._mass_of_sign(-1).value
+        return {
+            "mass": np.inf if positive == np.inf else positive - negative,
+            "negative_mass": negative,
+        }
+
+    @property
+    def missing(self) -> float:
+        """The mass that a density lacks."""
+        return 0.0 if self.is_signed or self._sums else self._missing_on_nodes
+
     @cached_property
-    def excess(self) -> float:
-        """The estimate's mass if that is clearly above one, which must never lower an error."""
+    def line(self) -> line.Line:
+        return line.line_for(self._guide, self.estimate, self.sample)
+
+    def _between_densities(self, nodes: Nodes, values: NodeValues, integrand: Integrand) -> Value:
+        """Both are scaled by their masses on the same nodes, so that errors cancel in part."""
+        if self.is_signed:
+            divisor, missing = self._positive_mass.value, 0.0
+        else:
+            missing = self._missing_on_nodes
+            divisor = self._excess if missing or self._excess > 1 else self._mass.value
+        values = values.scaled((1 - nodes.lost) / nodes.integrate(values.f).value, 1 / divisor)
+        plain = integrand.at(values)
+        if not np.isfinite(value := nodes.integrate(plain).value):
+            return Value(value, 0.0)
+
+        def slope(true_factor: float, factor: float) -> float:
+            moved = integrand.at(values.scaled(true_factor, factor))
+            return (nodes.integrate(moved).value - value) / _STEP
+
+        in_estimate = (integrand.per_stray_mass or 0.0) if missing else slope(1, 1 + _STEP)
+        with np.errstate(all="ignore"):
+            uncancelled = plain - slope(1 + _STEP, 1) * values.f - in_estimate * values.g
+        return Value(value, nodes.integrate(uncancelled).error)
+
+    def _as_scaled(self, nodes: Nodes, values: NodeValues, integrand: Integrand) -> Value:
+        divisor = self.divisor(integrand.needs_density)
+        value, error = nodes.integrate(integrand.at(values.scaled(1, 1 / divisor)))
+        if self.is_signed and integrand.needs_density:
+            other = values.scaled(1, 1 / (divisor + self._positive_mass.error))
+            error += abs(nodes.integrate(integrand.at(other)).value - value)
+        return Value(value, error)
+
+    def _diverges(self, integrand: Integrand, region: Floats | None) -> bool:
+        if integrand.needs_density:
+            return self._positive_mass.value == np.inf
+        return bool(self._extremes.diverging(integrand.power, region).any())
+
+    @cached_property
+    def _extremes(self) -> divergence.Extremes:
+        points = self._guide.sample(256, 0) if self.sample is None else self.sample
+        return divergence.Extremes.of(self.estimate, points)
+
+    def _mass_of_sign(self, sign: int) -> Value:
+        diverging = self._extremes.diverging(1)
+        if np.any(diverging & (self._extremes.signs == sign)):
+            return Value(np.inf, 0.0)
+        if np.any(diverging & ~self._extremes.is_tail):  # Refinement would chase the poles.
+            return Value(np.nan, np.inf)
+        return self._nodes.integrate(np.maximum(sign * self._nodes.at_nodes.g, 0))
+
+    @cached_property
+    def _positive_mass(self) -> Value:
+        if not (found := self._mass_of_sign(1)).value > 0:
+            raise InputError("the estimate has no positive mass.")
+        return found
+
+    @cached_property
+    def _excess(self) -> float:
+        """A density's mass if that is clearly above one, and else one."""
         mass, error = self._mass
         if mass - error > _NO_DENSITY or mass > _BEYOND_DOUBT:
-            raise InputError(f"the estimate is no density: its mass is {mass:.4g}.")
-        if mass - error > 1 + _NOTICEABLE:
+            raise InputError(f"the estimate is no density: its mass is {mass:.4g}. {DECLARE_IT}")
+        if mass - error > 1 + NOTICEABLE:
             self.notes.append(f"The estimate has mass {mass:.4g}, and was normalised.")
-        elif mass + error < 1 - _NOTICEABLE and self.truth is not None:
+        elif mass + error < 1 - NOTICEABLE and self.truth is not None:
             self.notes.append(
                 f"Only {mass:.4g} of the estimate's mass was found. The rest is absent, far off, "
-                "or in a spike, and counts as misplaced."
+                f"or in a spike, and counts as misplaced. {DECLARE_IT}"
             )
         return mass if mass - error > 1 else 1.0
 
     @cached_property
-    def _missing(self) -> float:
+    def _missing_on_nodes(self) -> float:
         mass, error = self._mass
         # A mass that the nodes leave in doubt is no divisor: it is then taken to be one.
         is_in_doubt = error > _NO_DENSITY - 1 and mass - error <= 1
@@ -114,36 +224,50 @@ class Measurement:
 
     @cached_property
     def _mass(self) -> Value:
-        found = self._nodes.integrate(self._nodes.heights.g)
+        found = self._nodes.integrate(self._nodes.at_nodes.g)
         if not np.isfinite(found.value):
-            raise InputError("the estimate is no density: its mass is infinite.")
+            raise InputError(f"the estimate is no density: its mass is infinite. {DECLARE_IT}")
         self.mass = self.mass or found.value
         self.notes += [self._nodes.note] if self._nodes.note else []
         return found
 
     @cached_property
-    def _on_grids(self) -> dict[str, Value]:
-        """The integrals that compiled sums over a tensor grid give, where those apply."""
-        assert self.truth is not None
+    def _sums(self) -> Sums | None:
+        if self.truth is None or self.is_signed:
+            return None
         if self.convention == "grid":
-            found = grid.grid_errors(self.truth, self.estimate)
+            found: Sums | None = grid.grid_sums(self.truth, self.estimate)
         else:
-            found = tensor.settled_errors(self.truth, self.estimate, self.sample)
+            found = tensor.settled_sums(self.truth, self.estimate, self.sample)
         if found:
-            self.mass = found["mass"].value
+            self.mass = found.mass
         return found
 
     @cached_property
+    def _guide(self) -> Density:
+        """The density that places the nodes."""
+        guide = self.truth or self.stand_in
+        assert guide is not None
+        return guide
+
+    @cached_property
     def _nodes(self) -> Nodes:
-        truth = self.truth or self.stand_in
-        assert truth is not None
         if self.convention == "grid" and self.truth is not None:
-            return grid.nodes_for(truth, self.estimate)
-        if truth.dim == 1:
-            return line.nodes_for(truth, self.estimate, self.sample)
-        spikes = (
-            None if self.sample is None else scatter.spikes_of(truth, self.estimate, self.sample)
-        )
-        if truth.dim == 2 and spikes is None and (found := plane.nodes_for(truth, self.estimate)):
+            return grid.nodes_for(self.truth, self.estimate)
+        if self._guide.dim == 1:
+            return self.line.nodes
+        is_smooth_plane = self._guide.dim == 2 and self._spikes is None
+        if is_smooth_plane and (found := plane.nodes_for(self._guide, self.estimate)):
             return found
-        return scatter.nodes_for(truth, self.estimate, spikes, quick=self.truth is None)
+        return scatter.nodes_for(self._guide, self.estimate, self._spikes, self.truth is None)
+
+    def _nodes_within(self, region: Floats) -> Nodes:
+        if self._guide.dim == 1:
+            return self.line.within(region).nodes
+        return scatter.nodes_for(self._guide, self.estimate, self._spikes, region=region)
+
+    @cached_property
+    def _spikes(self) -> Any:
+        if self.sample is None:
+            return None
+        return scatter.spikes_of(self._guide, self.estimate, self.sample)

@@ -2,78 +2,117 @@
 
 import inspect
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from hbsim.arrays import Floats
+from hbsim.choices import BETTER
+from hbsim.compatibility import FIRST_METRICS
+from hbsim.densities.base import check_keys, numbers, read_box
 from hbsim.errors import InputError, check_choice, check_flag
-from hbsim.integration.nodes import Value
 from hbsim.metrics.definitions import METRICS, Metric
-from hbsim.metrics.measurement import Measurement
-from hbsim.project import definition_files, read_yaml
+from hbsim.metrics.users import call_users
+from hbsim.project import definition_files, suites
 from hbsim.user_code.fingerprints import describe, digest, named_files
 from hbsim.user_code.loading import load_target
+from hbsim.yaml_files import read_yaml
 
-BETTER = ("lower", "higher", "zero")
 _TRAITS = ("label", "unit", "better", "ratios", "needs_truth")
 
 
-def metric_names(project: Path, given: Mapping[str, Any]) -> list[str]:
-    own = [*definition_files("metrics", project), *given]
-    if taken := {name for name in own if name in METRICS or own.count(name) > 1}:
-        raise InputError(f"metric: the name {min(taken)!r} is taken. Give yours another.")
-    return [*METRICS, *own]
-
-
 def get_metric(name: Any, project: Path, given: Mapping[str, Any]) -> Metric:
-    if check_choice("metric", name, metric_names(project, given)) in METRICS:
+    """A user's metric comes before one that ships under its name."""
+    files = definition_files("metrics", project)
+    users = [*files, *given]
+    if taken := {name for name in users if name in FIRST_METRICS or users.count(name) > 1}:
+        raise InputError(f"metric: the name {min(taken)!r} is taken. Give yours another.")
+    if check_choice("metric", name, dict.fromkeys([*METRICS, *users])) not in users:
         return METRICS[name]
     try:
-        if name in given:
-            traits = {
-                key: getattr(given[name], key) for key in _TRAITS if hasattr(given[name], key)
-            }
-            return _own(name, given[name], describe(given[name]), traits)
-        settings = read_yaml(definition_files("metrics", project)[name])
-        if "_target_" not in settings:
-            raise InputError("it needs a _target_, such as scores.peak_error.")
-        traits = {key: settings.pop(key) for key in _TRAITS if key in settings}
-        function, source = load_target(str(settings["_target_"]), project)
-        key = digest(source, repr(settings), list(named_files(settings, project).values()))
-        del settings["_target_"]
-        return _own(name, partial(function, **settings), key, traits)
+        if not name.replace("-", "_").isidentifier():
+            raise InputError("its name must be of letters, digits and _.")
+        if name in files:
+            return _from_settings(name, read_yaml(files[name]), project)
+        if isinstance(function := given[name], Mapping):
+            return _from_settings(name, dict(function), project)
+        traits = {key: getattr(function, key) for key in _TRAITS if hasattr(function, key)}
+        return replace(_from_function(name, function, describe(function), traits), in_memory=True)
     except InputError as error:
         raise InputError(f"metric {name}: {error}") from None
 
 
-def _own(name: str, function: Callable[..., Any], key: str, traits: dict[str, Any]) -> Metric:
-    if not name.replace("-", "_").isidentifier():
-        raise InputError("its name must be of letters, digits and _.")
+def _from_settings(name: str, settings: dict[str, Any], project: Path) -> Metric:
+    if "_target_" not in settings:
+        if "of" not in settings:
+            raise InputError(
+                "it needs a _target_, such as scores.peak_error, or 'of' and 'region'."
+            )
+        return _over_region(name, settings, project)
+    traits = {key: settings.pop(key) for key in _TRAITS if key in settings}
+    function, source = load_target(str(settings["_target_"]), project)
+    key = digest(source, repr(settings), list(named_files(settings, project).values()))
+    del settings["_target_"]
+    return _from_function(name, partial(function, **settings), key, traits)
+
+
+def _from_function(
+    name: str, function: Callable[..., Any], key: str, traits: dict[str, Any]
+) -> Metric:
     try:
         inspect.signature(function).bind("truth", "estimate", "sample")
     except (TypeError, ValueError) as error:
         raise InputError(f"it must be a function of (truth, estimate, sample): {error}.") from None
-    better = check_choice("better", traits.get("better", "lower"), BETTER)
+    if isinstance(better := traits.get("better", "lower"), Mapping):
+        better = {str(k): check_choice(f"better.{k}", way, BETTER) for k, way in better.items()}
+    else:
+        check_choice("better", better, BETTER)
     return Metric(
         name,
         label=str(traits.get("label", name)),
-        measure=partial(_call, function),
+        function=partial(call_users, function),
         symbol=str(traits.get("label", name)),
         key=key,
         unit=str(traits.get("unit", "")),
         better=better,
         has_ratios=check_flag("ratios", traits.get("ratios", better != "zero")),
         needs_truth=check_flag("needs_truth", traits.get("needs_truth", True)),
+        takes_region=False,
+        is_users=True,
     )
 
 
-def _call(function: Callable[..., Any], measurement: Measurement) -> Value:
-    assert measurement.sample is not None
-    found = function(measurement.truth, measurement.estimate, measurement.sample.copy())
-    if np.size(found) != 1 or np.asarray(found).dtype.kind not in "biuf":
-        raise InputError(f"it returned {found!r:.60}, which is not one number.")
-    if np.isnan(value := float(np.ravel(found)[0])):
-        raise InputError("it returned NaN.")
-    return Value(value, 0.0)
+def _over_region(name: str, settings: dict[str, Any], project: Path) -> Metric:
+    check_keys(settings, ["of", "region"], ["label"])
+    valid = [key for key, metric in METRICS.items() if metric.takes_region]
+    whole = METRICS[check_choice("of", str(settings["of"]).lower(), valid)]
+    written = settings["region"]
+    boxes = (
+        {str(k): v for k, v in written.items()} if isinstance(written, Mapping) else {"": written}
+    )
+    members = suites(project)
+    regions = {m: _box(boxes[key]) for key in boxes if key in members for m in members[key]}
+    regions |= {key: _box(box) for key, box in boxes.items() if key not in members}
+    where = "its region"
+    if "" in regions:
+        where = " × ".join(f"[{low:g}, {high:g}]" for low, high in regions[""]).replace("inf", "∞")
+    label = settings.get("label")
+    return replace(
+        whole,
+        name=name,
+        label=str(label or f"{whole.label} over {where}"),
+        symbol=str(label or f"{whole.symbol} over {where}"),
+        key=digest(whole.column, {truth: box.tolist() for truth, box in regions.items()}),
+        regions=regions,
+    )
+
+
+def _box(written: Any) -> Floats:
+    """An end that is null is open."""
+    pairs = np.atleast_2d(np.array(written, dtype=object))
+    if pairs.shape[1:] == (2,):
+        pairs = np.where(np.equal(pairs, np.array(None)), [-np.inf, np.inf], pairs)
+    return read_box("region", numbers("region", pairs.tolist(), finite=False).tolist(), len(pairs))

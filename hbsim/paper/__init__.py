@@ -5,10 +5,9 @@ import lazy_loader
 __getattr__, __dir__, __all__ = lazy_loader.attach(
     __name__,
     submod_attrs={
-        "agreement": ["documents", "remarks"],
         "layouts": ["tables"],
         "oracle": ["probe"],
-        "page": ["sections"],
+        "page": ["first_studies", "sections"],
         "pictures": ["figures"],
     },
 )

@@ -1,5 +1,6 @@
 """The claims of the paper's simulation section, each judged case by case on stored rows."""
 
+import json
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
@@ -9,10 +10,13 @@ import pandas as pd
 from scipy.special import ndtri
 
 from hbsim.analysis.intervals import Interval, mean_interval, median_standard_error, share_interval
-from hbsim.paper.agreement import as_in_paper, published_cells
+from hbsim.compatibility import PAPER_TABLES
 from hbsim.paper.layouts import kde_lines, level_gaps
 from hbsim.paper.verdicts import Case, Claim
+from hbsim.project import shipped_root
+from hbsim.report.published import read_published
 from hbsim.report.studies import Study
+from hbsim.study.design.config import defaults
 
 AtLevel = Callable[[float], Interval]
 
@@ -33,7 +37,25 @@ def check_claims(studies: list[Study]) -> list[Claim]:
     return [claim for claims in found for claim in claims if claim.cases]
 
 
+def published_cells() -> pd.DataFrame:
+    return read_published(shipped_root() / "experiments" / PAPER_TABLES)
+
+
+def as_in_paper(study: Study) -> pd.DataFrame:
+    """The cells of the summary whose method has the paper's settings and convention."""
+    cells, settings = study.simulated, defaults()["methods"]
+    matches = [
+        line.method in ("wavelet", "kde")
+        and pd.isna(line.density_params)
+        and json.loads(line.params) | {"_target_": ""} == settings[line.method] | {"_target_": ""}
+        for line in cells.itertuples()
+    ]
+    return cells[np.array(matches, bool) & (cells["hellinger"] == "grid") & cells["median"].notna()]
+
+
 def _relative(study: Study, first: str, second: str) -> AtLevel:
+    if study.summary.loc[study.summary["cell"].isin([first, second]), "failures"].any():
+        return partial(_exactly, np.nan)  # The samples that are left could decide it wrongly.
     a, b = study.values(first).align(study.values(second), join="inner")
     if "sample" in study.rows and len(a):
         samples = [study.by_cell[cell]["sample"][a.index] for cell in (first, second)]
@@ -76,8 +98,8 @@ def _level_claims(study: Study) -> Iterator[Claim]:
         study.simulated[study.simulated["rule"] == "none"],
         ["n", "wavelet", "criterion"],
     )
-    gaps = [(line, own) for line in cells.itertuples() if len(own := level_gaps(study, line.cell))]
-    means: list[tuple[Any, AtLevel]] = [(line, partial(mean_interval, own)) for line, own in gaps]
+    gaps = [(line, gap) for line in cells.itertuples() if len(gap := level_gaps(study, line.cell))]
+    means: list[tuple[Any, AtLevel]] = [(line, partial(mean_interval, gap)) for line, gap in gaps]
 
     def loss(line: Any) -> AtLevel:
         fits = study.by_cell[line.cell]
@@ -98,7 +120,7 @@ def _level_claims(study: Study) -> Iterator[Claim]:
         "Where the chosen level misses the oracle's, it misses by one.",
         "At most 5% of the samples miss by two or more, by Wilson's interval.",
         _cases(
-            [(c, partial(share_interval, np.abs(own) > 1)) for c, own in gaps], factors, high=0.05
+            [(c, partial(share_interval, np.abs(gap) > 1)) for c, gap in gaps], factors, high=0.05
         ),
     )
     yield Claim(
@@ -145,7 +167,7 @@ def _rule_claims(study: Study) -> Iterator[Claim]:
             f"Jackknife against each other rule: {_RELATIVE}, is below 0. The worse of "
             "the two is shown.",
             _cases(
-                [(c, partial(_least_favourable, own)) for c, own in against.values()],
+                [(c, partial(_least_favourable, intervals)) for c, intervals in against.values()],
                 _ROW[1:],
                 high=0,
             ),
@@ -189,8 +211,7 @@ def _kde_claims(study: Study) -> Iterator[Claim]:
         cases(lambda c: True, high=_ALIKE),
         f"Its median is at most the KDE's in {sum(r <= 1 for r in ratios.values())} of "
         f"{len(ratios)} cells."
-        + f" In places it is far behind: {'; '.join(behind)}."
-        * bool(behind),
+        + (f" In places it is far behind: {'; '.join(behind)}." if behind else ""),
     )
     yield Claim(
         "In small samples the KDE is usually ahead.",
@@ -220,13 +241,15 @@ def _sparsity_claims(study: Study) -> Iterator[Claim]:
     lines = as_in_paper(study).query("method == 'wavelet' and n == 6000")
     counts = [study.values(cell, "coefficients").to_numpy() for cell in lines["cell"]]
     medians = pd.Series(map(np.median, counts), lines["rule"], float).groupby("rule")
-    ranges = [f"{rule} {own.min():.0f} to {own.max():.0f}" for rule, own in medians]
+    ranges = [f"{rule} {kept.min():.0f} to {kept.max():.0f}" for rule, kept in medians]
     found = zip(lines.itertuples(), counts, strict=True)
     yield Claim(
         "At n = 6000, fewer than 500 coefficients are typically kept.",
         "The median count of coefficients is below 500.",
         _cases(
-            [(c, partial(_median_interval, own)) for c, own in found], [*_ROW[2:], "rule"], high=500
+            [(c, partial(_median_interval, kept)) for c, kept in found],
+            [*_ROW[2:], "rule"],
+            high=500,
         ),
         f"Median counts by rule: {'; '.join(ranges)}.",
     )

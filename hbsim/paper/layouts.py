@@ -11,13 +11,13 @@ from hbsim.choices import RULES
 from hbsim.escaping import file_name
 from hbsim.report.numbers import number
 from hbsim.report.studies import Study
-from hbsim.report.typesetting import Cell, Table
+from hbsim.report.typesetting import Entry, Table
 
-_N, _DELTA_J = Cell("n", math="$n$"), Cell("ΔJ", math=r"$\Delta J$")
-_QUARTILES = [Cell("Q1", math="$Q_1$"), Cell("Med"), Cell("Q3", math="$Q_3$")]
+_N, _DELTA_J = Entry("n", math="$n$"), Entry("ΔJ", math=r"$\Delta J$")
+_QUARTILES = [Entry("Q1", math="$Q_1$"), Entry("Med"), Entry("Q3", math="$Q_3$")]
 _CRITERIA = {
-    "normalised": Cell("normalised", math=r"$\widehat{\mathcal{B}}$"),
-    "unnormalised": Cell("unnormalised", math=r"$\widehat{\mathcal{B}}_\circ$"),
+    "normalised": Entry("normalised", math=r"$\widehat{\mathcal{B}}$"),
+    "unnormalised": Entry("unnormalised", math=r"$\widehat{\mathcal{B}}_\circ$"),
 }
 _BOLD = "A median is bold where it is at most the KDE's. "
 
@@ -52,34 +52,39 @@ def _suits_paper_layout(cells: pd.DataFrame) -> bool:
     ) == set(cells.loc[cells["method"] == "wavelet", ["density", "n"]].itertuples(index=False))
 
 
-def _quartile_cells(line: Any, kde: Any) -> list[Cell]:
+def _quartile_cells(line: Any, kde: Any) -> list[Entry]:
     if line is None:
-        return [Cell()] * 3
-    wins = kde is not None and line.method != "kde" and bool(line.median <= kde.median)
+        return [Entry()] * 3
+    wins = (
+        kde is not None
+        and line.method != "kde"
+        and bool(line.median <= kde.median)
+        and not line.failures
+    )
     return [
-        Cell(number(line.q1), small=True),
-        Cell(number(line.median), bold=wins),
-        Cell(number(line.q3), small=True),
+        Entry(number(line.q1), small=True),
+        Entry(number(line.median), bold=wins),
+        Entry(number(line.q3), small=True),
     ]
 
 
 def _paper_tables(study: Study) -> Iterator[Table]:
     kde = kde_lines(study.simulated)
-    for density, own in study.simulated.groupby("density", sort=False):
-        for wavelet, cells in own.groupby("wavelet"):
+    for density, of_density in study.simulated.groupby("density", sort=False):
+        for wavelet, cells in of_density.groupby("wavelet"):
             rules = [rule for rule in RULES if rule in set(cells["rule"])]
-            last = [Cell("KDE")] if "kde" in set(own["method"]) else []
+            last = [Entry("KDE")] if "kde" in set(of_density["method"]) else []
             table = Table(
                 name=file_name(f"{study.name}_{density}_{wavelet}"),
                 title=f"{study.label(density)}, {wavelet}",
                 caption="Quartiles of the squared Hellinger distance. "
-                + _BOLD * bool(last)
-                + study.describe(own),
+                + (_BOLD if last else "")
+                + study.describe(of_density),
                 header=[
-                    [Cell()] * 3
-                    + [Cell(r.replace("_", "-"), span=3) for r in rules]
-                    + [Cell()] * len(last),
-                    [_N, Cell("criterion"), _DELTA_J, *_QUARTILES * len(rules), *last],
+                    [Entry()] * 3
+                    + [Entry(r.replace("_", "-"), span=3) for r in rules]
+                    + [Entry()] * len(last),
+                    [_N, Entry("criterion"), _DELTA_J, *_QUARTILES * len(rules), *last],
                 ],
                 text_columns=3,
             )
@@ -92,18 +97,18 @@ def _paper_tables(study: Study) -> Iterator[Table]:
 
 def _paper_block(
     n: int, cells: pd.DataFrame, rules: list[str], kde: Any, has_kde: bool
-) -> Iterator[list[Cell]]:
+) -> Iterator[list[Entry]]:
     previous = None
     for (criterion, delta_j), lines in cells.groupby(["criterion", "delta_j"]):
         by_rule = {line.rule: line for line in lines.itertuples()}
         is_first = previous is None
         row = [
-            Cell(str(n) * is_first),
-            _CRITERIA[criterion] if criterion != previous else Cell(),
-            Cell(str(delta_j)),
+            Entry(str(n) if is_first else ""),
+            _CRITERIA[criterion] if criterion != previous else Entry(),
+            Entry(str(delta_j)),
         ]
         row += [cell for rule in rules for cell in _quartile_cells(by_rule.get(rule), kde)]
-        yield row + [Cell(number(kde.median) if is_first and kde else "")] * has_kde
+        yield [*row, Entry(number(kde.median) if is_first and kde else "")] if has_kde else row
         previous = criterion
 
 
@@ -120,20 +125,20 @@ def _level_table(study: Study) -> Table:
         title="The chosen level against the oracle's",
         caption="The gap is the chosen level minus the oracle's. "
         + study.describe(study.simulated),
-        header=[[*map(Cell, names), _N, *map(Cell, columns)]],
+        header=[[*map(Entry, names), _N, *map(Entry, columns)]],
         text_columns=3,
     )
     for (density, wavelet, criterion, _), cells in study.simulated.groupby(
         [*names, "label"], sort=False
     ):
-        block: list[list[Cell]] = []
+        block: list[list[Entry]] = []
         for line in cells.itertuples():
             if len(gaps := level_gaps(study, line.cell)):
                 mean, low, high = mean_interval(gaps)
                 texts = [""] * 3 if block else [study.label(density), wavelet, criterion]
                 texts += [str(line.n), number(mean, 2), f"{number(low, 2)} to {number(high, 2)}"]
                 block.append(
-                    [*map(Cell, [*texts, f"{np.mean(gaps == 0):.0%}", number(line.median)])]
+                    [*map(Entry, [*texts, f"{np.mean(gaps == 0):.0%}", number(line.median)])]
                 )
         table.blocks += [block] if block else []
     return table
@@ -146,15 +151,18 @@ def _real_data_table(study: Study) -> Table:
             study.values(line.cell, column).mean()
             for column in ("level", "coefficients", "bhattacharyya")
         )
-        texts = [study.label(line.density), line.label + " (failed)" * bool(line.failures)]
+        texts = [
+            study.label(line.density),
+            f"{line.label} (failed)" if line.failures else line.label,
+        ]
         block.append(
-            [*map(Cell, [*texts, number(level, 0), number(count, 0), number(criterion, 5)])]
+            [*map(Entry, [*texts, number(level, 0), number(count, 0), number(criterion, 5)])]
         )
     return Table(
         name=f"{study.name}_fits",
         title="Fits to real data",
         caption="The chosen level, the coefficients kept, and the criterion of the final estimate.",
-        header=[[*map(Cell, ["data", "method", "level", "coefficients", "criterion"])]],
+        header=[[*map(Entry, ["data", "method", "level", "coefficients", "criterion"])]],
         text_columns=2,
         blocks=[block],
     )

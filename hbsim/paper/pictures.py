@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.colors import PowerNorm
-from matplotlib.figure import Figure
 
 from hbsim.analysis.intervals import mean_interval
 from hbsim.arrays import Floats, grid_points
@@ -16,12 +15,11 @@ from hbsim.choices import CRITERIA
 from hbsim.densities.datasets import load_old_faithful
 from hbsim.densities.registry import get_density
 from hbsim.escaping import file_name, plain_label
-from hbsim.paper.agreement import REPEATS_THE_TABLES
 from hbsim.paper.layouts import level_gaps
 from hbsim.project import reserved_names, shipped_root
 from hbsim.report.figures import style
 from hbsim.report.figures.curves import by_truth
-from hbsim.report.figures.style import Picture
+from hbsim.report.figures.style import Figure, Picture
 from hbsim.report.studies import Study
 from hbsim.report.views import View
 
@@ -44,7 +42,7 @@ _ERROR_CURVES = {"normalised": "error_curve", "unnormalised": "unnormalised_erro
 
 
 def figures(study: Study, views: list[View]) -> Iterator[Picture]:
-    if study.name not in (REPEATS_THE_TABLES, "beyond"):
+    if study.name not in ("thresholding_full", "beyond"):  # Theirs would repeat the others'.
         yield from _gallery(study)
     yield from _resolution_figures(study)
     yield from _real_data_figures(study)
@@ -107,8 +105,8 @@ def _resolution_figures(study: Study) -> Iterator[Picture]:
         if len(study.simulated)
         else study.simulated
     )
-    for density, own in cells.groupby("density", sort=False):
-        columns = list(own.groupby(["wavelet", "params"]))
+    for density, of_density in cells.groupby("density", sort=False):
+        columns = list(of_density.groupby(["wavelet", "params"]))
         columns.sort(
             key=lambda column: "bio" in column[0][0]
         )  # Biorthogonal last, as in the paper.
@@ -127,20 +125,22 @@ def _resolution_figures(study: Study) -> Iterator[Picture]:
             f"{study.label(density)}. Top: the mean of the chosen level minus the "
             "oracle's, with 95% "
             "intervals. Middle and bottom: the criteria and the true errors at each level, as "
-            f"medians with a band between the quartiles. {study.describe(own)}"
+            f"medians with a band between the quartiles. {study.describe(of_density)}"
         )
         yield Picture(file_name(f"{study.name}_level_choice_{density}"), caption, figure)
 
 
 def _draw_gaps(ax: Any, study: Study, lines: pd.DataFrame) -> None:
     ax.axhline(0, color="grey", linewidth=0.6)
-    for criterion, own in lines.groupby("criterion"):
-        mean, low, _ = np.array([mean_interval(level_gaps(study, cell)) for cell in own["cell"]]).T
+    for criterion, series in lines.groupby("criterion"):
+        mean, low, _ = np.array(
+            [mean_interval(level_gaps(study, cell)) for cell in series["cell"]]
+        ).T
         look = style.line_style(CRITERIA.index(criterion)) | {
             "linestyle": "-" if criterion == CRITERIA[0] else "--"
         }
         ax.errorbar(
-            own["n"],
+            series["n"],
             mean,
             mean - low,
             label=_SYMBOLS[criterion][0],
@@ -177,7 +177,7 @@ def _real_data_figures(study: Study) -> Iterator[Picture]:
             continue
         fit, data = study.by_cell[line.cell].iloc[0], load_old_faithful()
         has_curve = fit["threshold_curve"] is not None and len(fit["threshold_curve"]) > 0
-        figure, axes = style.panels(1 + has_curve, height=0.72)
+        figure, axes = style.panels(2 if has_curve else 1, height=0.72)
         surface = np.reshape(fit["surface"], (math.isqrt(len(fit["surface"])), -1))
         _draw_density(axes[-1], surface, fit["surface_bounds"])
         axes[-1].scatter(

@@ -53,7 +53,7 @@ class Claim:
         held, failed, undecided = self.counts.values()
         if not held or not failed:
             word = "Holds" if held else "Fails" if failed else "Undecided"
-            return word + " where decided" * bool(undecided and held + failed)
+            return f"{word} where decided" if undecided and held + failed else word
         share = held / (held + failed)
         return (
             "Mostly holds"
@@ -75,7 +75,7 @@ class Claim:
         pairs = zip(self.cases, self.outcomes, strict=True)
         failing = Counter(case.density for case, outcome in pairs if outcome == AGAINST)
         where = ", ".join(f"{name} ({count})" for name, count in failing.items())
-        return f"{f'Against it: {where}.' * bool(where)} {self.remark}".strip()
+        return f"Against it: {where}. {self.remark}".strip() if where else self.remark
 
     def table(self) -> Table:
         rows: list[list[object]] = [

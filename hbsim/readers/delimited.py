@@ -1,4 +1,4 @@
-"""Cutting text into cells, with the delimiter that the file itself shows."""
+"""Cutting text into fields, with the delimiter that the file itself shows."""
 
 import csv
 import io
@@ -7,7 +7,7 @@ from collections import Counter
 
 from hbsim.errors import InputError
 from hbsim.readers.numbers import is_number
-from hbsim.readers.options import Cells, ReadOptions
+from hbsim.readers.options import Fields, ReadOptions
 
 WHITESPACE, NONE = " ", ""
 _NAMED = {"tab": "\t", r"\t": "\t", "space": WHITESPACE, "whitespace": WHITESPACE, "none": NONE}
@@ -15,7 +15,7 @@ _WORD = re.compile(r'"([^"]*)"|([^ \t]+)')
 _SAMPLE_LINES = 400
 
 
-def split_text(text: str, options: ReadOptions) -> Cells:
+def split_text(text: str, options: ReadOptions) -> Fields:
     lines = re.split("\r*\n|\r", text)
     first = options.skip + 1
     lines = lines[options.skip :]
@@ -31,7 +31,7 @@ def split_text(text: str, options: ReadOptions) -> Cells:
     return _split(lines, first, delimiter)
 
 
-def _split(lines: list[str], first: int, delimiter: str) -> Cells:
+def _split(lines: list[str], first: int, delimiter: str) -> Fields:
     rows, numbers = [], []
     if delimiter in (WHITESPACE, NONE):
         for number, line in enumerate(lines, first):
@@ -54,22 +54,22 @@ def _split(lines: list[str], first: int, delimiter: str) -> Cells:
                 start = first + reader.line_num
         except csv.Error:
             raise _unclosed_quote(start) from None
-    stripped = ([cell.strip() for cell in row] for row in rows)
+    stripped = ([field.strip() for field in row] for row in rows)
     kept = [(row, number) for row, number in zip(stripped, numbers, strict=True) if any(row)]
-    return Cells([row for row, _ in kept], [number for _, number in kept], delimiter)
+    return Fields([row for row, _ in kept], [number for _, number in kept], delimiter)
 
 
-def _try_split(lines: list[str], first: int, delimiter: str) -> Cells:
+def _try_split(lines: list[str], first: int, delimiter: str) -> Fields:
     try:
         return _split(lines, first, delimiter)
     except InputError:
-        return Cells([], [], delimiter)
+        return Fields([], [], delimiter)
 
 
 def _check_quotes(row: list[str], line: int, delimiter: str) -> None:
-    """A cell may hold line breaks, but one that holds whole rows of numbers has lost a quote."""
-    for cell in row:
-        for inner in cell.split("\n")[1:]:
+    """A field may hold line breaks, but one that holds whole rows of numbers has lost a quote."""
+    for field in row:
+        for inner in field.split("\n")[1:]:
             parts = inner.split(delimiter)
             if len(parts) >= len(row) and any(is_number(part.strip()) for part in parts):
                 raise _unclosed_quote(line)
@@ -85,7 +85,7 @@ def _find_delimiter(lines: list[str], first: int, decimal: str | None) -> str:
     # A quote that is left open must not hide the lines after it.
     sample = [x.replace('"', "") if x.count('"') % 2 else x for x in lines[:_SAMPLE_LINES]]
     readings = {d: _try_split(sample, first, d) for d in ("\t", ";", "|", ",", WHITESPACE, NONE)}
-    share = {delimiter: _share_read(cells) for delimiter, cells in readings.items()}
+    share = {delimiter: _share_read(fields) for delimiter, fields in readings.items()}
     best = max(share.values())
     for delimiter in ("\t", ";", "|"):  # These never occur inside a number.
         if _width(readings[delimiter]) > 1 and share[delimiter] >= 0.9 * best:
@@ -97,41 +97,43 @@ def _find_delimiter(lines: list[str], first: int, decimal: str | None) -> str:
     return split if share[NONE] < 0.9 * share[split] else _split_or_not(readings[split], decimal)
 
 
-def _data_rows(cells: Cells) -> list[list[str]]:
-    return [row for row in cells.rows if any(map(is_number, row))]
+def _data_rows(fields: Fields) -> list[list[str]]:
+    return [row for row in fields.rows if any(map(is_number, row))]
 
 
-def _width(cells: Cells) -> int:
-    widths = Counter(map(len, _data_rows(cells))).most_common(1)
+def _width(fields: Fields) -> int:
+    widths = Counter(map(len, _data_rows(fields))).most_common(1)
     return widths[0][0] if widths else 0
 
 
-def _share_read(cells: Cells) -> float:
+def _share_read(fields: Fields) -> float:
     """The share of the digits that end up in numbers."""
-    digits = [(sum(map(str.isdigit, cell)), is_number(cell)) for row in cells.rows for cell in row]
+    digits = [
+        (sum(map(str.isdigit, field)), is_number(field)) for row in fields.rows for field in row
+    ]
     return sum(count for count, read in digits if read) / max(sum(count for count, _ in digits), 1)
 
 
-def _split_or_not(cells: Cells, decimal: str | None) -> str:
+def _split_or_not(fields: Fields, decimal: str | None) -> str:
     """Whether lines such as 12,5 or 1 234 are two numbers or one."""
-    rows = _data_rows(cells)
-    start = cells.rows.index(rows[0])
-    header = cells.rows[start - 1] if start else []
-    later = [cell for row in rows for cell in row[1:]]
-    if cells.delimiter == decimal:
+    rows = _data_rows(fields)
+    start = fields.rows.index(rows[0])
+    header = fields.rows[start - 1] if start else []
+    later = [field for row in rows for field in row[1:]]
+    if fields.delimiter == decimal:
         return NONE
     # Whole numbers have no leading zeros, while one in ten groups of digits has.
-    has_leading_zeros = any(re.match(r"0\d", cell) for cell in later)
-    if len(header) == _width(cells) and not (has_leading_zeros and cells.delimiter == WHITESPACE):
-        return cells.delimiter
+    has_leading_zeros = any(re.match(r"0\d", field) for field in later)
+    if len(header) == _width(fields) and not (has_leading_zeros and fields.delimiter == WHITESPACE):
+        return fields.delimiter
     if has_leading_zeros:
         return NONE
-    if sum(len(cell) > 1 for cell in later) >= 100:
-        return cells.delimiter
+    if sum(len(field) > 1 for field in later) >= 100:
+        return fields.delimiter
     if len(header) == 1:
         return NONE
     raise InputError(
-        f"line {cells.lines[start]}, column 1: {cells.delimiter.join(rows[0])!r} may be one number "
-        f"or several. For several set --delimiter {cells.delimiter.strip() or 'space'} and for "
-        "one set --delimiter none."
+        f"line {fields.lines[start]}, column 1: {fields.delimiter.join(rows[0])!r} may be one "
+        f"number or several. For several set --delimiter {fields.delimiter.strip() or 'space'} "
+        "and for one set --delimiter none."
     )

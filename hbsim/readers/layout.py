@@ -8,16 +8,16 @@ import pandas as pd
 from hbsim.errors import InputError
 from hbsim.readers.delimited import WHITESPACE
 from hbsim.readers.numbers import MISSING, TextColumn, is_number
-from hbsim.readers.options import Cells, ReadOptions
+from hbsim.readers.options import Fields, ReadOptions
 
 _TOTALS = re.compile(r"(grand )?(totals?|sum|summe|gesamt|mean|average):?", re.IGNORECASE)
 _UNIT = re.compile(r"[(\[].*[)\]]|\W+|\w+/\w+|°\w")
 _SAMPLE_ROWS = 500
 
 
-def find_columns(cells: Cells, options: ReadOptions, notes: list[str]) -> list[TextColumn]:
+def find_columns(fields: Fields, options: ReadOptions, notes: list[str]) -> list[TextColumn]:
     """The table's columns. One without a name in the file has the name ''."""
-    rows, lines = _without_comments(cells, notes)
+    rows, lines = _without_comments(fields, notes)
     sample = [row for row in rows[:_SAMPLE_ROWS] if any(map(is_number, row))]
     if not sample:
         raise InputError("it holds no numbers. If it does, set --delimiter, --skip or --encoding.")
@@ -26,11 +26,13 @@ def find_columns(cells: Cells, options: ReadOptions, notes: list[str]) -> list[T
         [row[a] for row in sample if a < len(row) and not _is_gap(row[a])] for a in range(width)
     ]
     numeric = [
-        a for a, own in enumerate(filled) if own and sum(map(is_number, own)) >= len(own) / 2
+        a
+        for a, texts in enumerate(filled)
+        if texts and sum(map(is_number, texts)) >= len(texts) / 2
     ]
 
     start = _first_data_row(rows, lines, numeric, options, notes)
-    header, titles = _header(rows[:start], lines, sample, cells.delimiter, options)
+    header, titles = _header(rows[:start], lines, sample, fields.delimiter, options)
     if titles:
         notes.append(f"Skipped {len(titles)} line(s) above the table, from line {titles[0]}.")
     if start == len(rows):
@@ -40,7 +42,7 @@ def find_columns(cells: Cells, options: ReadOptions, notes: list[str]) -> list[T
         notes.append(f"Skipped {len(rows) - end} line(s) below the table, from line {lines[end]}.")
 
     width = max(width, len(header))
-    body = _rectangle(rows[start:end], lines[start:end], width, cells.delimiter)
+    body = _rectangle(rows[start:end], lines[start:end], width, fields.delimiter)
     names = header + [""] * (width - len(header))
     return [
         TextColumn(name, pd.Series(column, lines[start:end], dtype="string[pyarrow]"), options.na)
@@ -53,17 +55,17 @@ def _usual_width(rows: list[list[str]]) -> int:
     return Counter(map(len, rows)).most_common(1)[0][0]
 
 
-def _is_gap(cell: str) -> bool:
-    return cell.lower() in MISSING
+def _is_gap(field: str) -> bool:
+    return field.lower() in MISSING
 
 
-def _without_comments(cells: Cells, notes: list[str]) -> tuple[list[list[str]], list[int]]:
+def _without_comments(fields: Fields, notes: list[str]) -> tuple[list[list[str]], list[int]]:
     """Drop the # lines among the data. Those above it may hold the header, as numpy writes it."""
     rows, lines, in_data, dropped = [], [], False, 0
-    for row, line in zip(cells.rows, cells.lines, strict=True):
+    for row, line in zip(fields.rows, fields.lines, strict=True):
         if row[0] == "#" or row[0].startswith("# "):
             words = [row[0][1:].strip(), *row[1:]]
-            row = words[1:] if cells.delimiter == WHITESPACE else words
+            row = words[1:] if fields.delimiter == WHITESPACE else words
             if in_data or any(map(is_number, row)) or not any(row):
                 dropped += 1
                 continue
@@ -86,7 +88,7 @@ def _first_data_row(
         return [row[a] if a < len(row) else "" for a in numeric]
 
     def is_words(row: list[str]) -> bool:
-        given = [cell for cell in row if not _is_gap(cell) and cell not in options.na]
+        given = [field for field in row if not _is_gap(field) and field not in options.na]
         return bool(given) and not any(map(is_number, at_numeric(row)))
 
     head = rows[:_SAMPLE_ROWS]
@@ -108,7 +110,9 @@ def _first_data_row(
     if options.header:
         return 1
     first = at_numeric(head[0])
-    if any(not is_number(cell) and not _is_gap(cell) and cell not in options.na for cell in first):
+    if any(
+        not is_number(field) and not _is_gap(field) and field not in options.na for field in first
+    ):
         raise InputError(
             f"line {lines[0]} has both numbers and words: {', '.join(head[0])}. If it holds names, "
             "set --header yes. If a word means a missing value, add --na WORD."
@@ -126,13 +130,13 @@ def _has_numbers_for_names(
         names = rows[0]
     if not names or not all(name.isdecimal() for name in names):
         return False
-    below = [cell for row in rows[1:] for cell in row if is_number(cell)]
-    fractional = sum(not cell.lstrip("-").isdecimal() for cell in below) / max(len(below), 1)
+    below = [field for row in rows[1:] for field in row if is_number(field)]
+    fractional = sum(not field.lstrip("-").isdecimal() for field in below) / max(len(below), 1)
     counts_up = names == [str(a) for a in range(len(names))]
     if counts_up and fractional > 0.5 and len(whole) > 1:
         notes.append(f"Line {line} was read as column names. If it is data, set --header no.")
         return True
-    unlike = not any(cell in names for cell in below)
+    unlike = not any(field in names for field in below)
     if (counts_up and unlike) or (fractional > 0.98 and all(len(name) == 4 for name in names)):
         raise InputError(
             f"line {line}, column 1: {', '.join(names)} may be names or data. "
@@ -168,7 +172,7 @@ def _header(
 
 
 def _holds_units(row: list[str], above: list[str]) -> bool:
-    given = [cell for cell in row if cell]
+    given = [field for field in row if field]
     looks_so = len(set(given)) < len(given) or any(map(_UNIT.fullmatch, given))
     return looks_so and len(above) == len(row) > 1 and sum(map(bool, above)) >= len(given)
 
@@ -176,7 +180,7 @@ def _holds_units(row: list[str], above: list[str]) -> bool:
 def _end_of_data(rows: list[list[str]], start: int, width: int) -> int:
     end = len(rows)
     while end > start + 1:
-        given = [cell for cell in rows[end - 1] if not _is_gap(cell)]
+        given = [field for field in rows[end - 1] if not _is_gap(field)]
         is_note = width > 1 and len(given) == 1 and not (given[0].isalnum() or is_number(given[0]))
         is_total = bool(given) and _TOTALS.fullmatch(given[0]) and rows[start][0] != given[0]
         if not (is_note or is_total):

@@ -36,16 +36,16 @@ def dates_error(name: str) -> InputError:
     )
 
 
-def is_number(cell: str) -> bool:
-    return bool(_EITHER.fullmatch(re.sub(rf" ?{_UNIT} ?", "", cell.translate(_PLAIN), count=1)))
+def is_number(field: str) -> bool:
+    return bool(_EITHER.fullmatch(re.sub(rf" ?{_UNIT} ?", "", field.translate(_PLAIN), count=1)))
 
 
 class TextColumn:
-    """The cells of one column, indexed by their line."""
+    """The fields of one column, indexed by their line."""
 
-    def __init__(self, name: str, cells: pd.Series, na: tuple[str, ...]) -> None:
-        self.name, self.cells = name, cells
-        text = cells
+    def __init__(self, name: str, fields: pd.Series, na: tuple[str, ...]) -> None:
+        self.name, self.fields = name, fields
+        text = fields
         for fancy, plain in _REPLACEMENTS.items():
             text = text.str.replace(fancy, plain, regex=False)
         self.missing = text.str.lower().isin(MISSING | {word.strip().lower() for word in na})
@@ -63,13 +63,13 @@ class TextColumn:
         self.na = na
 
     def proven_mark(self) -> str | None:
-        """The decimal mark, if some cells can be read with one mark alone."""
+        """The decimal mark, if some fields can be read with one mark alone."""
         dots = int((self.fits["."] & ~self.fits[","]).sum())
         commas = int((self.fits[","] & ~self.fits["."]).sum())
         return None if dots == commas == 0 else "." if dots >= commas else ","
 
     def usual_mark(self, delimiter: str, in_file: str | None, notes: list[str]) -> str:
-        """The mark for a column whose cells, such as 1,234, can all be read both ways.
+        """The mark for a column whose fields, such as 1,234, can all be read both ways.
 
         `in_file` is the mark that the other columns prove.
         """
@@ -99,15 +99,13 @@ class TextColumn:
         )
 
     def parse(self, mark: str) -> pd.Series:
-        if (stray := self.cells[~self.missing & ~self.fits[mark]]).size:
+        if (stray := self.fields[~self.missing & ~self.fits[mark]]).size:
             if stray.str.fullmatch(_DATE, case=False).sum() > (~self.missing).sum() / 2:
                 raise dates_error(self.name)
             word = stray.iloc[0]
             fix = f"If it means a missing value, add --na {word!r}."
             if is_number(word):
-                fix = (
-                    f"The decimal mark is taken to be {mark!r}: correct the cell, or set --decimal."
-                )
+                fix = f"The decimal mark is taken to be {mark!r}: correct it, or set --decimal."
             raise InputError(
                 f"line {stray.index[0]}, column {self.name!r}: {word!r} is not a number like the "
                 f"others. {fix} To leave the column out, use --columns."
@@ -118,4 +116,4 @@ class TextColumn:
         plain = plain.str.replace(",", ".", regex=False).str.replace("[dD]", "e", regex=True)
         values = pd.Series(list(map(float, plain.tolist())), plain.index, dtype=float)
         codes = [float(w.replace(",", ".")) for w in self.na if re.fullmatch(r"-?\d+([.,]\d*)?", w)]
-        return values.mask(values.isin(codes)).reindex(self.cells.index)
+        return values.mask(values.isin(codes)).reindex(self.fields.index)

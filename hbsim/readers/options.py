@@ -20,8 +20,8 @@ class ReadOptions:
     """A column that is read whatever `columns` says, and comes last."""
 
 
-class Cells(NamedTuple):
-    """A file's text, cut into cells."""
+class Fields(NamedTuple):
+    """A file's text, cut into fields."""
 
     rows: list[list[str]]
     lines: list[int]

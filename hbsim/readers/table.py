@@ -5,42 +5,31 @@ import io
 import re
 import unicodedata
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Collection
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
 
+from hbsim.decoding import decode
 from hbsim.errors import InputError, suggestion
-from hbsim.readers.decoding import decode
 from hbsim.readers.delimited import split_text
 from hbsim.readers.layout import find_columns
 from hbsim.readers.numbers import TextColumn, dates_error
-from hbsim.readers.options import Cells, Data, ReadOptions
+from hbsim.readers.options import Data, Fields, ReadOptions
 from hbsim.readers.workbook import read_workbook
 
+_PARQUET = b"PAR1\x15"
 _INDEX_NAME = re.compile(r"|unnamed: ?\d+(\.\d+)?|\.\.\.1|index|row\.?names|__index_level_\d+__|id")
 
 
 def read_data(content: bytes, options: ReadOptions) -> Data:
     """The chosen columns, or all the numeric ones, without the rows that have a missing value."""
     notes: list[str] = []
-    if content.startswith(b"\x1f\x8b"):
-        try:
-            content = gzip.decompress(content)
-        except (OSError, EOFError, zlib.error) as error:
-            raise InputError(f"it is a damaged gzip file ({error}).") from None
-    if not content.strip():
-        raise InputError("it is empty.")
-    if content.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError("it is an old or encrypted Excel file. Save it as xlsx or CSV.")
-    if content.startswith(b"PAR1\x15"):
+    if (content := _unpacked(content)).startswith(_PARQUET):
         table = _from_parquet(content, options, notes)
-    elif content.startswith(b"PK\x03\x04"):
-        table = _from_cells(read_workbook(content, options), options, notes)
     else:
-        table = _from_cells(
-            split_text(decode(content, options.encoding, notes), options), options, notes
-        )
+        table = _from_fields(_fields_of(content, options, notes), options, notes)
 
     if (infinite := np.argwhere(np.isinf(table.to_numpy()))).size:
         row, column = infinite[0]
@@ -53,6 +42,68 @@ def read_data(content: bytes, options: ReadOptions) -> Data:
     if complete.empty:
         raise InputError("every row has a missing value. Choose fuller columns with --columns.")
     return Data(complete.reset_index(drop=True), notes)
+
+
+def read_labelled(
+    content: bytes, numbers: Collection[str], counts: Collection[str]
+) -> pd.DataFrame:
+    """A table with words in it, under names in lower case. Some columns must hold numbers."""
+    options, notes = ReadOptions(), list[str]()
+    if (content := _unpacked(content)).startswith(_PARQUET):
+        return pd.read_parquet(io.BytesIO(content)).rename(columns=_fold)
+    fields = _fields_of(content, options, notes)
+    columns = [column for column in find_columns(fields, options, notes) if column.name]
+    if not columns:
+        raise InputError("it needs a first line with the names of its columns.")
+    table: dict[str, pd.Series] = {}
+    for column in columns:
+        if (name := _fold(column.name)) in table:
+            raise InputError(f"it has two columns called {name!r}.")
+        is_grouped = column.text.str.fullmatch(r"\d{1,3}([.,' ]\d{3})+|\d+") | column.missing
+        if name in counts and is_grouped.all():  # So 1,000 and 1.000 have one meaning.
+            digits = column.text.mask(column.missing).str.replace(r"\D", "", regex=True)
+            table[name] = digits.astype("Float64").astype(float)
+        elif name in (*numbers, *counts):
+            table[name] = _numbers_in(column, columns, fields.delimiter, options, notes)
+        else:
+            table[name] = column.fields.astype(object)
+            if column.is_numeric:
+                with suppress(InputError):
+                    table[name] = _numbers_in(column, columns, fields.delimiter, options, notes)
+    return pd.DataFrame(table).replace("", np.nan).dropna(how="all")
+
+
+def _unpacked(content: bytes) -> bytes:
+    if content.startswith(b"\x1f\x8b"):
+        try:
+            content = gzip.decompress(content)
+        except (OSError, EOFError, zlib.error) as error:
+            raise InputError(f"it is a damaged gzip file ({error}).") from None
+    if not content.strip():
+        raise InputError("it is empty.")
+    if content.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError("it is an old or encrypted Excel file. Save it as xlsx or CSV.")
+    return content
+
+
+def _fields_of(content: bytes, options: ReadOptions, notes: list[str]) -> Fields:
+    if content.startswith(b"PK\x03\x04"):
+        return read_workbook(content, options)
+    return split_text(decode(content, options.encoding, notes), options)
+
+
+def _numbers_in(
+    column: TextColumn,
+    columns: list[TextColumn],
+    delimiter: str,
+    options: ReadOptions,
+    notes: list[str],
+) -> pd.Series:
+    """Where its own fields leave the decimal mark open, the other columns may settle it."""
+    proven = {other.proven_mark() for other in columns if other.is_numeric} - {None}
+    in_file = next(iter(proven)) if len(proven) == 1 else None
+    mark = options.decimal or column.proven_mark() or column.usual_mark(delimiter, in_file, notes)
+    return column.parse(mark)
 
 
 def _from_parquet(content: bytes, options: ReadOptions, notes: list[str]) -> pd.DataFrame:
@@ -78,23 +129,16 @@ def _from_parquet(content: bytes, options: ReadOptions, notes: list[str]) -> pd.
     return _choose(table.column_names, numeric, values, options, notes)
 
 
-def _from_cells(cells: Cells, options: ReadOptions, notes: list[str]) -> pd.DataFrame:
-    columns = find_columns(cells, options, notes)
+def _from_fields(fields: Fields, options: ReadOptions, notes: list[str]) -> pd.DataFrame:
+    columns = find_columns(fields, options, notes)
     names = [column.name for column in columns]
-    proven = {column.proven_mark() for column in columns if column.is_numeric} - {None}
 
     def values(position: int) -> pd.Series:
         column: TextColumn = columns[position]
         column.name = column.name or str(position + 1)
         if column.unit:
             notes.append(f"Column {column.name!r} was read without its {column.unit} sign.")
-        in_file = next(iter(proven)) if len(proven) == 1 else None
-        mark = (
-            options.decimal
-            or column.proven_mark()
-            or column.usual_mark(cells.delimiter, in_file, notes)
-        )
-        return column.parse(mark)
+        return _numbers_in(column, columns, fields.delimiter, options, notes)
 
     return _choose(names, [column.is_numeric for column in columns], values, options, notes)
 

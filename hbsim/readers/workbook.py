@@ -1,4 +1,4 @@
-"""The cells of an xlsx workbook."""
+"""The fields of an xlsx workbook."""
 
 import io
 import warnings
@@ -6,25 +6,25 @@ from typing import Any
 
 from hbsim.errors import InputError, check_choice
 from hbsim.readers.numbers import is_number
-from hbsim.readers.options import Cells, ReadOptions
+from hbsim.readers.options import Fields, ReadOptions
 
 
-def read_workbook(content: bytes, options: ReadOptions) -> Cells:
+def read_workbook(content: bytes, options: ReadOptions) -> Fields:
     import openpyxl
 
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # It warns of styles that it does not know.
             book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-            sheets = {sheet.title: _cells(sheet, options.skip) for sheet in book.worksheets}
+            sheets = {sheet.title: _fields(sheet, options.skip) for sheet in book.worksheets}
     except Exception as error:
         raise InputError(f"it is not a readable xlsx workbook ({error}). Save it as CSV.") from None
     if options.sheet is not None:
         return sheets[check_choice("--sheet", options.sheet, sheets)]
     with_data = [
         name
-        for name, cells in sheets.items()
-        if sum(any(map(is_number, row)) for row in cells.rows[:100]) >= 5
+        for name, fields in sheets.items()
+        if sum(any(map(is_number, row)) for row in fields.rows[:100]) >= 5
     ]
     if len(with_data) > 1:
         raise InputError(
@@ -33,14 +33,14 @@ def read_workbook(content: bytes, options: ReadOptions) -> Cells:
     return sheets[(with_data or list(sheets))[0]]
 
 
-def _cells(sheet: Any, skip: int) -> Cells:
+def _fields(sheet: Any, skip: int) -> Fields:
     sheet.reset_dimensions()  # Some programs state a wrong size, and rows would be lost.
     rows, lines = [], []
     for line, values in enumerate(sheet.iter_rows(values_only=True), 1):
         if line > skip and any(row := [_as_text(value) for value in values]):
             rows.append(row)
             lines.append(line)
-    return Cells(rows, lines, "\t")
+    return Fields(rows, lines, "\t")
 
 
 def _as_text(value: object) -> str:

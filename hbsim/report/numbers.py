@@ -37,7 +37,7 @@ def decimals_for(value: float, error: float) -> int:
     if not (math.isfinite(error) and error > 1e-9 * abs(value)):
         return 2 - math.floor(math.log10(abs(value))) if math.isfinite(value) and value else 0
     mantissa, exponent = f"{error:.1e}".split("e")
-    return (mantissa[0] == "1") - int(exponent)
+    return (1 if mantissa[0] == "1" else 0) - int(exponent)
 
 
 def at_decimals(value: float, decimals: int) -> str:
@@ -68,3 +68,17 @@ def counted(count: int, noun: str, plural: str = "") -> str:
 
 def in_words(items: list[str]) -> str:
     return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
+
+
+def with_error(value: float, error: float) -> tuple[str, str]:
+    """A number with the digits that its error supports, and that error in brackets."""
+    decimals = decimals_for(value, error)
+    return at_decimals(value, decimals), f"({at_decimals(error, decimals)})" if not math.isnan(
+        error
+    ) else ""
+
+
+def with_interval(value: float, low: float, high: float) -> tuple[str, str]:
+    decimals = decimals_for(value, (high - low) / 4)
+    ends = f"({at_decimals(low, decimals)}, {at_decimals(high, decimals)})"
+    return at_decimals(value, decimals), ends if not (math.isnan(low) or math.isnan(high)) else ""

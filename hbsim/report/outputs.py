@@ -9,23 +9,35 @@ from pathlib import Path
 
 import pandas as pd
 
-from hbsim.analysis.summary import FURTHER, QUARTILES
-from hbsim.choices import FACTORS
+from hbsim import compatibility
+from hbsim.analysis.summary import FURTHER, QUARTILES, as_stored, summarise_stored
 from hbsim.escaping import file_name, write_csv
 from hbsim.plugins import hooks
+from hbsim.project import shipped_root
+from hbsim.report.explanations import bias_tables, oracle_tables
+from hbsim.report.published import agreement_of, agreement_table, file_of
 from hbsim.report.studies import Study
 from hbsim.report.tables import general_tables
-from hbsim.report.typesetting import Table, to_latex, to_markdown
+from hbsim.report.typesetting import Table
 from hbsim.report.views import View
-from hbsim.study.storage.store import write_atomically
+from hbsim.study.storage.files import write_atomically
+from hbsim.study.storage.schema import METHOD_COLUMNS
 
-_CELL = ["density", "n", "method", *FACTORS]
+_CELL = ["density", "n", *METHOD_COLUMNS]
+_ALSO_AS_CSV = ("agreement", "decomposition", "pointwise")
+"""The numbers of the other tables are in the spreadsheets."""
 _SETTING = ["params", "seed", "hellinger"]
 
 
 def tables_of(study: Study, views: list[View]) -> list[Table]:
-    own = [table for make in hooks("tables") for table in make(study)]
-    return [table for view in views for table in general_tables(view)] + own
+    found = [table for view in views for table in (*general_tables(view), *oracle_tables(view))]
+    if (agreement := agreement_of(study)) and len(agreement.lines):
+        found.append(agreement_table(study, agreement))
+    return [
+        *found,
+        *bias_tables(study),
+        *(table for make in hooks("tables") for table in make(study)),
+    ]
 
 
 def spreadsheets(study: Study, views: list[View]) -> Iterator[tuple[str, str]]:
@@ -35,11 +47,13 @@ def spreadsheets(study: Study, views: list[View]) -> Iterator[tuple[str, str]]:
     if plain is not None or not views:
         cells = study.summary.set_index("cell")
         if plain is not None and plain.scale.name != "h2":
-            cells = cells.assign(**plain.lines.set_index("cell")[QUARTILES[2:]])
+            other = summarise_stored(as_stored(study.rows), plain.scale.name).set_index("cell")
+            cells = cells.assign(**other[QUARTILES[2:]])
         yield f"{study.name}.csv", as_csv(cells[[*_CELL, *QUARTILES, *_SETTING, *sparse]])
     for view in views:
         shown = [*_CELL, *QUARTILES, *FURTHER, "rank", "is_best", *_SETTING, *sparse]
-        yield f"{view.name}_statistics.csv", as_csv(view.lines[shown])
+        lines = view.lines.assign(is_best=view.lines["best_mean"])
+        yield f"{view.name}_statistics.csv", as_csv(lines[shown])
 
 
 def as_csv(table: pd.DataFrame) -> str:
@@ -51,10 +65,20 @@ def as_csv(table: pd.DataFrame) -> str:
 def table_files(study: Study, views: list[View]) -> Iterator[tuple[str, str | bytes]]:
     yield from spreadsheets(study, views)
     for table in tables_of(study, views):
-        yield f"{table.name}.tex", to_latex(table)
-        yield f"{table.name}.md", to_markdown(table)
-    for make in hooks("documents"):
-        yield from make(study)
+        yield f"{table.name}.tex", table.to_latex()
+        yield f"{table.name}.md", table.to_markdown()
+        if table.name.removeprefix(f"{study.name}_") in _ALSO_AS_CSV:
+            yield f"{table.name}.csv", as_csv(table.to_frame())
+        is_papers = (
+            table.name == f"{study.name}_agreement"
+            and file_of(study) == shipped_root() / "experiments" / compatibility.PAPER_TABLES
+        )
+        if is_papers and (agreement := agreement_of(study)):
+            yield f"{study.name}_comparison.md", table.to_markdown()
+            yield (
+                f"{study.name}_comparison.csv",
+                as_csv(compatibility.as_released_comparison(agreement.lines)),
+            )
 
 
 def figure_files(study: Study, views: list[View]) -> Iterator[tuple[str, str | bytes]]:

@@ -2,6 +2,7 @@
 
 import base64
 import gzip
+import json
 from importlib import resources
 from pathlib import Path
 from typing import Any
@@ -9,16 +10,18 @@ from typing import Any
 import jinja2
 import numpy as np
 
+import hbsim
 from hbsim.analysis.intervals import quantiles
+from hbsim.choices import FAILURES
 from hbsim.plugins import hooks
 from hbsim.report.figures import pictures_of
 from hbsim.report.figures.style import COLOURS
-from hbsim.report.outputs import spreadsheets, tables_of
-from hbsim.report.sentences import findings, methods_paragraph, what_was_run
+from hbsim.report.outputs import as_csv, spreadsheets, tables_of
+from hbsim.report.published import agreement_of, verdict
+from hbsim.report.sentences import findings, methods_paragraph, question, what_was_run
 from hbsim.report.studies import Study
-from hbsim.report.typesetting import to_latex
-from hbsim.report.views import View, views_of
-from hbsim.study.storage.store import write_atomically
+from hbsim.report.views import Reading, View, views_of
+from hbsim.study.storage.files import write_atomically
 
 ASSETS = Path(__file__).parent / "assets"
 _PAGES_OF_A_KIND = 3
@@ -32,24 +35,27 @@ def templates(*folders: Path) -> jinja2.Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters |= {"base64": _base64, "packed": _packed, "latex": to_latex}
+    environment.filters |= {"base64": _base64, "packed": _packed, "csv": as_csv, "json": json.dumps}
     return environment
 
 
 def write_report(studies: dict[Study, list[View]], path: Path) -> Path:
     plotly = resources.files("plotly").joinpath("package_data/plotly.min.js").read_bytes()
-    sections = [_section(study, views) for study, views in studies.items()]
-    page = (
-        templates()
-        .get_template("report.html.j2")
-        .render(
-            sections=sections,
-            additions=[addition for make in hooks("sections") for addition in make(list(studies))],
-            plotly=plotly if any(section["explorer"]["metrics"] for section in sections) else b"",
-            provenance=[line for study in studies for line in _provenance(study)],
-        )
+    leading = [name for make in hooks("first_studies") for name in make()]
+    order = sorted(
+        studies, key=lambda s: leading.index(s.name) if s.name in leading else len(leading)
     )
-    write_atomically(path, page.encode())
+    pages = _PAGES_OF_A_KIND if len(studies) <= 2 else 1
+    sections = [_section(study, studies[study], pages) for study in order]
+    page = templates().get_template("report.html.j2")
+    text = page.render(
+        sections=sections,
+        additions=[addition for make in hooks("sections") for addition in make(order)],
+        plotly=plotly if any(section["explorer"]["metrics"] for section in sections) else b"",
+        provenance=[line for study in order for line in _provenance(study)],
+        version=hbsim.__version__,
+    )
+    write_atomically(path, text.encode())
     return path
 
 
@@ -64,26 +70,28 @@ def _packed(content: str | bytes) -> str:
     )
 
 
-def _section(study: Study, views: list[View]) -> dict[str, Any]:
+def _section(study: Study, views: list[View], pages: int) -> dict[str, Any]:
     figures = [
         {"caption": picture.caption, "name": picture.name, "image": picture.for_screen()}
-        for picture in pictures_of(study, views, _PAGES_OF_A_KIND)
+        for picture in pictures_of(study, views, pages)
     ]
-    troubles = {
+    problems = {
         kind: list(study.rows.groupby(["method", kind]).size().nlargest(12).items())
         for kind in ("error", "warnings")
     }
-    notes = [note for run in study.entry.runs for note in run.get("left_out", ())]
+    notes = [note for run in study.index.runs for note in run.get("left_out", ())]
     return {
         "study": study,
         "findings": [findings(view) for view in views],
+        "question": question(study),
+        "agreement": verdict(found) if (found := agreement_of(study)) else "",
         "opening": what_was_run(study),
         "notes": list(dict.fromkeys(notes)),
         "figures": figures,
         "explorer": _explorer(study, views),
         "tables": tables_of(study, views),
         "spreadsheets": list(spreadsheets(study, views)),
-        "troubles": troubles,
+        "problems": problems,
         "methods": methods_paragraph(study, views),
     }
 
@@ -91,16 +99,19 @@ def _section(study: Study, views: list[View]) -> dict[str, Any]:
 def _explorer(study: Study, views: list[View]) -> dict[str, Any]:
     """Per metric, a line per cell: truth, n, method, failures, and five quantiles."""
     known = {view.scale.name: view for view in views}
-    for name in [*study.entry.metrics, "seconds"] if views else ():
-        if name not in known:
-            known |= {view.scale.name: view for view in views_of(study, name)}
+    for name in [*study.measured, "seconds"] if views else ():
+        if name not in known and study.metrics.get(name, {}).get("better", "lower"):
+            known |= {
+                view.scale.name: view
+                for view in views_of(study, Reading(name, failures=views[0].failures))
+            }
     truths = study.simulated["truth"].unique().tolist()
     labels = list(dict.fromkeys(label for view in known.values() for label in view.labels))
     metrics = []
     for view in known.values():
         lines = []
-        for contest in view.contests:
-            for line, values in zip(contest.lines.itertuples(), contest.values, strict=True):
+        for comparison in view.comparisons:
+            for line, values in zip(comparison.lines.itertuples(), comparison.scores, strict=True):
                 found = quantiles(values[~np.isnan(values)], [0, 0.25, 0.5, 0.75, 1])
                 shown = [float(f"{x:.4g}") if np.isfinite(x) else None for x in found]
                 lines.append(
@@ -108,7 +119,7 @@ def _explorer(study: Study, views: list[View]) -> dict[str, Any]:
                         truths.index(line.truth),
                         int(line.n),
                         labels.index(line.label),
-                        int(line.failures),
+                        int(line.lost),
                         *shown,
                     ]
                 )
@@ -127,6 +138,7 @@ def _explorer(study: Study, views: list[View]) -> dict[str, Any]:
         "shown": shown,
         "metrics": metrics,
         "colours": COLOURS,
+        "failures": FAILURES[views[0].failures] if views else "",
     }
 
 

@@ -3,8 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from hbsim.analysis.ranking import margin
+from hbsim.analysis.ranking import pooled_contrast
 from hbsim.analysis.summary import numerical_doubt
+from hbsim.choices import FAILURES
 from hbsim.report.numbers import counted, in_words, ratio, significant
 from hbsim.report.studies import Study
 from hbsim.report.views import View
@@ -12,34 +13,52 @@ from hbsim.report.views import View
 _NAMED = ("hbsim", "python", "numpy", "scipy", "scikit-learn")
 
 
+def question(study: Study) -> str:
+    """What the study asks, in a line."""
+    cells = study.summary
+    if study.simulated.empty:
+        return f"What do the fits to {_places(study)} look like?"
+    methods, settings = (
+        cells["method"].unique().tolist(),
+        cells.groupby(["density_key", "n"]).size().max(),
+    )
+    if settings == 1:
+        return f"How accurate is {in_words(methods)} on {_places(study, False)}?"
+    among = in_words(methods) if len(methods) <= 3 else f"{len(methods)} methods"
+    asked = f"setting of {among}" if len(methods) == 1 else f"of {among}"
+    return f"Which {asked} does best on {_places(study, False)}?"
+
+
 def what_was_run(study: Study) -> str:
     cells, count = study.summary, len(study.rows)
     methods, settings = cells["method"].nunique(), cells.groupby(["density_key", "n"]).size().max()
-    text = counted(methods, "method") + f", in {settings} settings," * bool(settings > methods)
+    text = counted(methods, "method") + (f", in {settings} settings," if settings > methods else "")
     text += f" on {_places(study)}: {counted(count, 'fit')}"
-    failures = cells.groupby("method")["failures"].sum().loc[lambda own: own > 0]
+    failures = cells.groupby("method")["failures"].sum().loc[lambda counts: counts > 0]
     named = ", ".join(f"{method} {count:,}" for method, count in failures.items())
-    text += f", of which {failures.sum():,} failed and are left out ({named})." if named else "."
-    short = sum(study.entry.cells[cell] for cell in cells["cell"]) - count
-    if short > 0 and "cells" in study.entry.runs[-1]:  # Without a record there is no telling.
+    text += f", of which {failures.sum():,} failed ({named})." if named else "."
+    short = sum(study.index.cells[cell] for cell in cells["cell"]) - count
+    if short > 0 and "cells" in study.index.runs[-1]:  # Without a record there is no telling.
         text += f" It is unfinished: {counted(short, 'fit')} are still to be computed."
+    if at_cap := study.index.runs[-1].get("at_cap"):
+        text += (
+            f" These cells stopped at max_replicates, short of the precision: {'; '.join(at_cap)}."
+        )
     return text
 
 
-def _places(study: Study) -> str:
+def _places(study: Study, with_replicates: bool = True) -> str:
     cells, parts = study.summary, []
     is_drawn = cells["dataset"].isna() & cells.index.isin(study.simulated.index)
-    for own, noun, plural in (
-        (cells[is_drawn], "density", "densities"),
-        (cells[~is_drawn], "data set", ""),
-    ):
-        names = own["truth"].unique().tolist()
-        if names:
-            parts.append(names[0] if len(names) == 1 else counted(len(names), noun, plural))
-        if names and plural:
-            parts[-1] += f" at n = {_span(own['n'])}"
-    counts = _span(study.simulated["replicates"]) if len(study.simulated) else ""
-    return in_words(parts) + f", with {counts} replicate{'s' * (counts != '1')}" * bool(counts)
+    if truths := cells.loc[is_drawn, "truth"].unique().tolist():
+        named = truths[0] if len(truths) == 1 else counted(len(truths), "density", "densities")
+        parts.append(f"{named} at n = {_span(cells.loc[is_drawn, 'n'])}")
+    if data := cells.loc[~is_drawn, "truth"].unique().tolist():
+        parts.append(data[0] if len(data) == 1 else counted(len(data), "data set"))
+    if study.simulated.empty or not with_replicates:
+        return in_words(parts)
+    counts = _span(study.simulated["replicates"])
+    return f"{in_words(parts)}, with {counts} {'replicate' if counts == '1' else 'replicates'}"
 
 
 def _span(values: pd.Series) -> str:
@@ -47,51 +66,124 @@ def _span(values: pd.Series) -> str:
     return in_words(distinct) if len(distinct) <= 2 else f"{distinct[0]} to {distinct[-1]}"
 
 
-def findings(view: View) -> list[str]:
-    scale, league, cells = view.scale, view.league, len(view.contests)
-    if len(league) == 1:
-        medians = view.lines["median"]
+def who_wins(view: View) -> str:
+    """One sentence, on the cells that have the most methods."""
+    block, scale = view.blocks[0], view.scale
+    ranks, lines = block.ranks.dropna(subset="mean_rank"), block.lines
+    if len(ranks) < 2:
+        medians = lines.loc[lines["label"] == block.ranks.index[0], "median"]
         ends = dict.fromkeys(significant(value) for value in (medians.min(), medians.max()))
-        return [f"The median {scale.label} of {league.index[0]} is {' to '.join(ends)}."]
-    first, second = league.index[:2]
-    top, lines = league.loc[first], view.lines
-    tied = league.index[league["mean_rank"] == top["mean_rank"]]
-    leads = f"{in_words(list(tied))} share the lead" if len(tied) > 1 else f"{first} leads"
-    who = f"{leads} by {scale.label}"
-    if cells > 1:
-        who += (
-            f", with a mean rank of {top['mean_rank']:.1f}. The median of {first} is the "
-            f"{scale.best} in {top['firsts']:.0f} of its {counted(int(top['cells']), 'cell')}"
-        )
-    others = dict.fromkeys(label for label in (second, view.baseline) if label not in (None, first))
-    by = [text for other in others if (text := _margin(view, first, str(other)))]
-    sets = lines[lines["is_best"]].groupby("contest")["label"].agg(list)
-    alone, among = sum(own == [first] for own in sets), sum(first in own for own in sets)
-    sure = (
-        f"At the 5% level, {first} is clearly ahead of all others in {counted(alone, 'cell')}, "
-        f"cannot be told from another in {among - alone}, and is clearly behind in "
-        f"{top['cells'] - among:.0f}."
-    )
-    if lines["replicates"].max() < 2:
-        sure = "With one replicate, no difference can be told from chance."
-    return [*filter(None, [f"{who}.", *by, sure, numerical_doubt(lines)])]
-
-
-def _margin(view: View, first: str, second: str) -> str:
-    (value, low, high), cells = margin(view.contests, first, second)
-    if not cells:
-        return ""
-    show, symbol = ratio if view.scale.has_ratios else significant, view.scale.symbol
-    sure = f" (95% interval: {show(low)} to {show(high)})" if np.isfinite(low) else ""
-    if view.scale.has_ratios:
-        claim = f"is {show(value)} times that of {second}, in the geometric mean of the pairs"
+        return f"The median {scale.label} of {block.ranks.index[0]} is {' to '.join(ends)}."
+    if np.isnan(ranks["typical"]).all():
+        return "No method leads: each of them fails on half of the samples or more."
+    first, cells = ranks.index[0], int(ranks["cells"].iloc[0])
+    where = f"the {view.name_of(block)}" if len(view.blocks) > 1 else f"the {cells} cells"
+    tied = ranks.index[ranks["mean_rank"] == ranks["mean_rank"].iloc[0]].tolist()
+    if len(tied) > 1:
+        text = f"{in_words(tied)} share the lead, with the same rank by median {scale.symbol}"
+    elif cells == 1 and len(view.blocks) == 1:
+        text = f"{first} leads, with the {scale.best} median {scale.symbol}"
     else:
-        claim = f"minus that of {second} is {show(value)} on average"
-    return f"On the same samples, the {symbol} of {first} {claim}{sure}."
+        firsts = ranks["firsts"].iloc[0]
+        share = "all" if firsts == cells else f"{firsts} of"
+        text = (
+            f"{first} leads: it has the best mean rank, and the {scale.best} median "
+            f"{scale.symbol} in {share} {where}"
+        )
+    if (lines["needs"] > 0).all():
+        count = counted(int(lines["replicates"].min()), "replicate")
+        return (
+            f"{text}, but with {count} that may be chance: telling methods apart takes "
+            f"{lines['needs'].max()}."
+        )
+    sets = lines[lines["best_median"]].groupby("comparison")["label"].agg(list)
+    if len(tied) == 1 and not any(labels == [first] for labels in sets):
+        level = [
+            k
+            for k in ranks.index[1:]
+            if ranks["among_best"][k] >= max(ranks["among_best"][first], 1)
+        ]
+        if level:
+            return (
+                f"{text}, but it cannot be told from "
+                f"{in_words(level) if len(level) <= 3 else f'{len(level)} others'}."
+            )
+    return f"{text}."
+
+
+def findings(view: View) -> list[str]:
+    ranks, lines = view.blocks[0].ranks.dropna(subset="mean_rank"), view.blocks[0].lines
+    found = [who_wins(view)]
+    if len(ranks) > 1 and not np.isnan(ranks["typical"]).all():
+        first, second = ranks.index[:2]
+        others = dict.fromkeys(
+            label for label in (second, view.baseline) if label in ranks.index[1:]
+        )
+        found += [_by_how_much(view, first, str(other)) for other in others]
+        found.append(_how_sure(lines, first))
+    lost = view.lines.groupby("label", sort=False)[["lost", "replicates"]].sum().query("lost > 0")
+    if len(lost):
+        named = [
+            f"{line.Index} failed on {line.lost:,} of {line.replicates:,} samples"
+            for line in lost.itertuples()
+        ]
+        more = [f"{len(named) - 3} more methods on some"] if len(named) > 3 else []
+        found.append(f"{in_words(named[:3] + more)}; {FAILURES[view.failures]}.")
+    return [*filter(None, [*found, numerical_doubt(view.lines)])]
+
+
+def _by_how_much(view: View, first: str, second: str) -> str:
+    numbers = view.blocks[0].lines["comparison"].unique()
+    if (found := pooled_contrast([view.comparisons[i] for i in numbers], first, second)) is None:
+        return ""
+    scale, (value, low, high) = view.scale, found
+    if not scale.has_ratios:
+        claim = (
+            f"is {significant(abs(value))} {'above' if value > 0 else 'below'} that of {second} "
+            "on average"
+        )
+        ends = [
+            significant(end if value > 0 else -end)
+            for end in ((low, high) if value > 0 else (high, low))
+        ]
+    elif 0.5 < low <= high < 1 or 1 < low <= high < 2:
+        claim = (
+            f"is typically {abs(value - 1):.0%} {'higher' if value > 1 else 'lower'} than that of "
+            f"{second}"
+        )
+        ends = [f"{end:.0%}" for end in sorted([abs(low - 1), abs(high - 1)])]
+    else:
+        claim, ends = (
+            f"is typically {ratio(value)} times that of {second}",
+            [ratio(low), ratio(high)],
+        )
+    sure = f" (95% interval: {ends[0]} to {ends[1]})" if np.isfinite(low) else ""
+    return f"On the same sample, the {scale.symbol} of {first} {claim}{sure}."
+
+
+def _how_sure(lines: pd.DataFrame, first: str) -> str:
+    decided = lines[lines["needs"] == 0]
+    if decided["comparison"].nunique() < 2:
+        return ""
+    sets = decided[decided["best_median"]].groupby("comparison")["label"].agg(list)
+    alone = sum(labels == [first] for labels in sets)
+    beaten = decided[(decided["label"] == first) & ~decided["best_median"]]
+    text = (
+        f"It clearly beats all the others in {counted(alone, 'cell')}"
+        if alone
+        else "In no cell does it clearly beat all the others"
+    )
+    if beaten.empty:
+        return f"{text}, and is nowhere clearly beaten."
+    worst = beaten.loc[beaten["gap"].fillna(np.inf).idxmax()]
+    place = f"{worst['truth']} at n = {worst['n']}"
+    return f"{text}, and is clearly beaten " + (
+        f"on {place}." if len(beaten) == 1 else f"in {len(beaten)}, most of all on {place}."
+    )
 
 
 def methods_paragraph(study: Study, views: list[View]) -> str:
-    cells, entry = study.summary, study.entry
+    cells, index = study.summary, study.index
     text = f"We compared {in_words(sorted(set(cells['method'])))} on {_places(study)}."
     if views:
         text += " In each replicate all methods were fitted to the same sample"
@@ -99,32 +191,38 @@ def methods_paragraph(study: Study, views: list[View]) -> str:
     if cells["dataset"].notna().any():
         text += (
             " On real data each replicate held out a random fifth of the rows, after tied values "
-            "were spread over their cells, and standard errors have Nadeau and Bengio's correction."
-            " For the log loss, each estimate was mixed with a wide Cauchy law at the weight of "
-            "one row."
+            "were spread over their rounding intervals, and standard errors have Nadeau and "
+            "Bengio's correction. For the log loss, each estimate was mixed with a wide Cauchy "
+            "law at the weight of one row."
         )
-    if entry.convention == "grid":
+    if index.convention == "grid":
         text += " Integrals were taken on a grid of 128 points per axis of the unit cube."
     if any(len(view.labels) > 1 for view in views):
         text += (
             " A method counts among the best unless another beats it in a one-sided paired test at "
             "5%, with Bonferroni's correction."
         )
+    if precision := index.config.get("precision"):
+        text += (
+            " Each cell was replicated until half the 95% interval of every mean was at most "
+            f"{precision:g} of it, or up to {index.config['max_replicates']:,} times."
+        )
     failures = int(cells["failures"].sum())
-    text += (
-        f" {failures:,} of {len(study.rows):,} fits failed, and were left out."
-        if failures
-        else " No fit failed."
-    )
-    behind = [run for run in study.runs if run["run"] in set(study.rows["run"].unique())]
+    if failures:
+        text += f" {failures:,} of {len(study.rows):,} fits failed"
+        text += f", and {FAILURES[views[0].failures]}." if views else "."
+    else:
+        text += " No fit failed."
+    names = set(study.rows["run"].unique())
+    behind = [run for run in study.runs if run["run"] in names]
     software = [
         f"{k} {run['versions'][k]}" for run in behind for k in _NAMED if k in run["versions"]
     ]
-    software += [line for run in entry.runs for line in run.get("software", ())]
-    text += f" The seed was {entry.seed}"
+    software += [line for run in index.runs for line in run.get("software", ())]
+    text += f" The seed was {index.seed}"
     text += (
         f", and the software was {in_words(list(dict.fromkeys(software)))}." if software else "."
     )
-    if commands := list(dict.fromkeys(filter(None, (run.get("command") for run in entry.runs)))):
+    if commands := list(dict.fromkeys(filter(None, (run.get("command") for run in index.runs)))):
         text += f" The study was run as: {'; '.join(commands)}"
     return text

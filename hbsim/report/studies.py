@@ -12,11 +12,11 @@ import pandas as pd
 
 from hbsim.analysis.labels import method_labels
 from hbsim.analysis.summary import as_stored, summarise_stored
-from hbsim.choices import WHOLE_DATA
+from hbsim.compatibility import FITTED_WHOLE, as_todays_record
 from hbsim.errors import DataWarning, InputError, check_choice
-from hbsim.study.storage.catalogue import Entry, Record, entries, metrics_of, sources_of
-from hbsim.study.storage.results import read_store
-from hbsim.study.storage.store import Store
+from hbsim.study.storage.files import Store
+from hbsim.study.storage.reading import read_store
+from hbsim.study.storage.study_index import Record, StudyRuns, sources_of, studies_in
 
 
 @dataclass(eq=False)
@@ -26,10 +26,11 @@ class Study:
     name: str
     title: str
     rows: pd.DataFrame
-    entry: Entry
+    index: StudyRuns
     records: list[Record]
     """Of all the runs in the store."""
     metrics: dict[str, Record]
+    results: Path
 
     @cached_property
     def summary(self) -> pd.DataFrame:
@@ -55,7 +56,7 @@ class Study:
         )
         return {
             key: known.get(key) or {"name": present[key], "label": present[key], "dim": 0}
-            for key in dict.fromkeys([*sources_of(self.entry.runs), *present])
+            for key in dict.fromkeys([*sources_of(self.index.runs), *present])
             if key in present
         }
 
@@ -66,8 +67,16 @@ class Study:
     @cached_property
     def simulated(self) -> pd.DataFrame:
         """The summary without the fits to whole data sets, which have no error to measure."""
-        is_whole = self.summary["density"].isin(WHOLE_DATA) & self.summary["dataset"].isna()
+        is_whole = self.summary["density"].isin(FITTED_WHOLE) & self.summary["dataset"].isna()
         return self.summary[~is_whole]
+
+    @cached_property
+    def measured(self) -> list[str]:
+        """The metrics that have values, in the order that was asked for."""
+        asked = [
+            m for name in self.index.metrics for m in self.metrics if m.partition(".")[0] == name
+        ]
+        return [name for name in asked if name in self.rows and self.rows[name].notna().any()]
 
     @cached_property
     def by_cell(self) -> dict[Any, pd.DataFrame]:
@@ -86,15 +95,15 @@ class Study:
     def label(self, density: str) -> str:
         return next(str(s["label"]) for s in self.sources.values() if s["name"] == density)
 
-    def describe(self, cells: pd.DataFrame) -> str:
+    def describe(self, cells: pd.DataFrame, failures: bool = True) -> str:
         """A sentence on what is behind some cells of the summary."""
         fewest, most = cells["replicates"].min(), cells["replicates"].max()
         count = f"{most}" if fewest == most else f"{fewest} to {most}"
-        text = f"Replicates: {count}; seed {self.entry.seed}"
+        text = f"Replicates: {count}; seed {self.index.seed}"
         is_data = cells["dataset"].notna().all()
-        text += "." if is_data else f"; Hellinger convention: {self.entry.convention}."
-        if failures := cells["failures"].sum():
-            text += f" {failures} failed fit(s) are left out."
+        text += "." if is_data else f"; Hellinger convention: {self.index.convention}."
+        if failures and (count := cells["failures"].sum()):
+            text += f" {count} failed fit(s) are left out."
         return text
 
     def _truth(self, key: str) -> str:
@@ -107,32 +116,38 @@ class Study:
 def load_studies(results: Path, names: Sequence[str] = ()) -> list[Study]:
     """The oldest first."""
     records = Store(results).read_records()
-    named: dict[str, Entry] = {}
-    for entry in reversed(entries(records)):  # The latest seed and convention keep the plain name.
-        is_first = entry.name not in named
-        named[entry.name + f"_seed{entry.seed}_{entry.convention}" * (not is_first)] = entry
+    named: dict[str, StudyRuns] = {}
+    for index in reversed(
+        studies_in(records)
+    ):  # The latest seed and convention keep the plain name.
+        is_first = index.name not in named
+        named[index.name if is_first else f"{index.name}_seed{index.seed}_{index.convention}"] = (
+            index
+        )
     if not names or not named:
         named |= _unrecorded(results, records)
     for name in names:
-        check_choice("--study", name, named)
-    chosen = {k: entry for k, entry in named.items() if not names or {k, entry.name} & {*names}}
-    studies = [s for name, entry in chosen.items() if (s := _load(results, name, entry, records))]
+        check_choice("study", name, named)
+    chosen = {k: index for k, index in named.items() if not names or {k, index.name} & {*names}}
+    studies = [
+        s for name, index in chosen.items() if (s := load_study(results, name, index, records))
+    ]
     if not studies:
         raise InputError(f"results: {results} holds no study with rows of its latest definitions.")
     first_run = {record["run"]: i for i, record in enumerate(records)}
     return sorted(
-        studies, key=lambda study: first_run.get(study.entry.runs[0]["run"], len(records))
+        studies, key=lambda study: first_run.get(study.index.runs[0]["run"], len(records))
     )
 
 
-def _load(results: Path, name: str, entry: Entry, records: list[Record]) -> Study | None:
+def load_study(results: Path, name: str, index: StudyRuns, records: list[Record]) -> Study | None:
     try:
-        stored = read_store(results, entry.cells, curves=True, metrics=entry.metrics)
+        stored = read_store(results, index.cells, curves=True, metrics=index.metrics)
     except InputError:
         if not Store(results).files("rows"):
             raise
         return None
-    rows, current = stored.flat(), entry.current(stored.cells)
+    rows, current = stored.flat(), index.current(stored.cells)
     rows.attrs = {}  # pandas would copy them at every step.
     if outdated := int((~rows["cell"].isin(current)).sum()):
         message = (
@@ -140,25 +155,26 @@ def _load(results: Path, name: str, entry: Entry, records: list[Record]) -> Stud
         )
         warnings.warn(message, DataWarning, stacklevel=2)
     rows = rows[rows["cell"].isin(current)].assign(current=True)
-    title = str(entry.config["title"] or entry.name)
-    if name != entry.name:
-        title += f" (seed {entry.seed}, {entry.convention})"
-    elif entry.config["title"] and name != str(entry.config["name"]):
+    title = str(index.config["title"] or index.name)
+    if name != index.name:
+        title += f" (seed {index.seed}, {index.convention})"
+    elif index.config["title"] and name != str(index.config["name"]):
         title += f" ({name})"
-    return Study(name, title, rows, entry, records, stored.metrics) if len(rows) else None
+    return Study(name, title, rows, index, records, stored.metrics, results) if len(rows) else None
 
 
-def _unrecorded(results: Path, records: list[Record]) -> dict[str, Entry]:
+def _unrecorded(results: Path, records: list[Record]) -> dict[str, StudyRuns]:
     """Rows whose runs' records are lost."""
     cells = read_store(results, columns=()).cells
     lost = cells[
         ~cells["cell"].isin({cell for record in records for cell in record.get("cells", ())})
     ]
-    found: dict[str, Entry] = {}
+    found: dict[str, StudyRuns] = {}
     for (seed, convention), part in lost.groupby(["seed", "hellinger"]):
         config = {"name": "unrecorded", "title": "", "seed": seed, "hellinger": convention}
-        run = {"run": "", "config": config, "densities": {}, "methods": {}}
-        entry = Entry("unrecorded", seed, convention, [run], dict.fromkeys(part["cell"], 10**9))
-        entry.metrics = metrics_of(run)
-        found["unrecorded" + f"_seed{seed}_{convention}" * bool(found)] = entry
+        bare = {"run": "", "config": config, "densities": {}, "methods": {}}
+        run = as_todays_record(bare, "unrecorded")
+        index = StudyRuns("unrecorded", seed, convention, [run], dict.fromkeys(part["cell"], 10**9))
+        index.metrics = run["metrics"]
+        found[f"unrecorded_seed{seed}_{convention}" if found else "unrecorded"] = index
     return found

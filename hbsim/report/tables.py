@@ -1,189 +1,242 @@
 """The tables that any study gets: densities by methods, and the methods over all cells."""
 
 from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from hbsim.analysis.contests import Contest
-from hbsim.analysis.intervals import mean_interval, median_ratio_interval
-from hbsim.report.numbers import at_decimals, decimals_for, power_for, ratio, significant, times
-from hbsim.report.typesetting import Cell, Table
+from hbsim.analysis.pairing import PairedFits
+from hbsim.analysis.ranking import too_few_replicates
+from hbsim.report.numbers import (
+    at_decimals,
+    decimals_for,
+    power_for,
+    ratio,
+    significant,
+    times,
+    with_error,
+    with_interval,
+)
+from hbsim.report.typesetting import Entry, Table
 from hbsim.report.views import View
 
-_FAILED = " † marks a cell with failed fits, and gives their count."
+WHERE = ["density", "density_params", "n"]
 
 
 def general_tables(view: View) -> Iterator[Table]:
     if len(view.labels) > 1:
-        yield _ranks(view)
-    yield _by_statistic(view, "mean")
-    yield _by_statistic(view, "median")
+        yield ranks(view)
+    yield by_statistic(view, "mean")
+    yield by_statistic(view, "median")
     if view.baseline:
         yield _against_baseline(view)
         if view.lines["truth"].nunique() > 1:
             yield _scoreboard(view)
 
 
-def _grid(
-    view: View, table: Table, labels: list[str], entries: Callable[[Contest], list[Cell]]
-) -> Table:
-    """A row per truth and n, and a column per method."""
-    is_data = view.lines["dataset"].notna().all()
-    table.header = [
-        [Cell("data" if is_data else "density"), Cell("n", math="$n$"), *map(Cell, labels)]
+def frame_of(lines: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
+    """The numbers of a table, with a line for each method in each cell."""
+    frame = lines.assign(method=lines["label"], failures=lines["lost"])[
+        [*WHERE, "method", *columns]
     ]
-    table.repeated_columns, previous = 2, None
-    one_each = not view.lines.drop_duplicates("contest")["truth"].duplicated().any()
-    for contest in view.contests:
-        truth, n = contest.lines[["truth", "n"]].iloc[0]
-        cells = dict(zip(contest.labels, entries(contest), strict=True))
+    return frame if frame["density_params"].notna().any() else frame.drop(columns="density_params")
+
+
+def _grid(view: View, table: Table, lines: pd.DataFrame, entry: Callable[[Any], Entry]) -> Table:
+    """A row per truth and n, and a column per method."""
+    labels = [label for label in view.labels if label in set(lines["label"])]
+    counts = view.lines.groupby("comparison")["replicates"].agg(["min", "max"])
+    has_counts = counts["min"].min() != counts["max"].max()
+    first = "data" if view.lines["dataset"].notna().all() else "density"
+    names = [Entry(first), Entry("n", math="$n$"), *([Entry("replicates")] if has_counts else [])]
+    table.header, table.repeated_columns = [[*names, *map(Entry, labels)]], len(names)
+    one_each, previous = not lines.drop_duplicates("comparison")["truth"].duplicated().any(), None
+    for number, cell in lines.groupby("comparison"):
+        truth, n = cell[["truth", "n"]].iloc[0]
+        entries = {line.label: entry(line) for line in cell.itertuples()}
         if truth != previous and not (one_each and table.blocks):
             table.blocks.append([])
-        row = [Cell("" if truth == previous else truth), Cell(str(n))]
-        table.blocks[-1].append(row + [cells.get(label, Cell()) for label in labels])
+        row = [Entry("" if truth == previous else truth), Entry(str(n))]
+        row += [Entry("–".join(dict.fromkeys(map(str, counts.loc[number]))))] if has_counts else []
+        table.blocks[-1].append(row + [entries.get(label, Entry()) for label in labels])
         previous = truth
     return table
 
 
-def _by_statistic(view: View, statistic: str) -> Table:
-    power = power_for(view.lines[statistic].to_numpy(float))
+def _marked(aside: str, failures: int) -> str:
+    return f"{aside} †{failures}".strip() if failures else aside
 
-    def entries(contest: Contest) -> list[Cell]:
-        best, cells = contest.best_set(statistic) & (len(contest.labels) > 1), []
-        for line, is_best in zip(contest.lines.to_dict("records"), best, strict=True):
-            value, error = (line[key] * 10.0**power for key in (statistic, f"{statistic}_se"))
-            decimals = decimals_for(value, error)
-            spread = (
-                [error] if statistic == "mean" else [line[q] * 10.0**power for q in ("q1", "q3")]
-            )
-            aside = f"({', '.join(at_decimals(x, decimals) for x in spread)})"
-            aside = aside if line["replicates"] > 1 and not np.isnan(spread).any() else ""
-            aside += f" †{line['failures']}" * bool(line["failures"])
-            text = (
-                "failed" if line["failures"] == line["replicates"] else at_decimals(value, decimals)
-            )
-            cells.append(Cell(text, bold=bool(is_best), aside=aside.strip()))
-        return cells
 
-    is_mean, overlaps = statistic == "mean", any(contest.overlaps for contest in view.contests)
-    test = "t-tests" if is_mean or overlaps else "sign tests"
-    bold = f"Bold: not told from the best by paired {test} at 5%, with Bonferroni's correction. "
+def by_statistic(view: View, statistic: str) -> Table:
+    lines, is_mean = view.lines.assign(is_best=view.lines[f"best_{statistic}"]), statistic == "mean"
+    power, has_rivals = power_for(lines[statistic].to_numpy(float)), len(view.labels) > 1
+
+    def entry(line: Any) -> Entry:
+        value, error = (getattr(line, key) * 10.0**power for key in (statistic, f"{statistic}_se"))
+        text, aside = with_error(value, error)
+        if not is_mean and line.replicates > 1:
+            quartiles = (
+                at_decimals(q * 10.0**power, decimals_for(value, error)) for q in (line.q1, line.q3)
+            )
+            aside = f"({', '.join(quartiles)})"
+        if line.lost == line.replicates or (
+            not is_mean and np.isinf(value) and 2 * line.lost >= line.replicates
+        ):
+            text, aside = "failed", ""
+        return Entry(text, bold=line.is_best and has_rivals, aside=_marked(aside, line.lost))
+
+    overlaps = any(fits.overlaps for fits in view.comparisons)
+    notes = [f"In brackets: {'its standard error' if is_mean else 'the quartiles'}."]
+    if has_rivals and (lines["needs"] == 0).any():
+        test = "tests of the means" if is_mean or overlaps else "sign tests"
+        notes.append(
+            f"Bold: not told from the best by paired {test} at 5%, with Bonferroni's correction."
+        )
+    notes.append(too_few_replicates(lines))
+    if overlaps:
+        notes.append("Errors and tests allow for the overlap of the splits.")
+    notes.append(view.describe())
+    if lines["lost"].any():
+        notes.append("† gives the count of failed fits.")
+    if lines["lost"].any() and is_mean and view.failures == "worst":
+        notes.append("Such a mean is over the successes, and is never bold.")
+    unit = f", in {view.scale.unit}" if view.scale.unit else ""
+    spread = ["mean_se"] if is_mean else ["median_se", "q1", "q3"]
     table = Table(
         f"{view.name}_{'means' if is_mean else 'errors'}",
-        f"{statistic.title()} {view.scale.label}{times(power)}"
-        + f", in {view.scale.unit}" * bool(view.scale.unit),
-        f"In brackets: {'its standard error' if is_mean else 'the quartiles'}. "
-        + bold * (len(view.labels) > 1)
-        + "Errors and tests allow for the overlap of the splits. " * overlaps
-        + view.describe()
-        + _FAILED * bool(view.lines["failures"].any()),
+        f"{statistic.title()} {view.scale.label}{times(power)}{unit}",
+        " ".join(filter(None, notes)),
+        frame=frame_of(lines, [statistic, *spread, "is_best", "replicates", "failures"]),
     )
-    return _grid(view, table, view.labels, entries)
+    return _grid(view, table, lines, entry)
+
+
+def contrasts(view: View) -> pd.DataFrame:
+    """The shown lines, with their contrast to the baseline as `low`, `middle` and `high`."""
+    lines = view.lines[
+        view.lines["label"].isin(view.shown) & (view.lines["label"] != view.baseline)
+    ]
+    found = {}
+    for line in lines.itertuples():
+        fits = view.comparisons[line.comparison]
+        if view.baseline in (labels := fits.labels):
+            pair = labels.index(line.label), labels.index(str(view.baseline))
+            found[line.Index] = [*fits.contrast(*pair), fits.lines["lost"].iloc[list(pair)].sum()]
+    columns = ["middle", "low", "high", "lost"]
+    return lines.drop(columns="lost").join(
+        pd.DataFrame(found.values(), list(found), columns), how="inner"
+    )
 
 
 def _against_baseline(view: View) -> Table:
-    has_ratios, rivals = view.scale.has_ratios, [own for own in view.shown if own != view.baseline]
+    lines, scale = contrasts(view), view.scale
 
-    def entry(contest: Contest, index: int) -> Cell:
-        if view.baseline not in contest.labels or contest.labels[index] not in rivals:
-            return Cell()
-        x, y = contest.paired(index, base := contest.labels.index(str(view.baseline)))
-        if not len(x):
-            return Cell("–")
-        with np.errstate(invalid="ignore"):
-            if has_ratios:
-                found = median_ratio_interval(x, y, overlap=contest.overlaps)
-            else:
-                found = mean_interval(x - y, overlap=contest.overlaps)
-        decimals = decimals_for(found.estimate, (found.high - found.low) / 4)
-        value, low, high = (at_decimals(end, decimals) for end in found)
-        is_clear = found.high < has_ratios or found.low > has_ratios
-        aside = f"({low}, {high})" * bool(np.isfinite(found.low))
-        failures = contest.lines["failures"].iloc[[index, base]].sum()
-        return Cell(value, bold=is_clear, aside=(aside + f" †{failures}" * bool(failures)).strip())
+    def entry(line: Any) -> Entry:
+        text, aside = with_interval(line.middle, line.low, line.high)
+        is_clear = line.high < scale.parity or line.low > scale.parity
+        return Entry(text, bold=is_clear, aside=_marked(aside, line.lost))
 
-    symbol = view.scale.symbol
-    table = Table(
-        f"{view.name}_ratios",
-        f"Median {symbol} over that of {view.baseline}"
-        if has_ratios
-        else f"Mean {symbol} minus that of {view.baseline}",
-        f"With paired 95% intervals. Bold: the interval leaves out {int(has_ratios)}. "
-        + view.describe(view.lines[view.lines["label"].isin(view.shown)])
-        + _FAILED * bool(view.lines["failures"].any()),
-    )
-    return _grid(view, table, rivals, lambda c: [entry(c, i) for i in range(len(c.labels))])
+    kind = "ratio" if scale.has_ratios else "difference"
+    title = f"Median {scale.symbol} over" if scale.has_ratios else f"Mean {scale.symbol} minus"
+    caption = f"With paired 95% intervals. Bold: the interval leaves out {scale.parity:.0f}. "
+    caption += view.describe(view.lines[view.lines["label"].isin(view.shown)])
+    if lines["lost"].any():
+        caption += " † gives the count of both methods' failed fits."
+    frame = frame_of(lines, ["middle", "low", "high", "failures"]).rename(columns={"middle": kind})
+    table = Table(f"{view.name}_ratios", f"{title} that of {view.baseline}", caption, frame=frame)
+    return _grid(view, table, lines, entry)
 
 
-def _ranks(view: View) -> Table:
-    has_ratios = view.scale.has_ratios
+def ranks(view: View) -> Table:
+    has_ratios, is_split = view.scale.has_ratios, len(view.blocks) > 1
     show, kind = (ratio, "ratio") if has_ratios else (significant, "gap")
     names = ["method", "mean rank", "cells", "first", "among the best"]
     names += [f"typical {kind} to best", f"worst {kind}", "failed fits"]
-    rows = [
-        [
-            line.Index,
-            f"{line.mean_rank:.2f}",
-            line.cells,
-            line.firsts,
-            line.among_best,
-            show(line.typical),
-            show(line.worst),
-            line.failures,
+    blocks, parts = [], []
+    for number, block in enumerate(view.blocks, 1):
+        can_tell = (block.lines["needs"] == 0).any()
+        rows = [
+            [
+                line.Index,
+                "–" if line.told == "pdf" else f"{line.mean_rank:.2f}",
+                line.cells,
+                "–" if line.told == "pdf" else line.firsts,
+                line.among_best if can_tell and line.told != "pdf" else "–",
+                show(line.typical),
+                show(line.worst),
+                line.failures,
+            ]
+            for line in block.ranks.itertuples()
         ]
-        for line in view.league.itertuples()
+        blocks.append(
+            [[f"({number})" if i == 0 else "", *row] for i, row in enumerate(rows)]
+            if is_split
+            else rows
+        )
+        parts.append(f"({number}) {view.name_of(block)}")
+    notes = [
+        "A cell is one density at one n, and methods are ranked there by their median.",
+        f"Ranks are averaged over cells with the same methods: {'; '.join(parts)}."
+        if is_split
+        else "",
+        "Among the best: not told from the best median, at 5%.",
+        too_few_replicates(view.lines),
+        f"Typical: the {'geometric mean' if has_ratios else 'mean'} over the cells.",
+        view.describe(),
     ]
-    caption = (
-        "A cell is one density at one n, and methods are ranked there by their median. Among the "
-        "best: not told from the best mean, at 5%. Typical: the "
-        f"{'geometric mean' if has_ratios else 'mean'} over the cells. {view.describe()}"
+    frame = pd.concat(
+        [block.ranks.assign(without=", ".join(block.absent)) for block in view.blocks]
     )
     return Table.of(
-        f"{view.name}_ranks", f"Methods ranked by {view.scale.label}", caption, names, [rows]
+        f"{view.name}_ranks",
+        f"Methods ranked by {view.scale.label}",
+        " ".join(filter(None, notes)),
+        ["", *names] if is_split else names,
+        blocks,
+        2 if is_split else 1,
+        frame.reset_index(),
     )
 
 
 def _scoreboard(view: View) -> Table:
     """Each method against the baseline, over the cells of each dimension."""
-    has_ratios, lines = view.scale.has_ratios, view.lines.copy()
-    lines["gap"] = np.concatenate([against_baseline(view, contest) for contest in view.contests])
+    scale, lines = view.scale, view.lines.copy()
+    lines["gap"] = np.concatenate([against_baseline(view, fits) for fits in view.comparisons])
     lines["dim"] = [view.study.source(line)["dim"] for line in lines.itertuples()]
-    lines = lines[lines["label"].isin(view.shown) & (lines["label"] != view.baseline)].dropna(
-        subset="gap"
-    )
-    show, blocks = ratio if has_ratios else significant, []
-    for dim, group in lines.groupby("dim"):
+    is_rival = lines["label"].isin(view.shown) & (lines["label"] != view.baseline)
+    show, blocks, numbers = ratio if scale.has_ratios else significant, [], []
+    for dim, group in lines[is_rival].dropna(subset="gap").groupby("dim"):
         rows: list[list[object]] = []
-        for label, own in group.groupby("label", sort=False):
-            gaps, worst = own["gap"], own.loc[own["gap"].idxmax()]
+        for label, of_method in group.groupby("label", sort=False):
+            gaps, worst = of_method["gap"], of_method.loc[of_method["gap"].idxmax()]
             with np.errstate(divide="ignore", invalid="ignore"):
-                typical = np.exp(np.log(gaps).mean()) if has_ratios else gaps.mean()
-            counts = [len(own), (gaps < int(has_ratios)).sum(), show(typical), show(gaps.max())]
-            rows.append(
-                [
-                    "" if rows else f"{dim}-D",
-                    label,
-                    *counts,
-                    f"{worst['density']}, n = {worst['n']}",
-                ]
+                typical = np.exp(np.log(gaps).mean()) if scale.has_ratios else gaps.mean()
+            counts, where = (
+                [len(gaps), (gaps < scale.parity).sum()],
+                f"{worst['density']}, n = {worst['n']}",
             )
+            rows.append(
+                ["" if rows else f"{dim}-D", label, *counts, show(typical), show(gaps.max()), where]
+            )
+            numbers.append([dim, label, *counts, typical, gaps.max(), where])
         blocks.append(rows)
     names = [
-        "",
         "method",
         "cells",
         "ahead",
-        "geometric mean" if has_ratios else "mean",
+        "geometric mean" if scale.has_ratios else "mean",
         "worst",
         "worst cell",
     ]
-    title = f"Median {view.scale.symbol} against that of {view.baseline}, by dimension"
+    title = f"Median {scale.symbol} against that of {view.baseline}, by dimension"
+    frame = pd.DataFrame(numbers, columns=["dimension", *names])
     return Table.of(
-        f"{view.name}_scoreboard", title, view.describe(), names, blocks, text_columns=2
+        f"{view.name}_scoreboard", title, view.describe(), ["", *names], blocks, 2, frame
     )
 
 
-def against_baseline(view: View, contest: Contest) -> np.ndarray:
-    if view.baseline not in contest.labels:
-        return np.full(len(contest.labels), np.nan)
-    return contest.shortfalls(contest.labels.index(str(view.baseline)))
+def against_baseline(view: View, fits: PairedFits) -> np.ndarray:
+    if view.baseline not in fits.labels:
+        return np.full(len(fits.labels), np.nan)
+    return fits.gaps(fits.labels.index(str(view.baseline)))

@@ -1,8 +1,11 @@
-"""A table of text, and its forms in LaTeX and Markdown."""
+"""A table of text, and its forms in LaTeX, Markdown and HTML."""
 
+import html
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
+
+import pandas as pd
 
 from hbsim import escaping
 
@@ -18,7 +21,7 @@ _OPENING = r"""% Compile this file as it is, or \input it. It needs no packages.
 
 
 @dataclass(frozen=True)
-class Cell:
+class Entry:
     text: str = ""
     bold: bool = False
     small: bool = False
@@ -29,18 +32,22 @@ class Cell:
     """What follows the text in small type, such as its standard error."""
 
 
-@dataclass
+@dataclass(repr=False)
 class Table:
+    """It shows itself in a notebook. The terminal, LaTeX and the report render the same object."""
+
     name: str
     title: str
     caption: str
-    header: list[list[Cell]] = field(default_factory=list)
+    header: list[list[Entry]] = field(default_factory=list)
     text_columns: int = 1
     """How many leading columns hold words, and are aligned left."""
-    blocks: list[list[list[Cell]]] = field(default_factory=list)
+    blocks: list[list[list[Entry]]] = field(default_factory=list)
     """Groups of rows, with a rule after each."""
     repeated_columns: int = 0
     """If set, LaTeX splits a table that is too wide, and each part starts with these."""
+    frame: pd.DataFrame | None = None
+    """The numbers behind it, unrounded."""
 
     @classmethod
     def of(
@@ -51,35 +58,85 @@ class Table:
         header: Sequence[str],
         blocks: Sequence[Sequence[Sequence[object]]],
         text_columns: int = 1,
+        frame: pd.DataFrame | None = None,
     ) -> "Table":
         """From plain values."""
-        cells = [[[Cell(str(value)) for value in row] for row in block] for block in blocks]
-        return cls(name, title, caption, [[*map(Cell, header)]], text_columns, cells)
+        entries = [[[Entry(str(value)) for value in row] for row in block] for block in blocks]
+        return cls(name, title, caption, [[*map(Entry, header)]], text_columns, entries, 0, frame)
 
+    @property
+    def names(self) -> list[str]:
+        """One for each column."""
+        spread = [[entry.text for entry in row for _ in range(entry.span)] for row in self.header]
+        return [" ".join(parts).strip() for parts in zip(*spread, strict=True)]
 
-def to_markdown(table: Table) -> str:
-    def line(cells: list[str]) -> str:
-        return f"| {' | '.join(cells)} |"
+    @property
+    def rows(self) -> list[list[Entry]]:
+        return [row for block in self.blocks for row in block]
 
-    def text(cell: Cell) -> str:
-        main = f"**{escaping.markdown(cell.text)}**" if cell.bold else escaping.markdown(cell.text)
-        return f"{main} {escaping.markdown(cell.aside)}" if cell.aside else main
+    def to_frame(self) -> pd.DataFrame:
+        """Its numbers, with a line for each entry, or else its text."""
+        if self.frame is not None:
+            return self.frame.reset_index(drop=True)
+        texts = [[f"{entry.text} {entry.aside}".strip() for entry in row] for row in self.rows]
+        return pd.DataFrame(texts, columns=self.names)
 
-    spread = [
-        [escaping.markdown(c.text) for c in row for _ in range(c.span)] for row in table.header
-    ]
-    names = [" ".join(parts).strip() for parts in zip(*spread, strict=True)]
-    rule = ["---"] * table.text_columns + ["---:"] * (len(names) - table.text_columns)
-    body = [line([text(cell) for cell in row]) for block in table.blocks for row in block]
-    heading = [f"## {escaping.markdown(table.title)}", "", escaping.markdown(table.caption), ""]
-    return "\n".join([*heading, line(names), line(rule), *body, ""])
+    def to_latex(self) -> str:
+        """It compiles alone, and can be included without any package."""
+        parts = enumerate(_narrow_enough(self))
+        floats = (line for index, part in parts for line in _floats(part, index > 0))
+        return "\n".join([_OPENING, *floats, r"\hbsimend", ""])
 
+    def to_markdown(self) -> str:
+        def text(entry: Entry) -> str:
+            main = escaping.markdown(entry.text)
+            return (
+                f"{f'**{main}**' if entry.bold else main} {escaping.markdown(entry.aside)}".strip()
+            )
 
-def to_latex(table: Table) -> str:
-    parts = enumerate(_narrow_enough(table))
-    return "\n".join(
-        [_OPENING, *(s for i, own in parts for s in _floats(own, i > 0)), r"\hbsimend", ""]
-    )
+        names = list(map(escaping.markdown, self.names))
+        rule = ["---"] * self.text_columns + ["---:"] * (len(names) - self.text_columns)
+        lines = [
+            f"| {' | '.join(row)} |" for row in (names, rule, *(map(text, r) for r in self.rows))
+        ]
+        words = [
+            f"## {escaping.markdown(self.title)}" if self.title else "",
+            escaping.markdown(self.caption),
+        ]
+        return "\n\n".join([*filter(None, words), "\n".join(lines)]) + "\n"
+
+    def to_html(self) -> str:
+        """Without its title and its caption."""
+
+        def text(entry: Entry) -> str:
+            tag, main = (
+                "b" if entry.bold else "small" if entry.small else "",
+                html.escape(entry.text),
+            )
+            main = f"<{tag}>{main}</{tag}>" if tag else main
+            return f"{main} <small>{html.escape(entry.aside)}</small>" if entry.aside else main
+
+        def heading(entry: Entry) -> str:
+            span = f' colspan="{entry.span}" class="group"' if entry.span > 1 else ""
+            return f"<th{span}>{html.escape(entry.text)}"
+
+        head = "".join("<tr>" + "".join(map(heading, row)) for row in self.header)
+        body = "".join(
+            "<tbody>" + "\n".join("<tr>" + "".join(f"<td>{text(e)}" for e in row) for row in block)
+            for block in self.blocks
+        )
+        return f'<table class="words-{self.text_columns}"><thead>{head}</thead>{body}</table>'
+
+    def _repr_html_(self) -> str:
+        title, caption = html.escape(self.title), html.escape(self.caption)
+        # The classes keep a notebook from reading dollar signs as formulas.
+        opening = '<div class="tex2jax_ignore mathjax_ignore">'
+        return (
+            f"{opening}<p><b>{title}</b></p>{self.to_html()}<p><small>{caption}</small></p></div>"
+        )
+
+    def __repr__(self) -> str:
+        return self.to_markdown()
 
 
 def _narrow_enough(table: Table) -> Iterator[Table]:
@@ -88,7 +145,7 @@ def _narrow_enough(table: Table) -> Iterator[Table]:
         return
     rows = [table.header[0], *(row for block in table.blocks for row in block)]
     widths = [
-        3 + max(min(len(cell.text), _LONG) + 0.8 * len(cell.aside) for cell in column)
+        3 + max(min(len(entry.text), _LONG) + 0.8 * len(entry.aside) for entry in column)
         for column in zip(*rows, strict=True)
     ]
     room = _CHARACTERS_PER_LINE - sum(widths[:fixed])
@@ -106,10 +163,10 @@ def _narrow_enough(table: Table) -> Iterator[Table]:
 
 
 def _floats(table: Table, is_continued: bool) -> list[str]:
-    columns = sum(cell.span for cell in table.header[0])
+    columns = sum(entry.span for entry in table.header[0])
     words = [row[: table.text_columns] for block in table.blocks for row in block]
     is_long = [
-        max(len(cell.text) for cell in column) > _LONG for column in zip(*words, strict=True)
+        max(len(entry.text) for entry in column) > _LONG for column in zip(*words, strict=True)
     ]
     layout = "|" + "".join("p{42mm}|" if long else "l|" for long in is_long)
     layout += "r|" * (columns - len(is_long))
@@ -117,7 +174,7 @@ def _floats(table: Table, is_continued: bool) -> list[str]:
     lines, padding = list[str](), 4 if columns <= 13 else 1.5
     # A table that is wider than the text then reaches into both margins alike.
     opening, closing = (r"\makebox[\linewidth]{", "}") if table.repeated_columns else ("", "")
-    for index, page in enumerate(_pages(table.blocks), is_continued):
+    for index, page in enumerate(_pages(table.blocks), 1 if is_continued else 0):
         caption = f"{table.title} (continued)." if index else f"{table.title}. {table.caption}"
         lines += [
             r"\begin{table}[p]\centering",
@@ -131,8 +188,8 @@ def _floats(table: Table, is_continued: bool) -> list[str]:
     return lines
 
 
-def _pages(blocks: list[list[list[Cell]]]) -> list[list[list[list[Cell]]]]:
-    pages: list[list[list[list[Cell]]]] = [[]]
+def _pages(blocks: list[list[list[Entry]]]) -> list[list[list[list[Entry]]]]:
+    pages: list[list[list[list[Entry]]]] = [[]]
     for block in blocks:
         for start in range(0, len(block), _ROWS_PER_PAGE):
             part = block[start : start + _ROWS_PER_PAGE]
@@ -142,17 +199,19 @@ def _pages(blocks: list[list[list[Cell]]]) -> list[list[list[list[Cell]]]]:
     return pages
 
 
-def _latex_row(row: list[Cell], heading: bool = False) -> str:
-    cells = []
-    for index, cell in enumerate(row):
-        text = cell.math or escaping.latex(cell.text)
-        text = rf"\textbf{{{text}}}" if cell.bold else rf"{{\tiny {text}}}" if cell.small else text
-        text += rf" {{\tiny {escaping.latex(cell.aside)}}}" * bool(cell.aside)
-        if len(cell.text) > _LONG:
-            pieces = map(escaping.latex, re.findall(r"\S{1,20}|\s+", cell.text))
+def _latex_row(row: list[Entry], heading: bool = False) -> str:
+    entries = []
+    for index, entry in enumerate(row):
+        text = entry.math or escaping.latex(entry.text)
+        text = (
+            rf"\textbf{{{text}}}" if entry.bold else rf"{{\tiny {text}}}" if entry.small else text
+        )
+        text += rf" {{\tiny {escaping.latex(entry.aside)}}}" if entry.aside else ""
+        if len(entry.text) > _LONG:
+            pieces = map(escaping.latex, re.findall(r"\S{1,20}|\s+", entry.text))
             text = r"\rightskip 0pt plus 1fil " + r"\allowbreak{}".join(p or " " for p in pieces)
         if heading:
-            align = "p{45mm}" if len(cell.text) > _LONG else "c"
-            text = rf"\multicolumn{{{cell.span}}}{{{'' if index else '|'}{align}|}}{{{text}}}"
-        cells.append(text)
-    return " & ".join(cells) + r" \\"
+            align = "p{45mm}" if len(entry.text) > _LONG else "c"
+            text = rf"\multicolumn{{{entry.span}}}{{{'' if index else '|'}{align}|}}{{{text}}}"
+        entries.append(text)
+    return " & ".join(entries) + r" \\"

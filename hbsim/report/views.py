@@ -5,18 +5,31 @@ from functools import cached_property
 
 import pandas as pd
 
-from hbsim.analysis.contests import Contest, contests_of
-from hbsim.analysis.labels import Selector, select
-from hbsim.analysis.ranking import league, standings
+from hbsim import shorthand
+from hbsim.analysis.labels import Selector, select, settings_of
+from hbsim.analysis.pairing import PairedFits, paired_fits
+from hbsim.analysis.ranking import Block, blocks_of, ranked_lines
 from hbsim.analysis.scales import Scale, scale_of
-from hbsim.choices import FACTORS, USUAL_METRICS
+from hbsim.choices import FAILURES, USUAL_METRICS
 from hbsim.errors import InputError
 from hbsim.escaping import file_name
+from hbsim.report.numbers import counted, in_words
 from hbsim.report.studies import Study
 from hbsim.study.design.config import defaults
 
 MOST_METHODS = 12
 """In one panel of a figure."""
+MARKS = {"": "", "support": " (told support)", "pdf": " (oracle)"}
+
+
+@dataclass(frozen=True)
+class Reading:
+    """How the user wants a study read. None leaves it to the study."""
+
+    metric: str | None = None
+    baseline: Selector | None = None
+    failures: str = "worst"
+    better: str | None = None
 
 
 @dataclass(eq=False)
@@ -26,31 +39,50 @@ class View:
     name: str
     """What its files' names start with."""
     wanted_baseline: Selector | None
+    failures: str = "worst"
 
     @cached_property
-    def contests(self) -> list[Contest]:
-        summary = self.study.simulated.set_index("cell")
+    def comparisons(self) -> list[PairedFits]:
+        summary, rows = self.study.simulated.set_index("cell"), self.study.rows
         order = {cell: index for index, cell in enumerate(summary.index)}
-        found = list(contests_of(self.study.rows[self.study.rows["cell"].isin(order)], self.scale))
-        for contest in found:
-            contest.lines["truth"] = contest.lines["cell"].map(summary["truth"])
-        return sorted(found, key=lambda contest: order[contest.lines["cell"].iloc[0]])
+        found = list(paired_fits(rows[rows["cell"].isin(order)], self.scale, self.failures))
+        for fits in found:
+            fits.lines["truth"] = fits.lines["cell"].map(summary["truth"])
+            fits.lines["label"] += fits.lines["told"].map(MARKS)
+        return sorted(found, key=lambda fits: order[fits.lines["cell"].iloc[0]])
 
     @cached_property
     def lines(self) -> pd.DataFrame:
-        """A line per cell, as `standings` gives them."""
-        return standings(self.contests)
+        return ranked_lines(self.comparisons)
 
     @cached_property
-    def league(self) -> pd.DataFrame:
-        return league(self.lines, self.scale.has_ratios).set_index("method")
+    def blocks(self) -> list[Block]:
+        return blocks_of(self.lines, self.scale.has_ratios)
+
+    @cached_property
+    def ranked(self) -> list[str]:
+        """The labels, with the best of the first block first."""
+        return list(dict.fromkeys(label for block in self.blocks for label in block.ranks.index))
 
     @cached_property
     def labels(self) -> list[str]:
-        """In the order in which the methods were asked for."""
-        asked = [name for run in self.study.entry.runs for name in run["methods"]]
+        """In the order in which the methods were asked for, and their settings by size."""
+        asked = [name for run in self.study.index.runs for name in run["methods"]]
         names = self.lines.drop_duplicates("label").set_index("label")["method"]
-        return sorted(names.index, key=lambda label: [*asked, names[label]].index(names[label]))
+        sizes = {
+            label: [
+                (0, v, "") if isinstance(v, int | float) else (1, 0, str(v)) for v in found.values()
+            ]
+            for label, found in self.settings.items()
+        }
+        return sorted(
+            names.index, key=lambda k: ([*asked, names[k]].index(names[k]), names[k], sizes[k])
+        )
+
+    @cached_property
+    def settings(self) -> dict[str, dict[str, object]]:
+        lines = self.lines.drop_duplicates("label")
+        return dict(zip(lines["label"], settings_of(lines), strict=True))
 
     @cached_property
     def baseline(self) -> str | None:
@@ -63,49 +95,75 @@ class View:
 
     @cached_property
     def shown(self) -> list[str]:
-        """Few enough for a figure: those with the factors' usual values, and of them the best."""
-        lines = self.lines
-        for factor in FACTORS[1:]:
-            kept = lines[lines[factor].isna() | (lines[factor] == defaults()[factor]).fillna(False)]
-            if lines["label"].nunique() > MOST_METHODS and kept[factor].notna().any():
-                lines = kept
-        best = [label for label in self.league.index if label in set(lines["label"])]
-        chosen = list(dict.fromkeys([*filter(None, [self.baseline]), *best]))[:MOST_METHODS]
+        """Few enough for a figure: those with typical settings, and of them the best."""
+        typical = shorthand.typical(self.settings, MOST_METHODS)
+        chosen = self.leaders([label for label in self.ranked if label in typical])
         return [label for label in self.labels if label in chosen]
+
+    def leaders(self, ranked: list[str]) -> list[str]:
+        """The first of these, and the baseline."""
+        chosen = list(dict.fromkeys([*filter(None, [self.baseline]), *ranked]))[:MOST_METHODS]
+        return [label for label in dict.fromkeys([*ranked, *self.ranked]) if label in chosen]
+
+    def name_of(self, block: Block) -> str:
+        """Such as "8 cells in 2-D, without r_logspline"."""
+        cells = block.lines.drop_duplicates("comparison")
+        dims = sorted({self.study.source(line)["dim"] for line in cells.itertuples()} - {0})
+        text = counted(len(cells), "cell")
+        if dims and len(self.blocks) > 1:
+            text += (
+                f" in {dims[0]}-D" if len(dims) == 1 else f" in {dims[0]} to {dims[-1]} dimensions"
+            )
+        if len(block.absent) > 4:
+            return f"{text}, without {len(block.absent)} of the methods"
+        return f"{text}, without {in_words(block.absent)}" if block.absent else text
 
     def describe(self, lines: pd.DataFrame | None = None) -> str:
         """What is behind some of the lines, and what is left out."""
         lines = self.lines if lines is None else lines
-        text = self.study.describe(lines)
-        if missing := lines["missing"].sum():
-            text += f" {missing} fit(s) have no value of this metric."
+        parts = [self.study.describe(lines, failures=False)]
+        if (lost := lines["lost"].sum()) or self.failures != "worst":
+            parts.append(
+                f"{counted(lost, 'fit')} failed; {FAILURES[self.failures]} "
+                f"(failures={self.failures})."
+            )
+        if absent := (lines["missing"] + lines["failures"] - lines["lost"]).sum():
+            parts.append(f"{absent} fit(s) have no value of this metric.")
+        if signed := self._signed(lines):
+            parts.append(
+                f"Of {in_words(signed)}, the positive part is measured, rescaled to mass one."
+            )
+        if (lines["told"] == "pdf").any():
+            parts.append("An oracle was given the true density, and never counts as the best.")
         if (count := lines["label"].nunique()) < len(self.labels) and self.shown != self.labels:
-            text += f" {count} of the {len(self.labels)} methods and settings are shown."
-        return text
+            parts.append(f"{count} of the {len(self.labels)} methods and settings are shown.")
+        return " ".join(parts)
+
+    def _signed(self, lines: pd.DataFrame) -> list[str]:
+        """The methods that this metric does not take as they are."""
+        rows = self.study.rows
+        if not self.scale.needs_density or "negative_mass" not in rows:
+            return []
+        cells = rows.loc[rows["negative_mass"].notna(), "cell"].unique()
+        return lines.loc[lines["cell"].isin(cells), "method"].unique().tolist()
 
 
-def views_of(
-    study: Study, metric: str | None = None, baseline: Selector | None = None
-) -> list[View]:
+def views_of(study: Study, reading: Reading | None = None) -> list[View]:
     """By default, one per metric that was asked for. Of the usual three, the first alone."""
-    rows, config = study.rows, study.entry.config
-    measured = [m for m in study.entry.metrics if m in rows and rows[m].notna().any()]
+    rows, measured, reading = study.rows, study.measured, reading or Reading()
     usual = [name for name in measured if name in USUAL_METRICS]
-    named = [m for run in study.entry.runs for m in _listed(run["config"].get("metric"))]
+    named = [m for run in study.index.runs for m in _listed(run["config"].get("metric"))]
     names = [name for name in measured if name not in usual[1:] or name in named]
-    if metric is not None:
+    if (metric := reading.metric) is not None:
         names = [metric] if metric in rows and rows[metric].notna().any() else []
-    baseline = baseline or config.get("baseline", defaults()["baseline"])
-    found = [
-        View(
-            study,
-            scale_of(rows, name, study.metrics),
-            study.name if [name] == measured[:1] else file_name(f"{study.name}_{name}"),
-            baseline,
-        )
-        for name in names
-    ]
-    return [view for view in found if view.contests]
+    baseline = reading.baseline or study.index.config.get("baseline", defaults()["baseline"])
+    found = []
+    for name in names:
+        scale = scale_of(rows, name, study.metrics, reading.better if metric else None)
+        prefix = study.name if [name] == measured[:1] else file_name(f"{study.name}_{name}")
+        if scale.better is not None or metric is not None:
+            found.append(View(study, scale, prefix, baseline, reading.failures))
+    return [view for view in found if view.comparisons]
 
 
 def _listed(value: object) -> list[object]:

@@ -8,17 +8,18 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from hbsim.choices import FACTORS
 from hbsim.errors import InputError
 from hbsim.study.design.plan import Design
 from hbsim.study.design.tasks import Task
 from hbsim.study.execution.fitting import Clock, Fitting
 from hbsim.study.execution.job import Job
-from hbsim.study.execution.trouble import describe_error
+from hbsim.study.execution.system_errors import describe_error
 from hbsim.study.progress import say
+from hbsim.study.storage.schema import METHOD_COLUMNS, with_whole_numbers
+from hbsim.study.trials import under_public_names
 from hbsim.user_code.loading import output_to_stderr, without_bytecode
 
-_COLUMNS = ["density", "n", "replicate", "seed", "method", *FACTORS, "hellinger"]
+_COLUMNS = ["density", "n", "replicate", "seed", *METHOD_COLUMNS, "hellinger"]
 _COLUMNS += ["level", "coefficients", "h2", "error", "ise", "l1", "seconds", "params", "warnings"]
 
 
@@ -29,7 +30,7 @@ def replay(design: Design, replicate: int, save_sample: Path | None = None) -> p
     rows, job, streams = [], Job.of(design), (np.random.get_state(), random.getstate())
     with threadpool_limits(1), without_bytecode(), output_to_stderr():
         for number, group in enumerate(design.groups):
-            task = Task(number, replicate, dict.fromkeys(group.methods, group.columns))
+            task = Task(number, replicate, dict.fromkeys(group.methods, design.columns(group)))
             fitting = Fitting(job, task, Clock())
             if save_sample is not None:
                 header = [f"x{axis + 1}" for axis in range(group.source.dim)]
@@ -40,12 +41,14 @@ def replay(design: Design, replicate: int, save_sample: Path | None = None) -> p
                 except (Exception, SystemExit) as error:
                     say(traceback.format_exc())
                     (row,) = task.only([cell]).failed(describe_error(error))
-                rows.append(row | design.cells[cell] | {"density_params": group.source.params})
+                rows.append(
+                    under_public_names(row, design)
+                    | design.cells[cell]
+                    | {"density_params": group.source.params}
+                )
     np.random.set_state(streams[0])
     random.setstate(streams[1])
-    names = {metric.column: metric.name for metric in design.metrics}
-    more = [*names.values(), *["density_params"] * any(row["density_params"] for row in rows)]
-    table = (
-        pd.DataFrame(rows).rename(columns=names).reindex(columns=[*dict.fromkeys(_COLUMNS + more)])
-    )
-    return table.astype(dict.fromkeys(["delta_j", "level", "coefficients"], "Int64"))
+    parts = {key: None for row in rows for key in row if "." in key and "@" not in key}
+    more = [name for name in design.metrics if not any(key.startswith(f"{name}.") for key in parts)]
+    more += [*parts, *(["density_params"] if any(row["density_params"] for row in rows) else [])]
+    return with_whole_numbers(pd.DataFrame(rows).reindex(columns=[*dict.fromkeys(_COLUMNS + more)]))

@@ -1,166 +1,263 @@
 """Running what is missing of a study."""
 
+import re
 import time
 from collections import Counter
 from collections.abc import Sequence
-from contextlib import closing
+from contextlib import ExitStack, closing
+from dataclasses import asdict
+from functools import cache
 from typing import Any
 
 import pandas as pd
 
-from hbsim.choices import FACTORS
 from hbsim.errors import StudyError
-from hbsim.study.design.plan import Design
+from hbsim.study import precision
+from hbsim.study.design.plan import Design, Group
 from hbsim.study.design.tasks import Row
-from hbsim.study.execution.backends import run_tasks
+from hbsim.study.execution.backends import Run, workers_for
 from hbsim.study.execution.cluster import check_dask
 from hbsim.study.execution.job import Job
-from hbsim.study.execution.portraits import Window, cells_to_portray, view_of
+from hbsim.study.execution.plot_values import Window, cells_to_plot, view_of
 from hbsim.study.membership import place
-from hbsim.study.progress import progress, say
-from hbsim.study.storage.catalogue import Record
-from hbsim.study.storage.ledger import Ledger, Recorder
+from hbsim.study.progress import has_bar, progress, say
+from hbsim.study.recheck import Findings, recheck, successors
+from hbsim.study.storage.completion import Completion
+from hbsim.study.storage.files import Store
 from hbsim.study.storage.provenance import numerical_versions, run_record
-from hbsim.study.storage.store import Store
+from hbsim.study.storage.recorder import Recorder
+from hbsim.study.storage.schema import METHOD_COLUMNS, with_whole_numbers
+from hbsim.study.storage.study_index import Record
+from hbsim.study.worker_check import check_workers
 from hbsim.user_code.loading import output_to_stderr, unpack
 
-_FAILURES_SHOWN, _WARNINGS_SHOWN = 20, 8
+_REASONS_SHOWN = 8
+
+
+def as_far_as_stored(design: Design) -> tuple[Design, Completion]:
+    """The design under its latest keys, with the replicates that its stored rows call for."""
+    store = Store(design.options.results)
+    design = design.with_keys(successors(store.read_records()))
+    while not (completion := Completion(design, store, repair=False)).missing.any():
+        if (counts := precision.look(design).counts) == [g.replicates for g in design.groups]:
+            break
+        design = design.with_replicates(counts)
+    return design, completion
 
 
 def plan(design: Design) -> pd.DataFrame:
     """Per cell, how many replicates are stored and how many a run would compute."""
-    ledger = Ledger(design, Store(design.options.results), repair=False)
+    design, completion = as_far_as_stored(design)
     table = cell_table(design)
     table["replicates"] = list(design.replicates_by_cell.values())
-    table["stored"] = table["replicates"] - ledger.missing_by_cell()
+    table["stored"] = table["replicates"] - completion.missing_by_cell()
     table["to_compute"] = table["replicates"] - table["stored"]
     for note in design.left_out:
         say(note)
-    say(
-        f"Dry run: {table['stored'].sum():,} fits stored, {table['to_compute'].sum():,} to compute."
+    stored, missing = table[["stored", "to_compute"]].sum()
+    more = (
+        " More follow until the cells are precise." if missing and design.options.precision else ""
     )
+    say(f"Dry run: {stored:,} fits stored, {missing:,} to compute.{more}")
     return table
 
 
 def cell_table(design: Design) -> pd.DataFrame:
-    columns = ["density", "n", "method", *FACTORS, "params"]
-    table = pd.DataFrame(design.cells).reindex(columns=columns).astype({"delta_j": "Int64"})
+    columns = ["density", "n", *METHOD_COLUMNS, "params"]
+    table = with_whole_numbers(pd.DataFrame(design.cells).reindex(columns=columns))
     if any(params := [g.source.params or None for g in design.groups for _ in g.methods]):
         table["density_params"] = params
     return table
 
 
-def enrol(designs: Sequence[Design], command: str) -> list[Record]:
-    """Record runs that make up one study, before any of their work is done."""
-    store, records = Store(designs[0].options.results), []
+def record_runs(designs: Sequence[Design], command: str) -> list[tuple[Design, Record]]:
+    """Check and record the runs that make up one study, before any of their work is done."""
+    store = Store(designs[0].options.results)
     store.prepare()
-    sources = {
-        g.source.key: g.source for d in designs for g in d.groups if g.source.kind != "whole"
-    }
+    records, checked = store.read_records(), []
+    keys = successors(records)
+    for design in designs:
+        findings = Findings()
+        if design.options.recheck:
+            check_workers(design)
+            findings = recheck(design.with_keys(keys), records)
+        keys |= findings.outdated
+        checked.append(findings)
+    designs = [design.with_keys(keys) for design in designs]
+    groups = {g.source.key: g for d in designs for g in d.groups if g.source.kind != "whole"}
     with output_to_stderr():
-        views = {key: view_of(unpack(source.payload)) for key, source in sources.items()}
+        views = {key: _view(group) for key, group in groups.items()}
+    found = []
     with store.lock():
         study = place(designs, store.read_records())
-        for design in designs:
-            records.append(run_record(design, study, command, views))
-            store.write_record(records[-1])
+        for design, findings in zip(designs, checked, strict=True):
+            found.append((design, run_record(design, study, command, views) | asdict(findings)))
+            store.write_record(found[-1][1])
             study = study | {"mode": "adds"} if study["mode"] == "resets" else study
     if study["name"] != str(designs[0].config["name"]) and study["mode"] != "inside":
         say(f"This differs from the experiment, so its outputs are named {study['name']}.")
-    return records
+    return found
 
 
-def run_design(design: Design, command: str) -> None:
-    """Compute and store the missing rows. With `fail_fast`, a failure raises StudyError."""
-    options, store = design.options, Store(design.options.results)
-    if options.backend == "dask":
+def _view(group: Group) -> Record:
+    """What reports need to know of a source."""
+    truth = group.source.truth
+    return view_of(unpack(group.source.payload)) | (group.curves.for_record(truth) if truth else {})
+
+
+def run_design(design: Design, command: str) -> tuple[Design, Record]:
+    """Compute and store the missing rows. With `fail_fast`, a failure raises StudyError.
+
+    It returns the design with the keys and the replicates that it ended with, and its record.
+    """
+    if design.options.backend == "dask":
         check_dask()
-    (record,) = enrol([design], command)
-    ledger = Ledger(design, store, repair=True)
-    total, missing = len(ledger.missing), int(ledger.missing.sum())
-    again = f" Of those, {ledger.to_fill_in:,} are stored, and lack a value." * bool(
-        ledger.to_fill_in
-    )
-    say(
-        f"{design.config['name']}: {total:,} fits, {total - missing:,} reused, "
-        f"{missing:,} to compute.{again}"
-    )
-    for note in (*design.left_out, *_other_versions(store, ledger.runs)):
-        say(note)
+    ((design, record),) = record_runs([design], command)
+    store, started = Store(design.options.results), time.monotonic()
+    completion = Completion(design, store, repair=True)
+    _announce(completion)
+    watch = _Watch(design)
+    with ExitStack() as stack:
+        stack.callback(watch.sum_up)
 
-    if missing:
-        started, watch, job = (
-            time.monotonic(),
-            _Watch(design),
-            Job.of(design, _windows(design, record)),
-        )
-        with (
-            Recorder(ledger, record["run"]) as recorder,
-            progress(missing) as bar,
-            closing(run_tasks(job, ledger.tasks(), options)) as results,
-        ):
-            for rows in results:
-                recorder.add(rows)
-                bar.update(len(rows))
-                watch.look_at(rows)
+        @cache
+        def start() -> tuple[Run, Any]:
+            """Neither workers nor a bar are needed until something is missing."""
+            job = Job.of(design, _windows(design, record))
+            run = stack.enter_context(workers_for(job, design.options))
+            return run, stack.enter_context(progress(int(completion.missing.sum())))
+
+        # One round for each look at the precision, and a single one without it.
+        while True:
+            if missing := int(completion.missing.sum()):
+                run, bar = start()
+                bar.total = watch.fits + missing
+                with (
+                    Recorder(completion, record["run"]) as recorder,
+                    closing(run(completion.tasks())) as results,
+                ):
+                    for rows in results:
+                        recorder.add(rows)
+                        watch.look_at(rows)
+                        bar.set_postfix_str(watch.remark, refresh=False)
+                        bar.update(len(rows))
+            outlook = precision.look(design)
+            unfinished = sum(
+                c > g.replicates for c, g in zip(outlook.counts, design.groups, strict=True)
+            )
+            if not unfinished:
+                break
+            watch.count_cells(len(design.groups) - unfinished, is_busy=missing > 0)
+            earlier, design = completion, design.with_replicates(outlook.counts)
+            store.write_record(record := record | {"cells": design.replicates_by_cell})
+            completion = Completion(design, store, repair=True, after=earlier)
+    if watch.fits:
         say(f"Computed {watch.fits:,} fits in {time.monotonic() - started:.1f} s.")
-        watch.tell_of_warnings()
-    if ledger.failures:
+    if design.options.precision is not None:
+        store.write_record(record := record | {"at_cap": [_where(g) for g in outlook.at_cap]})
+        _tell_of_precision(design, record["at_cap"])
+    if completion.failures:
         say(
-            f"{ledger.failures:,} of {total:,} fits failed. `hbsim replay` shows a traceback, and "
-            "retry_failed=true tries them again."
+            f"{completion.failures:,} of {len(completion.attempts):,} fits failed. `hbsim replay` "
+            "shows a traceback, and retry_failed=true tries them again."
         )
+    return design, record
+
+
+def _announce(completion: Completion) -> None:
+    design, total, missing = completion.design, len(completion.missing), completion.missing.sum()
+    text = (
+        f"{design.config['name']}: {total:,} fits, {total - missing:,} reused, {missing:,} to "
+        "compute."
+    )
+    if completion.to_fill_in:
+        text += f" Of those, {completion.to_fill_in:,} are stored, and lack a value."
+    if design.options.precision is not None:
+        text += " More follow until the cells are precise."
+    for note in (text, *design.left_out):
+        say(note)
+    now, records = numerical_versions(), completion.store.read_records()
+    other = {
+        f"{package} {version}"
+        for record in records
+        if record["run"] in completion.runs
+        for package, version in record["versions"].items()
+        if package != "hbsim" and now.get(package, version) != version
+    }
+    if other:
+        say(f"Some stored rows come from {', '.join(sorted(other))}. `hbsim verify` checks them.")
+
+
+def _where(group: Group) -> str:
+    return " ".join(filter(None, [group.source.name, group.source.params, f"at n = {group.n}"]))
+
+
+def _tell_of_precision(design: Design, at_cap: list[str]) -> None:
+    counts, options = sorted({group.replicates for group in design.groups}), design.options
+    span = f"{counts[0]:,}" if len(counts) == 1 else f"{counts[0]:,} to {counts[-1]:,}"
+    done = len(design.groups) - len(at_cap)
+    say(
+        f"{done} of {len(design.groups)} cells reached precision={options.precision:g}. "
+        f"Replicates: {span}."
+    )
+    if at_cap:
+        say(f"These stopped at max_replicates={options.max_replicates}: {'; '.join(at_cap)}.")
 
 
 def _windows(design: Design, record: Record) -> dict[int, Window]:
     known = {s["key"]: Window(**s["window"]) for s in record["sources"] if "window" in s}
-    return {cell: known[design.cells[cell]["density_key"]] for cell in cells_to_portray(design)}
-
-
-def _other_versions(store: Store, runs: set[str]) -> list[str]:
-    now = numerical_versions()
-    then = [record["versions"] for record in store.read_records() if record["run"] in runs]
-    other = {
-        f"{k} {own[k]}"
-        for own in then
-        for k in now
-        if k != "hbsim" and own.get(k, now[k]) != now[k]
-    }
-    note = f"Some stored rows come from {', '.join(sorted(other))}. `hbsim verify` checks them."
-    return [note] * bool(other)
+    return {cell: known[design.cells[cell]["density_key"]] for cell in cells_to_plot(design)}
 
 
 class _Watch:
-    """Reports failures as they come in, and sums up warnings."""
+    """Counts failures and warnings, and gives one message for each reason."""
 
     def __init__(self, design: Design) -> None:
-        self.design, self.fits, self._failures = design, 0, 0
-        self._warned, self._examples = Counter[str](), dict[str, str]()
+        self.design, self.fits, self._cells_done = design, 0, ""
+        self._counts, self._examples = Counter[tuple[str, ...]](), dict[tuple[str, ...], str]()
+        self._failures = 0
+
+    @property
+    def remark(self) -> str:
+        failed = f"{self._failures:,} failed" if self._failures else ""
+        return ", ".join(filter(None, [self._cells_done, failed]))
+
+    def count_cells(self, done: int, is_busy: bool) -> None:
+        text = f"{done} of {len(self.design.groups)} cells done"
+        if text != self._cells_done and is_busy and not has_bar():
+            say(f"{text}.")
+        self._cells_done = text
 
     def look_at(self, rows: list[Row]) -> None:
         self.fits += len(rows)
         for row in rows:
             cell = self.design.cells[row["cell"]]
             if "error" in row:
-                self._report_failure(row, cell)
-            elif "warnings" in row:
-                self._warned[cell["method"]] += 1
-                self._examples.setdefault(
-                    cell["method"], f"on {cell['density']}: {row['warnings']}"
+                keys = ["density", "n", *METHOD_COLUMNS, "seed"]
+                where = " ".join(f"{key}={cell[key]}" for key in keys if key in cell)
+                example = f"{where} replicate={row['replicate']}: {row['error']}"
+                if self.design.options.fail_fast:
+                    raise StudyError(f"stopped at the first failure: {example}")
+                self._failures += 1
+                # The numbers in a message differ from fit to fit, and its reason does not.
+                self._note(
+                    ("failed", cell["method"], re.sub(r"[-+\d.e]*\d", "", row["error"])), example
                 )
+            elif "warnings" in row:
+                self._note(("warned", cell["method"]), f"on {cell['density']}: {row['warnings']}")
 
-    def tell_of_warnings(self) -> None:
-        for method, count in self._warned.most_common(_WARNINGS_SHOWN):
-            say(f"Warning: {count:,} fit(s) of {method} have warnings, as {self._examples[method]}")
+    def sum_up(self) -> None:
+        for kind in ("failed", "warned"):
+            reasons = [pair for pair in self._counts.most_common() if pair[0][0] == kind]
+            for reason, count in reasons[:_REASONS_SHOWN]:
+                example = self._examples[reason]
+                if kind == "failed":
+                    say(f"Failed: {count:,} fit(s) of {reason[1]}, such as {example}")
+                else:
+                    say(f"Warning: {count:,} fit(s) of {reason[1]} have warnings, as {example}")
+            if rest := sum(count for _, count in reasons[_REASONS_SHOWN:]):
+                say(f"{rest:,} more fit(s) {kind}. `hbsim export` shows why.")
 
-    def _report_failure(self, row: Row, cell: dict[str, Any]) -> None:
-        keys = ["density", "n", "method", *FACTORS, "seed"]
-        where = " ".join(f"{key}={cell[key]}" for key in keys if key in cell)
-        message = f"{where} replicate={row['replicate']}: {row['error']}"
-        if self.design.options.fail_fast:
-            raise StudyError(f"stopped at the first failure: {message}")
-        self._failures += 1
-        if self._failures <= _FAILURES_SHOWN:
-            say(f"Failed: {message}")
-        if self._failures == _FAILURES_SHOWN:
-            say("Further failures are stored and counted, and not shown.")
+    def _note(self, reason: tuple[str, ...], example: str) -> None:
+        self._counts[reason] += 1
+        self._examples.setdefault(reason, example)

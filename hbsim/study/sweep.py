@@ -4,6 +4,7 @@ import os
 import sys
 import uuid
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import datetime
 from importlib import util
 from itertools import islice, product
@@ -15,9 +16,7 @@ from omegaconf import DictConfig
 from hbsim.errors import InputError, StudyError, missing_extra
 from hbsim.study.design.config import CONFIG_FOLDER, compose, parse, quoted, resolve
 from hbsim.study.design.plan import Design, build_design
-from hbsim.study.runner import enrol, run_design
-from hbsim.study.storage.ledger import Ledger
-from hbsim.study.storage.store import Store
+from hbsim.study.runner import as_far_as_stored, record_runs, run_design
 
 _PLUGINS = {"joblib": "joblib", "submitit": "submitit", "slurm": "submitit"}
 _MAX_COMBINATIONS = 10_000
@@ -40,13 +39,14 @@ def designs_of_sweep(overrides: Sequence[str]) -> list[Design]:
     return [build_design(compose(combination)) for combination in product(*choices)]
 
 
-def launch_sweep(overrides: Sequence[str], designs: list[Design], command: str) -> None:
+def launch_sweep(overrides: Sequence[str], designs: list[Design], command: str) -> list[Design]:
+    """It returns the designs as they ended."""
     studies: dict[object, list[Design]] = {}
     for design in designs:
         key = design.options.results, design.config["name"], design.config["experiment"]
         studies.setdefault(key, []).append(design)
-    for own in studies.values():
-        enrol(own, command)
+    for together in studies.values():
+        record_runs(together, command)
     stamp = f"{datetime.now():%Y%m%dT%H%M%S}-{uuid.uuid4().hex[:6]}"
     folder = designs[0].options.results.resolve() / "hydra" / stamp
     words = ["hbsim", "--multirun", f"hydra.sweep.dir={quoted(folder)}", *overrides]
@@ -62,12 +62,11 @@ def launch_sweep(overrides: Sequence[str], designs: list[Design], command: str) 
         raise StudyError(f"the launcher failed: {error} Its logs are in {folder}.") from None
     finally:
         sys.argv = arguments
-    for design in designs:
-        ledger = Ledger(design, Store(design.options.results), repair=False)
-        if unfinished := int((ledger.attempts == 0).sum()):
-            raise StudyError(
-                f"the launcher left {unfinished:,} fits undone. Run the command again."
-            )
+    once = [replace(d, options=replace(d.options, retry_failed=False)) for d in designs]
+    ended = [as_far_as_stored(design) for design in once]
+    if unfinished := sum(int((completion.attempts == 0).sum()) for _, completion in ended):
+        raise StudyError(f"the launcher left {unfinished:,} fits undone. Run the command again.")
+    return [design for design, _ in ended]
 
 
 def _run_job(composed: DictConfig) -> None:
@@ -75,7 +74,8 @@ def _run_job(composed: DictConfig) -> None:
     config = resolve(composed, list(hydra_config.overrides.task))
     if config["jobs"] is None and hydra_config.runtime.choices["hydra/launcher"] == "joblib":
         config["jobs"] = 1  # The launcher already runs one job per core.
-    run_design(build_design(config), command="")
+    # The sweep has made the checks for all its jobs.
+    run_design(build_design(config | {"recheck": False}), command="")
 
 
 def _check_launcher(name: str) -> None:

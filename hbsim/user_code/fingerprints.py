@@ -19,7 +19,15 @@ import joblib
 import numpy as np
 
 from hbsim.choices import NUMERICAL_PACKAGES
-from hbsim.user_code.sources import is_own, note_file, own_file, own_sources, packages_imported_by
+from hbsim.compatibility import law_additions
+from hbsim.user_code.imports import (
+    is_users_file,
+    note_file,
+    packages_imported_by,
+    sources_by_path,
+    users_file,
+    users_sources,
+)
 
 
 def digest(*parts: object) -> str:
@@ -34,12 +42,12 @@ def fingerprint(target: Any, reached_by: str = "") -> str:
     packages that the class and its bases come from, or that those modules import.
     """
     parts: list[object] = []
-    sources = own_sources(reached_by)
+    sources = users_sources(reached_by)
     for owner in getattr(target, "__mro__", [target]):
         module = getattr(owner, "__module__", None) or type(owner).__module__
         package = module.partition(".")[0]
-        if module == "__main__" or own_file(module):
-            sources |= own_sources(module)
+        if module == "__main__" or users_file(module):
+            sources |= users_sources(module)
             parts += [describe(owner)] if module == "__main__" and reached_by else []
         elif package not in sys.stdlib_module_names:
             parts.append([package, _version(package)])
@@ -106,7 +114,7 @@ class _Description:
         if type(value) is dict:
             return [[self.of(k, False), self.of(item, is_argument)] for k, item in value.items()]
         if isinstance(value, ModuleType):
-            return self._imports([value.__name__])
+            return self._imports([value.__name__], vars(value).get("__file__"))
         if isinstance(value, CodeType):
             return [value.co_code.hex(), value.co_names, self.of(value.co_consts, False)]
         if inspect.isclass(value):
@@ -119,15 +127,17 @@ class _Description:
             return self.of(value.__func__, False)
         if inspect.ismethod(value):
             return self.of((value.__func__, value.__self__), is_argument)
-        if wrapped := getattr(value, "__dict__", {}).get("__wrapped__"):  # By lru_cache or numba.
-            return self.of(wrapped, False)
+        wrapped = getattr(value, "__dict__", {}).get("__wrapped__")
+        if wrapped and type(value).__name__ in ("_lru_cache_wrapper", "CPUDispatcher", "DUFunc"):
+            return self.of(wrapped, False)  # A cache or a compiler adds nothing to its function.
         return [self.of(type(value), False), self._state(value, is_argument)]
 
     def _class(self, kind: type) -> object:
         if kind.__module__.startswith("hbsim."):
             version = inspect.getattr_static(kind, "version", None)
             return [kind.__qualname__, version if isinstance(version, int) else None]
-        if not _is_own(kind):
+        # A class that a library's function made, as scipy's make_distribution does, has no name.
+        if not _is_users_code(kind) and "<locals>" not in kind.__qualname__:
             return [kind.__qualname__, _version(kind.__module__.partition(".")[0])]
         members = {
             name: member
@@ -141,7 +151,7 @@ class _Description:
         for cell in function.__closure__ or ():
             with suppress(ValueError):
                 enclosed.append(cell.cell_contents)
-        if not _is_own(function):
+        if not _is_users_code(function):
             package = (function.__module__ or "").partition(".")[0]
             if function.__name__ == "<lambda>" and package != "hbsim":  # Its name tells nothing.
                 enclosed.append(function.__code__)
@@ -149,11 +159,14 @@ class _Description:
         names, scope = _names(function.__code__), function.__globals__
         used = {name: scope[name] for name in names if name in scope}
         parts = function.__code__, function.__defaults__, function.__kwdefaults__, used
-        imported = self._imports(_imported_inside(function.__code__))
-        return [fingerprint(function), self.of(parts, False), self.of(enclosed, True), imported]
+        imported = self._imports(_imported_inside(function.__code__), scope.get("__file__"))
+        found = [fingerprint(function), self.of(parts, False), self.of(enclosed, True), imported]
+        return [*found, self.of(vars(function), True)] if vars(function) else found
 
-    def _imports(self, names: list[str]) -> object:
-        sources = {key: value for name in names for key, value in own_sources(name).items()}
+    def _imports(self, names: list[str], file: str | None) -> object:
+        """`file` is of a module that may have been loaded by its path."""
+        sources = {key: value for name in names for key, value in users_sources(name).items()}
+        sources |= sources_by_path(file)
         packages = {name.partition(".")[0] for name in names} | packages_imported_by(sources)
         return [names, sources, _versions(packages)]
 
@@ -181,13 +194,16 @@ class _Description:
             return None  # Open files, locks and the like hold nothing that defines a result.
 
     def _law(self, law: Any) -> object:
-        """scipy's laws hold caches and generators, so they are known by what they draw."""
+        """scipy's laws hold caches and generators, so they are known by what they do."""
         rng = np.random.default_rng(0)
-        draws = (
-            law.sample(64, rng=rng) if hasattr(law, "icdf") else law.rvs(size=64, random_state=rng)
-        )
-        own = getattr(law, "args", ()), getattr(law, "kwds", {}), type(getattr(law, "dist", None))
-        return [joblib.hash(np.asarray(draws)), self.of(own, False)]
+        if hasattr(law, "icdf"):  # Draws alone can be equal for two mixtures with other weights.
+            draws = np.asarray(law.sample(64, rng=rng))
+            return [joblib.hash(np.array([draws, law.pdf(draws), law.cdf(draws)]))]
+        draws = law.rvs(size=64, random_state=rng)
+        family = getattr(law, "dist", None)
+        parameters = getattr(law, "args", ()), getattr(law, "kwds", {}), type(family)
+        edition = law_additions({"law": getattr(family, "name", "")})
+        return [joblib.hash(np.asarray(draws)), self.of(parameters, False), *edition]
 
 
 def _can_draw(law: Any) -> bool:
@@ -195,13 +211,16 @@ def _can_draw(law: Any) -> bool:
     return hasattr(law, "icdf") or (hasattr(law, "rvs") and is_frozen)
 
 
-def _is_own(value: Any) -> bool:
+def _is_users_code(value: Any) -> bool:
     """Code of a script, of a notebook, or of the user's modules."""
-    module = value.__module__
-    if module == "__main__" or module not in sys.modules:
-        return True
-    # A module that was loaded by its path cannot always be found by its name.
-    return own_file(module) is not None or is_own(getattr(sys.modules[module], "__file__", None))
+    # `functools.wraps` gives a function another's `__module__`, and leaves its globals alone.
+    for module in {value.__module__, getattr(value, "__globals__", {}).get("__name__", "builtins")}:
+        if module == "__main__" or module not in sys.modules:
+            return True
+        # A module that was loaded by its path cannot always be found by its name.
+        if users_file(module) or is_users_file(getattr(sys.modules[module], "__file__", None)):
+            return True
+    return False
 
 
 def _names(code: CodeType) -> list[str]:
@@ -228,7 +247,7 @@ def _versions(packages: set[str]) -> list[object]:
     versions: list[object] = []
     for package in sorted(others):
         with suppress(ValueError, ImportError):
-            if (spec := util.find_spec(package)) and spec.origin and not own_file(package):
+            if (spec := util.find_spec(package)) and spec.origin and not users_file(package):
                 versions.append([package, _installed(package), file_hash(Path(spec.origin))])
     return versions
 

@@ -1,5 +1,6 @@
 """Importing a user's code, and sending it to workers."""
 
+import copyreg
 import ctypes
 import importlib
 import inspect
@@ -18,7 +19,7 @@ import cloudpickle
 
 from hbsim.errors import InputError
 from hbsim.user_code.fingerprints import fingerprint
-from hbsim.user_code.sources import is_own, own_file, own_sources
+from hbsim.user_code.imports import is_users_file, users_file, users_sources
 
 _unpacked: dict[bytes, Any] = {}
 
@@ -38,7 +39,7 @@ def load_target(target: str, project: Path) -> tuple[Any, str]:
     _put_first_on_path(project)
     with without_bytecode():
         try:
-            for name in own_sources(target):
+            for name in users_sources(target):
                 if name != "__main__":
                     sys.modules.pop(name, None)
             found = _locate(module_name, attribute)
@@ -79,7 +80,7 @@ class _Pickler(cloudpickle.Pickler):
     def reducer_override(self, value: Any) -> Any:
         if inspect.isclass(value) or inspect.isfunction(value) or type(value) is _CACHED:
             module, name = value.__module__, value.__qualname__
-            has_file = module != "__main__" and "<" not in name and own_file(module or "")
+            has_file = module != "__main__" and "<" not in name and users_file(module or "")
             if self.by_name and has_file:
                 return _find, (module, name)
             if type(value) is _CACHED and (has_file or module == "__main__" or "<" in name):
@@ -93,17 +94,28 @@ def _cached(function: Any, parameters: dict[str, Any]) -> Any:
     return lru_cache(**parameters)(function)
 
 
+def keep_parameters_of_laws() -> None:
+    """Copied or unpickled as usual, any `scipy.stats.Normal` turns into the standard normal."""
+    if normal := getattr(importlib.import_module("scipy.stats"), "Normal", None):
+        copyreg.pickle(normal, lambda law: (_blank, (type(law),), vars(law)))
+
+
+def _blank(kind: type) -> Any:
+    return object.__new__(kind)
+
+
 def pack(value: object, in_memory: bool = False) -> bytes:
     """Pickle `value`. What a user handed over `in_memory` goes as it is there, if it can."""
-    own = [
+    by_value = [
         module
         for name, module in list(sys.modules.items() if in_memory else ())
-        if isinstance(module, ModuleType) and is_own(vars(module).get("__file__"))
+        if isinstance(module, ModuleType) and is_users_file(vars(module).get("__file__"))
         if module.__name__ == name != "__main__"
     ]
+    keep_parameters_of_laws()
     pickler = _Pickler(file := io.BytesIO())
     pickler.by_name = not in_memory
-    for module in own:
+    for module in by_value:
         cloudpickle.register_pickle_by_value(module)
     try:
         pickler.dump(value)
@@ -112,7 +124,7 @@ def pack(value: object, in_memory: bool = False) -> bytes:
             raise InputError(f"{value!r} cannot be sent to workers: {error}") from None
         file.truncate(0)
     finally:
-        for module in own:
+        for module in by_value:
             cloudpickle.unregister_pickle_by_value(module)
     payload = file.getvalue() or pack(value)
     _unpacked[payload] = value

@@ -13,7 +13,7 @@ from importlib import abc, machinery, util
 from pathlib import Path
 from typing import Any
 
-from hbsim.user_code.sources import Noted
+from hbsim.user_code.imports import Noted
 
 _LARGEST_FOLDER = 2**26
 """Bytes. A folder that the user's code names is sent too, unless it is larger."""

@@ -6,14 +6,15 @@ import pytest
 from scipy import stats
 
 import hbsim
-from hbsim.analysis.contests import contests_of
+from hbsim.analysis.best_set import best_set
 from hbsim.analysis.intervals import (
     mean_interval,
     median_ratio_interval,
     median_standard_error,
     share_interval,
 )
-from hbsim.analysis.ranking import margin
+from hbsim.analysis.pairing import paired_fits
+from hbsim.analysis.ranking import pooled_contrast
 from hbsim.analysis.scales import scale_of
 from hbsim.study.storage.schema import CELL_COLUMNS
 
@@ -93,7 +94,7 @@ def test_the_set_of_best_methods_holds_the_true_best_at_its_level(statistic):
     # The hardest case is a tie. The last method is clearly worse.
     noise = rng.lognormal(0, 0.3, (600, 6, 20)) * np.array([1, 1, 1, 1, 1, 2])[:, None]
     rows = rows_of(noise * rng.lognormal(0, 0.4, (600, 1, 20)))
-    sets = np.array([c.best_set(statistic) for c in contests_of(rows, scale_of(rows, "h2"))])
+    sets = np.array([best_set(c, statistic) for c in paired_fits(rows, scale_of(rows, "h2"))])
     assert 0.945 < sets[:, :5].mean() < 0.995
     assert sets[:, 5].mean() < 0.05
 
@@ -101,9 +102,9 @@ def test_the_set_of_best_methods_holds_the_true_best_at_its_level(statistic):
 def test_the_margin_over_cells_covers():
     rng, covered = np.random.default_rng(0), []
     rows = rows_of(rng.lognormal(0, 0.3, (900, 2, 6)) * [[0.7], [1]])
-    contests = list(contests_of(rows, scale_of(rows, "h2")))
+    comparisons = list(paired_fits(rows, scale_of(rows, "h2")))
     for start in range(0, 900, 3):
-        _, low, high = margin(contests[start : start + 3], "m0", "m1").interval
+        _, low, high = pooled_contrast(comparisons[start : start + 3], "m0", "m1")
         covered.append(low < 0.7 < high)
     assert 0.92 < np.mean(covered) < 0.98
 
@@ -177,14 +178,17 @@ def test_a_mean_has_students_interval():
 
 def test_failing_or_an_infinite_error_is_no_way_into_the_set_of_the_best():
     values = [[[1, 2, 3, 4], [4, 3, 2, 2], [np.inf] * 4, [9, np.nan, np.nan, np.nan]]]
-    assert hbsim.best_methods(rows_of(values)).is_best.tolist() == [True, True, False, False]
-    assert hbsim.best_methods(rows_of(np.full((1, 2, 4), np.inf))).is_best.all()
+    for failures in ("worst", "omit"):
+        found = hbsim.best_methods(rows_of(np.tile(values, 2)), failures=failures)
+        assert found.is_best.tolist() == [True, True, False, False]
+    assert hbsim.best_methods(rows_of(np.full((1, 2, 5), np.inf))).is_best.all()
 
 
 def test_failures_cannot_put_a_method_ahead_of_the_baseline():
     rows = rows_of([[[1, 2, 3, 4, 5], [1, 2, np.nan, np.nan, np.nan]]])
-    (contest,) = contests_of(rows, scale_of(rows, "h2"))
-    assert contest.shortfalls(0).tolist() == [1, 1]
+    for failures, gaps in (("worst", [1, np.inf]), ("omit", [1, 1]), ("common", [1, 1])):
+        (fits,) = paired_fits(rows, scale_of(rows, "h2"), failures)
+        assert fits.gaps(0).tolist() == gaps
 
 
 def test_a_method_whose_rows_lack_the_metric_is_named():

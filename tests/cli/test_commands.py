@@ -10,7 +10,7 @@ def test_a_new_project_runs_as_it_is(cli):
     Path("mine/scores.py").write_text(edited := Path("mine/scores.py").read_text() + "# Mine.\n")
     assert (cli("init mine").status, Path("mine/scores.py").read_text()) == (2, edited)
     os.chdir("mine")
-    assert cli("run experiment=first replicates=2 n=50").status == 0
+    assert cli("run experiment=first replicates=6 n=50").status == 0
     assert list(cli("rank --metric peak").table)[:2] == ["method", "mean_rank"]
     assert cli("rank --cells").table.groupby("density").is_best.any().all()
     assert (cli("replicates --precision 0.001").table.needed > 2).all()

@@ -96,7 +96,7 @@ def test_files_without_names(text):
 
 
 def test_old_faithful_without_a_header_is_two_columns():
-    text = Path(hbsim.__file__).parent.joinpath("densities/old_faithful.csv").read_text()
+    text = (Path(__file__).parents[2] / "datasets/old_faithful.csv").read_text()
     assert np.array_equal(read(text.split("\n", 1)[1]).values, hbsim.load_old_faithful())
 
 

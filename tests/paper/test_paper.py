@@ -6,10 +6,11 @@ import pandas as pd
 import pytest
 
 import hbsim
+from hbsim.analysis.agreement import median_p_value
 from hbsim.analysis.intervals import Interval
-from hbsim.paper.agreement import Agreement, median_p_value, published_cells
-from hbsim.paper.claims import _rows_led_by_jackknife, check_claims
+from hbsim.paper.claims import _rows_led_by_jackknife, check_claims, published_cells
 from hbsim.paper.verdicts import AGAINST, FOR, OPEN, Case, Claim, inside
+from hbsim.report.published import agreement_of, verdict
 from hbsim.report.studies import load_studies
 
 
@@ -32,18 +33,23 @@ def test_tables_are_laid_out_like_the_papers(cli, paper, compile_latex):
     text = (paper / "tables/thresholding_smooth_comb_sym3.md").read_text()
     assert 0 < wins.sum() == text.count("**") / 2 < len(wins)
     assert len(re.findall(r"0\.\d{4}", text)) == 36 * 3 + 2
-    assert "38 of its 608 medians" in (paper / "tables/thresholding_comparison.md").read_text()
+    for name in ("agreement", "comparison"):
+        assert "38 of the 608 published" in (paper / f"tables/thresholding_{name}.md").read_text()
+    released = pd.read_csv(paper / "tables/thresholding_comparison.csv")
+    assert released.difference.tolist() == pytest.approx(
+        released["median"] / released.paper_median - 1, abs=1e-5
+    )
     for name in ("thresholding_smooth_comb_sym3", "thresholding_errors", "resolution_levels"):
         compile_latex(paper / f"tables/{name}.tex")
 
 
 def test_agreement_can_fail(paper):
     (study,) = load_studies(paper, ["thresholding"])
-    assert Agreement.of(study).cells.difference.abs().median() < 0.1
+    assert abs(agreement_of(study).lines.ratio - 1).median() < 0.1
     (study,) = load_studies(paper, ["thresholding"])
     study.rows = study.rows.assign(h2=2 * study.rows.h2)
-    assert "miss 4 check(s)" in Agreement.of(study).verdict()
-    assert Agreement.of(study).cells.p_value.max() < 0.02
+    assert "and 0% are within 10%" in verdict(agreement_of(study))
+    assert agreement_of(study).lines.p.max() < 0.02
 
 
 def test_claims_are_judged_from_the_rows(paper):
@@ -80,10 +86,10 @@ def test_the_test_of_agreement_holds_its_level_when_errors_fall_into_two_groups(
     runs = rng.lognormal(0, 0.1, (1500, 2, 100)) * rng.choice([0.03, 0.08], (1500, 2, 100))
     assert (
         0.02
-        < np.mean([median_p_value(ours, np.median(theirs)) < 0.05 for ours, theirs in runs])
+        < np.mean([median_p_value(ours, np.median(theirs), 100) < 0.05 for ours, theirs in runs])
         < 0.06
     )
-    assert median_p_value(runs[0, 0], 0.1) < 1e-6
+    assert median_p_value(runs[0, 0], 0.1, 100) < 1e-6
 
 
 def test_verdicts():
@@ -96,9 +102,9 @@ def test_verdicts():
         (2, 0): "Fails where decided",
         (0,): "Undecided",
     }
-    for found, verdict in verdicts.items():
+    for found, words in verdicts.items():
         cases = [Case("", "", lambda _, x=x: Interval(x, x - 1, x + 1), high=0) for x in found]
-        assert Claim("", "", cases).verdict == verdict
+        assert Claim("", "", cases).verdict == words
 
 
 def test_a_claims_intervals_hold_together():
@@ -112,5 +118,5 @@ def test_the_report_shows_each_claims_counts_and_picture(cli, paper, open_page):
     for outcome in (FOR, AGAINST, OPEN):
         count = sum(claim.counts[outcome] for claim in claims)
         assert page.locator(f"#claims rect.{outcome}").count() == count > 0
-    assert "At the 1% level" in page.locator("#agreement").inner_text()
+    assert "At the 1% level" in page.locator(".agreement").inner_text()
     assert f"hbsim {hbsim.__version__}" in page.locator("#provenance").text_content()

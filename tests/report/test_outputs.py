@@ -50,7 +50,7 @@ def wide(tmp_path_factory):
         metrics={"bias": bias},
         density=["marron_wand_1", "marron_wand_2"],
         n=[50, 200],
-        replicates=6,
+        replicates=8,
         baseline="width_2.0",
         results=results,
         jobs=1,
@@ -78,7 +78,7 @@ def test_no_more_digits_than_the_error_supports(value, error, text):
 def test_tables_show_the_statistics_of_the_rows(cli, wide, compile_latex):
     assert cli("tables --results", wide).status == 0
     rows, text = hbsim.load_results(wide), (wide / "tables/study_means.md").read_text()
-    assert text.count("**") / 2 == hbsim.best_methods(rows).is_best.sum()
+    assert text.count("**") / 2 == hbsim.best_methods(rows).is_best.sum() > 0
     cell = rows.query("density == 'marron_wand_1' and n == 50 and method == 'width_0.25'").h2
     shown, error = map(float, re.search(r"\| 50 \| ([\d.]+) \(([\d.]+)\)", text).groups())
     assert (shown, error) == (
@@ -99,9 +99,9 @@ def test_tables_show_the_statistics_of_the_rows(cli, wide, compile_latex):
 
 def test_the_typical_fit_is_that_of_the_median_replicate(cli, wide):
     view = views_of(*load_studies(wide))[0]
-    contest = view.contests[0]
-    panel = _panels_of(view, contest)[0]
-    middle = np.argsort(contest.values[contest.labels.index("width_0.25")])[2]
+    comparison = view.comparisons[0]
+    panel = _panels_of(view, comparison)[0]
+    middle = np.argsort(comparison.values[comparison.labels.index("width_0.25")])[3]
     cli(
         f"replay density=marron_wand_1 n=50 method=histogram replicate={middle} --save-sample x.csv"
     )
@@ -121,9 +121,10 @@ def test_the_report_in_a_browser(cli, wide, open_page):
     page.select_option("[name=n]", "200")
     page.wait_for_selector(".chart .boxlayer .box")
     drawn = page.evaluate("document.querySelector('.chart').data[0].median")
-    cells = hbsim.summarise(hbsim.load_results(wide), "bias")
+    cells = hbsim.best_methods(hbsim.load_results(wide), "bias")
     expected = cells.query("density == 'marron_wand_2' and n == 200")["median"]
-    assert sorted(drawn) == pytest.approx(sorted(expected), rel=1e-3)
+    finite = sorted(expected[np.isfinite(expected)])
+    assert sorted(x for x in drawn if x is not None) == pytest.approx(finite, rel=1e-3)
 
     page.click("text=Tables (")
     with page.expect_download() as download:
@@ -138,7 +139,7 @@ def test_users_text_stays_text(cli, hostile, open_page, compile_latex):
     page = open_page(Path("results/report.html"))
     page.wait_for_selector(".chart .boxlayer .box", state="attached")
     assert page.title() == "hbsim report"
-    assert page.locator("li").first.inner_text().endswith(HOSTILE)
+    assert page.locator(".problems li").first.inner_text().endswith(HOSTILE)
     assert page.locator("[name=density] option").inner_text() == HOSTILE
     assert set(cli("export").table.density) == {"'-odd"}
     Path("results/tables/host.tex").write_text(

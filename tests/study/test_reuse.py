@@ -13,7 +13,7 @@ from sklearn.model_selection import GridSearchCV
 
 import hbsim
 from hbsim.choices import ESTIMATORS
-from hbsim.study.compatibility import key_additions
+from hbsim.compatibility import key_additions
 from hbsim.study.seeds import sample_digest
 from hbsim.user_code.fingerprints import describe
 

@@ -12,7 +12,7 @@ import pyarrow.parquet as pq
 import pytest
 
 import hbsim
-from hbsim.study.storage import store
+from hbsim.study.storage import files as store
 
 REFERENCE = Path(__file__).parents[1] / "reference"
 SMALL = "run n=100 replicates=3 hellinger=grid"

@@ -9,7 +9,7 @@ import pytest
 
 import hbsim
 from hbsim.errors import StudyError
-from hbsim.study.execution import keeper
+from hbsim.study.execution import supervisor
 
 UNRULY = """
     import ctypes, errno, os, signal, subprocess, time, warnings
@@ -84,7 +84,7 @@ def test_only_a_fit_that_crashes_alone_is_stored_as_a_crash(cli, how):
 
 
 def test_workers_where_there_is_no_fork(cli, monkeypatch):
-    monkeypatch.setattr(keeper, "CAN_FORK", False)
+    monkeypatch.setattr(supervisor, "CAN_FORK", False)
     assert cli(f"{LINE}well").table[["replicates", "failures"]].values.tolist() == [[2, 0]]
 
 

@@ -1,5 +1,6 @@
 """The kinds of density that YAML can define: one module each, named as the kind is.
 
 A module's `KIND` is called with the definition's keys. Those that it lists in `NESTED` hold other
-densities, by name or in full, and arrive built.
+densities, by name or in full, and arrive built. Those in `CODE` can name a user's function,
+and then arrive as that function.
 """

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from hbsim.arrays import Floats
-from hbsim.densities.base import Density, numbers, read_box
+from hbsim.densities.base import Density, numbers
 from hbsim.errors import InputError
 
 
@@ -24,9 +24,15 @@ class Affine(Density):
             given.ndim == 2 and np.linalg.cond(given) > 1e14
         ):
             raise InputError("scale: it is singular, so the result has no density.")
-        self.support = read_box("support", None, dim)
-        if given.ndim < 2:
-            self.support = np.sort((of.support.T * given + self.shift).T, axis=1)
+        # The smallest box around the image of the inner one. A zero entry ignores an open end.
+        with np.errstate(invalid="ignore"):
+            ends = np.where(self.matrix[..., None] == 0, 0.0, self.matrix[..., None] * of.support)
+        self.support = (np.sort(ends, axis=2).sum(axis=1).T + self.shift).T
+
+    def components(self) -> tuple[Floats, list[Density]] | None:
+        if (found := self.inner.components()) is None:
+            return None
+        return found[0], [Affine(part, self.matrix, self.shift) for part in found[1]]
 
     def _undo(self, points: Floats) -> Floats:
         return np.asarray(np.linalg.solve(self.matrix, (points - self.shift).T).T, float)
@@ -37,7 +43,10 @@ class Affine(Density):
     def _sample(self, n: int, rng: np.random.Generator) -> Floats:
         return self.inner.sample(n, rng) @ self.matrix.T + self.shift
 
-    def cdf(self, x: Floats) -> Floats:
+    def from_scores(self, scores: Floats) -> Floats:
+        return self.inner.from_scores(scores) @ self.matrix.T + self.shift
+
+    def _cdf(self, x: Floats) -> Floats:
         below = self.inner.cdf(self._undo(x[:, None])[:, 0])
         return below if self.matrix[0, 0] > 0 else 1 - below
 

@@ -3,10 +3,10 @@
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtri
 
 from hbsim.arrays import Floats
-from hbsim.densities.base import Density, numbers
+from hbsim.densities.base import Density, numbers, symmetrised
 from hbsim.densities.kinds.product import Product
 from hbsim.errors import InputError
 
@@ -18,12 +18,11 @@ class Copula(Product):
         super().__init__(of)
         if self.dim != len(of):
             raise InputError("of: the margins of a copula must have one dimension each.")
-        for margin in of:
-            margin.cdf(np.zeros(1))
         given, unit = numbers("correlation", correlation), np.eye(self.dim)
-        matrix = given if given.ndim else unit + given * (1 - unit)
-        is_valid = matrix.shape == unit.shape and np.array_equal(matrix, matrix.T)
-        if not (is_valid and np.all(np.diag(matrix) == 1) and np.linalg.eigvalsh(matrix)[0] > 0):
+        matrix: Any = given if given.ndim else unit + given * (1 - unit)
+        is_square = matrix.shape == unit.shape and np.allclose(np.diag(matrix), 1, 0, 1e-10)
+        matrix = symmetrised(np.where(unit, 1.0, matrix)) if is_square else None
+        if matrix is None or np.linalg.eigvalsh(matrix)[0] <= 0:
             raise InputError(
                 f"correlation: got {correlation!r}. It accepts one number or a {self.dim} × "
                 f"{self.dim} matrix, which must make a positive definite correlation matrix."
@@ -36,11 +35,14 @@ class Copula(Product):
         exponent = -0.5 * np.sum(scores @ self._excess * scores, axis=1)
         # Beyond the scores that floats can tell apart lies a mass of 1e-16.
         resolved = np.all(np.abs(scores) < 8.2, axis=1)
-        return resolved * super()._pdf(points) * np.exp(exponent) / np.diag(self._factor).prod()
+        values = super()._pdf(points) * np.exp(exponent) / np.diag(self._factor).prod()
+        return np.where(resolved, values, 0.0)
+
+    def from_scores(self, scores: Floats) -> Floats:
+        return super().from_scores(scores @ self._factor.T)
 
     def _sample(self, n: int, rng: np.random.Generator) -> Floats:
-        shares = ndtr(rng.standard_normal((n, self.dim)) @ self._factor.T)
-        return np.column_stack([m.ppf(q) for m, q in zip(self.parts, shares.T, strict=True)])
+        return self.from_scores(rng.standard_normal((n, self.dim)))
 
 
 KIND, NESTED = Copula, {"of": list}

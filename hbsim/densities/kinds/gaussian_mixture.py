@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from hbsim.arrays import Axes, Floats, grid_points, grid_shape
-from hbsim.densities.base import Density, numbers, read_box, read_weights
+from hbsim.densities.base import Density, numbers, read_box, read_weights, symmetrised
 from hbsim.errors import InputError
 from hbsim.integration.tensor import gauss_legendre
 from hbsim.jit import kernel
@@ -32,7 +32,7 @@ class GaussianMixture(Density):
             _box_probability(mean, covariance, self.support)
             for mean, covariance in zip(self.means, self.covariances, strict=True)
         ]
-        self._mass = float(self.weights @ inside)
+        self._inside, self._mass = np.array(inside), float(self.weights @ inside)
         if self._mass < 1e-3:
             raise InputError(f"support: it holds only {self._mass:.1g} of the mixture's mass.")
 
@@ -56,10 +56,10 @@ class GaussianMixture(Density):
         out = np.zeros(len(leading) * len(lines[-1]) + LANES)
         for weight, mean, factor in zip(self.weights, self.means, self._factors, strict=True):
             centred, spread = leading - mean[:-1], factor[-1, -1]
-            heights = weight / self._mass * _normal_pdf(centred, factor[:-1, :-1])
+            densities = weight / self._mass * _normal_pdf(centred, factor[:-1, :-1])
             centres = mean[-1] + centred @ np.linalg.solve(factor[:-1, :-1].T, factor[-1, :-1])
-            peaks = is_within * heights / (np.sqrt(2 * np.pi) * spread)
-            _add_bells(last, centres, peaks, np.sqrt(0.5 / np.log(2)) / spread, out)
+            peaks = np.where(is_within, densities / (np.sqrt(2 * np.pi) * spread), 0.0)
+            _add_normals(last, centres, peaks, np.sqrt(0.5 / np.log(2)) / spread, out)
         return out[:-LANES].reshape(grid_shape(axes))
 
     def _sample(self, n: int, rng: np.random.Generator) -> Floats:
@@ -72,7 +72,18 @@ class GaussianMixture(Density):
             points = np.concatenate([points, drawn[self.contains(drawn)]])
         return points[:n]
 
-    def cdf(self, x: Floats) -> Floats:
+    def components(self) -> tuple[Floats, list[Density]]:
+        kept = np.flatnonzero(self._inside >= 1e-3)  # Less cannot be drawn from by rejection.
+        parts = [{"mean": self.means[k], "covariance": self.covariances[k]} for k in kept]
+        shares = (self.weights * self._inside)[kept]
+        return shares / shares.sum(), [GaussianMixture([part], self.support) for part in parts]
+
+    def from_scores(self, scores: Floats) -> Floats:
+        if len(self.weights) > 1 or np.isfinite(self.support).any():
+            return super().from_scores(scores)
+        return self.means[0] + scores @ self._factors[0].T
+
+    def _cdf(self, x: Floats) -> Floats:
         def below(end: Floats) -> Floats:
             return ndtr((end[:, None] - self.means[:, 0]) / self._factors[:, 0, 0]) @ self.weights
 
@@ -111,8 +122,8 @@ def _read_covariance(component: dict[str, Any], dim: int) -> Floats:
     given = numbers(key, component[key])
     if given.shape in [(), (dim,)] and np.all(given > 0):
         matrix = np.eye(dim) * (given**2 if key == "sd" else given)
-    elif key == "covariance" and given.shape == (dim, dim) and np.array_equal(given, given.T):
-        matrix = given
+    elif key == "covariance" and given.shape == (dim, dim) and symmetrised(given) is not None:
+        matrix = (given + given.T) / 2
     else:
         raise InputError(
             f"{key}: got {component[key]!r}. It accepts a positive number, or {dim} of them; "
@@ -139,7 +150,7 @@ def _normal_pdf(centred: Floats, factor: np.ndarray) -> Floats:
 
 
 @kernel
-def _add_bells(nodes: Floats, centres: Floats, peaks: Floats, scale: float, out: Floats) -> None:
+def _add_normals(nodes: Floats, centres: Floats, peaks: Floats, scale: float, out: Floats) -> None:
     """Each ends at 11.8 standard deviations. `nodes` and `out` have a vector's room to spare."""
     count = len(nodes) - LANES
     for line in range(len(centres)):
@@ -163,8 +174,8 @@ def _box_probability(mean: Floats, covariance: Floats, box: Floats) -> float:
         rules = [gauss_legendre(np.linspace(low, high, panels + 1), 16) for low, high in ranges]
         nodes, weights = (grid_points(part) for part in zip(*rules, strict=True))
         below, above = (ndtr((end - nodes @ slope) / residual) for end in limits[-1])
-        heights = _normal_pdf(nodes, np.linalg.cholesky(covariance[:-1, :-1])) * (above - below)
-        mass = float(np.sum(weights.prod(axis=1) * heights))
+        densities = _normal_pdf(nodes, np.linalg.cholesky(covariance[:-1, :-1])) * (above - below)
+        mass = float(np.sum(weights.prod(axis=1) * densities))
         if abs(mass - previous) < 1e-10:
             return mass
         previous, panels = mass, 2 * panels

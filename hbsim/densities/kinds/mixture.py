@@ -29,7 +29,10 @@ class Mixture(Density):
             points[chosen == index] = self.parts[index].sample(np.sum(chosen == index), rng)
         return points
 
-    def cdf(self, x: Floats) -> Floats:
+    def components(self) -> tuple[Floats, list[Density]]:
+        return self.weights, self.parts
+
+    def _cdf(self, x: Floats) -> Floats:
         return self.weights @ [part.cdf(x) for part in self.parts]
 
 

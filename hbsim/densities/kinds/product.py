@@ -14,6 +14,10 @@ class Product(Density):
         blocks = np.split(points, np.cumsum([part.dim for part in self.parts])[:-1], axis=1)
         return np.prod([part.pdf(x) for part, x in zip(self.parts, blocks, strict=True)], axis=0)
 
+    def from_scores(self, scores: Floats) -> Floats:
+        blocks = np.split(scores, np.cumsum([part.dim for part in self.parts])[:-1], axis=1)
+        return np.column_stack([p.from_scores(z) for p, z in zip(self.parts, blocks, strict=True)])
+
     def _sample(self, n: int, rng: np.random.Generator) -> Floats:
         return np.column_stack([part.sample(n, rng) for part in self.parts])
 

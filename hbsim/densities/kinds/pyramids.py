@@ -23,6 +23,8 @@ class PyramidMixture(Density):
             raise InputError("apex: it must lie strictly inside its base.")
         if not (self.contains(self.lows).all() and self.contains(self.highs).all()):
             raise InputError("base: it must be finite, and lie inside the support.")
+        if support is None:
+            self.support = np.column_stack([self.lows.min(axis=0), self.highs.max(axis=0)])
 
     def _pdf(self, points: Floats) -> Floats:
         total = np.zeros(len(points))
@@ -39,6 +41,11 @@ class PyramidMixture(Density):
         on_base = rng.uniform(self.lows[chosen], self.highs[chosen])
         shrink = rng.random((n, 1)) ** (1 / (self.dim + 1))
         return self.apexes[chosen] + shrink * (on_base - self.apexes[chosen])
+
+    def components(self) -> tuple[Floats, list[Density]]:
+        bases = np.stack([self.lows, self.highs], axis=-1)
+        pairs = zip(bases, self.apexes, strict=True)
+        return self.weights, [PyramidMixture([{"base": b, "apex": a}]) for b, a in pairs]
 
     def panels(self) -> list[Floats]:
         # √f has an infinite slope along the edge of a base, so panels shrink towards it.

@@ -1,9 +1,13 @@
 """Any continuous law of scipy.stats: frozen, multivariate, or of its newer kind."""
 
+import warnings
+from functools import cached_property
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 from scipy import stats
+from scipy.stats.sampling import NumericalInversePolynomial
 
 from hbsim.arrays import Floats
 from hbsim.densities.base import Density, numbers, read_box
@@ -32,11 +36,9 @@ class ScipyLaw(Density):
             ends = np.array(law.support(), dtype=float)
             if ends.shape != (2,) or np.isnan(ends).any():
                 raise InputError("its parameters are not valid, or are not single numbers.")
-            self.support = (
-                np.pi * np.array([[-1.0, 1]])
-                if "vonmises" in kinds and np.isinf(ends[0])
-                else ends[None]
-            )
+            self.support = ends[None]
+            if "vonmises" in kinds and np.isinf(ends[0]):  # It is periodic: one turn is taken.
+                self.support = np.pi * self._parameters[2] * np.array([[-1.0, 1]])
         elif self._on_simplex:  # The last coordinate follows from the others.
             self.support = np.tile([0.0, 1.0], (len(law.alpha) - 1, 1))
         elif "multivariate_normal_frozen" in kinds or "multivariate_t_frozen" in kinds:
@@ -56,15 +58,76 @@ class ScipyLaw(Density):
         return values
 
     def _sample(self, n: int, rng: np.random.Generator) -> Floats:
-        law = self.law
-        drawn = law.sample(n, rng=rng) if self._is_newer else law.rvs(size=n, random_state=rng)
-        return np.reshape(drawn, (n, self.dim + self._on_simplex))[:, : self.dim]
+        if self._is_newer:
+            return np.reshape(self.law.sample(n, rng=rng), (n, 1))
+        if self._lacks("_rvs") and self._inverse is not None:
+            return self.ppf(rng.uniform(size=n))[:, None]  # As scipy draws, and far sooner.
+        if self._family is None:
+            drawn = self.law.rvs(size=n, random_state=rng)
+            columns = self.dim + 1 if self._on_simplex else self.dim
+            return np.reshape(drawn, (n, columns))[:, : self.dim]
+        # scipy wraps the draws of circular laws after it has moved them, so they are moved here.
+        shapes, loc, scale = self._parameters
+        if self._is_periodic:
+            return scale * self._family.rvs(*shapes, loc / scale, size=(n, 1), random_state=rng)
+        return np.reshape(self._family.rvs(*shapes, size=n, random_state=rng), (n, 1)) * scale + loc
 
-    def cdf(self, x: Floats) -> Floats:
+    def _cdf(self, x: Floats) -> Floats:
+        if self._is_periodic:
+            return self.law.cdf(x.clip(*self.support[0])) - self.law.cdf(self.support[0, 0])
+        if self._lacks("_cdf") and self._inverse is not None:
+            return self._inverse.cdf(x)
         return self.law.cdf(x)
 
     def ppf(self, q: Floats) -> Floats:
+        if self._inverse is not None:
+            return self._inverse.ppf(q)
+        if self._lacks("_ppf"):
+            return super().ppf(q)
         return self.law.icdf(q) if self._is_newer else self.law.ppf(q)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_inverse"}
+
+    @property
+    def _family(self) -> Any:
+        """The family behind a law of the older kind on the line."""
+        family = getattr(self.law, "dist", self.law)
+        return family if isinstance(family, stats.rv_continuous) else None
+
+    @property
+    def _parameters(self) -> tuple[list[Any], Any, Any]:
+        """The shapes, the location and the scale."""
+        shapes = (self._family.shapes or "").replace(",", " ").split()
+        given = dict(zip([*shapes, "loc", "scale"], getattr(self.law, "args", ()), strict=False))
+        given |= getattr(self.law, "kwds", {})
+        return [given[name] for name in shapes], given.get("loc", 0), given.get("scale", 1)
+
+    @property
+    def _is_periodic(self) -> bool:
+        return self._family is not None and self._family.name == "vonmises"
+
+    def _lacks(self, method: str) -> bool:
+        """Whether scipy falls back on a search or a quadrature for each single point."""
+        generic = getattr(stats.rv_continuous, method)
+        return self._family is not None and getattr(type(self._family), method) is generic
+
+    @cached_property
+    def _inverse(self) -> Any:
+        """A table of the quantile function, to 1e-10, for a law without a quick one."""
+        if not self._lacks("_ppf"):
+            return None
+        centre = self.law.ppf(0.5) if not self._is_periodic else np.median(self.sample(99, 0))
+        try:
+            with warnings.catch_warnings(), np.errstate(all="ignore"):
+                warnings.simplefilter("error")  # It warns where its table is in doubt.
+                law = SimpleNamespace(pdf=lambda x: float(self.law.pdf(x)))
+                table = NumericalInversePolynomial(law, center=centre, domain=self.support[0])
+        except (RuntimeError, Warning, ValueError):
+            return None
+        # It stops at a gap in the density, and does not notice.
+        ends = table.ppf([1e-6, 1 - 1e-6])
+        return table if abs(np.diff(self.law.cdf(ends))[0] - 1) < 1e-4 else None
 
 
 def build(law: str, **parameters: Any) -> ScipyLaw:
@@ -73,6 +136,7 @@ def build(law: str, **parameters: Any) -> ScipyLaw:
         for name in stats.__all__
         if is_scipy_law(getattr(stats, name)) or hasattr(getattr(stats, name), "icdf")
     ]
+    law = str(law).lower() if law not in names and str(law).lower() in names else law
     make = getattr(stats, check_choice("law", law, names, "a name from scipy.stats, such as t"))
     given = {key: numbers(key, value, finite=False)[()] for key, value in parameters.items()}
     try:

@@ -36,7 +36,16 @@ class Transformed(Density):
     def _sample(self, n: int, rng: np.random.Generator) -> Floats:
         return self._forward(self.inner.sample(n, rng))
 
-    def cdf(self, x: Floats) -> Floats:
+    def components(self) -> tuple[Floats, list[Density]] | None:
+        if (found := self.inner.components()) is None:
+            return None
+        settings: dict[str, Any] = {"by": "exp"} if self._is_exp else {"power": self.power}
+        return found[0], [Transformed(part, **settings) for part in found[1]]
+
+    def from_scores(self, scores: Floats) -> Floats:
+        return self._forward(self.inner.from_scores(scores))
+
+    def _cdf(self, x: Floats) -> Floats:
         return self.inner.cdf(self._backward(x))
 
 

@@ -1,13 +1,16 @@
 """A plain function as an estimator."""
 
+import copy
 from collections.abc import Callable
+from functools import cached_property, partial
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from hbsim.arrays import Floats
-from hbsim.errors import InputError
+from hbsim.errors import DECLARE_IT, InputError
+from hbsim.estimators.adapters.grid import GridDensity
 
 
 def as_rows(X: ArrayLike, columns: int | None = None) -> Floats:
@@ -19,25 +22,47 @@ def as_rows(X: ArrayLike, columns: int | None = None) -> Floats:
     return rows
 
 
-def logarithms(densities: Any, count: int) -> Floats:
-    """Of what a user's function returned. Negative values at the level of rounding are zeros."""
-    values = np.ravel(np.asarray(densities, dtype=float))
-    if len(values) != count:
-        raise InputError(f"the estimate gave {len(values)} values for {count} points.")
-    if np.any(values < -1e-12 * np.max(values, initial=1.0, where=np.isfinite(values))):
-        raise InputError(f"the estimate is negative somewhere: {np.nanmin(values):.3g}.")
-    with np.errstate(divide="ignore"):
-        return np.log(np.maximum(values, 0))
+class Adapter:
+    """What the adapters share: from the values of a fit to `pdf` and `score_samples`."""
+
+    bona_fide: Any
+    n_features_in_: int
+    density_: Any
+
+    @property
+    def mass_(self) -> float | None:
+        return self.density_.mass if isinstance(self.density_, GridDensity) else None
+
+    def pdf(self, X: ArrayLike) -> Floats:
+        """The density at the rows of X."""
+        points = as_rows(X, self.n_features_in_)
+        values = np.ravel(np.asarray(self.density_(points), dtype=float))
+        if len(values) != len(points):
+            raise InputError(f"the estimate gave {len(values)} values for {len(points)} points.")
+        if not self.bona_fide:
+            return values
+        # Negative values at the level of rounding are zeros.
+        if np.any(values < -1e-12 * np.max(values, initial=1.0, where=np.isfinite(values))):
+            lowest = np.nanmin(values)
+            raise InputError(f"the estimate is negative somewhere: {lowest:.3g}. {DECLARE_IT}")
+        return np.maximum(values, 0)
+
+    def score_samples(self, X: ArrayLike) -> Floats:
+        """The log density at the rows of X. It is −∞ where the estimate is not positive."""
+        with np.errstate(divide="ignore"):
+            return np.log(np.maximum(self.pdf(X), 0))
 
 
-class FunctionEstimator:
+class FunctionEstimator(Adapter):
     """An estimator made of one function.
 
     Parameters
     ----------
     fit : callable
         It takes the sample, and returns a function from points to densities. Both the sample and
-        the points are matrices with one row per point.
+        the points are matrices with one row per point. It can also return `(grid, values)`, or
+        `([x, y], values)` with `values[i, j]` at `(x[i], y[j])`. If the estimate can be negative,
+        or have a mass other than one, set `fit.bona_fide = False`.
     max_dimension : int, optional
         A study leaves the method out where the data have more columns.
     **settings
@@ -62,22 +87,28 @@ class FunctionEstimator:
             raise InputError(f"fit: got {fit!r}. It accepts a function of the sample.")
         self.function, self.max_dimension, self.settings = fit, max_dimension, settings
 
+    @cached_property
+    def bona_fide(self) -> Any:
+        function = self.function
+        while isinstance(function, partial) and not hasattr(function, "bona_fide"):
+            function = function.func
+        return getattr(function, "bona_fide", True)
+
+    def with_defaults(self, settings: dict[str, Any]) -> Self:
+        other = copy.copy(self)
+        other.settings = settings | self.settings
+        return other
+
     def fit(self, X: ArrayLike, y: object = None) -> Self:
         """Call the function on the rows of X."""
         rows = as_rows(X)
-        self.n_features_in_, self.density_ = rows.shape[1], self.function(rows, **self.settings)
-        if not callable(self.density_):
+        found = self.function(rows.copy(), **self.settings)
+        if isinstance(found, tuple | list) and len(found) == 2:
+            found = GridDensity(found[0], found[1], rows)
+        if not callable(found):
             raise InputError(
-                f"the function returned {type(self.density_).__name__}, and must return a "
-                "function from points to densities."
+                f"the function returned {type(found).__name__}, and must return a function from "
+                "points to densities, or a grid and its values."
             )
+        self.n_features_in_, self.density_ = rows.shape[1], found
         return self
-
-    def score_samples(self, X: ArrayLike) -> Floats:
-        """The log density at the rows of X."""
-        points = as_rows(X, self.n_features_in_)
-        return logarithms(self.density_(points), len(points))
-
-    def pdf(self, X: ArrayLike) -> Floats:
-        """The density at the rows of X."""
-        return np.exp(self.score_samples(X))

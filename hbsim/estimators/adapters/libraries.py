@@ -1,13 +1,16 @@
 """The usual rivals from Python's libraries, each with its library's own defaults."""
 
-from typing import Self
+from functools import partial
+from importlib import metadata, util
+from typing import Any, Self
 
 import numpy as np
 import scipy
 import sklearn
 from scipy.stats import gaussian_kde
 
-from hbsim.arrays import Floats
+from hbsim.arrays import Floats, with_wide_tails
+from hbsim.errors import missing_extra
 
 
 class ScipyKDE:
@@ -37,18 +40,23 @@ class ScikitLearnKDE:
     They run from 1/16 to 4 times Scott's rule for the columns' mean standard deviation.
     """
 
-    version = f"1, scikit-learn {sklearn.__version__}"
-
     def __init__(self, kernel: str = "gaussian") -> None:
         self.kernel = kernel
+        self._is_compact = kernel not in ("gaussian", "exponential")
+        self.version = f"{2 if self._is_compact else 1}, scikit-learn {sklearn.__version__}"
 
     def fit(self, X: Floats) -> Self:
         from sklearn.model_selection import GridSearchCV
         from sklearn.neighbors import KernelDensity
 
         scott = X.std(axis=0).mean() * len(X) ** (-1 / (X.shape[1] + 4))
-        grid = {"bandwidth": scott * np.geomspace(1 / 16, 4, 13)}
-        search = GridSearchCV(KernelDensity(kernel=self.kernel), grid, cv=5)
+        widths, scoring = scott * np.geomspace(1 / 16, 4, 13), None
+        if self._is_compact:
+            # Its bandwidth is a radius, √(d + 4) standard deviations for Epanechnikov's kernel.
+            widths, scoring = widths * np.sqrt(X.shape[1] + 4), partial(_with_floor, X)
+        search = GridSearchCV(
+            KernelDensity(kernel=self.kernel), {"bandwidth": widths}, scoring=scoring, cv=5
+        )
         self.estimator_ = search.fit(X).best_estimator_
         return self
 
@@ -57,6 +65,11 @@ class ScikitLearnKDE:
 
     def diagnostics(self) -> dict[str, float]:
         return {"bandwidth": self.estimator_.bandwidth}
+
+
+def _with_floor(sample: Floats, fit: Any, held_out: Floats) -> float:
+    """One row beyond a compact kernel's reach would score −∞ for every bandwidth alike."""
+    return float(with_wide_tails(fit.score_samples(held_out), held_out, sample).sum())
 
 
 class GaussianMixtureByBIC:
@@ -85,26 +98,95 @@ class GaussianMixtureByBIC:
 class Histogram:
     """`numpy.histogramdd`, with the edges of `numpy.histogram_bin_edges` along each axis."""
 
-    version = f"1, numpy {np.__version__}"
-
-    def __init__(self, bins: str | int = "auto") -> None:
+    def __init__(self, bins: str | int | list[float] = "auto") -> None:
         self.bins = bins
+        self.version = f"{2 if np.ndim(bins) else 1}, numpy {np.__version__}"
 
     def fit(self, X: Floats) -> Self:
         self.edges_ = [np.histogram_bin_edges(column, self.bins) for column in X.T]
         # Only the bins with a point in them are kept: in many dimensions nearly all are empty.
-        self._taken, counts = np.unique(self._bins_of(X), return_counts=True)
-        volume = np.prod([edges[1] - edges[0] for edges in self.edges_])
-        self._log_heights = np.log(counts / len(X) / volume)
+        self._taken, first, counts = np.unique(self._bins_of(X), True, return_counts=True)
+        # A point beyond given edges is in a bin without end, so its share of the mass is lost.
+        pairs = zip(self.edges_, self._numbers(X[first]).T, strict=True)
+        widths = [np.r_[np.inf, np.diff(edges), np.inf][numbers] for edges, numbers in pairs]
+        self._log_densities = np.log(counts / len(X)) - np.log(widths).sum(axis=0)
         return self
 
     def score_samples(self, X: Floats) -> Floats:
         bins = self._bins_of(X)
         at = np.searchsorted(self._taken, bins).clip(max=len(self._taken) - 1)
-        return np.where(self._taken[at] == bins, self._log_heights[at], -np.inf)
+        return np.where(self._taken[at] == bins, self._log_densities[at], -np.inf)
+
+    def _numbers(self, X: Floats) -> np.ndarray:
+        pairs = zip(self.edges_, X.T, strict=True)
+        # The last bin is closed on the right.
+        inside = [
+            np.where(x == e[-1], len(e) - 1, np.searchsorted(e, x, "right")) for e, x in pairs
+        ]
+        return np.column_stack(inside).astype(np.int32)
 
     def _bins_of(self, X: Floats) -> np.ndarray:
         """Each point's bin numbers, as one string of bytes."""
-        pairs = zip(self.edges_, X.T, strict=True)
-        numbers = [np.searchsorted(edges, x, "right") - (x == edges[-1]) for edges, x in pairs]
-        return np.column_stack(numbers).astype(np.int32).view(f"S{4 * len(numbers)}").ravel()
+        return self._numbers(X).view(f"S{4 * X.shape[1]}").ravel()
+
+
+class ImprovedSheatherJones(ScipyKDE):
+    """The Gaussian KDE, with KDEpy's bandwidth by the rule of Botev, Grotowski and Kroese."""
+
+    max_dimension = 1
+
+    def __init__(self) -> None:
+        self.version = f"1, KDEpy {_installed('KDEpy')}"
+
+    def fit(self, X: Floats) -> Self:
+        from KDEpy.bw_selection import improved_sheather_jones
+
+        self.bandwidth_ = float(improved_sheather_jones(X))
+        self.estimator_ = gaussian_kde(X.T, self.bandwidth_ / X.std(ddof=1))
+        return self
+
+    def diagnostics(self) -> dict[str, float]:
+        return {"bandwidth": self.bandwidth_}
+
+
+class Vine:
+    """pyvinecopulib's local-polynomial margins, joined by its nonparametric vine copula.
+
+    `bounds` has a (low, high) for each column, which the margins then respect.
+    """
+
+    def __init__(self, bounds: list[tuple[float | None, float | None]] | None = None) -> None:
+        self.bounds, self.version = bounds, f"1, pyvinecopulib {_installed('pyvinecopulib')}"
+
+    def fit(self, X: Floats) -> Self:
+        import pyvinecopulib as pv
+
+        self.margins_ = []
+        ends = np.array(self.bounds or (None, None), float)
+        for x, pair in zip(X.T, np.broadcast_to(ends, (X.shape[1], 2)), strict=True):
+            given = zip(("xmin", "xmax"), pair, strict=True)
+            margin = pv.core.Kde1d(**{name: end for name, end in given if np.isfinite(end)})
+            margin.fit(np.ascontiguousarray(x))
+            self.margins_.append(margin)
+        if X.shape[1] > 1:
+            controls = pv.FitControlsVinecop(family_set=[pv.families.tll, pv.families.indep])
+            self.copula_ = pv.Vinecop.from_data(self._shares(X), controls=controls)
+        return self
+
+    def score_samples(self, X: Floats) -> Floats:
+        pairs = zip(self.margins_, np.ascontiguousarray(X.T), strict=True)
+        factors = [margin.pdf(x) for margin, x in pairs]
+        factors += [self.copula_.pdf(self._shares(X))] if X.shape[1] > 1 else []
+        with np.errstate(divide="ignore"):
+            return np.log(factors).sum(axis=0)
+
+    def _shares(self, X: Floats) -> Floats:
+        """In Fortran order, and strictly inside the unit cube, as the library wants them."""
+        pairs = zip(self.margins_, np.ascontiguousarray(X.T), strict=True)
+        return np.array([margin.cdf(x) for margin, x in pairs]).clip(1e-10, 1 - 1e-10).T
+
+
+def _installed(package: str) -> str:
+    if util.find_spec(package) is None:
+        raise missing_extra(f"its library, {package},", "rivals")
+    return metadata.version(package)

@@ -6,6 +6,8 @@ async function unpack(base64) {
   return new Response(new Blob([bytes]).stream().pipeThrough(new DecompressionStream("gzip"))).blob();
 }
 
+const unpackText = async (base64) => (await unpack(base64)).text();
+
 let loading;
 function loadPlotly() {
   loading ??= unpack(document.getElementById("plotly").textContent).then(async (code) => {
@@ -55,7 +57,8 @@ function curves(data, lines, axis, sizes) {
 }
 
 async function draw(explorer) {
-  const data = (explorer.data ??= JSON.parse(explorer.querySelector("script").textContent));
+  explorer.data ??= unpackText(explorer.querySelector("script").textContent).then(JSON.parse);
+  const data = await explorer.data;
   const { metric, density, n } = explorer.querySelector("form").elements;
   offer(metric, data.metrics.map((own) => [own.name, own.name]));
   const chosen = data.metrics.find((own) => own.name === metric.value);
@@ -74,7 +77,7 @@ async function draw(explorer) {
   const failures = lines.reduce((sum, line) => sum + line[3], 0);
   explorer.querySelector("output").value =
     (isAll ? "Medians and quartiles. Click a name to show or hide it." : "Median, quartiles and range.") +
-    (failures ? ` ${failures} failed fit(s) are left out.` : "");
+    (failures ? ` ${failures} fit(s) failed; ${data.failures}.` : "");
   const chart = explorer.querySelector(".chart");
   const height = isAll ? (innerWidth < 700 ? 480 : 400) : Math.max(240, 80 + 26 * lines.length);
   chart.style.height = `${height}px`;
@@ -89,4 +92,31 @@ for (const explorer of document.querySelectorAll(".explorer")) {
 
 for (const link of document.querySelectorAll("a[data-packed]")) {
   unpack(link.dataset.packed).then((content) => (link.href = URL.createObjectURL(content)));
+}
+
+for (const holder of document.querySelectorAll("[data-table]")) {
+  const fill = async () => (holder.innerHTML = await unpackText(holder.dataset.table));
+  holder.closest("details").addEventListener("toggle", fill, { once: true });
+}
+
+// A page that is opened from a file may be denied the clipboard. Then the text is selected and copied.
+async function copy(text) {
+  try {
+    await navigator.clipboard.writeText(text);
+    return true;
+  } catch {
+    const area = Object.assign(document.createElement("textarea"), { value: text });
+    document.body.append(area);
+    area.select();
+    const done = document.execCommand("copy");
+    area.remove();
+    return done;
+  }
+}
+
+for (const button of document.querySelectorAll("[data-latex]")) {
+  button.addEventListener("click", async () => {
+    const done = await copy(await unpackText(button.dataset.latex));
+    button.parentNode.querySelector("output").value = done ? "Copied." : "The browser refused. `hbsim tables` writes this table.";
+  });
 }

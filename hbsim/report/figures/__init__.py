@@ -1,21 +1,22 @@
 """The figures that any study gets."""
 
+import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from dataclasses import replace
-from itertools import islice
+from itertools import groupby, islice
 
 from hbsim.plugins import hooks
-from hbsim.report.figures import curves, fits, spreads, standings
+from hbsim.report.figures import curves, explanations, fits, rankings, spreads
 from hbsim.report.figures.style import Picture, house_style
 from hbsim.report.studies import Study
 from hbsim.report.views import View
 
 _GENERAL = (
-    standings.overview,
-    standings.heat_maps,
-    standings.mean_ranks,
-    standings.performance_profile,
+    rankings.overview,
+    rankings.heat_maps,
+    rankings.mean_ranks,
+    rankings.performance_profile,
     spreads.box_plots,
     curves.against_n,
     curves.against_settings,
@@ -24,20 +25,23 @@ _GENERAL = (
 )
 
 
-def pictures_of(study: Study, views: list[View], most: int = 0) -> Iterator[Picture]:
+def pictures_of(study: Study, views: list[View], most: int = 0) -> Generator[Picture, None, None]:
     """All, or the `most` first of each kind. Each is to be saved before the next is asked for."""
     with house_style(), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|.*constrained_layout not applied")
-        for view in views:
-            for make in _GENERAL:
-                yield from _first(make(view), most) if most else make(view)
-        for make in hooks("figures"):
-            yield from make(study, views)
+        kinds = [make(view) for view in views for make in _GENERAL]
+        kinds += [explanations.against_published(study), explanations.bias_and_variance(study)]
+        for pictures in (*kinds, *(make(study, views) for make in hooks("figures"))):
+            yield from _first(pictures, most) if most else pictures
 
 
-def _first(pictures: Iterator[Picture], count: int) -> Iterator[Picture]:
-    kept = list(islice(pictures, count + 1))
-    if len(kept) > count:
-        more = f"{kept[count - 1].caption} `hbsim figures` writes the further pages of this kind."
-        kept[count - 1 :] = [replace(kept[count - 1], caption=more)]
-    yield from kept
+def _first(pictures: Iterator[Picture], most: int) -> Iterator[Picture]:
+    """Pages of one kind have the same name, but for a number or a dimension at its end."""
+    for _, pages in groupby(
+        pictures, lambda picture: re.sub(r"(_\d+d?)+$|(?<=heat_map)_to_.*", "", picture.name)
+    ):
+        kept = list(islice(pages, most + 1))
+        if len(kept) > most:
+            more = f"{kept[most - 1].caption} `hbsim figures` writes more of this kind."
+            kept[most - 1 :] = [replace(kept[most - 1], caption=more)]
+        yield from kept

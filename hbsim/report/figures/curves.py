@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hbsim.analysis.intervals import mean_interval, median_ratio_interval
 from hbsim.analysis.labels import method_labels
 from hbsim.escaping import file_name
 from hbsim.report.figures import style
 from hbsim.report.figures.style import Picture
+from hbsim.report.tables import contrasts
 from hbsim.report.views import MOST_METHODS, View
 
 _QUARTILES = {"q1": "low", "median": "middle", "q3": "high"}
@@ -32,26 +32,12 @@ def against_n(view: View) -> Iterator[Picture]:
     )
     if not view.baseline:
         return
-    bands = {}
-    for line in lines[lines["label"] != view.baseline].itertuples():
-        contest = view.contests[line.contest]
-        if view.baseline in contest.labels:
-            x, y = contest.paired(
-                contest.labels.index(line.label), contest.labels.index(view.baseline)
-            )
-            if len(x):
-                with np.errstate(invalid="ignore"):
-                    bands[line.Index] = (
-                        median_ratio_interval(x, y) if has_ratios else mean_interval(x - y)
-                    )
-    lines = lines.join(
-        pd.DataFrame(bands.values(), list(bands), ["middle", "low", "high"]), how="inner"
-    )
+    lines = contrasts(view).loc[lambda found: found["dataset"].isna()]
     what = f"Median {view.scale.label} over" if has_ratios else f"Mean {view.scale.label} minus"
     caption = f"{what} that of {view.baseline}, with a paired 95% interval."
     axis = f"{'ratio' if has_ratios else 'difference'} to {view.baseline}"
     yield from by_truth(
-        view, lines, f"ratio_to_{view.baseline}", axis, caption, has_ratios, float(has_ratios)
+        view, lines, f"ratio_to_{view.baseline}", axis, caption, has_ratios, view.scale.parity
     )
 
 
@@ -70,10 +56,10 @@ def by_truth(
         [view.study.source(line)["dim"] for line in lines.itertuples()], lines.index, int
     )
     is_split = dims.nunique() > 1 and lines["truth"].nunique() > 6
-    for dim, own in lines.groupby(dims.clip(upper=3) * is_split):
-        full = name + f"_{dim}d" * is_split
+    for dim, part in lines.groupby(dims.clip(upper=3 if is_split else 0)):
+        full = f"{name}_{dim}d" if is_split else name
         yield from _pages(
-            view, own, full, ("sample size n", axis), caption, style.looks(view), is_log, reference
+            view, part, full, ("sample size n", axis), caption, style.looks(view), is_log, reference
         )
 
 
@@ -82,32 +68,35 @@ def against_settings(view: View) -> Iterator[Picture]:
     lines = view.lines.rename(columns=_QUARTILES)
     for column, owner in (("density_params", "density"), ("params", "method")):
         settings = lines[column].map(lambda text: json.loads(text) if pd.notna(text) else {})
-        for key in dict.fromkeys(key for own in settings for key in own):
-            values = settings.map(lambda own, key=key: json.dumps(own[key]) if key in own else None)
+        for key in dict.fromkeys(key for chosen in settings for key in chosen):
+            values = settings.map(
+                lambda chosen, key=key: json.dumps(chosen[key]) if key in chosen else None
+            )
             is_swept = values.groupby(lines[owner]).transform("nunique") > 1
             if not is_swept.any():
                 continue
-            rest = settings.map(lambda own, key=key: {k: v for k, v in own.items() if k != key})
-            own = lines.assign(x=values.map(json.loads, na_action="ignore"), rest=rest)
-            own = (
-                _by_density(view, own[is_swept])
-                if owner == "density"
-                else _by_method(own, is_swept)
+            rest = settings.map(
+                lambda chosen, key=key: {k: v for k, v in chosen.items() if k != key}
             )
-            series = own["series"].unique()[:MOST_METHODS]
+            chosen = lines.assign(x=values.map(json.loads, na_action="ignore"), rest=rest)
+            chosen = (
+                _by_density(view, chosen[is_swept])
+                if owner == "density"
+                else _by_method(chosen, is_swept)
+            )
+            series = chosen["series"].unique()[:MOST_METHODS]
             looks = {
                 label: style.line_style(index) for index, label in enumerate(series)
             } | style.looks(view)
             caption = (
                 f"Median and quartiles of the {view.scale.label}, against the {owner}'s {key}."
             )
-            name = f"error_against_{key}" + "_of_method" * (
-                owner == "method" and key in ("n", "time")
-            )
+            is_ambiguous = owner == "method" and key in ("n", "time")
+            name = f"error_against_{key}_of_method" if is_ambiguous else f"error_against_{key}"
             axes = key, view.scale.axis
             yield from _pages(
                 view,
-                own[own["series"].isin(series)],
+                chosen[chosen["series"].isin(series)],
                 name,
                 axes,
                 caption,
@@ -192,7 +181,7 @@ def _draw(ax: Any, lines: pd.DataFrame, looks: dict[str, Any]) -> None:
         low, middle, high = (
             line[["low", "middle", "high"]].to_numpy(float)[order := np.argsort(x)].T
         )
-        x = x[order] + (len(names) == 1) * 0.6 * ((index + 0.5) / len(series) - 0.5)
+        x = x[order] + (0.6 * ((index + 0.5) / len(series) - 0.5) if len(names) == 1 else 0)
         ax.plot(x, middle, **look)
         if len(x) > 1:
             ax.fill_between(

@@ -6,15 +6,15 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
-from matplotlib.figure import Figure
 
-from hbsim.analysis.contests import Contest
+from hbsim.analysis.pairing import PairedFits
 from hbsim.arrays import Floats
 from hbsim.report.figures import style
-from hbsim.report.figures.style import Picture
+from hbsim.report.figures.style import Figure, Picture
 from hbsim.report.numbers import significant
 from hbsim.report.views import View
-from hbsim.study.execution.portraits import decode
+from hbsim.study.execution.plot_values import decode
+from hbsim.study.storage.schema import PLOT_VALUES
 
 _MOST_COLUMNS, _ROWS_PER_PAGE = 6, 7
 
@@ -27,9 +27,13 @@ class _Panel(NamedTuple):
 
 
 def typical_fits(view: View) -> Iterator[Picture]:
-    if "portrait" not in view.study.rows or view.scale.name == "seconds":
+    if PLOT_VALUES not in view.study.rows or view.scale.name == "seconds":
         return
-    found = {c.lines["truth"].iloc[0]: own for c in view.contests if (own := _panels_of(view, c))}
+    found = {
+        c.lines["truth"].iloc[0]: panels
+        for c in view.comparisons
+        if (panels := _panels_of(view, c))
+    }
     if not found:
         return
     most = max(map(len, found.values()))
@@ -44,7 +48,9 @@ def typical_fits(view: View) -> Iterator[Picture]:
     )
     for suffix, page in style.pages(list(found.values()), per_page):
         rows = [
-            own[start : start + columns] for own in page for start in range(0, len(own), columns)
+            panels[start : start + columns]
+            for panels in page
+            for start in range(0, len(panels), columns)
         ]
         yield Picture(f"{view.name}_typical_fits{suffix}", caption, _sheet(rows, columns))
 
@@ -56,21 +62,21 @@ def suite_figure(sources: list[dict[str, Any]]) -> Figure:
     return _sheet([panels[at : at + columns] for at in range(0, len(panels), columns)], columns)
 
 
-def _panels_of(view: View, contest: Contest) -> list[_Panel]:
-    first, panels = next(contest.lines.itertuples()), []
+def _panels_of(view: View, comparison: PairedFits) -> list[_Panel]:
+    first, panels = next(comparison.lines.itertuples()), []
     if "picture" not in (source := view.study.source(first)):
         return []
     for line in (
-        contest.lines.set_index("label").reindex(view.shown).dropna(subset="median").itertuples()
+        comparison.lines.set_index("label").reindex(view.shown).dropna(subset="median").itertuples()
     ):
-        fits = view.study.by_cell[line.cell].dropna(subset=["portrait", view.scale.name])
+        fits = view.study.by_cell[line.cell].dropna(subset=[PLOT_VALUES, view.scale.name])
         if len(fits):
             ordered = fits.sort_values(view.scale.name, kind="stable")
             middle = ordered.iloc[(len(ordered) - 1) // 2]
             title = f"{line.Index}: {significant(middle[view.scale.name])}"
-            panels.append(_Panel(title, source, decode(middle["portrait"])))
+            panels.append(_Panel(title, source, decode(middle[PLOT_VALUES])))
     if panels and source["dim"] > 1:
-        panels.insert(0, _Panel("data" if contest.overlaps else "truth", source))
+        panels.insert(0, _Panel("data" if comparison.overlaps else "truth", source))
     return (
         [panels[0]._replace(heading=f"{first.truth}, n = {first.n}"), *panels[1:]] if panels else []
     )
@@ -82,13 +88,13 @@ def _sheet(rows: list[list[_Panel]], columns: int) -> Figure:
     width, chars = side * columns, int(side * 18)
     titles = [[style.wrapped(panel.title, chars) for panel in row] for row in rows]
     above = [
-        0.1 + 0.12 * max(t.count("\n") + 1 for t in own) + 0.22 * bool(row[0].heading)
-        for own, row in zip(titles, rows, strict=True)
+        0.1 + 0.12 * max(t.count("\n") + 1 for t in texts) + (0.22 if row[0].heading else 0)
+        for texts, row in zip(titles, rows, strict=True)
     ]
     tall = [side * (0.6 if len(row[0].source["window"]["box"]) == 1 else 0.85) for row in rows]
     height = top = sum(above) + sum(tall) + 0.17 * len(rows)
     (figure := Figure(figsize=(width, height))).set_layout_engine("none")
-    for row, own, space, inches in zip(rows, titles, above, tall, strict=True):
+    for row, texts, space, inches in zip(rows, titles, above, tall, strict=True):
         if row[0].heading:
             figure.text(
                 0.05 / width,
@@ -97,7 +103,7 @@ def _sheet(rows: list[list[_Panel]], columns: int) -> Figure:
                 weight="bold",
             )
         top -= space + inches
-        for column, (panel, title) in enumerate(zip(row, own, strict=True)):
+        for column, (panel, title) in enumerate(zip(row, texts, strict=True)):
             ax = figure.add_axes(
                 ((column + 0.07) * side / width, top / height, 0.86 * side / width, inches / height)
             )

@@ -11,22 +11,24 @@ from hbsim.report.views import View
 
 
 def box_plots(view: View) -> Iterator[Picture]:
-    contests, labels = view.contests, view.shown
-    if is_narrowed := len(contests) > style.PANELS_PER_PAGE:
-        contests = list({contest.lines["truth"].iloc[0]: contest for contest in contests}.values())
+    comparisons, labels = view.comparisons, view.shown
+    if is_narrowed := len(comparisons) > style.PANELS_PER_PAGE:
+        comparisons = list(
+            {comparison.lines["truth"].iloc[0]: comparison for comparison in comparisons}.values()
+        )
     per_page = 3 * max(2, min(5, 40 // len(labels)))
-    for suffix, page in style.pages(contests, per_page):
+    for suffix, page in style.pages(comparisons, per_page):
         columns = min(len(page), 2 if len(page) == 4 else 3)
         figure, axes = style.panels(len(page), columns=columns, inches=0.6 + 0.17 * len(labels))
-        for ax, contest in zip(axes, page, strict=True):
+        for ax, comparison in zip(axes, page, strict=True):
             drawn = {}
             for row, label in enumerate(labels):
-                if label in contest.labels:
+                if label in comparison.labels:
                     line, values = (
-                        contest.lines.iloc[at := contest.labels.index(label)],
-                        contest.values[at],
+                        comparison.lines.iloc[at := comparison.labels.index(label)],
+                        comparison.values[at],
                     )
-                    notes = {"failed": line["failures"], "infinite": np.isinf(values).sum()}
+                    notes = {"failed": line["lost"], "infinite": np.isinf(values).sum()}
                     if note := ", ".join(
                         f"{count} {word}" for word, count in notes.items() if count
                     ):
@@ -67,18 +69,22 @@ def box_plots(view: View) -> Iterator[Picture]:
             is_first = ax.get_subplotspec().is_first_col()
             ax.set_yticks(
                 range(len(labels)),
-                [style.shortened(own, 34) * is_first for own in labels],
+                [style.shortened(name, 34) if is_first else "" for name in labels],
                 size=7.5,
             )
-            truth, n = contest.lines[["truth", "n"]].iloc[0]
+            truth, n = comparison.lines[["truth", "n"]].iloc[0]
             ax.set(
                 ylim=(len(labels) - 0.4, -0.6),
                 title=style.wrapped(f"{truth}, n = {n}", 72 // columns),
             )
         figure.supxlabel(style.wrapped(view.scale.axis, 80), size=8.5)
-        numbers = [view.contests.index(contest) for contest in page]
-        lines = view.lines[view.lines["contest"].isin(numbers) & view.lines["label"].isin(labels)]
-        caption = f"The {view.scale.label} of each replicate{', at the largest n' * is_narrowed}"
+        numbers = [view.comparisons.index(comparison) for comparison in page]
+        lines = view.lines[
+            view.lines["comparison"].isin(numbers) & view.lines["label"].isin(labels)
+        ]
+        caption = (
+            f"The {view.scale.label} of each replicate{', at the largest n' if is_narrowed else ''}"
+        )
         caption += f": median, quartiles and range. {view.describe(lines)}"
         yield Picture(f"{view.name}_boxes{suffix}", caption, figure)
 
@@ -87,12 +93,14 @@ def against_time(view: View) -> Iterator[Picture]:
     if view.scale.name == "seconds":
         return
     rows, looks = view.study.rows, style.looks(view)
-    lines = view.lines[view.lines["label"].isin(view.shown)].dropna(subset="median")
+    lines = view.blocks[0].lines  # Only these can be averaged.
+    lines = lines[lines["label"].isin(view.shown)].dropna(subset="median")
     lines = lines.assign(seconds=lines["cell"].map(rows.groupby("cell")["seconds"].median()))
     is_relative = len(view.labels) > 1 and lines["truth"].nunique() > 1
-    column, has_ratios = "shortfall" if is_relative else "median", view.scale.has_ratios
+    column, has_ratios = "gap" if is_relative else "median", view.scale.has_ratios
     lines = lines[
-        np.isfinite(lines[column])
+        np.isfinite(lines[column].fillna(0)).groupby(lines["label"]).transform("all")
+        & lines[column].notna()
         & (lines["seconds"] > 0)
         & ((lines[column] > 0) | (not has_ratios))
     ]
@@ -103,10 +111,10 @@ def against_time(view: View) -> Iterator[Picture]:
         x=np.log(lines["seconds"]), y=np.log(lines[column]) if has_ratios else lines[column]
     )
     for label in (label for label in view.shown if label in set(lines["label"])):
-        own = lines[lines["label"] == label]
-        points = own.groupby(own["n"].where(own["dataset"].isna() & (not is_relative), 0))[
-            ["x", "y"]
-        ].mean()
+        of_method = lines[lines["label"] == label]
+        points = of_method.groupby(
+            of_method["n"].where(of_method["dataset"].isna() & (not is_relative), 0)
+        )[["x", "y"]].mean()
         y = np.exp(points["y"]) if has_ratios else points["y"]
         ax.plot(
             np.exp(points["x"]), y, label=style.legend_text(label), markersize=6, **looks[label]

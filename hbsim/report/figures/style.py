@@ -7,10 +7,10 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import matplotlib.figure
 import matplotlib.style
 from matplotlib import ticker
 from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.figure import Figure
 from PIL import Image
 
 from hbsim.escaping import plain_label
@@ -37,6 +37,16 @@ _SETTINGS: dict[Any, Any] = {
 }
 
 
+class Figure(matplotlib.figure.Figure):
+    """It shows itself in a notebook, where pyplot has not been set up to show it."""
+
+    caption = ""
+
+    def _repr_png_(self) -> bytes:
+        self.savefig(file := io.BytesIO(), format="png", dpi=110)
+        return file.getvalue()
+
+
 @dataclass(frozen=True)
 class Picture:
     name: str
@@ -49,19 +59,19 @@ class Picture:
         return file.getvalue()
 
     def as_png(self) -> bytes:
-        return self._bitmap(150, format="png", optimize=False)
+        return self._bitmap(150, 128, format="png", optimize=False)
 
     def for_screen(self) -> bytes:
-        return self._bitmap(130, format="webp", lossless=True, method=2)
+        return self._bitmap(115, 32, format="webp", lossless=True, method=4)
 
-    def _bitmap(self, dpi: int, **saving: Any) -> bytes:
+    def _bitmap(self, dpi: int, colours: int, **saving: Any) -> bytes:
         """With a palette, which takes a third of the room."""
         self.figure.set_dpi(dpi)
         (canvas := FigureCanvasAgg(self.figure)).draw()
         self.figure.set_layout_engine("none")  # It is laid out now.
         image = Image.frombuffer("RGBA", canvas.get_width_height(), bytes(canvas.buffer_rgba()))
         file = io.BytesIO()
-        image.convert("RGB").quantize(128, Image.Quantize.MAXCOVERAGE).save(file, **saving)
+        image.convert("RGB").quantize(colours, Image.Quantize.MAXCOVERAGE).save(file, **saving)
         return file.getvalue()
 
 
@@ -83,7 +93,8 @@ def looks(view: View) -> dict[str, dict[str, Any]]:
     """Each shown method's, the same in all figures."""
     rivals = [label for label in view.shown if label != view.baseline]
     return {
-        own: line_style(rivals.index(own)) if own in rivals else _BASELINE for own in view.shown
+        label: line_style(rivals.index(label)) if label in rivals else _BASELINE
+        for label in view.shown
     }
 
 
@@ -103,7 +114,7 @@ def shortened(text: str, width: int) -> str:
 
 def legend_text(label: str) -> str:
     """matplotlib would leave out a label that starts with an underscore."""
-    return " " * label.startswith("_") + shortened(label, 60)
+    return shortened(f" {label}" if label.startswith("_") else label, 60)
 
 
 def pages(items: list[Any], most: int) -> Iterator[tuple[str, list[Any]]]:
@@ -112,7 +123,7 @@ def pages(items: list[Any], most: int) -> Iterator[tuple[str, list[Any]]]:
     size = math.ceil(len(items) / max(count, 1))
     size += -size % 3 if most % 3 == 0 else 0  # Full rows of panels.
     for index, start in enumerate(range(0, len(items), max(size, 1)), 1):
-        yield f"_{index}" * (count > 1), items[start : start + size]
+        yield f"_{index}" if count > 1 else "", items[start : start + size]
 
 
 def panels(
@@ -128,9 +139,12 @@ def panels(
 def log_axis(ax: Any, name: str, limits: tuple[float, float] | None = None) -> None:
     """With ticks such as 0.02 and 500, and few enough to read."""
     ax.set(**{f"{name}scale": "log"} | ({f"{name}lim": limits} if limits else {}))
+    log_ticks(ax, name, 4 if name == "x" and len(ax.figure.axes) > 2 else 7)
+
+
+def log_ticks(ax: Any, name: str, most: int) -> None:
     low, high = getattr(ax, f"get_{name}lim")()
     decades, axis = math.log10(high / low), getattr(ax, f"{name}axis")
-    most = 4 if name == "x" and len(ax.figure.axes) > 2 else 7
     steps = (1, 2, 5) if 3 * decades <= most else (1, 3) if 2 * decades <= most else (1,)
     if decades > 0.85:
         axis.set_major_locator(

@@ -1,7 +1,7 @@
 """A study's configuration, composed by Hydra from conf/, an experiment file and overrides."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
@@ -18,13 +18,23 @@ from omegaconf.errors import OmegaConfBaseException
 from yaml import YAMLError
 
 from hbsim.errors import InputError, check_choice, suggestion
-from hbsim.project import definition_files, files_in, read_yaml, reserved_names, shipped_root
-from hbsim.study.design.layers import layers_of, nested, settle
+from hbsim.project import (
+    definition_files,
+    files_in,
+    reserved_names,
+    shipped_root,
+    users_definitions,
+)
+from hbsim.study.design.precedence import layers_of, nested, settle
+from hbsim.study.design.spelling import respell
+from hbsim.study.progress import say
+from hbsim.yaml_files import read_yaml
 
 Config = dict[str, Any]
 
 CONFIG_FOLDER = shipped_root() / "conf"
-_TEXT_KEYS = ("results", "project", "scheduler", "title")
+UNREADABLE = "_unreadable_"
+_TEXT_KEYS = ("results", "project", "scheduler", "title", "published")
 
 
 @cache
@@ -77,31 +87,44 @@ def to_hydra(arguments: Sequence[str]) -> list[str]:
         if override.key_or_group == "experiment":
             _check_experiments(override, project)
             overrides[index] = overrides[index].replace("experiment", "experiments@_global_", 1)
-    methods = definition_files("methods", project)
-    nodes = {name: _load(name, path) for name, path in methods.items() if read_yaml(path)}
-    for path in files_in(project / "methods", "*.R"):
-        script = {"_target_": "hbsim.REstimator", "script": f"methods/{path.name}"}
-        nodes.setdefault(path.stem, OmegaConf.create(script))
-    for name in nodes:
-        if name in reserved_names("methods") or not name.replace("-", "_").isidentifier():
-            where = methods.get(name, f"methods/{name}.R")
-            raise InputError(f"{where}: a method's name must be new, and of letters, digits and _.")
     # With the project on Hydra's search path, each of its folders would be a config group, and a
     # folder named results/ would capture the key `results`. So files are handed over one by one.
     for name, path in definition_files("experiments", project).items():
-        ConfigStore.instance().store(name, _load(name, path), "experiments")
-    for name, node in nodes.items():
+        ConfigStore.instance().store(name, _node(path), "experiments")
+    methods = _users_methods(project)
+    for name, node in methods.items():
         ConfigStore.instance().store(name, node, "methods")
-    return [*(f"+methods@methods.{name}={name}" for name in nodes), *overrides]
+    return [*(f"+methods@methods.{name}={name}" for name in methods), *overrides]
 
 
-def _load(name: str, path: Path) -> Any:
+def _users_methods(project: Path) -> dict[str, DictConfig]:
+    files = {path.stem: path for path in files_in(project / "methods", "*.R")}
+    nodes = {}
+    for name, path in (files | users_definitions("methods", project)).items():
+        if name in reserved_names("methods"):
+            raise InputError(f"{path}: the name {name!r} is taken. Give yours another.")
+        if not name.replace("-", "_").isidentifier():
+            say(f"{path} is passed over: a method's name must be of letters, digits and _.")
+        elif path.suffix == ".R":
+            script = {"_target_": "hbsim.REstimator", "script": f"methods/{path.name}"}
+            nodes[name] = OmegaConf.create(script)
+        else:
+            nodes[name] = _node(path)
+    return nodes
+
+
+def _node(path: Path) -> DictConfig:
+    """A file that cannot be read holds its cause, which is raised only if the file is used."""
     try:
-        if "${" in str((content := read_yaml(path)).get("title")):
-            return OmegaConf.create(content | {"title": _as_text(content["title"])})
-        return OmegaConf.load(path)
-    except (OSError, ValueError, YAMLError, OmegaConfBaseException):
-        return OmegaConf.create({"defaults": [f"{name} (which cannot be read)"]})
+        content = read_yaml(path)
+        if isinstance(content.get("title"), str):
+            content["title"] = _as_text(content["title"])
+        return OmegaConf.create(content)
+    except InputError as error:
+        cause = str(error)
+    except (ValueError, OmegaConfBaseException) as error:
+        cause = f"{path} cannot be read: {str(error).splitlines()[0]}"
+    return OmegaConf.create({UNREADABLE: cause.replace("${", "$ {")})
 
 
 def _as_text(title: str) -> str:
@@ -132,8 +155,10 @@ def _check_experiments(override: Override, project: Path) -> None:
         read_yaml(files[check_choice("experiment", name, files)])
 
 
-def compose(overrides: Sequence[str], values: Config | None = None) -> Config:
-    """The resolved config for Hydra's `overrides`, with Python `values` on top."""
+def compose(
+    overrides: Sequence[str], values: Config | None = None, given: Collection[str] = ()
+) -> Config:
+    """The config for Hydra's `overrides`, with Python `values` on top, and names of objects."""
     for override in parse(overrides):
         if override.is_sweep_override():
             key, _, value = str(override.input_line).lstrip("+").partition("=")
@@ -141,23 +166,33 @@ def compose(overrides: Sequence[str], values: Config | None = None) -> Config:
     values = dict(values or {})
     if isinstance(values.get("title"), str):
         values["title"] = _as_text(values["title"])
-    with _config_errors(), _own_hydra():
+    with _config_errors(), _separate_hydra():
         composed = hydra.compose("config", list(overrides))
         OmegaConf.set_struct(composed, False)
-        return resolve(cast(DictConfig, OmegaConf.merge(composed, values)), overrides, values)
+        merged = cast(DictConfig, OmegaConf.merge(composed, values))
+        return resolve(merged, overrides, values, given)
 
 
-def resolve(composed: DictConfig, overrides: Sequence[str], values: Config | None = None) -> Config:
+def resolve(
+    composed: DictConfig,
+    overrides: Sequence[str],
+    values: Config | None = None,
+    given: Collection[str] = (),
+) -> Config:
     """A plain dictionary. An experiment that gives itself no name is named after its file."""
     with _config_errors():
         config = cast(Config, OmegaConf.to_container(composed, resolve=True, throw_on_missing=True))
+    if UNREADABLE in config:
+        raise InputError(config[UNREADABLE])
     for key in config:
         check_key(str(key))
-    given = {override.key_or_group: override.value() for override in parse(overrides)}
-    config["experiment"] = experiment = given.get("experiments")
-    files = definition_files("experiments", Path(str(config["project"])).expanduser())
+    typed = {override.key_or_group: override.value() for override in parse(overrides)}
+    config["experiment"] = experiment = typed.get("experiments")
+    project = Path(str(config["project"])).expanduser()
+    files = definition_files("experiments", project)
     layers = list(layers_of(str(experiment), files)) if str(experiment) in files else []
-    settle(config, [*layers, {**nested(given), **(values or {})}])
+    settle(config, [*layers, {**nested(typed), **(values or {})}])
+    respell(config, project, given)
     if experiment is not None and config["name"] == defaults()["name"]:
         config["name"] = experiment
     return config
@@ -175,7 +210,7 @@ def experiment_as_written(config: Config) -> Config | None:
 
 
 @contextmanager
-def _own_hydra() -> Iterator[None]:
+def _separate_hydra() -> Iterator[None]:
     """Hydra is a singleton, and the caller may be a Hydra application too."""
     instance = GlobalHydra.instance()
     theirs = instance.hydra

@@ -1,22 +1,19 @@
 """The values of each factor on one density, and the combinations that are left out."""
 
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
-from hbsim import choices
+from hbsim import choices, shorthand
 from hbsim.errors import InputError, check_choice, check_integer, listed
 from hbsim.estimators.preparation.checks import FEWEST_DISTINCT_ROWS
 from hbsim.study.design.config import Config, defaults
-from hbsim.wavelets.family import check_family
 
 Check = Callable[[Any], Any]
 
 _CHECKS: dict[str, Check] = {
     "n": lambda v: check_integer("n", v, FEWEST_DISTINCT_ROWS, choices.MAX_ROWS),
-    "wavelet": check_family,
-    "criterion": lambda v: check_choice("criterion", v, choices.CRITERIA),
-    "delta_j": lambda v: check_integer("delta_j", v, 1, choices.MAX_DELTA_J),
-    "rule": lambda v: check_choice("rule", v, choices.RULES),
+    **{key: partial(shorthand.check, key) for key in shorthand.KEYS},
 }
 
 
@@ -27,18 +24,18 @@ class Factors:
         self, config: Config, check_method: Check, members: Callable[[str, Any], list[str]]
     ) -> None:
         self._config, self._checks = config, _CHECKS | {"method": check_method}
-        self._own: dict[str, Config] = {}
+        self._per_density: dict[str, Config] = {}
         entries = [(members("per_density", k), k, v) for k, v in config["per_density"].items()]
         # Suites come first, so that a member's own entry has the last word.
-        for names, name, own in sorted(entries, key=lambda entry: -len(entry[0])):
-            for key, value in own.items():
+        for names, name, keys in sorted(entries, key=lambda entry: -len(entry[0])):
+            for key, value in keys.items():
                 check_choice(f"per_density.{name}", key, [*self._checks, "replicates"])
                 try:
                     self._checked(key, value)
                 except InputError as error:
                     raise InputError(f"per_density.{name}: {error}") from None
             for member in names:
-                self._own[member] = self._own.get(member, {}) | own
+                self._per_density[member] = self._per_density.get(member, {}) | keys
 
         patterns = config["exclude"]
         if not isinstance(patterns, list) or not all(isinstance(p, dict) and p for p in patterns):
@@ -48,7 +45,7 @@ class Factors:
 
     def on(self, density: str) -> Config:
         """Each factor's list of values, and the count of replicates."""
-        given = self._config | self._own.get(density, {})
+        given = self._config | self._per_density.get(density, {})
         return {
             key: self._checked(key, defaults()[key] if given[key] is None else given[key])
             for key in (*self._checks, "replicates")

@@ -1,75 +1,63 @@
 """Methods: an estimator with its settings, in a form that can be keyed and sent to a worker."""
 
-import copy
 import inspect
 import json
 import os
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
-from functools import cached_property
+from dataclasses import dataclass, field, replace
 from itertools import product
 from pathlib import Path
 from typing import Any
 
-import hbsim
-from hbsim.choices import FACTORS, MAX_DIMENSION, MAX_ROWS
-from hbsim.errors import InputError
+from hbsim import compatibility, shorthand
+from hbsim.choices import MAX_DIMENSION, MAX_ROWS, TRUE_PDF, TRUE_SUPPORT
+from hbsim.densities.base import Density
+from hbsim.errors import InputError, check_flag
 from hbsim.estimators.adapters.function import FunctionEstimator
 from hbsim.estimators.adapters.r.estimator import REstimator
 from hbsim.estimators.base import DensityEstimator
-from hbsim.study.compatibility import key_additions
+from hbsim.protocol import hook
+from hbsim.study.design.blueprints import Blueprint, Copier, asked_of_truth, parameters_of
 from hbsim.user_code.fingerprints import describe, digest, named_files
 from hbsim.user_code.loading import load_target, output_to_stderr, pack, unpack
 
 
 @dataclass(frozen=True)
-class Blueprint:
-    """A call to make later, whose arguments may be blueprints too."""
-
-    make: Any
-    arguments: dict[str, Any]
-
-    def build(self, seed: int) -> Any:
-        """A new object. If it has a `random_state` that the user left open, that is `seed`."""
-        arguments = {name: _build(value, seed) for name, value in self.arguments.items()}
-        if self.accepts_seed and arguments.get("random_state") is None:
-            arguments["random_state"] = seed
-        return self.make(**arguments)
-
-    @cached_property
-    def accepts_seed(self) -> bool:
-        try:
-            return "random_state" in inspect.signature(self.make).parameters
-        except (TypeError, ValueError):
-            return False
-
-
-@dataclass(frozen=True)
 class Method:
     name: str
-    factors: tuple[tuple[str, Any], ...]
-    params: str
-    """The other settings, as JSON."""
+    columns: tuple[tuple[str, Any], ...]
+    """Its settings, as the store holds them."""
     family: str = field(compare=False)
     """A fingerprint of the code: hbsim's version of the method, or the user's source."""
     files: list[str] = field(compare=False)
-    prototype: Any = field(compare=False)
-    """An unfitted estimator, if it is one of hbsim's."""
     payload: bytes = field(compare=False)
-    max_rows: int = field(compare=False)
+    prototype: DensityEstimator | None = field(compare=False)
+    """An unfitted estimator, if it is one of hbsim's."""
     max_dimension: int = field(compare=False)
     software: list[str] = field(compare=False)
+    is_users: bool = field(compare=False)
+    """Whether code or objects that do not ship are behind it."""
+    in_memory: bool = field(compare=False)
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        return shorthand.as_settings(dict(self.columns))
+
+    @property
+    def max_rows(self) -> int:
+        return MAX_ROWS if self.prototype is None else self.prototype.max_rows
 
     def key(self, n: int, on_data: bool) -> str:
-        extras = [*self.files, *key_additions(self.prototype, n, on_data)]
+        extras = [*self.files, *compatibility.key_additions(self.prototype, n, on_data)]
         return digest(self.family, extras) if extras else self.family
 
-    def build(self, seed: int) -> Any:
-        return unpack(self.payload).build(seed)
+    def build(self, seed: int, truth: Density | None) -> Any:
+        return unpack(self.payload).build(seed, truth)
 
     def __str__(self) -> str:
-        factors = [f"{name}={value}" for name, value in self.factors]
-        return " ".join([f"method={self.name}", *factors, self.params]).strip()
+        """Seeds are derived from this text, so it must stay as it is."""
+        words = [value if key == "params" else f"{key}={value}" for key, value in self.columns]
+        return " ".join([f"method={self.name}", *filter(None, words)])
 
 
 class MethodFamily:
@@ -77,90 +65,124 @@ class MethodFamily:
 
     def __init__(self, name: str, entry: Any, project: Path, convention: str) -> None:
         self.name, self.project, self.convention = name, project, convention
-        self.sources: list[str] = []
-        self.make: Any
+        self._code: list[str] = []
+        self._is_users = False
         self._methods: dict[str, Method] = {}
         if isinstance(entry, str | os.PathLike):
             entry = {"_target_": "hbsim.REstimator", "script": os.fspath(entry)}
-        self.in_memory = not (isinstance(entry, Mapping) and "_target_" in entry)
+        self._in_memory = not (isinstance(entry, Mapping) and "_target_" in entry)
         try:
             with output_to_stderr():
-                self._adopt(entry) if self.in_memory else self._load(entry)
+                self._blueprint, self._written = (
+                    self._adopt(entry) if self._in_memory else self._load(entry)
+                )
         except InputError as error:
             raise InputError(f"methods.{name}: {error}") from None
-        is_wavelet = inspect.isclass(self.make) and issubclass(self.make, hbsim.WaveletDensity)
-        self.factors = FACTORS if is_wavelet else ()
+        self._shorthand = shorthand.keys_taken_by(self._blueprint.make)
 
-    def variants(self, settings: Mapping[str, list[Any]]) -> Iterator[Method]:
-        """A factor that the entry sets itself keeps the entry's value."""
-        choices = {name: [(value, value) for value in settings[name]] for name in self.factors}
-        for name in sorted(self.shown):
-            pairs = zip(_listed(self.arguments[name]), _listed(self.shown[name]), strict=True)
-            choices[name] = list(pairs)
+    def variants(
+        self, keys: Mapping[str, list[Any]], truth: Density | None
+    ) -> Iterator[Method | None]:
+        """`keys` are the study's. A setting of the entry itself comes before them.
+
+        None stands for settings that ask for the truth, where there is none.
+        """
+        # Each value is a pair: what the estimator gets, and how the user wrote it.
+        choices = {name: [(value, value) for value in keys[name]] for name in self._shorthand}
+        for name in sorted(self._written):
+            given, written = self._blueprint.arguments[name], self._written[name]
+            choices[name] = list(zip(_listed(given), _listed(written), strict=True))
         if not all(choices.values()):
             raise InputError(f"methods.{self.name}: a list of settings to sweep is empty.")
-        for chosen in product(*choices.values()):
-            arguments, shown = (
-                {name: pair[side] for name, pair in zip(choices, chosen, strict=True)}
-                for side in (0, 1)
-            )
-            if (label := json.dumps(shown, sort_keys=True)) not in self._methods:
-                self._methods[label] = self._method(self.arguments | arguments, shown)
+        for pairs in product(*choices.values()):
+            chosen = dict(zip(choices, pairs, strict=True))
+            settings = {name: written for name, (_, written) in chosen.items()}
+            label = json.dumps(settings, sort_keys=True)
+            if truth is None and (f'"{TRUE_SUPPORT}"' in label or f'"{TRUE_PDF}"' in label):
+                yield None
+                continue
+            if label not in self._methods:
+                arguments = {name: given for name, (given, _) in chosen.items()}
+                self._methods[label] = self._method(arguments, settings, truth)
             yield self._methods[label]
 
-    def _load(self, entry: Mapping[str, Any]) -> None:
-        resolved = self._resolve(entry)
-        self.make, self.arguments = resolved.make, resolved.arguments
-        self.shown = {key: value for key, value in entry.items() if key != "_target_"}
+    def _load(self, entry: Mapping[str, Any]) -> tuple[Blueprint, dict[str, Any]]:
+        """The call that an entry stands for, and its settings as they are written."""
+        entry = dict(entry)
+        declared = entry.pop("bona_fide", None)
+        blueprint = self._resolve(entry)
+        if declared is not None and "bona_fide" in parameters_of(blueprint.make):
+            blueprint.arguments["bona_fide"] = entry["bona_fide"] = declared
+        elif declared is not None:
+            blueprint = replace(blueprint, bona_fide=check_flag("bona_fide", declared))
+            self._code.append(f"bona_fide={declared}")
+        is_function = blueprint.make is FunctionEstimator
+        told = asked_of_truth(blueprint.arguments.get("fit") if is_function else blueprint.make)
+        del entry["_target_"]
+        return replace(blueprint, arguments=told | blueprint.arguments), told | entry
 
-    def _adopt(self, given: Any) -> None:
+    def _adopt(self, given: Any) -> tuple[Blueprint, dict[str, Any]]:
+        """The same for a Python object."""
         if _takes_a_sample(given, {}):
             given = FunctionEstimator(given)
+        if isinstance(given, FunctionEstimator) and (defaults := asked_of_truth(given.function)):
+            given = given.with_defaults(defaults)
         is_factory = inspect.isclass(given) or (callable(given) and not hasattr(given, "fit"))
-        self.make, self.arguments, self.shown = given if is_factory else _Copier(given), {}, {}
-        if inspect.isclass(given) and _is_shipped(given):
-            self.sources.append(f"{given.__qualname__} {given.__qualname__}")
+        kind = given if inspect.isclass(given) else type(given)
+        self._is_users = not _ships(kind) or kind in (FunctionEstimator, REstimator)
+        if inspect.isclass(given) and _ships(given):
+            self._code.append(f"{given.__qualname__} {given.__qualname__}")
         else:
-            self.sources.append(describe(given))
+            self._code.append(describe(given))
+        told = asked_of_truth(given)
+        return Blueprint(given if is_factory else Copier(given), told), told
 
-    def _method(self, arguments: dict[str, Any], shown: dict[str, Any]) -> Method:
-        blueprint = Blueprint(self.make, arguments)
+    def _method(
+        self, arguments: dict[str, Any], settings: dict[str, Any], truth: Density | None
+    ) -> Method:
+        blueprint = replace(self._blueprint, arguments=self._blueprint.arguments | arguments)
         try:
             with output_to_stderr():
-                estimator = blueprint.build(0)
-                _hook(estimator, "_check_settings")
-                version = getattr(estimator, "version", None)
-                limit = int(getattr(estimator, "max_dimension", None) or MAX_DIMENSION)
+                estimator = blueprint.build(0, truth)
+                if isinstance(estimator, DensityEstimator):
+                    estimator._check_settings()
+                version = hook(estimator, "version")
+                limit = int(hook(estimator, "max_dimension") or MAX_DIMENSION)
+                is_bona_fide = hook(estimator, "bona_fide")
         except (Exception, SystemExit) as error:
             raise InputError(f"methods.{self.name}: it cannot be set up: {error}") from None
-        for needed in ("fit", "score_samples"):
-            if not callable(getattr(estimator, needed, None)):
-                raise InputError(
-                    f"methods.{self.name}: {type(estimator).__name__} has no {needed}()."
-                )
-        files = list(named_files(shown, self.project).values())
-        factors = {name: shown.pop(name) for name in self.factors}
-        idle = ("delta_j",) if factors.get("rule") == "none" else ()
-        parts = [self.sources, version if isinstance(version, int | str) else None]
-        if self.convention == "exact" and not _is_shipped(type(estimator)):
-            parts.append(2)  # Format 1 could miss their spikes and excess mass.
+        self._check_contract(estimator, is_bona_fide)
+        ships = _ships(type(estimator))
+        family = digest(
+            self._code,
+            version if isinstance(version, int | str) else None,
+            *compatibility.code_additions(ships, self.convention),
+        )
+        is_hbsims = ships and isinstance(estimator, DensityEstimator)
         return Method(
             name=self.name,
-            factors=tuple(pair for pair in factors.items() if pair[0] not in idle),
-            params=json.dumps(shown, sort_keys=True, ensure_ascii=False) if shown else "",
-            family=digest(*parts),
-            files=files,
-            prototype=estimator
-            if type(estimator).__module__.startswith("hbsim.")
-            and isinstance(estimator, DensityEstimator)
-            else None,
-            payload=pack(blueprint, self.in_memory),
-            max_rows=estimator.max_rows if isinstance(estimator, DensityEstimator) else MAX_ROWS,
+            columns=tuple(shorthand.as_columns(settings, self._shorthand).items()),
+            family=family,
+            files=list(named_files(settings, self.project).values()),
+            payload=pack(blueprint, self._in_memory),
+            prototype=estimator if is_hbsims else None,
             max_dimension=limit,
             software=estimator.software() if isinstance(estimator, REstimator) else [],
+            is_users=self._is_users,
+            in_memory=self._in_memory,
         )
 
+    def _check_contract(self, estimator: Any, is_bona_fide: object) -> None:
+        where, kind = f"methods.{self.name}", type(estimator).__name__
+        if not hook(estimator, "fit"):
+            raise InputError(f"{where}: {kind} has no fit().")
+        if not check_flag(f"{where}: bona_fide", is_bona_fide) and not hook(estimator, "pdf"):
+            raise InputError(f"{where}: {kind} says bona_fide = False, and so needs pdf().")
+        if not hook(estimator, "score_samples") and not hook(estimator, "pdf"):
+            raise InputError(f"{where}: {kind} has no score_samples(), and no pdf().")
+
     def _resolve(self, value: Any) -> Any:
+        """The same tree, with a blueprint for each mapping that has a `_target_`."""
         if isinstance(value, list):
             return [self._resolve(item) for item in value]
         if not isinstance(value, Mapping):
@@ -168,49 +190,29 @@ class MethodFamily:
         arguments = {key: self._resolve(item) for key, item in value.items() if key != "_target_"}
         if "_target_" not in value:
             return arguments
-        make, source = load_target(target := str(value["_target_"]), self.project)
-        self.sources.append(f"{getattr(make, '__qualname__', target)} {source}")
+        make, code = load_target(target := str(value["_target_"]), self.project)
+        self._code.append(f"{getattr(make, '__qualname__', target)} {code}")
+        self._is_users |= not _ships(make) or make in (FunctionEstimator, REstimator)
         if make is FunctionEstimator and isinstance(arguments.get("fit"), str):
-            arguments["fit"], source = load_target(arguments["fit"], self.project)
-            self.sources.append(source)
+            arguments["fit"], code = load_target(arguments["fit"], self.project)
+            self._code.append(code)
         elif _takes_a_sample(make, arguments):
             return Blueprint(FunctionEstimator, {"fit": make, **arguments})
-        for key in {*getattr(make, "file_arguments", ())} & {*arguments}:
-            paths = [
-                str(self.project / Path(path).expanduser()) for path in _listed(arguments[key])
-            ]
+        for key in {*hook(make, "file_arguments")} & {*arguments}:
+            paths = [str(self.project / Path(p).expanduser()) for p in _listed(arguments[key])]
             arguments[key] = paths if isinstance(arguments[key], list) else paths[0]
         return Blueprint(make, arguments)
 
 
-@dataclass(frozen=True)
-class _Copier:
-    """Makes fresh copies of an estimator that was given ready-made."""
-
-    original: Any
-
-    def __call__(self, random_state: int) -> Any:
-        estimator = copy.deepcopy(self.original)
-        if getattr(estimator, "random_state", 0) is None:
-            estimator.random_state = random_state
-        return estimator
-
-
-def _hook(estimator: Any, name: str) -> Any:
-    return getattr(estimator, name)() if callable(getattr(estimator, name, None)) else None
-
-
-def _is_shipped(kind: type) -> bool:
-    return kind.__module__.startswith("hbsim.")
+def _ships(target: Any) -> bool:
+    return str(getattr(target, "__module__", "")).startswith("hbsim.")
 
 
 def _takes_a_sample(make: Any, arguments: Mapping[str, Any]) -> bool:
     """Whether this is a function of the data, and not one that makes an estimator."""
     if inspect.isclass(make) or not callable(make) or hasattr(make, "fit"):
         return False
-    try:
-        first = next(iter(inspect.signature(make).parameters.values()))
-    except (StopIteration, TypeError, ValueError):
+    if (first := next(iter(parameters_of(make).values()), None)) is None:
         return False
     is_required = first.default is first.empty and first.kind <= first.POSITIONAL_OR_KEYWORD
     return is_required and first.name not in (*arguments, "random_state")
@@ -218,11 +220,3 @@ def _takes_a_sample(make: Any, arguments: Mapping[str, Any]) -> bool:
 
 def _listed(value: Any) -> list[Any]:
     return value if isinstance(value, list) else [value]
-
-
-def _build(value: Any, seed: int) -> Any:
-    if isinstance(value, list):
-        return [_build(item, seed) for item in value]
-    if isinstance(value, dict):
-        return {key: _build(item, seed) for key, item in value.items()}
-    return value.build(seed) if isinstance(value, Blueprint) else value

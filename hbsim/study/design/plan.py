@@ -1,27 +1,36 @@
 """A study's cells: truths × sample sizes × methods, and what is measured in each."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from hbsim import choices
+from hbsim.compatibility import FIRST_METRICS
 from hbsim.errors import InputError, check_choice, check_integer, listed, suggestion
 from hbsim.metrics.definitions import METRICS, Metric
 from hbsim.metrics.registry import get_metric
-from hbsim.project import reserved_names
-from hbsim.study.design.config import Config, defaults
+from hbsim.project import (
+    definition_files,
+    published_file,
+    reserved_names,
+    shipped_root,
+    users_definitions,
+)
+from hbsim.study.design.config import UNREADABLE, Config, defaults
+from hbsim.study.design.curves import Curves, read_points
 from hbsim.study.design.factors import Factors
 from hbsim.study.design.methods import Method, MethodFamily
-from hbsim.study.design.options import Options, read_options
+from hbsim.study.design.run_options import Options, read_options
 from hbsim.study.design.sources import Source, Sources
 from hbsim.study.progress import say
 from hbsim.study.storage.schema import TAKEN
 from hbsim.user_code.fingerprints import digest
+from hbsim.user_code.imports import noting
 from hbsim.user_code.loading import output_to_stderr, pack
 from hbsim.user_code.shipping import Bundle
-from hbsim.user_code.sources import noting
 
 
 @dataclass(frozen=True)
@@ -33,18 +42,23 @@ class Given:
     datasets: Mapping[str, Any] = field(default_factory=dict)
     metrics: Mapping[str, Any] = field(default_factory=dict)
 
+    @property
+    def names(self) -> list[str]:
+        return [*self.estimators, *self.densities, *self.datasets, *self.metrics]
+
 
 @dataclass(frozen=True)
 class Group:
-    """The cells that share their samples."""
+    """One truth at one sample size, with the methods that share its samples."""
 
     source: Source
     n: int
     replicates: int
     methods: dict[int, Method]
     """By the index of their cell."""
-    columns: tuple[str, ...]
-    """What must be stored of each fit."""
+    metrics: tuple[str, ...]
+    """By name, those that are measured here."""
+    curves: Curves
 
 
 @dataclass(frozen=True)
@@ -53,21 +67,59 @@ class Design:
     seed: int
     convention: str
     groups: list[Group]
-    cells: list[dict[str, Any]]
-    """The stored columns of each cell, group after group."""
-    metrics: list[Metric]
+    metrics: dict[str, Metric]
     packed_metrics: dict[str, bytes]
-    """By their column."""
+    """Those that do not ship."""
     options: Options
     bundle: Bundle
     left_out: list[str]
+
+    @cached_property
+    def cells(self) -> list[dict[str, Any]]:
+        """The stored columns of each cell, group after group."""
+        return [
+            _cell(group.source, group.n, method, self.seed, self.convention)
+            for group in self.groups
+            for method in group.methods.values()
+        ]
 
     @property
     def replicates_by_cell(self) -> dict[str, int]:
         return {self.cells[i]["cell"]: g.replicates for g in self.groups for i in g.methods}
 
+    def columns(self, group: Group) -> tuple[str, ...]:
+        """What must be stored of each of its fits."""
+        timing = [choices.WARM_SECONDS] if self.options.warm_up else []
+        return (
+            *(self.metrics[name].column for name in group.metrics),
+            *group.curves.columns,
+            *timing,
+        )
+
+    def with_replicates(self, counts: Sequence[int]) -> "Design":
+        pairs = zip(self.groups, counts, strict=True)
+        return replace(self, groups=[replace(group, replicates=count) for group, count in pairs])
+
+    def with_keys(self, successors: Mapping[str, str]) -> "Design":
+        """With the keys that took the place of those whose rows were found to be outdated."""
+
+        def latest(key: str) -> str:
+            return latest(successors[key]) if key in successors else key
+
+        groups = [
+            replace(
+                group,
+                source=replace(group.source, key=latest(group.source.key)),
+                methods={c: replace(m, family=latest(m.family)) for c, m in group.methods.items()},
+            )
+            for group in self.groups
+        ]
+        metrics = {name: replace(m, key=latest(m.key)) for name, m in self.metrics.items()}
+        return replace(self, groups=groups, metrics=metrics)
+
 
 def build_design(config: Config, given: Given | None = None) -> Design:
+    # 1. The keys that need nothing loaded.
     given, options = given or Given(), read_options(config)
     seed = check_integer("seed", config["seed"], 0, 2**63 - 1)
     convention = check_choice("hellinger", config["hellinger"], choices.CONVENTIONS)
@@ -76,68 +128,65 @@ def build_design(config: Config, given: Given | None = None) -> Design:
         entries = config[key]
         if not isinstance(entries, dict) or not all(isinstance(e, dict) for e in entries.values()):
             raise InputError(f"{key}: it accepts names, each with 'key: value' entries.")
+    if config["published"] is not None and not published_file(str(config["published"]), project):
+        raise InputError(f"published: there is no file {config['published']} in {project}.")
 
-    groups: list[Group] = []
-    cells: list[dict[str, Any]] = []
-    unserved: dict[Method, dict[str, None]] = defaultdict(dict)
+    # 2. Load the truths, the metrics and the methods, and cross them.
     with noting() as noted, output_to_stderr():
         methods = _Methods(config, given.estimators, project)
         known = Sources(config, project, given.densities, given.datasets)
         factors, sources = Factors(config, methods.check, known.members), list(known)
         metrics = _metrics(config, {source.kind for source in sources}, project, given.metrics)
+        groups: list[Group] = []
         for source in sources:
+            measured = _measured_on(source, metrics, config)
+            curves = Curves.of(source.truth, config) if source.truth else Curves()
             settings = factors.on(source.name)
             replicates = 1 if source.kind == "whole" else settings["replicates"]
-            columns = _columns(source, metrics, config["metric"], options)
-            variants = list(dict.fromkeys(methods.variants(settings)))
             for n in [source.rows] if source.rows else settings["n"]:
-                kept = {}
-                for method in variants:
-                    if factors.excludes(cell := _cell(source, n, method, seed, convention)):
-                        continue
-                    if source.dim > method.max_dimension:
-                        unserved[method][source.name] = None
-                        continue
-                    check_integer(f"n (for {method.name})", n, 1, method.max_rows)
-                    kept[len(cells)] = method
-                    cells.append(cell)
-                groups += [Group(source, n, replicates, kept, columns)] if kept else []
-        packed = {m.column: pack(m, in_memory=m.name in given.metrics) for m in metrics}
+                first = sum(len(group.methods) for group in groups)
+                kept = dict(enumerate(methods.serving(source, n, settings, factors), first))
+                groups += [Group(source, n, replicates, kept, measured, curves)] if kept else []
+        packed = {
+            name: pack(m, m.in_memory) for name, m in metrics.items() if m is not METRICS.get(name)
+        }
 
-    left_out = list(dict.fromkeys(map(_left_out, unserved.items())))
-    if not cells:
+    # 3. Check the whole, and say what has no effect.
+    left_out = methods.left_out()
+    if not groups:
         raise InputError(" ".join(left_out) or "exclude: it leaves nothing to run.")
     if (fits := sum(g.replicates * len(g.methods) for g in groups)) > choices.MAX_FITS:
         raise InputError(
             f"replicates: the study has {fits:,} fits; the limit is {choices.MAX_FITS:,}."
         )
     _check_baseline(config, methods)
+    _check_curves(config, groups)
     for pattern in factors.idle_patterns.values():
         say(f"exclude: {pattern} matches no cell of this run.")
+    for name in _hiding(groups, metrics, config, given, project):
+        say(f"{name} is yours here, in place of the one that ships under that name.")
     bundle = Bundle(noted, project)
-    return Design(
-        config, seed, convention, groups, cells, metrics, packed, options, bundle, left_out
-    )
+    return Design(config, seed, convention, groups, metrics, packed, options, bundle, left_out)
 
 
 class _Methods:
     """The methods that a study can name, each loaded once."""
 
     def __init__(self, config: Config, estimators: Mapping[str, Any], project: Path) -> None:
-        entries = config["methods"]
+        entries, shipped = config["methods"], defaults()["methods"]
         for name, entry in entries.items():
-            if "_target_" not in entry and name not in estimators:
+            is_file = name in users_definitions("methods", project)
+            if "_target_" not in entry and name not in estimators and not is_file:
                 raise InputError(
                     f"methods.{name}: it needs a _target_, such as my_module.MyClass."
                     + suggestion(name, [other for other in entries if other != name])
                 )
         for name in {*estimators} & {*entries}:
-            if name in reserved_names("methods") or entries[name] != defaults()["methods"].get(
-                name
-            ):
+            if name in reserved_names("methods") or entries[name] != shipped.get(name):
                 raise InputError(f"the name {name!r} is taken. Give yours another.")
-        self._entries, self._project = entries | dict(estimators), project
+        self._entries, self._project, self._given = entries | dict(estimators), project, estimators
         self._convention = config["hellinger"]
+        self._unserved: dict[tuple[str, str], dict[str, None]] = defaultdict(dict)
         self.loaded: dict[str, MethodFamily] = {}
 
     def check(self, name: Any, key: str = "method") -> str:
@@ -145,21 +194,41 @@ class _Methods:
             self._entries.setdefault(name, name)
         return check_choice(key, name, self._entries)
 
-    def variants(self, settings: Config) -> Iterator[Method]:
-        for name in settings["method"]:
-            if name not in self.loaded:
-                entry = self._entries[name]
-                self.loaded[name] = MethodFamily(name, entry, self._project, self._convention)
-            yield from self.loaded[name].variants(settings)
+    def serving(self, source: Source, n: int, keys: Config, factors: Factors) -> list[Method]:
+        """Those that are asked for on this source, are not excluded, and can serve it."""
+        found: dict[Method, None] = {}
+        for name in keys["method"]:
+            family = self._family(name)
+            for method in family.variants(keys, source.truth):
+                if method is None:
+                    self._unserved[name, "needs the true density"][source.name] = None
+                elif factors.excludes(_cell(source, n, method, 0, "")):
+                    continue
+                elif source.dim > method.max_dimension:
+                    reason = f"works in at most {method.max_dimension} dimension(s)"
+                    self._unserved[name, reason][source.name] = None
+                else:
+                    check_integer(f"n (for {name})", n, 1, method.max_rows)
+                    found[method] = None
+        return list(found)
 
+    def left_out(self) -> list[str]:
+        notes = []
+        for (method, reason), names in self._unserved.items():
+            where = ", ".join(names) if len(names) <= 4 else f"{len(names)} densities and data sets"
+            notes.append(f"{method} {reason}, and is left out on {where}.")
+        return notes
 
-def _left_out(entry: tuple[Method, dict[str, None]]) -> str:
-    method, names = entry
-    where = ", ".join(names) if len(names) <= 4 else f"{len(names)} densities and data sets"
-    return (
-        f"{method.name} works in at most {method.max_dimension} dimension(s), and is left out on "
-        f"{where}."
-    )
+    def _family(self, name: str) -> MethodFamily:
+        if name not in self.loaded:
+            entry = self._entries[name]
+            if isinstance(entry, dict) and name not in self._given:
+                if UNREADABLE in entry:
+                    raise InputError(entry[UNREADABLE])
+                if "_target_" not in entry:
+                    raise InputError(f"methods.{name}: it needs a _target_, such as mine.MyClass.")
+            self.loaded[name] = MethodFamily(name, entry, self._project, self._convention)
+        return self.loaded[name]
 
 
 def _check_baseline(config: Config, methods: _Methods) -> None:
@@ -170,33 +239,72 @@ def _check_baseline(config: Config, methods: _Methods) -> None:
             say(f"baseline: {name} is not among the methods of this run.")
 
 
+def _check_curves(config: Config, groups: list[Group]) -> None:
+    dimensions = {group.source.dim for group in groups if group.source.kind == "density"}
+    for point in read_points(config["at"]):
+        if len(point) not in dimensions:
+            raise InputError(
+                f"at: the point {point.tolist()} has {len(point)} coordinate(s), and no true "
+                "density of the study has. In the plane, write a list of points: [[0,0],[1,1]]."
+            )
+    without = {group.source.name: None for group in groups if not group.curves.nodes}
+    if config["curves"] and without:
+        say(
+            f"curves: they need a true density in one or two dimensions, so {', '.join(without)} "
+            "has none."
+        )
+
+
+def _hiding(
+    groups: list[Group], metrics: dict[str, Metric], config: Config, given: Given, project: Path
+) -> list[str]:
+    """The user's parts in this study that have the name of a shipped one."""
+    shipped, used = defaults()["methods"], {m.name for g in groups for m in g.methods.values()}
+    found = [
+        f"The method {name}"
+        for name in sorted(used & {*shipped})
+        if name in given.estimators
+        or config["methods"][name]["_target_"] != shipped[name]["_target_"]
+    ]
+    found += [f"The metric {k}" for k, m in metrics.items() if k in METRICS and m is not METRICS[k]]
+    users = {*users_definitions("densities", project), *given.densities}
+    names = (
+        users & {*definition_files("densities", shipped_root())} & {g.source.name for g in groups}
+    )
+    return found + [f"The density {name}" for name in sorted(names)]
+
+
 def _metrics(
     config: Config, kinds: set[str], project: Path, given: Mapping[str, Any]
-) -> list[Metric]:
-    asked = config["metric"]
-    usual = choices.USUAL_METRICS if kinds != {"dataset"} else ()
-    names = list(usual) if asked is None else listed("metric", asked)
+) -> dict[str, Metric]:
+    names = _asked(config) if kinds != {"dataset"} or config["metric"] is not None else []
     names += ["log_loss"] if "dataset" in kinds and "log_loss" not in names else []
-    metrics = [get_metric(name, project, given) for name in names]
-    for metric in metrics:
-        if metric.key and (metric.name in TAKEN or metric.name.removesuffix("_error") in METRICS):
-            raise InputError(f"metric: {metric.name!r} is a column of hbsim's. Give yours another.")
+    metrics = {name: get_metric(name, project, given) for name in names}
+    for name, metric in metrics.items():
+        is_taken = name in TAKEN or name.removesuffix("_error") in FIRST_METRICS
+        if metric is not METRICS.get(name) and is_taken:
+            raise InputError(f"metric: {name!r} is a column of hbsim's. Give yours another.")
         if metric.needs_truth and kinds == {"dataset"}:
-            raise InputError(f"metric: {metric.name} needs a true density, which real data lack.")
+            raise InputError(f"metric: {name} needs a true density, which real data lack.")
     return metrics
 
 
-def _columns(
-    source: Source, metrics: list[Metric], asked: Any, options: Options
-) -> tuple[str, ...]:
-    if source.kind == "whole":
-        metrics = []
-    elif source.kind == "dataset":
-        metrics = [metric for metric in metrics if not metric.needs_truth]
-    else:
-        names = choices.USUAL_METRICS if asked is None else listed("metric", asked)
-        metrics = [metric for metric in metrics if metric.name in names]
-    return (*(metric.column for metric in metrics), *[choices.WARM_SECONDS] * options.warm_up)
+def _asked(config: Config) -> list[Any]:
+    """Curves bring the ISE with them, against which their nodes are checked."""
+    names = listed(
+        "metric", list(choices.USUAL_METRICS) if config["metric"] is None else config["metric"]
+    )
+    return names + (["ise"] if config["curves"] is True and "ise" not in names else [])
+
+
+def _measured_on(source: Source, metrics: dict[str, Metric], config: Config) -> tuple[str, ...]:
+    if source.kind == "dataset":
+        return tuple(name for name, metric in metrics.items() if not metric.needs_truth)
+    if (truth := source.truth) is None:
+        return ()
+    for name in _asked(config):
+        metrics[name].region_on(truth)
+    return tuple(_asked(config))
 
 
 def _cell(source: Source, n: int, method: Method, seed: int, convention: str) -> dict[str, Any]:
@@ -204,8 +312,7 @@ def _cell(source: Source, n: int, method: Method, seed: int, convention: str) ->
         "density": source.name,
         "n": n,
         "method": method.name,
-        **dict(method.factors),
-        "params": method.params or None,
+        **dict(method.columns),
         "seed": seed,
         "hellinger": convention,
         "density_key": source.key,

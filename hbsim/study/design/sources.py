@@ -7,18 +7,29 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
-from hbsim.choices import MAX_DIMENSION, SPLIT, WHOLE_DATA
+from hbsim import compatibility
+from hbsim.choices import MAX_DIMENSION, SPLIT
+from hbsim.compatibility import FITTED_WHOLE
 from hbsim.densities.base import Density
+from hbsim.densities.checks import trial_values
 from hbsim.densities.custom import CustomDensity
 from hbsim.densities.datasets import Dataset, given_dataset, read_dataset
 from hbsim.densities.registry import get_density, given_density
 from hbsim.errors import InputError, check_choice, check_integer, listed
 from hbsim.integration.grid import check_grid
-from hbsim.project import dataset_files, definition_files, read_yaml, reserved_names, suites
+from hbsim.project import (
+    dataset_files,
+    definition_files,
+    reserved_names,
+    shipped_root,
+    suites,
+    users_definitions,
+)
 from hbsim.study.design.config import Config
 from hbsim.study.progress import say
 from hbsim.user_code.fingerprints import array_hash, digest
-from hbsim.user_code.loading import pack
+from hbsim.user_code.loading import pack, unpack
+from hbsim.yaml_files import read_yaml
 
 _SPLITTING_VERSION = 1
 
@@ -37,6 +48,14 @@ class Source:
     rows: int | None = None
     """The sample size, where the data fix it."""
     params: str = ""
+    trial_values: tuple[float, ...] = ()
+    """Of a truth that does not ship, as it was given. A worker's copy must repeat them."""
+    has_users_code: bool = False
+
+    @property
+    def truth(self) -> Density | None:
+        """The law that is estimated."""
+        return unpack(self.payload).target if self.kind == "density" else None
 
 
 class Sources:
@@ -52,15 +71,14 @@ class Sources:
         self._config, self._project = config, project
         self._densities, self._datasets = densities, datasets
         self._files = definition_files("densities", project)
-        own = [name for name, path in self._files.items() if path.parent.parent == project]
-        if taken := {*densities} & {*reserved_names("densities"), *own, *WHOLE_DATA}:
+        self._users = users_definitions("densities", project)
+        if taken := {*densities} & {*reserved_names("densities"), *self._users, *FITTED_WHOLE}:
             raise InputError(f"the name {min(taken)!r} is taken. Give yours another.")
         self._suites = {k: v for k, v in suites(project).items() if k not in densities}
-        self._names = [*self._files, *WHOLE_DATA, *densities]
+        self._names = [*self._files, *FITTED_WHOLE, *densities]
         for name in config["densities"]:
-            if self.members("densities", name) != [name] or name not in {*self._files} - {
-                *densities
-            }:
+            has_file = name in self._files and name not in densities
+            if self.members("densities", name) != [name] or not has_file:
                 raise InputError(f"densities.{name}: only a density in a file has settings.")
 
     def members(self, key: str, name: Any, within: tuple[str, ...] = ()) -> list[str]:
@@ -87,7 +105,7 @@ class Sources:
         for name in self._config["densities"].keys() - {*asked}:
             say(f"densities.{name} has no effect: that density is not in the study.")
         for name in dict.fromkeys(asked):
-            yield from [self._whole(name)] if name in WHOLE_DATA else self._truths(name)
+            yield from [self._whole(name)] if name in FITTED_WHOLE else self._truths(name)
         yield from map(self._dataset, data)
 
     def _asked(self, key: str) -> list[Any]:
@@ -107,19 +125,26 @@ class Sources:
             yield self._truth(get_density(name, self._project, **chosen), chosen)
 
     def _truth(self, truth: Density, settings: Config) -> Source:
-        is_exact = self._config["hellinger"] == "exact"
-        if not is_exact:
-            check_grid(truth, truth.name)
-        # A user's class was integrated otherwise in format 1, so those rows are not reused.
-        key = digest(truth.fingerprint, 1 + (is_exact and isinstance(truth, CustomDensity)))
-        params = json.dumps(settings, sort_keys=True, ensure_ascii=False) if settings else ""
-        payload = pack(truth, in_memory=truth.name in self._densities)
+        convention = self._config["hellinger"]
+        if convention == "grid":
+            check_grid(truth.target, truth.name)
+        edition = compatibility.truth_edition(isinstance(truth, CustomDensity), convention)
+        is_users = truth.name in self._densities or truth.name in self._users or bool(settings)
         return Source(
-            truth.name, truth.label, "density", key, truth.family, truth.dim, payload, None, params
+            truth.name,
+            truth.label,
+            "density",
+            key=digest(truth.fingerprint, edition),
+            family=truth.family,
+            dim=truth.dim,
+            payload=pack(truth, in_memory=truth.name in self._densities),
+            params=json.dumps(settings, sort_keys=True, ensure_ascii=False) if settings else "",
+            trial_values=tuple(trial_values(truth).tolist()) if is_users else (),
+            has_users_code=truth.has_users_code,
         )
 
     def _whole(self, name: str) -> Source:
-        table, label, _ = read_dataset(name, Path(__file__).parent)
+        table, label, _ = read_dataset(name, shipped_root())
         rows = table.to_numpy(float)
         key = digest(rows.tolist())
         return Source(name, label, "whole", key, key, rows.shape[1], pack(rows), len(rows))

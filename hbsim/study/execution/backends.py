@@ -4,33 +4,50 @@ import math
 import time
 import warnings
 from collections import deque
-from collections.abc import Generator, Iterator
-from contextlib import closing
+from collections.abc import Callable, Generator, Iterator
+from contextlib import closing, contextmanager
+from functools import partial
 from itertools import accumulate
 
 from joblib import Parallel, delayed
 
-from hbsim.study.design.options import Options
+from hbsim.study.design.run_options import Options
 from hbsim.study.design.tasks import Row, Task
-from hbsim.study.execution.cluster import run_on_dask
+from hbsim.study.execution.cluster import dask_workers
 from hbsim.study.execution.job import Job
 from hbsim.study.execution.sandbox import Sandbox
 
 _BUNCH_SECONDS = 0.02
 
 
+Run = Callable[[Iterator[Task]], Generator[list[Row], None, None]]
+"""From tasks to their rows, as they finish."""
+
+
+@contextmanager
+def workers_for(job: Job, options: Options) -> Iterator[Run]:
+    """Workers that stay for as many rounds of tasks as are run."""
+    if options.backend == "dask":
+        with dask_workers(job, options) as run:
+            yield run
+        return
+    with closing(Sandbox(job)) as sandbox:
+        yield partial(_run_here, _Pace(sandbox), options.jobs)
+
+
 def run_tasks(
     job: Job, tasks: Iterator[Task], options: Options
 ) -> Generator[list[Row], None, None]:
-    """The tasks' rows, as they finish."""
-    if options.backend == "dask":
-        yield from run_on_dask(job, tasks, options)
-        return
-    # The threads only wait, each for a worker process of its own.
-    pool = Parallel(options.jobs, "threading", return_as="generator_unordered", batch_size=1)
-    with warnings.catch_warnings(), closing(Sandbox(job)) as sandbox:
+    """One round."""
+    with workers_for(job, options) as run:
+        yield from run(tasks)
+
+
+def _run_here(pace: "_Pace", jobs: int, tasks: Iterator[Task]) -> Generator[list[Row], None, None]:
+    # The threads only wait, each for one worker process.
+    pool = Parallel(jobs, "threading", return_as="generator_unordered", batch_size=1)
+    with warnings.catch_warnings():
         warnings.filterwarnings("ignore", module="joblib")  # It warns of the tasks that it cancels.
-        pace = _Pace(sandbox)
         for bunches in (pace.bunches(tasks), pace.left_over()):
             with closing(pool(map(delayed(pace.run), bunches))) as results:
                 yield from results

@@ -7,16 +7,17 @@ import tempfile
 import threading
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
 from itertools import islice
 from typing import Any
 
 from hbsim.errors import InputError, StudyError, missing_extra
-from hbsim.study.design.options import Options
+from hbsim.study.design.run_options import Options
 from hbsim.study.design.tasks import Row, Task
 from hbsim.study.execution.job import Job
 from hbsim.study.execution.sandbox import Sandbox
-from hbsim.study.execution.trouble import RESUME
+from hbsim.study.execution.system_errors import RESUME
 from hbsim.study.progress import say
 from hbsim.study.storage.provenance import describe_machine, numerical_versions
 
@@ -33,45 +34,51 @@ def check_dask() -> None:
         raise missing_extra("backend=dask", "dask") from None
 
 
-def run_on_dask(job: Job, tasks: Iterator[Task], options: Options) -> Iterator[list[Row]]:
-    """Each task's rows, as they finish. Dask itself reruns the tasks of a worker that dies."""
-    from distributed import KilledWorker, as_completed
-
+@contextmanager
+def dask_workers(job: Job, options: Options) -> Iterator[Any]:
     with ExitStack() as stack:
         client = _connect(stack, options)
         stack.callback(_release, client, job.identity)
         # As a task and not as scattered data, the job outlives the workers that hold it.
         payload = client.submit(bytes, pickle.dumps(job), key=f"job-{job.identity}")
-        running: dict[Any, Task] = {}
-        finished, losses = as_completed(loop=client.loop), Counter[tuple[int, int]]()
-        versions = numerical_versions()
+        yield partial(_run_on_dask, client, job.identity, payload)
 
-        def submit(task: Task) -> None:
-            arguments = job.identity, payload, pickle.dumps(task), versions
-            running[future := client.submit(_run_task, *arguments, pure=False)] = task
-            finished.add(future)
 
-        def top_up(threads: int) -> None:
-            for task in islice(tasks, max(_TASKS_PER_THREAD * max(threads, 1) - len(running), 0)):
-                submit(task)
+def _run_on_dask(
+    client: Any, identity: str, payload: Any, tasks: Iterator[Task]
+) -> Iterator[list[Row]]:
+    """Each task's rows, as they finish. Dask itself reruns the tasks of a worker that dies."""
+    from distributed import KilledWorker, as_completed
 
-        top_up(threads := sum(client.nthreads().values()))
-        for done, future in enumerate(finished):
-            task = running.pop(future)
-            try:
-                rows = future.result()
-            except (StudyError, InputError):
-                raise
-            except Exception as error:
-                losses[task[:2]] += 1
-                if not isinstance(error, KilledWorker) or losses[task[:2]] > _MOST_LOSSES:
-                    raise StudyError(f"the Dask cluster failed: {error!r}. {RESUME}") from None
-                submit(task)
-                continue
-            yield rows
-            if done % 50 == 0:  # Workers come and go.
-                threads = sum(client.nthreads().values())
-            top_up(threads)
+    running: dict[Any, Task] = {}
+    finished, losses = as_completed(loop=client.loop), Counter[tuple[int, int]]()
+
+    def submit(task: Task) -> None:
+        arguments = identity, payload, pickle.dumps(task), numerical_versions()
+        running[future := client.submit(_run_task, *arguments, pure=False)] = task
+        finished.add(future)
+
+    def top_up(threads: int) -> None:
+        for task in islice(tasks, max(_TASKS_PER_THREAD * max(threads, 1) - len(running), 0)):
+            submit(task)
+
+    top_up(threads := sum(client.nthreads().values()))
+    for done, future in enumerate(finished):
+        task = running.pop(future)
+        try:
+            rows = future.result()
+        except (StudyError, InputError):
+            raise
+        except Exception as error:
+            losses[task[:2]] += 1
+            if not isinstance(error, KilledWorker) or losses[task[:2]] > _MOST_LOSSES:
+                raise StudyError(f"the Dask cluster failed: {error!r}. {RESUME}") from None
+            submit(task)
+            continue
+        yield rows
+        if done % 50 == 0:  # Workers come and go.
+            threads = sum(client.nthreads().values())
+        top_up(threads)
 
 
 def _run_task(identity: str, job: bytes, task: bytes, versions: dict[str, str]) -> list[Row]:
@@ -133,6 +140,6 @@ def _connect(stack: ExitStack, options: Options) -> Any:
         found = client.run(numerical_versions)
     except ImportError:
         found = {"": {}}
-    for own in found.values():
-        _check_versions(numerical_versions(), own)
+    for versions in found.values():
+        _check_versions(numerical_versions(), versions)
     return client

@@ -12,30 +12,32 @@ from typing import Any
 
 import numpy as np
 
+from hbsim import compatibility
 from hbsim.arrays import Floats
 from hbsim.choices import WARM_SECONDS
 from hbsim.estimators.adapters.r.estimator import REstimator
-from hbsim.integration.nodes import density_on_grid
-from hbsim.metrics.definitions import METRICS
+from hbsim.integration.fixed_nodes import on_fixed_nodes
+from hbsim.integration.nodes import Value, values_of
+from hbsim.metrics.definitions import METRICS, Metric
 from hbsim.metrics.measurement import Measurement
 from hbsim.plugins import hooks
+from hbsim.protocol import hook
 from hbsim.study.design.methods import Method
 from hbsim.study.design.tasks import Row, Task
-from hbsim.study.execution import portraits
+from hbsim.study.execution import plot_values
 from hbsim.study.execution.job import Job
-from hbsim.study.execution.trouble import describe_error, raise_if_trouble, shortened
+from hbsim.study.execution.system_errors import describe_error, raise_if_system_error, shortened
 from hbsim.study.seeds import estimator_seed, sample_digest, sample_stream
-from hbsim.study.storage.schema import fits_schema
+from hbsim.study.storage.schema import PLOT_VALUES, fits_schema
 from hbsim.user_code.loading import unpack
 
-_SURFACE_NODES, _SURFACE_MARGIN = 256, 0.2
+TRIAL_VALUES = "values@trial"
+"""A column for trials alone: the estimate at the sample's first points."""
 _FRESH_ROWS = 10_000
 """Drawn from a true density, to take a held-out loss on."""
-_ATTRIBUTES = {
-    "level": "level_",
-    "coefficients": "n_coefficients_",
-    "bhattacharyya": "bhattacharyya_",
-}
+_ATTRIBUTES = {"level": "level_", "coefficients": "n_coefficients_"} | compatibility.ATTRIBUTES
+_OF_THE_CODE = DeprecationWarning, PendingDeprecationWarning, ImportWarning, ResourceWarning
+"""Such warnings say nothing of a fit, and Python hides them too."""
 _warmed: set[Method] = set()
 
 
@@ -65,21 +67,21 @@ class Fitting:
         self.group = job.groups[task.group]
         self._where = job.seed, self.group.source.name, self.group.n, task.replicate
         self.data, kind = unpack(self.group.source.payload), self.group.source.kind
-        self.truth = self.data if kind == "density" else None
+        self.truth = self.group.source.truth
         self._stream = sample_stream(*self._where)
         if kind == "dataset":
             self.sample, self._held_out = self.data.split(self._stream)
+        elif kind == "whole":
+            self.sample = self.data
         else:
-            self.sample = (
-                self.data if kind == "whole" else self.data.sample(self.group.n, self._stream)
-            )
+            self.sample = self.data.sample(self.group.n, self._stream)
         self.digest = sample_digest(self.sample)
         self._measured: dict[object, Row] = {}
         self._for_probes: dict[object, Any] = {}
 
     @cached_property
     def _held_out(self) -> Floats:
-        return self.data.sample(_FRESH_ROWS, self._stream)
+        return self.data.target.sample(_FRESH_ROWS, self._stream)
 
     def batches(self) -> list[list[int]]:
         """The cells, with those together whose class can share work, unless each is to be timed."""
@@ -87,7 +89,7 @@ class Fitting:
         found = defaultdict(list)
         for cell in self.task.wanted:
             make = unpack(self.group.methods[cell].payload).make
-            is_able = isinstance(make, type) and "fit_many" in vars(make)
+            is_able = isinstance(make, type) and hook(make, "fit_many")
             found[make if shares and is_able else cell].append(cell)
         return list(found.values())
 
@@ -101,7 +103,7 @@ class Fitting:
         for cell, estimator in zip(cells, estimators, strict=True):
             self.clock.begin("measure", cells)
             row: Row = {"cell": cell, "replicate": self.task.replicate, "sample": self.digest}
-            row |= dict.fromkeys(["seconds", *[WARM_SECONDS] * self.job.warm_up], seconds)
+            row |= {"seconds": seconds} | ({WARM_SECONDS: seconds} if self.job.warm_up else {})
             with _noted_warnings() as later:
                 row |= self._diagnostics(estimator) | self._values(cell, estimator)
             told = row.pop("notes", ())
@@ -119,12 +121,17 @@ class Fitting:
             self.clock.begin("fit", cells)
             np.random.seed(seeds[0])  # For estimators that draw from the global generators.
             random.seed(seeds[0])
-            estimators = [method.build(seed) for method, seed in zip(methods, seeds, strict=True)]
+            estimators = [
+                method.build(seed, self.truth) for method, seed in zip(methods, seeds, strict=True)
+            ]
             if isinstance(first := estimators[0], REstimator):
                 with self.clock.paused("starting R"):
                     first.start()
             sample, started = self.sample.copy(), self.clock.now()
-            first.fit(sample) if len(cells) == 1 else type(first).fit_many(estimators, sample)
+            if len(cells) == 1:
+                first.fit(sample)
+            else:
+                type(first).fit_many(estimators, sample)
             seconds = self.clock.now() - started
         _warmed.update(methods if self.job.warm_up else ())
         return estimators, seconds / len(cells)
@@ -136,9 +143,15 @@ class Fitting:
             if isinstance(v := getattr(estimator, name, None), Real)
         }
         with suppress(TypeError):  # A method of that name may be meant for something else.
-            told = estimator.diagnostics() if hasattr(estimator, "diagnostics") else {}
+            told: object = (hook(estimator, "diagnostics") or dict)()
             found |= told if isinstance(told, Mapping) else {}
-        row, metrics = {}, {column.partition("@")[0] for column in (*METRICS, *self.job.metrics)}
+        row, metrics = (
+            {},
+            {
+                column.partition("@")[0]
+                for column in (*compatibility.FIRST_METRICS, *self.job.metrics)
+            },
+        )
         for key, value in found.items():
             name, value = str(key).replace("@", "_"), _storable(value)
             is_free = fits_schema(name, value) and name.removesuffix("_error") not in metrics
@@ -148,20 +161,22 @@ class Fitting:
     def _values(self, cell: int, estimator: Any) -> Row:
         probed: Row = {}
         for probe in hooks("probe") if self.group.source.kind != "dataset" else ():
-            probed |= probe(estimator, self.truth, self.job.convention, self._for_probes)
+            probed |= probe(
+                estimator, self.truth, self.sample, self.job.convention, self._for_probes
+            )
         if self.group.source.kind == "whole":
-            return _surface(estimator, self.sample) | probed
+            return probed
         columns = self.task.wanted[cell]
         # Two settings often give the very same estimate.
-        is_able = "same_estimate" in vars(type(estimator))
-        key = estimator.same_estimate() if is_able else cell, columns
+        same_estimate = hook(estimator, "same_estimate")
+        key = same_estimate() if same_estimate else cell, columns
         if key not in self._measured:
             self._measured[key] = self._measure(cell, estimator, columns)
         row = self._measured[key] | probed
-        if cell in self.job.windows and self.task.replicate < portraits.REPLICATES:
+        if cell in self.job.windows and self.task.replicate < plot_values.REPLICATES:
             self.clock.begin("measure", [cell])
             with suppress(Exception):  # A picture is not worth a row.
-                row["portrait"] = self.job.windows[cell].of_fit(estimator)
+                row[PLOT_VALUES] = self.job.windows[cell].of_fit(estimator)
         return row
 
     def _measure(self, cell: int, estimator: Any, columns: tuple[str, ...]) -> Row:
@@ -170,22 +185,54 @@ class Fitting:
             self.truth, estimator, self.sample, self.job.convention, lambda: self._held_out, cover
         )
         row: Row = {}
-        for metric in (unpack(self.job.metrics[c]) for c in columns if c in self.job.metrics):
-            if not metric.key:
-                row[metric.column], error = metric.measure(measurement)
-                row |= {f"{metric.column}_error": error} if error else {}
-                continue
-            self.clock.begin(f"the metric {metric.name}", [cell])
-            # Each metric has its own stream, so its value does not depend on which others ran.
-            np.random.seed(estimator_seed(*self._where, metric.name))
-            try:
-                row[metric.column] = metric.measure(measurement).value
-            except (Exception, SystemExit) as error:
-                raise_if_trouble(error)
-                row[metric.column] = np.nan
-                measurement.notes.append(f"metric {metric.name} failed: {describe_error(error)}")
+        for column in (column for column in columns if column in self.job.metrics):
+            packed = self.job.metrics[column]
+            metric = METRICS[packed] if isinstance(packed, str) else unpack(packed)
+            found = (
+                self._users_metric(metric, measurement, cell)
+                if metric.is_users
+                else metric.measure(measurement)
+            )
+            if isinstance(found, dict):  # The metric's own column then counts its numbers.
+                row |= {column: float(len(found))} | {f"{column}.{k}": v for k, v in found.items()}
+            else:
+                row |= {column: found.value} | (
+                    {f"{column}_error": found.error} if found.error else {}
+                )
+        if TRIAL_VALUES in columns:
+            return row | {TRIAL_VALUES: values_of(estimator, self.sample[:16]).tolist()}
+        return (
+            row
+            | self._curves(measurement, columns)
+            | measurement.masses()
+            | {"notes": measurement.notes}
+        )
+
+    def _users_metric(self, metric: Metric, measurement: Measurement, cell: int) -> Any:
+        """One that fails is no failure of the fit."""
+        self.clock.begin(f"the metric {metric.name}", [cell])
+        # Each metric has a stream to itself, so its value does not depend on which others ran.
+        np.random.seed(seed := estimator_seed(*self._where, metric.name))
+        random.seed(seed)
+        try:
+            return metric.measure(measurement)
+        except (Exception, SystemExit) as error:
+            raise_if_system_error(error)
+            measurement.notes.append(f"metric {metric.name} failed: {describe_error(error)}")
+            return Value(np.nan, 0.0)
+        finally:
             self.clock.begin("measure", [cell])
-        return row | {"mass": measurement.mass, "notes": measurement.notes}
+
+    def _curves(self, measurement: Measurement, columns: tuple[str, ...]) -> Row:
+        """The estimate at the study's fixed points, scaled as it is for its ISE."""
+        estimate, curves, row = measurement.estimate, self.group.curves, dict[str, Any]()
+        for column in {*curves.nodes} & {*columns}:
+            values = on_fixed_nodes(estimate, curves.nodes[column].axes, self.sample)
+            row[column] = (values / measurement.divisor(as_density=False)).astype(np.float32)
+        if points := {column: x for column, x in curves.points.items() if column in columns}:
+            values = values_of(estimate, np.array(list(points.values())))
+            row |= dict(zip(points, values / measurement.divisor(as_density=False), strict=True))
+        return row
 
 
 def _storable(value: Any) -> Any:
@@ -201,14 +248,6 @@ def _storable(value: Any) -> Any:
     return None if value is None else shortened(str(value))
 
 
-def _surface(estimator: Any, sample: Floats) -> Row:
-    """A whole data set has nothing to measure against, so the estimate itself is stored."""
-    margin = _SURFACE_MARGIN * np.ptp(sample, axis=0)
-    bounds = np.column_stack([sample.min(axis=0) - margin, sample.max(axis=0) + margin])
-    surface = density_on_grid(estimator, [np.linspace(a, b, _SURFACE_NODES) for a, b in bounds])
-    return {"surface": surface.ravel().tolist(), "surface_bounds": bounds.ravel().tolist()}
-
-
 @contextmanager
 def _noted_warnings() -> Iterator[dict[str, None]]:
     notes: dict[str, None] = {}
@@ -219,14 +258,7 @@ def _noted_warnings() -> Iterator[dict[str, None]]:
 
     with warnings.catch_warnings():
         warnings.simplefilter("always")
-        for category in (
-            DeprecationWarning,
-            PendingDeprecationWarning,
-            ImportWarning,
-            ResourceWarning,
-        ):
-            warnings.simplefilter(
-                "ignore", category
-            )  # As Python does: they concern the code alone.
+        for category in _OF_THE_CODE:
+            warnings.simplefilter("ignore", category)
         warnings.showwarning = note
         yield notes

@@ -5,7 +5,7 @@ import uuid
 from dataclasses import dataclass, field
 
 from hbsim.study.design.plan import Design, Group
-from hbsim.study.execution.portraits import Window
+from hbsim.study.execution.plot_values import Window
 from hbsim.user_code.shipping import Bundle
 
 
@@ -14,14 +14,19 @@ class Job:
     groups: list[Group]
     seed: int
     convention: str
-    metrics: dict[str, bytes]
+    metrics: dict[str, bytes | str]
+    """By column: a packed metric, or the name of one that ships."""
     timeout: float | None
     warm_up: bool
     bundle: Bundle
     environment: dict[str, str] | None
     """None for workers elsewhere, which keep their own."""
     windows: dict[int, Window]
-    """By cell, where its fits are portrayed."""
+    """By cell, where its fits are evaluated for figures."""
+    is_trial: bool = False
+    """Its rows are not stored, so a fit that hangs or crashes is simply given up."""
+    repeats: bool = False
+    """Each fit is made twice in one process, and its row has the second row as `again`."""
     identity: str = field(default_factory=lambda: uuid.uuid4().hex)
 
     @classmethod
@@ -31,7 +36,7 @@ class Job:
             design.groups,
             design.seed,
             design.convention,
-            design.packed_metrics,
+            {m.column: design.packed_metrics.get(name, name) for name, m in design.metrics.items()},
             options.timeout,
             options.warm_up,
             design.bundle.with_files(options.results) if is_remote else design.bundle,

@@ -12,8 +12,8 @@ from typing import NamedTuple
 from hbsim.errors import StudyError
 from hbsim.study.design.tasks import Row, Task, timed_out
 from hbsim.study.execution.job import Job
-from hbsim.study.execution.keeper import Worker, start_worker
-from hbsim.study.execution.trouble import RESUME
+from hbsim.study.execution.supervisor import Worker, start_worker
+from hbsim.study.execution.system_errors import RESUME
 from hbsim.study.progress import say
 
 _MEASURING_FACTOR, _LEAST_FOR_MEASURING = 10, 10.0
@@ -67,12 +67,14 @@ class Sandbox:
         self._numbers, self._said, self._is_closed = count(), set[str](), False
 
     def run(self, task: Task) -> list[Row]:
-        """A row for each of the task's cells. Trouble with the machine raises StudyError."""
+        """A row for each of the task's cells. A system error raises StudyError."""
         rows: list[Row] = []
         is_watched = self.job.timeout is not None  # Reports of each phase cost time.
         while task.wanted:
             with self._gate.together():
                 stop = self._attempt([task], rows, is_watched)
+            if stop and self.job.is_trial:
+                return [row | {"given_up": True} for row in task.failed(stop.reason)]
             if stop and not stop.is_timeout:
                 self._say_once(_DIED)
             if stop and not is_watched:
@@ -125,12 +127,8 @@ class Sandbox:
                     deadline = self._deadline(phase)
                 elif kind == "rows":
                     rows += content[0]
-                    waiting, phase, cells, deadline = (
-                        waiting - len(content[0]),
-                        "a worker",
-                        [],
-                        None,
-                    )
+                    waiting -= len(content[0])
+                    phase, cells, deadline = "a worker", [], None
                 elif kind == "bunch":
                     rows += content[0]
                     break

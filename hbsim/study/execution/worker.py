@@ -7,21 +7,31 @@ import sys
 import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from threadpoolctl import threadpool_limits
 
 from hbsim import jit
+from hbsim.choices import TOLERANCE
+from hbsim.densities.checks import trial_values
 from hbsim.errors import StudyError
 from hbsim.estimators.adapters.r.session import close_session
+from hbsim.study.design.sources import Source
 from hbsim.study.design.tasks import Row, Task
 from hbsim.study.execution.fitting import Clock, Fitting
 from hbsim.study.execution.job import Job
-from hbsim.study.execution.keeper import ONE_THREAD
-from hbsim.study.execution.trouble import RESUME, describe_error, raise_if_trouble
-from hbsim.user_code.loading import flush_output, unpack
+from hbsim.study.execution.supervisor import ONE_THREAD
+from hbsim.study.execution.system_errors import (
+    RESUME,
+    changed_on_the_way,
+    describe_error,
+    raise_if_system_error,
+)
+from hbsim.user_code.loading import flush_output, keep_parameters_of_laws, unpack
 
 _LONGEST_BUNCH = 0.1
 """In seconds. Rows that are held back would be lost if the run were stopped."""
@@ -50,7 +60,7 @@ class _ReportingClock(Clock):
 
 
 def serve(connection: Connection) -> None:
-    """Until the other end closes, or trouble ends the run."""
+    """Until the other end closes, or a system error ends the run."""
     os.dup2(2, 1)  # Standard output is for results.
     for name in ("SIGINT", "SIGUSR1", "SIGUSR2"):  # The parent decides what these mean.
         if hasattr(signal, name):
@@ -71,7 +81,7 @@ def serve(connection: Connection) -> None:
         except MemoryError as error:
             connection.send(("died", describe_error(error)))
         except StudyError as error:
-            connection.send(("trouble", str(error)))
+            connection.send(("system error", str(error)))
 
 
 def _set_up(payload: bytes, stack: ExitStack) -> Job:
@@ -86,15 +96,32 @@ def _set_up(payload: bytes, stack: ExitStack) -> Job:
         job.bundle.install(scratch)
         modules = len(sys.modules)
         parts: list[Any] = [part for g in job.groups for part in (g.source, *g.methods.values())]
+        keep_parameters_of_laws()
         for packed in (*job.metrics.values(), *(part.payload for part in parts)):
-            unpack(packed)
+            if isinstance(packed, bytes):
+                unpack(packed)
         if len(sys.modules) > modules:
             threadpool_limits(1)  # So that sums do not depend on the count of cores.
     except (Exception, SystemExit) as error:
         raise StudyError(
             f"a worker cannot load the study's code: {describe_error(error)}. {RESUME}"
         ) from None
+    for source in dict.fromkeys(group.source for group in job.groups):
+        _check_copy(source)
     return job
+
+
+def _check_copy(source: Source) -> None:
+    """The worker's copy of a truth must draw and evaluate as the user's object does."""
+    if not source.trial_values:
+        return
+    try:
+        found, cause = trial_values(unpack(source.payload)), "gives other draws or another pdf"
+    except Exception as error:
+        found, cause = np.empty(0), f"raises {describe_error(error)}"
+    expected = np.array(source.trial_values)
+    if found.shape != expected.shape or not np.allclose(found, expected, TOLERANCE, 0):
+        raise StudyError(changed_on_the_way(f"the density {source.name}", cause))
 
 
 def _answers(
@@ -102,17 +129,17 @@ def _answers(
 ) -> Iterator[tuple[str, list[Row]]]:
     """One task's rows as they come. Several tasks get one answer, for those done in good time."""
     if len(tasks) == 1:
-        yield from (("rows", rows) for rows in _rows(job, tasks[0], clock, backwards))
+        yield from (("rows", rows) for rows in rows_of(job, tasks[0], clock, backwards))
         return
     deadline, found = clock.now() + _LONGEST_BUNCH, []
     for task in tasks:
-        found += [row for rows in _rows(job, task, clock, backwards) for row in rows]
+        found += [row for rows in rows_of(job, task, clock, backwards) for row in rows]
         if clock.now() > deadline:
             break
     yield "bunch", found
 
 
-def _rows(job: Job, task: Task, clock: Clock, backwards: bool) -> Iterator[list[Row]]:
+def rows_of(job: Job, task: Task, clock: Clock, backwards: bool) -> Iterator[list[Row]]:
     """Every second worker goes `backwards`, so that two compile different kernels at first."""
     try:
         fitting = Fitting(job, task, clock)
@@ -128,7 +155,7 @@ def _rows(job: Job, task: Task, clock: Clock, backwards: bool) -> Iterator[list[
         try:
             rows = fitting.rows(cells)
         except BaseException as error:
-            raise_if_trouble(error)
+            raise_if_system_error(error)
             if isinstance(error, ModuleNotFoundError) and job.environment is None:
                 raise StudyError(f"a worker lacks a module: {error}. {RESUME}") from None
             if len(cells) > 1:
@@ -136,4 +163,8 @@ def _rows(job: Job, task: Task, clock: Clock, backwards: bool) -> Iterator[list[
                 continue
             failed = task.only(cells).failed(describe_error(error))
             rows = [row | {"sample": fitting.digest} for row in failed]
+        if job.repeats:
+            again = rows_of(replace(job, repeats=False), task.only(cells), clock, backwards)
+            by_cell = {row["cell"]: row for found in again for row in found}
+            rows = [row | {"again": by_cell[row["cell"]]} for row in rows]
         yield rows

@@ -19,7 +19,7 @@ from hbsim.study.design.plan import Design
 
 _OTHER_PACKAGES = ["pyarrow", "joblib", "hydra-core"]
 _OF_SOURCES = ("name", "key", "label", "kind", "dim", "params")
-_OF_METRICS = ("column", "label", "symbol", "unit", "better", "has_ratios")
+_OF_METRICS = ("column", "label", "symbol", "unit", "better", "has_ratios", "needs_density")
 
 
 def new_name() -> str:
@@ -41,11 +41,12 @@ def run_record(
         "study": study,
         "command": command,
         "config": design.config,
+        "project": str(design.bundle.project),
         "cells": design.replicates_by_cell,
         "densities": {s.name: {"key": s.key, "label": s.label, "dim": s.dim} for s in sources},
         "methods": {cell["method"]: cell["method_key"] for cell in design.cells},
         "families": {s.key: s.family for s in sources} | {k: m.family for k, m in methods.items()},
-        "metrics": {m.name: {key: getattr(m, key) for key in _OF_METRICS} for m in design.metrics},
+        "metrics": metric_records(design),
         "sources": [
             {k: getattr(s, k) for k in _OF_SOURCES} | views.get(s.key, {}) for s in sources
         ],
@@ -61,6 +62,10 @@ def run_record(
         "project_commit": _commit(Path(str(design.config["project"]))),
         "machine": describe_machine(),
     }
+
+
+def metric_records(design: Design) -> dict[str, dict[str, Any]]:
+    return {name: {k: getattr(m, k) for k in _OF_METRICS} for name, m in design.metrics.items()}
 
 
 @cache

@@ -8,7 +8,7 @@ from typing import Any
 
 import pyarrow as pa
 
-from hbsim.choices import FACTORS
+from hbsim import compatibility, shorthand
 
 FORMAT_VERSION = 2
 FORMAT_KEY = b"hbsim_format"
@@ -20,7 +20,7 @@ CELL_COLUMNS = {
     "density": _TEXT,
     "n": _INTEGER,
     "method": _TEXT,
-    **{name: _INTEGER if name == "delta_j" else _TEXT for name in FACTORS},
+    **{name: pa.type_for_alias(kind) for name, kind in shorthand.TYPES.items()},
     "params": _TEXT,
     "seed": _INTEGER,
     "hellinger": _TEXT,
@@ -38,32 +38,29 @@ FIT_COLUMNS = {
     "ise": _NUMBER,
     "l1": _NUMBER,
     "mass": _NUMBER,
-    "bhattacharyya": _NUMBER,
-    "oracle_level": _INTEGER,
+    **{name: pa.type_for_alias(kind) for name, kind in compatibility.NUMBER_COLUMNS.items()},
     "seconds": _NUMBER,
     "attempt": _INTEGER,
     "run": _TEXT,
 }
 
-CURVE_COLUMNS = dict.fromkeys(
-    (
-        "level_curve",
-        "error_curve",
-        "unnormalised_error_curve",
-        "threshold_curve",
-        "surface",
-        "surface_bounds",
-    ),
-    pa.list_(_NUMBER),
-)
+METHOD_COLUMNS = ["method", *shorthand.KEYS]
+"""With `params`, they say which method a line is of."""
+_LISTS = dict.fromkeys(compatibility.LIST_COLUMNS, pa.list_(_NUMBER))
 
 CELL_SCHEMA = pa.schema(CELL_COLUMNS)
-FIT_SCHEMA = pa.schema(FIT_COLUMNS | CURVE_COLUMNS)
+FIT_SCHEMA = pa.schema(FIT_COLUMNS | _LISTS)
 ROW_SCHEMA = pa.schema([*CELL_SCHEMA, *FIT_SCHEMA])
 VALUE_KEYS = ("cell", "replicate", "attempt", "run")
 """The row that some values belong to, and the run that computed them."""
+CURVE, AT = "curve@", "at@"
+"""How the columns of an estimate's values start: at fixed nodes, and at one point."""
+BETTER, RATIOS = "_better", "_ratios"
+"""The endings of the columns that say how a metric is read."""
+PLOT_VALUES = "portrait"
+"""The column of a fit's values on a grid, for figures."""
 DERIVED_COLUMNS = ("current", "density_params", "dataset", "warmed_up", "position", "label")
-TAKEN = {*ROW_SCHEMA.names, *DERIVED_COLUMNS, "warnings", "sample", "portrait", "machine"}
+TAKEN = {*ROW_SCHEMA.names, *DERIVED_COLUMNS, "warnings", "sample", PLOT_VALUES, "machine"}
 """No metric may have one of these names."""
 
 
@@ -75,8 +72,15 @@ def fits_schema(name: str, value: Any) -> bool:
     """Whether an estimator's diagnostic can be stored under its own name."""
     if name not in TAKEN:
         return True
-    wanted = {"level": int, "coefficients": int, "bhattacharyya": float}
-    return isinstance(value, wanted.get(name, list if name in CURVE_COLUMNS else ()))
+    wanted = {"level": int, "coefficients": int} | dict.fromkeys(compatibility.ATTRIBUTES, float)
+    return isinstance(value, wanted.get(name, list if name in _LISTS else ()))
+
+
+def with_whole_numbers(table: Any) -> Any:
+    """A DataFrame whose integer columns stay integers where some lines have no value."""
+    optional = {field.name for field in ROW_SCHEMA if field.type == _INTEGER}
+    optional -= {"n", "seed", "replicate", "attempt"}
+    return table.astype({name: "Int64" for name in optional if name in table})
 
 
 def free_table(rows: Sequence[Mapping[str, Any]]) -> pa.Table:

@@ -4,7 +4,7 @@ import itertools
 import os
 import re
 import weakref
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any, ClassVar, NamedTuple, Self
 
@@ -12,12 +12,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hbsim.arrays import Floats
-from hbsim.errors import InputError
-from hbsim.estimators.adapters.function import as_rows, logarithms
+from hbsim.errors import InputError, check_choice
+from hbsim.estimators.adapters.function import Adapter, as_rows
+from hbsim.estimators.adapters.grid import GridDensity
 from hbsim.estimators.adapters.r.session import RError, Session, session
 from hbsim.user_code.fingerprints import digest, file_hash
+from hbsim.user_code.imports import note_file
 from hbsim.user_code.shipping import local_path
-from hbsim.user_code.sources import note_file
 
 _identities = itertools.count()
 
@@ -25,9 +26,10 @@ _identities = itertools.count()
 class _Inspection(NamedTuple):
     versions: list[str]
     max_dimension: int | None
+    bona_fide: bool
 
 
-class REstimator:
+class REstimator(Adapter):
     """An estimator written in R.
 
     Parameters
@@ -36,11 +38,14 @@ class REstimator:
         A file that defines `estimate <- function(x) function(at) ...`. Both `x` and `at` are
         matrices with one row per point, and the inner function returns densities. If it has an
         argument `log`, it is asked for their logarithms. `max_dimension <- 1` in the file makes a
-        study leave the method out where the data have more columns.
+        study leave the method out where the data have more columns, and `bona_fide <- FALSE`
+        says that the estimate need not be a density. `estimate` can also return what `density` or
+        `KernSmooth::bkde2D` returns.
     random_state : int, optional
         For `set.seed`, before each fit.
     **settings
-        Numbers, text, flags or lists of them, as further arguments of `estimate`.
+        Numbers, text, flags, lists or matrices of them, or functions of points, as further
+        arguments of `estimate`.
 
     Examples
     --------
@@ -56,14 +61,19 @@ class REstimator:
         self, script: str | os.PathLike[str], random_state: int | None = None, **settings: Any
     ) -> None:
         for name, value in settings.items():
-            if np.asarray(value).dtype.kind not in "biufU":
+            if not callable(value) and not _is_array(value):
                 raise InputError(f"{name}: got {value!r}. R takes numbers, text and flags.")
         self.script, self.random_state, self.settings = script, random_state, settings
 
     @property
     def version(self) -> str:
         """It changes with the script, the scripts that it names, R, and its packages."""
-        return digest([file_hash(path) for path in self._files()], self.start().versions)
+        matrices = [name for name, value in self.settings.items() if np.ndim(value) > 1]
+        return digest([file_hash(path) for path in self._files()], self.start().versions, *matrices)
+
+    @cached_property
+    def bona_fide(self) -> Any:
+        return self.start().bona_fide
 
     @property
     def max_dimension(self) -> int | None:
@@ -82,24 +92,34 @@ class REstimator:
         rows, self._session, self._identity = as_rows(X), session(), next(_identities)
         self.n_features_in_ = rows.shape[1]
         seed = np.random.randint(2**31 - 1) if self.random_state is None else self.random_state
-        arguments = [self._identity, str(self._files()[0]), seed % (2**31 - 1), rows.shape[1], rows]
-        self._session.call(
-            "fit", *arguments, np.array([*self.settings], str), *self.settings.values()
-        )
+        arguments = [
+            self._identity,
+            str(self._files()[0]),
+            seed % (2**31 - 1),
+            rows.shape[1],
+            rows.ravel(),
+        ]
+        names = np.array([*self.settings], str)
+        grid = self._session.call("fit", *arguments, names, *self.settings.values())
         weakref.finalize(self, _release, self._session, self._identity)
+        if grid:
+            values, shape, *axes = grid
+            values = values.reshape(shape.astype(int), order="F")
+            self.density_ = GridDensity(axes, values, rows)
+        else:
+            self.density_ = _FitInR(self._session, self._identity)
         return self
 
     def score_samples(self, X: ArrayLike) -> Floats:
         """The log density at the rows of X."""
-        points = as_rows(X, self.n_features_in_)
-        if not self._session.is_open:
-            raise RError("the R process that held this fit has ended. Fit it again.")
-        values, are_logs = self._session.call("evaluate", self._identity, points.shape[1], points)
-        return values if are_logs[0] else logarithms(values, len(points))
-
-    def pdf(self, X: ArrayLike) -> Floats:
-        """The density at the rows of X."""
-        return np.exp(self.score_samples(X))
+        if isinstance(self.density_, _FitInR):
+            values, are_logs = self.density_.evaluate(as_rows(X, self.n_features_in_))
+            if are_logs:
+                return values
+            if len(values) == len(np.atleast_1d(X)) and np.all(values >= 0):
+                with np.errstate(divide="ignore"):
+                    return np.log(values)
+        return super().score_samples(X)
 
     def __getstate__(self) -> dict[str, Any]:
         """The fit itself lives in R, so a copy is unfitted."""
@@ -120,6 +140,30 @@ class REstimator:
         return files
 
 
+class _FitInR(NamedTuple):
+    holder: Session
+    identity: int
+
+    def evaluate(self, points: Floats, logs: bool = True) -> tuple[Floats, bool]:
+        """The values, and whether they are logarithms."""
+        if not self.holder.is_open:
+            raise RError("the R process that held this fit has ended. Fit it again.")
+        values, are_logs = self.holder.call(
+            "evaluate", self.identity, points.shape[1], points.ravel(), logs
+        )
+        return values, bool(are_logs[0])
+
+    def __call__(self, points: Floats) -> Floats:
+        return self.evaluate(points, logs=False)[0]
+
+
+def _is_array(value: Any) -> bool:
+    try:
+        return np.asarray(value).dtype.kind in "biufU"
+    except ValueError:  # Its rows differ in length.
+        return False
+
+
 def _release(holder: Session, identity: int) -> None:
     holder.finished_with.append(identity)
 
@@ -127,7 +171,7 @@ def _release(holder: Session, identity: int) -> None:
 @lru_cache(maxsize=256)
 def _inspect(running: Session, files: tuple[tuple[str, str], ...]) -> _Inspection:
     try:
-        absent, versions, limit = running.call("inspect", [path for path, _ in files])
+        absent, versions, limit, bona_fide = running.call("inspect", [path for path, _ in files])
     except RError as error:
         raise InputError(f"R cannot load {files[0][0]}: {' '.join(str(error).split())}") from None
     if absent:
@@ -137,7 +181,7 @@ def _inspect(running: Session, files: tuple[tuple[str, str], ...]) -> _Inspectio
             f"it needs R's {', '.join(absent)}. Run: Rscript -e 'install.packages(c({names}), "
             f'repos="https://cloud.r-project.org")\', or on Debian: sudo apt-get install {debian}'
         )
-    return _Inspection(versions, int(limit[0]) if len(limit) else None)
+    return _Inspection(versions, int(limit[0]) if len(limit) else None, bool(bona_fide[0]))
 
 
 def ks(random_state: int | None = None) -> REstimator:
@@ -150,3 +194,9 @@ def mclust(random_state: int | None = None) -> REstimator:
 
 def logspline(random_state: int | None = None) -> REstimator:
     return REstimator(Path(__file__).with_name("logspline.R"), random_state)
+
+
+def density(bw: str | float = "SJ", random_state: int | None = None) -> REstimator:
+    if isinstance(bw, str):
+        check_choice("bw", bw, ("SJ", "nrd0", "nrd", "ucv", "bcv"))
+    return REstimator(Path(__file__).with_name("density.R"), random_state, bw=bw)

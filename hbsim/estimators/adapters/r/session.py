@@ -6,7 +6,6 @@ import shutil
 import subprocess
 import threading
 import warnings
-from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -15,7 +14,8 @@ import numpy as np
 
 from hbsim.errors import InputError
 
-_NUMBERS, _TEXTS, _FLAGS = range(3)
+_NUMBERS, _TEXTS, _FLAGS, _ARRAY, _FUNCTION = range(5)
+_CALLBACK = -1
 
 
 class RError(RuntimeError):
@@ -50,6 +50,7 @@ class Session:
         )
         self.finished_with: list[int] = []
         """The fits that R may forget."""
+        self._functions: list[Any] = []
         atexit.register(self.close)
 
     @property
@@ -58,14 +59,15 @@ class Session:
 
     def call(self, function: str, *arguments: Any) -> list[Any]:
         """The vectors that a function of serve.R returns."""
-        assert self._process.stdin is not None
         with self._lock:
             finished, self.finished_with = self.finished_with, []
-            message = _encode([function, os.getcwd(), finished, *arguments])
+            request = [function, os.getcwd(), finished, *arguments]
+            message = _pack(len(request)) + b"".join(map(self._encode, request))
             try:
-                self._process.stdin.write(message)
-                self._process.stdin.flush()
-                errors, notes, *values = [self._vector() for _ in range(self._integers(1)[0])]
+                self._send(message)
+                while (count := self._integers(1)[0]) == _CALLBACK:
+                    self._call_back()
+                errors, notes, *values = [self._vector() for _ in range(count)]
             except (EOFError, BrokenPipeError):
                 self.close()
                 raise RError(f"the R process ended, with status {self._process.poll()}") from None
@@ -87,6 +89,32 @@ class Session:
             self._replies.close()
             atexit.unregister(self.close)
 
+    def _send(self, message: bytes) -> None:
+        assert self._process.stdin is not None
+        self._process.stdin.write(message)
+        self._process.stdin.flush()
+
+    def _call_back(self) -> None:
+        """R asks for the values of a function that it was given. Text in reply is an error."""
+        (number, columns), points = self._vector().astype(int), self._vector()
+        try:
+            reply: Any = np.ravel(self._functions[number](points.reshape(-1, columns)))
+        except ValueError as error:
+            reply = str(error)
+        self._send(self._encode(reply))
+
+    def _encode(self, value: Any) -> bytes:
+        if callable(value):
+            self._functions += [] if value in self._functions else [value]
+            return _pack(_FUNCTION, self._functions.index(value))
+        if (array := np.asarray(value)).ndim > 1:
+            return _pack(_ARRAY, array.ndim, *array.shape) + self._encode(array.ravel("F"))
+        if (vector := array.ravel()).dtype.kind == "U":
+            texts = [text.encode() for text in vector]
+            return _pack(_TEXTS, len(texts)) + b"".join(_pack(len(text)) + text for text in texts)
+        kind = _FLAGS if vector.dtype.kind == "b" else _NUMBERS
+        return _pack(kind, len(vector)) + vector.astype(float).tobytes()
+
     def _read(self, size: int) -> bytes:
         if len(content := self._replies.read(size)) < size:
             raise EOFError
@@ -100,18 +128,6 @@ class Session:
         if kind == _NUMBERS:
             return np.frombuffer(self._read(8 * count)).copy()
         return [self._read(self._integers(1)[0]).decode(errors="replace") for _ in range(count)]
-
-
-def _encode(vectors: Sequence[Any]) -> bytes:
-    parts = [_pack(len(vectors))]
-    for vector in map(np.ravel, vectors):
-        if vector.dtype.kind == "U":
-            texts = [text.encode() for text in vector]
-            parts += [_pack(_TEXTS, len(texts)), *(_pack(len(text)) + text for text in texts)]
-        else:
-            kind = _FLAGS if vector.dtype.kind == "b" else _NUMBERS
-            parts += [_pack(kind, len(vector)), vector.astype(float).tobytes()]
-    return b"".join(parts)
 
 
 def _pack(*integers: int) -> bytes:

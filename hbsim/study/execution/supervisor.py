@@ -1,9 +1,10 @@
-"""Starting workers. One keeper process imports the libraries once, and forks a worker on request.
+"""Starting workers. A supervisor process imports the libraries once, and forks each on request.
 
 It never imports a user's code, so no worker can hold a stale copy. Each worker has a monitor, which
 reports how it ended, and ends it, with whatever it started, as soon as its owner lets go or dies.
 """
 
+import atexit
 import gc
 import os
 import signal
@@ -32,24 +33,25 @@ class Worker(NamedTuple):
 
 
 _lock = threading.Lock()
-_keepers: dict[int, tuple[subprocess.Popen[bytes], socket.socket]] = {}
+_supervisors: dict[int, tuple[subprocess.Popen[bytes], socket.socket]] = {}
 
 
 def prepare() -> None:
-    """Start the keeper ahead of need."""
+    """Start the supervisor ahead of need."""
     if CAN_FORK:
         with _lock, suppress(OSError):
-            _keeper()
+            _supervisor()
 
 
-def _keeper() -> socket.socket:
-    """The channel to this process's keeper, which starts importing if it is new."""
-    running = _keepers.get(os.getpid())
+def _supervisor() -> socket.socket:
+    """The channel to this process's supervisor, which starts importing if it is new."""
+    running = _supervisors.get(os.getpid())
     if running is None or running[0].poll() is not None:
+        _end_supervisor()
         ours, theirs = socket.socketpair()
         root = str(Path(__file__).resolve().parents[3])
-        code = f"import sys; sys.path.insert(0, {root!r}); import {__name__} as keeper; "
-        code += f"sys.path.pop(0); keeper.keep({theirs.fileno()})"
+        code = f"import sys; sys.path.insert(0, {root!r}); import {__name__} as supervisor; "
+        code += f"sys.path.pop(0); supervisor.supervise({theirs.fileno()})"
         with theirs:
             process = subprocess.Popen(
                 [sys.executable, "-P", "-c", code],
@@ -60,22 +62,32 @@ def _keeper() -> socket.socket:
                 env=os.environ | ONE_THREAD,
                 start_new_session=True,
             )
-        running = _keepers[os.getpid()] = process, ours
+        running = _supervisors[os.getpid()] = process, ours
     return running[1]
+
+
+@atexit.register
+def _end_supervisor() -> None:
+    """It holds nothing, and each monitor ends its worker when this process's pipes close."""
+    if running := _supervisors.pop(os.getpid(), None):
+        process, channel = running
+        channel.close()
+        process.kill()
+        process.wait()
 
 
 def start_worker() -> Worker:
     if not CAN_FORK:
         return _spawned()
-    (ours, theirs), (leash, collar) = socket.socketpair(), socket.socketpair()
-    with _lock, theirs, collar:
-        socket.send_fds(_keeper(), [b"w"], [theirs.fileno(), collar.fileno(), 2])
+    (ours, theirs), (our_end, monitors_end) = socket.socketpair(), socket.socketpair()
+    with _lock, theirs, monitors_end:
+        socket.send_fds(_supervisor(), [b"w"], [theirs.fileno(), monitors_end.fileno(), 2])
     connection = Connection(ours.detach())
 
     def end() -> int | None:
-        with leash, suppress(OSError, ValueError):
-            leash.shutdown(socket.SHUT_WR)
-            return int(leash.recv(16))
+        with our_end, suppress(OSError, ValueError):
+            our_end.shutdown(socket.SHUT_WR)
+            return int(our_end.recv(16))
         return None
 
     return Worker(connection, end)
@@ -100,7 +112,7 @@ def _spawned() -> Worker:
     return Worker(ours, end)
 
 
-def keep(channel: int) -> None:
+def supervise(channel: int) -> None:
     serve = import_module("hbsim.study.execution.worker").serve
     import_module("hbsim.estimators.base")
     import_module("numba.core.registry").cpu_target.target_context.refresh()
@@ -121,11 +133,13 @@ def keep(channel: int) -> None:
     os._exit(0)
 
 
-def _monitor(serve: Callable[[Connection], None], channel: int, collar: int, errors: int) -> None:
+def _monitor(
+    serve: Callable[[Connection], None], channel: int, monitors_end: int, errors: int
+) -> None:
     signal.signal(signal.SIGCHLD, signal.SIG_DFL)
     if not (worker := os.fork()):
         os.setpgid(0, 0)
-        os.close(collar)
+        os.close(monitors_end)
         os.dup2(errors, 2)
         os.set_inheritable(channel, False)
         try:
@@ -142,7 +156,7 @@ def _monitor(serve: Callable[[Connection], None], channel: int, collar: int, err
 
     def watch() -> None:
         with suppress(OSError):
-            os.read(collar, 1)
+            os.read(monitors_end, 1)
         threading.Timer(_GRACE_SECONDS, kill).start()
 
     threading.Thread(target=watch, daemon=True).start()
@@ -150,4 +164,4 @@ def _monitor(serve: Callable[[Connection], None], channel: int, collar: int, err
     kill()
     status = os.waitstatus_to_exitcode(os.waitpid(worker, 0)[1])
     with suppress(OSError):
-        os.write(collar, str(status).encode())
+        os.write(monitors_end, str(status).encode())

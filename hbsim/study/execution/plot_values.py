@@ -1,4 +1,4 @@
-"""Coarse pictures of truths and fits, stored so that no report needs to run a user's code."""
+"""Truths and fits on coarse grids, stored so that no report needs to run a user's code."""
 
 import base64
 from collections.abc import Callable
@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from hbsim import shorthand
 from hbsim.arrays import Axes, Floats, grid_points
-from hbsim.choices import FACTORS
 from hbsim.densities.base import Density
 from hbsim.integration.nodes import log_density
-from hbsim.study.design.config import defaults
+from hbsim.protocol import hook
 from hbsim.study.design.methods import Method
 from hbsim.study.design.plan import Design
 
@@ -41,7 +41,7 @@ class Window:
         return [np.linspace(low, high, count) for low, high in self.box]
 
     def of_fit(self, estimate: Any) -> bytes:
-        if hasattr(estimate, "pdf_on_grid"):
+        if hook(estimate, "pdf_on_grid"):
             return _encode(estimate.pdf_on_grid([*self.axes, *np.reshape(self.rest, (-1, 1))]))
         return self.of_function(lambda points: np.exp(log_density(estimate, points)))
 
@@ -52,7 +52,7 @@ class Window:
 def view_of(truth: Any) -> dict[str, Any]:
     """The window on a density or a data set, and the picture of it: for data, a histogram."""
     if isinstance(truth, Density):
-        points = truth.sample(4000, 0)
+        points = truth.target.sample(4000, 0)
         window = Window.on(points, points[np.argmax(truth.pdf(points))])
         picture = window.of_function(truth.pdf)
     else:
@@ -60,14 +60,14 @@ def view_of(truth: Any) -> dict[str, Any]:
         window = Window.on(points, np.median(points, axis=0))
         bins = 32 if len(window.box) == 1 else 24
         counts = np.histogramdd(points[:, :2], bins, [(a, b) for a, b in window.box])[0]
-        heights = counts / len(points) / np.prod(np.ptp(window.box, axis=1) / bins)
-        picture = _encode(np.kron(heights, np.ones([len(a) // bins for a in window.axes])))
+        density = counts / len(points) / np.prod(np.ptp(window.box, axis=1) / bins)
+        picture = _encode(np.kron(density, np.ones([len(a) // bins for a in window.axes])))
     return {"window": vars(window), "picture": base64.b64encode(picture).decode()}
 
 
 def _encode(values: Floats) -> bytes:
     """Square roots, as shares of the highest: in two bytes on the line, and one in the plane."""
-    roots = np.sqrt(np.nan_to_num(np.ravel(values), posinf=0.0))
+    roots = np.sqrt(np.nan_to_num(np.ravel(values), posinf=0.0).clip(0))
     kind = np.dtype("<u2" if len(roots) == _ON_LINE else "u1")
     step = np.float64(roots.max() / np.iinfo(kind).max or 1.0)
     return step.astype("<f8").tobytes() + np.round(roots / step).astype(kind).tobytes()
@@ -79,7 +79,7 @@ def decode(picture: bytes) -> Floats:
     return values if is_line else values.reshape(_IN_PLANE, _IN_PLANE)
 
 
-def cells_to_portray(design: Design) -> set[int]:
+def cells_to_plot(design: Design) -> set[int]:
     """All of a small study. Of a large one, the largest n, and few settings of each method."""
     groups = [group for group in design.groups if group.source.kind != "whole"]
     if sum(min(g.replicates, REPLICATES) * len(g.methods) for g in groups) > _SMALL_STUDY:
@@ -88,8 +88,5 @@ def cells_to_portray(design: Design) -> set[int]:
 
 
 def _featured(methods: dict[int, Method]) -> list[int]:
-    for factor in FACTORS[1:]:
-        usual = defaults()[factor]
-        kept = {c: m for c, m in methods.items() if dict(m.factors).get(factor, usual) == usual}
-        methods = kept if kept and len(methods) > _MOST_METHODS else methods
-    return list(methods)[: 2 * _MOST_METHODS]
+    settings = {cell: method.settings for cell, method in methods.items()}
+    return shorthand.typical(settings, _MOST_METHODS)[: 2 * _MOST_METHODS]

@@ -2,7 +2,7 @@
 
 import ast
 import hashlib
-import importlib
+import re
 import site
 import sys
 import sysconfig
@@ -10,8 +10,10 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cache
-from importlib import util
+from glob import escape
+from importlib import machinery, util
 from pathlib import Path
+from types import ModuleType
 
 
 @dataclass
@@ -47,7 +49,7 @@ def _library_folders() -> list[Path]:
 
 
 @cache
-def is_own(file: str | None) -> bool:
+def is_users_file(file: str | None) -> bool:
     if not isinstance(file, str) or not file.endswith(".py"):
         return False
     path = Path(file).resolve()
@@ -55,14 +57,14 @@ def is_own(file: str | None) -> bool:
     return not installed and not any(path.is_relative_to(f) for f in _library_folders())
 
 
-def own_file(module: str) -> Path | None:
+def users_file(module: str) -> Path | None:
     """The source file of a user's module, found without importing it."""
     spec, search, name = None, None, ""
     for part in module.split("."):
         name = f"{name}.{part}".lstrip(".")
         if spec is not None and search is None:
             return None
-        spec = importlib.machinery.PathFinder.find_spec(part, search)
+        spec = machinery.PathFinder.find_spec(part, search)
         if spec is None and search is None and name not in sys.modules and name.isidentifier():
             spec = util.find_spec(name)  # Editable installs have finders of their own.
         if spec is not None and spec.origin is None and search is not None:
@@ -73,10 +75,10 @@ def own_file(module: str) -> Path | None:
         if spec is None:
             return None
         search = list(spec.submodule_search_locations or []) or None
-    return Path(spec.origin) if spec and spec.origin and is_own(spec.origin) else None
+    return Path(spec.origin) if spec and spec.origin and is_users_file(spec.origin) else None
 
 
-def own_sources(dotted: str) -> dict[str, str]:
+def users_sources(dotted: str) -> dict[str, str]:
     """The hashes of the user's modules along a dotted name, and of all theirs that they import."""
     sources: dict[str, str] = {}
     waiting, seen = [dotted], {""}
@@ -86,20 +88,65 @@ def own_sources(dotted: str) -> dict[str, str]:
             continue
         seen.add(name)
         waiting.append(name.rpartition(".")[0])
-        if (file := own_file(name)) is None:
+        if (file := users_file(name)) is None:
             continue
         text = file.read_bytes()
-        sources[name] = hashlib.sha256(text.replace(b"\r\n", b"\n")).hexdigest()
+        sources[name] = _text_hash(text)
         if name != "__main__":
             _noting[-1].modules[name] = file.absolute(), text
-        waiting += _imports(
-            text, file, name if file.stem == "__init__" else name.rpartition(".")[0]
-        )
+        package = name if file.stem == "__init__" else name.rpartition(".")[0]
+        waiting += _imports(text, file, package)
+        for path in _python_files_named(text, file) if name != "__main__" else ():
+            sources[f"{name}:{path.name}"] = _text_hash(note_file(path).read_bytes())
     return sources
 
 
+def sources_by_path(file: str | None) -> dict[str, str]:
+    """The same for a user's module that its name does not lead to, and nothing for any other."""
+    if not is_users_file(file) or not (path := Path(str(file))).is_file():
+        return {}
+    loaded = [name for name, module in list(sys.modules.items()) if _file_of(module) == file]
+    if "__main__" in loaded or any(_is_found(name) for name in loaded):
+        return {}
+    text = path.read_bytes()
+    imported = (users_sources(name) for name in _imports(text, path, ""))
+    return {path.name: _text_hash(text)} | {k: v for found in imported for k, v in found.items()}
+
+
+def _file_of(module: object) -> object:
+    return vars(module).get("__file__") if isinstance(module, ModuleType) else None
+
+
+def _is_found(name: str) -> bool:
+    """Whether an import would find the module, were it not loaded."""
+    return machinery.PathFinder.find_spec(name.partition(".")[0]) is not None and bool(
+        users_file(name)
+    )
+
+
+def _text_hash(text: bytes) -> str:
+    return hashlib.sha256(text.replace(b"\r\n", b"\n")).hexdigest()
+
+
+def _python_files_named(text: bytes, file: Path) -> list[Path]:
+    """Those that the source spells out, as it does to load one by its path."""
+    names = re.findall(r"""["']([^"'\n]+\.py)["']""", text.decode(errors="replace"))
+    found = []
+    for name in names:
+        # The path may be put together from parts, so the folders beside the module are tried too.
+        places = [
+            file.parent / name,
+            Path(name),
+            *sorted(file.parent.glob(f"*/{escape(Path(name).name)}")),
+        ]
+        found += [path for path in places if path.is_file() and not path.samefile(file)][:1]
+    return found
+
+
 def packages_imported_by(modules: Iterable[str]) -> set[str]:
-    files = filter(None, map(own_file, modules))
+    files = filter(
+        None, (users_file(name) for name in modules if ":" not in name and not name.endswith(".py"))
+    )
     names = [name for file in files for name in _imports(file.read_bytes(), file, "")]
     return {name.partition(".")[0] for name in names}
 

@@ -15,7 +15,9 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from filelock import BaseFileLock, FileLock
 
+from hbsim.compatibility import as_todays_record
 from hbsim.errors import DataWarning, InputError
+from hbsim.escaping import file_name
 from hbsim.study.storage.schema import FORMAT_KEY, FORMAT_VERSION
 
 _ABANDONED_AFTER = 3600
@@ -111,7 +113,10 @@ class Store:
             try:
                 record = json.loads(path.read_bytes())
                 needed = ("run",) if "forget" in record else _RECORD_KEYS
-                records.append({key: record[key] for key in needed} | record)
+                record = {key: record[key] for key in needed} | record
+                if "forget" not in record:
+                    record = as_todays_record(record, file_name(str(record["config"]["name"])))
+                records.append(record)
             except (ValueError, KeyError, TypeError):
                 warnings.warn(f"{path} is damaged, and is left out.", DataWarning, stacklevel=2)
         return records

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import joblib
 
+from hbsim.choices import BACKENDS, MAX_REPLICATES
 from hbsim.errors import InputError, check_choice, check_flag, check_integer
 from hbsim.study.design.config import Config
 
@@ -18,10 +19,13 @@ class Options:
     backend: str
     scheduler: str | None
     timeout: float | None
+    precision: float | None
+    max_replicates: int
     warm_up: bool
     dry_run: bool
     fail_fast: bool
     retry_failed: bool
+    recheck: bool
 
 
 def read_options(config: Config) -> Options:
@@ -29,24 +33,30 @@ def read_options(config: Config) -> Options:
         raise InputError(f"name: got {config['name']!r}. It accepts letters, digits, _ and -.")
     if config["results"] in (None, "") or isinstance(config["results"], list | dict):
         raise InputError(f"results: got {config['results']!r}. It accepts the name of a folder.")
-    backend = check_choice("backend", config["backend"], ("loky", "dask"))
+    backend = check_choice("backend", config["backend"], BACKENDS)
     if config["scheduler"] is not None and backend != "dask":
         raise InputError(
             "scheduler: it is the address of a Dask scheduler, and needs backend=dask."
         )
-    timeout = config["timeout"]
-    is_number = isinstance(timeout, Real) and not isinstance(timeout, bool)
-    if timeout is not None and not (is_number and 0 < timeout <= 1e5):
-        raise InputError(
-            f"timeout: got {timeout!r}. It accepts seconds, above 0 and up to 100,000."
-        )
+    timeout = _positive(config, "timeout", 1e5, "seconds, above 0 and up to 100,000")
+    precision = _positive(config, "precision", 1e100, "a positive number, such as 0.05")
     all_cores = config["jobs"] in (None, -1)
-    flags = ("warm_up", "dry_run", "fail_fast", "retry_failed")
+    flags = ("warm_up", "dry_run", "fail_fast", "retry_failed", "recheck")
     return Options(
         results=Path(str(config["results"])).expanduser(),
         jobs=joblib.cpu_count() if all_cores else check_integer("jobs", config["jobs"], 1, 512),
         backend=backend,
         scheduler=config["scheduler"],
         timeout=timeout,
+        precision=precision,
+        max_replicates=check_integer("max_replicates", config["max_replicates"], 1, MAX_REPLICATES),
         **{flag: check_flag(flag, config[flag]) for flag in flags},
     )
+
+
+def _positive(config: Config, key: str, most: float, accepts: str) -> float | None:
+    value = config[key]
+    is_number = isinstance(value, Real) and not isinstance(value, bool)
+    if value is not None and not (is_number and 0 < value <= most):
+        raise InputError(f"{key}: got {value!r}. It accepts {accepts}.")
+    return value

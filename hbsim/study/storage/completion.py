@@ -1,29 +1,36 @@
 """Which of a study's values are stored, and the adding of new ones without doubling any."""
 
-import threading
 from collections.abc import Iterator
-from types import TracebackType
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from hbsim.arrays import Bools, Ints
-from hbsim.errors import StudyError
 from hbsim.study.design.plan import Design
 from hbsim.study.design.tasks import Row, Task, limit_in
-from hbsim.study.storage.schema import CELL_SCHEMA, FIT_SCHEMA, ROW_SCHEMA, VALUE_KEYS, free_table
-from hbsim.study.storage.store import Store
+from hbsim.study.storage.files import Store
+from hbsim.study.storage.schema import (
+    CELL_SCHEMA,
+    CURVE,
+    FIT_SCHEMA,
+    ROW_SCHEMA,
+    VALUE_KEYS,
+    free_table,
+)
 
-FLUSH_SECONDS = 2.0
+_BESIDE_METRICS = ("sample", "warnings", "mass", "negative_mass")
 _ABSENT, _TRIED, _KNOWN = range(3)
 
 
-class Ledger:
+class Completion:
     """A few bytes per row of the design: how often it was tried, and which values it has."""
 
-    def __init__(self, design: Design, store: Store, repair: bool) -> None:
+    def __init__(
+        self, design: Design, store: Store, repair: bool, after: "Completion | None" = None
+    ) -> None:
+        """`after` is that of this run's last round, whose rows are not tried again."""
         self.design, self.store, self._repair = design, store, repair
         self.cells = pa.Table.from_pylist(design.cells, CELL_SCHEMA)
         self._replicates = np.array(list(design.replicates_by_cell.values()))
@@ -35,8 +42,10 @@ class Ledger:
         """The last attempt ran out of a time limit that has since been raised."""
         self.runs: set[str] = set()
 
-        self._columns = list(dict.fromkeys(c for group in design.groups for c in group.columns))
-        needs = [[c in g.columns for c in self._columns] for g in design.groups for _ in g.methods]
+        self._of_groups = [design.columns(group) for group in design.groups]
+        self._columns = list(dict.fromkeys(c for columns in self._of_groups for c in columns))
+        pairs = zip(design.groups, self._of_groups, strict=True)
+        needs = [[c in columns for c in self._columns] for g, columns in pairs for _ in g.methods]
         needed = np.array(needs, bool).reshape(len(needs), -1)
         self._state = np.repeat(
             np.where(needed, _ABSENT, _KNOWN).astype(np.int8), self._replicates, 0
@@ -45,9 +54,13 @@ class Ledger:
         self.catch_up()
         # A failure counts as done unless it is to be retried, and then only once in this run.
         retry = design.options.retry_failed
-        self._before = self.attempts * (retry | self._was_rushed)
+        self._before = np.where(retry | self._was_rushed, self.attempts, 0)
+        is_earlier = np.zeros(len(self.attempts), bool)
+        for start, count in zip(self._start, after._replicates if after else (), strict=False):
+            is_earlier[start : start + count] = True
+        self._before[is_earlier] = 0
         if retry:
-            self._state[self._state == _TRIED] = _ABSENT
+            self._state[(self._state == _TRIED) & ~is_earlier[:, None]] = _ABSENT
 
     @property
     def missing(self) -> Bools:
@@ -89,9 +102,18 @@ class Ledger:
             limits = np.array([*map(limit_in, table["error"].filter(is_last).to_pylist())])
             self._was_rushed[index[is_last]] = limits < (self.design.options.timeout or np.inf)
         for position, name in enumerate(self._columns):
-            if name in table.column_names and pa.types.is_floating(table[name].type):
-                state = table[name].is_valid().to_numpy() * 1 + ~np.isnan(table[name].to_numpy())
-                np.maximum.at(self._state[:, position], index, state)
+            if name not in table.column_names:
+                continue
+            if pa.types.is_floating(table[name].type):
+                is_known = ~np.isnan(table[name].to_numpy())
+            elif pa.types.is_list(table[name].type):
+                is_known = pc.list_value_length(table[name]).fill_null(0).to_numpy() > 0
+            else:
+                continue
+            state = np.select(
+                [is_known, table[name].is_valid().to_numpy()], [_KNOWN, _TRIED], _ABSENT
+            )
+            np.maximum.at(self._state[:, position], index, state.astype(np.int8))
 
     def tasks(self) -> Iterator[Task]:
         """What is missing, replicate after replicate, so that a study cut short is balanced."""
@@ -101,7 +123,7 @@ class Ledger:
             for number, group in (pair for pair in groups if replicate < pair[1].replicates):
                 index = starts[number] + replicate
                 wanted = {
-                    cell: self._absent(at) if self._success[at] else group.columns
+                    cell: self._absent(at) if self._success[at] else self._of_groups[number]
                     for cell, at, lacks in zip(
                         group.methods, index, self._lacks(index), strict=True
                     )
@@ -140,8 +162,12 @@ class Ledger:
     @staticmethod
     def _filling(row: Row, columns: tuple[str, ...]) -> dict[str, Any]:
         """What is added to a stored row. NaN stands for a value that could not be had."""
-        names = {*columns, *(f"{name}_error" for name in columns), "sample", "warnings"}
-        filling = dict.fromkeys(columns, np.nan) | {k: v for k, v in row.items() if k in names}
+        names = {*columns, *(f"{name}_error" for name in columns), *_BESIDE_METRICS}
+        filling: Row = {
+            c: np.empty(0, np.float32) if c.startswith(CURVE) else np.nan for c in columns
+        }
+        parts = tuple(f"{name}." for name in columns)
+        filling |= {k: v for k, v in row.items() if k in names or k.startswith(parts)}
         if "error" in row:
             filling["warnings"] = f"{', '.join(columns)} could not be added: {row['error']}"
         return filling
@@ -158,51 +184,3 @@ class Ledger:
 
 
 _FIXED = {*ROW_SCHEMA.names}
-
-
-class Recorder:
-    """Stores finished rows every few seconds from a thread, however long the next fit takes."""
-
-    def __init__(self, ledger: Ledger, run: str) -> None:
-        self._ledger, self._run = ledger, run
-        self._rows: list[Row] = []
-        self._error: Exception | None = None
-        self._closing = threading.Event()
-        self._thread = threading.Thread(target=self._keep_flushing)
-
-    def __enter__(self) -> Self:
-        self._thread.start()
-        return self
-
-    def add(self, rows: list[Row]) -> None:
-        self._raise_if_broken()
-        self._rows.extend(rows)
-
-    def __exit__(
-        self, kind: type[BaseException] | None, error: object, traceback: TracebackType | None
-    ) -> None:
-        self._closing.set()
-        self._thread.join()
-        if kind is None:
-            self._raise_if_broken()
-
-    def _keep_flushing(self) -> None:
-        closing = False
-        while not closing:
-            closing = self._closing.wait(FLUSH_SECONDS)
-            if rows := self._rows[:]:
-                try:
-                    self._ledger.add(rows, self._run)
-                except Exception as error:
-                    self._error = error
-                    return
-                del self._rows[: len(rows)]
-
-    def _raise_if_broken(self) -> None:
-        if isinstance(self._error, OSError):
-            raise StudyError(
-                f"cannot write to {self._ledger.store.results}: {self._error.strerror}. The rows "
-                "stored so far are safe. Mend that, and run the same command to go on."
-            )
-        if self._error is not None:
-            raise self._error

@@ -6,17 +6,19 @@ from typing import Any
 
 import pandas as pd
 
-from hbsim.choices import FACTORS, USUAL_METRICS
-from hbsim.escaping import file_name
+from hbsim.study.storage.schema import METHOD_COLUMNS
 
 Record = dict[str, Any]
-IDENTITY = ["density", "density_params", "method", *FACTORS, "params"]
+IDENTITY = ["density", "density_params", *METHOD_COLUMNS, "params"]
 """What a user asks for, whatever the code behind it is."""
 
 
 @dataclass
-class Entry:
-    """A study: the runs of one name, seed and convention, since the last that began it anew."""
+class StudyRuns:
+    """A study: the runs of one name, seed and convention, since the last that began it anew.
+
+    A run's record says whether it "resets" its study, "adds" to it, or lies "inside" it.
+    """
 
     name: str
     seed: int
@@ -34,60 +36,49 @@ class Entry:
         return all(self.cells.get(cell, 0) >= count for cell, count in cells.items())
 
     def take_in(self, run: Record) -> None:
-        self.metrics |= metrics_of(run)
-        if place_of(run)["mode"] != "inside" or not self.runs:
+        self.metrics |= run["metrics"]
+        if run["study"]["mode"] != "inside" or not self.runs:
             self.runs.append(run)
             for cell, count in run["cells"].items():
                 self.cells[cell] = max(count, self.cells.pop(cell, 0))
 
     def current(self, cells: pd.DataFrame) -> set[str]:
         """Those of its cells whose density and method are as it last defined them."""
-        own = cells.set_index("cell", drop=False)
-        own = own.loc[[cell for cell in self.cells if cell in own.index]]
-        own = own[has_latest_code(own, self.runs)]
-        keys = own["density_key"] + own["method_key"]
-        latest = keys.groupby([own[name] for name in IDENTITY], dropna=False).transform("last")
-        return set(own.index[keys == latest])
-
-
-def place_of(run: Record) -> Record:
-    """The study that a run is part of, and whether it "resets" it, "adds" to it or is "inside"."""
-    usual = {"name": file_name(str(run["config"]["name"])), "mode": "adds", "signature": None}
-    return run.get("study", usual)
-
-
-def metrics_of(run: Record) -> dict[str, Record]:
-    return run.get("metrics", {name: {"column": name} for name in USUAL_METRICS})
+        held = cells.set_index("cell", drop=False)
+        held = held.loc[[cell for cell in self.cells if cell in held.index]]
+        held = held[has_latest_code(held, self.runs)]
+        keys = held["density_key"] + held["method_key"]
+        latest = keys.groupby([held[name] for name in IDENTITY], dropna=False).transform("last")
+        return set(held.index[keys == latest])
 
 
 def sources_of(runs: Iterable[Record]) -> dict[str, Record]:
     """What is known of each density and data set, by its name and key."""
     known: dict[str, Record] = {}
     for run in runs:
-        listed = run.get("sources") or [v | {"name": k} for k, v in run["densities"].items()]
-        for source in listed:
+        for source in run["sources"]:
             key = f"{source['name']} {source['key']}"
             known[key] = known.get(key, {}) | source
     return known
 
 
-def entries(records: list[Record]) -> list[Entry]:
+def studies_in(records: list[Record]) -> list[StudyRuns]:
     """The studies that have not been forgotten, with the one that was run last at the end."""
-    found: dict[tuple[str, int, str], Entry] = {}
+    found: dict[tuple[str, int, str], StudyRuns] = {}
     for record in records:
-        place = {"name": record["forget"]} if "forget" in record else place_of(record)
+        place = {"name": record["forget"]} if "forget" in record else record["study"]
         if place.get("mode", "resets") == "resets":
-            found = {key: entry for key, entry in found.items() if key[0] != place["name"]}
+            found = {key: study for key, study in found.items() if key[0] != place["name"]}
         if "forget" not in record:
             key = place["name"], int(record["config"]["seed"]), record["config"]["hellinger"]
-            found[key] = found.pop(key, Entry(*key))
+            found[key] = found.pop(key, StudyRuns(*key))
             found[key].take_in(record)
     return list(found.values())
 
 
 def has_latest_code(cells: pd.DataFrame, runs: list[Record]) -> pd.Series:
     """Whether each cell's density and method were unedited when these runs last used them."""
-    families = {key: family for run in runs for key, family in run.get("families", {}).items()}
+    families = {key: family for run in runs for key, family in run["families"].items()}
     densities = {name: d["key"] for run in runs for name, d in run["densities"].items()}
     methods = {name: key for run in runs for name, key in run["methods"].items()}
 
@@ -103,7 +94,7 @@ def has_latest_code(cells: pd.DataFrame, runs: list[Record]) -> pd.Series:
 
 def are_current(cells: pd.DataFrame, records: list[Record]) -> pd.Series:
     """A cell is current while any study holds it so. One in no study goes by the latest run."""
-    studies, runs = entries(records), [record for record in records if "forget" not in record]
+    studies, runs = studies_in(records), [record for record in records if "forget" not in record]
     held = cells["cell"].isin({cell for study in studies for cell in study.cells})
     current = cells["cell"].isin({cell for study in studies for cell in study.current(cells)})
     return current | (~held & has_latest_code(cells, runs))

@@ -4,18 +4,18 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from hbsim.project import read_yaml
+from hbsim.yaml_files import read_yaml
 
 Layer = Mapping[str, Any]
 
 
 def layers_of(experiment: str, files: Mapping[str, Path]) -> Iterator[Layer]:
     """The file's own keys and those of the files that it builds on, the earliest first."""
-    own = read_yaml(files[experiment])
-    order = own.get("defaults", [])
+    written = read_yaml(files[experiment])
+    order = written.get("defaults", [])
     for name in order if "_self_" in order else [*order, "_self_"]:
         if name == "_self_":
-            yield own
+            yield written
         elif isinstance(name, str) and (base := name.partition("@")[0].split("/")[-1]) in files:
             yield from layers_of(base, files)
 
@@ -43,11 +43,11 @@ def settle(config: dict[str, Any], layers: list[Layer]) -> None:
         config["density"] = None
     if not isinstance(config["per_density"], dict):
         return
-    for density, own in config["per_density"].items():
-        for key in list(own) if isinstance(own, dict) else ():
+    for density, keys in config["per_density"].items():
+        for key in list(keys) if isinstance(keys, dict) else ():
             is_overridden = last_to_set(key) > last_to_set("per_density", density, key)
             if is_overridden and config.get(key) is not None:
-                del own[key]
+                del keys[key]
 
 
 def _has(layer: Any, path: tuple[str, ...]) -> bool:

@@ -1,0 +1,151 @@
+"""A study's results beside published ones, cell by cell."""
+
+import json
+from collections import defaultdict
+from collections.abc import Callable
+from decimal import Decimal
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import scipy
+
+from hbsim.analysis.intervals import mean_standard_error, median_standard_error, quantiles
+from hbsim.analysis.labels import is_same_setting, settings_of
+from hbsim.arrays import Floats
+from hbsim.choices import SPLIT
+from hbsim.errors import InputError
+from hbsim.study.storage.schema import METHOD_COLUMNS, with_whole_numbers
+
+SIGNIFICANCE = 0.01
+_REQUIRED, _STATISTICS = ["density", "n", "method"], ["mean", "median"]
+_NO_SETTINGS = {*_REQUIRED, *_STATISTICS, "se", "q1", "q3", "replicates", "metric"}
+
+
+class Agreement(NamedTuple):
+    lines: pd.DataFrame
+    unmatched: list[str]
+    """The published cells that are not set beside one of ours."""
+    total: int
+    """Of all the published cells."""
+
+
+def check_published(table: pd.DataFrame) -> None:
+    if lacking := [name for name in _REQUIRED if name not in table]:
+        raise InputError(f"it needs a column {lacking[0]!r}, and has {', '.join(table)}.")
+    if not {*_STATISTICS} & {*table}:
+        raise InputError(f"it needs a column 'mean' or 'median', and has {', '.join(table)}.")
+
+
+def agreement(
+    published: pd.DataFrame,
+    cells: pd.DataFrame,
+    values_of: Callable[[str, str], Floats],
+    metric: str,
+) -> Agreement:
+    """`values_of` gives a cell's values of a metric. `metric` serves where the table names none.
+
+    A further column that has the name of a setting, such as h, picks among a method's settings.
+    """
+    ours = defaultdict(list)
+    for line, settings in zip(cells.to_dict("records"), settings_of(cells), strict=True):
+        swept = json.loads(line["density_params"]) if pd.notna(line["density_params"]) else {}
+        known = {"hellinger": line["hellinger"]} | swept | settings
+        line["settings"] = {key.casefold(): value for key, value in known.items()}
+        for density in {line["density"].casefold(), line["truth"].casefold()}:
+            for method in {line["method"].casefold(), line["label"].casefold()}:
+                ours[density, line["n"], method].append(line)
+    lines, unmatched = [], []
+    for theirs in published.to_dict("records"):
+        theirs = {key: value for key, value in theirs.items() if pd.notna(value) and value != ""}
+        key = (
+            str(theirs.get("density")).casefold(),
+            theirs.get("n"),
+            str(theirs.get("method")).casefold(),
+        )
+        wanted = {name: value for name, value in theirs.items() if name not in _NO_SETTINGS}
+        found = [line for line in ours.get(key, ()) if _has_settings(line["settings"], wanted)]
+        name = str(theirs.get("metric", metric))
+        values = values_of(found[0]["cell"], name) if len(found) == 1 else np.empty(0)
+        statistics = [statistic for statistic in _STATISTICS if statistic in theirs]
+        if len(values) and statistics:
+            lines += [_line(theirs, found[0], values, name, s, published) for s in statistics]
+            continue
+        cause = f" (it fits {len(found)} settings)" if len(found) > 1 else ""
+        cause = f" (no {name} to compare)" if len(found) == 1 else cause
+        n = f"{theirs['n']:.0f}" if "n" in theirs else "?"
+        unmatched.append(f"{theirs.get('method')} on {theirs.get('density')} at n = {n}{cause}")
+    return Agreement(with_whole_numbers(pd.DataFrame(lines)), unmatched, len(published))
+
+
+def _has_settings(settings: dict[str, Any], wanted: dict[str, Any]) -> bool:
+    return all(is_same_setting(settings[key], wanted[key]) for key in {*settings} & {*wanted})
+
+
+def _line(
+    theirs: dict[str, Any],
+    cell: dict[str, Any],
+    values: Floats,
+    metric: str,
+    statistic: str,
+    table: pd.DataFrame,
+) -> dict[str, Any]:
+    overlap, published = cell["density_key"].startswith(SPLIT), theirs[statistic]
+    if statistic == "mean":
+        ours, error = values.mean(), mean_standard_error(values, overlap)
+    else:
+        ours, error = float(quantiles(values, 0.5)), median_standard_error(values, overlap)
+    # Where a table has both statistics, its standard error is the mean's.
+    given = theirs.get("se", np.nan) if statistic == "mean" or "mean" not in theirs else np.nan
+    count = theirs.get("replicates")
+    inferred = error * np.sqrt(len(values) / count) if count else 0.0
+    with np.errstate(divide="ignore", invalid="ignore"):
+        z = np.divide(ours - published, np.hypot(error, inferred if np.isnan(given) else given))
+        ratio = np.divide(ours, published)
+    p = 2 * scipy.special.ndtr(-abs(z))
+    if statistic == "median" and count and not overlap:
+        p = median_p_value(
+            values, published, int(count), _rounding(tuple(table["median"].dropna()))
+        )
+    names = {
+        name: cell[name] for name in ("density", "n", *METHOD_COLUMNS, "params", "truth", "label")
+    }
+    return names | {
+        "metric": metric,
+        "statistic": statistic,
+        "published": published,
+        "published_se": given,
+        "ours": ours,
+        "ours_se": error,
+        "ratio": ratio,
+        "z": z,
+        "p": p,
+        "replicates": len(values),
+        "failures": cell["failures"],
+        **{name: theirs.get(name, np.nan) for name in ("q1", "q3") if name in table},
+    }
+
+
+@cache
+def _rounding(values: tuple[float, ...]) -> float:
+    """Half a unit of the last decimal that a column is printed with."""
+    exponents = [Decimal(repr(float(value))).as_tuple().exponent for value in values]
+    return 0.5 * 10.0 ** min(exponent for exponent in exponents if isinstance(exponent, int))
+
+
+def median_p_value(values: Floats, published: float, replicates: int, rounding: float = 0) -> float:
+    """How likely another run's median is to lie this far out among `values`, on either side.
+
+    If both runs draw from one distribution, the count of our values below the other's median is
+    beta-binomial, whatever that distribution is. That matters where the errors fall into two
+    groups, as when a chosen level is about to switch, and a standard error says little.
+    """
+    counts = [np.sum(values <= published + rounding), np.sum(values >= published - rounding)]
+    return float(min(1, *2 * _cumulative(len(values), replicates)[counts]))
+
+
+@cache
+def _cumulative(count: int, replicates: int) -> Floats:
+    middle = (replicates + 1) / 2
+    return np.cumsum(scipy.stats.betabinom.pmf(np.arange(count + 1), count, middle, middle))

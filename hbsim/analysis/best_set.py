@@ -1,0 +1,89 @@
+"""The methods that cannot be told from the best."""
+
+import math
+import warnings
+from functools import cache
+from itertools import product
+
+import numpy as np
+import scipy
+
+from hbsim.analysis.intervals import OVERLAP
+from hbsim.analysis.pairing import PairedFits
+from hbsim.arrays import Bools, Floats
+
+_EXACT_UP_TO = 12
+"""Replicates. On so few, skewed errors can keep Student's test from seeing even a wide gap."""
+
+
+def replicates_to_tell(fits: PairedFits, level: float = 0.95) -> int:
+    """With fewer, a method that loses on every sample could still have lost by chance."""
+    rivals = np.count_nonzero(fits.competes) - 1
+    return math.floor(math.log2(rivals / (1 - level))) + 1 if rivals > 0 else 0
+
+
+def has_too_few(fits: PairedFits, level: float = 0.95) -> bool:
+    counts = (~np.isnan(fits.scores[fits.competes & _works(fits)])).sum(axis=1)
+    return bool(np.any(counts < replicates_to_tell(fits, level)))
+
+
+def best_set(fits: PairedFits, statistic: str = "mean", level: float = 0.95) -> Bools:
+    """The methods that no other beats, by one-sided paired tests with Bonferroni's correction.
+
+    The true best is left out only if one of its k − 1 tests errs, so it is in at `level`. The set
+    is empty where there are too few replicates to tell anything apart.
+    """
+    losses, turned = fits.losses(statistic), fits.turned(statistic)
+    kept = np.zeros(len(losses), bool)
+    if has_too_few(fits, level):
+        return kept
+    eligible = fits.competes & _works(fits) & ~fits.mostly_failed
+    if statistic == "mean":
+        eligible &= ~fits.failed.any(axis=1)
+    # An infinite error is out if any other is finite.
+    if np.any(eligible & (losses < np.inf)):
+        eligible &= losses < np.inf
+    else:
+        eligible &= ~fits.failed.any(axis=1)
+    allowed = (1 - level) / max(int(fits.competes.sum()) - 1, 1)
+    for method in np.flatnonzero(eligible).tolist():
+        ahead = eligible & (losses < losses[method])
+        with np.errstate(invalid="ignore"):
+            gaps = np.where(fits.shared(method), turned[method] - turned, np.nan)[ahead]
+        kept[method] = not np.any(_p_values(gaps, statistic, fits.overlaps) < allowed)
+    return kept
+
+
+def _works(fits: PairedFits) -> Bools:
+    """Where failures are left out, a method with more than half of them is no candidate."""
+    works = (fits.lines["lost"] <= fits.lines["replicates"] / 2).to_numpy()
+    return works | fits.failed.any(axis=1)
+
+
+def _p_values(gaps: Floats, statistic: str, overlap: bool) -> Floats:
+    """For each row of paired differences, the chance of being so far behind among equals."""
+    behind, ahead, count = (gaps > 0).sum(1), (gaps < 0).sum(1), (~np.isnan(gaps)).sum(1)
+    of_signs = scipy.stats.binom.sf(behind - 1, behind + ahead, 0.5)
+    if statistic == "median" and not overlap:
+        return of_signs
+    is_unbounded = np.any(np.abs(gaps) > 1e290, axis=1)
+    gaps = np.where(is_unbounded[:, None], 0.0, gaps)
+    if gaps.shape[1] <= _EXACT_UP_TO and not overlap:
+        known = np.nan_to_num(gaps)
+        flipped, slack = known @ _sign_patterns(gaps.shape[1]), 1e-12 * np.abs(known).sum(axis=1)
+        of_means = np.mean(flipped >= (known.sum(axis=1) - slack)[:, None], axis=1)
+    else:
+        with np.errstate(all="ignore"), warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            error = np.nanstd(gaps, axis=1, ddof=1) * np.sqrt(
+                1 / count + (OVERLAP if overlap else 0)
+            )
+            of_means = scipy.stats.t.sf(np.nanmean(gaps, axis=1) / error, count - 1)
+        if not overlap:  # One huge error must not save a method that loses on every sample.
+            of_means = np.where(ahead == 0, np.fmin(of_means, of_signs), of_means)
+    return np.where(is_unbounded, of_signs, of_means)
+
+
+@cache
+def _sign_patterns(count: int) -> Floats:
+    return np.array(list(product([-1.0, 1.0], repeat=count))).T

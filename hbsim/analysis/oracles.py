@@ -1,0 +1,239 @@
+"""The best setting of a swept method, and what other methods lose against it."""
+
+import warnings
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hbsim.analysis.comparison import with_definitions
+from hbsim.analysis.intervals import Interval, mean_interval, mean_standard_error, ratio_of_means
+from hbsim.analysis.labels import Selector, select, settings_of
+from hbsim.analysis.pairing import PairedFits, paired_fits
+from hbsim.analysis.scales import scale_of
+from hbsim.analysis.summary import as_stored, current
+from hbsim.arrays import Floats, Ints
+from hbsim.errors import DataWarning, InputError, check_choice
+
+_WHERE = ["density", "n", "seed", "hellinger", "density_params", "density_key"]
+
+
+@dataclass
+class Sweep:
+    """The settings of one method in one cell."""
+
+    fits: PairedFits
+    members: Ints
+
+    @cached_property
+    def settings(self) -> list[dict[str, Any]]:
+        """Of each member, those that vary."""
+        found = settings_of(self.fits.lines.iloc[self.members])
+        keys = [
+            k for k in {k: 0 for s in found for k in s} if len({repr(s.get(k)) for s in found}) > 1
+        ]
+        return [{key: line.get(key) for key in keys} for line in found]
+
+    @cached_property
+    def losses(self) -> Floats:
+        """On the samples that every setting was tried on. A failure is never the best."""
+        scores = self.fits.scores[self.members]
+        tried = np.all(~np.isnan(scores), axis=0)
+        return np.where(tried, self.fits.scale.loss(scores), np.nan)
+
+    @cached_property
+    def best(self) -> int | None:
+        """The member with the best mean. None if each has a failure that counts."""
+        scores = self.fits.scores[self.members][:, ~np.isnan(self.losses[0])]
+        if not scores.size:
+            return None
+        with np.errstate(invalid="ignore"):
+            losses = np.nan_to_num(
+                self.fits.scale.loss(scores.mean(axis=1)), nan=np.inf, posinf=np.inf
+            )
+        return int(np.argmin(losses)) if np.min(losses) < np.inf else None
+
+    @cached_property
+    def best_by_sample(self) -> Ints:
+        return np.argmin(np.nan_to_num(self.losses, nan=np.inf, posinf=np.inf), axis=0)
+
+    @cached_property
+    def errors(self) -> dict[str, Floats]:
+        """Those of the two oracles, on each sample."""
+        values = np.where(np.isnan(self.losses), np.nan, self.fits.values[self.members])
+        of_sample = np.take_along_axis(values, self.best_by_sample[None], axis=0)[0]
+        of_cell = np.full(len(of_sample), np.nan) if self.best is None else values[self.best]
+        return {"cell": of_cell, "sample": of_sample}
+
+    def name(self, member: int | None) -> Any:
+        """The value itself, where one setting is swept."""
+        if member is None:
+            return None
+        if len(chosen := self.settings[member]) == 1:
+            return next(iter(chosen.values()))
+        return ", ".join(f"{key}={value}" for key, value in chosen.items())
+
+    def is_at_end(self, member: int) -> bool:
+        for key, value in self.settings[member].items():
+            values = [line[key] for line in self.settings]
+            is_ordered = all(isinstance(v, Real) and not isinstance(v, bool) for v in values)
+            if is_ordered and value in (min(values), max(values)):
+                return True
+        return False
+
+
+def sweeps_of(comparisons: Sequence[PairedFits], cells: pd.Series) -> list[Sweep]:
+    """`cells` are the keys of the swept method's cells."""
+    found = [Sweep(fits, np.flatnonzero(fits.lines["cell"].isin(cells))) for fits in comparisons]
+    return [sweep for sweep in found if len(sweep.members) > 1 and sweep.settings[0]]
+
+
+def best_settings(sweeps: Sequence[Sweep]) -> pd.DataFrame:
+    lines = []
+    for sweep in sweeps:
+        line = _where(sweep) | {
+            "setting": ", ".join(sweep.settings[0]),
+            "best_setting": sweep.name(sweep.best),
+        }
+        for kind, errors in sweep.errors.items():
+            known = errors[~np.isnan(errors)]
+            line[f"{kind}_oracle"] = known.mean() if len(known) else np.nan
+            line[f"{kind}_oracle_se"] = mean_standard_error(known, sweep.fits.overlaps)
+        chosen = sweep.best_by_sample[~np.isnan(sweep.errors["sample"])]
+        is_at_end = np.array([sweep.is_at_end(member) for member in range(len(sweep.members))])
+        line["at_end"] = sweep.best is not None and bool(is_at_end[sweep.best])
+        line["samples_at_end"] = is_at_end[chosen].mean() if len(chosen) else np.nan
+        lines.append(
+            line
+            | {
+                "replicates": len(chosen),
+                "failures": sweep.fits.lines["lost"].iloc[sweep.members].sum(),
+            }
+        )
+    return _table(lines)
+
+
+def doubt_of_ends(table: pd.DataFrame) -> str:
+    """A sentence on the lines of `best_settings` whose list of settings was too short."""
+    if (short := table[table["at_end"] | (table["samples_at_end"] > 0.5)]).empty:
+        return ""
+    places = [f"{line.density} at n = {line.n}" for line in short.itertuples()]
+    named = "; ".join(places[:4]) + (f"; and {len(places) - 4} more" if len(places) > 4 else "")
+    return (
+        f"The best setting lies at the end of the list on {named}. A better one may lie beyond, so "
+        "widen the list."
+    )
+
+
+def settings_by_sample(sweeps: Sequence[Sweep]) -> pd.DataFrame:
+    lines = [
+        _where(sweep)
+        | {"replicate": number, "best_setting": sweep.name(member), "sample_oracle": error}
+        for sweep in sweeps
+        for number, member, error in zip(
+            sweep.fits.replicates,
+            sweep.best_by_sample.tolist(),
+            sweep.errors["sample"],
+            strict=True,
+        )
+        if not np.isnan(error)
+    ]
+    return _table(lines)
+
+
+def efficiencies(sweeps: Sequence[Sweep], level: float = 0.95) -> pd.DataFrame:
+    """Every other method against both oracles. It is empty if there is no other."""
+    lines = []
+    for sweep in sweeps:
+        for method in sorted({*range(len(sweep.fits.lines))} - {*sweep.members}):
+            line = _where(sweep) | {"method": sweep.fits.labels[method]}
+            for kind, found in _against(sweep, method, level):
+                name = f"{kind}_{'efficiency' if sweep.fits.scale.has_ratios else 'difference'}"
+                line |= {name: found.estimate, f"{name}_low": found.low, f"{name}_high": found.high}
+            lines.append(line | {"failures": sweep.fits.lines["lost"].iloc[method]})
+    return _table(lines) if lines else pd.DataFrame()
+
+
+def _against(sweep: Sweep, method: int, level: float) -> Iterator[tuple[str, Interval]]:
+    """An efficiency is below one where the method is worse. With a failure it has no mean."""
+    fits = sweep.fits
+    for kind, errors in sweep.errors.items():
+        shared = fits.shared(method)[sweep.members[0]] & ~np.isnan(errors)
+        theirs, ours = errors[shared], fits.values[method, shared]
+        if not shared.any() or fits.failed[method].any():
+            yield kind, Interval(np.nan, np.nan, np.nan)
+        elif not fits.scale.has_ratios:
+            yield kind, mean_interval(ours - theirs, level, fits.overlaps)
+        else:
+            pair = (ours, theirs) if fits.scale.direction == "higher" else (theirs, ours)
+            yield kind, ratio_of_means(*pair, level, fits.overlaps)
+
+
+def _where(sweep: Sweep) -> dict[str, Any]:
+    return dict(sweep.fits.lines.iloc[0][_WHERE])
+
+
+def _table(lines: list[dict[str, Any]]) -> pd.DataFrame:
+    return with_definitions(pd.DataFrame(lines))
+
+
+def oracle(
+    rows: pd.DataFrame,
+    method: Selector,
+    metric: str | None = None,
+    show: str = "cells",
+    failures: str = "worst",
+    better: str | None = None,
+) -> pd.DataFrame:
+    """The best setting of a swept method, as `hbsim oracle` gives it.
+
+    Parameters
+    ----------
+    rows : DataFrame
+        From `run` or `load_results`. Outdated rows are left out.
+    method : str or mapping
+        Its name, or a mapping that also holds some settings fixed.
+    metric : str, optional
+    show : {"cells", "samples", "efficiency"}
+        A line for each cell, for each sample, or for each other method in each cell.
+    failures : {"worst", "common", "omit"}
+        A failed fit loses to every other; or only the samples that all methods fitted count; or
+        each method's own successes do. A fit on which the metric failed is a failed fit.
+    better : {"lower", "higher", "zero"}, optional
+        Which way the metric points, for rows that do not say.
+
+    Returns
+    -------
+    DataFrame
+        For a cell: the `best_setting`; `cell_oracle`, which is that setting's mean error; and
+        `sample_oracle`, the mean of each sample's least error. An efficiency is an oracle's mean
+        error over the method's, with a paired 95% interval.
+
+    Examples
+    --------
+    >>> import hbsim
+    >>> swept = {"scipy_kde": {"bw_method": [0.02, 0.4, 3]}}
+    >>> rows = hbsim.run(density="marron_wand_1", n=100, method="scipy_kde", methods=swept)
+    >>> hbsim.oracle(rows, "scipy_kde")["best_setting"].item()
+    0.4
+    """
+    check_choice("show", show, ("cells", "samples", "efficiency"))
+    scale = scale_of(rows := current(rows), metric, better=better)
+    chosen = select(as_stored(rows).cells, method)
+    if not (sweeps := sweeps_of(list(paired_fits(rows, scale, failures)), chosen["cell"])):
+        name = chosen["method"].iloc[0]
+        raise InputError(
+            f"{name} is not swept: an oracle needs several settings of it on the same samples. "
+            f"Give one a list, as in methods.{name}.SETTING=[1,2,3]."
+        )
+    if doubt := doubt_of_ends(cells := best_settings(sweeps)):
+        warnings.warn(doubt, DataWarning, stacklevel=2)
+    if show == "cells":
+        return cells
+    if (table := (settings_by_sample if show == "samples" else efficiencies)(sweeps)).empty:
+        raise InputError("no other method ran on these samples, so there is no efficiency.")
+    return table

@@ -1,0 +1,150 @@
+"""A law that is not observed as it is: its samples are noisy, dependent, or selected.
+
+Errors are measured against the law underneath, which is the `target`.
+"""
+
+import inspect
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+import numpy as np
+from scipy.signal import lfilter
+
+from hbsim.arrays import Floats
+from hbsim.densities.base import Density, check_keys, numbers, one_number, signature_keys
+from hbsim.errors import InputError, check_choice
+from hbsim.integration import line
+from hbsim.integration.cumulative import Cumulative
+
+Rng = np.random.Generator
+
+
+class Observed(Density):
+    """`through` is a name in this module, or a user's function of (truth, n, rng)."""
+
+    def __init__(self, of: Density, through: Any, **settings: Any) -> None:
+        self.inner, self.support, self._settings = of, of.support, settings
+        accepts = f"{', '.join(_WAYS)}, or a function's name such as my_module.observe"
+        self._through = (
+            through
+            if callable(through)
+            else _WAYS[check_choice("through", through, _WAYS, accepts)]
+        )
+        if self._through in (length_bias, autocorrelation, fixed_counts) and of.target is not of:
+            raise InputError(f"of: {through} must come first, before any other way of observing.")
+        parameters = list(inspect.signature(self._through).parameters.values())[3:]
+        check_keys(settings, *signature_keys(parameters, settings))
+
+    @property
+    def target(self) -> Density:
+        return self.inner.target
+
+    def _pdf(self, points: Floats) -> Floats:
+        return self.target.pdf(points)
+
+    def _cdf(self, x: Floats) -> Floats:
+        return self.target.cdf(x)
+
+    def _sample(self, n: int, rng: Rng) -> Floats:
+        points = np.array(self._through(self.inner, n, rng, **self._settings), dtype=float)
+        if points.shape != (n, self.dim) and (self.dim, points.shape) != (1, (n,)):
+            raise InputError(f"through: it gave shape {points.shape}, and not ({n}, {self.dim}).")
+        if not np.isfinite(points).all():
+            raise InputError("through: it gave points that are not finite.")
+        return points.reshape(n, self.dim)
+
+
+def noise(truth: Density, n: int, rng: Rng, sd: Any, law: str = "normal") -> Floats:
+    sd, drawn = _per_axis("sd", sd, truth), truth.sample(n, rng)
+    if check_choice("law", law, ("normal", "laplace")) == "normal":
+        return drawn + sd * rng.standard_normal(drawn.shape)
+    return drawn + sd * rng.laplace(scale=np.sqrt(0.5), size=drawn.shape)
+
+
+def rounding(truth: Density, n: int, rng: Rng, step: Any) -> Floats:
+    step, drawn = _per_axis("step", step, truth), truth.sample(n, rng)
+    return np.where(step > 0, np.round(drawn / np.where(step > 0, step, 1)) * step, drawn)
+
+
+def contamination(truth: Density, n: int, rng: Rng, share: Any, by: Density) -> Floats:
+    if not 0 <= (share := one_number("share", share)) <= 1:
+        raise InputError(f"share: got {share:g}. It accepts a number from 0 to 1.")
+    if not isinstance(by, Density) or by.dim != truth.dim:
+        raise InputError(f"by: it accepts a density in {truth.dim} dimension(s).")
+    return _in_shares(np.array([1 - share, share]), [truth, by], n, rng)
+
+
+def fixed_counts(truth: Density, n: int, rng: Rng) -> Floats:
+    if (components := truth.components()) is None:
+        raise InputError("of: fixed_counts needs a mixture, and this law has no parts.")
+    return _in_shares(*components, n, rng)
+
+
+def length_bias(truth: Density, n: int, rng: Rng) -> Floats:
+    return _length_biased(truth).sample(n, rng)
+
+
+def autocorrelation(truth: Density, n: int, rng: Rng, rho: Any) -> Floats:
+    if not -1 < (rho := one_number("rho", rho)) < 1:
+        raise InputError(f"rho: got {rho:g}. It accepts a number between −1 and 1.")
+    shocks = rng.standard_normal((n, truth.dim))
+    shocks[1:] *= np.sqrt(1 - rho**2)
+    return truth.from_scores(lfilter([1], [1, -rho], shocks, axis=0))
+
+
+_WAYS: dict[str, Callable[..., Floats]] = {
+    "noise": noise,
+    "rounding": rounding,
+    "contamination": contamination,
+    "length_bias": length_bias,
+    "autocorrelation": autocorrelation,
+    "fixed_counts": fixed_counts,
+}
+
+
+def _per_axis(key: str, value: Any, truth: Density) -> Floats:
+    if (array := numbers(key, value)).shape not in [(), (truth.dim,)] or np.any(array < 0):
+        raise InputError(f"{key}: got {value!r}. It accepts a number from 0 on, or one per axis.")
+    return array
+
+
+def _in_shares(shares: Floats, parts: list[Density], n: int, rng: Rng) -> Floats:
+    """In random order. Each count is n · share, rounded up or down so as to be right on average."""
+    ends = np.floor(np.round(n * np.cumsum(shares), 9) + rng.random()).astype(int).clip(max=n)
+    counts = np.diff(np.r_[0, ends[:-1], n])
+    drawn = [part.sample(count, rng) for part, count in zip(parts, counts, strict=True) if count]
+    return rng.permutation(np.concatenate([np.empty((0, parts[0].dim)), *drawn]))
+
+
+class _LengthBiased(Density):
+    """x f(x) / E X, which is drawn from by inverting its integral."""
+
+    def __init__(self, truth: Density) -> None:
+        if truth.dim > 1 or truth.support[0, 0] < 0:
+            raise InputError("of: length_bias needs a law on the line with no negative values.")
+        self._truth, self.support = truth, truth.support
+        panels = line.prepare(truth).panels
+
+        def evaluate(x: Floats) -> Floats:
+            f = np.nan_to_num(truth.pdf(x.reshape(-1, 1)).reshape(x.shape), posinf=0.0)
+            return np.stack([f, np.full(x.shape, -np.inf), np.ones(x.shape)], axis=-1)
+
+        panels = line.refine(panels, evaluate, lambda x, h: [(x * h.f, 1e-8)], 100)
+        self._moment = Cumulative(panels.x, panels.x * panels.at_nodes.f)
+        if self._moment.above(panels.x[-1:, 4] / 256)[0] > 1e-3 * self._moment.total:
+            raise InputError("of: length_bias needs a finite mean, and this tail is too heavy.")
+
+    def _pdf(self, points: Floats) -> Floats:
+        return points[:, 0] * self._truth.pdf(points) / self._moment.total
+
+    def _cdf(self, x: Floats) -> Floats:
+        return self._moment.below(x) / self._moment.total
+
+    def _sample(self, n: int, rng: Rng) -> Floats:
+        return self.ppf(rng.random(n))[:, None]
+
+
+_length_biased = cache(_LengthBiased)
+
+KIND, NESTED, CODE = Observed, {"of": Density, "by": Density}, ("through",)

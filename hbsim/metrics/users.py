@@ -1,0 +1,80 @@
+"""Calling a user's metric: what it gets, and what it may return."""
+
+from collections.abc import Callable, Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hbsim.arrays import Floats
+from hbsim.errors import InputError
+from hbsim.integration.nodes import Value, log_density, values_of
+from hbsim.metrics.measurement import Measurement
+from hbsim.metrics.on_line import distribution_function
+
+
+class _Completed:
+    """Stands in for a fitted estimator, and adds what it lacks of pdf, score_samples and cdf."""
+
+    def __init__(self, measurement: Measurement, dim: int) -> None:
+        self._measurement, self._dim = measurement, dim
+
+    @property  # type: ignore[misc]
+    def __class__(self) -> type:
+        return type(self._measurement.estimate)  # So that isinstance sees the estimator.
+
+    def __getattr__(self, name: str) -> Any:
+        if name in ("_measurement", "_dim"):
+            raise AttributeError(name)
+        estimate = self._measurement.estimate
+        if name in _added(self._dim) and not hasattr(estimate, name):
+            return getattr(self, f"_{name}")
+        return getattr(estimate, name)
+
+    def __call__(self, *arguments: Any, **named: Any) -> Any:
+        return self._measurement.estimate(*arguments, **named)
+
+    def _pdf(self, X: ArrayLike) -> Floats:
+        return values_of(self._measurement.estimate, self._rows(X))
+
+    def _score_samples(self, X: ArrayLike) -> Floats:
+        return log_density(self._measurement.estimate, self._rows(X))
+
+    def _cdf(self, x: ArrayLike) -> Any:
+        values = self._running_integral(np.ravel(x).astype(float))
+        return values if np.ndim(x) else float(values[0])
+
+    @cached_property
+    def _running_integral(self) -> Callable[[Floats], Floats]:
+        return distribution_function(self._measurement)
+
+    def _rows(self, X: ArrayLike) -> Floats:
+        return np.asarray(X, dtype=float).reshape(-1, self._dim)
+
+
+def _added(dim: int) -> tuple[str, ...]:
+    return ("pdf", "score_samples", "cdf") if dim == 1 else ("pdf", "score_samples")
+
+
+def call_users(
+    function: Callable[..., Any], measurement: Measurement, name: str
+) -> Value | dict[str, float]:
+    assert measurement.sample is not None
+    estimate, dim = measurement.estimate, measurement.sample.shape[1]
+    if not all(hasattr(estimate, method) for method in _added(dim)):
+        estimate = _Completed(measurement, dim)
+    found = function(measurement.truth, estimate, measurement.sample.copy())
+    if not isinstance(found, Mapping):
+        if np.isnan(value := _one_number(found)):
+            raise InputError("it returned NaN.")
+        return Value(value, 0.0)
+    if not found or not all(isinstance(key, str) and key and "@" not in key for key in found):
+        raise InputError(f"it returned the keys {list(found)!r:.60}, which must be names.")
+    return {key: _one_number(value) for key, value in found.items()}
+
+
+def _one_number(found: Any) -> float:
+    if np.size(found) != 1 or np.asarray(found).dtype.kind not in "biuf":
+        raise InputError(f"it returned {found!r:.60}, which is not one number, or a dict of them.")
+    return float(np.ravel(found)[0])

@@ -1,0 +1,90 @@
+"""The tables that explain an error: its bias and variance, and what oracles would reach."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import suppress
+
+import pandas as pd
+
+from hbsim.analysis import decomposition, oracles
+from hbsim.analysis.labels import told_of_truth
+from hbsim.errors import DataWarning, InputError
+from hbsim.escaping import file_name
+from hbsim.report.readable import readable
+from hbsim.report.studies import Study
+from hbsim.report.typesetting import Table
+from hbsim.report.views import MARKS, View
+
+_FEWEST_SETTINGS = 3
+"""A method with so many in its entry gets the tables of oracles without being asked."""
+
+
+def split_of(study: Study) -> pd.DataFrame | None:
+    """The lines of `hbsim decompose`, each with its `truth` and `label`."""
+    with suppress(InputError):
+        return _named(study, decomposition.decomposition(study.rows, study.sources))
+    return None
+
+
+def _named(study: Study, table: pd.DataFrame) -> pd.DataFrame:
+    """In the order of the study."""
+    cells = study.summary[["cell", "truth", "label"]].rename(columns={"truth": "name"})
+    cells["label"] += told_of_truth(study.summary).map(MARKS)
+    return cells.merge(table, on="cell")
+
+
+def bias_tables(study: Study) -> Iterator[Table]:
+    if (table := split_of(study)) is not None:
+        if doubt := decomposition.doubt_of_nodes(table):
+            warnings.warn(f"{study.name}: {doubt}", DataWarning, stacklevel=2)
+        title = "The MISE, split into integrated squared bias and integrated variance"
+        caption = f"The squared bias is corrected for the variance over the replicates. {doubt}"
+        names = {"mise": "MISE", "isb": "bias²", "iv": "variance"}
+        yield _for_paper(study, table, "decomposition", title, caption, names)
+    with suppress(InputError):
+        table = _named(study, decomposition.pointwise(study.rows, study.sources))
+        names = {"at": "at", "truth": "true value", "bias": "bias", "sd": "sd", "rmse": "RMSE"}
+        yield _for_paper(study, table, "pointwise", "Errors at single points", "", names)
+
+
+def _for_paper(
+    study: Study, table: pd.DataFrame, name: str, title: str, caption: str, names: dict[str, str]
+) -> Table:
+    shown = table.assign(density=table["name"], method=table["label"])
+    names |= {f"{old}_se": f"{new}_se" for old, new in names.items() if f"{old}_se" in table}
+    shown = shown[["density", "n", "method", *names, "failures"]].rename(columns=names)
+    described = study.describe(study.summary[study.summary["cell"].isin(table["cell"])])
+    found = readable(shown, f"{study.name}_{name}", title, f"{caption} {described}".strip())
+    found.frame = table.drop(columns=["name", "label", "cell"])
+    return found
+
+
+def oracle_tables(view: View) -> Iterator[Table]:
+    counts = (
+        view.lines.groupby(["method", "comparison"])["params"].nunique().groupby("method").max()
+    )
+    for method in counts.index[counts >= _FEWEST_SETTINGS]:
+        cells = view.lines.loc[view.lines["method"] == method, "cell"]
+        if not (sweeps := oracles.sweeps_of(view.comparisons, cells)):
+            continue
+        best, symbol = oracles.best_settings(sweeps), view.scale.symbol
+        about = (
+            f"The cell's oracle takes the setting of {method} with the best mean {symbol}, and the "
+            "sample's oracle the best setting for each sample. Both know the truth."
+        )
+        caption = f"{about} {oracles.doubt_of_ends(best)} {view.describe()}"
+        shown = best.drop(columns=["at_end", "samples_at_end", "replicates"])
+        table = readable(
+            shown, file_name(f"{view.name}_oracle_{method}"), f"Oracles for {method}", caption
+        )
+        table.frame = best
+        yield table
+        if len(others := oracles.efficiencies(sweeps)):
+            meaning = f"An efficiency is the oracle's mean {symbol} over the method's."
+            if not view.scale.has_ratios or view.scale.direction == "higher":
+                meaning = f"Each method's mean {symbol} is set against the oracle's."
+            title, caption = (
+                f"Other methods against the oracles for {method}",
+                f"{about} {meaning} {view.describe()}",
+            )
+            yield readable(others, file_name(f"{view.name}_efficiency_{method}"), title, caption)

@@ -1,0 +1,181 @@
+"""Figures of bias and variance, and of agreement with a publication."""
+
+from collections.abc import Iterator
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hbsim.analysis.agreement import SIGNIFICANCE
+from hbsim.analysis.decomposition import Curves, curves_of
+from hbsim.analysis.labels import settings_of
+from hbsim.report.explanations import split_of
+from hbsim.report.figures import style
+from hbsim.report.figures.style import Picture
+from hbsim.report.published import agreement_of
+from hbsim.report.studies import Study
+
+_PARTS = {"mise": "MISE", "isb": "squared bias", "iv": "variance"}
+_MOST_SETTINGS = 3
+"""Of one method in the figure of mean estimates: its first, its best and its last."""
+
+
+def bias_and_variance(study: Study) -> Iterator[Picture]:
+    if (table := split_of(study)) is None:
+        return
+    described = study.describe(study.summary[study.summary["cell"].isin(table["cell"])])
+    caption = (
+        "The MISE and its two parts, with bars of two standard errors. A squared bias that cannot "
+        f"be told from zero can fall below the axis. {described}"
+    )
+    for suffix, page in style.pages(_panels(table), style.PANELS_PER_PAGE):
+        figure, axes = style.panels(len(page))
+        for ax, (title, key, lines) in zip(axes, page, strict=True):
+            _draw_parts(ax, lines, key)
+            ax.set_title(style.wrapped(title, 30 if len(page) > 4 else 45))
+        style.shared_legend(figure)
+        yield Picture(f"{study.name}_bias_and_variance{suffix}", caption, figure)
+    yield from _mean_estimates(study, table, described)
+
+
+def _panels(table: pd.DataFrame) -> list[tuple[str, str, pd.DataFrame]]:
+    """A title, the name of x, and lines with an `x`: a swept number, or else the method."""
+    found = []
+    for (truth, n), cell in table.groupby(["name", "n"], sort=False):
+        unswept = []
+        for _, lines in cell.groupby("method", sort=False):
+            settings = pd.DataFrame(settings_of(lines), lines.index)
+            numbers = [k for k in settings if all(isinstance(v, Real) for v in settings[k])]
+            key = max(numbers, key=lambda k: settings[k].nunique(), default=None)
+            if key is None or settings[key].nunique() < 2:
+                unswept.append(lines)
+                continue
+            rest = settings.drop(columns=key).astype(str).loc[:, lambda other: other.nunique() > 1]
+            names = [
+                " ".join([m, *(f"{k}={v}" for k, v in rest.loc[i].items())])
+                for i, m in lines["method"].items()
+            ]
+            for name, series in lines.assign(x=settings[key]).groupby(
+                pd.Series(names, lines.index)
+            ):
+                found.append((f"{truth}, n = {n}, {name}", key, series.sort_values("x")))
+        if unswept:
+            found.append(
+                (f"{truth}, n = {n}", "", pd.concat(unswept).assign(x=lambda lines: lines["label"]))
+            )
+    return found
+
+
+def _draw_parts(ax: Any, lines: pd.DataFrame, key: str) -> None:
+    x = lines["x"].to_numpy(float) if key else np.arange(len(lines))
+    for index, (column, label) in enumerate(_PARTS.items()):
+        look = style.line_style(index) | ({"color": "black"} if column == "mise" else {})
+        look |= {} if key else {"linestyle": ""}
+        values, errors = (
+            lines[column].where(np.isfinite(lines[column])),
+            2 * lines[f"{column}_se"].fillna(0),
+        )
+        ax.errorbar(
+            x if key else x + 0.15 * (index - 1),
+            values,
+            errors,
+            label=label,
+            elinewidth=0.7,
+            **look,
+        )
+    if len(totals := lines["mise"][np.isfinite(lines["mise"]) & (lines["mise"] > 0)]):
+        style.log_axis(ax, "y", (totals.min() / 50, totals.max() * 1.5))
+    if key:
+        style.ticks_at(ax, sorted(set(x)))
+        ax.set_xlabel(style.wrapped(key, 30))
+    else:
+        ax.set_xticks(
+            x, [style.shortened(label, 22) for label in lines["x"]], rotation=25, ha="right", size=7
+        )
+        ax.set_xlim(-0.5, len(x) - 0.5)
+
+
+def _mean_estimates(study: Study, table: pd.DataFrame, described: str) -> Iterator[Picture]:
+    chosen = []
+    for _, lines in table.groupby(["name", "n", "method"], sort=False):
+        if len(lines) > _MOST_SETTINGS:
+            order = [
+                [v for v in found.values() if isinstance(v, Real)] for found in settings_of(lines)
+            ]
+            lines = lines.iloc[sorted(range(len(lines)), key=order.__getitem__)]
+            lines = lines.loc[
+                list(dict.fromkeys([lines.index[0], lines["mise"].idxmin(), lines.index[-1]]))
+            ]
+        chosen += lines.itertuples()
+    caption = (
+        "On the line: the truth in grey, and the mean estimate, with a band between its pointwise "
+        "5% and 95% quantiles. In the plane: the bias, red where the mean estimate is too high, "
+        "over the truth's contours. Of a sweep, the ends and the best setting are shown. "
+        f"{described}"
+    )
+    for suffix, page in style.pages(chosen, style.PANELS_PER_PAGE):
+        figure, axes = style.panels(len(page), height=0.72)
+        for ax, line in zip(axes, page, strict=True):
+            fits = study.by_cell[line.cell]
+            source = study.source(fits.iloc[0])
+            curves = curves_of(fits, source)
+            assert curves is not None
+            (_draw_band if len(curves.axes) == 1 else _draw_bias)(
+                ax, curves, source["window"]["box"]
+            )
+            ax.set_title(
+                style.wrapped(
+                    f"{line.label}, {line.name}, n = {line.n}", 32 if len(page) > 4 else 45
+                )
+            )
+        yield Picture(f"{study.name}_mean_estimates{suffix}", caption, figure)
+
+
+def _draw_band(ax: Any, curves: Curves, box: list[list[float]]) -> None:
+    (x,), ((left, right),) = curves.axes, box
+    seen = (x >= left) & (x <= right)
+    x, truth, estimates = x[seen], curves.truth[seen], curves.estimates[:, seen]
+    low, high = np.quantile(estimates, [0.05, 0.95], axis=0)
+    ax.plot(x, truth, color="0.55", linewidth=2)
+    ax.fill_between(x, low, high, color=style.COLOURS[0], alpha=0.22, linewidth=0)
+    ax.plot(x, estimates.mean(axis=0), color=style.COLOURS[0], linewidth=1)
+    top = min(max(truth.max(), high.max()), 5 * np.quantile(truth[truth > 0], 0.95))  # For a pole.
+    ax.set(xlim=(left, right), ylim=(max(min(low.min(), 0), -top) - 0.03 * top, 1.05 * top))
+
+
+def _draw_bias(ax: Any, curves: Curves, box: list[list[float]]) -> None:
+    (x, y), shape = curves.axes, [len(axis) for axis in curves.axes]
+    bias = (curves.estimates.mean(axis=0) - curves.truth).reshape(shape)
+    reach = np.abs(bias[np.isfinite(bias)]).max() or 1.0
+    image = ax.pcolormesh(x, y, bias.T, cmap="RdBu_r", vmin=-reach, vmax=reach, rasterized=True)
+    ax.contour(
+        x, y, np.sqrt(curves.truth).reshape(shape).T, 4, colors="black", linewidths=0.4, alpha=0.5
+    )
+    ax.figure.colorbar(image, cax=ax.inset_axes((1.03, 0, 0.05, 1))).ax.tick_params(labelsize=7)
+    ax.set(xlim=box[0], ylim=box[1])
+
+
+def against_published(study: Study) -> Iterator[Picture]:
+    if (found := agreement_of(study)) is None or found.lines.empty:
+        return
+    lines, (figure, (left, right)) = found.lines, style.panels(2)
+    is_log = bool((lines[["published", "ours"]] > 0).all(axis=None))
+    methods = lines["method"].where(lines["method"].isin(lines["method"].unique()[:11]), "others")
+    for index, (method, part) in enumerate(lines.groupby(methods, sort=False)):
+        look = style.line_style(index) | {"linestyle": "", "alpha": 0.7, "markeredgewidth": 0}
+        left.plot(part["published"], part["ours"], label=style.legend_text(method), **look)
+        right.plot(part["published"], part["z"], **look)
+    ends = [lines["published"].min(), lines["published"].max()]
+    left.plot(ends, ends, color="black", linewidth=0.6)
+    right.axhspan(-2.58, 2.58, color="0.92", zorder=0)
+    for ax, name in ((left, "x"), (left, "y"), (right, "x")) if is_log else ():
+        style.log_axis(ax, name)
+    left.set(xlabel="published", ylabel="ours")
+    right.set(xlabel="published", ylabel="z-score")
+    style.shared_legend(figure)
+    caption = (
+        f"Our values against the published ones. Chance keeps {1 - SIGNIFICANCE:.0%} of z-scores "
+        "in the grey band."
+    )
+    yield Picture(f"{study.name}_agreement", caption, figure)

@@ -1,0 +1,257 @@
+"""Figures of how the methods stand against each other, over all cells."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib import cm, colors, patches
+
+from hbsim.analysis.ranking import Block, too_few_replicates
+from hbsim.escaping import file_name
+from hbsim.report.figures import style
+from hbsim.report.figures.style import Figure, Picture
+from hbsim.report.numbers import ratio, significant
+from hbsim.report.tables import against_baseline
+from hbsim.report.views import View
+
+_ROWS_PER_MAP, _MOST_BLOCKS = 60, 4
+
+
+def _blocks(view: View) -> Iterator[tuple[str, str, Block]]:
+    """Those that set methods against each other, each with its file's ending and a sentence."""
+    for number, block in enumerate(view.blocks[:_MOST_BLOCKS], 1):
+        if len(block.ranks) > 1:
+            where = f"These are the {view.name_of(block)}. " if len(view.blocks) > 1 else ""
+            yield f"_{number}" if number > 1 else "", where, block
+
+
+def _leaders(view: View, block: Block) -> list[str]:
+    return [label for label in view.leaders(list(block.ranks.index)) if label in block.ranks.index]
+
+
+def _rows_of_methods(labels: list[str]) -> tuple[Figure, Any]:
+    names = [style.wrapped(label, 26) for label in labels]
+    figure = Figure(figsize=(4.4, 0.75 + (0.34 if "\n" in "".join(names) else 0.26) * len(labels)))
+    ax = figure.add_subplot()
+    ax.set_yticks(range(len(labels)), names)
+    ax.set_ylim(len(labels) - 0.4, -0.6)
+    ax.tick_params(axis="y", length=0)
+    ax.grid(axis="x", color="0.9")
+    ax.set_axisbelow(True)
+    return figure, ax
+
+
+def _to_best(view: View) -> str:
+    symbol = view.scale.symbol
+    if not view.scale.has_ratios:
+        return f"gap to the best median {view.scale.axis}"
+    return (
+        f"best median {symbol} over own"
+        if view.scale.better == "higher"
+        else f"median {symbol} over the best method's"
+    )
+
+
+def _far_end(view: View, gaps: Any) -> float:
+    """Where an axis of gaps is cut, so that a few wild ones do not flatten the rest."""
+    finite = np.asarray(gaps)[np.isfinite(gaps)]
+    if view.scale.has_ratios:
+        return float(np.clip(finite.max(initial=1), 1.1, 100))
+    positive = finite[finite > 0]
+    return float(min(positive.max(), 3 * np.quantile(positive, 0.9))) if len(positive) else 1.0
+
+
+def overview(view: View) -> Iterator[Picture]:
+    has_ratios = view.scale.has_ratios
+    for suffix, where, block in _blocks(view):
+        lines = block.lines[block.lines["label"].isin(labels := _leaders(view, block))]
+        (figure, ax), end = _rows_of_methods(labels), _far_end(view, lines["gap"])
+        for row, label in enumerate(labels):
+            gaps = lines.loc[lines["label"] == label, "gap"].dropna().to_numpy()
+            height = row + (0.5 * ((0.618 * np.arange(len(gaps)) + 0.5) % 1) - 0.25)
+            look = {"color": style.COLOURS[0], "alpha": 0.45, "markeredgewidth": 0}
+            for marker, chosen in (("o", gaps <= end), (">", gaps > end)):
+                ax.plot(np.minimum(gaps, end)[chosen], height[chosen], marker, **look)
+            typical = block.ranks["typical"][label]
+            ax.plot(
+                min(typical, end), row, "D", color="black", markeredgecolor="white", markersize=6.5
+            )
+            text = (ratio if has_ratios else significant)(typical)
+            ax.text(1.02, row, text, transform=ax.get_yaxis_transform(), va="center")
+        if has_ratios:
+            start = (
+                lines.loc[lines["gap"] > 0, "gap"].clip(upper=1).min()
+                if (lines["gap"] > 0).any()
+                else 1
+            )
+            style.log_axis(ax, "x", (start / end**0.04, end**1.04))
+        ax.set_xlabel(style.wrapped(_to_best(view), 44))
+        caption = (
+            f"{where}Each dot is one density at one n, and further left is better. The diamond and "
+            f"the number give the {'geometric mean' if has_ratios else 'mean'}. "
+            f"{view.describe(lines)}"
+        )
+        yield Picture(f"{view.name}_overview{suffix}", caption, figure)
+
+
+def mean_ranks(view: View) -> Iterator[Picture]:
+    for suffix, where, block in _blocks(view):
+        labels = [label for label in _leaders(view, block) if block.ranks["told"][label] != "pdf"]
+        if block.lines["comparison"].nunique() < 2 or len(labels) < 2:
+            continue
+        (figure, ax), lines = (
+            _rows_of_methods(labels),
+            block.lines[block.lines["label"].isin(labels)],
+        )
+        for row, label in enumerate(labels):
+            ranks = lines.loc[lines["label"] == label, "rank"]
+            ax.plot(
+                ranks.quantile([0.25, 0.75]),
+                [row, row],
+                color=style.COLOURS[0],
+                linewidth=4,
+                alpha=0.4,
+            )
+            ax.plot(ranks.mean(), row, "o", color="black", markersize=5)
+            ax.text(
+                1.02, row, f"{ranks.mean():.2f}", transform=ax.get_yaxis_transform(), va="center"
+            )
+        ax.set_xlim(left=0.8)
+        ax.xaxis.get_major_locator().set_params(integer=True)
+        ax.set_xlabel(style.wrapped(f"rank by median {view.scale.symbol}", 44))
+        caption = (
+            f"{where}Mean ranks over the cells, with a bar between the quartiles. "
+            f"{view.describe(lines)}"
+        )
+        yield Picture(f"{view.name}_ranks{suffix}", caption, figure)
+
+
+def performance_profile(view: View) -> Iterator[Picture]:
+    looks, start = style.looks(view), view.scale.parity
+    for suffix, where, block in _blocks(view):
+        labels = [label for label in view.shown if label in block.ranks.index]
+        if block.lines["comparison"].nunique() < 2 or not labels:
+            continue
+        lines, (figure, (ax,)) = (
+            block.lines[block.lines["label"].isin(labels)],
+            style.panels(1, height=0.7),
+        )
+        end = _far_end(view, lines["gap"])
+        end = end**1.05 if view.scale.has_ratios else 1.05 * end
+        for index, label in enumerate(labels):
+            gaps = np.sort(lines.loc[lines["label"] == label, "gap"].fillna(np.inf))
+            marks = (np.geomspace if start else np.linspace)(start, end, 61)[2 + index % 10 :: 10]
+            x = np.unique(np.r_[start, gaps[(gaps > start) & (gaps < end)], marks, end])
+            shares, every = (
+                100 * np.searchsorted(gaps, x, "right") / len(gaps),
+                np.searchsorted(x, marks).tolist(),
+            )
+            ax.step(
+                x,
+                shares,
+                where="post",
+                markevery=every,
+                label=style.legend_text(label),
+                **looks[label],
+            )
+        if view.scale.has_ratios:
+            style.log_axis(ax, "x", (1, end))
+        ax.set(
+            xlabel=style.wrapped(_to_best(view), 60),
+            ylabel="% of cells within that",
+            ylim=(-2, 102),
+        )
+        style.shared_legend(figure)
+        caption = (
+            f"{where}Performance profile: the share of the cells in which a method comes this "
+            f"close to the best. Higher is better. {view.describe(lines)}"
+        )
+        yield Picture(f"{view.name}_profile{suffix}", caption, figure)
+
+
+def heat_maps(view: View) -> Iterator[Picture]:
+    if len(view.labels) < 2:
+        return
+    labels, kinds = view.leaders(view.ranked), {"": view.lines["gap"]}
+    if view.baseline:
+        kinds[view.baseline] = np.concatenate([against_baseline(view, c) for c in view.comparisons])
+    for base, gaps in kinds.items():
+        lines = view.lines.assign(gap=gaps)[view.lines["label"].isin(labels)]
+        colours = _colour_scale(view, lines["gap"].to_numpy(), bool(base))
+        numbers = lines["comparison"].unique()
+        pages = np.array_split(numbers, -(-len(numbers) // _ROWS_PER_MAP))
+        for index, page in enumerate(pages, 1):
+            shown = lines[lines["comparison"].isin(page)]
+            name = f"{view.name}_heat_map" + (f"_to_{base}" if base else "")
+            notes = [
+                f"Median {view.scale.label} as a {'ratio' if view.scale.has_ratios else 'gap'} to "
+                f"{base or 'the best method'}; lower is better.",
+                "Bold: not told from the best median." if (shown["needs"] == 0).any() else "",
+                too_few_replicates(shown),
+                "†: some fits failed." if shown["lost"].any() else "",
+                view.describe(shown),
+            ]
+            figure = _heat_map(view, shown, labels, colours)
+            suffix = f"_{index}" if len(pages) > 1 else ""
+            yield Picture(file_name(name + suffix), " ".join(filter(None, notes)), figure)
+
+
+def _colour_scale(view: View, gaps: np.ndarray, is_signed: bool) -> cm.ScalarMappable:
+    """Logarithmic, and as wide as the data. Both maps are safe for the colour-blind."""
+    finite, norm = gaps[np.isfinite(gaps)], colors.Normalize()
+    if view.scale.has_ratios:
+        finite = finite[finite > 0]
+        reach = max(finite.max(initial=1), 1 / finite.min(initial=1) if is_signed else 1, 1.25)
+        norm = colors.LogNorm(1 / reach if is_signed else 1, reach, clip=True)
+    else:
+        sizes = np.abs(finite[finite != 0]) if finite.any() else np.ones(1)
+        reach = sizes.max()
+        norm = colors.SymLogNorm(
+            np.median(sizes), vmin=-reach if is_signed else 0, vmax=reach, clip=True
+        )
+    return cm.ScalarMappable(norm, "RdBu_r" if is_signed else "viridis_r")
+
+
+def _heat_map(view: View, lines: pd.DataFrame, labels: list[str], colours: Any) -> Figure:
+    has_ratios, rows = view.scale.has_ratios, lines.drop_duplicates("comparison")
+    one_n = rows["n"].nunique() == 1 or rows["dataset"].notna().all()
+    names = [
+        style.shortened(r.truth, 38) + ("" if one_n else f", n = {r.n}") for r in rows.itertuples()
+    ]
+    heads = [style.wrapped(label, 22) for label in labels]
+    width = 0.8 + 0.062 * max(map(len, names)) + 0.5 * len(labels)
+    figure = Figure(figsize=(max(width, 3.5), 1.65 + 0.17 * len(rows)))
+    ax, at = figure.add_subplot(), {number: row for row, number in enumerate(rows["comparison"])}
+    for line in lines.itertuples():
+        x, y = labels.index(line.label), at[line.comparison]
+        within = np.clip(line.gap, colours.norm.vmin, colours.norm.vmax)
+        colour = (0.85, 0.85, 0.85) if np.isnan(line.gap) else colours.to_rgba(within)
+        corner = x - 0.5, y - 0.5
+        ax.add_artist(
+            patches.Rectangle(corner, 1, 1, facecolor=colour, edgecolor="white", in_layout=False)
+        )
+        text = (ratio if has_ratios else significant)(line.gap) + ("†" if line.lost else "")
+        ink = "white" if np.dot(colour[:3], [0.3, 0.59, 0.11]) < 0.5 else "black"
+        weight = "bold" if line.best_median else "normal"
+        ax.text(
+            x, y, text, ha="center", va="center", size=7, color=ink, weight=weight, in_layout=False
+        )
+    # The bar lies under the map, a tenth of an inch high.
+    bar = ax.inset_axes((0.1, -1.3 / len(rows), 0.8, 0.55 / len(rows)))
+    figure.colorbar(colours, cax=bar, orientation="horizontal").outline.set_visible(False)
+    bar.tick_params(labelsize=7, length=2)
+    if has_ratios:
+        style.log_ticks(bar, "x", 4)
+    else:
+        bar.set_xticks(ends := [colours.norm.vmin, colours.norm.vmax], list(map(significant, ends)))
+        bar.minorticks_off()
+    ax.set(xlim=(-0.5, len(labels) - 0.5), ylim=(len(rows) - 0.5, -0.5))
+    ax.xaxis.tick_top()
+    ax.set_xticks(
+        range(len(labels)), heads, rotation=40, ha="left", rotation_mode="anchor", size=7.5
+    )
+    ax.set_yticks(range(len(rows)), names, size=7.5)
+    ax.tick_params(length=0)
+    ax.spines[:].set_visible(False)
+    return figure

@@ -1,0 +1,114 @@
+"""A study beside the published table that its key `published` names."""
+
+import warnings
+from functools import lru_cache
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from hbsim.analysis.agreement import SIGNIFICANCE, Agreement, agreement, check_published
+from hbsim.arrays import Floats
+from hbsim.errors import DataWarning, InputError
+from hbsim.project import published_file
+from hbsim.readers.table import read_labelled
+from hbsim.report.numbers import counted, with_error
+from hbsim.report.studies import Study
+from hbsim.report.typesetting import Entry, Table
+
+_NAMED = 8
+"""Of the cells that match nothing."""
+
+
+def read_published(path: Path) -> pd.DataFrame:
+    try:
+        numbers = ["mean", "median", "se", "q1", "q3"]
+        check_published(table := read_labelled(path.read_bytes(), numbers, ["n", "replicates"]))
+    except InputError as error:
+        raise InputError(f"published: {path}: {error}") from None
+    return table
+
+
+def file_of(study: Study) -> Path | None:
+    """The project may have moved since the run, most likely along with its results."""
+    runs = [run for run in study.index.runs if run["config"].get("published")]
+    if not runs:
+        return None
+    name, project = str(runs[-1]["config"]["published"]), runs[-1]["config"].get("project", ".")
+    for folder in (runs[-1].get("project", project), study.results.resolve().parent, project):
+        if (path := published_file(name, Path(folder))) is not None:
+            return path
+    warnings.warn(
+        f"{study.name}: its published table {name} is not found.", DataWarning, stacklevel=2
+    )
+    return None
+
+
+@lru_cache(maxsize=8)
+def agreement_of(study: Study) -> Agreement | None:
+    if (path := file_of(study)) is None or not study.measured:
+        return None
+
+    def values_of(cell: str, metric: str) -> Floats:
+        return study.values(cell, metric).to_numpy() if metric in study.rows else np.empty(0)
+
+    return agreement(read_published(path), study.simulated, values_of, study.measured[0])
+
+
+def verdict(found: Agreement) -> str:
+    lines, unmatched = found.lines, ""
+    if found.unmatched:
+        names = list(dict.fromkeys(found.unmatched))
+        more = f"; and {len(names) - _NAMED:,} more" if len(names) > _NAMED else ""
+        unmatched = f" These match nothing here: {'; '.join(names[:_NAMED])}{more}."
+    if lines.empty:
+        return f"None of the {found.total:,} published cells is in this study.{unmatched}"
+    gaps, matched = (lines["ratio"] - 1).abs(), found.total - len(found.unmatched)
+    text = (
+        f"{matched:,} of the {counted(found.total, 'published cell')} were rebuilt. They differ "
+        f"from the published values by {gaps.median():.1%} in the median, and "
+        f"{(gaps <= 0.1).mean():.0%} are within 10%."
+    )
+    if (tested := lines["p"].notna()).any():
+        text += (
+            f" At the {SIGNIFICANCE:.0%} level, {(lines['p'] < SIGNIFICANCE).sum()} lie beyond "
+            "Monte Carlo error, where chance alone would put about "
+            f"{SIGNIFICANCE * tested.sum():.1f}."
+        )
+    if failures := lines["failures"].sum():
+        text += f" Our values leave out {counted(failures, 'failed fit')}."
+    return text + unmatched
+
+
+def agreement_table(study: Study, found: Agreement) -> Table:
+    lines = found.lines
+    kinds = lines["statistic"] + " " + lines["metric"]
+    is_mixed, blocks = kinds.nunique() > 1, []
+    for _, cell in lines.assign(kind=kinds).groupby(["truth", "n"], sort=False):
+        rows: list[list[Entry]] = []
+        for line in cell.itertuples():
+            theirs = (
+                with_error(line.published, line.published_se)
+                if line.published_se > 0
+                else (f"{line.published:g}", "")
+            )
+            ours = with_error(line.ours, line.ours_se)
+            names = [line.truth, str(line.n)] if not rows else ["", ""]
+            row = [*map(Entry, [*names, f"{line.label}, {line.kind}" if is_mixed else line.label])]
+            row += [Entry(text, aside=aside) for text, aside in (theirs, ours)]
+            z = f"{line.z:+.1f}".replace("-", "−") if np.isfinite(line.z) else "–"
+            rows.append([*row, Entry(f"{line.ratio:.3f}"), Entry(z, bold=line.p < SIGNIFICANCE)])
+        blocks.append(rows)
+    caption = (
+        f"{verdict(found)} In brackets: standard errors. z is the difference over the standard "
+        "error of both values. Where none is published, it is inferred from ours and the "
+        "published count of replicates, or else taken as zero. Bold: beyond Monte Carlo error at "
+        f"{SIGNIFICANCE:.0%}. The cells of one density and n share their samples, so they stray "
+        "together."
+    )
+    header = [[*map(Entry, ["density", "n", "method", "published", "ours", "ratio", "z"])]]
+    title = (
+        "Published values beside ours" if is_mixed else f"The published {kinds.iloc[0]} beside ours"
+    )
+    frame = lines.drop(columns=["truth", "label"]).dropna(axis=1, how="all")
+    return Table(f"{study.name}_agreement", title, caption, header, 3, blocks, frame=frame)

@@ -1,0 +1,93 @@
+"""Any rows as a table for people: no hashes, no empty columns, and no digits that are noise."""
+
+import json
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hbsim import shorthand
+from hbsim.analysis.labels import method_labels
+from hbsim.report.numbers import significant, with_error, with_interval
+from hbsim.report.typesetting import Entry, Table
+from hbsim.study.storage.schema import BETTER, RATIOS
+
+_HIDDEN = ["cell", "density_key", "method_key", "run", "sample", "dataset", "attempt", "machine"]
+_HIDDEN += ["numerical_error", "on_nodes", "adds_up"]
+_IF_THEY_DIFFER = ["seed", "hellinger", "current"]
+_IF_ANY = ["failures", "warnings", "missing", "left_out"]
+_NAMES = ("density", "n", "method", "first", "second", "replicate", "at", "column")
+
+
+def readable(frame: pd.DataFrame, name: str = "", title: str = "", caption: str = "") -> Table:
+    """A standard error or an interval goes beside its value."""
+    shown = _with_labels(frame.reset_index(drop=True)).dropna(axis=1, how="all")
+    idle = [c for c in _IF_THEY_DIFFER if c in shown and shown[c].nunique() < 2]
+    idle += [c for c in _IF_ANY if c in shown and not shown[c].fillna(0).astype(bool).any()]
+    idle += [
+        c
+        for c in shown
+        if str(c).endswith((BETTER, RATIOS)) or (str(c).endswith("_error") and c[:-6] in shown)
+    ]
+    shown = shown.drop(columns=[*_HIDDEN, *idle], errors="ignore")
+    beside = [f"{c}_{end}" for c in shown for end in ("se", "low", "high") if f"{c}_{end}" in shown]
+    columns = [column for column in shown if column not in beside]
+    # The columns that name a line come first, and are repeated wherever the table is split.
+    leading = [column for column in columns if column in _NAMES]
+    columns = leading + [column for column in columns if column not in leading]
+    rows = [[_entry(line, column) for column in columns] for line in shown.to_dict("records")]
+    notes = [caption]
+    if any(column.endswith("_se") for column in beside):
+        notes.append("A single number in brackets is a standard error.")
+    if any(column.endswith("_low") for column in beside):
+        notes.append("Two numbers in brackets are a 95% interval.")
+    header = [[Entry(str(column).replace("_", " ")) for column in columns]]
+    return Table(
+        name, title, " ".join(notes).strip(), header, len(leading), [rows], len(leading), frame
+    )
+
+
+def _with_labels(frame: pd.DataFrame) -> pd.DataFrame:
+    """The settings of a method or a density join its name, where they tell lines apart."""
+    settings = [*shorthand.KEYS, "params"]
+    if "params" in frame and len(frame):
+        cells = frame.reindex(
+            columns=["density", "n", "method", *settings, "method_key", "density_key"]
+        )
+        labels = method_labels(cells.astype(object).fillna({"method_key": "", "density_key": ""}))
+        frame = frame.assign(method=labels).drop(columns=settings, errors="ignore")
+    if "density_params" in frame:
+        swept: list[dict[str, Any]] = [
+            json.loads(text) if isinstance(text, str) and text else {}
+            for text in frame["density_params"]
+        ]
+        pairs = zip(frame["density"], swept, strict=True)
+        names = [" ".join([name, *(f"{k}={v}" for k, v in found.items())]) for name, found in pairs]
+        frame = frame.assign(density=names).drop(columns="density_params")
+    return frame
+
+
+def _entry(line: dict[Any, Any], column: str) -> Entry:
+    value = line[column]
+    if np.ndim(value) == 0 and pd.isna(value):
+        return Entry()
+    if isinstance(value, bool | np.bool_):
+        return Entry("yes" if value else "no")
+    if not isinstance(value, Real) or isinstance(value, int):
+        return Entry(str(value))
+    number = float(value)
+    if f"{column}_low" in line:
+        text, aside = with_interval(number, line[f"{column}_low"], line[f"{column}_high"])
+    elif f"{column}_se" in line:
+        text, aside = with_error(number, line[f"{column}_se"])
+    elif column in ("stored", "recomputed", "at", "best_setting", "published"):
+        text, aside = f"{number:.10g}", ""
+    else:
+        text, aside = (
+            f"{number:.0f}"
+            if number.is_integer() and abs(number) < 1e9
+            else significant(number, 3),
+            "",
+        )
+    return Entry(text, aside=aside)

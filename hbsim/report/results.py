@@ -1,0 +1,152 @@
+"""A stored study, with its tables, figures and report. The commands go through it too."""
+
+import os
+from collections.abc import Iterable
+from contextlib import closing
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from hbsim.analysis.labels import Selector, select
+from hbsim.analysis.scales import scale_of
+from hbsim.compatibility import LIST_COLUMNS
+from hbsim.errors import InputError, check_choice
+from hbsim.report import outputs
+from hbsim.report.sentences import findings, what_was_run
+from hbsim.report.studies import Study, load_studies
+from hbsim.report.typesetting import Table
+from hbsim.report.views import Reading, View, views_of
+from hbsim.study.storage.schema import AT, CURVE, PLOT_VALUES
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def read_studies(studies: list[Study], reading: Reading) -> dict[Study, list[View]]:
+    """Those that have the metric, if one is named, each with its views."""
+    found = {study: views_of(study, reading) for study in studies}
+    if reading.metric and not any(found.values()):
+        scale_of(studies[-1].rows, reading.metric, studies[-1].metrics)
+        raise InputError(f"metric: no row has {reading.metric}. Run with metric={reading.metric}.")
+    if reading.baseline and not any(view.baseline for views in found.values() for view in views):
+        select(studies[-1].summary, reading.baseline)
+    return {study: views for study, views in found.items() if views or not reading.metric}
+
+
+class OpenStudy:
+    """What `open_study` returns.
+
+    `table`, `figure`, their lists and `report` take the options of the commands: `metric`,
+    `baseline`, `failures` and `better`. Names are those of the files, without the study's own.
+    """
+
+    def __init__(self, study: Study) -> None:
+        self._study, self.name, self.title = study, study.name, study.title
+
+    @property
+    def rows(self) -> pd.DataFrame:
+        """One row per fit, under the study's latest definitions."""
+        rows = self._study.rows
+        kept = [
+            c for c in rows if not c.startswith((PLOT_VALUES, CURVE, AT)) and c not in LIST_COLUMNS
+        ]
+        rows = rows[kept].reset_index(drop=True)
+        rows.attrs["metrics"] = self._study.metrics
+        return rows
+
+    def tables(self, **options: Any) -> list[str]:
+        """The names that `table` takes."""
+        views = self._views(**options)
+        return [self._short(table.name, views) for table in outputs.tables_of(self._study, views)]
+
+    def table(
+        self, name: str, metric: str | None = None, baseline: Selector | None = None, **options: Any
+    ) -> Table:
+        """It has `to_latex`, `to_markdown` and `to_frame`, and shows itself in a notebook."""
+        views = self._views(metric, baseline, **options)
+        return self._pick("table", name, outputs.tables_of(self._study, views), views)
+
+    def figures(self, **options: Any) -> list[str]:
+        """The names that `figure` takes."""
+        from hbsim.report.figures import pictures_of
+
+        views = self._views(**options)
+        return [self._short(picture.name, views) for picture in pictures_of(self._study, views)]
+
+    def figure(
+        self, name: str, metric: str | None = None, baseline: Selector | None = None, **options: Any
+    ) -> "Figure":
+        """A new matplotlib figure, to restyle and save. Its `caption` says what it shows."""
+        from hbsim.report.figures import pictures_of
+
+        views = self._views(metric, baseline, **options)
+        with closing(pictures_of(self._study, views)) as pictures:
+            picture = self._pick("figure", name, pictures, views)
+            picture.figure.draw_without_rendering()  # Its ticks are made now, in hbsim's style.
+        picture.figure.caption = picture.caption
+        return picture.figure
+
+    def report(self, path: str | os.PathLike[str] = "report.html", **options: Any) -> Path:
+        """Write one page that works offline."""
+        from hbsim.report.page import write_report
+
+        if not (path := Path(path).expanduser()).parent.is_dir() or path.is_dir():
+            raise InputError(f"report: {path} must be a file in a folder that exists.")
+        return write_report({self._study: self._views(**options)}, path)
+
+    def __repr__(self) -> str:
+        answers = [" ".join(findings(view)) for view in self._views()[:1]]
+        return "\n".join([self.title, what_was_run(self._study), *answers])
+
+    def _views(
+        self, metric: str | None = None, baseline: Selector | None = None, **options: Any
+    ) -> list[View]:
+        for key in options:
+            check_choice("option", key, ("metric", "baseline", "failures", "better"))
+        return read_studies([self._study], Reading(metric, baseline, **options))[self._study]
+
+    def _short(self, name: str, views: list[View]) -> str:
+        prefix = views[0].name if views and name.startswith(f"{views[0].name}_") else self.name
+        return name.removeprefix(f"{prefix}_")
+
+    def _pick(self, kind: str, name: str, made: Iterable[Any], views: list[View]) -> Any:
+        """Of a figure with several pages, the plain name gives the first."""
+        names = []
+        for each in made:
+            names.append(self._short(each.name, views))
+            if name in (names[-1], each.name) or f"{name}_1" == names[-1]:
+                return each
+        return check_choice(kind, name, names)
+
+
+def open_study(name: str | None = None, results: str | os.PathLike[str] = "results") -> OpenStudy:
+    """A stored study, with every table and figure of the command line.
+
+    Parameters
+    ----------
+    name : str, optional
+        It can be left out if there is one study.
+    results : path
+        The results folder.
+
+    Returns
+    -------
+    OpenStudy
+        It has `rows`, `tables()`, `table(name)`, `figures()`, `figure(name)` and `report(path)`.
+
+    Examples
+    --------
+    >>> import hbsim
+    >>> _ = hbsim.run(name="first", density="marron_wand_1", n=50, method=["scipy_kde",
+    "histogram"]) >>> study = hbsim.open_study("first") >>> study.tables() ['ranks', 'means',
+    'errors'] >>> study.table("means").to_frame()["method"].tolist() ['histogram', 'scipy_kde'] >>>
+    study.figure("heat_map").savefig("heat_map.pdf")
+    """
+    studies = {
+        study.name: study
+        for study in load_studies(Path(results).expanduser(), [name] if name else ())
+    }
+    if name is None and len(studies) > 1:
+        raise InputError(f"name: {results} holds several studies. Name one: {', '.join(studies)}.")
+    return OpenStudy(studies[name] if name in studies else next(iter(studies.values())))

@@ -1,0 +1,165 @@
+"""Whether the estimators and metrics that were given as objects do the same in a worker.
+
+No inspection can show that a copy is faithful. So one small fit is made there and here, and the
+two are compared. Each worker checks its copies of the truths by itself.
+"""
+
+import copy
+import multiprocessing
+import os
+import random
+import warnings
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from hbsim.choices import SEARCH_TOLERANCE, TOLERANCE
+from hbsim.errors import StudyError
+from hbsim.study.design.blueprints import Copier
+from hbsim.study.design.methods import Method
+from hbsim.study.design.plan import Design
+from hbsim.study.design.tasks import Row, Task
+from hbsim.study.execution import supervisor
+from hbsim.study.execution.fitting import TRIAL_VALUES, Clock
+from hbsim.study.execution.job import Job
+from hbsim.study.execution.system_errors import changed_on_the_way
+from hbsim.study.execution.worker import rows_of
+from hbsim.study.progress import say
+from hbsim.study.trials import LONGEST_FIT, run_trials, trial_job
+from hbsim.user_code.loading import output_to_stderr, pack, unpack
+
+_ROWS = 200
+"""At most, in the sample of the trial."""
+_PATIENCE = 60.0
+"""Seconds for the fit in this process, which may have to load libraries and kernels."""
+
+
+def check_workers(design: Design) -> None:
+    """Raises StudyError, with the name of the part, if a worker's copy behaves otherwise."""
+    small = [g if g.source.rows else replace(g, n=min(g.n, _ROWS)) for g in design.groups]
+    design = replace(design, groups=small)
+    if not (tasks := _trial_tasks(design)):
+        return
+    limit = min(LONGEST_FIT, design.options.timeout or LONGEST_FIT)
+    job = trial_job(design, limit, repeats=True)
+    # Another processor's last bits can steer an optimiser elsewhere.
+    tolerance = TOLERANCE if design.options.scheduler is None else SEARCH_TOLERANCE
+    for task, there in zip(tasks, run_trials(job, tasks, design), strict=True):
+        method = design.groups[task.group].methods[there["cell"]]
+        if "given_up" in there or (here := _where_stable(job, task, there, tolerance)) is None:
+            say(
+                f"{method.name} was not tried against its copy in a worker: it is slow, or crashes."
+            )
+            continue
+        if not (differing := _differing(here, there, tolerance)):
+            continue
+        # What depends on the process, such as an unseeded generator, differs between workers too.
+        differing -= _differing(there, run_trials(job, [task], design)[0], tolerance)
+        metrics = [name for name, m in design.metrics.items() if m.column in differing]
+        if TRIAL_VALUES in differing:
+            how = f"fails with {there['error']}" if "error" in there else "gives another estimate"
+            raise StudyError(changed_on_the_way(f"the method {method.name}", how))
+        if metrics:
+            raise StudyError(changed_on_the_way(f"the metric {metrics[0]}", "gives another value"))
+
+
+def _trial_tasks(design: Design) -> list[Task]:
+    """One for each method in memory, or for the first method if only metrics are."""
+    tasks: dict[str, Task] = {}
+    in_order = sorted(enumerate(design.groups), key=lambda pair: (pair[1].source.dim, pair[1].n))
+    untried = {name for name, metric in design.metrics.items() if metric.in_memory}
+    for wants_objects in (True, False):
+        for number, group in in_order:
+            metrics = [name for name in group.metrics if design.metrics[name].in_memory]
+            columns = (TRIAL_VALUES, *(design.metrics[name].column for name in metrics))
+            for cell, method in group.methods.items() if group.source.kind != "whole" else ():
+                is_new = method.in_memory and method.is_users and method.name not in tasks
+                if is_new if wants_objects else untried & {*metrics}:
+                    tasks[method.name if wants_objects else str(cell)] = Task(
+                        number, 0, {cell: columns}
+                    )
+                    untried -= {*metrics}
+    return list(tasks.values())
+
+
+def _differing(first: Row, second: Row, tolerance: float) -> set[str]:
+    """The columns of metrics, and that of the estimate's values."""
+    if "error" in first or "error" in second:
+        return set() if "error" in first and "error" in second else {TRIAL_VALUES}
+    found = set()
+    for column in {key for key in (*first, *second) if "@" in key}:
+        a, b = (np.asarray(row.get(column, np.nan), float) for row in (first, second))
+        if not np.allclose(a, b, tolerance, 1e-300, equal_nan=True):
+            found.add(column.partition(".")[0])
+    return found
+
+
+def _where_stable(job: Job, task: Task, there: Row, tolerance: float) -> Row | None:
+    """This process's row, with the worker's values in the columns that the worker cannot repeat."""
+    unstable = _differing(there, there["again"], tolerance)
+    if TRIAL_VALUES in unstable:
+        return there
+    here = _fit_here(job, task)
+    return here and here | {k: v for k, v in there.items() if k.partition(".")[0] in unstable}
+
+
+def _fit_here(job: Job, task: Task) -> Row | None:
+    """In a fork where that is safe, so that the fit leaves no trace in the user's objects."""
+    if not supervisor.CAN_FORK:
+        streams = np.random.get_state(), random.getstate()
+        try:
+            return _fit_as_given(job, task)
+        finally:
+            np.random.set_state(streams[0])
+            random.setstate(streams[1])
+    reading, writing = multiprocessing.Pipe(duplex=False)
+    with reading, writing, output_to_stderr(), warnings.catch_warnings():
+        warnings.simplefilter("ignore", DeprecationWarning)  # Of threads: hence the time limit.
+        if not (child := os.fork()):
+            try:
+                writing.send(_fit_as_given(job, task))
+            finally:
+                os._exit(0)
+        writing.close()
+        try:
+            return reading.recv() if reading.poll(_PATIENCE) else None
+        except EOFError:
+            return None
+        finally:
+            os.kill(child, 9)
+            os.waitpid(child, 0)
+
+
+def _fit_as_given(job: Job, task: Task) -> Row:
+    """In its own process, what was packed unpacks to the object itself."""
+    group = job.groups[task.group]
+    methods = {cell: _without_copying(group.methods[cell]) for cell in task.wanted}
+    job = replace(job, groups=[replace(group, methods=methods)], repeats=False, environment={})
+    with threadpool_limits(1), output_to_stderr():
+        return next(rows_of(job, task._replace(group=0), Clock(), False))[0]
+
+
+def _without_copying(method: Method) -> Method:
+    blueprint = unpack(method.payload)
+    if not isinstance(blueprint.make, Copier):
+        return method
+    uncopied = replace(blueprint, make=_AsGiven(blueprint.make.original))
+    return replace(method, payload=pack(uncopied, in_memory=True))
+
+
+@dataclass(frozen=True)
+class _AsGiven(Copier):
+    """A usual copy would lose whatever pickling loses."""
+
+    def copy(self) -> Any:
+        if supervisor.CAN_FORK:
+            return self.original
+        twin = copy.deepcopy(self.original)
+        for name, value in getattr(self.original, "__dict__", {}).items():
+            try:
+                vars(twin)[name] = copy.deepcopy(value)
+            except TypeError:  # A lock, or an open file.
+                vars(twin)[name] = value
+        return twin
