@@ -43,9 +43,11 @@ def agreement(
     cells: pd.DataFrame,
     values_of: Callable[[str, str], Floats],
     metric: str,
+    split: pd.DataFrame | None = None,
 ) -> Agreement:
     """`values_of` gives a cell's values of a metric. `metric` serves where the table names none.
 
+    `split` is the study's decomposition, for lines whose metric is `isb` or `iv`.
     A further column that has the name of a setting, such as h, picks among a method's settings.
     """
     ours = defaultdict(list)
@@ -56,6 +58,11 @@ def agreement(
         for density in {line["density"].casefold(), line["truth"].casefold()}:
             for method in {line["method"].casefold(), line["label"].casefold()}:
                 ours[density, line["n"], method].append(line)
+    parts = {
+        (line["cell"], name): (line[name], line[f"{name}_se"], line["replicates"])
+        for line in ([] if split is None else split[split["adds_up"]].to_dict("records"))
+        for name in ("isb", "iv")
+    }
     lines, unmatched = [], []
     for theirs in published.to_dict("records"):
         theirs = {key: value for key, value in theirs.items() if pd.notna(value) and value != ""}
@@ -67,10 +74,18 @@ def agreement(
         wanted = {name: value for name, value in theirs.items() if name not in _NO_SETTINGS}
         found = [line for line in ours.get(key, ()) if _has_settings(line["settings"], wanted)]
         name = str(theirs.get("metric", metric))
-        values = values_of(found[0]["cell"], name) if len(found) == 1 else np.empty(0)
         statistics = [statistic for statistic in _STATISTICS if statistic in theirs]
-        if len(values) and statistics:
-            lines += [_line(theirs, found[0], values, name, s, published) for s in statistics]
+        matched = []
+        if len(found) == 1 and (cell := found[0]["cell"], name) in parts:
+            matched = (
+                [_line(theirs, found[0], name, "mean", *parts[cell, name])]
+                if "mean" in theirs
+                else []
+            )
+        elif len(found) == 1 and len(values := values_of(found[0]["cell"], name)):
+            matched = [_of_values(theirs, found[0], values, name, s, published) for s in statistics]
+        if matched:
+            lines += matched
             continue
         cause = f" (it fits {len(found)} settings)" if len(found) > 1 else ""
         cause = f" (no {name} to compare)" if len(found) == 1 else cause
@@ -83,7 +98,7 @@ def _has_settings(settings: dict[str, Any], wanted: dict[str, Any]) -> bool:
     return all(is_same_setting(settings[key], wanted[key]) for key in {*settings} & {*wanted})
 
 
-def _line(
+def _of_values(
     theirs: dict[str, Any],
     cell: dict[str, Any],
     values: Floats,
@@ -91,25 +106,45 @@ def _line(
     statistic: str,
     table: pd.DataFrame,
 ) -> dict[str, Any]:
-    overlap, published = cell["density_key"].startswith(SPLIT), theirs[statistic]
+    overlap = cell["density_key"].startswith(SPLIT)
     if statistic == "mean":
-        ours, error = values.mean(), mean_standard_error(values, overlap)
-    else:
-        ours, error = float(quantiles(values, 0.5)), median_standard_error(values, overlap)
+        return _line(
+            theirs,
+            cell,
+            metric,
+            statistic,
+            values.mean(),
+            mean_standard_error(values, overlap),
+            len(values),
+        )
+    median, error = float(quantiles(values, 0.5)), median_standard_error(values, overlap)
+    line = _line(theirs, cell, metric, statistic, median, error, len(values))
+    if "replicates" in theirs and not overlap:
+        rounding = _rounding(tuple(table["median"].dropna()))
+        line["p"] = median_p_value(values, theirs["median"], int(theirs["replicates"]), rounding)
+    return line | {name: theirs[name] for name in ("q1", "q3") if name in theirs}
+
+
+def _line(
+    theirs: dict[str, Any],
+    cell: dict[str, Any],
+    metric: str,
+    statistic: str,
+    ours: float,
+    error: float,
+    replicates: int,
+) -> dict[str, Any]:
+    published = theirs[statistic]
     # Where a table has both statistics, its standard error is the mean's.
     given = theirs.get("se", np.nan) if statistic == "mean" or "mean" not in theirs else np.nan
     count = theirs.get("replicates")
-    inferred = error * np.sqrt(len(values) / count) if count else 0.0
+    inferred = error * np.sqrt(replicates / count) if count else 0.0
     with np.errstate(divide="ignore", invalid="ignore"):
         z = np.divide(ours - published, np.hypot(error, inferred if np.isnan(given) else given))
         ratio = np.divide(ours, published)
-    p = 2 * scipy.special.ndtr(-abs(z))
-    if statistic == "median" and count and not overlap:
-        p = median_p_value(
-            values, published, int(count), _rounding(tuple(table["median"].dropna()))
-        )
     names = {
-        name: cell[name] for name in ("density", "n", *METHOD_COLUMNS, "params", "truth", "label")
+        name: cell[name]
+        for name in ("density", "n", *METHOD_COLUMNS, "params", "truth", "label", "cell")
     }
     return names | {
         "metric": metric,
@@ -120,10 +155,9 @@ def _line(
         "ours_se": error,
         "ratio": ratio,
         "z": z,
-        "p": p,
-        "replicates": len(values),
+        "p": 2 * scipy.special.ndtr(-abs(z)),
+        "replicates": replicates,
         "failures": cell["failures"],
-        **{name: theirs.get(name, np.nan) for name in ("q1", "q3") if name in table},
     }
 
 

@@ -10,6 +10,7 @@ from hbsim.analysis import decomposition, oracles
 from hbsim.analysis.labels import told_of_truth
 from hbsim.errors import DataWarning, InputError
 from hbsim.escaping import file_name
+from hbsim.report.published import agreement_of
 from hbsim.report.readable import readable
 from hbsim.report.studies import Study
 from hbsim.report.typesetting import Table
@@ -21,9 +22,7 @@ _FEWEST_SETTINGS = 3
 
 def split_of(study: Study) -> pd.DataFrame | None:
     """The lines of `hbsim decompose`, each with its `truth` and `label`."""
-    with suppress(InputError):
-        return _named(study, decomposition.decomposition(study.rows, study.sources))
-    return None
+    return None if study.decomposition is None else _named(study, study.decomposition)
 
 
 def _named(study: Study, table: pd.DataFrame) -> pd.DataFrame:
@@ -68,6 +67,8 @@ def oracle_tables(view: View) -> Iterator[Table]:
         if not (sweeps := oracles.sweeps_of(view.comparisons, cells)):
             continue
         best, symbol = oracles.best_settings(sweeps), view.scale.symbol
+        if any(published := [_published_best(view, sweep) for sweep in sweeps]):
+            best.insert(list(best).index("best_setting") + 1, "published_best", published)
         about = (
             f"The cell's oracle takes the setting of {method} with the best mean {symbol}, and the "
             "sample's oracle the best setting for each sample. Both know the truth."
@@ -88,3 +89,20 @@ def oracle_tables(view: View) -> Iterator[Table]:
                 f"{about} {meaning} {view.describe()}",
             )
             yield readable(others, file_name(f"{view.name}_efficiency_{method}"), title, caption)
+
+
+def _published_best(view: View, sweep: oracles.Sweep) -> object:
+    """The setting that the study's published table has as the best, if it has them all."""
+    if (found := agreement_of(view.study)) is None or found.lines.empty:
+        return None
+    lines = found.lines[
+        (found.lines["metric"] == view.scale.name) & (found.lines["statistic"] == "mean")
+    ]
+    means = (
+        lines.groupby("cell")["published"]
+        .first()
+        .reindex(sweep.fits.lines["cell"].iloc[sweep.members])
+    )
+    return (
+        None if means.isna().any() else sweep.name(int(view.scale.loss(means.to_numpy()).argmin()))
+    )

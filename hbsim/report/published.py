@@ -52,7 +52,8 @@ def agreement_of(study: Study) -> Agreement | None:
     def values_of(cell: str, metric: str) -> Floats:
         return study.values(cell, metric).to_numpy() if metric in study.rows else np.empty(0)
 
-    return agreement(read_published(path), study.simulated, values_of, study.measured[0])
+    published = read_published(path)
+    return agreement(published, study.simulated, values_of, study.measured[0], study.decomposition)
 
 
 def verdict(found: Agreement) -> str:
@@ -110,5 +111,5 @@ def agreement_table(study: Study, found: Agreement) -> Table:
     title = (
         "Published values beside ours" if is_mixed else f"The published {kinds.iloc[0]} beside ours"
     )
-    frame = lines.drop(columns=["truth", "label"]).dropna(axis=1, how="all")
+    frame = lines.drop(columns=["truth", "label", "cell"]).dropna(axis=1, how="all")
     return Table(f"{study.name}_agreement", title, caption, header, 3, blocks, frame=frame)

@@ -81,7 +81,7 @@ def _entry(line: dict[Any, Any], column: str) -> Entry:
         text, aside = with_interval(number, line[f"{column}_low"], line[f"{column}_high"])
     elif f"{column}_se" in line:
         text, aside = with_error(number, line[f"{column}_se"])
-    elif column in ("stored", "recomputed", "at", "best_setting", "published"):
+    elif column in ("stored", "recomputed", "at", "best_setting", "published_best"):
         text, aside = f"{number:.10g}", ""
     else:
         text, aside = (

@@ -3,6 +3,7 @@
 import json
 import warnings
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -10,6 +11,7 @@ from typing import Any
 
 import pandas as pd
 
+from hbsim.analysis.decomposition import decomposition
 from hbsim.analysis.labels import method_labels
 from hbsim.analysis.summary import as_stored, summarise_stored
 from hbsim.compatibility import FITTED_WHOLE, as_todays_record
@@ -77,6 +79,12 @@ class Study:
             m for name in self.index.metrics for m in self.metrics if m.partition(".")[0] == name
         ]
         return [name for name in asked if name in self.rows and self.rows[name].notna().any()]
+
+    @cached_property
+    def decomposition(self) -> pd.DataFrame | None:
+        with suppress(InputError):
+            return decomposition(self.rows, self.sources)
+        return None
 
     @cached_property
     def by_cell(self) -> dict[Any, pd.DataFrame]:

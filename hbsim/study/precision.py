@@ -17,8 +17,8 @@ from hbsim.study.storage.reading import read_store
 
 _CAUTION = 100
 """The variance of R values is taken 1 + this / R times. Skewed errors show a small spread just when
-their mean is too low, and stopping on that would narrow the intervals. It is the smallest round
-value at which the simulations of the tests keep a coverage of 93%."""
+their mean is too low, and stopping on that would narrow the intervals. docs/statistics.md has the
+coverage that this value gives."""
 _LEAST_GROWTH, _MOST_GROWTH = 1.1, 2.0
 """Of the count, from one look to the next."""
 

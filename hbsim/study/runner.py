@@ -252,7 +252,8 @@ class _Watch:
             for reason, count in reasons[:_REASONS_SHOWN]:
                 example = self._examples[reason]
                 if kind == "failed":
-                    say(f"Failed: {count:,} fit(s) of {reason[1]}, such as {example}")
+                    alike = f" ({count:,} fits of {reason[1]} failed so)" if count > 1 else ""
+                    say(f"Failed: {example}{alike}")
                 else:
                     say(f"Warning: {count:,} fit(s) of {reason[1]} have warnings, as {example}")
             if rest := sum(count for _, count in reasons[_REASONS_SHOWN:]):

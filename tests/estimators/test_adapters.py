@@ -3,6 +3,7 @@
 import os
 import subprocess
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import psutil
@@ -13,7 +14,14 @@ from sklearn.neighbors import KernelDensity
 
 import hbsim
 from hbsim.estimators.adapters import libraries
+from hbsim.estimators.adapters.libraries import (
+    Histogram,
+    ImprovedSheatherJones,
+    ScikitLearnKDE,
+    Vine,
+)
 from hbsim.estimators.adapters.r import estimator as r
+from hbsim.estimators.adapters.r.estimator import density
 from hbsim.estimators.adapters.r.session import close_session
 
 NORMAL = """
@@ -151,3 +159,146 @@ def test_without_r_the_run_is_refused_at_once(cli, monkeypatch):
     outcome = cli(f"{LINE} method=r_ks")
     assert (outcome.status, "apt-get install r-base-core" in outcome.err) == (2, True)
     assert not list(Path().iterdir())
+
+
+SKEWED = stats.multivariate_normal([0, 3], [[1, 0.3], [0.3, 0.25]])
+
+
+def on_grid(grid, values, X=None):
+    return hbsim.FunctionEstimator(lambda X: (grid, values)).fit(
+        np.zeros((5, 1)) if X is None else X
+    )
+
+
+def test_a_grid_is_linear_between_its_nodes_and_zero_outside():
+    assert on_grid([0, 1, 2], [0.2, 0.8, 0.2]).pdf([-0.1, 0.5, 2, 2.1]).tolist() == pytest.approx(
+        [0, 0.5, 0.2, 0]
+    )
+    axes = [np.linspace(0, 1, count) for count in (2, 3, 4)]
+    values = np.einsum("i,j,k->ijk", axes[0], 1 + axes[1], 2 - axes[2])
+    fit = on_grid(axes, values, np.zeros((5, 3)))
+    assert fit.pdf([[0.3, 0.4, 0.5], [0.3, 0.4, 1.5]]).tolist() == pytest.approx(
+        [0.3 * 1.4 * 1.5, 0]
+    )
+
+
+@pytest.mark.parametrize(
+    ("grid", "values", "dim", "words"),
+    [
+        ([0, 2, 1], [1, 1, 1], 1, "not sorted"),
+        ([0, np.nan, 1], [1, 1, 1], 1, "no NaN"),
+        ([0, 1, 2], [1, np.nan, 1], 1, "are NaN"),
+        ([0, 1, 2], [1, 1], 1, r"shape \(2,\), and the grid \(3,\)"),
+        ([0, 1, 2], [1, 1, 1], 2, "one axis"),
+        ([[0, 1], [0, 1, 2]], np.ones((3, 2)), 2, "transposed"),
+        ([[0, 1]] * 4, np.ones((2,) * 4), 4, "up to 3 axes"),
+    ],
+)
+def test_a_wrong_grid_is_named(grid, values, dim, words):
+    with pytest.raises(hbsim.InputError, match=words):
+        on_grid(grid, values, np.zeros((5, dim)))
+
+
+def test_kdepys_grids_are_taken_as_they_are_and_a_transposed_square_is_pointed_out():
+    from KDEpy import FFTKDE
+
+    X = SKEWED.rvs(2000, random_state=0)
+    fit = hbsim.FunctionEstimator(lambda X: FFTKDE(bw=0.15).fit(X).evaluate(128)).fit(X)
+    assert hbsim.squared_hellinger(SKEWED, fit) < 0.01
+    with pytest.warns(hbsim.DataWarning, match="transposed"):
+        on_grid(fit.density_.axes, fit.density_.values.T, X)
+    line = hbsim.FunctionEstimator(lambda X: FFTKDE(bw=0.2).fit(X).evaluate()).fit(X[:, :1])
+    assert hbsim.squared_hellinger(stats.norm(), line) < 0.003
+
+
+def test_r_can_return_grids_be_negative_and_get_matrices_and_the_truth(project, program):
+    program("Rscript")
+    project("plane.R", "estimate <- function(x) KernSmooth::bkde2D(x, c(0.3, 0.15), c(81, 81))")
+    project("line.R", "estimate <- function(x) density(x[, 1])")
+    project(
+        "signed.R",
+        "bona_fide <- FALSE\nestimate <- function(x) function(at) (3 - at^2) * dnorm(at) / 2",
+    )
+    project(
+        "told.R",
+        "estimate <- function(x, pdf, ends) "
+        "{ stopifnot(ends[2, 1] == -Inf); function(at) pdf(at) }",
+    )
+    project("corner.R", "estimate <- function(x, m) function(at) dnorm(at[, 1], m[1, 3] - m[2, 1])")
+    keys = {"n": 2000, "replicates": 1, "jobs": 1}
+    told = hbsim.REstimator("told.R", pdf="truth.pdf", ends="truth.support")
+    rows = hbsim.run(
+        estimators={"plane": "plane.R", "told": told}, densities={"skewed": SKEWED}, **keys
+    )
+    assert rows.h2[0] < 0.01 and rows.ise_error[0] < 0.1 * rows.ise[0] and rows.h2[1] < 1e-9
+    rows = hbsim.run(
+        estimators={"line": "line.R", "signed": "signed.R"}, density="marron_wand_1", **keys
+    )
+    assert rows.h2[0] < 0.003 and rows.ise[1] == pytest.approx(3 / 32 / np.sqrt(np.pi), 1e-3)
+    fit = hbsim.REstimator("corner.R", m=[[1, 2, 9], [4, 5, 6]]).fit([0.0, 1.0])
+    assert fit.pdf([5])[0] == pytest.approx(stats.norm.pdf(0))
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "library(logspline, quietly = TRUE)",
+        "suppressWarnings(require(warn.conflicts = FALSE, package = 'logspline'))",
+        "for (p in c('logspline')) library(p, character.only = TRUE)",
+        "invisible(lapply(c('logspline'), library, character.only = TRUE))",
+    ],
+)
+def test_a_package_is_in_the_key_however_a_script_loads_it(project, program, line):
+    program("Rscript")
+    project("fit.R", f"{line}\nestimate <- function(x, unused) function(at) dnorm(at[, 1])")
+    assert [name.split()[0] for name in hbsim.REstimator("fit.R").software()] == ["R", "logspline"]
+
+
+def test_the_new_rivals_give_their_librarys_estimates(project, program):
+    from KDEpy import FFTKDE
+
+    program("Rscript")
+    X = stats.gamma(3).rvs((400, 1), random_state=0)
+    grid, values = FFTKDE(bw="ISJ").fit(X[:, 0]).evaluate(4096)
+    assert np.exp(ImprovedSheatherJones().fit(X).score_samples(grid[:, None])) == pytest.approx(
+        values, abs=2e-4
+    )
+    for bw in ("SJ", "nrd0", "nrd", "ucv", "bcv"):
+        project("theirs.R", "estimate <- function(x, bw) density(x[, 1], bw = bw, n = 4096)")
+        assert density(bw).fit(X).pdf(X) == pytest.approx(
+            hbsim.REstimator("theirs.R", bw=bw).fit(X).pdf(X), 2e-3
+        )
+    skewed = SKEWED.rvs(1000, random_state=0)
+    assert hbsim.squared_hellinger(SKEWED, Vine().fit(skewed)) < 0.01
+    bounded = Vine([(0, np.inf)]).fit(stats.expon.rvs(size=(1000, 1), random_state=0))
+    assert np.exp(bounded.score_samples(np.array([[-0.01], [0.02]]))) == pytest.approx(
+        [0, 1], abs=0.25
+    )
+
+
+def test_a_rival_without_its_library_is_refused_with_the_command(cli, monkeypatch):
+    monkeypatch.setattr(
+        "hbsim.estimators.adapters.libraries.util", SimpleNamespace(find_spec=lambda name: None)
+    )
+    outcome = cli("run method=vine")
+    assert (outcome.status, 'pip install ".[rivals]"' in outcome.err) == (2, True)
+
+
+@pytest.mark.parametrize("kernel", ["epanechnikov", "tophat"])
+def test_a_compact_kernel_does_not_lose_through_one_stray_row(kernel):
+    truth, errors = stats.t(3), []
+    for seed in range(4):
+        X = truth.rvs((300, 1), random_state=seed)
+        errors.append(
+            [hbsim.squared_hellinger(truth, ScikitLearnKDE(k).fit(X)) for k in (kernel, "gaussian")]
+        )
+    assert np.mean(errors, axis=0)[0] < 1.5 * np.mean(errors, axis=0)[1]
+
+
+def test_a_histogram_with_unequal_edges_is_numpys():
+    X, edges = np.random.default_rng(0).random((200, 2)), [0, 0.1, 0.5, 1]
+    expected = np.histogramdd(X, [edges] * 2, density=True)[0]
+    middles = np.array([[a, b] for a in (0.05, 0.3, 1) for b in (0.05, 0.3, 1)])
+    assert np.exp(Histogram(edges).fit(X).score_samples(middles)) == pytest.approx(expected.ravel())
+    partial = Histogram([0, 0.1, 0.5]).fit(X[:, :1]).score_samples(np.array([[0.3], [0.7]]))
+    assert np.exp(partial) == pytest.approx([np.mean((X[:, 0] >= 0.1) & (X[:, 0] <= 0.5)) / 0.4, 0])

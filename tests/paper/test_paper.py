@@ -118,5 +118,6 @@ def test_the_report_shows_each_claims_counts_and_picture(cli, paper, open_page):
     for outcome in (FOR, AGAINST, OPEN):
         count = sum(claim.counts[outcome] for claim in claims)
         assert page.locator(f"#claims rect.{outcome}").count() == count > 0
+    assert page.locator("nav li a").first.get_attribute("href") == "#study-thresholding"
     assert "At the 1% level" in page.locator(".agreement").inner_text()
     assert f"hbsim {hbsim.__version__}" in page.locator("#provenance").text_content()

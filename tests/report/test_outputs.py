@@ -130,6 +130,18 @@ def test_the_report_in_a_browser(cli, wide, open_page):
     with page.expect_download() as download:
         page.click("text=study_statistics.csv")
     assert len(pd.read_csv(download.value.path())) == 48
+    page.click("summary:has-text('Mean squared Hellinger')")
+    with page.expect_download() as download:
+        page.click("[download='study_means.csv']")
+    means = hbsim.open_study(results=wide).table("means")
+    assert pd.read_csv(download.value.path())["mean"].tolist() == pytest.approx(
+        means.to_frame()["mean"].tolist(), 1e-5
+    )
+    page.context.grant_permissions(["clipboard-read", "clipboard-write"])
+    page.click("details[open] > p > button")
+    page.wait_for_selector("text=Copied.")
+    assert page.evaluate("navigator.clipboard.readText()") == means.to_latex()
+    assert "Which of 12 methods does best" in page.locator("nav li").inner_text()
     assert "The seed was 1" in page.locator(".paste").inner_text()
     assert page.evaluate("[...document.images].every(image => image.naturalWidth > 0)")
 

@@ -18,7 +18,7 @@ import pytest
 import hbsim
 from hbsim.study.execution import cluster
 from hbsim.study.seeds import sample_stream
-from hbsim.study.storage.completion import Recorder
+from hbsim.study.storage.recorder import Recorder
 
 COLUMNS = ["density", "n", "replicate", "method", "level", "coefficients", "h2", "error"]
 STUDY = "run n=[80,120] replicates=12 hellinger=grid method=[wavelet,kde,slow]"

@@ -1,0 +1,13 @@
+suite:
+  - gaussian_1
+  - gaussian_2
+  - gmixture_1
+  - gmixture_2
+  - gmixture_3
+  - gmixture_4
+  - gmixture_5
+  - gamma_1
+  - gamma_2
+  - beta_1
+  - logn_1
+  - skwd_mixture1

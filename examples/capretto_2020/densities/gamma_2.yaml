@@ -1,0 +1,3 @@
+kind: scipy
+law: gamma
+a: 2

@@ -1,0 +1,2 @@
+kind: scipy
+law: norm

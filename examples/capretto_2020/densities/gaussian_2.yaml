@@ -1,0 +1,3 @@
+kind: scipy
+law: norm
+scale: 2

@@ -1,0 +1,3 @@
+kind: scipy
+law: lognorm
+s: 1

@@ -1,0 +1,8 @@
+title: Capretto's study of two rules of thumb
+density: capretto
+n: [200, 1000, 5000]
+method: [scott, silverman]
+baseline: scott
+metric: window_ise
+replicates: 500
+published: published.csv

@@ -1,0 +1,3 @@
+_target_: rules.kde
+rule: silverman
+support: truth.support

@@ -1,0 +1,200 @@
+"""No conclusion names the wrong winner: cases, and properties of whole simulated studies."""
+
+import io
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import stats
+from simulated import rows_of
+
+import hbsim
+
+pytestmark = pytest.mark.filterwarnings("ignore::hbsim.errors.DataWarning")
+KEYS = {"density": "marron_wand_1", "n": 100, "jobs": 1}
+
+
+def normal(X):
+    return stats.norm(X.mean(), X.std()).pdf
+
+
+def quitter(X):
+    if abs(X.mean()) > 0.08:
+        raise ValueError(f"the mean is {X.mean()}")
+    return normal(X)
+
+
+def test_a_method_cannot_win_by_giving_up(cli, capsys):
+    rows = hbsim.run(
+        estimators={"normal": normal, "quitter": quitter}, replicates=200, baseline="normal", **KEYS
+    )
+    assert rows.error.notna().sum() == 94
+    said = capsys.readouterr().err
+    assert said.count("the mean is") == 1 and "94 fits of quitter" in said
+    ranks = hbsim.rank(rows)
+    assert (
+        ranks.method.tolist() == ["normal", "quitter"]
+        and ranks.ratio_to_best[0] == 1 < ranks.ratio_to_best[1]
+    )
+    assert hbsim.best_methods(rows).is_best.tolist() == [True, False]
+    line = hbsim.compare(rows, "normal", "quitter").iloc[0]
+    assert (line.first_wins, line.left_out, line.ratio_high < 1) == (0.47, 94, True)
+    assert cli("rank --failures common").table.mean_rank.tolist() == [1.5, 1.5]
+    assert cli("rank --failures omit").table.ratio_to_best.tolist() == pytest.approx(
+        [1, 1.88], abs=0.01
+    )
+
+    study = hbsim.open_study()
+    means = study.table("means")
+    (_, _, honest, giving_up), successes = means.rows[0], rows.query("method == 'quitter'").h2
+    assert (honest.bold, giving_up.bold, giving_up.aside[-3:]) == (True, False, "†94")
+    assert means.to_frame()["mean"][1] == pytest.approx(successes.mean())
+    assert (
+        "failures=worst" in means.caption
+        and "failures=omit" in study.table("ranks", failures="omit").caption
+    )
+    assert "normal leads" in repr(study) and "quitter failed on 94 of 200" in repr(study)
+    assert study.table("ratios").to_frame().ratio.item() > 1
+
+
+def test_a_metric_that_fails_on_some_fits_loses_there(project):
+    def picky(truth, estimate, sample):
+        height = estimate.pdf([[0.0]])[0]
+        if height < 0.3 and sample[0, 0] < 1:
+            raise ValueError("too low")
+        return height
+
+    wide = {"normal": normal, "wide": lambda X: stats.norm(0, 2).pdf}
+    rows = hbsim.run(estimators=wide, metrics={"picky": picky}, replicates=20, **KEYS)
+    assert hbsim.rank(rows, "picky").method.tolist() == ["normal", "wide"]
+    assert hbsim.rank(rows, "picky", failures="omit").method.tolist() == ["wide", "normal"]
+
+
+def test_the_direction_survives_every_round_trip(cli, tmp_path):
+    def height(truth, estimate, sample):
+        return estimate.pdf([[0.0]])[0]
+
+    height.better, height.ratios = "higher", False
+    wide = {"normal": normal, "wide": lambda X: stats.norm(0, 2).pdf}
+    rows = hbsim.run(estimators=wide, metrics={"height": height}, replicates=6, **KEYS)
+    other = hbsim.run(method="histogram", replicates=2, results="other", **KEYS)
+    rows.to_parquet(tmp_path / "rows.parquet")
+    expected = hbsim.rank(rows, "height")
+    assert expected.method[0] == "normal" and "difference_to_best" in expected
+    for copy in (
+        pd.read_csv(io.StringIO(rows.to_csv())),
+        cli("export").table,
+        pd.read_parquet(tmp_path / "rows.parquet"),
+        pd.concat([rows, other]),
+        rows.merge(pd.DataFrame({"n": [100], "note": ["a"]})),
+        rows[rows.n == 100],
+    ):
+        pd.testing.assert_frame_equal(hbsim.rank(copy, "height"), expected)
+    unknown = cli("export").table.drop(columns="height_better")
+    for statistic in (
+        hbsim.rank,
+        hbsim.best_methods,
+        lambda rows, m: hbsim.compare(rows, "normal", "wide", m),
+    ):
+        with pytest.raises(hbsim.InputError, match="better="):
+            statistic(unknown, "height")
+    assert hbsim.rank(unknown, "height", better="higher").method[0] == "normal"
+
+
+def test_too_few_replicates_mark_nothing_and_say_how_many_it_takes():
+    values = np.random.default_rng(0).lognormal(0, 1, (1, 12, 40)) * np.r_[1, [1200] * 11][:, None]
+    for statistic in ("mean", "median"):
+        with pytest.warns(hbsim.DataWarning, match="at least 8"):
+            assert not hbsim.best_methods(
+                rows_of(values[..., :7]), statistic=statistic
+            ).is_best.any()
+        for count in (8, 13, 40):
+            found = hbsim.best_methods(rows_of(values[..., :count]), statistic=statistic)
+            assert found.query("is_best").method.tolist() == ["m0"]
+
+
+def test_the_set_of_the_best_holds_its_level_on_few_replicates():
+    ties = np.random.default_rng(0).lognormal(0, 0.6, (400, 2, 5))
+    assert 0.95 < hbsim.best_methods(rows_of(ties)).is_best.mean() < 0.99
+
+
+def test_mean_ranks_are_over_shared_cells_and_the_rest_stand_apart():
+    rows = rows_of(np.array([[1, 2, 3], [9, 1, 2], [9, 1, 2]])[..., None].repeat(8, axis=2))
+    rows = rows.query("density == 'd0' or method != 'm0'")
+    with pytest.warns(hbsim.DataWarning, match="2 cell.* lack m0"):
+        assert hbsim.rank(rows)[["mean_rank", "cells"]].values.tolist() == [[1, 1], [2, 1], [3, 1]]
+    rest = hbsim.rank(rows, apart=True).query("without == 'm0'")
+    assert rest[["method", "mean_rank", "cells"]].values.tolist() == [["m1", 1, 2], ["m2", 2, 2]]
+
+
+def test_every_statistic_drops_outdated_rows():
+    values = np.random.default_rng(0).gamma(4, size=(1, 2, 8))
+    rows = pd.concat(
+        [
+            rows_of(values / n, n=n).assign(cell=lambda r: r.cell + r.n.astype(str))
+            for n in (50, 100)
+        ]
+    )
+    stale = rows.assign(h2=-rows.h2, method_key="b", cell=rows.cell + "b", current=False)
+    statistics = [hbsim.rank, hbsim.best_methods, hbsim.replicates_needed, hbsim.convergence_slopes]
+    for statistic in (*statistics, lambda rows: hbsim.compare(rows, "m0", "m1")):
+        pd.testing.assert_frame_equal(statistic(pd.concat([stale, rows])), statistic(rows))
+
+
+@st.composite
+def studies(draw):
+    """Errors with ties between methods, some failures, and now and then an infinite one."""
+    rng = np.random.default_rng(draw(st.integers(0, 10**6)))
+    shape = draw(st.integers(1, 3)), draw(st.integers(2, 4)), draw(st.sampled_from([2, 7, 8, 15]))
+    values = rng.lognormal(0, 0.5, shape) * rng.lognormal(0, 0.5, (*shape[:2], 1))
+    values[:, 1] = values[:, 0] if draw(st.booleans()) else values[:, 1]
+    values[rng.random(shape) < draw(st.sampled_from([0, 0.02]))] = np.inf
+    values[rng.random(shape) < draw(st.sampled_from([0, 0.1, 0.45]))] = np.nan
+    values[0, :, 0] = 1
+    return values, rng
+
+
+def conclusions(rows, **reading):
+    """For each method, figures that are lower where it does better."""
+    ranks = hbsim.rank(rows, **reading).set_index("method").sort_index()
+    found = {"rank": ranks.mean_rank, "firsts": -ranks.firsts, "among": -ranks.among_best}
+    found |= {"typical": ranks.iloc[:, 4], "worst": ranks.iloc[:, 5]}
+    for density, line in hbsim.best_methods(rows, **reading).set_index("method").groupby("density"):
+        found |= {f"best {density}": -line.is_best.astype(int), f"rank {density}": line["rank"]}
+    return pd.DataFrame(found)
+
+
+@given(studies(), st.sampled_from(["lower", "higher"]))
+def test_a_failure_never_improves_a_conclusion(study, better):
+    values, rng = study
+    density, replicate = rng.integers(len(values)), rng.integers(1, values.shape[2])
+    worse = values.copy()
+    worse[density, 0, replicate] = np.nan
+    before, after = (conclusions(rows_of(v), better=better).loc["m0"] for v in (values, worse))
+    # A cell in which every method has failed says nothing of anyone.
+    assert not (after < before - 1e-12).any()
+    before, after = (
+        hbsim.compare(rows_of(v), "m0", "m1", better=better).set_index("density")
+        for v in (values, worse)
+    )
+    sign, shared = (1 if better == "lower" else -1), after.index
+    assert not (after.first_wins > before.first_wins[shared]).any()
+    assert not (sign * after.ratio < sign * before.ratio[shared] - 1e-12).any()
+
+
+@given(studies(), st.sampled_from(["worst", "common", "omit"]))
+def test_conclusions_do_not_depend_on_how_rows_are_presented(study, failures):
+    (values, rng), same = study, pd.testing.assert_frame_equal
+    rows = rows_of(values)
+    expected = conclusions(rows, failures=failures)
+    same(conclusions(rows.sample(frac=1, random_state=rng), failures=failures), expected)
+    split = pd.concat([rows[rows.replicate > 0], rows[rows.replicate < 2]])
+    same(conclusions(split, failures=failures), expected)
+    same(conclusions(rows.assign(h2=rows.h2 * 2.0**-70), failures=failures), expected)
+    names = {f"m{i}": f"m{values.shape[1] - 1 - i}" for i in range(values.shape[1])}
+    renamed = conclusions(rows.assign(method=rows.method.map(names)), failures=failures)
+    same(renamed.rename(index=names).sort_index(), expected)
+    negated = conclusions(rows.assign(h2=-rows.h2), failures=failures, better="higher")
+    same(negated.drop(columns=["typical", "worst"]), expected.drop(columns=["typical", "worst"]))

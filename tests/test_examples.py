@@ -1,0 +1,25 @@
+"""The published studies under examples/, on a few replicates."""
+
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+EXAMPLES = Path(__file__).parent.parent / "examples"
+pytestmark = pytest.mark.slow
+
+
+@pytest.mark.parametrize(
+    ("folder", "keys", "cells"),
+    [
+        ("capretto_2020", "experiment=rebuilt replicates=40 n=200", 24),
+        ("marron_wand_1992", "experiment=kernels replicates=40 density=marron_wand_6", 60),
+    ],
+)
+def test_a_published_study_is_rebuilt(cli, folder, keys, cells):
+    assert cli(f"run project={EXAMPLES / folder} {keys}").status == 0
+    (path,) = [name for name in cli("tables").out.split() if name.endswith("_agreement.csv")]
+    lines = pd.read_csv(path)
+    assert len(lines) == cells
+    exact = lines[~lines.density.str.match("gamma|beta|logn|skwd")]
+    assert ((exact.z.abs() < 3) | ((exact.ratio - 1).abs() < 0.05)).mean() >= 0.9
