@@ -41,10 +41,12 @@ def seconds(call: Callable[[], object], repeats: int = 5) -> float:
     return statistics.median(times)
 
 
-def run_python(*arguments: str, version: Path = CHECKOUT, **variables: str) -> Usage:
+def run_python(
+    *arguments: str, version: Path = CHECKOUT, allowed: int = 0, **variables: str
+) -> Usage:
     """The wall time of a program, and the peak memory of all its processes, read twice a second.
 
-    A page that several of them share counts once.
+    A page that several of them share counts once. `allowed` is an exit code that is no error.
     """
     if not (version / "hbsim").is_dir():
         sys.exit(f"{version} is missing. Run: make bench")
@@ -65,13 +67,15 @@ def run_python(*arguments: str, version: Path = CHECKOUT, **variables: str) -> U
                 process.wait(0.5)
         elapsed = time.perf_counter() - started
         output.seek(0)
-        if process.returncode:
+        if process.returncode not in (0, allowed):
             raise RuntimeError(f"{' '.join(arguments)} failed: {output.read()[-2000:]}")
         return Usage(elapsed, peak / 1e6, output.read())
 
 
-def run_hbsim(*arguments: str, version: Path = CHECKOUT, **variables: str) -> Usage:
-    return run_python("-m", "hbsim", *arguments, version=version, **variables)
+def run_hbsim(
+    *arguments: str, version: Path = CHECKOUT, allowed: int = 0, **variables: str
+) -> Usage:
+    return run_python("-m", "hbsim", *arguments, version=version, allowed=allowed, **variables)
 
 
 def report(checks: list[Check]) -> None:

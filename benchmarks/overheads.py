@@ -4,15 +4,21 @@ import shutil
 import tempfile
 import time
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 import numpy as np
+from scipy.spatial.distance import cdist
 from sklearn.neighbors import KernelDensity
 from threadpoolctl import threadpool_limits
 
 import hbsim
-from benchmarks.measuring import Check, run_python, seconds
+from benchmarks.measuring import Check, run_hbsim, run_python, seconds
+from hbsim.arrays import grid_points, grid_shape
+from hbsim.densities.base import Density
+from hbsim.metrics.definitions import METRICS, Metric
+from hbsim.metrics.measurement import Measurement
 
 _STUDY = """
 import time, hbsim
@@ -32,7 +38,7 @@ hbsim.run(
 """
 
 
-def all_three() -> Iterator[Check]:
+def all_of_them() -> Iterator[Check]:
     with threadpool_limits(1):
         yield from measuring()
     yield from through_r()
@@ -68,3 +74,57 @@ def through_r() -> Iterator[Check]:
             hbsim.REstimator(script).fit(X).pdf(points)
         cost = 1000 * (time.perf_counter() - started) / 50
     yield Check("R, a fit of 2,000 rows and 2¹⁶ evaluations: ms", cost, at_most=20)
+
+
+class _Kernel:
+    """The Gaussian kernel of order two, or of order four."""
+
+    def __init__(self, X: np.ndarray, order: int) -> None:
+        self.X, self.bona_fide = X, order == 2
+
+    def pdf(self, points: np.ndarray) -> np.ndarray:
+        squares = cdist(points, self.X, "sqeuclidean") / 0.3**2
+        dim = self.X.shape[1]
+        factor = 1.0 if self.bona_fide else (dim + 2 - squares) / 2
+        return (factor * np.exp(-squares / 2)).mean(axis=1) / (2 * np.pi * 0.3**2) ** (dim / 2)
+
+
+def of_new_kinds() -> Iterator[Check]:
+    """Each way of measuring, beside the ISE of a proper density; and what curves add to a study."""
+    with threadpool_limits(1):
+        for name in ("marron_wand_6", "wand_jones_5"):
+            yield from _beside_an_ise(hbsim.get_density(name))
+    for density in ("marron_wand_6", "claw"):
+        study = "run", f"density={density}", "method=kde", "replicates=1000", "jobs=1"
+        run_hbsim(*study, "replicates=1", "curves=true")
+        plain, with_curves = (
+            run_hbsim(*study, f"curves={flag}").seconds for flag in ("false", "true")
+        )
+        yield Check(
+            f"the KDE on {density}: time with curves over that without",
+            with_curves / plain,
+            at_most=1.2,
+        )
+
+
+def _beside_an_ise(truth: Density) -> Iterator[Check]:
+    X = truth.sample(500, 0)
+    proper, ise, axes = _Kernel(X, 2), METRICS["ise"], [np.linspace(-5, 5, 128)] * truth.dim
+    grid = axes, proper.pdf(grid_points(axes)).reshape(grid_shape(axes))
+    cases: dict[str, tuple[Metric, object]] = {
+        "ISE of a fourth-order kernel": (ise, _Kernel(X, 4)),
+        "ISE of a grid": (ise, hbsim.FunctionEstimator(lambda X: grid).fit(X)),
+        "ISE over a region": (replace(ise, regions={"": np.array([[0, 0.5]] * truth.dim)}), proper),
+        **{name: (m, proper) for name, m in METRICS.items() if m.max_dimension == truth.dim},
+    }
+
+    def cost(metric: Metric, estimate: object) -> float:
+        return seconds(lambda: metric.measure(Measurement(truth, estimate, X)), 9 // truth.dim)
+
+    base = cost(ise, proper)
+    for name, case in cases.items():
+        yield Check(
+            f"{truth.dim}-D, {name}: time over a proper density's ISE",
+            cost(*case) / base,
+            at_most=2,
+        )

@@ -1,18 +1,22 @@
 """Whole commands, each beside the first release: studies, a large store, and start-up."""
 
+import json
+import shutil
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.parquet as pq
 from omegaconf import OmegaConf
 
 import hbsim
 from benchmarks.measuring import CHECKOUT, RELEASE, Check, Usage, run_hbsim
 from hbsim.study.execution import plot_values
 from hbsim.study.storage.files import Store
-from hbsim.study.storage.schema import METHOD_COLUMNS
+from hbsim.study.storage.schema import METHOD_COLUMNS, PLOT_VALUES
+from hbsim.user_code.fingerprints import file_hash
 
 
 def _in_both(title: str, experiment: str, target: float, *keys: str) -> Iterator[Check]:
@@ -60,25 +64,56 @@ def first_study() -> Iterator[Check]:
     yield Check("times that it says it is compiling", new.output.count("Compiling"), at_least=1)
 
 
+def _enlarged(folder: Path, rows: int) -> None:
+    """Repeat a store's one replicate as new ones, in files of a run's usual size."""
+    store, rng = Store(folder), np.random.default_rng(0)
+    (record,) = (json.loads(path.read_bytes()) for path in (store.folder / "runs").iterdir())
+    count = rows // len(record["cells"])
+    store.write_record(record | {"cells": dict.fromkeys(record["cells"], count)})
+    for kind in (kind for kind in ("rows", "values") if store.files(kind)):
+        table = pa.concat_tables(
+            list(map(pq.read_table, store.files(kind))) * 2, promote_options="default"
+        )
+        for first in range(1, count, 2):
+            new = {"replicate": np.repeat([first, first + 1], len(table) // 2)}
+            new |= {"h2": rng.random(len(table))} if kind == "rows" else {}
+            if first >= plot_values.REPLICATES and PLOT_VALUES in table.column_names:
+                table = table.drop_columns(PLOT_VALUES)  # As in a real run.
+            for name, values in new.items():
+                table = table.set_column(table.schema.get_field_index(name), name, [values])
+            # Not through the store, which would mark the file with today's format.
+            pq.write_table(table, path := folder / "next", compression="zstd")
+            path.rename(store.folder / kind / f"{file_hash(path)[:24]}.parquet")
+
+
 def large_store() -> Iterator[Check]:
-    """Real rows, repeated as new replicates up to a million, in files of a run's usual size."""
-    with tempfile.TemporaryDirectory() as folder:
-        hbsim.run("thresholding", replicates=1, results=folder)
-        store, rng = Store(folder), np.random.default_rng(0)
-        for kind in ("rows", "values"):
-            parts = [store.read(path, lambda _: True) for path in store.files(kind)]
-            rows = pa.concat_tables(parts * 2, promote_options="default")
-            for first in range(1, 1_000_000 // (len(rows) // 2) + 1, 2):
-                new = {"replicate": np.repeat([first, first + 1], len(rows) // 2)}
-                new |= {"h2": rng.random(len(rows))} if kind == "rows" else {}
-                if first >= plot_values.REPLICATES and "portrait" in rows.column_names:
-                    rows = rows.drop_columns("portrait")  # As in a real run.
-                for name, values in new.items():
-                    rows = rows.set_column(rows.schema.get_field_index(name), name, [values])
-                store.write(kind, rows)
-        usage = run_hbsim("summary", "--results", folder)
-    yield Check("`hbsim summary` on a million rows: seconds", usage.seconds, at_most=10)
-    yield Check("the same: MB", usage.mb, at_most=2000)
+    """`summary` beside the first release's, and how the other commands grow with the rows."""
+    with tempfile.TemporaryDirectory() as root:
+        old, small, large = (Path(root, name) for name in ("old", "small", "large"))
+        for folder, version in ((old, RELEASE), (small, CHECKOUT)):
+            run_hbsim(
+                "run",
+                "experiment=thresholding",
+                "replicates=1",
+                f"results={folder}",
+                version=version,
+            )
+        shutil.copytree(small, large)
+        for folder, rows in ((old, 10**6), (small, 10**5), (large, 10**6)):
+            _enlarged(folder, rows)
+        before = run_hbsim("summary", "--results", str(old), version=RELEASE)
+        usage = run_hbsim("summary", "--results", str(large))
+        yield Check("`hbsim summary` on a million rows: seconds", usage.seconds)
+        yield Check("time over the release's", usage.seconds / before.seconds, at_most=1)
+        yield Check("MB", usage.mb, at_most=2000)
+        # The rows are made up, so `verify` finds them all to differ, which is its slowest case.
+        for command in (["rank"], ["tables"], ["verify", "--share", "0.0005", "--seed", "1"]):
+            few, many = (
+                run_hbsim(*command, "--results", str(f), allowed=1).seconds for f in (small, large)
+            )
+            yield Check(
+                f"`hbsim {command[0]}`: time on 10⁶ rows over that on 10⁵", many / few, at_most=12
+            )
 
 
 def startup() -> Iterator[Check]:

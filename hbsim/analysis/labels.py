@@ -47,6 +47,21 @@ def method_labels(cells: pd.DataFrame, across_densities: bool = False) -> list[s
     return labels.where(definitions < 2, labels + " #" + cells["method_key"].str[:6]).tolist()
 
 
+def by_size(settings: Mapping[str, Any]) -> list[tuple[float, str]]:
+    """A sort key for one method's settings."""
+    return [
+        (v, "") if isinstance(v, int | float) else (math.inf, str(v)) for v in settings.values()
+    ]
+
+
+def in_order_of_settings(cells: pd.DataFrame) -> list[int]:
+    """Positions. As stored, settings sort as text, which puts h=0.14 before h=0.1."""
+    names = [name for name in ("density", "density_params", "n", "method") if name in cells]
+    places = cells.groupby(names, sort=False, dropna=False).ngroup()
+    keys = list(zip(places, map(by_size, settings_of(cells)), strict=True))
+    return sorted(range(len(keys)), key=keys.__getitem__)
+
+
 def is_real(cells: pd.DataFrame) -> pd.Series:
     return cells["density_key"].str.startswith(SPLIT) | cells["density"].isin(FITTED_WHOLE)
 

@@ -7,6 +7,7 @@ always shows, and a spike shows as soon as one of the sample's points is made an
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -47,11 +48,11 @@ class Panels:
     """Shape (panels, 5), from left to right."""
     values: Floats
 
-    @property
+    @cached_property
     def at_nodes(self) -> NodeValues:
         return NodeValues(self.values[..., 0], self.values[..., 1], self.values[..., 2])
 
-    @property
+    @cached_property
     def widths(self) -> Floats:
         return self.x[:, 4] - self.x[:, 0]
 
@@ -139,7 +140,7 @@ class Line:
         return replace(self, panels=refine(self.panels, self.evaluate, targets or self._usual, 80))
 
     def cut(self, at: Floats) -> "Line":
-        return replace(self, panels=self.panels.cut(at, self.evaluate))
+        return replace(self, panels=self.panels.cut(at, self.evaluate)) if len(at) else self
 
     def cut_at_ends(self, region: Floats) -> tuple["Line", Bools]:
         """With panels that end where the region does; and which of them lie in it."""
@@ -242,11 +243,11 @@ def refine(
 ) -> Panels:
     """Quarter the worst panels until each function's integral meets its relative tolerance."""
     for _ in range(rounds):
+        scale = min(1.0, 1 / np.median(panels.widths))
         with np.errstate(over="ignore", invalid="ignore"):
             shares = [
                 panels.gaps(values) / (tolerance * (panels.parts(values).sum() + 1e-6 * scale))
                 for values, tolerance in targets(panels.x, panels.at_nodes)
-                for scale in [min(1.0, 1 / np.median(panels.widths))]
             ]
         blame = np.nan_to_num(np.max(shares, axis=0), nan=0.0, posinf=1e9) * panels.can_split
         order = np.argsort(blame)

@@ -7,7 +7,7 @@ from contextlib import suppress
 import pandas as pd
 
 from hbsim.analysis import decomposition, oracles
-from hbsim.analysis.labels import told_of_truth
+from hbsim.analysis.labels import in_order_of_settings, told_of_truth
 from hbsim.errors import DataWarning, InputError
 from hbsim.escaping import file_name
 from hbsim.report.published import agreement_of
@@ -29,7 +29,8 @@ def _named(study: Study, table: pd.DataFrame) -> pd.DataFrame:
     """In the order of the study."""
     cells = study.summary[["cell", "truth", "label"]].rename(columns={"truth": "name"})
     cells["label"] += told_of_truth(study.summary).map(MARKS)
-    return cells.merge(table, on="cell")
+    table = cells.merge(table, on="cell")
+    return table.iloc[in_order_of_settings(table)]
 
 
 def bias_tables(study: Study) -> Iterator[Table]:

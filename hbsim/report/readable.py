@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from hbsim import shorthand
-from hbsim.analysis.labels import method_labels
+from hbsim.analysis.labels import in_order_of_settings, method_labels
 from hbsim.report.numbers import significant, with_error, with_interval
 from hbsim.report.typesetting import Entry, Table
 from hbsim.study.storage.schema import BETTER, RATIOS
@@ -30,13 +30,22 @@ def readable(frame: pd.DataFrame, name: str = "", title: str = "", caption: str 
         for c in shown
         if str(c).endswith((BETTER, RATIOS)) or (str(c).endswith("_error") and c[:-6] in shown)
     ]
+    if "replicates" in shown and "stored" not in shown and shown["replicates"].nunique() == 1:
+        idle, caption = (
+            [*idle, "replicates"],
+            f"{caption} Replicates: {shown['replicates'].iloc[0]:,}.",
+        )
     shown = shown.drop(columns=[*_HIDDEN, *idle], errors="ignore")
     beside = [f"{c}_{end}" for c in shown for end in ("se", "low", "high") if f"{c}_{end}" in shown]
     columns = [column for column in shown if column not in beside]
     # The columns that name a line come first, and are repeated wherever the table is split.
     leading = [column for column in columns if column in _NAMES]
     columns = leading + [column for column in columns if column not in leading]
-    rows = [[_entry(line, column) for column in columns] for line in shown.to_dict("records")]
+    numbers = shown.select_dtypes("float").replace([np.inf, -np.inf], np.nan).fillna(0)
+    counts = {
+        column for column in numbers if (numbers[column] % 1 == 0).all() and column != "mean_rank"
+    }
+    rows = [[_entry(line, c, c in counts) for c in columns] for line in shown.to_dict("records")]
     notes = [caption]
     if any(column.endswith("_se") for column in beside):
         notes.append("A single number in brackets is a standard error.")
@@ -53,10 +62,19 @@ def _with_labels(frame: pd.DataFrame) -> pd.DataFrame:
     settings = [*shorthand.KEYS, "params"]
     if "params" in frame and len(frame):
         cells = frame.reindex(
-            columns=["density", "n", "method", *settings, "method_key", "density_key"]
+            columns=[
+                "density",
+                "density_params",
+                "n",
+                "method",
+                *settings,
+                "method_key",
+                "density_key",
+            ]
         )
         labels = method_labels(cells.astype(object).fillna({"method_key": "", "density_key": ""}))
-        frame = frame.assign(method=labels).drop(columns=settings, errors="ignore")
+        order = in_order_of_settings(cells)
+        frame = frame.assign(method=labels).drop(columns=settings, errors="ignore").iloc[order]
     if "density_params" in frame:
         swept: list[dict[str, Any]] = [
             json.loads(text) if isinstance(text, str) and text else {}
@@ -68,7 +86,7 @@ def _with_labels(frame: pd.DataFrame) -> pd.DataFrame:
     return frame
 
 
-def _entry(line: dict[Any, Any], column: str) -> Entry:
+def _entry(line: dict[Any, Any], column: str, is_count: bool) -> Entry:
     value = line[column]
     if np.ndim(value) == 0 and pd.isna(value):
         return Entry()
@@ -85,9 +103,7 @@ def _entry(line: dict[Any, Any], column: str) -> Entry:
         text, aside = f"{number:.10g}", ""
     else:
         text, aside = (
-            f"{number:.0f}"
-            if number.is_integer() and abs(number) < 1e9
-            else significant(number, 3),
+            f"{number:.0f}" if is_count and abs(number) < 1e9 else significant(number, 3),
             "",
         )
     return Entry(text, aside=aside)

@@ -80,7 +80,7 @@ def who_wins(view: View) -> str:
     where = f"the {view.name_of(block)}" if len(view.blocks) > 1 else f"the {cells} cells"
     tied = ranks.index[ranks["mean_rank"] == ranks["mean_rank"].iloc[0]].tolist()
     if len(tied) > 1:
-        text = f"{in_words(tied)} share the lead, with the same rank by median {scale.symbol}"
+        text = f"{in_words(tied)} share the lead, with the same mean rank by median {scale.symbol}"
     elif cells == 1 and len(view.blocks) == 1:
         text = f"{first} leads, with the {scale.best} median {scale.symbol}"
     else:

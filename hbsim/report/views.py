@@ -6,7 +6,7 @@ from functools import cached_property
 import pandas as pd
 
 from hbsim import shorthand
-from hbsim.analysis.labels import Selector, select, settings_of
+from hbsim.analysis.labels import Selector, by_size, select, settings_of
 from hbsim.analysis.pairing import PairedFits, paired_fits
 from hbsim.analysis.ranking import Block, blocks_of, ranked_lines
 from hbsim.analysis.scales import Scale, scale_of
@@ -69,14 +69,9 @@ class View:
         """In the order in which the methods were asked for, and their settings by size."""
         asked = [name for run in self.study.index.runs for name in run["methods"]]
         names = self.lines.drop_duplicates("label").set_index("label")["method"]
-        sizes = {
-            label: [
-                (0, v, "") if isinstance(v, int | float) else (1, 0, str(v)) for v in found.values()
-            ]
-            for label, found in self.settings.items()
-        }
         return sorted(
-            names.index, key=lambda k: ([*asked, names[k]].index(names[k]), names[k], sizes[k])
+            names.index,
+            key=lambda k: ([*asked, names[k]].index(names[k]), names[k], by_size(self.settings[k])),
         )
 
     @cached_property

@@ -55,7 +55,7 @@ def test_the_heat_map_tells_far_methods_apart(project):
     hbsim.run(
         density="marron_wand_1", n=2000, method="scipy_kde", methods=widths, replicates=1, jobs=1
     )
-    (ax,) = hbsim.open_study().figure("heat_map").axes
+    ax, _ = hbsim.open_study().figure("heat_map").axes
     lightness = sorted(sum(patch.get_facecolor()[:3]) for patch in ax.patches)
     assert (
         len({patch.get_facecolor() for patch in ax.patches}) == 4 and lightness[0] < lightness[-1]

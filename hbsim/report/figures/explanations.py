@@ -34,6 +34,7 @@ def bias_and_variance(study: Study) -> Iterator[Picture]:
         for ax, (title, key, lines) in zip(axes, page, strict=True):
             _draw_parts(ax, lines, key)
             ax.set_title(style.wrapped(title, 30 if len(page) > 4 else 45))
+            ax.set_ylabel("integrated over x" if ax.get_subplotspec().is_first_col() else "")
         style.shared_legend(figure)
         yield Picture(f"{study.name}_bias_and_variance{suffix}", caption, figure)
     yield from _mean_estimates(study, table, described)
@@ -100,10 +101,6 @@ def _mean_estimates(study: Study, table: pd.DataFrame, described: str) -> Iterat
     chosen = []
     for _, lines in table.groupby(["name", "n", "method"], sort=False):
         if len(lines) > _MOST_SETTINGS:
-            order = [
-                [v for v in found.values() if isinstance(v, Real)] for found in settings_of(lines)
-            ]
-            lines = lines.iloc[sorted(range(len(lines)), key=order.__getitem__)]
             lines = lines.loc[
                 list(dict.fromkeys([lines.index[0], lines["mise"].idxmin(), lines.index[-1]]))
             ]
@@ -160,11 +157,13 @@ def against_published(study: Study) -> Iterator[Picture]:
     if (found := agreement_of(study)) is None or found.lines.empty:
         return
     lines, (figure, (left, right)) = found.lines, style.panels(2)
-    is_log = bool((lines[["published", "ours"]] > 0).all(axis=None))
+    # An estimate of a squared bias can be negative. It then shows among the z-scores alone.
+    is_log = (lines["published"] > 0).all() and (lines["ours"] > 0).mean() > 0.8
     methods = lines["method"].where(lines["method"].isin(lines["method"].unique()[:11]), "others")
     for index, (method, part) in enumerate(lines.groupby(methods, sort=False)):
         look = style.line_style(index) | {"linestyle": "", "alpha": 0.7, "markeredgewidth": 0}
-        left.plot(part["published"], part["ours"], label=style.legend_text(method), **look)
+        ours = part["ours"].where(part["ours"] > 0) if is_log else part["ours"]
+        left.plot(part["published"], ours, label=style.legend_text(method), **look)
         right.plot(part["published"], part["z"], **look)
     ends = [lines["published"].min(), lines["published"].max()]
     left.plot(ends, ends, color="black", linewidth=0.6)

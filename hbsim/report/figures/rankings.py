@@ -221,8 +221,14 @@ def _heat_map(view: View, lines: pd.DataFrame, labels: list[str], colours: Any) 
     ]
     heads = [style.wrapped(label, 22) for label in labels]
     width = 0.8 + 0.062 * max(map(len, names)) + 0.5 * len(labels)
-    figure = Figure(figsize=(max(width, 3.5), 1.65 + 0.17 * len(rows)))
-    ax, at = figure.add_subplot(), {number: row for row, number in enumerate(rows["comparison"])}
+    height = (
+        0.95
+        + 0.036 * max(len(line) for head in heads for line in head.splitlines())
+        + 0.18 * len(rows)
+    )
+    figure = Figure(figsize=(max(width, 3.5), height))
+    ax, bar = figure.subplots(2, height_ratios=[len(rows), 0.45])
+    at = {number: row for row, number in enumerate(rows["comparison"])}
     for line in lines.itertuples():
         x, y = labels.index(line.label), at[line.comparison]
         within = np.clip(line.gap, colours.norm.vmin, colours.norm.vmax)
@@ -237,8 +243,6 @@ def _heat_map(view: View, lines: pd.DataFrame, labels: list[str], colours: Any) 
         ax.text(
             x, y, text, ha="center", va="center", size=7, color=ink, weight=weight, in_layout=False
         )
-    # The bar lies under the map, a tenth of an inch high.
-    bar = ax.inset_axes((0.1, -1.3 / len(rows), 0.8, 0.55 / len(rows)))
     figure.colorbar(colours, cax=bar, orientation="horizontal").outline.set_visible(False)
     bar.tick_params(labelsize=7, length=2)
     if has_ratios:
