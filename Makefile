@@ -5,8 +5,8 @@ HBSIM := $(BIN)/hbsim
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 RELEASE := 7886a2f
 
-.PHONY: tables figures battery beyond arena report all docs
-.PHONY: test lint lowest bench accuracy wheel-check slurm-check
+.PHONY: tables figures battery beyond arena shape replications report all publish docs
+.PHONY: test test-slow lint lowest bench accuracy wheel-check slurm-check
 .NOTPARALLEL:
 
 tables: .venv/.base
@@ -34,17 +34,40 @@ arena: .venv/.bench
 	$(HBSIM) tables --study arena
 	$(HBSIM) figures --study arena
 
-# The report shows every study that is stored. The published one comes from `make all`.
+shape: .venv/.base
+	$(HBSIM) run experiment=shape > /dev/null
+	$(HBSIM) tables --study shape
+	$(HBSIM) figures --study shape
+
+# Each example is a project of its own, with its own results folder.
+replications: .venv/.bench
+	cd examples/marron_wand_1992 && ../../$(HBSIM) run experiment=kernels > /dev/null
+	cd examples/capretto_2020 && ../../$(HBSIM) run experiment=rebuilt > /dev/null
+	cd examples/capretto_2020 && ../../$(HBSIM) run experiment=centres > /dev/null
+	cd examples/capretto_2020 && { ../../$(HBSIM) run experiment=field > /dev/null || [ $$? = 1 ]; }
+	cd examples/marron_wand_1992 && ../../$(HBSIM) tables && ../../$(HBSIM) figures
+	cd examples/capretto_2020 && ../../$(HBSIM) tables && ../../$(HBSIM) figures
+
+# The report shows every study that is stored.
 report: figures
 	$(HBSIM) report
 
-all: battery beyond arena report
+all: battery beyond arena shape report
+
+# The one target that changes tracked files: each file in published/ is replaced by today's.
+publish: all replications
+	cd published && find . -type f | while read -r file; do \
+		cp "$$(ls -d ../results/$$file ../examples/*/results/$$file 2> /dev/null | tail -1)" $$file || exit 1; \
+	done
 
 docs: .venv/.dev
 	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --strict
 
 test: .venv/.dev
-	$(BIN)/python -m pytest -n 2
+	$(BIN)/python -m pytest -n 2 -m "not slow"
+
+test-slow: .venv/.dev
+	$(BIN)/python -m pytest -n 2 -m slow
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
@@ -56,7 +79,7 @@ lint: .venv/.dev
 lowest: .venv/.dev
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python build/lowest
 	$(BIN)/uv pip install --quiet --python build/lowest --resolution lowest-direct -e '.[test]'
-	NUMBA_CACHE_DIR=$(CURDIR)/build/lowest/kernels build/lowest/bin/python -m pytest -n 2
+	NUMBA_CACHE_DIR=$(CURDIR)/build/lowest/kernels build/lowest/bin/python -m pytest -n 2 -m "not slow"
 
 bench: .venv/.dev build/release
 	$(BIN)/python -m benchmarks $(ONLY)

@@ -1,4 +1,4 @@
-"""Each figure in the README and on the arena's page comes from a file in results/."""
+"""Each figure in the README and on the arena's page comes from a file in published/."""
 
 import re
 from pathlib import Path
@@ -21,7 +21,7 @@ CASES = {
 
 
 def table(name):
-    return pd.read_csv(ROOT / f"results/tables/{name}.csv")
+    return pd.read_csv(ROOT / f"published/tables/{name}.csv")
 
 
 def against_the_best_rival(method, pattern):

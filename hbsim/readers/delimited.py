@@ -91,6 +91,8 @@ def _find_delimiter(lines: list[str], first: int, decimal: str | None) -> str:
         if _width(readings[delimiter]) > 1 and share[delimiter] >= 0.9 * best:
             return delimiter
     rivals = [d for d in (",", WHITESPACE) if _width(readings[d]) > 1]
+    if "," in rivals and any("," in row for row in _data_rows(readings[WHITESPACE])):
+        return ","  # A comma between spaces is no part of a number.
     split = max(rivals, key=share.__getitem__, default=None)
     if split is None or share[split] < 0.9 * share[NONE]:
         return NONE

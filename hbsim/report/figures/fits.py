@@ -69,6 +69,8 @@ def _panels_of(view: View, comparison: PairedFits) -> list[_Panel]:
     for line in (
         comparison.lines.set_index("label").reindex(view.shown).dropna(subset="median").itertuples()
     ):
+        if line.cell not in view.study.by_cell:  # No fit succeeded.
+            continue
         fits = view.study.by_cell[line.cell].dropna(subset=[PLOT_VALUES, view.scale.name])
         if len(fits):
             ordered = fits.sort_values(view.scale.name, kind="stable")
