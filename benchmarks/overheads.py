@@ -77,7 +77,7 @@ def through_r() -> Iterator[Check]:
 
 
 class _Kernel:
-    """The Gaussian kernel of order two, or of order four."""
+    """The Gaussian kernel of order two, or of order four. Both cost the same at a point."""
 
     def __init__(self, X: np.ndarray, order: int) -> None:
         self.X, self.bona_fide = X, order == 2
@@ -85,7 +85,8 @@ class _Kernel:
     def pdf(self, points: np.ndarray) -> np.ndarray:
         squares = cdist(points, self.X, "sqeuclidean") / 0.3**2
         dim = self.X.shape[1]
-        factor = 1.0 if self.bona_fide else (dim + 2 - squares) / 2
+        constant, slope = (1.0, 0.0) if self.bona_fide else (1 + dim / 2, 0.5)
+        factor = constant - slope * squares
         return (factor * np.exp(-squares / 2)).mean(axis=1) / (2 * np.pi * 0.3**2) ** (dim / 2)
 
 

@@ -122,7 +122,8 @@ def nodes_for(
     if region is not None:
         width = np.ptp(known.box, axis=1, keepdims=True)
         near = np.clip(region, known.box[:, :1] - width / 4, known.box[:, 1:] + width / 4)
-        extras += [(_Uniform(near), _BATCH)] if np.all(near[:, 0] < near[:, 1]) else []
+        if np.all(near[:, 0] < near[:, 1]):
+            extras.append((_Uniform(near), _BATCH // 4 if truth.dim == 2 else _BATCH))
 
     def measured(index: int) -> Floats:
         batch, rng = known.batch(truth, index), np.random.default_rng([2, index])

@@ -31,7 +31,7 @@ def supremum(measurement: Measurement, name: str, region: Floats | None = None) 
         values = _at(line, x).scaled(1, 1 / divisor)
         return np.where((x > low) & (x < high), np.abs(values.f - values.g), 0.0)
 
-    x = _inner_points(line.panels, spread, 4)
+    x = _inner_points(line.panels, spread, 3)
     padded, found = np.r_[low, x, high], gaps(x)
     peaks = find_peaks(np.r_[-1, found, -1])[0]
     peaks = peaks[np.argsort(-found[peaks - 1])[:_CANDIDATES]]
@@ -103,7 +103,7 @@ def modes(measurement: Measurement, name: str, region: Floats | None = None) -> 
     """The estimate's local maxima minus the truth's. A plateau is one, and so is a pole."""
     measurement.divisor(as_density=False)  # It refuses an estimate that is no density.
     line, (low, high) = measurement.line, (_WHOLE_LINE if region is None else region)[0]
-    x = _inner_points(line.panels, spread := _spread(line), 8)
+    x = _inner_points(line.panels, spread := _spread(line), 6)
     values = _at(line, x).positive_part()
 
     def excess(chosen: slice) -> int:
