@@ -14,10 +14,15 @@ nav:
   - Studies:
       - docs/studies.md
       - docs/extending.md
+      - docs/recipes.md
       - docs/measuring.md
       - docs/statistics.md
+      - docs/reading.md
+      - docs/explaining.md
+      - docs/replications.md
       - docs/clusters.md
       - docs/results.md
+      - docs/upgrading.md
   - Estimators:
       - docs/arena.md
       - docs/stacked.md
