@@ -6,7 +6,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c c
 RELEASE := 7886a2f
 
 .PHONY: tables figures battery beyond arena shape replications report all publish docs
-.PHONY: test test-slow lint lowest bench accuracy wheel-check slurm-check
+.PHONY: test test-slow lint lowest bench accuracy wheel-check slurm-check windows-check
 .NOTPARALLEL:
 
 tables: .venv/.base
@@ -93,6 +93,9 @@ wheel-check: .venv/.dev
 
 slurm-check: .venv/.dev
 	bash .ci/check-slurm
+
+windows-check: .venv/.dev
+	bash .ci/check-windows
 
 build/release: | .venv/.dev
 	$(INSTALL) --no-deps --target $@ git+file://$(CURDIR)@$$(git rev-parse $(RELEASE))

@@ -47,6 +47,7 @@ def run_command(cli, line):
     [page for page in PAGES + RELEASED if "```" in page.read_text()],
     ids=lambda page: f"{page.parent.name}/{page.name}",
 )
+@pytest.mark.slow
 def test_examples_run_and_make_their_pictures(page, cli, project, program, request):
     text = page.read_text()
     if "```r " in text:

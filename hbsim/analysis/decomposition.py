@@ -22,7 +22,7 @@ Sources = Mapping[str, Mapping[str, Any]]
 """What the runs' records hold of each truth, by its name and key."""
 
 
-class Curves(NamedTuple):
+class StoredCurves(NamedTuple):
     """One method's estimates in one cell."""
 
     axes: list[Floats]
@@ -33,7 +33,7 @@ class Curves(NamedTuple):
     fits: pd.DataFrame
 
 
-def curves_of(fits: pd.DataFrame, source: Mapping[str, Any]) -> Curves | None:
+def curves_of(fits: pd.DataFrame, source: Mapping[str, Any]) -> StoredCurves | None:
     """Of one cell's rows, on the latest nodes that they have."""
     for column in reversed([key for key in source if key.startswith(CURVE) and key in fits]):
         nodes = source[column]
@@ -42,7 +42,7 @@ def curves_of(fits: pd.DataFrame, source: Mapping[str, Any]) -> Curves | None:
         if len(kept):
             weights = reduce(np.multiply.outer, map(np.array, nodes["weights"])).ravel()
             estimates = np.stack(kept[column].to_list()).astype(float)
-            return Curves(list(map(np.array, nodes["axes"])), weights, truth, estimates, kept)
+            return StoredCurves(list(map(np.array, nodes["axes"])), weights, truth, estimates, kept)
     return None
 
 

@@ -170,7 +170,10 @@ def numbers(key: str, value: Any, finite: bool = True) -> Floats:
 
 def one_number(key: str, value: Any) -> float:
     if (array := numbers(key, value)).ndim:
-        raise InputError(f"{key}: got {value!r}. It accepts one number.")
+        raise InputError(
+            f"{key}: got {value!r}. It accepts one number. To sweep it, give the list in the "
+            f"study, as densities.NAME.{key}=[...]."
+        )
     return float(array)
 
 

@@ -8,9 +8,9 @@ import numpy as np
 from hbsim.arrays import Floats, grid_points
 from hbsim.errors import InputError
 from hbsim.integration.nodes import (
+    GridSums,
     Nodes,
     NodeValues,
-    Sums,
     Truth,
     Value,
     density_on_grid,
@@ -45,13 +45,13 @@ def check_grid(truth: Truth, name: str = "") -> Floats:
     return _roots[truth]
 
 
-def grid_sums(truth: Truth, estimate: Any) -> Sums:
+def grid_sums(truth: Truth, estimate: Any) -> GridSums:
     """The grid defines them, so they have no numerical error."""
     values = density_on_grid(estimate, [_AXIS] * truth.dim).ravel()
     *gaps, mass = _sums(check_grid(truth), values)
     if mass == 0:
         raise InputError("the estimate is zero on the whole grid.")
-    return Sums(Value(gaps[0], 0.0), Value(gaps[1], 0.0), Value(gaps[2], 0.0), mass)
+    return GridSums(Value(gaps[0], 0.0), Value(gaps[1], 0.0), Value(gaps[2], 0.0), mass)
 
 
 def nodes_for(truth: Truth, estimate: Any) -> Nodes:

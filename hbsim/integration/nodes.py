@@ -33,7 +33,7 @@ class Value(NamedTuple):
     """A bound on the numerical error, itself estimated from the nodes."""
 
 
-class Sums(NamedTuple):
+class GridSums(NamedTuple):
     """What a compiled sum over a tensor grid gives at once. None if that one has not settled."""
 
     squared_root_gap: Value | None

@@ -13,7 +13,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from hbsim.arrays import Axes, Floats, grid_points, grid_shape, subsample
-from hbsim.integration.nodes import Sums, Truth, Value, density_on_grid, log_density
+from hbsim.integration.nodes import GridSums, Truth, Value, density_on_grid, log_density
 from hbsim.jit import kernel
 from hbsim.protocol import hook
 
@@ -69,7 +69,7 @@ class Rule:
 _known: WeakKeyDictionary[Truth, tuple[list[Floats], dict[int, Rule]]] = WeakKeyDictionary()
 
 
-def settled_sums(truth: Truth, estimate: Any, sample: Floats | None) -> Sums | None:
+def settled_sums(truth: Truth, estimate: Any, sample: Floats | None) -> GridSums | None:
     """None if the rules do not apply, or are in doubt."""
     if not hook(estimate, "pdf_on_grid"):
         return None
@@ -100,7 +100,7 @@ def settled_sums(truth: Truth, estimate: Any, sample: Floats | None) -> Sums | N
         Value(max(float(value), 0.0), float(bound)) if step <= 5e-2 * abs(value) + 5e-7 else None
         for value, step, bound in zip(errors, change, bounds, strict=True)
     )
-    return Sums(first, second, third, mass)
+    return GridSums(first, second, third, mass)
 
 
 def _integrate(rule: Rule, truth: Truth, estimate: Any) -> tuple[Floats, float, float]:

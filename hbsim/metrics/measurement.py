@@ -11,7 +11,7 @@ from hbsim.arrays import Floats
 from hbsim.densities.base import Density
 from hbsim.errors import DECLARE_IT, InputError
 from hbsim.integration import divergence, grid, line, plane, scatter, tensor
-from hbsim.integration.nodes import Nodes, NodeValues, Sums, Value, is_signed
+from hbsim.integration.nodes import GridSums, Nodes, NodeValues, Value, is_signed
 from hbsim.protocol import hook
 
 NOTICEABLE = 1e-3
@@ -38,7 +38,7 @@ class Integrand:
     """The same for a unit of f's mass where g is negligible."""
     needs_density: bool = False
     """Of an estimate that is no density, it takes the positive part, rescaled to mass one."""
-    from_sums: Callable[[Sums], Value | None] = lambda sums: None
+    from_sums: Callable[[GridSums], Value | None] = lambda sums: None
 
     def at(self, values: NodeValues) -> Floats:
         with np.errstate(all="ignore"):
@@ -232,11 +232,11 @@ class Measurement:
         return found
 
     @cached_property
-    def _sums(self) -> Sums | None:
+    def _sums(self) -> GridSums | None:
         if self.truth is None or self.is_signed:
             return None
         if self.convention == "grid":
-            found: Sums | None = grid.grid_sums(self.truth, self.estimate)
+            found: GridSums | None = grid.grid_sums(self.truth, self.estimate)
         else:
             found = tensor.settled_sums(self.truth, self.estimate, self.sample)
         if found:

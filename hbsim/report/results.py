@@ -138,10 +138,13 @@ def open_study(name: str | None = None, results: str | os.PathLike[str] = "resul
     Examples
     --------
     >>> import hbsim
-    >>> _ = hbsim.run(name="first", density="marron_wand_1", n=50, method=["scipy_kde",
-    "histogram"]) >>> study = hbsim.open_study("first") >>> study.tables() ['ranks', 'means',
-    'errors'] >>> study.table("means").to_frame()["method"].tolist() ['histogram', 'scipy_kde'] >>>
-    study.figure("heat_map").savefig("heat_map.pdf")
+    >>> _ = hbsim.run(name="first", n=50, method=["scipy_kde", "histogram"])
+    >>> study = hbsim.open_study("first")
+    >>> study.tables()
+    ['ranks', 'means', 'errors']
+    >>> study.table("means").to_frame()["method"].tolist()
+    ['histogram', 'scipy_kde']
+    >>> study.figure("heat_map").savefig("heat_map.pdf")
     """
     studies = {
         study.name: study

@@ -97,6 +97,9 @@ def who_wins(view: View) -> str:
             f"{lines['needs'].max()}."
         )
     sets = lines[lines["best_median"]].groupby("comparison")["label"].agg(list)
+    among = ranks["among_best"][tied]
+    if len(tied) > 1 and (among == among.max()).sum() == 1:
+        return f"{text}, but {among.idxmax()} is among the best in more cells."
     if len(tied) == 1 and not any(labels == [first] for labels in sets):
         level = [
             k

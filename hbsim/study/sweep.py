@@ -47,8 +47,8 @@ def launch_sweep(overrides: Sequence[str], designs: list[Design], command: str) 
         studies.setdefault(key, []).append(design)
     for together in studies.values():
         record_runs(together, command)
-    stamp = f"{datetime.now():%Y%m%dT%H%M%S}-{uuid.uuid4().hex[:6]}"
-    folder = designs[0].options.results.resolve() / "hydra" / stamp
+    folder_name = f"{datetime.now():%Y%m%dT%H%M%S}-{uuid.uuid4().hex[:6]}"
+    folder = designs[0].options.results.resolve() / "hydra" / folder_name
     words = ["hbsim", "--multirun", f"hydra.sweep.dir={quoted(folder)}", *overrides]
     application = hydra.main(str(CONFIG_FOLDER), "config", version_base="1.3")(_run_job)
     # Hydra reads its arguments from sys.argv, and prints errors itself unless this is set.

@@ -60,6 +60,7 @@ def test_claims_are_judged_from_the_rows(paper):
     assert _rows_led_by_jackknife(published_cells()) == "143 of 192"
 
 
+@pytest.mark.slow
 def test_figures_are_written_in_both_forms(cli, paper):
     names = {Path(line).name for line in cli("figures --results", paper).out.split()}
     expected = [
@@ -112,6 +113,7 @@ def test_a_claims_intervals_hold_together():
     assert Claim("", "", cases).intervals[0].estimate == pytest.approx(0.995)
 
 
+@pytest.mark.slow
 def test_the_report_shows_each_claims_counts_and_picture(cli, paper, open_page):
     cli("report --results", paper)
     page, claims = open_page(paper / "report.html"), check_claims(load_studies(paper))

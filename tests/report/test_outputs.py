@@ -109,6 +109,7 @@ def test_the_typical_fit_is_that_of_the_median_replicate(cli, wide):
     assert panel.fit == pytest.approx(normal(pd.read_csv("x.csv").values, 0.25)(x), abs=1e-3)
 
 
+@pytest.mark.slow
 def test_the_report_in_a_browser(cli, wide, open_page):
     assert cli("report --results", wide).status == 0
     for width in (1280, 390):

@@ -138,6 +138,7 @@ def check_rows(expected):
         "-m n=80,120 hydra/launcher=submitit_local jobs=1",
     ],
 )
+@pytest.mark.slow
 def test_every_way_of_running_gives_the_same_bits(start, expected, how):
     out, _ = finish(start(f"{STUDY.replace('n=[80,120]', '') if '-m' in how else STUDY} {how}"))
     check_rows(expected)
@@ -145,12 +146,14 @@ def test_every_way_of_running_gives_the_same_bits(start, expected, how):
     assert sorted(os.listdir()) == ["methods", "results", "serial", "slow.py"]
 
 
+@pytest.mark.slow
 def test_runs_that_share_a_folder_double_no_row(start, expected):
     for process in [start(f"{STUDY} jobs=1", pause=0.1) for _ in range(2)]:
         finish(process)
     check_rows(expected)
 
 
+@pytest.mark.slow
 def test_a_study_outlives_ctrl_c_a_killed_parent_and_a_killed_worker(start, expected):
     process = start(f"{STUDY} jobs=2", pause=1)
     wait_for_more_rows()
@@ -176,6 +179,7 @@ def is_alive(process):
     return False
 
 
+@pytest.mark.slow
 def test_a_launchers_signal_ends_the_run_and_blames_no_fit(start, expected):
     code = "import signal, sys; from hbsim.cli.main import main; "
     code += "signal.signal(signal.SIGUSR2, lambda *_: sys.exit(144)); main()"
@@ -188,6 +192,7 @@ def test_a_launchers_signal_ends_the_run_and_blames_no_fit(start, expected):
     assert (len(rows) < len(expected), rows.error.notna().any()) == (True, False)
 
 
+@pytest.mark.slow
 def test_dask_works_from_a_script_with_no_guard(start, project):
     script = "import hbsim\nrows = hbsim.run(backend='dask', jobs=2, n=50, replicates=2, "
     project("script.py", script + "method='histogram', density='marron_wand_1')\nprint(len(rows))")
@@ -201,6 +206,7 @@ def test_csv_is_utf_8_whatever_the_pipe_says(start, cli, monkeypatch):
     assert "Δkde" in finish(start("export", encoding="utf-8"))[0]
 
 
+@pytest.mark.slow
 def test_a_real_dask_cluster_that_loses_a_worker(start, expected, cli, project, tmp_path_factory):
     elsewhere = tmp_path_factory.mktemp("cluster")  # The workers never see the project's files.
     dask = {"command": ("dask",), "cwd": elsewhere, "stderr": subprocess.DEVNULL}
@@ -281,6 +287,7 @@ def test_kernels_compile_once_where_the_package_cannot_be_written(tmp_path):
     assert list((tmp_path / "cache").rglob("*.nbc"))
 
 
+@pytest.mark.slow
 def test_a_run_says_when_it_compiles_however_briefly_and_not_when_it_loads(tmp_path):
     command = [sys.executable, "-m", "hbsim", "run", "method=kde", "n=50", "replicates=2"]
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "kernels")}
@@ -319,6 +326,7 @@ def test_a_cache_that_cannot_be_written_or_locked_costs_no_fit(tmp_path, trouble
     assert subprocess.check_output([sys.executable, "-c", code], env=environment) == b"1\n"
 
 
+@pytest.mark.slow
 def test_rivals_truths_and_data_give_the_same_bits_however_they_run(cli, program):
     program("Rscript")
     line = "run n=60 replicates=2 density=berlinet_devroye_11 dataset=old_faithful"
@@ -364,6 +372,8 @@ def test_quick_fits_that_turn_slow_are_not_held_back(project, monkeypatch):
     answers, add = [], Recorder.add
     monkeypatch.setattr(Recorder, "add", lambda *both: (answers.append(both[1]), add(*both)))
     keys = {"density": "marron_wand_1", "n": 20, "replicates": 312, "jobs": 1, "metric": "one"}
-    rows = hbsim.run(estimators={"tiring": Tiring()}, metrics={"one": lambda *_: 1}, **keys)
+    rows = hbsim.run(
+        estimators={"tiring": Tiring()}, metrics={"one": lambda *_: 1}, recheck=False, **keys
+    )
     assert rows.replicate.tolist() == list(range(312)) and len(Path("fits").read_text()) == 312
     assert max(sum(row["seconds"] >= 0.15 for row in answer) for answer in answers) == 1

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from hbsim.analysis.agreement import SIGNIFICANCE
-from hbsim.analysis.decomposition import Curves, curves_of
+from hbsim.analysis.decomposition import StoredCurves, curves_of
 from hbsim.analysis.labels import settings_of
 from hbsim.report.explanations import split_of
 from hbsim.report.figures import style
@@ -123,13 +123,13 @@ def _mean_estimates(study: Study, table: pd.DataFrame, described: str) -> Iterat
             )
             ax.set_title(
                 style.wrapped(
-                    f"{line.label}, {line.name}, n = {line.n}", 32 if len(page) > 4 else 45
+                    f"{line.label}, {line.name}, n = {line.n}", 28 if len(page) > 4 else 42
                 )
             )
         yield Picture(f"{study.name}_mean_estimates{suffix}", caption, figure)
 
 
-def _draw_band(ax: Any, curves: Curves, box: list[list[float]]) -> None:
+def _draw_band(ax: Any, curves: StoredCurves, box: list[list[float]]) -> None:
     (x,), ((left, right),) = curves.axes, box
     seen = (x >= left) & (x <= right)
     x, truth, estimates = x[seen], curves.truth[seen], curves.estimates[:, seen]
@@ -141,7 +141,7 @@ def _draw_band(ax: Any, curves: Curves, box: list[list[float]]) -> None:
     ax.set(xlim=(left, right), ylim=(max(min(low.min(), 0), -top) - 0.03 * top, 1.05 * top))
 
 
-def _draw_bias(ax: Any, curves: Curves, box: list[list[float]]) -> None:
+def _draw_bias(ax: Any, curves: StoredCurves, box: list[list[float]]) -> None:
     (x, y), shape = curves.axes, [len(axis) for axis in curves.axes]
     bias = (curves.estimates.mean(axis=0) - curves.truth).reshape(shape)
     reach = np.abs(bias[np.isfinite(bias)]).max() or 1.0
@@ -157,15 +157,19 @@ def against_published(study: Study) -> Iterator[Picture]:
     if (found := agreement_of(study)) is None or found.lines.empty:
         return
     lines, (figure, (left, right)) = found.lines, style.panels(2)
-    # An estimate of a squared bias can be negative. It then shows among the z-scores alone.
+    # An estimate of a squared bias can be negative, or lost in its noise. It then shows among the
+    # z-scores alone.
     is_log = (lines["published"] > 0).all() and (lines["ours"] > 0).mean() > 0.8
     methods = lines["method"].where(lines["method"].isin(lines["method"].unique()[:11]), "others")
-    for index, (method, part) in enumerate(lines.groupby(methods, sort=False)):
+    for index, (method, part) in enumerate(lines.groupby(methods)):
         look = style.line_style(index) | {"linestyle": "", "alpha": 0.7, "markeredgewidth": 0}
         ours = part["ours"].where(part["ours"] > 0) if is_log else part["ours"]
-        left.plot(part["published"], ours, label=style.legend_text(method), **look)
+        is_seen = ~is_log | (part["published"] > part["ours_se"].fillna(0) / 10)
+        left.plot(
+            part["published"][is_seen], ours[is_seen], label=style.legend_text(method), **look
+        )
         right.plot(part["published"], part["z"], **look)
-    ends = [lines["published"].min(), lines["published"].max()]
+    ends = left.dataLim.intervalx.tolist()
     left.plot(ends, ends, color="black", linewidth=0.6)
     right.axhspan(-2.58, 2.58, color="0.92", zorder=0)
     for ax, name in ((left, "x"), (left, "y"), (right, "x")) if is_log else ():
