@@ -1,5 +1,6 @@
 """A study beside the published table that its key `published` names."""
 
+import re
 import warnings
 from functools import lru_cache
 from pathlib import Path
@@ -25,7 +26,9 @@ def read_published(path: Path) -> pd.DataFrame:
         numbers = ["mean", "median", "se", "q1", "q3"]
         check_published(table := read_labelled(path.read_bytes(), numbers, ["n", "replicates"]))
     except InputError as error:
-        raise InputError(f"published: {path}: {error}") from None
+        # The reader's advice names flags that only `hbsim fit` has.
+        cause = re.sub(r"\. (If it|To )[^\n]*--.*", ".", str(error))
+        raise InputError(f"published: {path}: {cause}") from None
     return table
 
 
