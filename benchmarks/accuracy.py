@@ -24,7 +24,7 @@ WITHOUT: dict[str, dict[str, Any]] = {
     "rotations": {"rotate": False},
     "the Fisher metric": {"fisher_metric": False},
     "edges": {"edges": False},
-    "the warp of the tails": {"warp": False},
+    "the maps of the tails": {"map_tails": False},
     "trimming": {"trim": False},
 }
 
@@ -58,11 +58,11 @@ def ingredients(replicates: int) -> None:
         estimators[name] = hbsim.AveragedWaveletDensity()
         estimators[name]._recipe = replace(Recipe(), **change)
     registry = ["kurtotic_mixture", "claw", "comb", "gaussian_mix_1", "gaussian_mix_2", "pyramids"]
-    own = {name: DEVELOPMENT[name] for name in ("student_3", "banana", "ring", "exponential")}
-    study: Any = {"density": [*registry, *own], "method": ["kde", *estimators], "n": [250, 2000]}
+    shapes = {name: DEVELOPMENT[name] for name in ("student_3", "banana", "ring", "exponential")}
+    study: Any = {"density": [*registry, *shapes], "method": ["kde", *estimators], "n": [250, 2000]}
     rows = hbsim.run(
         estimators=estimators,
-        densities=own,
+        densities=shapes,
         replicates=replicates,
         seed=SEED,
         results=RESULTS,

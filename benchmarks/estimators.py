@@ -21,7 +21,7 @@ import hbsim
 from benchmarks.measuring import CHECKOUT, OUTPUT, RELEASE, Check, run_python, seconds
 from hbsim.arrays import Floats
 from hbsim.choices import ESTIMATORS
-from hbsim.estimators.kernel import cells
+from hbsim.estimators.kernel import binning
 from hbsim.report.figures import style
 
 TRUTH = hbsim.get_density("claw")
@@ -46,12 +46,12 @@ def _scikit_learn(X: Floats) -> Any:
 
 
 def _kdepy(X: Floats) -> Any:
-    # Its own rules are for one dimension, so it gets Scott's.
+    # Its diagonal rules are for one dimension, so it gets Scott's.
     bandwidth = float(X.std(axis=0).mean() * len(X) ** (-1 / 6))
     nodes, values = FFTKDE(bw=bandwidth).fit(X).evaluate(256)
-    axes, heights = [np.unique(column) for column in nodes.T], values.reshape(256, 256).clip(0)
+    axes, densities = [np.unique(column) for column in nodes.T], values.reshape(256, 256).clip(0)
     return SimpleNamespace(
-        pdf=RegularGridInterpolator(axes, heights, bounds_error=False, fill_value=0)
+        pdf=RegularGridInterpolator(axes, densities, bounds_error=False, fill_value=0)
     )
 
 
@@ -149,7 +149,7 @@ def _scaling() -> list[Check]:
         checks.append(Check("the same: MB", _fit_megabytes(name, X), at_most=4000))
     for make in (hbsim.CrossValidatedKDE, hbsim.AdaptiveKDE):
         merged = make().fit(X[:100_000]).bandwidth_
-        with patch.object(cells, "EXACT_ROWS", len(X)):
+        with patch.object(binning, "EXACT_ROWS", len(X)):
             gap = np.abs(merged / make().fit(X[:100_000]).bandwidth_ - 1).max()
         checks.append(Check(f"{make.__name__}, n = 10⁵: % off the exact", 100 * gap, at_most=1))
     search = seconds(lambda: [GaussianMixture(k, n_init=3).fit(X[:2000]) for k in range(1, 10)], 3)

@@ -66,7 +66,7 @@ def _cases() -> Iterator[Case]:
         add_up, dim = partial(weighted_sums, sample.terms, basis), points.shape[1]
         terms, sums = len(points) * len(levels) * (2 * family.width) ** dim, add_up()
         yield f"sums and jackknife, d = {dim}", add_up, terms, _multiply_and_add
-        order = np.argsort(-np.abs(sums.own))
+        order = np.argsort(-np.abs(sums.primal))
         walk = partial(follow_rankings, sample.terms, basis, sums, [(order[:100], order[100:])])
         yield f"a threshold path, d = {dim}", walk, terms, _divide_by_roots
 

@@ -72,7 +72,7 @@ def tables(chosen: slice) -> Iterator[tuple[str, pd.DataFrame]]:
 
 
 def largest_gap(fit: hbsim.CrossValidatedKDE, table: pd.DataFrame) -> float:
-    """Taken on draws, so that it does not rest on the `cdf` by which a fit is mended."""
+    """Taken on draws, so that it does not rest on the `cdf` by which a fit is recalibrated."""
     gaps = []
     for column, draws in zip(table.to_numpy(float).T, fit.sample(50_000, 1).T, strict=True):
         values, counts = np.unique(column, return_counts=True)
@@ -147,12 +147,14 @@ def main(methods: str = ",".join(ESTIMATORS), span: str = ":") -> None:
             row["shift"] = (
                 (fit.sample(50_000, 1).mean(0) - table.mean()).abs() / table.std()
             ).max()
-            rows.append(row | {"mended": any("strayed" in str(note.message) for note in notes)})
+            rows.append(
+                row | {"recalibrated": any("strayed" in str(note.message) for note in notes)}
+            )
     found = pd.DataFrame(rows).assign(beyond=lambda found: found.gap > 1)
     summary = found.groupby("method").agg(
         fits=("gap", "size"),
         beyond=("beyond", "sum"),
-        mended=("mended", "sum"),
+        recalibrated=("recalibrated", "sum"),
         median_gap=("gap", "median"),
         largest_gap=("gap", "max"),
         largest_shift=("shift", "max"),

@@ -32,7 +32,7 @@ class Joint:
 
 
 @dataclass
-class Bent:
+class Conditional:
     """x ~ first, and y = curve(x) + spread(x) · second."""
 
     first: Any
@@ -124,8 +124,8 @@ class Copula:
         pairs = list(zip(self.margins, X.T, strict=True))
         z = stats.norm.ppf(np.clip([law.cdf(x) for law, x in pairs], 1e-15, 1 - 1e-15)).T
         joint = stats.multivariate_normal(cov=_band(self.dim, self.link)).logpdf(z)
-        own = np.sum([law.logpdf(x) for law, x in pairs], axis=0)
-        return np.exp(joint - stats.norm.logpdf(z).sum(axis=1) + own)
+        of_margins = np.sum([law.logpdf(x) for law, x in pairs], axis=0)
+        return np.exp(joint - stats.norm.logpdf(z).sum(axis=1) + of_margins)
 
     def sample(self, n: int, rng: np.random.Generator) -> Floats:
         z = rng.standard_normal((n, self.dim)) @ np.linalg.cholesky(_band(self.dim, self.link)).T
@@ -167,29 +167,31 @@ _NORMAL, _AROUND = stats.norm(), stats.uniform(-np.pi, 2 * np.pi)
 
 DEVELOPMENT = {
     "normal": Joint(stats.multivariate_normal([0, 0], [[1, 0.3], [0.3, 1]])),
-    "skewed": Bent(stats.gamma(3), stats.lognorm(0.6)),
+    "skewed": Conditional(stats.gamma(3), stats.lognorm(0.6)),
     "student_3": Joint(stats.multivariate_t([0, 0], [[1, 0.5], [0.5, 1]], df=3)),
-    "banana": Bent(_NORMAL, stats.norm(0, 0.4), lambda x: 0.6 * x**2),
+    "banana": Conditional(_NORMAL, stats.norm(0, 0.4), lambda x: 0.6 * x**2),
     "ring": Polar(stats.gamma(60, scale=1 / 60), _AROUND),
-    "wave": Bent(stats.beta(3, 3), stats.norm(0, 0.25), lambda x: np.sin(7 * x)),
-    "exponential": Bent(stats.expon(), stats.beta(2, 4)),
+    "wave": Conditional(stats.beta(3, 3), stats.norm(0, 0.25), lambda x: np.sin(7 * x)),
+    "exponential": Conditional(stats.expon(), stats.beta(2, 4)),
     "disc": Polar(stats.powerlaw(2), _AROUND),
-    "square": Bent(stats.uniform(), stats.uniform()),
-    "dome": Bent(stats.beta(2, 2), stats.beta(3, 2)),
+    "square": Conditional(stats.uniform(), stats.uniform()),
+    "dome": Conditional(stats.beta(2, 2), stats.beta(3, 2)),
 }
 
 HELD_OUT = {
-    "skew_normal": Bent(stats.skewnorm(6), stats.gumbel_r(), lambda x: 0.8 * x),
-    "laplace": Bent(stats.laplace(), stats.logistic()),
-    "funnel": Bent(_NORMAL, _NORMAL, spread=lambda x: np.exp(x / 2)),
+    "skew_normal": Conditional(stats.skewnorm(6), stats.gumbel_r(), lambda x: 0.8 * x),
+    "laplace": Conditional(stats.laplace(), stats.logistic()),
+    "funnel": Conditional(_NORMAL, _NORMAL, spread=lambda x: np.exp(x / 2)),
     "crescent": Polar(stats.lognorm(0.15), stats.beta(4, 4, -2.5, 5)),
-    "triangle": Bent(stats.powerlaw(2), stats.uniform(), spread=lambda x: np.abs(x) + 1e-300),
-    "half_normal": Bent(stats.halfnorm(), stats.t(5), lambda x: x / 2),
+    "triangle": Conditional(
+        stats.powerlaw(2), stats.uniform(), spread=lambda x: np.abs(x) + 1e-300
+    ),
+    "half_normal": Conditional(stats.halfnorm(), stats.t(5), lambda x: x / 2),
     "ridge": Joint(stats.multivariate_t([0, 0], [[1, 0.95], [0.95, 1]], df=8)),
     "two_tails": Blend(
         [
             Joint(stats.multivariate_t([0, 0], [[1, -0.4], [-0.4, 0.6]], df=5)),
-            Bent(stats.gamma(4, 2, 0.25), stats.logistic(2, 0.25)),
+            Conditional(stats.gamma(4, 2, 0.25), stats.logistic(2, 0.25)),
         ],
         [0.6, 0.4],
     ),

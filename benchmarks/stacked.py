@@ -62,7 +62,7 @@ TRIAL_TABLES = {
 def rivals(dim: int) -> list[str]:
     """ks is left out above three columns, where one fit can take minutes."""
     always = ["r_mclust", "scipy_kde", "gaussian_mixture"]
-    return always + ["r_ks"] * (dim <= 3) + ["r_logspline"] * (dim == 1)
+    return always + (["r_ks"] if dim <= 3 else []) + (["r_logspline"] if dim == 1 else [])
 
 
 def load(name: str, columns: str) -> pd.DataFrame:

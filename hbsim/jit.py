@@ -1,4 +1,7 @@
-"""Compilation of kernels with numba, cached on disk once per installation."""
+"""Compilation of kernels with numba, cached on disk once per installation.
+
+Only speed rests on what numba does not document: a few options, and that it calls `compile`.
+"""
 
 import getpass
 import hashlib
@@ -8,10 +11,12 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext, suppress
 from functools import cache, partial
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any, ClassVar, TypeVar, cast
 
 import numba
 from filelock import BaseFileLock, FileLock
+from numba.core import event
+from numba.extending import register_jitable
 
 from hbsim import simd
 
@@ -19,7 +24,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Reordered sums let loops vectorise. Infinities and NaN keep their meaning.
 _FAST_MATH = {"reassoc", "contract", "nsz"}
-_OPTIONS = {"fastmath": _FAST_MATH, "error_model": "numpy", "no_cfunc_wrapper": True}
+_OPTIONS = {"fastmath": _FAST_MATH, "error_model": "numpy"}
+_kernels: set[Callable[..., Any]] = set()
 _sources_behind: dict[str, set[str]] = {}
 paused_for: Callable[[str], AbstractContextManager[object]] = nullcontext
 """A worker stops its clock here, so that no method is charged for compiling or loading kernels."""
@@ -57,8 +63,8 @@ def _sources(function: Callable[..., Any]) -> frozenset[str]:
     sources = _sources_behind.setdefault(function.__module__, {__file__, simd.__file__})
     sources.add(function.__code__.co_filename)
     for value in function.__globals__.values():
-        if isinstance(value, numba.core.dispatcher.Dispatcher):
-            sources |= _sources_behind.get(value.py_func.__module__, set())
+        if callable(value):
+            sources |= _sources_behind.get(getattr(value, "__module__", ""), set())
     return frozenset(sources)
 
 
@@ -66,12 +72,18 @@ def _sources(function: Callable[..., Any]) -> frozenset[str]:
 def _settings(**changes: object) -> Iterator[None]:
     """Vectors exist only in compiled code, so NUMBA_DISABLE_JIT is for the user's own functions."""
     settings, changes = vars(numba.config), changes | {"DISABLE_JIT": 0}
-    previous = {name: settings[name] for name in changes}
+    previous = {name: settings.get(name) for name in changes}
     settings.update(changes)
     try:
         yield
     finally:
         settings.update(previous)
+
+
+def _if_known(**options: bool) -> dict[str, bool]:
+    """Those of some undocumented options that this numba has."""
+    known = getattr(getattr(numba.core, "cpu", None), "CPUTargetOptions", None)
+    return {name: value for name, value in options.items() if hasattr(known, name)}
 
 
 def inlined(function: Function) -> Function:
@@ -85,9 +97,11 @@ def inner(function: Function) -> Function:
     It needs neither a wrapper for Python nor reference counts, which are slow to compile.
     """
     _sources(function)
-    options = {"no_cpython_wrapper": True, "_nrt": False, "forceinline": True}
+    options = _if_known(no_cpython_wrapper=True, no_cfunc_wrapper=True)
+    compiler: Any = numba.njit if len(options) == 2 else register_jitable
+    options |= _if_known(_nrt=False, forceinline=True)
     with _settings():
-        return cast(Function, cast(Any, numba.njit)(**_OPTIONS, **options)(function))
+        return cast(Function, compiler(**_OPTIONS, **options)(function))
 
 
 def kernel(function: Function, inline: str = "never") -> Function:
@@ -99,29 +113,32 @@ def kernel(function: Function, inline: str = "never") -> Function:
     root = _cache_root()
     folder = {"CACHE_DIR": str(root / "kernels" / _digest(_sources(function)))} if root else {}
     options = {"cache": root is not None, "nogil": True, "inline": inline}
+    options |= _if_known(no_cfunc_wrapper=True)
     with _settings(**folder):
         compiled = cast(Any, numba.njit)(**_OPTIONS, **options)(function)
-    compiled._compiler.compile = partial(_afresh, compiled._compiler.compile)
-    if root is not None:
+    _kernels.add(function)
+    if root is not None and hasattr(compiled, "compile"):
         lock = root / f"{function.__module__}.{function.__name__}.lock"
         compiled.compile = partial(_in_turn, lock, compiled.compile)
-        # A cache that cannot be written costs time, and must never cost a fit.
-        compiled._cache.save_overload = _ignoring_os_errors(compiled._cache.save_overload)
     return cast(Function, compiled)
 
 
-def _ignoring_os_errors(call: Callable[..., None]) -> Callable[..., None]:
-    def guarded(*arguments: Any) -> None:
-        with suppress(OSError):
-            call(*arguments)
+class _Compiling(event.Listener):
+    """numba sends this event only for what its cache lacks, and from one thread at a time."""
 
-    return guarded
+    entered: ClassVar[list[ExitStack]] = []
+
+    def on_start(self, news: Any) -> None:
+        self.entered.append(stack := ExitStack())
+        if getattr(news.data.get("dispatcher"), "py_func", None) in _kernels:
+            stack.enter_context(paused_for("compiling"))
+            stack.enter_context(_settings())
+
+    def on_end(self, news: Any) -> None:
+        self.entered.pop().close()
 
 
-def _afresh(compile_for: Callable[..., Any], *types: Any) -> Any:
-    """numba gets here only for what its cache lacks."""
-    with paused_for("compiling"), _settings():
-        return compile_for(*types)
+event.register("numba:compile", _Compiling())
 
 
 def _in_turn(lock: Path, compile_for: Callable[[Any], Any], signature: Any) -> Any:
@@ -129,7 +146,9 @@ def _in_turn(lock: Path, compile_for: Callable[[Any], Any], signature: Any) -> A
     with paused_for("loading"), ExitStack() as stack:
         with suppress(OSError, NotImplementedError):
             stack.enter_context(_lock(lock, os.getpid()))
-        return compile_for(signature)
+        with suppress(OSError):
+            return compile_for(signature)
+        return compile_for(signature)  # The cache could not be written, but the code is in memory.
 
 
 @cache

@@ -15,8 +15,7 @@ from typing import Any, cast
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
-from numba.extending import lower_builtin, models, register_model, type_callable
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 from numpy.polynomial import Chebyshev, Polynomial
 from scipy.special import exprel
 
@@ -111,7 +110,7 @@ def _arithmetic(instruction: str, builder: Any, first: Any, second: Any) -> Any:
 def _builtin(name: str, builder: Any, value: Any) -> Any:
     full_name = f"llvm.{name}.v{value.type.count}f{8 * BYTES // value.type.count}"
     shape = ir.FunctionType(value.type, [value.type])
-    return builder.call(cgutils.get_or_insert_function(builder.module, shape, full_name), [value])
+    return builder.call(builder.module.declare_intrinsic(full_name, fnty=shape), [value])
 
 
 def _choose(comparison: str, builder: Any, first: Any, second: Any) -> Any:
@@ -183,6 +182,12 @@ totals = _define("totals", _totals)
 """The totals of eight vectors of doubles, as one vector. That is far quicker than one by one."""
 power_of_half = _define("power_of_half", _power_of_half)
 """2^−q for q ≥ 0, to a relative 3e-12 in doubles and 3e-7 in singles. It is 0 from q = 100 on."""
+
+
+@cast(Any, intrinsic)
+def trailing_zeros(typing: Any, bits: Any) -> Any:
+    """The position of an integer's lowest set bit."""
+    return bits(bits), lambda _, builder, __, given: builder.cttz(given[0], ir.IntType(1)(0))
 
 
 def aligned(*shape: int, dtype: Any = float) -> Any:

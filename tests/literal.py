@@ -34,8 +34,8 @@ def basis_matrix(pair, functions, X):
 
 
 def functions_at(X, level, width, details):
-    cells = np.floor(X * 2.0**level).astype(int)
-    sites = product(*(range(c.min() - width + 1, c.max() + 1) for c in cells.T))
+    cubes = np.floor(X * 2.0**level).astype(int)
+    sites = product(*(range(c.min() - width + 1, c.max() + 1) for c in cubes.T))
     kinds = list(product((0, 1), repeat=X.shape[1]))
     return [(level, k, z) for z in sites for k in (kinds[1:] if details else kinds[:1])]
 

@@ -16,7 +16,7 @@ from hbsim.arrays import Floats, grid_points
 from hbsim.choices import ESTIMATORS, MAX_ROWS
 from hbsim.errors import DataWarning, InputError, check_choice, check_integer
 from hbsim.escaping import write_csv
-from hbsim.estimators.preparation.margins import allowed_gap, steps
+from hbsim.estimators.preparation.recalibration import allowed_gap, empirical_cdf
 from hbsim.readers.options import Data, ReadOptions
 from hbsim.readers.table import find_column, read_data
 
@@ -104,7 +104,7 @@ def _check_against_sample(estimate: Any, table: pd.DataFrame, weights: Floats | 
     """The largest gap between the fit's and the sample's distribution functions, in any column."""
     gaps = []
     for axis, column in enumerate(table.to_numpy().T):
-        places, shares = steps(column, weights)
+        places, shares = empirical_cdf(column, weights)
         gaps.append(float(np.abs(estimate.marginal([axis]).cdf(places) - shares).max()))
         if gaps[-1] > (allowed := allowed_gap(estimate.effective_size_)):
             warnings.warn(

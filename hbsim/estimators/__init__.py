@@ -1,1 +1,1 @@
-"""Density estimators. They see a sample, and never the density behind it."""
+"""PointwiseDensity estimators. They see a sample, and never the density behind it."""

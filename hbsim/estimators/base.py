@@ -10,13 +10,13 @@ from numpy.typing import ArrayLike
 from hbsim.arrays import Floats
 from hbsim.choices import MAX_ROWS
 from hbsim.errors import DataWarning, InputError, check_choice
-from hbsim.estimators.fitted import FittedDensity
-from hbsim.estimators.models import Model, select
+from hbsim.estimators.composition import Model, select
 from hbsim.estimators.preparation.checks import check_size
 from hbsim.estimators.preparation.domain import Bounds, Scale, check_domain, read_bounds, read_scale
-from hbsim.estimators.preparation.margins import allowed_gap
-from hbsim.estimators.preparation.pipeline import Prepared
+from hbsim.estimators.preparation.pipeline import PreparedSample
+from hbsim.estimators.preparation.recalibration import allowed_gap
 from hbsim.estimators.preparation.weights import check_weights
+from hbsim.estimators.summaries import FittedDensity
 
 _MUCH_BELOW_ZERO = 0.05
 _DRAWS = 2000
@@ -49,6 +49,9 @@ class DensityEstimator(FittedDensity):
     bounds: Bounds = None
     scale: Scale = None
 
+    def __init__(self, *, ties: str = "spread", bounds: Bounds = None, scale: Scale = None) -> None:
+        self.ties, self.bounds, self.scale = ties, bounds, scale
+
     def fit(self, X: ArrayLike, y: object = None, sample_weight: ArrayLike | None = None) -> Self:
         """Estimate the density of the rows of X.
 
@@ -80,14 +83,11 @@ class DensityEstimator(FittedDensity):
             read_bounds(self.bounds)
             read_scale(self.scale)
 
-    def _outlier_gap(self) -> float | None:
-        """How many ranges of empty space make a row an outlier, or None to keep every row."""
-        raise NotImplementedError
+    def _preparation(self) -> tuple[float | None, bool]:
+        """The gap, in ranges, that makes an outlier (or None), and whether to rescale columns."""
+        return 3.0, True
 
-    def _rescales(self) -> bool:
-        return True
-
-    def _fit_model(self, data: Prepared) -> Model:
+    def _fit_model(self, data: PreparedSample) -> Model:
         raise NotImplementedError
 
     def _begin(self, X: ArrayLike) -> Floats:
@@ -97,7 +97,7 @@ class DensityEstimator(FittedDensity):
         self._model_jumps = [np.empty(0)] * rows.shape[1]
         return rows
 
-    def _prepare(self, X: ArrayLike, y: object, sample_weight: ArrayLike | None) -> Prepared:
+    def _prepare(self, X: ArrayLike, y: object, sample_weight: ArrayLike | None) -> PreparedSample:
         self._model = None
         self._check_settings()
         if y is not None and getattr(X, "ndim", 2) == 1:
@@ -109,21 +109,14 @@ class DensityEstimator(FittedDensity):
         weights = None if sample_weight is None else check_weights(sample_weight, len(rows))
         check_size(rows.shape, self.max_rows)
         counted = rows if weights is None else rows[weights > 0]
-        data = Prepared(
-            rows,
-            weights,
-            check_domain(counted, self.bounds, self.scale, names),
-            names,
-            spread=self.ties == "spread",
-            outlier_gap=self._outlier_gap(),
-            rescale=self._rescales(),
-        )
+        domain = check_domain(counted, self.bounds, self.scale, names)
+        data = PreparedSample(rows, weights, domain, names, self.ties, *self._preparation())
         self._units = data.units
         return data
 
-    def _adopt(self, data: Prepared, fitted: Model) -> Self:
+    def _adopt(self, data: PreparedSample, fitted: Model) -> Self:
         """Finish a fit, with the model of the prepared points."""
-        self._maps, model, mended = data.finish(fitted)
+        self._maps, model, recalibrated = data.finish(fitted)
         self._limits, self.bounds_, self.outliers_ = data.limits, data.ranges, data.outliers
         self.merged_rows_, self.rounding_ = data.merged_rows, data.rounding
         self.effective_size_ = data.effective_size
@@ -132,13 +125,13 @@ class DensityEstimator(FittedDensity):
             for each in data.atoms
         ]
         has_maps = any(len(each.steps) > 1 for each in self._maps)
-        self._is_plain = not (has_maps or np.isfinite(data.walls).any())
+        self._is_plain = not (has_maps or np.isfinite(data.boundaries).any())
         self._model = model
-        for note in self._notes(data, mended):
+        for note in self._notes(data, recalibrated):
             warnings.warn(note, DataWarning, stacklevel=3)
         return self
 
-    def _notes(self, data: Prepared, mended: list[int]) -> list[str]:
+    def _notes(self, data: PreparedSample, recalibrated: list[int]) -> list[str]:
         """What was done to the data, and what the user might do, in sentences."""
         notes, names = [], self._column_names()
         if data.merged_rows:
@@ -152,7 +145,7 @@ class DensityEstimator(FittedDensity):
             )
         columns = zip(names, data.rounding, strict=True)
         if spread := [f"{width:.3g} in column {name}" for name, width in columns if width]:
-            notes.append(f"Tied values were spread over cells of width {', '.join(spread)}.")
+            notes.append(f"Tied values were spread over intervals of width {', '.join(spread)}.")
         for name, atoms in zip(names, self.atoms_, strict=True):
             if atoms:
                 listed = ", ".join(f"{value:g} ({share:.0%})" for value, share in atoms.items())
@@ -162,23 +155,23 @@ class DensityEstimator(FittedDensity):
                 f"{len(data.outliers):,} far outlier(s) were kept out of the fit, and given "
                 f"kernels of their own with {data.outlier_share:.2g} of the mass."
             )
-        if mended:
+        if listed := ", ".join(names[a] for a in recalibrated):
             notes.append(
-                f"The fit strayed from the sample in column {', '.join(names[a] for a in mended)}, "
-                "and its mass was moved along that column to agree."
+                f"The fit strayed from the sample in column {listed}, and that margin was "
+                "recalibrated to agree."
             )
         return notes + self._contradictions(data, names) + self._leaks(data)
 
-    def _rough_gaps(self, data: Prepared) -> Iterator[float]:
+    def _rough_gaps(self, data: PreparedSample) -> Iterator[float]:
         """In each column, between the distribution functions of the fit and of the sample."""
         density, rng, dim = self._density(), np.random.default_rng(0), data.points.shape[1]
         for axis in range(dim):
             draws = select(density, [axis], dim).sample(_DRAWS, rng)
-            places, shares = data.steps(axis)
+            places, shares = data.empirical_cdf(axis)
             yield np.abs(np.searchsorted(np.sort(draws[:, 0]), places) / _DRAWS - shares).max()
 
-    def _contradictions(self, data: Prepared, names: list[str]) -> list[str]:
-        """For the columns that are far off, where the data have no ties and so were not mended."""
+    def _contradictions(self, data: PreparedSample, names: list[str]) -> list[str]:
+        """For the columns that are far off. Only data with ties have been recalibrated."""
         if self.ties == "keep" or data.has_ties:
             return []
         notes = []
@@ -191,11 +184,11 @@ class DensityEstimator(FittedDensity):
                 )
         return notes
 
-    def _leaks(self, data: Prepared) -> list[str]:
+    def _leaks(self, data: PreparedSample) -> list[str]:
         """Advice for the columns with no negative value, where the fit has many."""
         notes, shares = [], {}
-        for a in data.crowded_at_zero:  # The cell of a tied zero reaches below it by right.
-            edge = data.atoms[a].cells.min(initial=-data.rounding[a] / 2)
+        for a in data.crowded_at_zero:  # The interval of a tied zero reaches below it by right.
+            edge = data.atoms[a].intervals.min(initial=-data.rounding[a] / 2)
             shares[a] = self.marginal(a).cdf(edge)
         for axis in (a for a in shares if shares[a] > _MUCH_BELOW_ZERO):
             notes.append(

@@ -31,7 +31,7 @@ def log_jacobian(maps: Sequence[Map], points: Floats) -> Floats | float:
 
 
 @dataclass(frozen=True)
-class Affine:
+class Rescaling:
     origin: float
     unit: float
 
@@ -75,8 +75,7 @@ class Polyline:
     def log_slope(self, x: Floats) -> Floats:
         slopes = np.r_[1, np.diff(self.images) / np.diff(self.knots), 1]
         # Both outer knots belong to the pieces within, because a bound may lie on them.
-        piece = np.searchsorted(self.knots, x) + (x == self.knots[0])
-        return np.log(slopes)[piece]
+        return np.log(slopes)[np.where(x == self.knots[0], 1, np.searchsorted(self.knots, x))]
 
 
 @dataclass(frozen=True)

@@ -86,9 +86,9 @@ def _marginals(grid: Any, fit: Fitted, names: list[str], data: Floats | None) ->
     draws, edges = fit.sample(100_000 if len(names) == 3 else 20_000, 0), view_axes(fit, 65)
     centres = [(axis[1:] + axis[:-1]) / 2 for axis in edges]
     for a, name in enumerate(names):
-        heights = np.histogram(draws[:, a], edges[a])[0] / len(draws) / np.diff(edges[a])
+        densities = np.histogram(draws[:, a], edges[a])[0] / len(draws) / np.diff(edges[a])
         rug = None if data is None else data[:, a]
-        _curve(grid[a, a], centres[a], ndimage.gaussian_filter(heights, 0.8), rug)
+        _curve(grid[a, a], centres[a], ndimage.gaussian_filter(densities, 0.8), rug)
         grid[-1, a].set_xlabel(name)
         grid[a, 0].set_ylabel(name if a else "density")
     for a, b in combinations(range(len(names)), 2):

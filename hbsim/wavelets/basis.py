@@ -14,14 +14,14 @@ from hbsim.arrays import Floats, Ints
 from hbsim.jit import inner, kernel
 from hbsim.wavelets.sites import SiteNumbers, distinct_rows, number_sites
 
-FARTHEST_CELL = 2.0**62
+FARTHEST_CUBE = 2.0**62
 
 
 class Stencil(NamedTuple):
     """Which function each of the values from `tensor_factors` belongs to."""
 
     offsets: Ints
-    """Shape (width^d, d): a point in cell c meets the sites c − offsets."""
+    """Shape (width^d, d): a point in cube c meets the sites c − offsets."""
     offset_of: Ints
     orientation_of: Ints
     factors: int
@@ -95,9 +95,9 @@ def _write_columns(
                 out[kind * len(along) + rank, i] = line[kind * width + offset]
 
 
-def locate_cells(points: Floats, level: int) -> tuple[Ints, SiteNumbers]:
-    """The distinct cells ⌊2^level · x⌋ that hold points, and each point's number among them."""
-    reach = FARTHEST_CELL * 2.0**-level
+def locate_cubes(points: Floats, level: int) -> tuple[Ints, SiteNumbers]:
+    """The distinct cubes ⌊2^level · x⌋ that hold points, and each point's number among them."""
+    reach = FARTHEST_CUBE * 2.0**-level
     return distinct_rows(np.floor(points.clip(-reach, reach) * 2.0**level).astype(np.int64))
 
 
@@ -115,14 +115,14 @@ class LevelCover:
     level: int
     sites: Ints
     """Shape (sites, d): the translations z."""
-    cell_of_point: SiteNumbers
-    sites_of_cell: SiteNumbers
+    cube_of_point: SiteNumbers
+    sites_of_cube: SiteNumbers
     coordinates: list[Ints]
     """The distinct translations along each axis."""
 
 
 def cover(points: Floats, level: int, width: int) -> LevelCover:
-    cells, cell_of_point = locate_cells(points, level)
+    cubes, cube_of_point = locate_cubes(points, level)
     offsets = get_stencil(width, points.shape[1], False).offsets
-    sites, sites_of_cell = number_sites(cells, offsets)
-    return LevelCover(level, sites, cell_of_point, sites_of_cell, distinct_columns(sites))
+    sites, sites_of_cube = number_sites(cubes, offsets)
+    return LevelCover(level, sites, cube_of_point, sites_of_cube, distinct_columns(sites))

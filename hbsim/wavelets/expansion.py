@@ -14,7 +14,7 @@ from hbsim.wavelets.basis import (
     axis_values,
     distinct_columns,
     get_stencil,
-    locate_cells,
+    locate_cubes,
     tensor_factors,
 )
 from hbsim.wavelets.family import Family, Pair
@@ -89,11 +89,11 @@ class Lattice:
         chunk = max(1, _LOOKUPS_AT_ONCE // len(self.stencil.offsets))
         for start in range(0, len(points), chunk):
             part = points[start : start + chunk]
-            cells, cell_of = locate_cells(part, self.level)
-            sites_of = find_sites(cells, self.stencil.offsets, self.sites, self.buckets)
-            order = _group_by(cell_of, len(cells))
-            values[start : start + chunk] = evaluate_in_cells(
-                table, self.stencil, 2.0**self.level, coefficients, part, cell_of, sites_of, order
+            cubes, cube_of = locate_cubes(part, self.level)
+            sites_of = find_sites(cubes, self.stencil.offsets, self.sites, self.buckets)
+            order = _group_by(cube_of, len(cubes))
+            values[start : start + chunk] = evaluate_in_cubes(
+                table, self.stencil, 2.0**self.level, coefficients, part, cube_of, sites_of, order
             )
         return values
 
@@ -187,28 +187,28 @@ def _group_by(labels: SiteNumbers, count: int) -> Ints:
 
 
 @kernel
-def evaluate_in_cells(
+def evaluate_in_cubes(
     table: Floats,
     stencil: Stencil,
     scale: float,
     coefficients: Floats,
     points: Floats,
-    cell_of: SiteNumbers,
+    cube_of: SiteNumbers,
     sites_of: SiteNumbers,
     order: Ints,
 ) -> Floats:
-    """Σ_c a_c f_c(x) at each point. The points of a cell share one gathering of the a_c."""
+    """Σ_c a_c f_c(x) at each point. The points of a cube share one gathering of the a_c."""
     size = len(stencil.offset_of)
     head, line = np.empty(size // stencil.factors), np.empty(stencil.factors)
     local = np.empty(size)
     block = local.reshape(len(head), len(line))
     out = np.zeros(len(points))
-    cell, touched = -1, False
+    cube, touched = -1, False
     for i in order:
-        if cell_of[i] != cell:
-            cell, touched = cell_of[i], False
+        if cube_of[i] != cube:
+            cube, touched = cube_of[i], False
             for f in range(size):
-                site = sites_of[cell, stencil.offset_of[f]]
+                site = sites_of[cube, stencil.offset_of[f]]
                 local[f] = coefficients[site, stencil.orientation_of[f]] if site >= 0 else 0.0
                 touched |= site >= 0
         if touched:

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from hbsim.arrays import Axes, Floats, Ints, grid_points, grid_shape
-from hbsim.wavelets.basis import get_stencil, locate_cells
+from hbsim.wavelets.basis import get_stencil, locate_cubes
 from hbsim.wavelets.expansion import Expansion
 from hbsim.wavelets.family import STEPS
 from hbsim.wavelets.sampling import sample_square
@@ -60,18 +60,18 @@ class SquareMarginal:
     def sample(self, count: int, rng: np.random.Generator) -> Floats:
         if len(self.columns) > 1:
             return sample_square(self.root, count, rng)[:, self.columns]
-        # On a line, by rejection under (Σ_s ‖C_s‖ max |φ_s|)² in each cell, which is far faster.
+        # On a line, by rejection under (Σ_s ‖C_s‖ max |φ_s|)² in each cube, which is far faster.
         family, scale = self.root.family, 2.0**self.level
         table = family.reconstruction.table[:, :, : family.width]
         peaks = np.maximum(np.abs(table[:, 0]), np.abs(table.sum(axis=1))).max(axis=0)
         norms = np.sqrt(np.abs(self.left.diagonal()))
-        cells, tops = _filter((self.sites, norms), 0, peaks, 1)
-        heights, points = scale * tops**2, np.empty((0, 1))
+        cubes, tops = _filter((self.sites, norms), 0, peaks, 1)
+        bounds, points = scale * tops**2, np.empty((0, 1))
         while len(points) < count:
             batch = min(int(1.2 * np.sum(tops**2) * (count - len(points))) + 16, 200_000)
-            chosen = rng.choice(len(cells), batch, p=heights / heights.sum())
-            drawn = (cells[chosen] + rng.random((batch, 1))) / scale
-            keep = rng.random(batch) * heights[chosen] < np.exp(self.log_pdf(drawn))
+            chosen = rng.choice(len(cubes), batch, p=bounds / bounds.sum())
+            drawn = (cubes[chosen] + rng.random((batch, 1))) / scale
+            keep = rng.random(batch) * bounds[chosen] < np.exp(self.log_pdf(drawn))
             points = np.r_[points, drawn[keep]]
         return points[:count]
 
@@ -82,8 +82,8 @@ class SquareMarginal:
         """φ_s(x), with a row per point."""
         family, scale = self.root.family, 2.0**self.level
         offsets = get_stencil(family.width, points.shape[1], False).offsets
-        cells, cell_of = locate_cells(np.ascontiguousarray(points), self.level)
-        found = find_sites(cells, offsets, self.sites, self.buckets)[cell_of]
+        cubes, cube_of = locate_cubes(np.ascontiguousarray(points), self.level)
+        found = find_sites(cubes, offsets, self.sites, self.buckets)[cube_of]
         fine = points * scale % 1 * STEPS
         step = np.minimum(fine.astype(int), STEPS - 1)
         table = family.reconstruction.table[step, :, : family.width]
@@ -125,7 +125,7 @@ def _filter(terms: Terms, axis: int, taps: Floats, stride: int, shift: int = 0) 
     sites, values = terms
     if not len(values):
         return terms
-    lines, line_of = distinct_rows(sites * (np.arange(sites.shape[1]) != axis))
+    lines, line_of = distinct_rows(np.where(np.arange(sites.shape[1]) == axis, 0, sites))
     places, place_of = np.unique(sites[:, axis], return_inverse=True)
     reached = stride * places[:, None] + shift + np.arange(len(taps))
     targets, target_of = np.unique(reached.ravel(), return_inverse=True)

@@ -36,17 +36,17 @@ class _Bound:
         squares = [a**2 * peak[: a.shape[1]] for a in root.coefficients]
         roots = [np.sqrt(a.sum(axis=0) * area[: a.shape[1]]) for a in squares]
         total = sum(block.sum() for block in roots)
-        self.heights = [
+        self.bounds = [
             a * total / np.where(block > 0, block, np.inf)
             for a, block in zip(squares, roots, strict=True)
         ]
-        self.masses = [a * area[: a.shape[1]] for a in self.heights]
+        self.masses = [a * area[: a.shape[1]] for a in self.bounds]
         self.mass = float(total**2)
 
     def at(self, points: Floats) -> Floats:
         parts = [
-            2.0 ** (lattice.level * self.dim / 2) * lattice.evaluate(heights, points, self.table)
-            for lattice, heights in zip(self.root.lattices, self.heights, strict=True)
+            2.0 ** (lattice.level * self.dim / 2) * lattice.evaluate(bounds, points, self.table)
+            for lattice, bounds in zip(self.root.lattices, self.bounds, strict=True)
         ]
         return np.sum(parts, axis=0)
 

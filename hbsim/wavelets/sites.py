@@ -43,7 +43,7 @@ def _insert(buckets: SiteNumbers, rows: Ints) -> None:
 
 @kernel
 def _number_until_full(
-    cells: Ints,
+    cubes: Ints,
     offsets: Ints,
     rows: Ints,
     buckets: SiteNumbers,
@@ -51,30 +51,30 @@ def _number_until_full(
     first: int,
     numbers: SiteNumbers,
 ) -> tuple[int, int]:
-    """Go on numbering from cell `first`. Returns the next cell to do and the count of rows."""
-    for c in range(first, len(cells)):
+    """Go on numbering from cube `first`. Returns the next cube to do and the count of rows."""
+    for c in range(first, len(cubes)):
         if count + len(offsets) > len(rows):
             return c, count
         for o in range(len(offsets)):
-            for a in range(cells.shape[1]):
-                rows[count, a] = cells[c, a] - offsets[o, a]
+            for a in range(cubes.shape[1]):
+                rows[count, a] = cubes[c, a] - offsets[o, a]
             bucket = _probe(buckets, rows, rows[count])
             if buckets[bucket] < 0:
                 buckets[bucket] = count
                 count += 1
             numbers[c, o] = buckets[bucket]
-    return len(cells), count
+    return len(cubes), count
 
 
-def number_sites(cells: Ints, offsets: Ints) -> tuple[Ints, SiteNumbers]:
-    """The distinct values of cells[c] − offsets[o], and the number of each (c, o) among them."""
-    numbers = np.empty((len(cells), len(offsets)), np.int32)
-    rows = np.empty((2048 + 2 * len(offsets), cells.shape[1]), np.int64)
+def number_sites(cubes: Ints, offsets: Ints) -> tuple[Ints, SiteNumbers]:
+    """The distinct values of cubes[c] − offsets[o], and the number of each (c, o) among them."""
+    numbers = np.empty((len(cubes), len(offsets)), np.int32)
+    rows = np.empty((2048 + 2 * len(offsets), cubes.shape[1]), np.int64)
     done = count = 0
     while True:
         buckets = hash_rows(rows[:count], len(rows) - 1)
-        done, count = _number_until_full(cells, offsets, rows, buckets, count, done, numbers)
-        if done == len(cells):
+        done, count = _number_until_full(cubes, offsets, rows, buckets, count, done, numbers)
+        if done == len(cubes):
             return rows[:count].copy(), numbers
         rows = np.concatenate([rows, np.empty_like(rows)])
 
@@ -86,13 +86,13 @@ def distinct_rows(rows: Ints) -> tuple[Ints, SiteNumbers]:
 
 
 @kernel
-def find_sites(cells: Ints, offsets: Ints, sites: Ints, buckets: SiteNumbers) -> SiteNumbers:
-    """The number of each cells[c] − offsets[o] among `sites`, or −1."""
-    numbers = np.empty((len(cells), len(offsets)), np.int32)
-    row = np.empty(cells.shape[1], np.int64)
-    for c in range(len(cells)):
+def find_sites(cubes: Ints, offsets: Ints, sites: Ints, buckets: SiteNumbers) -> SiteNumbers:
+    """The number of each cubes[c] − offsets[o] among `sites`, or −1."""
+    numbers = np.empty((len(cubes), len(offsets)), np.int32)
+    row = np.empty(cubes.shape[1], np.int64)
+    for c in range(len(cubes)):
         for o in range(len(offsets)):
             for a in range(len(row)):
-                row[a] = cells[c, a] - offsets[o, a]
+                row[a] = cubes[c, a] - offsets[o, a]
             numbers[c, o] = buckets[_probe(buckets, sites, row)]
     return numbers

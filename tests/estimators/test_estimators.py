@@ -19,9 +19,8 @@ import hbsim
 from hbsim.arrays import grid_points
 from hbsim.choices import ESTIMATORS
 from hbsim.estimators.base import DensityEstimator
-from hbsim.estimators.density import Density
-from hbsim.estimators.fitted import FittedDensity
-from hbsim.estimators.stacked import bends, members, systems
+from hbsim.estimators.evaluation import PointwiseDensity
+from hbsim.estimators.summaries import FittedDensity
 
 pytestmark = pytest.mark.usefixtures("quiet")
 TRUTH = hbsim.get_density("mixture_2")
@@ -29,15 +28,7 @@ CLEAN = TRUTH.sample(2000, 0)
 SMALL = hbsim.get_density("claw").sample(300, 0)
 
 
-@pytest.fixture(params=ESTIMATORS.values())
-def estimator(request, monkeypatch):
-    """The stacked estimator has few candidates here, to save time, and all in its own tests."""
-    monkeypatch.setattr(systems, "KINDS", bends.KINDS[2:3])
-    monkeypatch.setattr(members, "_LADDER", (1, 3))
-    monkeypatch.setattr(members, "_MOST_BY_BIC", 3)
-    return getattr(hbsim, request.param)()
-
-
+@pytest.mark.slow
 def test_scikit_learns_checks(estimator):
     refused = {
         "check_sample_weights_shape": "it has four distinct rows",
@@ -88,7 +79,7 @@ def check_mass_and_sampler(fit, low, high, nodes, bins):
     assert stats.chisquare(*pooled).pvalue > 1e-3
 
 
-@pytest.mark.parametrize("dim", [1, 2, 3])
+@pytest.mark.parametrize("dim", [1, 2, pytest.param(3, marks=pytest.mark.slow)])
 def test_mass_is_one_and_draws_follow_the_estimate(estimator, dim):
     if isinstance(estimator, hbsim.StackedDensity):
         pytest.skip("An even grid misses its long tails and sharp ends. See test_stacked.py.")
@@ -111,7 +102,7 @@ def test_mass_is_one_and_draws_follow_the_estimate(estimator, dim):
 )
 def test_every_family_gives_a_density(name):
     fit = hbsim.WaveletDensity(wavelet=name, rescale=False).fit(SMALL)
-    # Rough functions need many nodes in each cell, so the grid covers their support and no more.
+    # Rough functions need many nodes, so the grid covers their support and no more.
     low, high = {"haar": (0, 1), "db2": (-0.5, 1.5)}.get(name, (-1.5, 2.5))
     check_mass_and_sampler(fit, np.full(2, low), np.full(2, high), 4096, 64)
 
@@ -207,11 +198,11 @@ def test_far_points(estimator):
 
 def test_regions_and_mode(estimator):
     fit = estimator.fit(CLEAN[:500])
-    heights = fit.pdf(fit.sample(20_000, 5))
-    assert [np.mean(heights >= c) for c in fit.hdr_levels([0.5, 0.9])] == pytest.approx(
+    densities = fit.pdf(fit.sample(20_000, 5))
+    assert [np.mean(densities >= c) for c in fit.hdr_levels([0.5, 0.9])] == pytest.approx(
         [0.5, 0.9], abs=0.015
     )
-    assert fit.pdf([fit.mode()])[0] >= heights.max()
+    assert fit.pdf([fit.mode()])[0] >= densities.max()
 
 
 @pytest.mark.parametrize("dim", [1, 2, 3])
@@ -268,7 +259,12 @@ def test_the_averaged_estimator_says_when_no_grid_will_do():
 
 @pytest.mark.parametrize(
     "home",
-    [Density, FittedDensity, DensityEstimator, *(getattr(hbsim, k) for k in ESTIMATORS.values())],
+    [
+        PointwiseDensity,
+        FittedDensity,
+        DensityEstimator,
+        *(getattr(hbsim, k) for k in ESTIMATORS.values()),
+    ],
 )
 def test_the_examples_in_the_docstrings(home):
     outcome = doctest.testmod(inspect.getmodule(home))
@@ -285,7 +281,7 @@ def test_old_faithfuls_ties_are_rounding_and_not_copies(columns):
     assert np.all(fit.bandwidth_ > fit.rounding_)
 
 
-def test_a_far_value_does_not_widen_the_rounding_cell():
+def test_a_far_value_does_not_widen_the_rounding_interval():
     X = np.c_[SMALL[:, 0], np.r_[np.zeros(298), 1, 1e6]]
     assert np.ptp(hbsim.CrossValidatedKDE().fit(X).marginal(1).cdf([-0.5, 0.5])) > 0.99
     X[:-1, 1] = np.arange(299) % 20

@@ -1,4 +1,4 @@
-"""Kernel sums and rasters against their literal twins."""
+"""Kernel sums and multilinear functions against their literal twins."""
 
 import numpy as np
 import pytest
@@ -9,10 +9,10 @@ from scipy.special import logsumexp
 
 import hbsim
 from hbsim.arrays import grid_points
-from hbsim.estimators.averaged import raster
+from hbsim.estimators.averaged import multilinear
 from hbsim.estimators.averaged.shrinkage import _shrink
-from hbsim.estimators.averaged.tails import Warp, find_edges
-from hbsim.estimators.kernel import cells
+from hbsim.estimators.averaged.tails import TailMap, find_edges
+from hbsim.estimators.kernel import binning
 from hbsim.estimators.kernel.fixed import statsmodels_bandwidths
 from hbsim.estimators.kernel.mixture import KernelMixture
 from hbsim.estimators.kernel.tree import LEAF, place_kernels, spatial_order
@@ -97,27 +97,27 @@ def test_the_start_from_a_subsample_ends_at_the_maximum():
 
 
 @pytest.mark.parametrize("shape", [(7,), (5, 6), (4, 3, 5)])
-def test_rasters(shape):
+def test_multilinear_functions(shape):
     rng, dim = np.random.default_rng(0), len(shape)
     values, points = rng.random(shape), rng.uniform(-0.5, np.add(shape, -0.5), (300, dim))
     expected = ndimage.map_coordinates(values, points.T, order=1)
-    assert raster.interpolate(values, points) == pytest.approx(expected)
+    assert multilinear.interpolate(values, points) == pytest.approx(expected)
     weights = rng.random(300)
-    assert np.vdot(raster.deposit(points, weights, shape), values) == pytest.approx(
+    assert np.vdot(multilinear.bin_linearly(points, weights, shape), values) == pytest.approx(
         weights @ expected
     )
 
     axes, matrix = [np.linspace(0, 3, 4 + a) for a in range(dim)], rng.random((dim, dim))
     expected = ndimage.map_coordinates(values, (grid_points(axes) @ matrix.T + 0.1).T, order=1)
-    assert raster.resample(values, axes, matrix, np.full(dim, 0.1)).ravel() == pytest.approx(
+    assert multilinear.resample(values, axes, matrix, np.full(dim, 0.1)).ravel() == pytest.approx(
         expected
     )
 
     gauss = [
         np.add.outer(np.arange(m - 1), 0.5 + np.array([-1, 1]) / 12**0.5).ravel() for m in shape
     ]
-    integral = np.sum(raster.interpolate(values, grid_points(gauss)) ** 2) / 2**dim
-    assert raster.integrate_square(values) == pytest.approx(integral)
+    integral = np.sum(multilinear.interpolate(values, grid_points(gauss)) ** 2) / 2**dim
+    assert multilinear.integrate_square(values) == pytest.approx(integral)
 
 
 def test_edges_are_found_where_the_density_jumps():
@@ -126,10 +126,12 @@ def test_edges_are_found_where_the_density_jumps():
     assert edges.ravel() == pytest.approx([0, 1, 0, np.inf, -np.inf, np.inf], abs=0.003)
 
 
-def test_the_warp_inverts_and_has_its_slope():
-    warp, x = Warp(-1, 2, 0.5, 3), np.linspace(-30, 30, 101)
-    assert warp.backward(warp.forward(x)) == pytest.approx(x)
-    assert warp.slope(x) == pytest.approx((warp.forward(x + 1e-6) - warp.forward(x - 1e-6)) / 2e-6)
+def test_the_tail_map_inverts_and_has_its_slope():
+    tail_map, x = TailMap(-1, 2, 0.5, 3), np.linspace(-30, 30, 101)
+    assert tail_map.backward(tail_map.forward(x)) == pytest.approx(x)
+    assert tail_map.slope(x) == pytest.approx(
+        (tail_map.forward(x + 1e-6) - tail_map.forward(x - 1e-6)) / 2e-6
+    )
 
 
 @pytest.mark.parametrize(("name", "n", "seed"), [("claw", 30, 11), ("gaussian_mix_2", 250, 11)])
@@ -145,7 +147,7 @@ def test_merging_close_rows_keeps_the_bandwidths(monkeypatch, make, dim, is_weig
     rng = np.random.default_rng(dim)
     X, weights = rng.standard_t(6, (2500, dim)), rng.uniform(1, 3, 2500) if is_weighted else None
     exact = make().fit(X, sample_weight=weights)
-    monkeypatch.setattr(cells, "EXACT_ROWS", 1000)
+    monkeypatch.setattr(binning, "EXACT_ROWS", 1000)
     merged = make().fit(X, sample_weight=weights)
     assert 0 < np.abs(merged.bandwidth_ / exact.bandwidth_ - 1).max() < 0.01
     assert merged.pdf(X) == pytest.approx(exact.pdf(X), rel=0.05)

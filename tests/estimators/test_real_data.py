@@ -12,23 +12,8 @@ import hbsim
 from hbsim.arrays import grid_points
 from hbsim.choices import ESTIMATORS
 from hbsim.estimators.maps import Steepening
-from hbsim.estimators.stacked import bends, members, systems
 
 pytestmark = pytest.mark.usefixtures("quiet")
-
-
-@pytest.fixture(params=ESTIMATORS.values())
-def estimator(request, monkeypatch):
-    """The stacked estimator has few candidates here, to save time, and all in its own tests."""
-    monkeypatch.setattr(systems, "KINDS", bends.KINDS[2:3])
-    monkeypatch.setattr(members, "_LADDER", (1, 3))
-    monkeypatch.setattr(members, "_MOST_BY_BIC", 3)
-    return getattr(hbsim, request.param)()
-
-
-@pytest.fixture
-def rng():
-    return np.random.default_rng(0)
 
 
 def hellinger(fit, law):
@@ -54,11 +39,11 @@ def test_zeros_keep_their_share_beside_another_column(estimator, rng, decimals):
         fit = estimator.fit(X)
         assert fit.atoms_[0] == {0: pytest.approx(share)}
         assert np.diff(fit.marginal(0).cdf([-0.5, 0.5])) == pytest.approx(share, abs=0.005)
-        draws, cell = fit.sample(4000, 0), 10.0**-decimals
-        at_zero = np.abs(draws[:, 0]) <= cell / 2
+        draws, interval = fit.sample(4000, 0), 10.0**-decimals
+        at_zero = np.abs(draws[:, 0]) <= interval / 2
         assert np.mean(at_zero) == pytest.approx(share, abs=0.025)
-        assert fit.marginal(0).pdf(np.linspace(-0.49, 0.49, 99) * cell).mean() == pytest.approx(
-            share / cell, rel=0.05
+        assert fit.marginal(0).pdf(np.linspace(-0.49, 0.49, 99) * interval).mean() == pytest.approx(
+            share / interval, rel=0.05
         )
     # The other column has a mean of 0 where nothing was spent, and of 2 elsewhere.
     assert [draws[at_zero, 1].mean(), draws[~at_zero, 1].mean()] == pytest.approx([0, 2], abs=0.3)
@@ -71,7 +56,7 @@ def test_heaps_on_a_narrow_peak_are_not_atoms_and_a_top_code_among_heaps_is(rng)
 
 
 def test_counts_heaps_and_top_codes_agree_with_their_sample(estimator, rng):
-    """On draws, and so not on the `cdf` by which a fit is mended."""
+    """On draws, and so not on the `cdf` by which a fit is recalibrated."""
     visits = rng.negative_binomial(0.3, 0.2, 700)
     wage = np.minimum(rng.lognormal(6, 0.7, 700), 1000).round(2)
     wage[::2] = np.round(wage[::2], -2)
@@ -93,19 +78,14 @@ def test_importance_weights_reach_their_target(estimator, rng):
 def test_repeating_a_row_is_the_same_as_weighing_it(estimator, rng):
     x = rng.normal(size=1000)
     counts = np.ceil(4 * stats.norm.cdf(x) * rng.random(1000) * 2).astype(int)
-    with pytest.warns(hbsim.DataWarning) as notes:
+    with pytest.warns(hbsim.DataWarning, match="became their weight"):
         repeated = clone(estimator).fit(np.repeat(x, counts))
     weighted = estimator.fit(x, sample_weight=counts)
     assert repeated.effective_size_ == weighted.effective_size_
     assert repeated.cdf(0) == pytest.approx(np.average(x < 0, weights=counts), abs=0.04)
-    is_finer = getattr(repeated, "level_", 0) > getattr(weighted, "level_", 0)
-    if is_finer or any("strayed" in str(note.message) for note in notes):
-        # More rows allow a smaller gap, so each is held to the sample by its own bound.
-        shares = (x[:, None] >= x) @ counts / counts.sum()
-        for fit, size in (repeated, counts.sum()), (weighted, weighted.effective_size_):
-            assert fit.cdf(x) == pytest.approx(shares, abs=0.04 + size**-0.5)
-    else:
-        assert repeated.pdf(x) == pytest.approx(weighted.pdf(x), rel=1e-6)
+    assert repeated.pdf(x) == pytest.approx(weighted.pdf(x), rel=1e-6)
+    shares = (x[:, None] >= x) @ counts / counts.sum()
+    assert repeated.cdf(x) == pytest.approx(shares, abs=0.04 + counts.sum() ** -0.5)
 
 
 def test_equal_weights_change_nothing_and_zero_drops_a_row(estimator, rng):
@@ -233,8 +213,8 @@ def test_the_years_of_a_panel_are_no_copies(estimator):
 
 def test_an_atom_among_untied_values_keeps_its_share(estimator, rng):
     X = np.c_[rng.normal(1, 0.6, 1000).clip(0), rng.normal(size=1000)]
-    cell = np.median(np.diff(np.unique(X[:, 0]))) / 2
-    held = np.diff(estimator.fit(X).marginal(0).cdf([-cell, cell]))
+    interval = np.median(np.diff(np.unique(X[:, 0]))) / 2
+    held = np.diff(estimator.fit(X).marginal(0).cdf([-interval, interval]))
     assert held == pytest.approx(np.mean(X[:, 0] == 0), abs=0.002)
 
 
@@ -257,12 +237,12 @@ def test_the_wavelets_rough_gaps_are_near_the_exact_ones(law, n, dim, rng):
     fit = hbsim.WaveletDensity()
     data = fit._prepare(X, None, None)
     for axis, rough in enumerate(fit.fit(X)._rough_gaps(data)):
-        places, shares = data.steps(axis)
+        places, shares = data.empirical_cdf(axis)
         exact = np.abs(fit.marginal(axis).cdf(places) - shares).max()
         assert rough == pytest.approx(exact, abs=0.03)
 
 
-def test_the_cell_of_zero_is_no_mass_below_zero(rng):
+def test_the_interval_of_zero_is_no_mass_below_zero(rng):
     spent = np.r_[np.zeros(400), rng.gamma(4, 50, 600).round()]
     assert "below zero" not in notes_of(hbsim.AdaptiveKDE(), spent)
 

@@ -9,21 +9,16 @@ import pytest
 from scipy import integrate, special, stats
 
 import hbsim
-from hbsim.estimators.models import Mapped
+from hbsim.estimators.composition import Mapped
 from hbsim.estimators.stacked import em
-from hbsim.estimators.stacked.bends import KINDS, Cells, fit_bend
-from hbsim.estimators.stacked.curves import MixtureScores
-from hbsim.estimators.stacked.members import FOLDS, Frame, cross_validate
-from hbsim.estimators.stacked.mixture import Form, Mixture, Rows
-from hbsim.estimators.stacked.systems import choose_systems
-from hbsim.estimators.stacked.weighing import best_weights
+from hbsim.estimators.stacked.coordinates import choose_systems
+from hbsim.estimators.stacked.elementary_maps import MixtureScores
+from hbsim.estimators.stacked.members import FOLDS, Folds, cross_validate
+from hbsim.estimators.stacked.mixture import EllipticalMixture, Form, MixtureFitter
+from hbsim.estimators.stacked.stacking_weights import best_weights
+from hbsim.estimators.stacked.transformations import KINDS, Spacings, fit_transformation
 
 pytestmark = pytest.mark.usefixtures("quiet")
-
-
-@pytest.fixture
-def rng():
-    return np.random.default_rng(0)
 
 
 def terms(X, shares, means, scatters, df):
@@ -36,8 +31,8 @@ def terms(X, shares, means, scatters, df):
 
 def literal_step(X, w, shares, means, scatters, form):
     """One step, as the docstrings of `em.expect` and `em._maximise` state it."""
-    d, heights = X.shape[1], terms(X, shares, means, scatters, form.df)
-    r = w * heights / heights.sum(axis=0)
+    d, densities = X.shape[1], terms(X, shares, means, scatters, form.df)
+    r = w * densities / densities.sum(axis=0)
     q = np.einsum("kia,kab,kib->ki", gaps := X - means[:, None], np.linalg.inv(scatters), gaps)
     ru = r * ((form.df + d) / (form.df + q) if form.df else 1)
     means = ru @ X / ru.sum(axis=1)[:, None]
@@ -53,7 +48,7 @@ def literal_step(X, w, shares, means, scatters, form):
     new = {
         em.SHARED: 0 * S + S.sum(axis=0) / m.sum(),
         em.PROPORTIONAL: A * np.einsum("ab,kba->k", np.linalg.inv(A), S)[:, None, None] / (d * m),
-        em.OWN: (S + d * volume(scatters) * A) / (m + d),
+        em.FREE: (S + d * volume(scatters) * A) / (m + d),
     }[form.tie]
     ratio = np.exp(np.average(np.log(volume(new)), weights=m)) / volume(new)
     new *= ratio ** (1 / (2 * d * m + 2)) + ratio / (2 * m ** (3 if d == 1 else 2))
@@ -61,18 +56,21 @@ def literal_step(X, w, shares, means, scatters, form):
 
 
 @pytest.mark.parametrize("dim", [1, 2, 5])
-@pytest.mark.parametrize("tie", [em.OWN, em.PROPORTIONAL, em.SHARED])
+@pytest.mark.parametrize("tie", [em.FREE, em.PROPORTIONAL, em.SHARED])
 @pytest.mark.parametrize(("diagonal", "df"), [(False, 0), (True, 0), (False, 4)])
 def test_the_compiled_em_is_the_literal_one(rng, dim, tie, diagonal, df):
     X, w = rng.gamma(3, size=(301, dim)), rng.uniform(0.2, 2, 301)
     factors = np.tril(rng.uniform(-0.3, 0.3, (3, dim, dim))) + 2 * np.eye(dim)
-    form, start = Form(tie, diagonal, df), Mixture(np.array([0.5, 0.3, 0.2]), X[:3], factors, df)
+    form, start = (
+        Form(tie, diagonal, df),
+        EllipticalMixture(np.array([0.5, 0.3, 0.2]), X[:3], factors, df),
+    )
     state = start.shares, start.means, factors @ factors.transpose(0, 2, 1)
     assert start.pdf(X) == pytest.approx(terms(X, *state, df).sum(axis=0), rel=1e-7)
     for _ in range(em.STEPS_PER_CHECK):
         value = w @ np.log(terms(X, *state, df).sum(axis=0))
         state = literal_step(X, w, *state, form)
-    found, found_value = Rows(X, w).polish(start, form, checks=1)
+    found, found_value = MixtureFitter(X, w).refine(start, form, checks=1)
     scatters = found.factors @ found.factors.transpose(0, 2, 1)
     for got, expected in zip((found.shares, found.means, scatters), state, strict=True):
         assert got == pytest.approx(expected, rel=1e-6, abs=1e-8)
@@ -80,7 +78,7 @@ def test_the_compiled_em_is_the_literal_one(rng, dim, tie, diagonal, df):
 
 
 def test_a_normal_component_keeps_its_bound_and_then_ends():
-    bell = Mixture(np.ones(1), np.zeros((1, 1)), np.ones((1, 1, 1)), 0)
+    bell = EllipticalMixture(np.ones(1), np.zeros((1, 1)), np.ones((1, 1, 1)), 0)
     for q, bound in ((np.linspace(0, 60, 999), 1e-9), (np.linspace(60, 580, 999), 2e-3)):
         x = np.sqrt(q)
         assert bell.pdf(x[:, None]) == pytest.approx(stats.norm.pdf(x), rel=bound, abs=0)
@@ -101,15 +99,17 @@ def test_the_weights_maximise_the_likelihood(rng):
 @pytest.mark.parametrize("kind", [*KINDS, None], ids=lambda kind: kind.name if kind else "scores")
 def test_each_map_has_its_inverse_and_its_slope(rng, kind):
     x = np.sort(rng.gamma(2, size=500))
-    bend = MixtureScores(np.array([0.7, 0.3]), np.array([1.0, 5]), np.array([0.5, 2]))
-    bend = fit_bend(kind, Cells(x, np.ones(500)))[0] if kind else bend
-    assert bend.backward(bend.forward(x)) == pytest.approx(x, rel=1e-7)
-    slopes = (bend.forward(x + 1e-6) - bend.forward(x - 1e-6)) / 2e-6
-    assert np.exp(bend.log_slope(x)) == pytest.approx(slopes, rel=1e-3)
-    bent = Mapped([bend], Mixture(np.ones(1), np.zeros((1, 1)), np.ones((1, 1, 1)), 0))
+    transform = MixtureScores(np.array([0.7, 0.3]), np.array([1.0, 5]), np.array([0.5, 2]))
+    transform = fit_transformation(kind, Spacings(x, np.ones(500)))[0] if kind else transform
+    assert transform.backward(transform.forward(x)) == pytest.approx(x, rel=1e-7)
+    slopes = (transform.forward(x + 1e-6) - transform.forward(x - 1e-6)) / 2e-6
+    assert np.exp(transform.log_slope(x)) == pytest.approx(slopes, rel=1e-3)
+    mapped = Mapped(
+        [transform], EllipticalMixture(np.ones(1), np.zeros((1, 1)), np.ones((1, 1, 1)), 0)
+    )
     u = np.linspace(-2, 2, 4001)
-    at = bend.backward(u)
-    mass = integrate.trapezoid(np.exp(bent.log_pdf(at[:, None])), at)
+    at = transform.backward(u)
+    mass = integrate.trapezoid(np.exp(mapped.log_pdf(at[:, None])), at)
     assert mass == pytest.approx(np.diff(special.ndtr(u[[0, -1]]))[0], rel=1e-4)
 
 
@@ -118,7 +118,7 @@ def test_a_row_has_no_say_in_the_fits_that_judge_its_fold(rng):
     plain = choose_systems(X, masses, rng)[0]
     moved = np.r_[X[FOLDS : FOLDS + 1] + 1e-3, X[1:]]
     first, second = (
-        cross_validate([Frame(plain, rows, masses)], [], np.random.default_rng(0))[:4]
+        cross_validate([Folds(plain, rows, masses)], [], np.random.default_rng(0))[:4]
         for rows in (X, moved)
     )
     for one, other in zip(first, second, strict=True):
@@ -175,10 +175,10 @@ def test_ten_columns_with_mass_one(rng):
         return steps + stats.norm.logpdf(np.delete(X, [1, 2], axis=1)).sum(axis=1)
 
     fit = hbsim.StackedDensity().fit(draw(600))
-    fresh, own = draw(20_000), fit.sample(20_000, 0)
+    fresh, drawn = draw(20_000), fit.sample(20_000, 0)
     # Both are ∫ √(f f̂), and they agree only if the draws follow the density and its mass is one.
     from_truth = np.mean(np.exp((fit.score_samples(fresh) - log_truth(fresh)) / 2))
-    from_fit = np.mean(np.exp((log_truth(own) - fit.score_samples(own)) / 2))
+    from_fit = np.mean(np.exp((log_truth(drawn) - fit.score_samples(drawn)) / 2))
     assert from_truth == pytest.approx(from_fit, abs=0.01)
     assert from_truth > 0.97
 
@@ -202,5 +202,5 @@ def test_the_command_tells_the_members(cli, rng):
     pd.DataFrame({"wait": rng.exponential(size=200)}).to_csv("d.csv", index=False)
     members = json.loads(cli("fit d.csv --method stacked --json").out)["members"]
     words, weight = next(iter(members.items()))
-    assert "after a bend" in words and sum(members.values()) == pytest.approx(1)
+    assert "after a transformation" in words and sum(members.values()) == pytest.approx(1)
     assert f"{weight:.1%}  {words}\n" in cli("fit d.csv --method stacked").out

@@ -50,9 +50,9 @@ def test_unbounded_families_are_refused(name):
 @given(st.integers(0, 1000), st.integers(1, 4), st.sampled_from([3, 100, 2**55]))
 def test_sites_are_numbered_once_each(seed, dim, spread):
     rng = np.random.default_rng(seed)
-    cells, offsets = rng.integers(-spread, spread, (900, dim)), rng.integers(0, 4, (7, dim))
-    sites, numbers = number_sites(cells, offsets)
-    assert np.array_equal(sites[numbers], cells[:, None] - offsets)
+    cubes, offsets = rng.integers(-spread, spread, (900, dim)), rng.integers(0, 4, (7, dim))
+    sites, numbers = number_sites(cubes, offsets)
+    assert np.array_equal(sites[numbers], cubes[:, None] - offsets)
     assert len(np.unique(sites, axis=0)) == len(sites)
 
 

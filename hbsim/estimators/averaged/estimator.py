@@ -9,11 +9,10 @@ from hbsim.choices import MAX_KERNEL_ROWS
 from hbsim.errors import InputError
 from hbsim.estimators.averaged.shrinkage import Recipe, fit_averaged
 from hbsim.estimators.base import DensityEstimator
+from hbsim.estimators.composition import Model
 from hbsim.estimators.kernel.adaptive import fit_abramson
 from hbsim.estimators.maps import backward
-from hbsim.estimators.models import Model
-from hbsim.estimators.preparation.domain import Bounds, Scale
-from hbsim.estimators.preparation.pipeline import Prepared
+from hbsim.estimators.preparation.pipeline import PreparedSample
 
 
 class AveragedWaveletDensity(DensityEstimator):
@@ -49,11 +48,6 @@ class AveragedWaveletDensity(DensityEstimator):
 
     _recipe = Recipe()
 
-    def __init__(self, *, ties: str = "spread", bounds: Bounds = None, scale: Scale = None) -> None:
-        self.ties = ties
-        self.bounds = bounds
-        self.scale = scale
-
     @property
     def edges_(self) -> Floats:
         found = np.where(
@@ -63,12 +57,12 @@ class AveragedWaveletDensity(DensityEstimator):
 
     def diagnostics(self) -> dict[str, Any]:
         """What a study stores with the row."""
-        return {"used_wavelets": int(self.used_wavelets_)}
+        return {"used_wavelets": 1 if self.used_wavelets_ else 0}
 
-    def _outlier_gap(self) -> float | None:
-        return 2.0
+    def _preparation(self) -> tuple[float | None, bool]:
+        return 2.0, True
 
-    def _fit_model(self, data: Prepared) -> Model:
+    def _fit_model(self, data: PreparedSample) -> Model:
         points, weights = data.points, data.weights
         model = fit_averaged(points, weights, self._recipe)
         self.used_wavelets_ = model is not None
@@ -84,11 +78,11 @@ class AveragedWaveletDensity(DensityEstimator):
             )
         return fit_abramson(points, weights).mixture
 
-    def _notes(self, data: Prepared, mended: list[int]) -> list[str]:
+    def _notes(self, data: PreparedSample, recalibrated: list[int]) -> list[str]:
         if self.used_wavelets_:
-            return super()._notes(data, mended)
+            return super()._notes(data, recalibrated)
         cause = "more than three columns" if self.n_features_in_ > 3 else "very fine features"
         return [
-            *super()._notes(data, mended),
+            *super()._notes(data, recalibrated),
             f"The data have {cause}, so the adaptive KDE was fitted instead.",
         ]

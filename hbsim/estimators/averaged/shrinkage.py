@@ -16,9 +16,9 @@ import numpy as np
 from scipy import ndimage
 
 from hbsim.arrays import Axes, Floats
-from hbsim.estimators.averaged import raster
-from hbsim.estimators.averaged.canvas import Canvas, first_metric, lay_out
-from hbsim.estimators.averaged.tails import Warp, find_edges
+from hbsim.estimators.averaged import multilinear
+from hbsim.estimators.averaged.layout import GridLayout, first_metric, lay_out
+from hbsim.estimators.averaged.tails import TailMap, find_edges
 from hbsim.estimators.preparation.weights import Weights
 from hbsim.jit import kernel
 from hbsim.wavelets.family import get_family
@@ -39,121 +39,125 @@ class Recipe:
     rotate: bool = True
     trim: bool = True
     edges: bool = True
-    warp: bool = True
+    map_tails: bool = True
     fisher_metric: bool = True
 
 
 @dataclass(frozen=True, eq=False)
-class RasterDensity:
-    """The density root(matrix @ warp(x) + offset)², times the Jacobian."""
+class GridDensity:
+    """The density root(matrix @ tail_map(x) + offset)², times the Jacobian."""
 
-    warps: list[Warp]
+    tail_maps: list[TailMap]
     matrix: Floats
     offset: Floats
     root: Floats
     edges: Floats
 
     def log_pdf(self, points: Floats) -> Floats:
-        columns = list(zip(self.warps, np.clip(points, -1e100, 1e100).T, strict=True))
-        warped = np.column_stack([warp.forward(column) for warp, column in columns])
-        slopes = np.prod([warp.slope(column) for warp, column in columns], axis=0)
-        root = raster.interpolate(self.root, warped @ self.matrix.T + self.offset)
+        columns = list(zip(self.tail_maps, np.clip(points, -1e100, 1e100).T, strict=True))
+        mapped = np.column_stack([tail_map.forward(column) for tail_map, column in columns])
+        slopes = np.prod([tail_map.slope(column) for tail_map, column in columns], axis=0)
+        root = multilinear.interpolate(self.root, mapped @ self.matrix.T + self.offset)
         with np.errstate(divide="ignore"):
             return np.log(root**2 * slopes * abs(np.linalg.det(self.matrix)))
 
     def pdf_on_grid(self, axes: Axes) -> Floats:
-        warped = [warp.forward(axis) for warp, axis in zip(self.warps, axes, strict=True)]
-        slopes = [warp.slope(axis) for warp, axis in zip(self.warps, axes, strict=True)]
+        mapped = [
+            tail_map.forward(axis) for tail_map, axis in zip(self.tail_maps, axes, strict=True)
+        ]
+        slopes = [tail_map.slope(axis) for tail_map, axis in zip(self.tail_maps, axes, strict=True)]
         slopes[0] *= abs(np.linalg.det(self.matrix))
-        root = raster.resample(self.root, warped, self.matrix, self.offset)
+        root = multilinear.resample(self.root, mapped, self.matrix, self.offset)
         root *= root
         root *= reduce(np.multiply.outer, slopes[:-1], np.ones(()))[..., None]
         root *= slopes[-1]
         return root
 
     def sample(self, count: int, rng: np.random.Generator) -> Floats:
-        nodes = raster.sample_square(self.root, count, rng)
-        warped = np.linalg.solve(self.matrix, (nodes - self.offset).T)
-        return np.column_stack([w.backward(u) for w, u in zip(self.warps, warped, strict=True)])
+        nodes = multilinear.sample_square(self.root, count, rng)
+        mapped = np.linalg.solve(self.matrix, (nodes - self.offset).T)
+        return np.column_stack([w.backward(u) for w, u in zip(self.tail_maps, mapped, strict=True)])
 
-    def marginal(self, columns: list[int]) -> "RasterDensity":
+    def marginal(self, columns: list[int]) -> "GridDensity":
         """Turn the grid until the kept columns span its first axes, and sum over the rest."""
         has_edge = [np.isfinite(ends).any() for ends in self.edges]
         # A column with an edge lies along an axis of the grid, and still does if it comes first.
         order = sorted(range(len(has_edge)), key=lambda a: (a not in columns, not has_edge[a]))
         inverse, kept = np.linalg.inv(self.matrix), len(columns)
         turn = np.linalg.qr(inverse[order].T)[0]
-        root, start, spacing = raster.project_square(self.root, turn, kept)
+        root, start, spacing = multilinear.project_square(self.root, turn, kept)
         matrix = np.linalg.inv(inverse[columns] @ turn[:, :kept]) / spacing[:, None]
         offset = (self.offset @ turn[:, :kept] - start) / spacing
-        root /= np.sqrt(raster.integrate_square(root))
-        warps = [self.warps[a] for a in columns]
-        return RasterDensity(warps, matrix, offset, root, self.edges[columns])
+        root /= np.sqrt(multilinear.integrate_square(root))
+        tail_maps = [self.tail_maps[a] for a in columns]
+        return GridDensity(tail_maps, matrix, offset, root, self.edges[columns])
 
 
-def fit_averaged(points: Floats, weights: Weights, recipe: Recipe) -> RasterDensity | None:
+def fit_averaged(points: Floats, weights: Weights, recipe: Recipe) -> GridDensity | None:
     """The estimate, or None where no grid of a workable size resolves the data."""
     dim = points.shape[1]
-    if dim > raster.MAX_RASTER_DIMENSION:
+    if dim > multilinear.MAX_GRID_DIMENSION:
         return None
     edges = find_edges(points) if recipe.edges else np.tile([-np.inf, np.inf], (dim, 1))
     pairs = zip(points.T, edges, strict=True)
-    warps = [Warp.for_column(*pair) if recipe.warp else Warp() for pair in pairs]
-    warped = np.column_stack([w.forward(column) for w, column in zip(warps, points.T, strict=True)])
+    tail_maps = [TailMap.for_column(*pair) if recipe.map_tails else TailMap() for pair in pairs]
+    mapped = np.column_stack(
+        [w.forward(column) for w, column in zip(tail_maps, points.T, strict=True)]
+    )
 
-    if dim > 1 and np.linalg.cond(np.corrcoef(warped.T)) > 1e11:
+    if dim > 1 and np.linalg.cond(np.corrcoef(mapped.T)) > 1e11:
         return None  # Whitening data this close to a line would lose all precision.
-    metric = first_metric(warped, weights)
+    metric = first_metric(mapped, weights)
     if recipe.fisher_metric and dim > 1:
-        rough = lay_out(warped, weights, metric, edges, coarsening=1.3)
+        rough = lay_out(mapped, weights, metric, edges, coarsening=1.3)
         metric = _fisher_information(rough, _refine(rough, _pilot(rough), recipe, range(4)))
-    canvas = lay_out(warped, weights, metric, edges)
-    if not canvas.resolves_data:
+    layout = lay_out(mapped, weights, metric, edges)
+    if not layout.resolves_data:
         return None
 
-    root, copies = _pilot(canvas), recipe.copies if dim < 3 else (recipe.copies + 1) // 2
+    root, copies = _pilot(layout), recipe.copies if dim < 3 else (recipe.copies + 1) // 2
     for done in range(recipe.passes):
-        root = _refine(canvas, root, recipe, range(done * copies, (done + 1) * copies))
+        root = _refine(layout, root, recipe, range(done * copies, (done + 1) * copies))
     # Shrinkage leaves a faint haze where there are no data. Values near the noise level are cut.
-    root = (root * canvas.window())[canvas.inside]
+    root = (root * layout.window())[layout.inside]
     if recipe.trim:
-        root = root * root / (root + 1 / np.sqrt(4 * canvas.rows * root.size))
-    offset = canvas.offset - [inside.start for inside in canvas.inside]
-    root /= np.sqrt(raster.integrate_square(root))
-    return RasterDensity(warps, canvas.matrix, offset, root, edges)
+        root = root * root / (root + 1 / np.sqrt(4 * layout.rows * root.size))
+    offset = layout.offset - [inside.start for inside in layout.inside]
+    root /= np.sqrt(multilinear.integrate_square(root))
+    return GridDensity(tail_maps, layout.matrix, offset, root, edges)
 
 
-def _pilot(canvas: Canvas) -> Floats:
+def _pilot(layout: GridLayout) -> Floats:
     """The root of a binned kernel estimate."""
-    counts = raster.deposit(canvas.points, canvas.fading**2 * canvas.masses, canvas.shape)
-    return np.sqrt(ndimage.gaussian_filter(counts, canvas.bandwidths, mode="constant", truncate=6))
+    counts = multilinear.bin_linearly(layout.points, layout.fading**2 * layout.masses, layout.shape)
+    return np.sqrt(ndimage.gaussian_filter(counts, layout.bandwidths, mode="constant", truncate=6))
 
 
-def _refine(canvas: Canvas, pilot: Floats, recipe: Recipe, copies: range) -> Floats:
+def _refine(layout: GridLayout, pilot: Floats, recipe: Recipe, copies: range) -> Floats:
     """One pass: the mean of the shrunk series, clipped at zero and of norm one."""
     # The floor is about √f of one point spread over all the data. It keeps each term finite.
-    floor = 0.3 * canvas.fading / np.sqrt(canvas.rows * canvas.extent**pilot.ndim)
-    at_points = np.maximum(raster.interpolate(pilot, canvas.points), floor + 1e-300)
-    weights = canvas.fading**2 * canvas.masses / at_points
-    total = np.zeros(canvas.shape)
+    floor = 0.3 * layout.fading / np.sqrt(layout.rows * layout.extent**pilot.ndim)
+    at_points = np.maximum(multilinear.interpolate(pilot, layout.points), floor + 1e-300)
+    weights = layout.fading**2 * layout.masses / at_points
+    total = np.zeros(layout.shape)
     for copy in copies:
-        total += _shrunk_series(canvas, pilot, weights, recipe, copy)
+        total += _shrunk_series(layout, pilot, weights, recipe, copy)
     root = np.maximum(total, 0)
-    return root / np.sqrt(raster.integrate_square(root[canvas.inside]))
+    return root / np.sqrt(multilinear.integrate_square(root[layout.inside]))
 
 
 def _shrunk_series(
-    canvas: Canvas, pilot: Floats, weights: Floats, recipe: Recipe, copy: int
+    layout: GridLayout, pilot: Floats, weights: Floats, recipe: Recipe, copy: int
 ) -> Floats:
-    """The Wiener-shrunk one-step estimate in one placement of the basis, back on the canvas."""
+    """The Wiener-shrunk one-step estimate in one placement of the basis, back on the grid."""
     dim, pair = pilot.ndim, get_family(recipe.wavelet).reconstruction
     uniform = (copy + 0.5) * _IRRATIONALS % 1
     zoom = 2 ** (uniform[0] - 0.5)
     matrix = zoom * (_rotation(dim, copy) if recipe.rotate else np.eye(dim))
-    # The fathers, which are never shrunk, have about two cells across the data.
-    levels = max(1, round(np.log2(zoom * canvas.extent / 2)))
+    # The fathers, which are never shrunk, have about two steps across the data.
+    levels = max(1, round(np.log2(zoom * layout.extent / 2)))
 
-    moved, margin = canvas.points @ matrix.T, 0.15 * zoom * canvas.extent
+    moved, margin = layout.points @ matrix.T, 0.15 * zoom * layout.extent
     low, high = np.array([(column.min(), column.max()) for column in moved.T]).T
     shift, fraction = np.divmod(uniform[1 : dim + 1] * 2**levels, 1)
     offset = margin - low + fraction
@@ -162,16 +166,18 @@ def _shrunk_series(
     pyramid = Pyramid(shape, pair, levels, shift.astype(int).tolist())
 
     nodes = [np.arange(float(length)) for length in shape]
-    expected = pyramid.analyse(raster.resample(pilot / volume, nodes, inverse, -inverse @ offset))
-    estimated = pyramid.analyse(raster.deposit(moved + offset, weights * volume, shape))
+    expected = pyramid.analyse(
+        multilinear.resample(pilot / volume, nodes, inverse, -inverse @ offset)
+    )
+    estimated = pyramid.analyse(multilinear.bin_linearly(moved + offset, weights * volume, shape))
     corner = fathers_of(expected[-1])
     fathers = estimated[-1][corner] + expected[-1][corner]
     for block, p in zip(estimated, expected, strict=True):
-        _shrink(block.reshape(-1), p.reshape(-1), 1 / (4 * canvas.rows))
+        _shrink(block.reshape(-1), p.reshape(-1), 1 / (4 * layout.rows))
     estimated[-1][corner] = fathers
     series = pyramid.synthesise(estimated)
-    nodes = [np.arange(float(length)) for length in canvas.shape]
-    return raster.resample(series, nodes, matrix, offset) * (volume / 2)
+    nodes = [np.arange(float(length)) for length in layout.shape]
+    return multilinear.resample(series, nodes, matrix, offset) * (volume / 2)
 
 
 @kernel
@@ -190,10 +196,10 @@ def _rotation(dim: int, copy: int) -> Floats:
     return np.linalg.qr(np.random.default_rng(copy).standard_normal((dim, dim)))[0]
 
 
-def _fisher_information(canvas: Canvas, root: Floats) -> Floats:
+def _fisher_information(layout: GridLayout, root: Floats) -> Floats:
     """∫ ∇g ∇gᵀ: the metric in which the density's features are, on average, round."""
-    slopes = np.array(np.gradient(root))[:, *canvas.inside].reshape(root.ndim, -1)
+    slopes = np.array(np.gradient(root))[:, *layout.inside].reshape(root.ndim, -1)
     information = slopes @ slopes.T
     # A flat direction has no information, and would shrink to nothing without this floor.
-    information += np.eye(root.ndim) * (2 / canvas.extent) ** 2
-    return canvas.matrix.T @ information @ canvas.matrix
+    information += np.eye(root.ndim) * (2 / layout.extent) ** 2
+    return layout.matrix.T @ information @ layout.matrix

@@ -46,7 +46,7 @@ def _edge_evidence(spacings: Floats) -> float:
 
 
 @dataclass(frozen=True)
-class Warp:
+class TailMap:
     """A smooth, increasing map of one axis: the identity from `low` to `high`, asinh beyond.
 
     The Hellinger distance is the same on either side of it, and a heavy tail becomes a light one.
@@ -58,7 +58,7 @@ class Warp:
     high_scale: float = 1.0
 
     @classmethod
-    def for_column(cls, column: Floats, edges: Floats) -> "Warp":
+    def for_column(cls, column: Floats, edges: Floats) -> "TailMap":
         shares = np.array([_TAIL_SHARE, 5 * _TAIL_SHARE])
         low, inner_low, inner_high, high = np.quantile(column, [*shares, *1 - shares[::-1]])
         least = 0.15 * (high - low or np.ptp(column))
@@ -71,16 +71,16 @@ class Warp:
 
     def forward(self, x: Floats) -> Floats:
         below, above = self._beyond(x)
-        bent = self.high_scale * np.arcsinh(above) - self.low_scale * np.arcsinh(below)
-        return np.clip(x, self.low, self.high) + bent
+        beyond = self.high_scale * np.arcsinh(above) - self.low_scale * np.arcsinh(below)
+        return np.clip(x, self.low, self.high) + beyond
 
     def slope(self, x: Floats) -> Floats:
         return 1 / np.hypot(1, np.add(*self._beyond(x)))
 
     def backward(self, u: Floats) -> Floats:
         below, above = self._beyond(u)
-        bent = self.high_scale * np.sinh(above) - self.low_scale * np.sinh(below)
-        return np.clip(u, self.low, self.high) + bent
+        beyond = self.high_scale * np.sinh(above) - self.low_scale * np.sinh(below)
+        return np.clip(u, self.low, self.high) + beyond
 
     def _beyond(self, x: Floats) -> tuple[Floats, Floats]:
         below, above = np.maximum(self.low - x, 0), np.maximum(x - self.high, 0)

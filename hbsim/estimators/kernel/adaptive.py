@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from hbsim.arrays import Floats
-from hbsim.estimators.kernel.cells import Cells
+from hbsim.estimators.composition import Model
+from hbsim.estimators.kernel.binning import Bins
 from hbsim.estimators.kernel.fixed import KernelEstimator
 from hbsim.estimators.kernel.mixture import (
     KernelMixture,
@@ -13,9 +14,8 @@ from hbsim.estimators.kernel.mixture import (
     maximise_likelihood,
 )
 from hbsim.estimators.kernel.sums import log_sums
-from hbsim.estimators.models import Model
 from hbsim.estimators.preparation.domain import Bounds, Scale
-from hbsim.estimators.preparation.pipeline import Prepared
+from hbsim.estimators.preparation.pipeline import PreparedSample
 from hbsim.estimators.preparation.weights import Weights
 
 _PILOT_WIDTHS = (2.0, 4.0)
@@ -34,31 +34,31 @@ def fit_abramson(points: Floats, weights: Weights = None) -> Candidate:
     fixed, likelihood = cross_validate_thoroughly(points, weights)
     rows, masses = np.array(fixed.kernels.columns.T, order="C"), fixed.kernels.weights
     pilots = {
-        width: KernelMixture(Cells(rows, masses, wide := width * fixed.bandwidths).kernels(), wide)
+        width: KernelMixture(Bins(rows, masses, wide := width * fixed.bandwidths).kernels(), wide)
         for width in _PILOT_WIDTHS
     }
     narrowest = 0.8 * fixed.bandwidths
     while True:
-        cells = Cells(rows, masses, narrowest)
-        best = _best_adaptive(cells, pilots, fixed.bandwidths)
+        bins = Bins(rows, masses, narrowest)
+        best = _best_adaptive(bins, pilots, fixed.bandwidths)
         kernels, bandwidths = best.mixture.kernels, best.mixture.bandwidths
-        if cells.are_fine_for(narrowest := bandwidths / np.sqrt(kernels.precision.max())):
+        if bins.are_fine_for(narrowest := bandwidths / np.sqrt(kernels.precision.max())):
             break
-    if len(cells.centres) < len(rows):  # Likelihoods compare closely only on the same cells.
-        likelihood = maximise_likelihood(cells.kernels(), fixed.bandwidths)[1]
+    if len(bins.centres) < len(rows):  # Likelihoods compare closely only on the same bins.
+        likelihood = maximise_likelihood(bins.kernels(), fixed.bandwidths)[1]
     if likelihood > best.likelihood:
         return Candidate(fixed, likelihood, np.inf, 1.0)
-    return best._replace(mixture=KernelMixture(*cells.restore(kernels, bandwidths)))
+    return best._replace(mixture=KernelMixture(*bins.restore(kernels, bandwidths)))
 
 
-def _best_adaptive(cells: Cells, pilots: dict[float, KernelMixture], start: Floats) -> Candidate:
+def _best_adaptive(bins: Bins, pilots: dict[float, KernelMixture], start: Floats) -> Candidate:
     tried: list[Candidate] = []
     caps: tuple[float, ...] = _CAPS
     for width, mixture in pilots.items():
-        pilot = log_sums(mixture.kernels, mixture.bandwidths, cells.centres, roughly=True)
-        factors = np.exp((np.mean(pilot * cells.masses) - pilot) / 2)
+        pilot = log_sums(mixture.kernels, mixture.bandwidths, bins.centres, roughly=True)
+        factors = np.exp((np.mean(pilot * bins.masses) - pilot) / 2)
         for cap in caps:
-            kernels = cells.kernels(np.minimum(factors, cap))
+            kernels = bins.kernels(np.minimum(factors, cap))
             tried.append(Candidate(*maximise_likelihood(kernels, start), width, cap))
             start = tried[-1].mixture.bandwidths
             if cap >= factors.max():
@@ -116,12 +116,10 @@ class AdaptiveKDE(KernelEstimator):
         bounds: Bounds = None,
         scale: Scale = None,
     ) -> None:
-        self.ties = ties
+        super().__init__(ties=ties, bounds=bounds, scale=scale)
         self.outliers = outliers
-        self.bounds = bounds
-        self.scale = scale
 
-    def _fit_model(self, data: Prepared) -> Model:
+    def _fit_model(self, data: PreparedSample) -> Model:
         mixture, _, self.pilot_width_, self.cap_ = fit_abramson(data.points, data.weights)
         self.bandwidth_ = mixture.bandwidths * self._units
         return mixture

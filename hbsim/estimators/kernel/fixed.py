@@ -8,11 +8,11 @@ from hbsim.arrays import Floats
 from hbsim.choices import MAX_KERNEL_ROWS
 from hbsim.errors import InputError, check_choice
 from hbsim.estimators.base import DensityEstimator
+from hbsim.estimators.composition import Model
 from hbsim.estimators.kernel.mixture import KernelMixture, cross_validate_thoroughly
 from hbsim.estimators.kernel.tree import place_kernels, spatial_order
-from hbsim.estimators.models import Model
 from hbsim.estimators.preparation.domain import Bounds, Scale
-from hbsim.estimators.preparation.pipeline import Prepared
+from hbsim.estimators.preparation.pipeline import PreparedSample
 
 
 class KernelEstimator(DensityEstimator):
@@ -25,8 +25,8 @@ class KernelEstimator(DensityEstimator):
         super()._check_settings()
         check_choice("outliers", self.outliers, ("isolate", "keep"))
 
-    def _outlier_gap(self) -> float | None:
-        return 3.0 if self.outliers == "isolate" else None
+    def _preparation(self) -> tuple[float | None, bool]:
+        return 3.0 if self.outliers == "isolate" else None, True
 
 
 class CrossValidatedKDE(KernelEstimator):
@@ -73,17 +73,14 @@ class CrossValidatedKDE(KernelEstimator):
         bounds: Bounds = None,
         scale: Scale = None,
     ) -> None:
-        self.ties = ties
-        self.outliers = outliers
-        self.solver = solver
-        self.bounds = bounds
-        self.scale = scale
+        super().__init__(ties=ties, bounds=bounds, scale=scale)
+        self.outliers, self.solver = outliers, solver
 
     def _check_settings(self) -> None:
         super()._check_settings()
         check_choice("solver", self.solver, ("newton", "statsmodels"))
 
-    def _fit_model(self, data: Prepared) -> Model:
+    def _fit_model(self, data: PreparedSample) -> Model:
         points, weights = data.points, data.weights
         if self.solver == "newton":
             mixture = cross_validate_thoroughly(points, weights)[0]

@@ -7,8 +7,8 @@ import numpy as np
 
 from hbsim.arrays import Axes, Floats
 from hbsim.errors import InputError
-from hbsim.estimators.kernel.cells import Cells
-from hbsim.estimators.kernel.stamps import sums_on_grid
+from hbsim.estimators.kernel.binning import Bins
+from hbsim.estimators.kernel.grid_sums import sums_on_grid
 from hbsim.estimators.kernel.sums import log_sums, log_sums_at_centres
 from hbsim.estimators.kernel.tree import Kernels, place_kernels, spatial_order
 from hbsim.estimators.preparation.weights import Weights, effective_size, take_some
@@ -49,8 +49,8 @@ class KernelMixture:
         """log f̂₋ᵢ(X_i) for each i, and the gradient and Hessian of their weighted mean in log h."""
         n = len(self.kernels.weights)
         with np.errstate(divide="ignore"):
-            own = self.kernels.penalty - np.log(self.kernels.shared)
-        sums, moments = log_sums_at_centres(self.kernels, self.bandwidths, own)
+            diagonal = self.kernels.penalty - np.log(self.kernels.shared)
+        sums, moments = log_sums_at_centres(self.kernels, self.bandwidths, diagonal)
         means = moments[-1] / n
         hessian = moments[:-1] / n - 2 * np.diag(means)
         others = np.maximum(n - self.kernels.weights * (1 - self.kernels.shared), 1e-12)
@@ -103,10 +103,10 @@ def cross_validate(points: Floats, weights: Weights = None) -> tuple[KernelMixtu
     order = spatial_order(points / start)
     points, weights = points[order], None if weights is None else weights[order]
     while True:
-        cells = Cells(points, weights, start)
-        found, likelihood = maximise_likelihood(cells.kernels(), start)
-        if cells.are_fine_for(start := found.bandwidths):
-            return KernelMixture(*cells.restore(found.kernels, start)), likelihood
+        bins = Bins(points, weights, start)
+        found, likelihood = maximise_likelihood(bins.kernels(), start)
+        if bins.are_fine_for(start := found.bandwidths):
+            return KernelMixture(*bins.restore(found.kernels, start)), likelihood
 
 
 def cross_validate_thoroughly(

@@ -39,20 +39,22 @@ _DEEPEST = 64
 
 
 def log_sums(kernels: Kernels, bandwidths: Floats, points: Floats, roughly: bool = False) -> Floats:
-    """log Σ_j exp(−q_j) at each point. `roughly` is for points within the kernels' own box."""
+    """log Σ_j exp(−q_j) at each point. `roughly` is for points within the kernels' diagonal box."""
     out, order = np.empty(len(points)), spatial_order(points / bandwidths)
     at = np.array(points[order].T, order="C")
     out[order] = _sums(kernels, bandwidths, at, np.empty(0), roughly)[0]
     return out
 
 
-def log_sums_at_centres(kernels: Kernels, bandwidths: Floats, own: Floats) -> tuple[Floats, Floats]:
-    """Those sums, roughly, where own[i] is the penalty of kernel i at its centre; and moments.
+def log_sums_at_centres(
+    kernels: Kernels, bandwidths: Floats, diagonal: Floats
+) -> tuple[Floats, Floats]:
+    """Those sums, roughly, where diagonal[i] is the penalty of kernel i at its centre; and moments.
 
     With the terms as weights, the moments' last row is Σ_i w_i mean(u_a), and the others are
     Σ_i w_i cov(u_a, u_b).
     """
-    return _sums(kernels, bandwidths, kernels.columns, own, roughly=True)
+    return _sums(kernels, bandwidths, kernels.columns, diagonal, roughly=True)
 
 
 class _Terms(NamedTuple):
@@ -70,20 +72,19 @@ class _Terms(NamedTuple):
     bounds: Floats
     """With `nodes`, the stack of what remains to visit."""
     nodes: Ints
-    own: Floats
+    diagonal: Floats
     largest: float
 
 
 def _sums(
-    kernels: Kernels, bandwidths: Floats, at: Floats, own: Floats, roughly: bool
+    kernels: Kernels, bandwidths: Floats, at: Floats, diagonal: Floats, roughly: bool
 ) -> tuple[Floats, Floats]:
     (dim, n), root = kernels.columns.shape, kernels.boxes[1]
     span = ((-root[dim : 2 * dim] - root[:dim]) / bandwidths).max() * kernels.precision.max() ** 0.5
     dtype: Any = np.float32 if roughly and span < _SPAN_OF_SINGLES else np.float64
     lanes, tolerance = BYTES // dtype().itemsize, SEARCH_TOLERANCE if roughly else _TOLERANCE
-    ends = list(
-        accumulate([0, dim, 2 + (dim + dim * dim) * bool(len(own)), (dim + 1) * LEAF, _DEEPEST])
-    )
+    moment_rows = dim + dim * dim if len(diagonal) else 0
+    ends = list(accumulate([0, dim, 2 + moment_rows, (dim + 1) * LEAF, _DEEPEST]))
     vectors = aligned(ends[-1], lanes, dtype=dtype)
     points, sums, work, bounds = (vectors[start:end] for start, end in pairwise(ends))
     terms = _Terms(
@@ -95,7 +96,7 @@ def _sums(
         work=work,
         bounds=bounds,
         nodes=np.empty(_DEEPEST, np.int64),
-        own=own,
+        diagonal=diagonal,
         largest=float(np.finfo(dtype).max),
     )
     out, moments = np.empty((2, at.shape[1])), np.zeros((dim + 1, dim))
@@ -115,12 +116,8 @@ def _add_up(
     moments: Floats,
 ) -> None:
     """Write the least q_j at each point, and the sum with that factored out."""
-    bounds, nodes, lanes, leaves = (
-        terms.bounds,
-        terms.nodes,
-        terms.sums.shape[1],
-        len(terms.boxes) // 2,
-    )
+    bounds, nodes = terms.bounds, terms.nodes
+    lanes, leaves = terms.sums.shape[1], len(terms.boxes) // 2
     _convert(kernels, bandwidths, terms)
     for first in range(0, at.shape[1], lanes):
         _open_group(kernels, bandwidths, at, first, terms)
@@ -136,7 +133,8 @@ def _add_up(
                 continue
             left, right = _least_exponents(terms, 2 * node), _least_exponents(terms, 2 * node + 1)
             is_left_nearer = least(left) <= least(right)  # That one goes on top.
-            at_left, at_right = waiting + is_left_nearer, waiting + 1 - is_left_nearer
+            at_left = waiting + (1 if is_left_nearer else 0)
+            at_right = 2 * waiting + 1 - at_left
             nodes[np.uint64(at_left)], nodes[np.uint64(at_right)] = 2 * node, 2 * node + 1
             store(bounds, at_left * lanes, left)
             store(bounds, at_right * lanes, right)
@@ -224,9 +222,9 @@ def _add_leaf(terms: _Terms, start: int, first: int) -> None:
             u = gap * gap * (scale * precision[j])
             store(work, a * size + j * lanes, u)
             store(values, j * lanes, u + (load(values, j * lanes) if a else spread(u, penalty[j])))
-    if len(terms.own) and start <= first < start + LEAF:
+    if len(terms.diagonal) and start <= first < start + LEAF:
         for i in range(first, first + lanes if first + lanes <= n else n):
-            values[i - start, i - first] = terms.own[i] * _BITS
+            values[i - start, i - first] = terms.diagonal[i] * _BITS
 
     lowest = load(sums, 0)
     for j in range(count):
@@ -239,7 +237,7 @@ def _add_leaf(terms: _Terms, start: int, first: int) -> None:
     store(sums, 0, lowest)
     store(sums, lanes, load(sums, lanes) * shrink + added)
 
-    for a in range(dim if len(terms.own) else 0):
+    for a in range(dim if len(terms.diagonal) else 0):
         for b in range(a + 1):
             added = squared = spread(lowest, 0)
             for j in range(count):

@@ -84,12 +84,12 @@ def _bring_forward(keys: Floats, rows: Ints, count: int) -> None:
     while low < count < high:
         state = (state * 48271) % 2147483647
         pivot, start = keys[low + state % (high - low)], low
-        for takes_equal in range(2):  # The second pass is for a pivot that is the least key.
+        for takes_equal in (False, True):  # The second pass is for a pivot that is the least key.
             for k in range(np.uint64(low), np.uint64(high)):
                 key, row, to = keys[k], rows[k], np.uint64(start)
                 keys[k], rows[k] = keys[to], rows[to]
                 keys[to], rows[to] = key, row
-                start += (key < pivot) | (takes_equal & (not key > pivot))
+                start += 1 if (key < pivot) | (takes_equal & (not key > pivot)) else 0
             if start > low:
                 break
         low, high = (start, high) if start <= count else (high if takes_equal else low, start)

@@ -1,8 +1,8 @@
 """Values that hold a real share of a column, such as zero or a top code.
 
-No smooth density can hold one. So the column is opened there: a map stretches the atom's narrow
-cell until its rows lie as densely as the others. The fit is made in the stretched column, and the
-way back puts the mass in the cell again.
+No smooth density can hold one. So a map stretches the atom's narrow interval until its rows lie as
+densely as the others. The fit is made in the stretched column, and the way back puts the mass in
+the interval again.
 """
 
 from typing import NamedTuple
@@ -26,10 +26,10 @@ class Atoms(NamedTuple):
 
     values: Floats
     shares: Floats
-    cells: Floats
+    intervals: Floats
     """Shape (atoms, 2): where each one's mass lies."""
     is_spike: Bools
-    """Whether it stands far above its neighbours, and so must be opened."""
+    """Whether it stands far above its neighbours, and so must be stretched."""
 
 
 NO_ATOMS = Atoms(np.empty(0), np.empty(0), np.empty((0, 2)), np.empty(0, bool))
@@ -56,10 +56,10 @@ def find_atoms(column: Floats, counts: Floats, masses: Floats, limits: Floats) -
 
     nearest = np.minimum(np.r_[np.inf, gaps], np.r_[gaps, np.inf])
     widths = np.minimum(nearest, step or np.median(gaps))[found]
-    if limits[0] == 0:  # A cell must not reach zero from above, where a logarithm would fail.
+    if limits[0] == 0:  # An interval must not reach zero from above, where a logarithm would fail.
         widths = np.where(values[found] > 0, np.minimum(widths, values[found]), widths)
-    cells = np.clip(values[found, None] + widths[:, None] * [-0.5, 0.5], *limits)
-    return Atoms(values[found], shares[found], cells, is_spike[found])
+    intervals = np.clip(values[found, None] + widths[:, None] * [-0.5, 0.5], *limits)
+    return Atoms(values[found], shares[found], intervals, is_spike[found])
 
 
 def _usual_totals(totals: Floats) -> Floats:
@@ -68,17 +68,17 @@ def _usual_totals(totals: Floats) -> Floats:
     return np.sort([padded[:-4], padded[1:-3], padded[3:-1], padded[4:]], axis=0)[1]
 
 
-def open_spikes(atoms: Atoms, column: Floats, masses: Floats, scale: Map) -> Polyline | None:
-    """The map that opens the spikes of a column. It acts on the values of `scale`."""
+def stretch_spikes(atoms: Atoms, column: Floats, masses: Floats, scale: Map) -> Polyline | None:
+    """The map that stretches the spikes of a column. It acts on the values of `scale`."""
     rest = ~np.isin(column, atoms.values[atoms.is_spike])
     if not atoms.is_spike.any() or not rest.any():
         return None
     low, high = quantiles(scale.forward(column[rest]), masses[rest], [0.2, 0.8])
-    # The second term keeps a few other rows from being dwarfed by the opened spike.
+    # The second term keeps a few other rows from being dwarfed by the stretched spike.
     room = (high - low) / 0.6 / max(masses[rest].sum() / masses.sum(), 0.2)
-    cells = scale.forward(atoms.cells[atoms.is_spike])
-    added = np.maximum(room * atoms.shares[atoms.is_spike] - (cells[:, 1] - cells[:, 0]), 0)
-    knots = cells.ravel()
+    intervals = scale.forward(atoms.intervals[atoms.is_spike])
+    added = np.maximum(room * atoms.shares[atoms.is_spike] - (intervals[:, 1] - intervals[:, 0]), 0)
+    knots = intervals.ravel()
     images = knots + np.cumsum(np.c_[0 * added, added].ravel())
-    apart = np.r_[True, np.diff(knots) > 1e-6 * np.diff(cells).min()]  # Cells can touch.
+    apart = np.r_[True, np.diff(knots) > 1e-6 * np.diff(intervals).min()]  # Intervals can touch.
     return Polyline(knots[apart], images[apart])

@@ -72,30 +72,30 @@ def check_domain(
                 "For a column with zeros, set a lower bound of 0 instead."
             )
     limits[is_log, 0] = np.maximum(limits[is_log, 0], 0)
-    if np.prod(1 + are_walls(limits, is_log).sum(axis=1)) > MAX_IMAGES:
+    if np.prod(1 + np.count_nonzero(need_reflection(limits, is_log), axis=1)) > MAX_IMAGES:
         raise InputError(
             "bounds: there are too many. Up to ten columns can have one bound, or up to seven two."
         )
     return limits, is_log
 
 
-def are_walls(limits: Floats, is_log: Bools) -> Bools:
+def need_reflection(limits: Floats, is_log: Bools) -> Bools:
     """The limits that need a reflection. The logarithm alone keeps the mass above zero."""
     return np.isfinite(limits) & ~(is_log[:, None] & (limits == 0))
 
 
-def mirror_some(points: Floats, weights: Weights, walls: Floats) -> Floats:
-    """Move rows near a wall to their mirror images: half of them at the wall, and fewer further in.
+def reflect_some(points: Floats, weights: Weights, boundaries: Floats) -> Floats:
+    """Reflect some rows in a boundary: half of those next to it, and fewer further in.
 
     The moved sample has a density with no jump, which any estimator can fit, and which folds back
     to the data's. No row is added, so cross-validation stays honest.
     """
     moved, rng = points.copy(), np.random.default_rng(1)
-    for axis, side in np.argwhere(np.isfinite(walls)):
-        distance = np.abs(points[:, axis] - walls[axis, side])
+    for axis, side in np.argwhere(np.isfinite(boundaries)):
+        distance = np.abs(points[:, axis] - boundaries[axis, side])
         first, second, median = quantiles(distance, weights, [0.1, 0.2, 0.5])
         if first < _FADING * (second - first):
             chance = (1 - np.sin(np.pi / 2 * np.minimum(distance / median, 1))) / 2
             chosen = rng.random(len(points)) < chance
-            moved[chosen, axis] = 2 * walls[axis, side] - points[chosen, axis]
+            moved[chosen, axis] = 2 * boundaries[axis, side] - points[chosen, axis]
     return moved

@@ -11,7 +11,7 @@ from hbsim.estimators.preparation.weights import Weights
 _LEAST_WIDTH = 0.01
 
 
-def find_outliers(points: Floats, gap: float) -> Bools:
+def find_outliers(points: Floats, gap: float | None) -> Bools:
     """The rows that, in some column, lie beyond an empty stretch of `gap` times the rest's range.
 
     The rest starts as the central 90% of the column, and takes in whatever is within that reach.
@@ -19,6 +19,8 @@ def find_outliers(points: Floats, gap: float) -> Bools:
     n = len(points)
     far = np.zeros(n, bool)
     trimmed = min(max(5, n // 20), n // 5)
+    if gap is None:
+        return far
     for column in points.T:
         ordered = np.sort(column)
         low, high, taken = ordered[trimmed], ordered[n - 1 - trimmed], 0
@@ -32,7 +34,8 @@ def find_outliers(points: Floats, gap: float) -> Bools:
                 break
             low, high, taken = near[0], near[-1], len(near)
         far |= (column < low) | (column > high)
-    return far if far.sum() <= n // 4 and n - far.sum() >= 12 else np.zeros(n, bool)
+    count = np.count_nonzero(far)
+    return far if count <= n // 4 and n - count >= 12 else np.zeros(n, bool)
 
 
 def outlier_mass(share: float, n: int) -> float:
@@ -43,7 +46,7 @@ def outlier_mass(share: float, n: int) -> float:
     return share if share > max(10 / n, 0.01) else share / 10
 
 
-def cover_outliers(outliers: Floats, weights: Weights, others: Floats) -> KernelMixture:
+def outlier_kernels(outliers: Floats, weights: Weights, others: Floats) -> KernelMixture:
     """A kernel on each outlier, a quarter as wide as the way to its nearest other row."""
     outliers = np.clip(outliers, -1e90, 1e90)
     order = spatial_order(outliers)

@@ -1,7 +1,7 @@
 """Rounded values and repeated rows, which would make neighbour distances and bandwidths collapse.
 
 Copies of a row become one row with their weight, so cross-validation leaves them out together.
-Rounded values are spread uniformly over their rounding cell, with a fixed seed and from sorted
+Rounded values are spread uniformly over their rounding interval, with a fixed seed and from sorted
 rows, so that the same data always give the same result. No row's mass is dropped.
 """
 
@@ -13,8 +13,8 @@ from scipy.spatial import cKDTree
 from hbsim.arrays import Floats
 from hbsim.estimators.preparation.atoms import Atoms
 from hbsim.estimators.preparation.rounding import (
-    cell_widths,
     heap_widths,
+    interval_widths,
     lattice_step,
     merge_float_noise,
 )
@@ -24,7 +24,7 @@ _MOST_UNPACKED = 20_000
 """A table of frequencies is unpacked to about this many rows at most. Weights carry the rest."""
 
 
-class Tally(NamedTuple):
+class DistinctRows(NamedTuple):
     """The distinct rows."""
 
     rows: Floats
@@ -33,7 +33,7 @@ class Tally(NamedTuple):
     masses: Floats
 
 
-def tally(ordered: Floats, weights: Weights) -> Tally | None:
+def count_distinct(ordered: Floats, weights: Weights) -> DistinctRows | None:
     """None if there is nothing to do: no column has a tie, and all rows weigh the same."""
     cleaned = np.column_stack([merge_float_noise(column) for column in ordered.T])
     if weights is None and all(len(np.unique(column)) == len(ordered) for column in cleaned.T):
@@ -45,38 +45,38 @@ def tally(ordered: Floats, weights: Weights) -> Tally | None:
     # Even steps that are all equally frequent, as the years of a panel are, are no copies.
     gaps = [np.diff(np.unique(column)) for column in rows.T]
     is_grid = all(np.ptp(each) < 0.01 * each.min() for each in gaps)
-    return Tally(rows, counts / (1 if is_grid else np.gcd.reduce(counts)), masses)
+    return DistinctRows(rows, counts / (1 if is_grid else np.gcd.reduce(counts)), masses)
 
 
 def spread_ties(
-    found: Tally, atoms: list[Atoms], limits: Floats, given: int
+    found: DistinctRows, atoms: list[Atoms], limits: Floats, given: int
 ) -> tuple[Floats, Floats, Floats]:
-    """Points without ties, their masses, and the typical width of each column's cells, or 0.
+    """Points without ties, their masses, and the typical width of each column's intervals, or 0.
 
-    `given` is the number of rows that were tallied.
+    `given` is the number of rows that were counted.
     """
     rows, counts, masses = found
     spikes = [each.values[each.is_spike] for each in atoms]
     in_spike = np.column_stack(list(map(np.isin, rows.T, spikes)))
-    widths = np.column_stack([cell_widths(column, counts) for column in rows.T])
+    widths = np.column_stack([interval_widths(column, counts) for column in rows.T])
     plain = ~in_spike.any(axis=1)
     if _are_copies(rows[plain], counts[plain], widths[plain]):
-        widths = np.column_stack([cell_widths(column, 0 * counts + 1) for column in rows.T])
+        widths = np.column_stack([interval_widths(column, np.ones(len(rows))) for column in rows.T])
         # Many rows share a spike by nature, so those stay apart if they have room on every axis.
         apart = ~plain & np.all(in_spike | (widths > 0), axis=1)
         counts = np.where(apart, counts / counts[plain].mean(), 1)
     shrinking = min(1, max(given, _MOST_UNPACKED) / counts.sum())
     repeats = np.maximum(np.round(counts * shrinking), 1).astype(np.int64)
-    cells = np.where(in_spike, 0, widths)
-    rounding = [np.median(c[c > 0]) if c.any() else 0.0 for c in np.repeat(cells, repeats, 0).T]
+    intervals = np.where(in_spike, 0, widths)
+    rounding = [np.median(c[c > 0]) if c.any() else 0.0 for c in np.repeat(intervals, repeats, 0).T]
 
     centres = rows.copy()
     for axis, each in enumerate(atoms):
-        if limits[axis, 0] == 0:  # As for atoms, a cell must not reach zero from above.
+        if limits[axis, 0] == 0:  # As for atoms, an interval must not reach zero from above.
             np.minimum(widths[:, axis], rows[:, axis], out=widths[:, axis], where=rows[:, axis] > 0)
-        for value, cell in zip(spikes[axis], each.cells[each.is_spike], strict=True):
+        for value, interval in zip(spikes[axis], each.intervals[each.is_spike], strict=True):
             at = rows[:, axis] == value
-            centres[at, axis], widths[at, axis] = cell.mean(), np.ptp(cell)
+            centres[at, axis], widths[at, axis] = interval.mean(), np.ptp(interval)
     points, widths = np.repeat(centres, repeats, axis=0), np.repeat(widths, repeats, axis=0)
     points += widths * np.random.default_rng(0).uniform(-0.5, 0.5, points.shape)
     low, high = limits.T
@@ -87,8 +87,8 @@ def spread_ties(
 def _are_copies(rows: Floats, counts: Floats, widths: Floats) -> bool:
     """Whether rows repeat far more often than rounding alone can explain.
 
-    Rounding puts about as many pairs of rows in one cell as in two neighbouring cells. Where most
-    cells near the data are taken, copies cannot be told from rounding and do little harm.
+    Rounding puts about as many pairs of rows in one box as in two neighbouring boxes. Where most
+    boxes near the data are taken, copies cannot be told from rounding and do little harm.
     """
     dim = rows.shape[1]
     if len(rows) < 3 or counts.max() == 1:
@@ -99,9 +99,9 @@ def _are_copies(rows: Floats, counts: Floats, widths: Floats) -> bool:
         gaps = np.diff(rows[:, 0])
         steps[0] = lattice_step(gaps) or gaps.min()
     probe = np.linspace(0, len(rows) - 1, min(len(rows), 5000)).astype(int)
-    cells = (rows - rows.min(axis=0)) / steps
+    boxes = (rows - rows.min(axis=0)) / steps
     k = min(8, len(rows) - 1)
-    distance, found = cKDTree(cells).query(cells[probe], k + 1, p=np.inf)
+    distance, found = cKDTree(boxes).query(boxes[probe], k + 1, p=np.inf)
     volume = (2 * distance[:, -1] + 1) ** dim - 1
     if np.median(k / volume) > 0.5:
         return False

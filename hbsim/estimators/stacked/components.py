@@ -15,12 +15,12 @@ from hbsim.simd import LANES, Vector, greater, lesser, load, root, spread, store
 
 _LEAST_VARIANCE = 1e-24
 """Columns have a spread of about one, so only exact ties come down to this."""
-_LAST_HEIGHT = 6e-131
+_LAST_DENSITY = 6e-131
 """Just above exp(−600 / 2)."""
 
 
 @inner
-def _bells(q: Vector, r: Vector) -> tuple[Vector, Vector]:
+def _gaussians(q: Vector, r: Vector) -> tuple[Vector, Vector]:
     """exp(−q / 2) and exp(−r / 2), as Taylor polynomials squared ten times.
 
     Each squaring waits for the last, so a second vector keeps the processor busy meanwhile.
@@ -33,7 +33,7 @@ def _bells(q: Vector, r: Vector) -> tuple[Vector, Vector]:
     for _ in range(5):
         u, v = u * u, v * v
         u, v = u * u, v * v
-    return greater(u - _LAST_HEIGHT, 0.0), greater(v - _LAST_HEIGHT, 0.0)
+    return greater(u - _LAST_DENSITY, 0.0), greater(v - _LAST_DENSITY, 0.0)
 
 
 @kernel
@@ -71,7 +71,7 @@ def invert(factor: Floats, inverse: Floats) -> float:
 
 @kernel
 def inverses_and_peaks(shares: Floats, factors: Floats, df: int) -> tuple[Floats, Floats]:
-    """Each L_k⁻¹, and π_k times the component's height at its mean."""
+    """Each L_k⁻¹, and π_k times the component's density at its mean."""
     dim = factors.shape[1]
     constant = (2 * np.pi) ** (-dim / 2)
     if df:
@@ -83,7 +83,7 @@ def inverses_and_peaks(shares: Floats, factors: Floats, df: int) -> tuple[Floats
 
 
 @inlined
-def component_heights(
+def component_densities(
     block: Floats, mean: Floats, inverse: Floats, peak: float, df: int, out: Floats, work: Floats
 ) -> None:
     """Write π f(x) in `out`. For a Student law, leave 1 / (1 + q / df) in `work`."""
@@ -102,7 +102,7 @@ def component_heights(
         store(out, i + LANES, r)
     if df == 0:
         for i in range(0, length, 2 * LANES):
-            u, v = _bells(load(out, i), load(out, i + LANES))
+            u, v = _gaussians(load(out, i), load(out, i + LANES))
             store(out, i, peak * u)
             store(out, i + LANES, peak * v)
         return
@@ -116,14 +116,14 @@ def component_heights(
 
 
 @kernel
-def heights(blocks: Floats, shares: Floats, means: Floats, factors: Floats, df: int) -> Floats:
+def densities(blocks: Floats, shares: Floats, means: Floats, factors: Floats, df: int) -> Floats:
     """Σ_k π_k f_k(x) for each row of each block."""
     inverses, peaks = inverses_and_peaks(shares, factors, df)
     length = blocks.shape[2]
     totals, term, work = np.zeros((len(blocks), length)), np.empty(length), np.empty(length)
     for j in range(len(blocks)):
         for k in range(len(shares)):
-            component_heights(blocks[j], means[k], inverses[k], peaks[k], df, term, work)
+            component_densities(blocks[j], means[k], inverses[k], peaks[k], df, term, work)
             for i in range(0, length, LANES):
                 store(totals, j * length + i, load(totals, j * length + i) + load(term, i))
     return totals

@@ -5,19 +5,19 @@ import numpy as np
 from hbsim.arrays import Floats
 from hbsim.estimators.stacked.components import (
     cholesky,
-    component_heights,
+    component_densities,
     inverses_and_peaks,
     invert,
 )
 from hbsim.jit import kernel
 from hbsim.simd import LANES, load, spread, store, total
 
-OWN, PROPORTIONAL, SHARED = range(3)
+FREE, PROPORTIONAL, SHARED = range(3)
 """What the components' matrices have in common: nothing, their shape, or everything."""
 
 STEPS_PER_CHECK = 5
 """The likelihood needs a logarithm per row, which costs as much as two components do."""
-LEAST_HEIGHT = 1e-140
+LEAST_DENSITY = 1e-140
 
 
 @kernel
@@ -30,7 +30,7 @@ def expect(
     factors: Floats,
     df: int,
 ) -> tuple[Floats, Floats]:
-    """Add the components' heights to `totals`, and move each μ_k to Σ r u x / Σ r u.
+    """Add the components' densities to `totals`, and move each μ_k to Σ r u x / Σ r u.
 
     Here r = w π_k f_k(x) / total, and u = (df + d) / (df + q), which is 1 for a normal law.
     Returns n_k = Σ r, and the lower triangles of S_k = Σ r u (x − μ_k)(x − μ_k)ᵀ.
@@ -45,13 +45,13 @@ def expect(
     for j in range(len(blocks)):
         block = blocks[j]
         for k in range(count):
-            component_heights(block, means[k], inverses[k], peaks[k], df, terms[k], pulls[k])
+            component_densities(block, means[k], inverses[k], peaks[k], df, terms[k], pulls[k])
         for i in range(0, length, LANES):
-            height = load(totals, j * length + i)
+            density = load(totals, j * length + i)
             for k in range(count):
-                height += load(terms, k * length + i)
-            store(totals, j * length + i, height)
-            store(scale, i, load(weights, j * length + i) / (height + LEAST_HEIGHT))
+                density += load(terms, k * length + i)
+            store(totals, j * length + i, density)
+            store(scale, i, load(weights, j * length + i) / (density + LEAST_DENSITY))
         for k in range(count):
             size = pull = zero
             for i in range(0, length, LANES):
@@ -88,7 +88,7 @@ def _maximise(sizes: Floats, scatters: Floats, factors: Floats, tie: int, diagon
 
     SHARED        Σ_k = Σ_j S_j / Σ_j m_j
     PROPORTIONAL  Σ_k = A tr(A⁻¹ S_k) / (d m_k), with A ∝ Σ_j S_j / λ_j and det A = 1
-    OWN           Σ_k = (S_k + d λ_k A) / (m_k + d), as if d more rows had the common shape
+    FREE          Σ_k = (S_k + d λ_k A) / (m_k + d), as if d more rows had the common shape
 
     Then, with λ the geometric mean of the new λ_k, each Σ_k is multiplied by
 
@@ -113,10 +113,10 @@ def _maximise(sizes: Floats, scatters: Floats, factors: Floats, tie: int, diagon
     volume, mean_log = cholesky(common, shape), 0.0
     invert(shape, inverse)
     for k in range(count):
-        own, of_common = 0.0, 1 / all_rows
-        if tie == OWN:
-            own = 1 / (rows[k] + dim)
-            of_common = own * dim * volumes[k] / volume
+        of_scatter, of_common = 0.0, 1 / all_rows
+        if tie == FREE:
+            of_scatter = 1 / (rows[k] + dim)
+            of_common = of_scatter * dim * volumes[k] / volume
         elif tie == PROPORTIONAL:
             of_common = 0.0
             for c in range(dim):
@@ -126,7 +126,7 @@ def _maximise(sizes: Floats, scatters: Floats, factors: Floats, tie: int, diagon
                         of_common += inverse[c, a] * inverse[c, b] * entry / (dim * rows[k])
         for a in range(dim):
             for b in range(a + 1):
-                matrix[a, b] = own * scatters[k, a, b] + of_common * common[a, b]
+                matrix[a, b] = of_scatter * scatters[k, a, b] + of_common * common[a, b]
         volumes[k] = cholesky(matrix, factors[k])
         mean_log += np.log(volumes[k]) * rows[k] / all_rows
     for k in range(count):
@@ -143,12 +143,12 @@ def log_likelihood(weights: Floats, totals: Floats) -> float:
     value = 0.0
     for j in range(len(totals)):
         for i in range(totals.shape[1]):
-            value += weights[j, i] * np.log(totals[j, i] + LEAST_HEIGHT)
+            value += weights[j, i] * np.log(totals[j, i] + LEAST_DENSITY)
     return value
 
 
 @kernel
-def climb(
+def iterate(
     blocks: Floats,
     weights: Floats,
     shares: Floats,

@@ -7,21 +7,20 @@ import numpy as np
 
 from hbsim.choices import MAX_KERNEL_ROWS
 from hbsim.estimators.base import DensityEstimator
-from hbsim.estimators.models import Blend, Mapped, Model
-from hbsim.estimators.preparation.domain import Bounds, Scale
-from hbsim.estimators.preparation.pipeline import Prepared
+from hbsim.estimators.composition import Mapped, Model, WeightedSum
+from hbsim.estimators.preparation.pipeline import PreparedSample
+from hbsim.estimators.stacked.coordinates import Coordinates
 from hbsim.estimators.stacked.members import Member
-from hbsim.estimators.stacked.mixture import Mixture
-from hbsim.estimators.stacked.stack import choose_members
-from hbsim.estimators.stacked.systems import System
+from hbsim.estimators.stacked.mixture import EllipticalMixture
+from hbsim.estimators.stacked.selection import choose_members
 
 
 class StackedDensity(DensityEstimator):
     """A mixture of many mixtures, with weights by cross-validation. There is nothing to tune.
 
     The members are mixtures of normal or Student laws. They are fitted to the data as they are,
-    and again after each column has been bent towards a normal law. Where one small mixture does
-    as well on held-out rows as all of them together, it gets nearly all the weight.
+    and again after each column has been transformed towards a normal law. Where one small mixture
+    does as well on held-out rows as all of them together, it gets nearly all the weight.
 
     Parameters
     ----------
@@ -57,11 +56,6 @@ class StackedDensity(DensityEstimator):
 
     max_rows = MAX_KERNEL_ROWS
 
-    def __init__(self, *, ties: str = "spread", bounds: Bounds = None, scale: Scale = None) -> None:
-        self.ties = ties
-        self.bounds = bounds
-        self.scale = scale
-
     def diagnostics(self) -> dict[str, Any]:
         """What a study stores with the row.
 
@@ -82,10 +76,7 @@ class StackedDensity(DensityEstimator):
         counts = {"members": len(self.members_), "components": self.n_components_}
         return counts | {"first_member": words, "first_weight": weight}
 
-    def _outlier_gap(self) -> float | None:
-        return 3.0
-
-    def _fit_model(self, data: Prepared) -> Model:
+    def _fit_model(self, data: PreparedSample) -> Model:
         chosen = choose_members(data.points, data.weights)
         told: dict[str, float] = defaultdict(float)
         for member, weight in chosen.items():
@@ -93,15 +84,15 @@ class StackedDensity(DensityEstimator):
         self.members_ = dict(sorted(told.items(), key=lambda pair: -pair[1]))
 
         # Members that share their maps become one mixture, so the maps are evaluated once.
-        groups: dict[tuple[System, int], list[Member]] = defaultdict(list)
+        groups: dict[tuple[Coordinates, int], list[Member]] = defaultdict(list)
         for member in chosen:
-            groups[member.frame.system, member.form.df].append(member)
+            groups[member.folds.system, member.form.df].append(member)
         shares, parts, self.n_components_ = [], [], 0
         for (system, _), members in groups.items():
             within = [chosen[member] for member in members]
-            mixture = Mixture.of(within, [member.on_all_rows() for member in members])
+            mixture = EllipticalMixture.of(within, [member.on_all_rows() for member in members])
             shares.append(sum(within))
             parts.append(Mapped(system.maps, mixture))
             self.n_components_ += len(mixture.shares)
             self._model_jumps = list(map(np.union1d, self._model_jumps, system.ends))
-        return Blend(shares, parts)
+        return WeightedSum(shares, parts)

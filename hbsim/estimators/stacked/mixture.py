@@ -13,9 +13,9 @@ from hbsim.simd import LANES
 
 _BLOCK_LENGTH = 256
 """A block and its work arrays then stay in the processor's first cache."""
-_SCOUTING_BLOCKS = 8
+_TRIAL_BLOCKS = 8
 """Starts are compared on so many blocks alone."""
-_NEWCOMERS = 12
+_INSERTIONS = 12
 """Places that are tried for the new components at each step."""
 _TOLERANCE = 0.05
 """In nats per component. A fit's own sampling error is worth one nat per component or more."""
@@ -26,22 +26,23 @@ _MOST_CHECKS = 20
 class Form(NamedTuple):
     """A kind of mixture. See `em` for `tie`, and `components` for `df`."""
 
-    tie: int = em.OWN
+    tie: int = em.FREE
     diagonal: bool = False
     df: int = 0
 
     def parameters(self, count: int, dim: int) -> int:
         entries = dim if self.diagonal else dim * (dim + 1) // 2
-        further = {em.OWN: entries, em.PROPORTIONAL: 1, em.SHARED: 0}[self.tie]
-        return dim + entries + (count - 1) * (1 + dim + further) + bool(self.df)
+        further = {em.FREE: entries, em.PROPORTIONAL: 1, em.SHARED: 0}[self.tie]
+        return dim + entries + (count - 1) * (1 + dim + further) + (1 if self.df else 0)
 
     def describe(self, count: int, dim: int) -> str:
         law = f"Student law ({self.df} degrees of freedom)" if self.df else "normal law"
         words = f"1 {law}" if count == 1 else f"{count} {law.replace('law', 'laws')}"
-        if count > 1 and self.tie != em.OWN:
-            words += " of one shape" if dim > 1 else " of one"
-            words += (" and size" if dim > 1 else " width") * (self.tie == em.SHARED)
-        return words + " without correlations" * self.diagonal
+        if count > 1 and self.tie == em.SHARED:
+            words += " of one shape and size" if dim > 1 else " of one width"
+        elif count > 1 and self.tie == em.PROPORTIONAL:
+            words += " of one shape"
+        return f"{words} without correlations" if self.diagonal else words
 
 
 def in_blocks(points: Floats) -> Floats:
@@ -55,7 +56,7 @@ def in_blocks(points: Floats) -> Floats:
 
 
 @dataclass(frozen=True, eq=False)
-class Mixture:
+class EllipticalMixture:
     shares: Floats
     means: Floats
     factors: Floats
@@ -63,18 +64,18 @@ class Mixture:
     df: int
 
     @classmethod
-    def of(cls, shares: list[float], parts: list["Mixture"]) -> "Mixture":
+    def of(cls, shares: list[float], parts: list["EllipticalMixture"]) -> "EllipticalMixture":
         """One mixture with the components of all the parts, which have the same `df`."""
         scaled = np.concatenate([s * part.shares for s, part in zip(shares, parts, strict=True)])
         means = np.concatenate([part.means for part in parts])
         factors = np.concatenate([part.factors for part in parts])
         return cls(scaled / scaled.sum(), means, factors, parts[0].df)
 
-    def heights(self, blocks: Floats) -> Floats:
-        return components.heights(blocks, *self._arrays(), self.df)
+    def densities(self, blocks: Floats) -> Floats:
+        return components.densities(blocks, *self._arrays(), self.df)
 
     def pdf(self, points: Floats) -> Floats:
-        return self.heights(in_blocks(points)).ravel()[: len(points)]
+        return self.densities(in_blocks(points)).ravel()[: len(points)]
 
     def log_pdf(self, points: Floats) -> Floats:
         with np.errstate(divide="ignore"):
@@ -93,19 +94,21 @@ class Mixture:
             points += self.factors[chosen, :, axis] * column[:, None]
         return points
 
-    def marginal(self, columns: list[int]) -> "Mixture":
+    def marginal(self, columns: list[int]) -> "EllipticalMixture":
         # QR gives the factor without forming Σ, whose condition number is the square.
         upper = np.linalg.qr(self.factors[:, columns].transpose(0, 2, 1), mode="r")
         upper *= np.sign(np.diagonal(upper, axis1=1, axis2=2))[:, :, None]
         factors = upper.transpose(0, 2, 1).copy()
-        return Mixture(self.shares, self.means[:, columns].copy(), factors, self.df)
+        return EllipticalMixture(self.shares, self.means[:, columns].copy(), factors, self.df)
 
-    def carried(self, maps: Sequence[Map]) -> "Mixture":
+    def transferred(self, maps: Sequence[Map]) -> "EllipticalMixture":
         """A start in other coordinates: each component follows the maps' secants across it."""
         widths = np.linalg.norm(self.factors, axis=2)
         low, high = forward(maps, self.means - widths), forward(maps, self.means + widths)
         slopes = np.maximum((high - low) / (2 * widths), 1e-3)
-        return Mixture(self.shares, (low + high) / 2, self.factors * slopes[:, :, None], self.df)
+        return EllipticalMixture(
+            self.shares, (low + high) / 2, self.factors * slopes[:, :, None], self.df
+        )
 
     def _arrays(self) -> tuple[Floats, Floats, Floats]:
         """Writable, as a memory-mapped pickle's are not, so that each kernel is compiled once."""
@@ -117,11 +120,11 @@ class Mixture:
 
 
 class Fit(NamedTuple):
-    mixture: Mixture
+    mixture: EllipticalMixture
     log_likelihood: float
 
 
-class Rows:
+class MixtureFitter:
     """Rows in a random order, to which mixtures are fitted. `masses` count effective rows."""
 
     def __init__(self, points: Floats, masses: Floats) -> None:
@@ -129,21 +132,21 @@ class Rows:
         self.size = float(masses.sum())
         self.price = np.log(max(self.size, 2)) / 2
         """What the BIC charges for a parameter, in nats."""
-        self._few = self.blocks[:_SCOUTING_BLOCKS], self.weights[:_SCOUTING_BLOCKS]
+        self._few = self.blocks[:_TRIAL_BLOCKS], self.weights[:_TRIAL_BLOCKS]
         few = self._few[1].size
         self._points, self._masses = points[:few], masses[:few]
         self._mean = np.average(points, axis=0, weights=masses)
         self._spread = np.sqrt(np.average((points - self._mean) ** 2, 0, masses)) + 1e-12
         self._standard = (self._points - self._mean) / self._spread
 
-    def polish(self, start: Mixture, form: Form, checks: int = _MOST_CHECKS) -> Fit:
-        return _climb((self.blocks, self.weights), start, form, checks)
+    def refine(self, start: EllipticalMixture, form: Form, checks: int = _MOST_CHECKS) -> Fit:
+        return _run_em((self.blocks, self.weights), start, form, checks)
 
     def best_by_bic(
         self, form: Form, most: int, patience: int, rng: np.random.Generator
-    ) -> tuple[float, Mixture]:
+    ) -> tuple[float, EllipticalMixture]:
         """Add components until `patience` in a row do not pay. Also returns −BIC / 2."""
-        dim, mixtures, values = len(self._mean), list[Mixture](), list[float]()
+        dim, mixtures, values = len(self._mean), list[EllipticalMixture](), list[float]()
         for count in range(1, most + 1):
             parameters = form.parameters(count, dim)
             if values and (parameters > self.size / 2 or count > np.argmax(values) + 1 + patience):
@@ -153,47 +156,55 @@ class Rows:
             values.append(fit.log_likelihood - self.price * parameters)
         return max(values), mixtures[np.argmax(values)]
 
-    def fit(self, form: Form, count: int, smaller: Mixture | None, rng: np.random.Generator) -> Fit:
-        """EM from the better of two starts: scattered afresh, or `smaller` with newcomers."""
+    def fit(
+        self, form: Form, count: int, smaller: EllipticalMixture | None, rng: np.random.Generator
+    ) -> Fit:
+        """EM from the better of two starts: scattered afresh, or `smaller` with new components."""
         if smaller is None:
             wide = np.diag(self._spread)[None] * np.sqrt(self.weights.size)
-            return self.polish(Mixture(np.ones(1), self._mean[None], wide, form.df), form)
+            return self.refine(EllipticalMixture(np.ones(1), self._mean[None], wide, form.df), form)
         both = self._scatter(count, form.df, rng), self._grow(smaller, count, rng)
-        scouts = [_climb(self._few, start, form, 2) for start in both]
+        scattered, grown = (_run_em(self._few, start, form, 2) for start in both)
         # The margin keeps rounding error from choosing between two that are the same.
-        is_grown = scouts[1].log_likelihood > scouts[0].log_likelihood - 1e-3
-        return self.polish(scouts[is_grown].mixture, form)
+        better = grown if grown.log_likelihood > scattered.log_likelihood - 1e-3 else scattered
+        return self.refine(better.mixture, form)
 
-    def _scatter(self, count: int, df: int, rng: np.random.Generator) -> Mixture:
+    def _scatter(self, count: int, df: int, rng: np.random.Generator) -> EllipticalMixture:
         """Round components, on rows that are drawn as k-means++ draws them."""
         chosen = starts.spread_out(self._standard, self._masses, rng.random(count))
         width = self._spread * 0.7 * count ** (-1 / len(self._spread))
         factors = np.tile(np.diag(width), (count, 1, 1))
-        return Mixture(np.full(count, 1 / count), self._points[chosen], factors, df)
+        return EllipticalMixture(np.full(count, 1 / count), self._points[chosen], factors, df)
 
-    def _grow(self, mixture: Mixture, count: int, rng: np.random.Generator) -> Mixture:
+    def _grow(
+        self, mixture: EllipticalMixture, count: int, rng: np.random.Generator
+    ) -> EllipticalMixture:
         """Add the best of some shrunken copies of components, each moved to a row that it holds."""
         dim, missing = len(self._mean), count - len(mixture.shares)
-        tries = max(_NEWCOMERS // missing, 4)
+        tries = max(_INSERTIONS // missing, 4)
         below = np.cumsum(self._masses)
         for _ in range(missing):
             means = self._points[np.searchsorted(below, below[-1] * rng.random(tries))]
-            parents = starts.owners(means, *mixture._arrays(), mixture.df)
+            parents = starts.nearest_components(means, *mixture._arrays(), mixture.df)
             parts = np.geomspace(0.5, 0.03, tries)
             shares = mixture.shares[parents] * parts
             factors = mixture.factors[parents] * (parts ** (1 / dim))[:, None, None]
-            present = mixture.heights(self._few[0])
-            values = starts.try_newcomers(
+            present = mixture.densities(self._few[0])
+            values = starts.try_insertions(
                 *self._few, present, shares, means, factors, mixture.df, 4
             )
             best = [np.argmax(values)]
-            newcomer = Mixture(np.ones(1), means[best], factors[best], mixture.df)
-            mixture = Mixture.of([1 - shares[best[0]], shares[best[0]]], [mixture, newcomer])
+            inserted = EllipticalMixture(np.ones(1), means[best], factors[best], mixture.df)
+            mixture = EllipticalMixture.of(
+                [1 - shares[best[0]], shares[best[0]]], [mixture, inserted]
+            )
         return mixture
 
 
-def _climb(rows: tuple[Floats, Floats], start: Mixture, form: Form, checks: int) -> Fit:
+def _run_em(rows: tuple[Floats, Floats], start: EllipticalMixture, form: Form, checks: int) -> Fit:
     shares, means, factors = start.shares.copy(), start.means.copy(), start.factors.copy()
     (blocks, weights), (tie, diagonal, df), tolerance = rows, form, _TOLERANCE * len(shares)
-    value = em.climb(blocks, weights, shares, means, factors, df, tie, diagonal, checks, tolerance)
-    return Fit(Mixture(shares, means, factors, form.df), value)
+    value = em.iterate(
+        blocks, weights, shares, means, factors, df, tie, diagonal, checks, tolerance
+    )
+    return Fit(EllipticalMixture(shares, means, factors, form.df), value)

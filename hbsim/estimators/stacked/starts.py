@@ -9,7 +9,7 @@ from hbsim.jit import kernel
 
 
 @kernel
-def try_newcomers(
+def try_insertions(
     blocks: Floats,
     weights: Floats,
     present: Floats,
@@ -19,7 +19,7 @@ def try_newcomers(
     df: int,
     steps: int,
 ) -> Floats:
-    """Fit each component alone, in place, beside a fixed density with the heights `present`.
+    """Fit each component alone, in place, beside a fixed density with the densities `present`.
 
     Returns the log likelihood of each such pair, before the last step.
     """
@@ -46,7 +46,9 @@ def try_newcomers(
 
 
 @kernel
-def owners(points: Floats, shares: Floats, means: Floats, factors: Floats, df: int) -> Ints:
+def nearest_components(
+    points: Floats, shares: Floats, means: Floats, factors: Floats, df: int
+) -> Ints:
     """For each of a few rows, the k with the least q_k / 2 − log(π_k / det L_k)."""
     inverses, peaks = inverses_and_peaks(shares, factors, df)
     found = np.zeros(len(points), np.int64)

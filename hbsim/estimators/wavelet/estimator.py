@@ -13,10 +13,10 @@ from numpy.typing import ArrayLike
 from hbsim.arrays import Floats
 from hbsim.errors import InputError, check_flag, check_integer
 from hbsim.estimators.base import DensityEstimator
-from hbsim.estimators.models import Model
+from hbsim.estimators.composition import Model
 from hbsim.estimators.preparation.domain import Bounds, Scale
-from hbsim.estimators.preparation.margins import steps
-from hbsim.estimators.preparation.pipeline import Prepared
+from hbsim.estimators.preparation.pipeline import PreparedSample
+from hbsim.estimators.preparation.recalibration import empirical_cdf
 from hbsim.estimators.wavelet.neighbours import WeightedSample, weigh
 from hbsim.estimators.wavelet.selection import Fitter, Settings, WaveletFit, check_settings
 from hbsim.wavelets.expansion import Expansion
@@ -108,16 +108,9 @@ class WaveletDensity(DensityEstimator):
         bounds: Bounds = None,
         scale: Scale = None,
     ) -> None:
-        self.wavelet = wavelet
-        self.criterion = criterion
-        self.rule = rule
-        self.delta_j = delta_j
-        self.max_level = max_level
-        self.neighbours = neighbours
-        self.rescale = rescale
-        self.ties = ties
-        self.bounds = bounds
-        self.scale = scale
+        super().__init__(ties=ties, bounds=bounds, scale=scale)
+        self.wavelet, self.criterion, self.rule, self.delta_j = wavelet, criterion, rule, delta_j
+        self.max_level, self.neighbours, self.rescale = max_level, neighbours, rescale
 
     def _check_settings(self) -> None:
         super()._check_settings()
@@ -127,21 +120,18 @@ class WaveletDensity(DensityEstimator):
         check_integer("neighbours", self.neighbours, 1, 100)
         check_flag("rescale", self.rescale)
 
-    def _outlier_gap(self) -> float | None:
+    def _preparation(self) -> tuple[float | None, bool]:
         # A lone point's weight grows with its distance, so even a modest gap does harm.
-        return 1.0 if self.rescale else None
-
-    def _rescales(self) -> bool:
-        return bool(self.rescale)
+        return (1.0, True) if self.rescale else (None, False)
 
     def _settings(self) -> Settings:
         return check_settings(self.criterion, self.rule, self.delta_j, self.max_level)
 
-    def _rough_gaps(self, data: Prepared) -> Iterator[float]:
+    def _rough_gaps(self, data: PreparedSample) -> Iterator[float]:
         """Draws from its marginals cost more than the fit, so a grid serves where it can."""
         low, high = data.points.min(axis=0), data.points.max(axis=0)
-        counts = np.ceil((high - low) * 2.0 ** (self.level_ + 3)).clip(32)  # Four to a cell.
-        if counts.prod() > _MOST_NODES or data.outlier_share or np.isfinite(data.walls).any():
+        counts = np.ceil((high - low) * 2.0 ** (self.level_ + 3)).clip(32)  # Four to a cube.
+        if counts.prod() > _MOST_NODES or data.outlier_share or np.isfinite(data.boundaries).any():
             yield from super()._rough_gaps(data)
             return
         edges = [
@@ -155,10 +145,10 @@ class WaveletDensity(DensityEstimator):
             return
         for axis, line in enumerate(edges):
             below = np.cumsum(np.moveaxis(masses, axis, 0).reshape(len(line) - 1, -1).sum(axis=1))
-            places, shares = steps(data.points[:, axis], data.weights)
+            places, shares = empirical_cdf(data.points[:, axis], data.weights)
             yield np.abs(np.interp(places, line, np.r_[0, below] + missing / 2) - shares).max()
 
-    def _fit_model(self, data: Prepared) -> Model:
+    def _fit_model(self, data: PreparedSample) -> Model:
         return _fit_together([self], data)[0]
 
     @classmethod
@@ -183,7 +173,8 @@ class WaveletDensity(DensityEstimator):
         """As `_begin`, without checking the same rows again."""
         for name in ("_model", "_table", "_model_jumps", "n_features_in_", "feature_names_in_"):
             self.__dict__.pop(name, None)
-            self.__dict__.update({name: vars(other)[name]} if name in vars(other) else {})
+            if name in vars(other):
+                setattr(self, name, getattr(other, name))
 
     def diagnostics(self) -> dict[str, Any]:
         """What a study stores with the row."""
@@ -203,7 +194,7 @@ class WaveletDensity(DensityEstimator):
         return self._root
 
 
-def _fit_together(estimators: Sequence[WaveletDensity], data: Prepared) -> list[WaveletFit]:
+def _fit_together(estimators: Sequence[WaveletDensity], data: PreparedSample) -> list[WaveletFit]:
     dim = data.points.shape[1]
     automatic = "sym4" if dim <= 4 else "db2" if dim == 5 else "haar"
     weighted: Callable[[int], WeightedSample] = cache(
@@ -218,8 +209,8 @@ def _fit_together(estimators: Sequence[WaveletDensity], data: Prepared) -> list[
         fitter = Fitter(weighted(k), get_family(wavelet), k)
         for each, fit in zip(group, fitter.fit([e._settings() for e in group]), strict=True):
             is_close = each.max_level is None and np.ptp(fit.level_curve[-2:]) < _CLOSE_CALL
-            if is_close and data.strays(fit):
-                # It may be too smooth, and mending would then displace its narrow peaks.
+            if is_close and data.needs_recalibration(fit):
+                # It may be too smooth, and recalibration would then displace its narrow peaks.
                 with suppress(InputError):
                     fit = fitter.finer(each._settings(), fit)
             fits[id(each)], each._root = fit, fit.root

@@ -17,7 +17,7 @@ from hbsim.simd import LANES, aligned, load, spread, store, totals
 class Sums(NamedTuple):
     """One value for each function c."""
 
-    own: Floats
+    primal: Floats
     """S_c"""
     dual: Floats
     """S̃_c"""
@@ -40,17 +40,17 @@ def _add_moments(terms: Terms, basis: Basis, tile: Tile, moments: Floats, out: F
         for row in range(open_tile(terms, basis, first, tile)):
             c = tile.functions[row]
             rows = two_factors(terms, basis, first, tile, c)
-            own = dual = changes = dual_changes = squares = products = zero
+            primal = dual = changes = dual_changes = squares = products = zero
             for k in range(GROUPS):
                 psi, change = of_group(terms, tile, rows, first + k, 0)
-                own, changes, squares = own + psi, changes + change, squares + change * change
+                primal, changes, squares = primal + psi, changes + change, squares + change * change
                 if basis.is_biorthogonal:
                     psi, dual_change = of_group(terms, tile, rows, first + k, 1)
                     dual, dual_changes = dual + psi, dual_changes + dual_change
                     products += change * dual_change
             if not basis.is_biorthogonal:
-                dual, dual_changes, products = own, changes, squares
-            added = totals(own, dual, changes, dual_changes, squares, products, zero, zero)
+                dual, dual_changes, products = primal, changes, squares
+            added = totals(primal, dual, changes, dual_changes, squares, products, zero, zero)
             store(moments, c * LANES, load(moments, c * LANES) + added)
     n = len(basis.points)
     for c in range(len(moments)):

@@ -38,7 +38,7 @@ class WeightedSample(NamedTuple):
     points: Floats
     weights: Floats
     terms: Terms
-    own_terms: Terms
+    first_terms: Terms
     """The first terms alone, which are enough for the sums themselves."""
 
 
@@ -48,14 +48,14 @@ def _lay_out(weights: Floats, left_out: Ints, source: Ints, change: Floats) -> T
     counts = np.bincount(left_out, minlength=padded)
     by_count = np.argsort(counts.reshape(-1, GROUPS * LANES), kind="stable")
     point_in = (by_count + np.arange(0, padded, GROUPS * LANES)[:, None]).reshape(-1, LANES)
-    start, own = np.zeros(len(point_in) + 1, np.int64), np.empty(padded, np.int64)
+    start, slots = np.zeros(len(point_in) + 1, np.int64), np.empty(padded, np.int64)
     np.cumsum(1 + counts[point_in].max(axis=1), out=start[1:])
-    own[point_in] = LANES * start[:-1, None] + np.arange(LANES)
+    slots[point_in] = LANES * start[:-1, None] + np.arange(LANES)
     layers = np.arange(1, len(left_out) + 1) - (np.cumsum(counts) - counts)[left_out]
-    others, firsts = own[left_out] + LANES * layers, np.minimum(point_in[:, 0], n - 1)
+    others, firsts = slots[left_out] + LANES * layers, np.minimum(point_in[:, 0], n - 1)
     sources, changes = firsts.repeat(LANES * np.diff(start)), np.zeros(LANES * start[-1])
-    sources[own[:n]], sources[others] = np.arange(n), source
-    changes[own[:n]], changes[others] = -weights, change
+    sources[slots[:n]], sources[others] = np.arange(n), source
+    changes[slots[:n]], changes[others] = -weights, change
     return Terms(start, sources, changes, int(np.diff(start[::GROUPS]).max()))
 
 
@@ -97,8 +97,8 @@ def weigh(points: Floats, k: int, masses: Floats | None = None) -> WeightedSampl
     found = position[found]
 
     # A repeated point need not be the first that its own search finds.
-    own = np.arange(n)
-    nearest, repeated = found[:, 1 : k + 1].copy(), np.flatnonzero(found[:, 0] != own)
+    rows = np.arange(n)
+    nearest, repeated = found[:, 1 : k + 1].copy(), np.flatnonzero(found[:, 0] != rows)
     others_first = np.argsort(found[repeated] == repeated[:, None], axis=1, kind="stable")
     nearest[repeated] = np.take_along_axis(found[repeated], others_first[:, :k], axis=1)
     weights, next_weights = root_volume(distance[:, k:], dim).T
@@ -106,12 +106,12 @@ def weigh(points: Floats, k: int, masses: Floats | None = None) -> WeightedSampl
         factors = _root_masses(tree, masses)[tree.indices]
         weights, next_weights = weights * factors, next_weights * factors
 
-    source, left_out = own.repeat(k), nearest.ravel()
+    source, left_out = rows.repeat(k), nearest.ravel()
     change = (next_weights - weights)[source]
     order = np.sort(left_out * (n * k) + np.arange(n * k)) % (n * k)  # A stable argsort, but quick.
     order = order[change[order] != 0]  # Many copies of one row would make a point's list long.
-    terms, own_terms = (
+    terms, first_terms = (
         _lay_out(weights, left_out[chosen], source[chosen], change[chosen])
         for chosen in (order, order[:0])
     )
-    return WeightedSample(points, np.ascontiguousarray(weights), terms, own_terms)
+    return WeightedSample(points, np.ascontiguousarray(weights), terms, first_terms)

@@ -169,14 +169,17 @@ class Fitter:
         """The sums of a level's fathers, and both criteria with K as those fathers."""
         if level not in self._levels:
             basis = stack_levels(self.sample.points, self.family, [self._cover(level)], False)
-            sums, fathers = weighted_sums(self.sample.own_terms, basis), np.arange(basis.size)
+            sums, fathers = weighted_sums(self.sample.first_terms, basis), np.arange(basis.size)
             (path,) = follow_rankings(self.sample.terms, basis, sums, [(fathers, fathers[:0])])
-            energy = omega(self.n, self.k) ** 2 * np.array([np.sum(sums.own * sums.dual)])
+            energy = omega(self.n, self.k) ** 2 * np.array([np.sum(sums.primal * sums.dual)])
             criteria = {
                 "normalised": normalised_criterion(self.n, self.k, path.normalised),
                 "unnormalised": unnormalised_criterion(self.n, self.k, path.absolute, energy),
             }
-            self._levels[level] = sums.own, {name: value.item() for name, value in criteria.items()}
+            self._levels[level] = (
+                sums.primal,
+                {name: value.item() for name, value in criteria.items()},
+            )
         return self._levels[level]
 
     def _threshold(self, top: int, curves: dict[Settings, Floats]) -> dict[Settings, WaveletFit]:
@@ -185,7 +188,9 @@ class Fitter:
         basis = stack_levels(self.sample.points, self.family, covers, details=True)
         sums = weighted_sums(self.sample.terms, basis)
         wanted = sorted({_ranking_of(request) for request in curves})
-        rankings = dict(zip(wanted, _rank(covers, sums.own, sums.deviations, wanted), strict=True))
+        rankings = dict(
+            zip(wanted, _rank(covers, sums.primal, sums.deviations, wanted), strict=True)
+        )
         followed = follow_rankings(self.sample.terms, basis, sums, list(rankings.values()))
         paths = dict(zip(wanted, followed, strict=True))
 
@@ -200,11 +205,11 @@ class Fitter:
             kept = np.concatenate([fathers, details[:tau]])
             if (choice := (_ranking_of(request), tau)) not in estimates:
                 coefficients = np.zeros((ends[-1], 2**self.dim))
-                coefficients.reshape(-1)[kept] = sums.own[kept]
+                coefficients.reshape(-1)[kept] = sums.primal[kept]
                 by_level = [coefficients[start:end] for start, end in pairwise(ends)]
                 used = slice(-request.delta_j, None)
                 estimates[choice] = self._normalise(lattices[used], by_level[used])
-            count, best = int(np.count_nonzero(sums.own[kept])), float(curve[tau])
+            count, best = int(np.count_nonzero(sums.primal[kept])), float(curve[tau])
             fits[request] = WaveletFit(*estimates[choice], top, level_curve, curve[1:], best, count)
         return fits
 

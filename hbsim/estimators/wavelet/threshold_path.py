@@ -10,14 +10,25 @@ relative error below 2.3e-10. Elsewhere the sum is taken directly.
 from typing import NamedTuple
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
 
 from hbsim.arrays import Floats, Ints
 from hbsim.estimators.wavelet.leave_one_out import Sums
 from hbsim.estimators.wavelet.neighbours import GROUPS, Terms
 from hbsim.estimators.wavelet.tiles import Basis, Tile, new_tile, of_group, open_tile, two_factors
 from hbsim.jit import inner, kernel
-from hbsim.simd import LANES, aligned, greater, greatest, load, root, spread, store, total, totals
+from hbsim.simd import (
+    LANES,
+    aligned,
+    greater,
+    greatest,
+    load,
+    root,
+    spread,
+    store,
+    total,
+    totals,
+    trailing_zeros,
+)
 
 _BINOMIAL_SERIES = np.array([1, -1 / 2, 3 / 8, -5 / 16, 35 / 128, -63 / 256])
 _SERIES_RADIUS = 1 / 32
@@ -96,7 +107,7 @@ def _sum_norms(walks: _Walks, r: int, radius: float, norms: Floats) -> None:
     for c in range(walks.step_of.shape[1]):
         if walks.step_of[r, c] >= 0:
             step = np.uint64(walks.step_of[r, c])
-            common[step] += walks.sums.own[c] * walks.sums.dual[c]
+            common[step] += walks.sums.primal[c] * walks.sums.dual[c]
             norms[step] += walks.sums.excess[c]
     for t in range(len(common) - 1):
         common[t + 1], norms[t + 1] = common[t] + common[t + 1], norms[t] + norms[t + 1]
@@ -136,7 +147,7 @@ def _walk_tiles(
                 store(state, k * LANES, zero)
             for index in range(_put_in_order(walks, r, functions)):
                 row, step, until = walks.met[index, 0], walks.met[index, 1], walks.met[index + 1, 1]
-                at = state.size * row * keeps
+                at = state.size * row if keeps else 0
                 if not keeps or walks.kept_for[np.uint64(row)] != first:
                     _write_terms(terms, basis, first, tile, functions[np.uint64(row)], walks, at)
                     walks.kept_for[np.uint64(row)] = first
@@ -180,14 +191,14 @@ def _write_terms(
 ) -> None:
     """Those in G_i and E_i are (S_c + D_ic) ψ̃_c(X_i) and (S_c + D_ic)(S̃_c + D̃_ic) − S_c S̃_c."""
     rows = two_factors(terms, basis, first, tile, c)
-    own, dual = walks.sums.own[np.uint64(c)], walks.sums.dual[np.uint64(c)]
+    primal, dual = walks.sums.primal[np.uint64(c)], walks.sums.dual[np.uint64(c)]
     for k in range(GROUPS):
         psi, change = of_group(terms, tile, rows, first + k, 0)
         dual_change = change
         if basis.is_biorthogonal:
             psi, dual_change = of_group(terms, tile, rows, first + k, 1)
-        store(walks.kept, at + 2 * k * LANES, (own + change) * psi)
-        store(walks.kept, at + (2 * k + 1) * LANES, (own + change) * dual_change + dual * change)
+        store(walks.kept, at + 2 * k * LANES, (primal + change) * psi)
+        store(walks.kept, at + (2 * k + 1) * LANES, (primal + change) * dual_change + dual * change)
 
 
 @inner
@@ -205,7 +216,7 @@ def _put_in_order(walks: _Walks, r: int, functions: Ints) -> int:
     for word in range((walks.steps[r] - 1) // _BITS + 1):
         bits, walks.marks[word] = walks.marks[word], 0
         while bits:
-            step = word * _BITS + trailing_zeros(bits)  # type: ignore[call-arg]
+            step = word * _BITS + trailing_zeros(bits)
             met[np.uint64(count), 0], met[np.uint64(count), 1] = walks.row_at[np.uint64(step)], step
             count, bits = count + 1, bits & (bits - 1)
     met[count, 1] = walks.steps[r]

@@ -30,8 +30,8 @@ class Basis(NamedTuple):
     bits: int
     """How many of the lowest bits of a function's number are its orientation."""
     scales: Floats
-    cell_of_point: SiteNumbers
-    sites_of_cell: SiteNumbers
+    cube_of_point: SiteNumbers
+    sites_of_cube: SiteNumbers
     lines_of_site: Ints
     """Shape (sites, d). Along an axis, consecutive translations have consecutive numbers."""
     lines: int
@@ -42,15 +42,15 @@ class Basis(NamedTuple):
 
 
 def stack_levels(points: Floats, family: Family, covers: list[LevelCover], details: bool) -> Basis:
-    cell_of_point, sites_of_cell, lines_of_site, cells, sites, lines = [], [], [], 0, 0, 0
+    cube_of_point, sites_of_cube, lines_of_site, cubes, sites, lines = [], [], [], 0, 0, 0
     for level in covers:
-        cell_of_point.append(level.cell_of_point + cells)
-        sites_of_cell.append(level.sites_of_cell + sites)
+        cube_of_point.append(level.cube_of_point + cubes)
+        sites_of_cube.append(level.sites_of_cube + sites)
         lines_of_site.append(np.empty_like(level.sites))
         for a, along in enumerate(level.coordinates):
             lines_of_site[-1][:, a] = lines + along.searchsorted(level.sites[:, a])
             lines += len(along)
-        cells += len(level.sites_of_cell)
+        cubes += len(level.sites_of_cube)
         sites += len(level.sites)
     return Basis(
         points=points,
@@ -59,8 +59,8 @@ def stack_levels(points: Floats, family: Family, covers: list[LevelCover], detai
         kinds=2 if details else 1,
         bits=points.shape[1] if details else 0,
         scales=np.array([2.0**level.level for level in covers]),
-        cell_of_point=np.array(cell_of_point),
-        sites_of_cell=np.concatenate(sites_of_cell),
+        cube_of_point=np.array(cube_of_point),
+        sites_of_cube=np.concatenate(sites_of_cube),
         lines_of_site=np.concatenate(lines_of_site),
         lines=lines,
     )
@@ -73,8 +73,8 @@ class Tile(NamedTuple):
     values: Floats
     """For each family a row of ones, a spare row, and one per line and kind. A column is a term."""
     start_of_line: Ints
-    last_with_cell: Ints
-    """The first group of the last tile that met each cell."""
+    last_with_cube: Ints
+    """The first group of the last tile that met each cube."""
     last_with_site: Ints
     last_with_line: Ints
 
@@ -83,10 +83,10 @@ def new_tile(terms: Terms, basis: Basis) -> Tile:
     columns = LANES * terms.most_in_a_tile
     per_column = len(basis.scales) * basis.points.shape[1] * basis.tables[0].shape[2] // 2
     rows = 2 + basis.kinds * min(basis.lines, columns * per_column)
-    counts = len(basis.sites_of_cell), len(basis.lines_of_site), basis.lines
+    counts = len(basis.sites_of_cube), len(basis.lines_of_site), basis.lines
     return Tile(
         np.empty(basis.size, np.int64),
-        aligned(1 + basis.is_biorthogonal, rows * columns),
+        aligned(2 if basis.is_biorthogonal else 1, rows * columns),
         np.empty(basis.lines, np.int64),
         *(np.full(count, -1, np.int64) for count in counts),
     )
@@ -99,12 +99,12 @@ def open_tile(terms: Terms, basis: Basis, first: int, tile: Tile) -> int:
     count, used = 0, 2 * (end - begin)
     for level in range(len(basis.scales)):
         for e in range(np.uint64(begin), np.uint64(end)):
-            cell = np.uint64(basis.cell_of_point[level, np.uint64(terms.source[e])])
-            if tile.last_with_cell[cell] == first:
+            cube = np.uint64(basis.cube_of_point[level, np.uint64(terms.source[e])])
+            if tile.last_with_cube[cube] == first:
                 continue
-            tile.last_with_cell[cell] = first
-            for o in range(basis.sites_of_cell.shape[1]):
-                site = np.uint64(basis.sites_of_cell[cell, o])
+            tile.last_with_cube[cube] = first
+            for o in range(basis.sites_of_cube.shape[1]):
+                site = np.uint64(basis.sites_of_cube[cube, o])
                 if tile.last_with_site[site] == first:
                     continue
                 tile.last_with_site[site] = first
@@ -142,7 +142,7 @@ def _write_lines(
     """The column of term e. The lines of the first axis carry its weight."""
     point, scale = np.uint64(terms.source[np.uint64(e)]), basis.scales[level]
     steps, width = len(table), table.shape[2] // 2
-    corner = np.uint64(basis.sites_of_cell[np.uint64(basis.cell_of_point[level, point]), 0])
+    corner = np.uint64(basis.sites_of_cube[np.uint64(basis.cube_of_point[level, point]), 0])
     for a in range(basis.points.shape[1]):
         position = scale * basis.points[point, a]
         fine = (position - np.floor(position)) * steps
@@ -184,7 +184,7 @@ def of_group(
     one, other = rows[0] + family * tile.values.shape[1], rows[1] + family * tile.values.shape[1]
     first, end = terms.start[np.uint64(group)], terms.start[np.uint64(group + 1)]
     values = tile.values
-    own = change = load(values, one + LANES * first) * load(values, other + LANES * first)
+    first_term = change = load(values, one + LANES * first) * load(values, other + LANES * first)
     for vector in range(first + 1, end):
         change += load(values, one + LANES * vector) * load(values, other + LANES * vector)
-    return own, change
+    return first_term, change

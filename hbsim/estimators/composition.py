@@ -1,4 +1,4 @@
-"""Densities made of other densities: mixed, in other coordinates, or folded into bounds."""
+"""Densities made of other densities: mixed, in other coordinates, or reflected in bounds."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -22,7 +22,7 @@ class Model(Protocol):
 
 
 @dataclass(frozen=True, eq=False)
-class Blend:
+class WeightedSum:
     """A mixture. The shares add up to one."""
 
     shares: Sequence[float]
@@ -43,13 +43,14 @@ class Blend:
 
     def sample(self, count: int, rng: np.random.Generator) -> Floats:
         chosen = rng.choice(len(self.parts), count, p=self.shares)
-        draws = [part.sample(int(np.sum(chosen == k)), rng) for k, part in enumerate(self.parts)]
+        counts = np.bincount(chosen, minlength=len(self.parts))
+        draws = [part.sample(int(counts[k]), rng) for k, part in enumerate(self.parts)]
         points = np.empty((count, draws[0].shape[1]))
         points[np.argsort(chosen, kind="stable")] = np.concatenate(draws)
         return points
 
-    def marginal(self, columns: list[int]) -> "Blend":
-        return Blend(self.shares, [part.marginal(columns) for part in self.parts])
+    def marginal(self, columns: list[int]) -> "WeightedSum":
+        return WeightedSum(self.shares, [part.marginal(columns) for part in self.parts])
 
     def _pairs(self) -> Iterator[tuple[float, Model]]:
         return zip(self.shares, self.parts, strict=True)
@@ -84,52 +85,54 @@ class Mapped:
         return Mapped([self.maps[a] for a in columns], self.inner.marginal(columns))
 
 
-class Folded:
-    """`inner`, with what lies behind a wall reflected in it. `walls` has shape (d, 2).
+class Reflected:
+    """`inner`, with what lies behind a boundary reflected in it. `boundaries` has shape (d, 2).
 
-    Between two walls, what one reflection leaves outside is cut off. That trace is measured on
+    Between two boundaries, what one reflection leaves outside is cut off. That trace is measured on
     fixed draws, and the rest is scaled up by it.
     """
 
-    def __init__(self, inner: Model, walls: Floats) -> None:
-        self.inner, self.walls, self.mass = inner, walls, 1.0
-        if np.isfinite(walls).all(axis=1).any():
-            self.mass = len(self._fold(inner.sample(20_000, np.random.default_rng(0)))) / 20_000
+    def __init__(self, inner: Model, boundaries: Floats) -> None:
+        self.inner, self.boundaries, self.mass = inner, boundaries, 1.0
+        if np.isfinite(boundaries).all(axis=1).any():
+            self.mass = len(self._reflect(inner.sample(20_000, np.random.default_rng(0)))) / 20_000
 
     def log_pdf(self, points: Floats) -> Floats:
-        inside = np.all((points >= self.walls[:, 0]) & (points <= self.walls[:, 1]), axis=1)
-        values, total = np.full(len(points), -np.inf), np.full(np.sum(inside), -np.inf)
-        for images in product(*map(self._images, points[inside].T, self.walls)):
+        inside = np.all(
+            (points >= self.boundaries[:, 0]) & (points <= self.boundaries[:, 1]), axis=1
+        )
+        values, total = np.full(len(points), -np.inf), np.full(np.count_nonzero(inside), -np.inf)
+        for images in product(*map(self._images, points[inside].T, self.boundaries)):
             total = np.logaddexp(total, self.inner.log_pdf(np.column_stack(images)))
         values[inside] = total - np.log(self.mass)
         return values
 
     def pdf_on_grid(self, axes: Axes) -> Floats:
         total = np.zeros(grid_shape(axes))
-        for chosen in product(*map(enumerate, map(self._images, axes, self.walls))):
+        for chosen in product(*map(enumerate, map(self._images, axes, self.boundaries))):
             # An image runs backwards, and a grid's axes must increase.
             turns = tuple(slice(None, None, -1 if index else 1) for index, _ in chosen)
             lines = [line[turn].copy() for (_, line), turn in zip(chosen, turns, strict=True)]
             total += self.inner.pdf_on_grid(lines)[turns]
-        for axis, (x, (low, high)) in enumerate(zip(axes, self.walls, strict=True)):
+        for axis, (x, (low, high)) in enumerate(zip(axes, self.boundaries, strict=True)):
             np.moveaxis(total, axis, 0)[(x < low) | (x > high)] = 0
         return total / self.mass
 
     def sample(self, count: int, rng: np.random.Generator) -> Floats:
-        points = np.empty((0, len(self.walls)))
+        points = np.empty((0, len(self.boundaries)))
         while len(points) < count:
-            points = np.r_[points, self._fold(self.inner.sample(count - len(points), rng))]
+            points = np.r_[points, self._reflect(self.inner.sample(count - len(points), rng))]
         return points
 
-    def marginal(self, columns: list[int]) -> "Folded":
-        return Folded(self.inner.marginal(columns), self.walls[columns])
+    def marginal(self, columns: list[int]) -> "Reflected":
+        return Reflected(self.inner.marginal(columns), self.boundaries[columns])
 
     @staticmethod
-    def _images(x: Floats, walls: Floats) -> list[Floats]:
-        return [x, *(2 * wall - x for wall in walls[np.isfinite(walls)])]
+    def _images(x: Floats, boundaries: Floats) -> list[Floats]:
+        return [x, *(2 * boundary - x for boundary in boundaries[np.isfinite(boundaries)])]
 
-    def _fold(self, points: Floats) -> Floats:
-        low, high = self.walls.T
+    def _reflect(self, points: Floats) -> Floats:
+        low, high = self.boundaries.T
         points = 2 * np.clip(points, low, high) - points
         return points[np.all((points >= low) & (points <= high), axis=1)]
 

@@ -5,17 +5,17 @@ import numpy as np
 from hbsim.arrays import Floats
 from hbsim.estimators.kernel.tree import Kernels, place_kernels, spatial_order
 from hbsim.estimators.preparation.weights import Weights
-from hbsim.wavelets.basis import locate_cells
+from hbsim.wavelets.basis import locate_cubes
 
 EXACT_ROWS = 10_000
 """Up to this many rows, none are merged."""
-_CELLS_PER_BANDWIDTH, _FEWEST_PER_BANDWIDTH = 5.0, 3.5
+_BINS_PER_BANDWIDTH, _FEWEST_PER_BANDWIDTH = 5.0, 3.5
 
 
-class Cells:
-    """The rows in each cell of a fine grid, as one at their centre of mass.
+class Bins:
+    """The rows in each bin of a fine grid, as one at their centre of mass.
 
-    `points` come in `spatial_order`, and `of_row` is the cell of each.
+    `points` come in `spatial_order`, and `of_row` is the bin of each.
     """
 
     def __init__(self, points: Floats, weights: Weights, bandwidths: Floats) -> None:
@@ -25,19 +25,19 @@ class Cells:
         self._rows, self._row_masses = points, masses
         if n <= EXACT_ROWS:
             return
-        self._width = bandwidths / _CELLS_PER_BANDWIDTH
-        cell = locate_cells((points - np.median(points, axis=0)) / self._width, 0)[1]
-        totals = np.bincount(cell, masses)
-        centres = np.array([np.bincount(cell, masses * x) / totals for x in points.T]).T
+        self._width = bandwidths / _BINS_PER_BANDWIDTH
+        number = locate_cubes((points - np.median(points, axis=0)) / self._width, 0)[1]
+        totals = np.bincount(number, masses)
+        centres = np.array([np.bincount(number, masses * x) / totals for x in points.T]).T
         order = spatial_order(centres / bandwidths)
-        self.centres, self.of_row = np.ascontiguousarray(centres[order]), np.argsort(order)[cell]
+        self.centres, self.of_row = np.ascontiguousarray(centres[order]), np.argsort(order)[number]
         self.masses = totals[order] / totals.mean()
-        self._shared = np.maximum(1 - np.bincount(cell, (masses / totals[cell]) ** 2), 0)[order]
+        self._shared = np.maximum(1 - np.bincount(number, (masses / totals[number]) ** 2), 0)[order]
 
     def restore(self, kernels: Kernels, bandwidths: Floats) -> tuple[Kernels, Floats]:
-        """A mixture on the cells as one on the rows.
+        """A mixture on the bins as one on the rows.
 
-        Merging took the spread within cells from both ends of each pair, and this gives it back.
+        Merging took the spread within bins from both ends of each pair, and this gives it back.
         """
         if not self._width.any():
             return kernels, bandwidths

@@ -3,15 +3,15 @@
 import numpy as np
 
 from hbsim.arrays import Floats
+from hbsim.estimators.composition import Model
 from hbsim.estimators.maps import FARTHEST
-from hbsim.estimators.models import Model
 
 _PANEL_ERROR = 2e-5
 """A panel is halved while its width times the density's change is more. The table is straight
 within a panel, which then errs by an eighth of this."""
 
 
-class Distribution:
+class CdfTable:
     """A table of ∫ f. Its first nodes are draws from f, and `landmarks` that draws could miss."""
 
     def __init__(self, model: Model, landmarks: Floats) -> None:
@@ -22,8 +22,8 @@ class Distribution:
         reach = (draws[-1] - draws[0]) * 2.0 ** np.arange(-8, 60)
         nodes = np.r_[draws, landmarks, draws[0] - reach, draws[-1] + reach]
         nodes = np.unique(np.clip(nodes, -FARTHEST, FARTHEST))
-        heights = density(nodes)
-        panels = np.array([nodes[:-1], nodes[1:], heights[:-1], heights[1:]])
+        densities = density(nodes)
+        panels = np.array([nodes[:-1], nodes[1:], densities[:-1], densities[1:]])
         finished = []
         while panels.size:
             low, high, left, right = panels

@@ -20,7 +20,7 @@ _PILOT_ROWS = 2000
 
 
 @dataclass(frozen=True, eq=False)
-class Canvas:
+class GridLayout:
     """A point u lies at matrix @ u + offset, in units of the grid's spacing."""
 
     matrix: Floats
@@ -66,38 +66,40 @@ def first_metric(points: Floats, weights: Weights) -> Floats:
 
 def lay_out(
     points: Floats, weights: Weights, metric: Floats, edges: Floats, coarsening: float = 1.0
-) -> Canvas:
+) -> GridLayout:
     """A grid in which `metric` is Euclidean, as nearly as it can be with the edges on its nodes."""
     n, dim = points.shape
     frame = _frame(metric, np.isfinite(edges[:, 0]) | np.isfinite(edges[:, 1]))
-    framed, walls = points @ frame.T, edges * np.diag(frame)[:, None]
-    low = np.where(np.isfinite(walls[:, 0]), walls[:, 0], framed.min(axis=0))
-    span = np.where(np.isfinite(walls[:, 1]), walls[:, 1], framed.max(axis=0)) - low
+    framed, boundaries = points @ frame.T, edges * np.diag(frame)[:, None]
+    low = np.where(np.isfinite(boundaries[:, 0]), boundaries[:, 0], framed.min(axis=0))
+    span = np.where(np.isfinite(boundaries[:, 1]), boundaries[:, 1], framed.max(axis=0)) - low
     extent = float(np.exp(np.log(span).mean()))
 
     bandwidths, detail = _scales(framed, weights)
     fewest, most = _NODES[dim]
     spacing = np.clip(min(bandwidths.min() / 2, detail / 1.7), extent / most, extent / fewest)
-    cells = np.maximum(np.ceil(span / (spacing * coarsening)), 4)
-    margins = np.ceil(cells[:, None] * np.where(np.isfinite(walls), _MIRRORED, _MARGIN)).astype(int)
-    first, last = margins[:, 0], margins[:, 0] + cells.astype(int)
+    steps = np.maximum(np.ceil(span / (spacing * coarsening)), 4)
+    margins = np.ceil(
+        steps[:, None] * np.where(np.isfinite(boundaries), _MIRRORED, _MARGIN)
+    ).astype(int)
+    first, last = margins[:, 0], margins[:, 0] + steps.astype(int)
     shape = last + margins[:, 1] + 1
-    ends = np.column_stack([0 * shape, shape - 1])
-    np.copyto(ends, np.column_stack([first, last]), where=np.isfinite(walls))
+    ends = np.column_stack([np.zeros_like(shape), shape - 1])
+    np.copyto(ends, np.column_stack([first, last]), where=np.isfinite(boundaries))
 
-    scale = cells / span
+    scale = steps / span
     placed, fading = (framed - low) * scale + first, np.ones(n)
     masses = (np.ones(n) if weights is None else weights) / n
-    for axis, side in np.argwhere(np.isfinite(walls)):
-        near, images, fade = _reflect(placed, axis, ends[axis, side], _MIRRORED * cells[axis])
+    for axis, side in np.argwhere(np.isfinite(boundaries)):
+        near, images, fade = _reflect(placed, axis, ends[axis, side], _MIRRORED * steps[axis])
         placed, masses = np.r_[placed, images], np.r_[masses, masses[near]]
         fading = np.r_[fading, fading[near] * fade]
-    return Canvas(
+    return GridLayout(
         matrix=frame * scale[:, None],
         offset=first - low * scale,
         shape=tuple(shape.tolist()),
         inside=tuple(slice(start, stop + 1) for start, stop in ends.tolist()),
-        extent=float(np.exp(np.log(cells).mean())),
+        extent=float(np.exp(np.log(steps).mean())),
         rows=effective_size(weights, n),
         points=placed,
         masses=masses,
@@ -129,11 +131,13 @@ def _scales(points: Floats, weights: Weights) -> tuple[Floats, float]:
     return bandwidths, float(np.quantile(radii, 0.05)) * (250 / n) ** (1 / (dim + 4))
 
 
-def _reflect(points: Floats, axis: int, wall: float, depth: float) -> tuple[Bools, Floats, Floats]:
-    """Which points are near the wall, their images, and the factor by which those fade."""
-    distance = np.abs(points[:, axis] - wall) / depth
+def _reflect(
+    points: Floats, axis: int, boundary: float, depth: float
+) -> tuple[Bools, Floats, Floats]:
+    """Which points are near the boundary, their images, and the factor by which those fade."""
+    distance = np.abs(points[:, axis] - boundary) / depth
     near = distance < 1
     images = points[near]
-    images[:, axis] = 2 * wall - images[:, axis]
+    images[:, axis] = 2 * boundary - images[:, axis]
     fade = np.cos(np.pi / 2 * np.clip((distance[near] - 0.25) / 0.75, 0, 1)) ** 2
     return near, images, fade

@@ -11,8 +11,8 @@ from sklearn.utils.validation import validate_data
 
 from hbsim.arrays import Floats, Seed, as_generator, grid_points, grid_shape
 from hbsim.errors import InputError, check_integer
+from hbsim.estimators.composition import Mapped, Model
 from hbsim.estimators.maps import Chain
-from hbsim.estimators.models import Mapped, Model
 from hbsim.estimators.preparation.checks import as_table, check_finite
 from hbsim.estimators.preparation.weights import check_weights
 
@@ -20,7 +20,7 @@ SCORE_FLOOR = 1e-6
 """`score` counts a point as at least this many times the uniform density on the data's box."""
 
 
-class Density(DensityMixin, BaseEstimator):
+class PointwiseDensity(DensityMixin, BaseEstimator):
     """A model behind a map of each column, with scikit-learn's checks of its input."""
 
     bounds_: Floats
@@ -30,7 +30,7 @@ class Density(DensityMixin, BaseEstimator):
     _model_jumps: list[Floats]
 
     def pdf(self, X: ArrayLike) -> Floats:
-        """The density. At an atom it is the atom's share over the width of its cell.
+        """The density. At an atom it is the atom's share over the width of its interval.
 
         Parameters
         ----------
@@ -125,7 +125,9 @@ class Density(DensityMixin, BaseEstimator):
         lines = [np.array(axis, dtype=float) for axis in axes]
         if len(lines) != self.n_features_in_ or not all(map(_is_increasing, lines)):
             raise InputError(f"axes: it accepts {self.n_features_in_} finite, increasing array(s).")
-        if any(getattr(type(self), name) is not getattr(Density, name) for name in _VALUES):
+        if any(
+            getattr(type(self), name) is not getattr(PointwiseDensity, name) for name in _VALUES
+        ):
             return self.pdf(grid_points(lines)).reshape(grid_shape(lines))  # A subclass's own.
         return density.pdf_on_grid(lines)
 
@@ -183,7 +185,7 @@ class Density(DensityMixin, BaseEstimator):
                 skip_check_array=is_ready and table.size > 0,
                 dtype=np.float64,
                 ensure_all_finite=False,
-                ensure_min_samples=int(reset),
+                ensure_min_samples=1 if reset else 0,
             )
         check_finite(points, self._column_names())
         return points

@@ -1,7 +1,7 @@
-"""Maps that bend a column towards a normal law, so that few components fit it.
+"""Maps that transform a column towards a normal law, so that few components fit it.
 
 Each is fitted by the maximum product of spacings, which unlike the likelihood stays bounded when
-an end or a pole comes close to a row. The spacings are pooled into about a hundred cells, so the
+an end or a pole comes close to a row. The spacings are pooled into about a hundred bins, so the
 cost does not grow with the rows.
 """
 
@@ -12,17 +12,17 @@ import numpy as np
 from scipy import optimize, special
 
 from hbsim.arrays import Floats
-from hbsim.estimators.maps import Affine, Chain, Map
-from hbsim.estimators.stacked.curves import BurrScores, Ends, SinhArcsinh
+from hbsim.estimators.maps import Chain, Map, Rescaling
+from hbsim.estimators.stacked.elementary_maps import BurrScores, Ends, SinhArcsinh
 
-_CELLS = 100
+_BINS = 100
 _RIDGE = 0.05
 """A faint pull of each parameter to zero, which settles those that the data leave open."""
 _LARGEST = 25.0
 """Of a parameter. Most are logarithms."""
 
 
-class Cells:
+class Spacings:
     """Edges at some of a column's values, closest together at its ends, and the rows between."""
 
     def __init__(self, column: Floats, masses: Floats) -> None:
@@ -31,8 +31,8 @@ class Cells:
         # Each row gives half its mass to the spacing on either side, and each end gets a half more.
         below = np.cumsum(totals) - totals / 2 + 0.5
         self.size = totals.sum() + 1
-        near_end = np.geomspace(1, max(len(values) / _CELLS, 1), 8).astype(int) - 1
-        even = np.searchsorted(below, np.linspace(below[0], below[-1], _CELLS)[1:-1])
+        near_end = np.geomspace(1, max(len(values) / _BINS, 1), 8).astype(int) - 1
+        even = np.searchsorted(below, np.linspace(below[0], below[-1], _BINS)[1:-1])
         chosen = np.unique(np.r_[near_end, even, len(values) - 1 - near_end])
         self.edges, self.below = values[chosen], below[chosen] / self.size
         self.counts = np.diff(np.r_[0, below[chosen], self.size])
@@ -51,16 +51,16 @@ class Cells:
         return [Ends(*places)]
 
     def tails(self, shift: float, log_width: float, power: float, skew: float) -> list[Map]:
-        inner = Affine(self.centre + self.width * shift, self.width * np.exp(log_width))
+        inner = Rescaling(self.centre + self.width * shift, self.width * np.exp(log_width))
         return [inner, SinhArcsinh(power, skew)]
 
     def standardise(self, steps: list[Map], shift: float, log_width: float) -> list[Map]:
         """Add an affine map, relative to the one that makes the quartiles about ±0.7."""
         centre, width = self._middle(self._through(steps))
-        return [*steps, Affine(centre + width * shift, width * np.exp(log_width))]
+        return [*steps, Rescaling(centre + width * shift, width * np.exp(log_width))]
 
     def deviances(self, steps: list[Map]) -> Floats:
-        """Signed roots of each cell's deviance, if the steps made the column standard normal."""
+        """Signed roots of each bin's deviance, if the steps made the column standard normal."""
         z = self._through(steps)
         below, above = np.zeros((2, len(z) + 2))
         below[1:-1], above[1:-1] = special.ndtr(z), special.ndtr(-z)
@@ -79,16 +79,16 @@ class Cells:
 
 
 class Kind(NamedTuple):
-    """A family of bends. Its first two parameters are a centre and a width."""
+    """A family of transformations. Its first two parameters are a centre and a width."""
 
     name: str
     size: int
-    first_steps: Callable[[Cells, Floats], list[Map]]
+    first_steps: Callable[[Spacings, Floats], list[Map]]
     side: int = 0
     """That of the `BurrScores` that follow, with the third parameter, or 0 for none."""
 
-    def steps(self, cells: Cells, p: Floats) -> list[Map]:
-        steps = cells.standardise(self.first_steps(cells, p), p[0], p[1])
+    def steps(self, spacings: Spacings, p: Floats) -> list[Map]:
+        steps = spacings.standardise(self.first_steps(spacings, p), p[0], p[1])
         return (
             [*steps, BurrScores(np.exp(min(max(p[2], -8), 8)), self.side)] if self.side else steps
         )
@@ -99,18 +99,20 @@ def _power(p: float) -> float:
 
 
 KINDS = (
-    Kind("a skew to the right", 3, lambda cells, p: cells.ends(p[2], None)),
-    Kind("a skew to the left", 3, lambda cells, p: cells.ends(None, p[2])),
-    Kind("a lower end", 4, lambda cells, p: cells.ends(p[3], None), 1),
-    Kind("an upper end", 4, lambda cells, p: cells.ends(None, p[3]), -1),
-    Kind("two ends", 5, lambda cells, p: cells.ends(p[3], p[4]), 1),
-    Kind("long tails", 4, lambda cells, p: cells.tails(p[2], p[3], 0, 0)),
-    Kind("uneven long tails", 5, lambda cells, p: cells.tails(p[3], p[4], 0, 0), 1),
-    Kind("a peak and tails", 6, lambda cells, p: cells.tails(p[4], p[5], _power(p[2]), p[3])),
+    Kind("a skew to the right", 3, lambda spacings, p: spacings.ends(p[2], None)),
+    Kind("a skew to the left", 3, lambda spacings, p: spacings.ends(None, p[2])),
+    Kind("a lower end", 4, lambda spacings, p: spacings.ends(p[3], None), 1),
+    Kind("an upper end", 4, lambda spacings, p: spacings.ends(None, p[3]), -1),
+    Kind("two ends", 5, lambda spacings, p: spacings.ends(p[3], p[4]), 1),
+    Kind("long tails", 4, lambda spacings, p: spacings.tails(p[2], p[3], 0, 0)),
+    Kind("uneven long tails", 5, lambda spacings, p: spacings.tails(p[3], p[4], 0, 0), 1),
+    Kind("a peak and tails", 6, lambda spacings, p: spacings.tails(p[4], p[5], _power(p[2]), p[3])),
 )
 
 
-def fit_bend(kind: Kind, cells: Cells, start: Floats | None = None) -> tuple[Chain, Floats]:
+def fit_transformation(
+    kind: Kind, spacings: Spacings, start: Floats | None = None
+) -> tuple[Chain, Floats]:
     """The map, and its parameters."""
 
     # MINPACK's differences are in proportion to each value, so the values are kept away from zero.
@@ -118,12 +120,14 @@ def fit_bend(kind: Kind, cells: Cells, start: Floats | None = None) -> tuple[Cha
         return np.clip(raised - 100, -_LARGEST, _LARGEST)
 
     def residuals(raised: Floats) -> Floats:
-        steps = kind.steps(cells, parameters(raised))
-        found = np.concatenate([cells.deviances(steps), _RIDGE * (raised - 100)])
+        steps = kind.steps(spacings, parameters(raised))
+        found = np.concatenate([spacings.deviances(steps), _RIDGE * (raised - 100)])
         return np.where(np.isfinite(found), found, 1e6)
 
     first = 100 + (np.zeros(kind.size) if start is None else start)
     settings = {"ftol": 1e-4, "epsfcn": 1e-12, "maxfev": 300, "factor": 0.005, "full_output": True}
     with np.errstate(all="ignore"):
-        found = parameters(optimize.leastsq(residuals, first, diag=0 * first + 1, **settings)[0])
-    return Chain(tuple(kind.steps(cells, found))), found
+        found = parameters(
+            optimize.leastsq(residuals, first, diag=np.ones(kind.size), **settings)[0]
+        )
+    return Chain(tuple(kind.steps(spacings, found))), found

@@ -9,17 +9,17 @@ from scipy import optimize
 
 from hbsim.arrays import Floats, Seed
 from hbsim.errors import InputError, check_choice, check_integer
-from hbsim.estimators.density import Density
-from hbsim.estimators.distribution import Distribution
-from hbsim.estimators.models import select
+from hbsim.estimators.cdf_table import CdfTable
+from hbsim.estimators.composition import select
+from hbsim.estimators.evaluation import PointwiseDensity
 
 
-class FittedDensity(Density):
+class FittedDensity(PointwiseDensity):
     """A density of mass one: a fitted estimator, or a marginal of one."""
 
     outliers_: Floats
     atoms_: list[dict[float, float]]
-    _table: Distribution | None
+    _table: CdfTable | None
 
     def marginal(self, columns: int | str | Sequence[int | str]) -> "FittedDensity":
         """The density of some of the columns, with the others integrated out.
@@ -215,7 +215,7 @@ class FittedDensity(Density):
         default = [f"column {index}" for index in range(self.n_features_in_)]
         return plot_estimate(self, list(getattr(self, "feature_names_in_", default)), points, ax)
 
-    def _distribution(self, method: str) -> Distribution:
+    def _distribution(self, method: str) -> CdfTable:
         model = self._density().inner
         if self.n_features_in_ > 1:
             raise InputError(
@@ -223,7 +223,7 @@ class FittedDensity(Density):
                 f"Use marginal([0]).{method}."
             )
         if self._table is None:
-            self._table = Distribution(model, self._maps[0].forward(self.outliers_[:, 0]))
+            self._table = CdfTable(model, self._maps[0].forward(self.outliers_[:, 0]))
         return self._table
 
 

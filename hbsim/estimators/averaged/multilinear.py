@@ -8,7 +8,7 @@ from scipy import ndimage
 from hbsim.arrays import Floats, grid_shape
 from hbsim.jit import kernel
 
-MAX_RASTER_DIMENSION = 3
+MAX_GRID_DIMENSION = 3
 _REFINEMENT = 3
 """Nodes of a marginal to each of the grid's."""
 
@@ -29,10 +29,10 @@ def resample(values: Floats, axes: Sequence[Floats], matrix: Floats, offset: Flo
     return _interpolate(_as_volume(values), *moves).reshape(grid_shape(axes))
 
 
-def deposit(points: Floats, weights: Floats, shape: tuple[int, ...]) -> Floats:
+def bin_linearly(points: Floats, weights: Floats, shape: tuple[int, ...]) -> Floats:
     """Share each weight among the nodes around its point: the adjoint of `interpolate`."""
     values = np.zeros(shape)
-    _deposit(_as_volume(values), _as_triples(points), weights)
+    _bin_linearly(_as_volume(values), _as_triples(points), weights)
     return values
 
 
@@ -56,24 +56,24 @@ def project_square(values: Floats, turn: Floats, kept: int) -> tuple[Floats, Flo
     reach = turn * (np.array(values.shape) - 1)[:, None]
     # The outer nodes lie just inside, where rounding cannot put them off the grid.
     low, high = np.minimum(reach, 0).sum(axis=0) + 1e-9, np.maximum(reach, 0).sum(axis=0) - 1e-9
-    cells = np.ceil(_REFINEMENT * (high - low)).astype(int)
-    lines = [np.linspace(a, b, count + 1) for a, b, count in zip(low, high, cells, strict=True)]
+    counts = np.ceil(_REFINEMENT * (high - low)).astype(int)
+    lines = [np.linspace(a, b, count + 1) for a, b, count in zip(low, high, counts, strict=True)]
     lines[kept:] = [(line[1:] + line[:-1]) / 2 for line in lines[kept:]]
     squares = resample(values, lines, turn, np.zeros(len(turn))) ** 2
     sums = squares.sum(axis=tuple(range(kept, values.ndim)))
-    return np.sqrt(sums), low[:kept], ((high - low) / cells)[:kept]
+    return np.sqrt(sums), low[:kept], ((high - low) / counts)[:kept]
 
 
 def sample_square(values: Floats, count: int, rng: np.random.Generator) -> Floats:
-    """Exact draws from g² for g ≥ 0, by rejection under each cell's highest corner."""
+    """Exact draws from g² for g ≥ 0, by rejection under each box's highest corner."""
     tops = ndimage.maximum_filter(values, 2)[(slice(1, None),) * values.ndim]
     shares = tops.ravel() ** 2 / np.sum(tops**2)
     points = np.empty((0, values.ndim))
     while len(points) < count:
-        cells = rng.choice(tops.size, 2 * (count - len(points)) + 16, p=shares)
-        corners = np.column_stack(np.unravel_index(cells, tops.shape))
+        boxes = rng.choice(tops.size, 2 * (count - len(points)) + 16, p=shares)
+        corners = np.column_stack(np.unravel_index(boxes, tops.shape))
         drawn = corners + rng.random(corners.shape)
-        keep = rng.random(len(cells)) * tops.ravel()[cells] ** 2 < interpolate(values, drawn) ** 2
+        keep = rng.random(len(boxes)) * tops.ravel()[boxes] ** 2 < interpolate(values, drawn) ** 2
         points = np.concatenate([points, drawn[keep]])
     return points[:count]
 
@@ -100,9 +100,9 @@ def _interpolate(values: Floats, first: Floats, second: Floats, third: Floats) -
 def _write_lines(
     values: Floats, shape: tuple[int, ...], starts: Floats, moves: Floats, work: Floats, out: Floats
 ) -> None:
-    """The first pass along a line finds the cells, and vectorises. The second looks them up."""
+    """The first pass along a line finds the boxes, and vectorises. The second looks them up."""
     (depth, height, width), corners, us, vs, ws = shape, work[0], work[1], work[2], work[3]
-    right, down = np.uint64(width > 1), np.uint64(width * (height > 1))
+    right, down = np.uint64(1 if width > 1 else 0), np.uint64(width if height > 1 else 0)
     last_a, last_b, last_c = max(depth - 2.0, 0.0), max(height - 2.0, 0.0), max(width - 2.0, 0.0)
     for i in range(len(starts)):
         x0, y0, z0 = starts[i, 0], starts[i, 1], starts[i, 2]
@@ -126,7 +126,7 @@ def _write_lines(
 
 
 @kernel
-def _deposit(values: Floats, points: Floats, weights: Floats) -> None:
+def _bin_linearly(values: Floats, points: Floats, weights: Floats) -> None:
     depth, height, width = values.shape
     for i in range(len(points)):
         x, y, z = points[i, 0], points[i, 1], points[i, 2]

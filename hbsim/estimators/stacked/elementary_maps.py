@@ -1,4 +1,4 @@
-"""The increasing maps of which a bend is made."""
+"""The increasing maps of which a transformation is made."""
 
 from dataclasses import dataclass
 
@@ -107,19 +107,19 @@ class MixtureScores:
         return side * special.ndtri(np.maximum(self.shares @ special.ndtr(side * z), 1e-300))
 
     def backward(self, u: Floats) -> Floats:
-        """Newton's method, within a cell of a fine table."""
+        """Newton's method, within a step of a fine table."""
         nodes = np.unique(self.means + self.widths * np.linspace(-30, 30, 1201)[:, None])
         images = np.maximum.accumulate(self.forward(nodes))
-        cell = np.clip(np.searchsorted(images, u), 1, len(nodes) - 1)
+        piece = np.clip(np.searchsorted(images, u), 1, len(nodes) - 1)
         x = np.interp(u, images, nodes)
         for _ in range(3):
             step = (self.forward(x) - u) * np.exp(-np.maximum(self.log_slope(x), -600))
-            x = np.clip(x - step, nodes[cell - 1], nodes[cell])
+            x = np.clip(x - step, nodes[piece - 1], nodes[piece])
         return x
 
     def log_slope(self, x: Floats) -> Floats:
-        heights = (self.shares / self.widths) @ np.exp(-(self._standard(x) ** 2) / 2)
-        logs = np.log(heights, out=np.full(x.shape, -np.inf), where=heights > 1e-200)
+        densities = (self.shares / self.widths) @ np.exp(-(self._standard(x) ** 2) / 2)
+        logs = np.log(densities, out=np.full(x.shape, -np.inf), where=densities > 1e-200)
         return logs + self.forward(x) ** 2 / 2
 
     def _standard(self, x: Floats) -> Floats:

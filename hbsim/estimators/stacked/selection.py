@@ -5,9 +5,9 @@ from scipy import special
 
 from hbsim.arrays import Floats
 from hbsim.estimators.preparation.weights import Weights
-from hbsim.estimators.stacked.members import HEAVY, Frame, Member, champions, cross_validate
-from hbsim.estimators.stacked.systems import choose_systems
-from hbsim.estimators.stacked.weighing import best_weights, trust
+from hbsim.estimators.stacked.coordinates import choose_systems
+from hbsim.estimators.stacked.members import HEAVY, Folds, Member, choose_by_bic, cross_validate
+from hbsim.estimators.stacked.stacking_weights import best_weights, share_of_simple
 
 # Both in rows' worth of mass.
 _NEGLIGIBLE = 0.05
@@ -22,18 +22,18 @@ def candidates(points: Floats, weights: Weights) -> tuple[list[Member], list[Mem
     # Masses add up to the effective size, so that a likelihood counts as much as the rows tell.
     masses = np.ones(len(order)) if weights is None else weights[order] / np.mean(weights**2)
     points = points[order]
-    frames = [Frame(each, points, masses) for each in choose_systems(points, masses, rng)]
-    simple, odds = champions(frames, rng)
-    return cross_validate(frames, simple, rng), simple, odds
+    systems = [Folds(each, points, masses) for each in choose_systems(points, masses, rng)]
+    simple, odds = choose_by_bic(systems, rng)
+    return cross_validate(systems, simple, rng), simple, odds
 
 
 def choose_members(points: Floats, weights: Weights) -> dict[Member, float]:
     """The members that count, with weights that add up to one."""
     members, simple, odds = candidates(points, weights)
-    masses = members[0].frame.masses
+    masses = members[0].folds.masses
     stacked = best_weights(np.array([each.held_out for each in members]), masses)
     count = float(odds @ [each.count for each in simple])
-    share = trust(_mixed(members, stacked), _mixed(simple, odds), masses, count)
+    share = share_of_simple(_mixed(members, stacked), _mixed(simple, odds), masses, count)
     pairs = zip(members + simple, np.r_[(1 - share) * stacked, share * odds], strict=True)
     chosen = {member: weight for member, weight in pairs if weight > _NEGLIGIBLE / masses.sum()}
     guard = next(each for each in members if each.form == HEAVY)

@@ -14,7 +14,7 @@ _GRID_REACH = 8.0
 def sums_on_grid(kernels: Kernels, bandwidths: Floats, axes: Axes) -> Floats:
     """Σ_j exp(−q_j) at each node, with q_j as in `sums`.
 
-    A kernel is a product over the axes. Those of a leaf are stamped together, on the nodes within
+    A kernel is a product over the axes. Those of a leaf are added together, on the nodes within
     their reach.
     """
     widths, shape = bandwidths[:, None] / np.sqrt(kernels.precision), np.array(grid_shape(axes))
@@ -31,19 +31,19 @@ def sums_on_grid(kernels: Kernels, bandwidths: Floats, axes: Axes) -> Floats:
     for row, axis in zip(nodes, axes, strict=True):
         row[: len(axis)] = axis
     out, factors = np.zeros(shape.prod() + LANES), aligned(len(axes), LEAF, widest)
-    stamps = (
+    leaf_terms = (
         kernels.columns,
         0.5 / np.log(2) / widths**2,
         np.exp(-kernels.penalty),
         first,
         last - first,
     )
-    _stamp(*stamps, nodes, shape, factors, np.empty(LEAF), out)
+    _add_leaves(*leaf_terms, nodes, shape, factors, np.empty(LEAF), out)
     return out[:-LANES].reshape(shape)
 
 
 @kernel
-def _stamp(
+def _add_leaves(
     centres: Floats,
     scales: Floats,
     peaks: Floats,
@@ -52,7 +52,7 @@ def _stamp(
     nodes: Floats,
     shape: Ints,
     factors: Floats,
-    heights: Floats,
+    products: Floats,
     out: Floats,
 ) -> None:
     last, stride = len(shape) - 1, factors.shape[2]
@@ -68,17 +68,17 @@ def _stamp(
                     store(factors, (a * LEAF + j) * stride + k, power_of_half(gap * gap * scale))
         for line in range(lines):
             for j in range(LEAF):
-                heights[j] = peaks[np.uint64(start + j)] if j < count else 0.0
+                products[j] = peaks[np.uint64(start + j)] if j < count else 0.0
             rest, node, step = line, first[last, leaf], shape[last]
             for a in range(last - 1, -1, -1):
                 rest, index = divmod(rest, counts[a, leaf])
                 node, step = node + (first[a, leaf] + index) * step, step * shape[a]
                 for j in range(LEAF):
-                    heights[j] *= factors[np.uint64(a), j, np.uint64(index)]
+                    products[j] *= factors[np.uint64(a), j, np.uint64(index)]
             for k in range(0, counts[last, leaf], LANES):
                 at = last * LEAF * stride + k
                 even, odd = load(out, node + k), spread(load(out, 0), 0)
                 for j in range(LEAF // 2):
-                    even += heights[2 * j] * load(factors, at + 2 * j * stride)
-                    odd += heights[2 * j + 1] * load(factors, at + (2 * j + 1) * stride)
+                    even += products[2 * j] * load(factors, at + 2 * j * stride)
+                    odd += products[2 * j + 1] * load(factors, at + (2 * j + 1) * stride)
                 store(out, node + k, even + odd)

@@ -24,14 +24,14 @@ def best_weights(logs: Floats, masses: Floats) -> Floats:
     Each Newton step is a non-negative least squares problem, as in Wang (2007). EM would need
     thousands of steps, because the members are much alike.
     """
-    heights = np.exp(logs - logs.max(axis=0)) + _LEAST_RATIO
+    densities = np.exp(logs - logs.max(axis=0)) + _LEAST_RATIO
     weights, shares = np.full(len(logs), 1 / len(logs)), masses / masses.sum()
 
     def value(trial: Floats) -> float:
-        return float(masses @ np.log(trial @ heights))
+        return float(masses @ np.log(trial @ densities))
 
     for _ in range(_MOST_STEPS):
-        design = (heights / (weights @ heights) - 2) * np.sqrt(shares)
+        design = (densities / (weights @ densities) - 2) * np.sqrt(shares)
         # The last term asks for a sum of one, and the ridge shares weight among equal members.
         gram = design @ design.T + 1
         root = np.linalg.cholesky(gram + np.diag(1e-8 * np.diag(gram))).T
@@ -47,12 +47,12 @@ def best_weights(logs: Floats, masses: Floats) -> Floats:
     return weights
 
 
-def trust(stack: Floats, champion: Floats, masses: Floats, count: float) -> float:
+def share_of_simple(stack: Floats, simple: Floats, masses: Floats, count: float) -> float:
     """The share of the BIC's choice, which has `count` components: near one unless it is beaten.
 
     The gain is the stack's log likelihood ratio, with each row's term bounded as in Baraud,
     Birgé and Sart's ρ-estimators, so that it follows the Hellinger distance and not one stray row.
     """
-    gain = 4 * masses @ np.tanh((stack - champion) / 4)
+    gain = 4 * masses @ np.tanh((stack - simple) / 4)
     needed = min(np.log(masses.sum()) + 1, _MOST_NEEDED) - _LEAK * (count - 1)
     return float(special.expit((needed - gain) / _SOFTNESS))
