@@ -1,0 +1,24 @@
+label: hbsim's laws of no textbook family, in one to eight dimensions
+suite:
+  - irregular_1
+  - irregular_2
+  - irregular_3
+  - irregular_4
+  - irregular_5
+  - irregular_6
+  - irregular_7
+  - irregular_8
+  - irregular_9
+  - irregular_10
+  - irregular_11
+  - irregular_12
+  - irregular_13
+  - irregular_14
+  - irregular_15
+  - irregular_16
+  - irregular_17
+  - irregular_18
+  - irregular_19
+  - irregular_20
+  - irregular_21
+  - irregular_22
