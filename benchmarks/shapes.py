@@ -2,6 +2,7 @@
 
 DEVELOPMENT shapes, all in the plane, were used to design the averaged estimator. HELD_OUT shapes
 were not. For the stacked estimator, DESIGN_LAWS and TRIAL_LAWS are the same in 1 to 8 dimensions.
+IRREGULAR_DESIGN has laws of the kinds in the suite `irregular`, which is kept for judging.
 """
 
 from collections.abc import Callable, Sequence
@@ -12,6 +13,7 @@ import numpy as np
 from scipy import stats
 
 from hbsim.arrays import Floats
+from hbsim.densities.kinds import polar, product, scipy, tilted
 
 
 @dataclass
@@ -274,5 +276,60 @@ TRIAL_LAWS: dict[str, Any] = {
     "funnel_and_arc_4": Product([HELD_OUT["funnel"], HELD_OUT["crescent"]]),
     "mixed_sources_7": Product(
         _each(stats.laplace(), stats.gamma(3), stats.beta(2, 2), *[_NORMAL] * 4), _band(7, 0.4)
+    ),
+}
+
+
+def _tilt(seed: int, cycles: float, law: str, **parameters: float) -> Any:
+    """Four random waves of up to so many cycles, the faster the fainter."""
+    rng = np.random.default_rng(seed)
+    speeds = np.sort(rng.uniform(0.5, cycles, 4))
+    waves = np.c_[rng.uniform(0.3, 0.7, 4) * speeds**-0.4, speeds, np.zeros(4), rng.random(4)]
+    return tilted.KIND(scipy.KIND(law, **parameters), waves)
+
+
+def _rotated(seed: int, *parts: Any) -> Product:
+    dim = sum(part.dim for part in parts)
+    return Product(parts, np.linalg.qr(np.random.default_rng(seed).normal(size=(dim, dim)))[0])
+
+
+def _square(x: float, y: float) -> Product:
+    return Product(_each(stats.uniform(x), stats.uniform(y)))
+
+
+_HUMPS = _line((0.4, stats.gamma(4, -3, 0.4)), (0.6, stats.t(6, 1.5, 0.6)))
+_ARM: Any = [scipy.KIND("gamma", a=5, scale=0.3), scipy.KIND("beta", a=5, b=5)]
+
+IRREGULAR_DESIGN: dict[str, Any] = {
+    "tilted_normal": _tilt(1, 5, "norm"),
+    "tilted_lognormal": _tilt(2, 7, "lognorm", s=0.6),
+    "tilted_uniform": _tilt(3, 4, "uniform"),
+    "tilted_laplace": _tilt(4, 3, "laplace"),
+    "chirp": tilted.KIND(scipy.KIND("norm"), [[0.8, 0.5, 6, 0.2]]),
+    "flat_chirp": tilted.KIND(scipy.KIND("uniform"), [[0.6, 2, 5, 0.6]]),
+    "spectrum": _line(
+        (0.75, stats.gamma(2, 0, 2)), (0.15, stats.t(3, 3, 0.1)), (0.1, stats.laplace(7, 0.06))
+    ),
+    "cliff": _line((0.6, stats.logistic()), (0.4, stats.halfnorm(-0.5, 1.5))),
+    "ledges": _line((0.5, stats.beta(2, 3, 0, 5)), (0.3, stats.uniform(2)), (0.2, stats.expon(4))),
+    "two_rings": Blend(
+        [DEVELOPMENT["ring"], Polar(stats.gamma(99, 0, 0.022), _AROUND)], [0.4, 0.6]
+    ),
+    "arm": polar.KIND(product.KIND(_ARM), 0.5),
+    "sector": Polar(stats.powerlaw(2), stats.uniform(-2, 4.5)),
+    "chequers": Blend([_square(k // 3, k % 3) for k in range(0, 9, 2)], [0.2] * 5),
+    "slanted": _rotated(1, *_each(stats.lognorm(0.5), stats.gumbel_r(0, 0.7))),
+    "sources_2": _rotated(2, _HUMPS, Joint(stats.uniform(0, 3))),
+    "tilts_2": _rotated(3, _tilt(5, 4, "logistic"), _tilt(6, 3, "gamma", a=4)),
+    "simplex_2": scipy.KIND("dirichlet", alpha=[2, 1, 1.3]),
+    "ripple": Conditional(_NORMAL, stats.gumbel_r(0, 0.4), lambda x: np.sin(2.5 * x)),
+    "sources_3": _rotated(4, _HUMPS, *_each(stats.laplace(), stats.gamma(1.5))),
+    "shell_3": _rotated(5, DEVELOPMENT["banana"], Joint(stats.beta(2, 2, 0, 4))),
+    "simplex_3": scipy.KIND("dirichlet", alpha=[1, 2.5, 1.4, 1.2]),
+    "slanted_4": _rotated(6, *_each(*(stats.gamma(a, 0, a**-0.5) for a in (1.5, 3, 5, 9)))),
+    "simplex_5": scipy.KIND("dirichlet", alpha=[2, 3, 1.5, 2, 1, 2]),
+    "pairs_5": Product([DEVELOPMENT["wave"], _tilt(7, 4, "norm"), DEVELOPMENT["skewed"]]),
+    "sources_6": _rotated(
+        7, _HUMPS, _tilt(8, 3, "norm"), *_each(stats.expon(), stats.t(5), stats.uniform(0, 4), _N())
     ),
 }

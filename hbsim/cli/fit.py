@@ -27,6 +27,7 @@ _DETAILS = ("wavelet_", "level_", "n_coefficients_", "bhattacharyya_", "bandwidt
 def fit(options: Namespace) -> None:
     method = check_choice("--method", options.method, ESTIMATORS)
     ties = check_choice("--ties", options.ties, ("spread", "keep"))
+    order = check_choice("--order", options.order, ("independent", "series"))
     _check_outputs(options)
     data = _read(options)
     for note in data.notes:
@@ -42,7 +43,9 @@ def fit(options: Namespace) -> None:
         check_choice("--scale", text or "linear", ("linear", "log"))
         for text in _by_column("--scale", options.scale, names)
     ]
-    estimate = getattr(hbsim, ESTIMATORS[method])(ties=ties, bounds=bounds, scale=scale)
+    period = [_period(text) for text in _by_column("--period", options.period, names)]
+    settings = {"ties": ties, "bounds": bounds, "scale": scale, "period": period, "order": order}
+    estimate = getattr(hbsim, ESTIMATORS[method])(**settings)
     with warnings.catch_warnings():  # The check below is finer, and names the command's options.
         warnings.filterwarnings("ignore", "The fit contradicts")
         estimate.fit(table, sample_weight=weights)
@@ -100,12 +103,24 @@ def _pair(text: str) -> tuple[float | None, float | None]:
     return low, high
 
 
+def _period(text: str) -> float | None:
+    try:
+        return float(text) if text else None
+    except ValueError:
+        raise InputError(f"--period: got {text!r}. It accepts a number, such as 360.") from None
+
+
 def _check_against_sample(estimate: Any, table: pd.DataFrame, weights: Floats | None) -> float:
     """The largest gap between the fit's and the sample's distribution functions, in any column."""
     gaps = []
     for axis, column in enumerate(table.to_numpy().T):
-        places, shares = empirical_cdf(column, weights)
-        gaps.append(float(np.abs(estimate.marginal([axis]).cdf(places) - shares).max()))
+        period, start = estimate.period[axis], estimate.bounds_[axis, 0]
+        places, shares = empirical_cdf(
+            start + (column - start) % period if period else column, weights
+        )
+        differences = estimate.marginal([axis]).cdf(places) - shares
+        # A circle has no first value, so there a common offset is no gap.
+        gaps.append(float(np.ptp(differences) / 2 if period else np.abs(differences).max()))
         if gaps[-1] > (allowed := allowed_gap(estimate.effective_size_)):
             warnings.warn(
                 f"The fit contradicts its sample in column {table.columns[axis]!r}: their "

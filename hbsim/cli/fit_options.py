@@ -38,6 +38,19 @@ def add_fit_options(fit: Any) -> None:
         help="fit the logarithm of all columns or of one; results stay in the data's units",
     )
     add(
+        "--period",
+        action="append",
+        default=[],
+        metavar="[COLUMN=]LENGTH",
+        help="for angles and times of day, such as 360 or hour=24",
+    )
+    add(
+        "--order",
+        default="independent",
+        metavar="independent|series",
+        help="series: the rows are in time order, as a Markov chain's are (default: independent)",
+    )
+    add(
         "--ties",
         default="spread",
         metavar="spread|keep",

@@ -10,17 +10,26 @@ from numpy.typing import ArrayLike
 from hbsim.arrays import Floats
 from hbsim.choices import MAX_ROWS
 from hbsim.errors import DataWarning, InputError, check_choice
-from hbsim.estimators.composition import Model, select
+from hbsim.estimators import progress
+from hbsim.estimators.composition import Model, WeightedSum, select
+from hbsim.estimators.maps import backward
 from hbsim.estimators.preparation.checks import check_size
 from hbsim.estimators.preparation.domain import Bounds, Scale, check_domain, read_bounds, read_scale
-from hbsim.estimators.preparation.pipeline import PreparedSample
+from hbsim.estimators.preparation.periods import Period, read_period
+from hbsim.estimators.preparation.pipeline import Needs, PreparedSample
 from hbsim.estimators.preparation.recalibration import allowed_gap
+from hbsim.estimators.preparation.series import looks_like_a_series
 from hbsim.estimators.preparation.weights import check_weights
 from hbsim.estimators.summaries import FittedDensity
 
 _MUCH_BELOW_ZERO = 0.05
 _DRAWS = 2000
 """For a rough check of each column, which costs far less than its `cdf` would."""
+_LIKE_A_SERIES = (
+    "The rows look like a series, such as a Markov chain: each lies close to the one before. They "
+    "were taken as independent, so the fit may be far too rough. If they are in time order, use "
+    "order='series' (or --order series)."
+)
 
 
 class DensityEstimator(FittedDensity):
@@ -30,6 +39,7 @@ class DensityEstimator(FittedDensity):
     ----------
     effective_size_ : float
         How many equal rows the weighted ones are worth: (Σ w)² / Σ w², with copies as one row.
+        A series is worth fewer, by its autocorrelation time.
     merged_rows_ : int
         How many rows were copies of others, and became their weight.
     rounding_ : ndarray of shape (d,)
@@ -48,9 +58,20 @@ class DensityEstimator(FittedDensity):
     ties: str
     bounds: Bounds = None
     scale: Scale = None
+    period: Period = None
+    order: str = "independent"
 
-    def __init__(self, *, ties: str = "spread", bounds: Bounds = None, scale: Scale = None) -> None:
+    def __init__(
+        self,
+        *,
+        ties: str = "spread",
+        bounds: Bounds = None,
+        scale: Scale = None,
+        period: Period = None,
+        order: str = "independent",
+    ) -> None:
         self.ties, self.bounds, self.scale = ties, bounds, scale
+        self.period, self.order = period, order
 
     def fit(self, X: ArrayLike, y: object = None, sample_weight: ArrayLike | None = None) -> Self:
         """Estimate the density of the rows of X.
@@ -74,18 +95,26 @@ class DensityEstimator(FittedDensity):
         >>> round(fit.ppf(0.5))
         1
         """
-        data = self._prepare(X, y, sample_weight)
-        return self._adopt(data, self._fit_model(data))
+        with progress.showing(type(self).__name__):
+            data = self._prepare(X, y, sample_weight)
+            model = self._fit_sample(data)
+        return self._adopt(data, model)
 
     def _check_settings(self) -> None:
         check_choice("ties", self.ties, ("spread", "keep"))
-        if self.bounds is not None or self.scale is not None:
+        check_choice("order", self.order, ("independent", "series"))
+        if self.bounds is not None or self.scale is not None or self.period is not None:
             read_bounds(self.bounds)
             read_scale(self.scale)
+            read_period(self.period)
 
-    def _preparation(self) -> tuple[float | None, bool]:
-        """The gap, in ranges, that makes an outlier (or None), and whether to rescale columns."""
-        return 3.0, True
+    def _needs(self) -> Needs:
+        return Needs()
+
+    def _fit_sample(self, data: PreparedSample) -> Model:
+        """A series gets the mean of the fits to its thinnings."""
+        fits = [self._fit_model(part) for part in data.thinnings()]
+        return fits[0] if len(fits) == 1 else WeightedSum([1 / len(fits)] * len(fits), fits)
 
     def _fit_model(self, data: PreparedSample) -> Model:
         raise NotImplementedError
@@ -109,23 +138,29 @@ class DensityEstimator(FittedDensity):
         weights = None if sample_weight is None else check_weights(sample_weight, len(rows))
         check_size(rows.shape, self.max_rows)
         counted = rows if weights is None else rows[weights > 0]
-        domain = check_domain(counted, self.bounds, self.scale, names)
-        data = PreparedSample(rows, weights, domain, names, self.ties, *self._preparation())
+        domain = check_domain(counted, self.bounds, self.scale, self.period, names)
+        spread, is_series = self.ties == "spread", self.order == "series"
+        data = PreparedSample(
+            rows, weights, domain, names, self._needs(), spread=spread, is_series=is_series
+        )
+        if not is_series and looks_like_a_series(counted):
+            warnings.warn(_LIKE_A_SERIES, DataWarning, stacklevel=3)
         self._units = data.units
         return data
 
     def _adopt(self, data: PreparedSample, fitted: Model) -> Self:
         """Finish a fit, with the model of the prepared points."""
         self._maps, model, recalibrated = data.finish(fitted)
-        self._limits, self.bounds_, self.outliers_ = data.limits, data.ranges, data.outliers
+        self._limits, self.outliers_ = data.domain.limits, backward(data.turns, data.outliers)
+        self.bounds_ = np.where(data.domain.is_periodic[:, None], self._limits, data.ranges)
         self.merged_rows_, self.rounding_ = data.merged_rows, data.rounding
         self.effective_size_ = data.effective_size
         self.atoms_ = [
-            dict(zip(each.values.tolist(), each.shares.tolist(), strict=True))
-            for each in data.atoms
+            dict(zip(turn.backward(each.values).tolist(), each.shares.tolist(), strict=True))
+            for turn, each in zip(data.turns, data.atoms, strict=True)
         ]
         has_maps = any(len(each.steps) > 1 for each in self._maps)
-        self._is_plain = not (has_maps or np.isfinite(data.boundaries).any())
+        self._is_plain = not (has_maps or data.stride > 1 or np.isfinite(data.boundaries).any())
         self._model = model
         for note in self._notes(data, recalibrated):
             warnings.warn(note, DataWarning, stacklevel=3)
@@ -134,7 +169,12 @@ class DensityEstimator(FittedDensity):
     def _notes(self, data: PreparedSample, recalibrated: list[int]) -> list[str]:
         """What was done to the data, and what the user might do, in sentences."""
         notes, names = [], self._column_names()
-        if data.merged_rows:
+        if data.is_series:
+            notes.append(
+                f"As a series, the rows have an effective sample size of {data.effective_size:,.0f}"
+                f", and were smoothed as if those {data.stride:,} apart were independent."
+            )
+        elif data.merged_rows:
             notes.append(
                 f"{data.merged_rows:,} row(s) repeat others, and became their weight. "
                 f"The effective sample size is {data.effective_size:,.0f}."
@@ -168,7 +208,8 @@ class DensityEstimator(FittedDensity):
         for axis in range(dim):
             draws = select(density, [axis], dim).sample(_DRAWS, rng)
             places, shares = data.empirical_cdf(axis)
-            yield np.abs(np.searchsorted(np.sort(draws[:, 0]), places) / _DRAWS - shares).max()
+            ordered = np.sort(data.turns[axis].forward(draws[:, 0]))
+            yield np.abs(np.searchsorted(ordered, places) / _DRAWS - shares).max()
 
     def _contradictions(self, data: PreparedSample, names: list[str]) -> list[str]:
         """For the columns that are far off. Only data with ties have been recalibrated."""

@@ -1,13 +1,13 @@
-"""Densities made of other densities: mixed, in other coordinates, or reflected in bounds."""
+"""Densities made of other densities: mixed, in other coordinates, or confined to bounds."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import product
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
-from hbsim.arrays import Axes, Floats, grid_shape
+from hbsim.arrays import Axes, Bools, Floats, grid_shape
 from hbsim.estimators.maps import Map, backward, forward, log_jacobian
 
 
@@ -75,7 +75,7 @@ class Mapped:
                 along = along[:1] if np.all(along == along[:1]) else along  # Spares a grid of exp.
                 along = along.reshape((-1,) + (1,) * (len(axes) - 1 - axis))
             log_slopes = log_slopes + along
-        values = self.inner.pdf_on_grid([each.forward(x) for each, x in pairs])
+        values = _on_any_grid(self.inner, [each.forward(x) for each, x in pairs])
         return values * np.exp(np.minimum(log_slopes, 709))
 
     def sample(self, count: int, rng: np.random.Generator) -> Floats:
@@ -85,35 +85,34 @@ class Mapped:
         return Mapped([self.maps[a] for a in columns], self.inner.marginal(columns))
 
 
-class Reflected:
-    """`inner`, with what lies behind a boundary reflected in it. `boundaries` has shape (d, 2).
+class Confined:
+    """`inner`, with what lies behind a boundary reflected in it, or wrapped round to the other.
 
-    Between two boundaries, what one reflection leaves outside is cut off. That trace is measured on
-    fixed draws, and the rest is scaled up by it.
+    `boundaries` has shape (d, 2). Between two of them, what one such move leaves outside is cut
+    off. That trace is measured on fixed draws, and the rest is scaled up by it. A model can end or
+    have a pole on a boundary, so a point just there takes the value at `nearest`, a little within.
     """
 
-    def __init__(self, inner: Model, boundaries: Floats) -> None:
-        self.inner, self.boundaries, self.mass = inner, boundaries, 1.0
+    def __init__(self, inner: Model, boundaries: Floats, nearest: Floats, wraps: Bools) -> None:
+        self.inner, self.boundaries, self.nearest, self.wraps = inner, boundaries, nearest, wraps
+        self.mass = 1.0
         if np.isfinite(boundaries).all(axis=1).any():
-            self.mass = len(self._reflect(inner.sample(20_000, np.random.default_rng(0)))) / 20_000
+            self.mass = len(self._move_in(inner.sample(20_000, np.random.default_rng(0)))) / 20_000
 
     def log_pdf(self, points: Floats) -> Floats:
-        inside = np.all(
-            (points >= self.boundaries[:, 0]) & (points <= self.boundaries[:, 1]), axis=1
-        )
+        inside = self._contains(points)
         values, total = np.full(len(points), -np.inf), np.full(np.count_nonzero(inside), -np.inf)
-        for images in product(*map(self._images, points[inside].T, self.boundaries)):
+        for images in product(
+            *map(_images, points[inside].T, self.boundaries, self.nearest, self.wraps)
+        ):
             total = np.logaddexp(total, self.inner.log_pdf(np.column_stack(images)))
         values[inside] = total - np.log(self.mass)
         return values
 
     def pdf_on_grid(self, axes: Axes) -> Floats:
         total = np.zeros(grid_shape(axes))
-        for chosen in product(*map(enumerate, map(self._images, axes, self.boundaries))):
-            # An image runs backwards, and a grid's axes must increase.
-            turns = tuple(slice(None, None, -1 if index else 1) for index, _ in chosen)
-            lines = [line[turn].copy() for (_, line), turn in zip(chosen, turns, strict=True)]
-            total += self.inner.pdf_on_grid(lines)[turns]
+        for images in product(*map(_images, axes, self.boundaries, self.nearest, self.wraps)):
+            total += _on_any_grid(self.inner, images)
         for axis, (x, (low, high)) in enumerate(zip(axes, self.boundaries, strict=True)):
             np.moveaxis(total, axis, 0)[(x < low) | (x > high)] = 0
         return total / self.mass
@@ -121,20 +120,39 @@ class Reflected:
     def sample(self, count: int, rng: np.random.Generator) -> Floats:
         points = np.empty((0, len(self.boundaries)))
         while len(points) < count:
-            points = np.r_[points, self._reflect(self.inner.sample(count - len(points), rng))]
+            points = np.r_[points, self._move_in(self.inner.sample(count - len(points), rng))]
         return points
 
-    def marginal(self, columns: list[int]) -> "Reflected":
-        return Reflected(self.inner.marginal(columns), self.boundaries[columns])
+    def marginal(self, columns: list[int]) -> "Confined":
+        ends: list[Any] = [self.boundaries, self.nearest, self.wraps]
+        return Confined(self.inner.marginal(columns), *(each[columns] for each in ends))
 
-    @staticmethod
-    def _images(x: Floats, boundaries: Floats) -> list[Floats]:
-        return [x, *(2 * boundary - x for boundary in boundaries[np.isfinite(boundaries)])]
+    def _contains(self, points: Floats) -> Bools:
+        return np.all((points >= self.boundaries[:, 0]) & (points <= self.boundaries[:, 1]), axis=1)
 
-    def _reflect(self, points: Floats) -> Floats:
+    def _move_in(self, points: Floats) -> Floats:
         low, high = self.boundaries.T
-        points = 2 * np.clip(points, low, high) - points
-        return points[np.all((points >= low) & (points <= high), axis=1)]
+        clipped = np.clip(points, low, high)
+        turns = np.sign(clipped - points) * np.where(self.wraps, high - low, 0)
+        points = np.where(self.wraps, points + turns, 2 * clipped - points)
+        return points[self._contains(points)]
+
+
+def _images(x: Floats, ends: Floats, nearest: Floats, wraps: bool) -> list[Floats]:
+    """All that one move brings to x, and x itself."""
+    if wraps:
+        return [x, x - np.ptp(ends), x + np.ptp(ends)]
+    x = np.select([x == ends[0], x == ends[1]], list(nearest), x)
+    return [x, *(2 * end - x for end in ends[np.isfinite(ends)])]
+
+
+def _on_any_grid(model: Model, axes: Axes) -> Floats:
+    """`pdf_on_grid`, for axes that need not increase."""
+    if all((x[1:] >= x[:-1]).all() for x in axes):
+        return model.pdf_on_grid(axes)
+    orders = [np.argsort(x, kind="stable") for x in axes]
+    values = model.pdf_on_grid([x[order] for x, order in zip(axes, orders, strict=True)])
+    return values[np.ix_(*map(np.argsort, orders))]
 
 
 def select(model: Model, columns: list[int], dim: int) -> Model:

@@ -106,6 +106,61 @@ class Steepening:
 
 
 @dataclass(frozen=True)
+class Flattening:
+    """x + excess · length · t / (1 + t), with t = (x − bound) / length, and straight where t < 0.
+
+    Its slope is 1 + excess at the bound, and tends to one. An upper bound has a negative `length`.
+    """
+
+    bound: float
+    length: float
+    excess: float
+
+    def forward(self, x: Floats) -> Floats:
+        t = self._lengths(x)
+        return self.bound + self.length * (t + self.excess * t / (1 + np.maximum(t, 0)))
+
+    def backward(self, u: Floats) -> Floats:
+        s = self._lengths(u)
+        half = (1 + self.excess - s) / 2  # t solves t² + 2 · half · t = s.
+        root = np.hypot(half, np.sqrt(np.maximum(s, 0))) + np.abs(half)
+        t = np.where(s < 0, s / (1 + self.excess), np.where(half > 0, s / root, root))
+        return self.bound + self.length * t
+
+    def log_slope(self, x: Floats) -> Floats:
+        return np.log1p(self.excess * (1 + np.maximum(self._lengths(x), 0)) ** -2)
+
+    def _lengths(self, x: Floats) -> Floats:
+        with np.errstate(over="ignore"):
+            return np.clip((x - self.bound) / self.length, -FARTHEST, FARTHEST)
+
+
+@dataclass(frozen=True)
+class Turn:
+    """From any turn of a circle to the one that begins at `cut`, and back to that from `start`.
+
+    It is the one map that does not increase throughout.
+    """
+
+    start: float
+    cut: float
+    period: float
+
+    def forward(self, x: Floats) -> Floats:
+        return self._from(self.cut, x)
+
+    def backward(self, u: Floats) -> Floats:
+        return self._from(self.start, u)
+
+    def log_slope(self, x: Floats) -> float:
+        return 0.0
+
+    def _from(self, low: float, x: Floats) -> Floats:
+        x = np.clip(x, -FARTHEST, FARTHEST)
+        return np.clip(x - self.period * np.floor((x - low) / self.period), low, low + self.period)
+
+
+@dataclass(frozen=True)
 class Chain:
     """One map after another."""
 
@@ -130,6 +185,10 @@ class Chain:
             total = total + step.log_slope(x)
             x = step.forward(x) if done < len(self.steps) else x
         return total
+
+    @property
+    def is_periodic(self) -> bool:
+        return any(isinstance(step, Turn) for step in self.steps)
 
     def corners(self) -> Floats:
         """Where the slope jumps."""

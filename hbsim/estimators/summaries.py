@@ -83,6 +83,9 @@ class FittedDensity(PointwiseDensity):
         table, places = self._distribution("cdf"), _as_numbers("x", x)
         shares = table.cdf(self._maps[0].forward(np.clip(places.ravel(), -1e308, 1e308)))
         low, high = self._limits[0]
+        if self._maps[0].is_periodic:  # The table begins at the circle's cut, and not at `low`.
+            at, start = self._maps[0].forward(places.ravel()), self._maps[0].forward(low[None])
+            shares = shares - table.cdf(start) + np.where(at < start, 1, 0)
         return np.where(
             places <= low, 0, np.where(places >= high, 1, shares.reshape(places.shape))
         )[()]
@@ -110,7 +113,10 @@ class FittedDensity(PointwiseDensity):
         if np.any((shares < 0) | (shares > 1)):
             raise InputError("q: it accepts probabilities from 0 to 1.")
         low, high = self._limits[0]
-        places = np.clip(self._maps[0].backward(table.ppf(shares.ravel())), low, high)
+        wanted = shares.ravel()
+        if self._maps[0].is_periodic:
+            wanted = (wanted + table.cdf(self._maps[0].forward(low[None]))) % 1
+        places = np.clip(self._maps[0].backward(table.ppf(wanted)), low, high)
         return np.where(
             shares == 0, low, np.where(shares == 1, high, places.reshape(shares.shape))
         )[()]

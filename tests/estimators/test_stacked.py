@@ -10,15 +10,18 @@ from scipy import integrate, special, stats
 
 import hbsim
 from hbsim.estimators.composition import Mapped
-from hbsim.estimators.stacked import em
+from hbsim.estimators.stacked import em, selection
 from hbsim.estimators.stacked.coordinates import choose_systems
 from hbsim.estimators.stacked.elementary_maps import MixtureScores
-from hbsim.estimators.stacked.members import FOLDS, Folds, cross_validate
+from hbsim.estimators.stacked.folds import FOLDS, Folds, ShuffledRows
+from hbsim.estimators.stacked.independent import MixedSources, unmix
+from hbsim.estimators.stacked.members import cross_validate
 from hbsim.estimators.stacked.mixture import EllipticalMixture, Form, MixtureFitter
 from hbsim.estimators.stacked.stacking_weights import best_weights
 from hbsim.estimators.stacked.transformations import KINDS, Spacings, fit_transformation
 
 pytestmark = pytest.mark.usefixtures("quiet")
+OPEN = np.array([[-np.inf, np.inf]])
 
 
 def terms(X, shares, means, scatters, df):
@@ -100,7 +103,9 @@ def test_the_weights_maximise_the_likelihood(rng):
 def test_each_map_has_its_inverse_and_its_slope(rng, kind):
     x = np.sort(rng.gamma(2, size=500))
     transform = MixtureScores(np.array([0.7, 0.3]), np.array([1.0, 5]), np.array([0.5, 2]))
-    transform = fit_transformation(kind, Spacings(x, np.ones(500)))[0] if kind else transform
+    transform = (
+        fit_transformation(kind, Spacings(x, np.ones(500), OPEN[0]))[0] if kind else transform
+    )
     assert transform.backward(transform.forward(x)) == pytest.approx(x, rel=1e-7)
     slopes = (transform.forward(x + 1e-6) - transform.forward(x - 1e-6)) / 2e-6
     assert np.exp(transform.log_slope(x)) == pytest.approx(slopes, rel=1e-3)
@@ -115,10 +120,12 @@ def test_each_map_has_its_inverse_and_its_slope(rng, kind):
 
 def test_a_row_has_no_say_in_the_fits_that_judge_its_fold(rng):
     X, masses = rng.gamma(2, size=(200, 1)), np.ones(200)
-    plain = choose_systems(X, masses, rng)[0]
+    plain = choose_systems(X, masses, OPEN, rng)[0]
     moved = np.r_[X[FOLDS : FOLDS + 1] + 1e-3, X[1:]]
     first, second = (
-        cross_validate([Folds(plain, rows, masses)], [], np.random.default_rng(0))[:4]
+        cross_validate(
+            [Folds(plain, ShuffledRows(rows, masses, OPEN))], [], np.random.default_rng(0)
+        )[:4]
         for rows in (X, moved)
     )
     for one, other in zip(first, second, strict=True):
@@ -204,3 +211,76 @@ def test_the_command_tells_the_members(cli, rng):
     words, weight = next(iter(members.items()))
     assert "after a transformation" in words and sum(members.values()) == pytest.approx(1)
     assert f"{weight:.1%}  {words}\n" in cli("fit d.csv --method stacked").out
+
+
+def weight_of(fit, word):
+    return sum(weight for words, weight in fit.members_.items() if word in words)
+
+
+def test_wavelets_take_over_on_a_chequered_law(rng):
+    corners = np.array([[0, 0], [0, 2], [1, 1], [2, 0], [2, 2]])
+    fit = hbsim.StackedDensity().fit(corners[rng.integers(5, size=1000)] + rng.random((1000, 2)))
+    assert weight_of(fit, "wavelets") > 0.7
+    across, along = np.linspace(-6, 9, 6001), np.array([0.5, 1.5, 2.5])
+    expected = integrate.trapezoid(fit.pdf_on_grid([along, across]), across, axis=1)
+    assert fit.marginal(0).pdf(along) == pytest.approx(expected, rel=0.01)
+
+
+MIXING = np.array([[1, 0.6, -0.4], [-0.5, 1, 0.3], [0.4, 0.5, 1]])
+
+
+def three_sources(rng, n):
+    return np.c_[rng.exponential(size=n), rng.uniform(0, 3, n), rng.laplace(size=n)] @ MIXING.T
+
+
+def test_unmixing_finds_the_sources(rng):
+    found = np.abs(unmix(three_sources(rng, 2000), np.ones(2000), rng).matrix @ MIXING)
+    assert sorted(found.argmax(axis=1)) == [0, 1, 2]
+    assert np.sort(found / found.max(axis=1)[:, None])[:, :2].max() < 0.08
+
+
+def test_slanted_sources_have_their_member_with_true_draws_and_marginals(rng):
+    fit = hbsim.StackedDensity().fit(three_sources(rng, 1000))
+    assert weight_of(fit, "independent sources") > 0.8
+    across, along = np.linspace(-25, 25, 10_001), np.array([0.5, 1.5])
+    expected = integrate.trapezoid(fit.pdf_on_grid([along, across, along]), across, axis=1)
+    assert fit.marginal([0, 2]).pdf_on_grid([along, along]) == pytest.approx(expected, rel=0.01)
+    for axis, draws in enumerate(fit.sample(5000, 0).T):
+        assert stats.kstest(draws, fit.marginal(axis).cdf).pvalue > 1e-3
+
+
+@pytest.mark.parametrize(("dim", "bound"), [(2, 0.002), (3, 0.01), (8, 0.04)])
+def test_a_marginal_of_sources_is_near_the_exact_one(rng, dim, bound):
+    """Sources that are normal mixtures make one, with a component for each choice of theirs."""
+    shares, means, widths = np.array([0.7, 0.3]), np.array([-0.4, 1.0]), np.array([0.4, 1.0])
+    law = EllipticalMixture(shares, means[:, None], widths[:, None, None], 0)
+    mixing, picks = rng.normal(size=(dim, dim)), np.indices((2,) * dim).reshape(dim, -1).T
+    sources = MixedSources(np.zeros(dim), mixing, [law] * dim)
+    factors = mixing * widths[picks][:, None]
+    exact = EllipticalMixture(shares[picks].prod(axis=1), means[picks] @ mixing.T, factors, 0)
+    for columns in ([0], [0, 1])[: dim - 1]:
+        twin = exact.marginal(columns)
+        points = twin.sample(500, rng)
+        errors = sources.marginal(columns).log_pdf(points) - twin.log_pdf(points)
+        assert np.quantile(np.abs(errors), 0.9) < bound
+
+
+def test_a_large_sample_is_chosen_on_a_part_and_fitted_on_all(rng, monkeypatch):
+    monkeypatch.setattr(selection, "_ROWS_FOR_CHOOSING", 300)
+    law = stats.gamma(2)
+    x = law.rvs(9000, random_state=rng)
+    fit = hbsim.StackedDensity().fit(x)
+    # A true model with p parameters would err by p / 8n: on the part alone, by at least 2 / 2400.
+    assert hbsim.squared_hellinger(law, fit) < 1 / 2400
+    assert sum(fit.members_.values()) == pytest.approx(1)
+    sources = hbsim.StackedDensity().fit(X := three_sources(rng, 3000))
+    assert weight_of(sources, "independent sources") > 0.8
+    assert np.isfinite(sources.score_samples(X)).all()
+
+
+def test_known_bounds_are_the_ends_of_a_transformation(rng):
+    law = stats.beta(0.5, 0.5)
+    x = law.rvs(2000, random_state=rng)
+    told, untold = hbsim.StackedDensity(bounds=[(0, 1)]).fit(x), hbsim.StackedDensity().fit(x)
+    assert weight_of(told, "its bounds") > 0.5
+    assert hbsim.squared_hellinger(law, told) < hbsim.squared_hellinger(law, untold)

@@ -7,12 +7,13 @@ import numpy as np
 from hbsim.arrays import Floats
 from hbsim.choices import MAX_KERNEL_ROWS
 from hbsim.errors import InputError
-from hbsim.estimators.averaged.shrinkage import Recipe, fit_averaged
+from hbsim.estimators.averaged.shrinkage import Recipe, plan_grid
 from hbsim.estimators.base import DensityEstimator
 from hbsim.estimators.composition import Model
 from hbsim.estimators.kernel.adaptive import fit_abramson
 from hbsim.estimators.maps import backward
-from hbsim.estimators.preparation.pipeline import PreparedSample
+from hbsim.estimators.preparation.boundaries import reflect_some
+from hbsim.estimators.preparation.pipeline import Needs, PreparedSample
 
 
 class AveragedWaveletDensity(DensityEstimator):
@@ -29,6 +30,10 @@ class AveragedWaveletDensity(DensityEstimator):
         Where each column can lie, with None for no bound. One pair stands for all columns.
     scale : {"linear", "log"} or a list of them, optional
         Fit a column's logarithm. Results stay in the data's units.
+    period : float or a list of them, optional
+        That of each column that is an angle or a time of day, with None for the others.
+    order : {"independent", "series"}
+        With "series" the rows are in time order, and neighbours may depend on each other.
 
     Attributes
     ----------
@@ -59,24 +64,24 @@ class AveragedWaveletDensity(DensityEstimator):
         """What a study stores with the row."""
         return {"used_wavelets": 1 if self.used_wavelets_ else 0}
 
-    def _preparation(self) -> tuple[float | None, bool]:
-        return 2.0, True
+    def _needs(self) -> Needs:
+        return Needs(outlier_gap=2.0, reflect=False)
 
     def _fit_model(self, data: PreparedSample) -> Model:
         points, weights = data.points, data.weights
-        model = fit_averaged(points, weights, self._recipe)
-        self.used_wavelets_ = model is not None
+        plan = plan_grid(points, weights, self._recipe, data.jumps)
+        self.used_wavelets_ = plan is not None
         self._edges = np.tile([-np.inf, np.inf], (points.shape[1], 1))
-        if model is not None:
-            self._edges = model.edges
-            self._model_jumps = list(model.edges)
-            return model
+        if plan is not None:
+            self._edges = plan.edges
+            self._model_jumps = list(map(np.union1d, self._model_jumps, plan.edges))
+            return plan.fit(self._recipe)
         if len(points) > MAX_KERNEL_ROWS:
             raise InputError(
                 f"no grid resolves these data, and the kernel estimate that stands in then has a "
                 f"limit of {MAX_KERNEL_ROWS:,} rows. Use WaveletDensity."
             )
-        return fit_abramson(points, weights).mixture
+        return fit_abramson(reflect_some(points, weights, data.jumps), weights).mixture
 
     def _notes(self, data: PreparedSample, recalibrated: list[int]) -> list[str]:
         if self.used_wavelets_:

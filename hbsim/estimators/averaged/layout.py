@@ -6,7 +6,7 @@ from functools import reduce
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from hbsim.arrays import Bools, Floats
+from hbsim.arrays import Bools, Floats, Ints
 from hbsim.estimators.kernel.mixture import cross_validate
 from hbsim.estimators.preparation.weights import Weights, effective_size, take_some
 
@@ -36,6 +36,8 @@ class GridLayout:
     """The sample, followed by its reflections in the edges."""
     masses: Floats
     """The share of the sample that each point stands for."""
+    row_of: Ints
+    """The row that each point is, or is the image of."""
     fading: Floats
     """A factor on √f at each point: one in the sample, and falling to zero behind an edge."""
     bandwidths: Floats
@@ -89,11 +91,12 @@ def lay_out(
 
     scale = steps / span
     placed, fading = (framed - low) * scale + first, np.ones(n)
+    row_of = np.arange(n)
     masses = (np.ones(n) if weights is None else weights) / n
     for axis, side in np.argwhere(np.isfinite(boundaries)):
         near, images, fade = _reflect(placed, axis, ends[axis, side], _MIRRORED * steps[axis])
         placed, masses = np.r_[placed, images], np.r_[masses, masses[near]]
-        fading = np.r_[fading, fading[near] * fade]
+        fading, row_of = np.r_[fading, fading[near] * fade], np.r_[row_of, row_of[near]]
     return GridLayout(
         matrix=frame * scale[:, None],
         offset=first - low * scale,
@@ -103,6 +106,7 @@ def lay_out(
         rows=effective_size(weights, n),
         points=placed,
         masses=masses,
+        row_of=row_of,
         fading=fading,
         bandwidths=bandwidths * scale,
         resolves_data=bool(spacing < 1.5 * min(np.exp(np.log(bandwidths).mean()), detail)),

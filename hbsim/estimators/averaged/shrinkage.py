@@ -9,13 +9,14 @@ p = ∫ ψ g. The average over shifted, rescaled and rotated bases is the next p
 weights, the sum is a weighted mean, and n in the variance is the effective sample size.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, reduce
 
 import numpy as np
 from scipy import ndimage
 
-from hbsim.arrays import Axes, Floats
+from hbsim.arrays import Axes, Bools, Floats
+from hbsim.estimators import progress
 from hbsim.estimators.averaged import multilinear
 from hbsim.estimators.averaged.layout import GridLayout, first_metric, lay_out
 from hbsim.estimators.averaged.tails import TailMap, find_edges
@@ -93,12 +94,44 @@ class GridDensity:
         return GridDensity(tail_maps, matrix, offset, root, self.edges[columns])
 
 
-def fit_averaged(points: Floats, weights: Weights, recipe: Recipe) -> GridDensity | None:
-    """The estimate, or None where no grid of a workable size resolves the data."""
+@dataclass(frozen=True, eq=False)
+class GridPlan:
+    """A sample on its grid, with all that leads there."""
+
+    tail_maps: list[TailMap]
+    edges: Floats
+    layout: GridLayout
+
+    def without(self, rows: Bools) -> "GridPlan":
+        """The same grid, for the rest of the sample."""
+        layout = self.layout
+        rest = 1 - layout.masses[: len(rows)][rows].sum()
+        masses = np.where(rows[layout.row_of], 0, layout.masses / rest)
+        return replace(self, layout=replace(layout, masses=masses, rows=layout.rows * rest))
+
+    def fit(self, recipe: Recipe) -> GridDensity:
+        layout, root = self.layout, _pilot(self.layout)
+        copies = recipe.copies if root.ndim < 3 else (recipe.copies + 1) // 2
+        for done in range(recipe.passes):
+            root = _refine(layout, root, recipe, range(done * copies, (done + 1) * copies))
+        # Shrinkage leaves a faint haze where there are no data, so values near the noise are cut.
+        root = (root * layout.window())[layout.inside]
+        if recipe.trim:
+            root = root * root / (root + 1 / np.sqrt(4 * layout.rows * root.size))
+        offset = layout.offset - [inside.start for inside in layout.inside]
+        root /= np.sqrt(multilinear.integrate_square(root))
+        return GridDensity(self.tail_maps, layout.matrix, offset, root, self.edges)
+
+
+def plan_grid(points: Floats, weights: Weights, recipe: Recipe, jumps: Floats) -> GridPlan | None:
+    """None where no grid of a workable size resolves the data.
+
+    `jumps` are the edges that are known, with ±∞ for the others.
+    """
     dim = points.shape[1]
     if dim > multilinear.MAX_GRID_DIMENSION:
         return None
-    edges = find_edges(points) if recipe.edges else np.tile([-np.inf, np.inf], (dim, 1))
+    edges = np.where(np.isfinite(jumps), jumps, find_edges(points)) if recipe.edges else jumps
     pairs = zip(points.T, edges, strict=True)
     tail_maps = [TailMap.for_column(*pair) if recipe.map_tails else TailMap() for pair in pairs]
     mapped = np.column_stack(
@@ -112,19 +145,7 @@ def fit_averaged(points: Floats, weights: Weights, recipe: Recipe) -> GridDensit
         rough = lay_out(mapped, weights, metric, edges, coarsening=1.3)
         metric = _fisher_information(rough, _refine(rough, _pilot(rough), recipe, range(4)))
     layout = lay_out(mapped, weights, metric, edges)
-    if not layout.resolves_data:
-        return None
-
-    root, copies = _pilot(layout), recipe.copies if dim < 3 else (recipe.copies + 1) // 2
-    for done in range(recipe.passes):
-        root = _refine(layout, root, recipe, range(done * copies, (done + 1) * copies))
-    # Shrinkage leaves a faint haze where there are no data. Values near the noise level are cut.
-    root = (root * layout.window())[layout.inside]
-    if recipe.trim:
-        root = root * root / (root + 1 / np.sqrt(4 * layout.rows * root.size))
-    offset = layout.offset - [inside.start for inside in layout.inside]
-    root /= np.sqrt(multilinear.integrate_square(root))
-    return GridDensity(tail_maps, layout.matrix, offset, root, edges)
+    return GridPlan(tail_maps, edges, layout) if layout.resolves_data else None
 
 
 def _pilot(layout: GridLayout) -> Floats:
@@ -141,6 +162,7 @@ def _refine(layout: GridLayout, pilot: Floats, recipe: Recipe, copies: range) ->
     weights = layout.fading**2 * layout.masses / at_points
     total = np.zeros(layout.shape)
     for copy in copies:
+        progress.step()
         total += _shrunk_series(layout, pilot, weights, recipe, copy)
     root = np.maximum(total, 0)
     return root / np.sqrt(multilinear.integrate_square(root[layout.inside]))

@@ -15,6 +15,7 @@ from hbsim.estimators.kernel.mixture import (
 )
 from hbsim.estimators.kernel.sums import log_sums
 from hbsim.estimators.preparation.domain import Bounds, Scale
+from hbsim.estimators.preparation.periods import Period
 from hbsim.estimators.preparation.pipeline import PreparedSample
 from hbsim.estimators.preparation.weights import Weights
 
@@ -84,6 +85,10 @@ class AdaptiveKDE(KernelEstimator):
         Where each column can lie, with None for no bound. One pair stands for all columns.
     scale : {"linear", "log"} or a list of them, optional
         Fit a column's logarithm. Results stay in the data's units.
+    period : float or a list of them, optional
+        That of each column that is an angle or a time of day, with None for the others.
+    order : {"independent", "series"}
+        With "series" the rows are in time order, and neighbours may depend on each other.
 
     Attributes
     ----------
@@ -115,8 +120,10 @@ class AdaptiveKDE(KernelEstimator):
         outliers: str = "isolate",
         bounds: Bounds = None,
         scale: Scale = None,
+        period: Period = None,
+        order: str = "independent",
     ) -> None:
-        super().__init__(ties=ties, bounds=bounds, scale=scale)
+        super().__init__(ties=ties, bounds=bounds, scale=scale, period=period, order=order)
         self.outliers = outliers
 
     def _fit_model(self, data: PreparedSample) -> Model:

@@ -12,7 +12,8 @@ from hbsim.estimators.composition import Model
 from hbsim.estimators.kernel.mixture import KernelMixture, cross_validate_thoroughly
 from hbsim.estimators.kernel.tree import place_kernels, spatial_order
 from hbsim.estimators.preparation.domain import Bounds, Scale
-from hbsim.estimators.preparation.pipeline import PreparedSample
+from hbsim.estimators.preparation.periods import Period
+from hbsim.estimators.preparation.pipeline import Needs, PreparedSample
 
 
 class KernelEstimator(DensityEstimator):
@@ -25,8 +26,8 @@ class KernelEstimator(DensityEstimator):
         super()._check_settings()
         check_choice("outliers", self.outliers, ("isolate", "keep"))
 
-    def _preparation(self) -> tuple[float | None, bool]:
-        return 3.0 if self.outliers == "isolate" else None, True
+    def _needs(self) -> Needs:
+        return Needs() if self.outliers == "isolate" else Needs(outlier_gap=None)
 
 
 class CrossValidatedKDE(KernelEstimator):
@@ -45,6 +46,10 @@ class CrossValidatedKDE(KernelEstimator):
         Where each column can lie, with None for no bound. One pair stands for all columns.
     scale : {"linear", "log"} or a list of them, optional
         Fit a column's logarithm. Results stay in the data's units.
+    period : float or a list of them, optional
+        That of each column that is an angle or a time of day, with None for the others.
+    order : {"independent", "series"}
+        With "series" the rows are in time order, and neighbours may depend on each other.
 
     Attributes
     ----------
@@ -72,8 +77,10 @@ class CrossValidatedKDE(KernelEstimator):
         solver: str = "newton",
         bounds: Bounds = None,
         scale: Scale = None,
+        period: Period = None,
+        order: str = "independent",
     ) -> None:
-        super().__init__(ties=ties, bounds=bounds, scale=scale)
+        super().__init__(ties=ties, bounds=bounds, scale=scale, period=period, order=order)
         self.outliers, self.solver = outliers, solver
 
     def _check_settings(self) -> None:

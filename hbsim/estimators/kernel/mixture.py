@@ -7,6 +7,7 @@ import numpy as np
 
 from hbsim.arrays import Axes, Floats
 from hbsim.errors import InputError
+from hbsim.estimators import progress
 from hbsim.estimators.kernel.binning import Bins
 from hbsim.estimators.kernel.grid_sums import sums_on_grid
 from hbsim.estimators.kernel.sums import log_sums, log_sums_at_centres
@@ -69,6 +70,7 @@ def maximise_likelihood(kernels: Kernels, start: Floats) -> tuple[KernelMixture,
         bandwidths = best * np.exp(step)
         if np.any(bandwidths < smallest):
             break
+        progress.step()
         terms, gradient, hessian = KernelMixture(kernels, bandwidths).leave_one_out()
         value = float(np.mean(terms * kernels.weights))
         if value < best_value:

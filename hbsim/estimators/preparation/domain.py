@@ -1,23 +1,32 @@
-"""Where the data can lie: the arguments `bounds` and `scale`."""
+"""Where the data can lie: the arguments `bounds`, `scale` and `period`."""
 
 from collections.abc import Sequence
 from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from hbsim.arrays import Bools, Floats
 from hbsim.errors import InputError, check_choice
-from hbsim.estimators.preparation.weights import Weights, quantiles
+from hbsim.estimators.preparation.periods import Period, read_period
 
 Bounds = Sequence[Any] | None
 Scale = str | Sequence[str | None] | None
 
 MAX_IMAGES = 3**7
 """A density is summed over a point's mirror images: two for a bound, and three for a pair."""
-_FADING = 1.7
-"""The first tenth of the rows takes this many times the room of the second where a density rises
-from zero as x^0.5 does. Behind a jump the two take the same."""
+
+
+class Domain(NamedTuple):
+    limits: Floats
+    """Shape (d, 2). Those of a periodic column are the turn in which results are given."""
+    is_log: Bools
+    is_periodic: Bools
+
+    @property
+    def is_boundary(self) -> Bools:
+        """The limits that a fit could cross. The logarithm alone keeps the mass above zero."""
+        return np.isfinite(self.limits) & ~(self.is_log[:, None] & (self.limits == 0))
 
 
 def read_bounds(bounds: Any) -> Floats:
@@ -52,50 +61,53 @@ def read_scale(scale: Any) -> Bools:
 
 
 def check_domain(
-    points: Floats, bounds: Bounds, scale: Scale, names: list[str]
-) -> tuple[Floats, Bools]:
-    """Each column's limits, of shape (d, 2), and whether it is fitted on the log scale."""
-    dim, limits, is_log = points.shape[1], read_bounds(bounds), read_scale(scale)
-    for key, given in (("bounds", limits), ("scale", is_log)):
+    points: Floats, bounds: Bounds, scale: Scale, period: Period, names: list[str]
+) -> Domain:
+    dim = points.shape[1]
+    limits, is_log, periods = read_bounds(bounds), read_scale(scale), read_period(period)
+    for key, given in (("bounds", limits), ("scale", is_log), ("period", periods)):
         if len(given) not in (1, dim):
             raise InputError(f"{key}: it has {len(given)} entries, and the data {dim} column(s).")
     limits, is_log = np.resize(limits, (dim, 2)), np.resize(is_log, dim)
-    for column, (low, high), logged, name in zip(points.T, limits, is_log, names, strict=True):
-        if (outside := column[(column < low) | (column > high)]).size:
+    periods = np.resize(periods, dim)
+    for axis, (column, (low, high), name) in enumerate(zip(points.T, limits, names, strict=True)):
+        if periods[axis]:
+            limits[axis] = _one_turn(column, periods[axis], low, high, is_log[axis], name)
+        elif (outside := column[(column < low) | (column > high)]).size:
             raise InputError(
                 f"bounds: column {name} has {len(outside):,} value(s) outside {low:g} to {high:g}, "
                 f"such as {outside[0]:g}. Widen the bounds, or drop those rows."
             )
-        if logged and column.min() <= 0:
+        elif is_log[axis] and column.min() <= 0:
             raise InputError(
                 f"scale: column {name} has the value {column.min():g}, which has no logarithm. "
                 "For a column with zeros, set a lower bound of 0 instead."
             )
     limits[is_log, 0] = np.maximum(limits[is_log, 0], 0)
-    if np.prod(1 + np.count_nonzero(need_reflection(limits, is_log), axis=1)) > MAX_IMAGES:
+    domain = Domain(limits, is_log, periods > 0)
+    if np.prod(1 + np.count_nonzero(domain.is_boundary, axis=1)) > MAX_IMAGES:
         raise InputError(
-            "bounds: there are too many. Up to ten columns can have one bound, or up to seven two."
+            "bounds: there are too many. Up to ten columns can have one bound, or up to seven two "
+            "bounds or a period."
         )
-    return limits, is_log
+    return domain
 
 
-def need_reflection(limits: Floats, is_log: Bools) -> Bools:
-    """The limits that need a reflection. The logarithm alone keeps the mass above zero."""
-    return np.isfinite(limits) & ~(is_log[:, None] & (limits == 0))
-
-
-def reflect_some(points: Floats, weights: Weights, boundaries: Floats) -> Floats:
-    """Reflect some rows in a boundary: half of those next to it, and fewer further in.
-
-    The moved sample has a density with no jump, which any estimator can fit, and which folds back
-    to the data's. No row is added, so cross-validation stays honest.
-    """
-    moved, rng = points.copy(), np.random.default_rng(1)
-    for axis, side in np.argwhere(np.isfinite(boundaries)):
-        distance = np.abs(points[:, axis] - boundaries[axis, side])
-        first, second, median = quantiles(distance, weights, [0.1, 0.2, 0.5])
-        if first < _FADING * (second - first):
-            chance = (1 - np.sin(np.pi / 2 * np.minimum(distance / median, 1))) / 2
-            chosen = rng.random(len(points)) < chance
-            moved[chosen, axis] = 2 * boundaries[axis, side] - points[chosen, axis]
-    return moved
+def _one_turn(
+    column: Floats, period: float, low: float, high: float, is_log: bool, name: str
+) -> tuple[float, float]:
+    if is_log:
+        raise InputError(f"scale: column {name} has a period, and so cannot have the log scale.")
+    if np.abs(column).max() > 1e10 * period:
+        raise InputError(
+            f"period: column {name} has values of more than 1e10 periods, whose place within a "
+            "period is lost to rounding."
+        )
+    if np.isinf(low) and np.isinf(high):
+        return 0.0, period
+    if not np.isclose(high - low, period, rtol=1e-6, atol=0):
+        raise InputError(
+            f"bounds: column {name} has the period {period:g}, so its bounds must be that far "
+            f"apart, such as {-period / 2:g} and {period / 2:g}, or be left out."
+        )
+    return low, low + period

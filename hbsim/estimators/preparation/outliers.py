@@ -6,9 +6,11 @@ from scipy.spatial import cKDTree
 from hbsim.arrays import Bools, Floats
 from hbsim.estimators.kernel.mixture import KernelMixture
 from hbsim.estimators.kernel.tree import place_kernels, spatial_order
+from hbsim.estimators.preparation.checks import FEWEST_DISTINCT_ROWS
 from hbsim.estimators.preparation.weights import Weights
 
 _LEAST_WIDTH = 0.01
+_FEWEST_FOR_ANY_GAP, _WIDE_GAP = 12, 3.0
 
 
 def find_outliers(points: Floats, gap: float | None) -> Bools:
@@ -34,16 +36,25 @@ def find_outliers(points: Floats, gap: float | None) -> Bools:
                 break
             low, high, taken = near[0], near[-1], len(near)
         far |= (column < low) | (column > high)
-    count = np.count_nonzero(far)
-    return far if count <= n // 4 and n - count >= 12 else np.zeros(n, bool)
+    count, rest = np.count_nonzero(far), points[~far] if far.any() else points
+    if count and len(rest) < _FEWEST_FOR_ANY_GAP:
+        # So few rows leave modest gaps by chance, and must still have a density of their own.
+        if gap < _WIDE_GAP:
+            return find_outliers(points, _WIDE_GAP)
+        extents = np.maximum(np.ptp(rest, axis=0), 1e-300)
+        is_flat = np.linalg.matrix_rank((rest - rest[0]) / extents) < rest.shape[1]
+        if is_flat or len(np.unique(rest, axis=0)) < rest.shape[1] + FEWEST_DISTINCT_ROWS:
+            return np.zeros(n, bool)
+    return far if count <= n // 4 else np.zeros(n, bool)
 
 
 def outlier_mass(share: float, n: int) -> float:
     """The mass that far rows keep: all of it if they are many, and a tenth if they are a few.
 
-    A few strays are poor evidence of where the next will fall, so their full share would be wasted.
+    A few are poor evidence of where the next will fall, so their full share would be wasted. But in
+    up to 20 rows, one is too much of the sample to discount.
     """
-    return share if share > max(10 / n, 0.01) else share / 10
+    return share if n <= 20 or share > max(10 / n, 0.01) else share / 10
 
 
 def outlier_kernels(outliers: Floats, weights: Weights, others: Floats) -> KernelMixture:

@@ -1,18 +1,23 @@
 """From a user's rows to points that any estimator can fit, and from its fit back to the rows."""
 
+from copy import copy
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from hbsim.arrays import Bools, Floats
+from hbsim.arrays import Bools, Floats, Ints
 from hbsim.errors import InputError
 from hbsim.estimators.cdf_table import CdfTable
-from hbsim.estimators.composition import Model, Reflected, WeightedSum
+from hbsim.estimators.composition import Confined, Model, WeightedSum
 from hbsim.estimators.maps import Chain, Logarithm, Rescaling, forward
+from hbsim.estimators.preparation import series
 from hbsim.estimators.preparation.atoms import NO_ATOMS, find_atoms, stretch_spikes
+from hbsim.estimators.preparation.boundaries import find_jumps, flatten, just_within, reflect_some
 from hbsim.estimators.preparation.checks import check_spread
-from hbsim.estimators.preparation.domain import need_reflection, reflect_some
+from hbsim.estimators.preparation.domain import Domain
 from hbsim.estimators.preparation.outliers import find_outliers, outlier_kernels, outlier_mass
+from hbsim.estimators.preparation.periods import cut_circle, shift_some
 from hbsim.estimators.preparation.recalibration import (
     EmpiricalMargin,
     empirical_cdf,
@@ -26,6 +31,20 @@ _NEGLIGIBLE = 1e-12
 _FEWEST_EFFECTIVE_ROWS = 2
 
 
+class Needs(NamedTuple):
+    """What an estimator asks of the preparation."""
+
+    outlier_gap: float | None = 3.0
+    """How many ranges of empty space make a row an outlier, or None to keep every row."""
+    rescale: bool = True
+    flatten: bool = True
+    """Whether it cannot follow a slope at a bound by itself."""
+    reflect: bool = True
+    """Whether it cannot follow a jump there."""
+    has_poles: bool = False
+    """Whether its fit can tend to zero or infinity in the last stretch before a bound."""
+
+
 class PreparedSample:
     """A sample that is ready to fit. `points` and `weights` are in the model's coordinates."""
 
@@ -33,45 +52,69 @@ class PreparedSample:
         self,
         rows: Floats,
         weights: Weights,
-        domain: tuple[Floats, Bools],
+        domain: Domain,
         names: list[str],
-        ties: str,
-        outlier_gap: float | None,
-        rescale: bool,
+        needs: Needs,
+        *,
+        spread: bool,
+        is_series: bool,
     ) -> None:
-        self.limits, is_log = domain
-        self._rows, self._row_weights = _in_order(rows, weights)
-        self.is_weighted = self._row_weights is not None
+        self.domain, self.limits = domain, domain.limits.copy()
         # The steps are those of the manual's "What a fit does to the data".
-        # 1. Take logarithms.
-        self.maps = [Chain((Logarithm(),) if logged else ()) for logged in is_log]
-        scaled = forward(self.maps, self._rows) if is_log.any() else self._rows
+        # 1. Cut circles, take logarithms, and sort.
+        self.maps = [Chain((Logarithm(),) if logged else ()) for logged in domain.is_log]
+        rows = self._cut_circles(rows, weights)
+        self._rows, self._row_weights, times = _in_order(rows, weights)
+        self.is_weighted = self._row_weights is not None
+        scaled = forward(self.maps, self._rows) if domain.is_log.any() else self._rows
         # 2. Set outliers aside.
-        far = find_outliers(scaled, outlier_gap)
+        far = find_outliers(scaled, needs.outlier_gap)
         check_spread(_take(scaled, ~far), names)
         core, self.outliers = _take(self._rows, ~far), self._rows[far]
         masses = np.ones(len(far)) if self._row_weights is None else self._row_weights
         # 3. Merge copies, spread rounded values and stretch atoms.
-        core = self._treat_ties(core, masses[~far], masses[far], ties == "spread")
-        # 4. Map each column to the unit interval.
+        core, sources = self._treat_ties(core, masses[~far], masses[far], spread)
         self.ranges = np.column_stack([core.min(axis=0), core.max(axis=0)])
-        self._rescale(rescale)
-        self.points = forward(self.maps, core)
+        # 4. Flatten the density at its bounds, and map each column to the unit interval.
+        if needs.flatten and domain.is_boundary.any():
+            points = forward(self.maps, core)
+            flat = map(flatten, points.T, [self.weights] * len(names), self._jumps(points))
+            self.maps = [each.then(*more.steps) for each, more in zip(self.maps, flat, strict=True)]
+        self._rescale(needs.rescale)
+        self.points, self.boundaries = forward(self.maps, core), self._boundaries()
         # 5. Give the outliers their kernels.
         self._place_outliers(masses[far], masses.sum())
-        # 6. Reflect some rows in the bounds.
-        mapped = forward(self.maps, self.limits.T).T
-        self.boundaries = np.where(need_reflection(self.limits, is_log), mapped, [-np.inf, np.inf])
-        if np.isfinite(self.boundaries).any():
-            self.points = reflect_some(self.points, self.weights, self.boundaries)
+        # 6. Put a series back in time order, and find how far apart its rows are independent.
+        self.is_series, self.stride = is_series, 1
+        if is_series:
+            self._order_in_time(times[~far][sources])
+        # 7. Move some rows across the bounds and the cuts.
+        self.jumps = self._jumps(self.points)
+        self._nearest = just_within(self.points, self.boundaries, self.jumps, needs.has_poles)
+        if needs.reflect and np.isfinite(self.jumps).any():
+            self.points = reflect_some(self.points, self.weights, self.jumps)
+        for axis in np.flatnonzero(domain.is_periodic):
+            column, rng = self.points[:, axis], np.random.default_rng(2 + axis)
+            self.points[:, axis] = shift_some(column, self.weights, self.boundaries[axis], rng)
 
-    def _treat_ties(self, core: Floats, masses: Floats, far_masses: Floats, spread: bool) -> Floats:
-        """The rows without ties. Also sets their weights and their effective number."""
-        given, dim = core.shape
+    def _cut_circles(self, rows: Floats, weights: Weights) -> Floats:
+        """From here on, a periodic column and its `limits` lie in the turn from its cut."""
+        self.turns = [Chain()] * len(self.maps)
+        for axis in np.flatnonzero(self.domain.is_periodic):
+            column = rows[:, axis] if weights is None else rows[weights > 0, axis]
+            turn = cut_circle(column, self.limits[axis, 0], np.ptp(self.limits[axis]))
+            self.turns[axis], self.limits[axis] = Chain((turn,)), (turn.cut, turn.cut + turn.period)
+        return forward(self.turns, rows) if self.domain.is_periodic.any() else rows
+
+    def _treat_ties(
+        self, core: Floats, masses: Floats, far_masses: Floats, spread: bool
+    ) -> tuple[Floats, Ints]:
+        """Points without ties, and the row of each. Also sets their weights and effective size."""
+        (given, dim), sources = core.shape, np.arange(len(core))
         self.atoms, self.rounding, self.has_ties = [NO_ATOMS] * dim, np.zeros(dim), False
         if spread and (found := count_distinct(core, masses if self.is_weighted else None)):
             self._stretch_atoms(found, far_masses)
-            core, masses, self.rounding = spread_ties(found, self.atoms, self.limits, given)
+            core, masses, self.rounding, sources = spread_ties(found, self.atoms, self.limits)
             # A table that is merely doubled gives exactly the plain one's estimate.
             is_uneven = normalise(found.masses) is not None
             has_atoms = any(len(each.values) for each in self.atoms)
@@ -83,13 +126,39 @@ class PreparedSample:
                 "nearly all the weight is on one row: the effective sample size is "
                 f"{self.effective_size:.2f}."
             )
-        return core
+        return core, sources
+
+    def _boundaries(self) -> Floats:
+        mapped = forward(self.maps, self.limits.T).T
+        return np.where(self.domain.is_boundary, mapped, [-np.inf, np.inf])
+
+    def _jumps(self, points: Floats) -> Floats:
+        ends = np.where(self.domain.is_periodic[:, None], [-np.inf, np.inf], self._boundaries())
+        return find_jumps(points, self.weights, ends)
 
     def _rescale(self, rescale: bool) -> None:
         unit_box = np.repeat([[0.0], [1.0]], len(self.maps), axis=1)
         origins, tops = forward(self.maps, self.ranges.T) if rescale else unit_box
         self.units = tops - origins
         self.maps = list(map(Chain.then, self.maps, map(Rescaling, origins, self.units)))
+
+    def _order_in_time(self, times: Ints) -> None:
+        order, n = np.argsort(times, kind="stable"), len(times)
+        self.points = self.points[order]
+        self.weights = None if self.weights is None else self.weights[order]
+        time = series.autocorrelation_time(self.points)
+        self.stride = series.choose_stride(self.points, self.weights, time)
+        # Uneven weights and dependence each add to the variance of a mean.
+        self.effective_size = n / (n / self.effective_size + time - 1)
+
+    def thinnings(self) -> list["PreparedSample"]:
+        """Samples of nearly independent rows. Only a series has more than itself."""
+        parts = []
+        for points, weights in series.thin(self.points, self.weights, self.stride):
+            parts.append(part := copy(self))
+            part.points, part.weights = points, weights
+            part.has_ties = False  # Only the mean of their fits is held to the sample.
+        return parts if self.stride > 1 else [self]
 
     def _place_outliers(self, far_masses: Floats, total: float) -> None:
         self.outlier_share, self._kernels = 0.0, None
@@ -116,9 +185,11 @@ class PreparedSample:
                 [1 - self.outlier_share, self.outlier_share], [fitted, self._kernels]
             )
         if np.isfinite(self.boundaries).any():
-            model = Reflected(model, self.boundaries)
+            model = Confined(model, self.boundaries, self._nearest, self.domain.is_periodic)
         maps, recalibrated = list(self.maps), []
-        size = max(_rows_observed(self._row_weights, len(self._rows)), self.effective_size)
+        size = self.effective_size
+        if not self.is_series:
+            size = max(size, _rows_observed(self._row_weights, len(self._rows)))
         for axis, column in enumerate(self._rows.T if self.has_ties else ()):
             line = model.marginal([axis]) if len(maps) > 1 else model
             places, shares = self.empirical_cdf(axis)
@@ -133,7 +204,8 @@ class PreparedSample:
             maps[axis] = maps[axis].then(*recalibration)
             if was_off:
                 recalibrated.append(axis)
-        return maps, model, recalibrated
+        whole = [turn.then(*each.steps) for turn, each in zip(self.turns, maps, strict=True)]
+        return whole, model, recalibrated
 
     def empirical_cdf(self, axis: int) -> tuple[Floats, Floats]:
         return empirical_cdf(self._rows[:, axis], self._row_weights)
@@ -148,6 +220,7 @@ class PreparedSample:
             axis
             for axis, column in enumerate(self._rows.T)
             if self.limits[axis, 0] < 0 <= column.min()
+            and not self.domain.is_periodic[axis]
             and np.mean(column <= column.mean() / 5) > 0.1
         ]
 
@@ -172,16 +245,19 @@ def _take(rows: Floats, chosen: Bools) -> Floats:
     return rows.T.compress(chosen, axis=1).T
 
 
-def _in_order(rows: Floats, weights: Weights) -> tuple[Floats, Weights]:
-    """The rows that count, sorted, so that the order in which they came has no effect."""
+def _in_order(rows: Floats, weights: Weights) -> tuple[Floats, Weights, Ints]:
+    """The rows that count, sorted so that their order has no effect, and where each stood."""
     if weights is not None:
         counted = weights > _NEGLIGIBLE * weights.max()
         rows, weights = rows[counted], weights[counted]
         if not 1e-100 < weights.max() < 1e100:
             weights = weights / weights.max()
-    if weights is None or np.ptp(weights) == 0:
-        ordered = rows.take(rows[:, 0].argsort(), axis=0)  # Far quicker, where no tie spoils it.
-        is_tied = (ordered[1:, 0] == ordered[:-1, 0]).any()
-        return rows[np.lexsort(rows.T[::-1])] if is_tied else ordered, None
-    order = np.lexsort([weights, *rows.T[::-1]])
-    return rows[order], weights[order]
+    if weights is not None and np.ptp(weights) > 0:
+        order = np.lexsort([weights, *rows.T[::-1]])
+        return rows[order], weights[order], order
+    order = rows[:, 0].argsort()  # Far quicker, where no tie spoils it.
+    ordered = rows.take(order, axis=0)
+    if (ordered[1:, 0] == ordered[:-1, 0]).any():
+        order = np.lexsort(rows.T[::-1])
+        ordered = rows[order]
+    return ordered, None, order

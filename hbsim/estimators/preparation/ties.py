@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import cKDTree
 
-from hbsim.arrays import Floats
+from hbsim.arrays import Floats, Ints
 from hbsim.estimators.preparation.atoms import Atoms
 from hbsim.estimators.preparation.rounding import (
     heap_widths,
@@ -31,6 +31,8 @@ class DistinctRows(NamedTuple):
     counts: Floats
     """How often each was seen, over the greatest common divisor."""
     masses: Floats
+    of_row: Ints
+    """The number of each given row among them."""
 
 
 def count_distinct(ordered: Floats, weights: Weights) -> DistinctRows | None:
@@ -45,17 +47,17 @@ def count_distinct(ordered: Floats, weights: Weights) -> DistinctRows | None:
     # Even steps that are all equally frequent, as the years of a panel are, are no copies.
     gaps = [np.diff(np.unique(column)) for column in rows.T]
     is_grid = all(np.ptp(each) < 0.01 * each.min() for each in gaps)
-    return DistinctRows(rows, counts / (1 if is_grid else np.gcd.reduce(counts)), masses)
+    return DistinctRows(
+        rows, counts / (1 if is_grid else np.gcd.reduce(counts)), masses, index.ravel()
+    )
 
 
 def spread_ties(
-    found: DistinctRows, atoms: list[Atoms], limits: Floats, given: int
-) -> tuple[Floats, Floats, Floats]:
-    """Points without ties, their masses, and the typical width of each column's intervals, or 0.
-
-    `given` is the number of rows that were counted.
-    """
-    rows, counts, masses = found
+    found: DistinctRows, atoms: list[Atoms], limits: Floats
+) -> tuple[Floats, Floats, Floats, Ints]:
+    """Points without ties; their masses; each column's typical rounding interval, or 0; and the
+    given row that each point comes from."""
+    (rows, counts, masses, of_row), given = found, len(found.of_row)
     spikes = [each.values[each.is_spike] for each in atoms]
     in_spike = np.column_stack(list(map(np.isin, rows.T, spikes)))
     widths = np.column_stack([interval_widths(column, counts) for column in rows.T])
@@ -81,7 +83,20 @@ def spread_ties(
     points += widths * np.random.default_rng(0).uniform(-0.5, 0.5, points.shape)
     low, high = limits.T
     points = np.clip(2 * np.clip(points, low, high) - points, low, high)
-    return points, np.repeat(masses / repeats, repeats), np.array(rounding)
+    return (
+        points,
+        np.repeat(masses / repeats, repeats),
+        np.array(rounding),
+        _sources(of_row, repeats),
+    )
+
+
+def _sources(of_row: Ints, repeats: Ints) -> Ints:
+    """Share the points of each distinct row evenly among the given rows that are equal to it."""
+    seen, distinct = np.bincount(of_row), np.repeat(np.arange(len(repeats)), repeats)
+    rank = np.arange(len(distinct)) - (np.cumsum(repeats) - repeats)[distinct]
+    chosen = (np.cumsum(seen) - seen)[distinct] + rank * seen[distinct] // repeats[distinct]
+    return np.argsort(of_row, kind="stable")[chosen]
 
 
 def _are_copies(rows: Floats, counts: Floats, widths: Floats) -> bool:

@@ -1,6 +1,7 @@
 """The systems of coordinates in which mixtures are fitted. Each maps every column on its own."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -8,7 +9,13 @@ from hbsim.arrays import Floats
 from hbsim.estimators.maps import Chain, Polyline, Rescaling
 from hbsim.estimators.stacked.elementary_maps import Ends, MixtureScores
 from hbsim.estimators.stacked.mixture import EllipticalMixture, Form, MixtureFitter
-from hbsim.estimators.stacked.transformations import KINDS, Kind, Spacings, fit_transformation
+from hbsim.estimators.stacked.transformations import (
+    KINDS,
+    Kind,
+    Spacings,
+    fit_transformation,
+    kinds_for_bounds,
+)
 
 _MOST_COMPONENTS = 6
 """Of the mixture by which a transformation of one column is judged."""
@@ -24,11 +31,13 @@ class ColumnModel:
     values: Floats
     transform: Chain
     mixture: EllipticalMixture
+    bounds: Floats
 
     def refit(self, column: Floats, masses: Floats) -> "ColumnModel":
         transform = self.transform
         if self.kind is not None and np.ptp(column) > 0:
-            transform = fit_transformation(self.kind, Spacings(column, masses), self.values)[0]
+            spacings = Spacings(column, masses, self.bounds)
+            transform = fit_transformation(self.kind, spacings, self.values)[0]
         rows = MixtureFitter(transform.forward(column)[:, None], masses)
         start = self.mixture.transferred([between_maps(self.transform, transform, column)])
         return replace(self, transform=transform, mixture=rows.refine(start, Form()).mixture)
@@ -46,7 +55,7 @@ class Coordinates:
     margins: list[ColumnModel]
     is_scored: bool = False
 
-    @property
+    @cached_property
     def maps(self) -> list[Chain]:
         return [each.scores() if self.is_scored else each.transform for each in self.margins]
 
@@ -60,15 +69,17 @@ class Coordinates:
     def is_plain(self) -> bool:
         return not self.is_scored and all(each.kind is None for each in self.margins)
 
-    def cost(self, price: float) -> float:
-        """What the BIC charges for the maps, at `price` for a parameter.
-
-        Every mixture has a centre and a width anyway. Each map also pays for the choice of kind.
-        """
+    @property
+    def parameters(self) -> int:
+        """Those of the maps, without the centre and the width that every mixture has anyway."""
         of_scores = sum(3 * (len(each.mixture.shares) - 1) for each in self.margins)
-        of_maps = [each.kind.size - 2 for each in self.margins if each.kind]
-        parameters = sum(of_maps) + (of_scores if self.is_scored else 0)
-        return price * parameters + len(of_maps) * np.log(len(KINDS))
+        of_kinds = sum(each.kind.size - 2 for each in self.margins if each.kind)
+        return of_kinds + of_scores if self.is_scored else of_kinds
+
+    def cost(self, price: float) -> float:
+        """What the BIC charges for the maps, at `price` for a parameter, and for their choice."""
+        kinds = [each.kind for each in self.margins if each.kind]
+        return price * self.parameters + len(kinds) * np.log(len(KINDS))
 
     def refit(self, points: Floats, masses: Floats) -> "Coordinates":
         if self.is_plain:
@@ -98,9 +109,13 @@ def between_maps(old: Chain, new: Chain, column: Floats) -> Polyline:
     return Polyline(old.forward(knots), new.forward(knots))
 
 
-def choose_systems(points: Floats, masses: Floats, rng: np.random.Generator) -> list[Coordinates]:
+def choose_systems(
+    points: Floats, masses: Floats, bounds: Floats, rng: np.random.Generator
+) -> list[Coordinates]:
     """The plain system comes first."""
-    ranked = [_rank_margins(column, masses, rng) for column in points.T]
+    ranked = [
+        rank_column_models(x, masses, ends, rng) for x, ends in zip(points.T, bounds, strict=True)
+    ]
     plain = Coordinates([next(each for each in margins if not each.kind) for margins in ranked])
     if len(ranked) == 1:
         transformed = [Coordinates([each]) for each in ranked[0] if each.kind]
@@ -114,15 +129,17 @@ def choose_systems(points: Floats, masses: Floats, rng: np.random.Generator) -> 
     return systems
 
 
-def _rank_margins(column: Floats, masses: Floats, rng: np.random.Generator) -> list[ColumnModel]:
+def rank_column_models(
+    column: Floats, masses: Floats, bounds: Floats, rng: np.random.Generator
+) -> list[ColumnModel]:
     """A model with no transformation, and one with each kind, in the order of their BIC."""
-    spacings, found = Spacings(column, masses), []
-    for kind in (None, *KINDS):
+    spacings, found = Spacings(column, masses, bounds), []
+    for kind in (None, *KINDS, *kinds_for_bounds(spacings)):
         transform, values = Chain((Rescaling(spacings.centre, spacings.width),)), np.zeros(2)
         if kind is not None:
             transform, values = fit_transformation(kind, spacings)
         rows = MixtureFitter(transform.forward(column)[:, None], masses)
         evidence, mixture = rows.best_by_bic(Form(), _MOST_COMPONENTS, 2, rng)
         evidence += np.sum(masses * transform.log_slope(column)) - rows.price * (len(values) - 2)
-        found.append((evidence, ColumnModel(kind, values, transform, mixture)))
+        found.append((evidence, ColumnModel(kind, values, transform, mixture, bounds)))
     return [margin for _, margin in sorted(found, key=lambda pair: -pair[0])]

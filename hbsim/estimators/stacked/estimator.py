@@ -7,20 +7,20 @@ import numpy as np
 
 from hbsim.choices import MAX_KERNEL_ROWS
 from hbsim.estimators.base import DensityEstimator
-from hbsim.estimators.composition import Mapped, Model, WeightedSum
-from hbsim.estimators.preparation.pipeline import PreparedSample
-from hbsim.estimators.stacked.coordinates import Coordinates
-from hbsim.estimators.stacked.members import Member
-from hbsim.estimators.stacked.mixture import EllipticalMixture
+from hbsim.estimators.composition import Model
+from hbsim.estimators.preparation.pipeline import Needs, PreparedSample
+from hbsim.estimators.stacked.members import MixtureMember, combine
 from hbsim.estimators.stacked.selection import choose_members
+from hbsim.estimators.stacked.wavelet_members import WaveletMember
 
 
 class StackedDensity(DensityEstimator):
-    """A mixture of many mixtures, with weights by cross-validation. There is nothing to tune.
+    """A mixture of many estimates, with weights by cross-validation. There is nothing to tune.
 
-    The members are mixtures of normal or Student laws. They are fitted to the data as they are,
-    and again after each column has been transformed towards a normal law. Where one small mixture
-    does as well on held-out rows as all of them together, it gets nearly all the weight.
+    The members are mixtures of normal or Student laws, averaged wavelet estimates, and a product
+    of independent sources. They are fitted to the data as they are, and again after each column
+    has been transformed towards a normal law. Where one small mixture does as well on held-out
+    rows as all of them together, it gets nearly all the weight.
 
     Parameters
     ----------
@@ -30,13 +30,17 @@ class StackedDensity(DensityEstimator):
         Where each column can lie, with None for no bound. One pair stands for all columns.
     scale : {"linear", "log"} or a list of them, optional
         Fit a column's logarithm. Results stay in the data's units.
+    period : float or a list of them, optional
+        That of each column that is an angle or a time of day, with None for the others.
+    order : {"independent", "series"}
+        With "series" the rows are in time order, and neighbours may depend on each other.
 
     Attributes
     ----------
     members_ : dict of str to float
         Each member in words, and its weight, from the largest down. The weights add up to one.
     n_components_ : int
-        How many normal or Student laws the estimate has in all. `pdf` takes time in proportion.
+        How many normal or Student laws its mixtures have in all. `pdf` takes time in proportion.
 
     References
     ----------
@@ -54,6 +58,7 @@ class StackedDensity(DensityEstimator):
     [0.2, 0.3]
     """
 
+    version = 2
     max_rows = MAX_KERNEL_ROWS
 
     def diagnostics(self) -> dict[str, Any]:
@@ -76,23 +81,18 @@ class StackedDensity(DensityEstimator):
         counts = {"members": len(self.members_), "components": self.n_components_}
         return counts | {"first_member": words, "first_weight": weight}
 
-    def _fit_model(self, data: PreparedSample) -> Model:
-        chosen = choose_members(data.points, data.weights)
+    def _needs(self) -> Needs:
+        return Needs(flatten=False, reflect=False, has_poles=True)
+
+    def _fit_sample(self, data: PreparedSample) -> Model:
+        chosen = choose_members(data)
         told: dict[str, float] = defaultdict(float)
         for member, weight in chosen.items():
-            told[member.describe(self._column_names())] += weight
+            told[member.describe(self._column_names())] += float(weight)
         self.members_ = dict(sorted(told.items(), key=lambda pair: -pair[1]))
-
-        # Members that share their maps become one mixture, so the maps are evaluated once.
-        groups: dict[tuple[Coordinates, int], list[Member]] = defaultdict(list)
-        for member in chosen:
-            groups[member.folds.system, member.form.df].append(member)
-        shares, parts, self.n_components_ = [], [], 0
-        for (system, _), members in groups.items():
-            within = [chosen[member] for member in members]
-            mixture = EllipticalMixture.of(within, [member.on_all_rows() for member in members])
-            shares.append(sum(within))
-            parts.append(Mapped(system.maps, mixture))
-            self.n_components_ += len(mixture.shares)
-            self._model_jumps = list(map(np.union1d, self._model_jumps, system.ends))
-        return WeightedSum(shares, parts)
+        mixtures = [each for each in chosen if isinstance(each, MixtureMember)]
+        self.n_components_ = sum(each.count * len(each.fits) for each in mixtures)
+        for each in chosen:
+            if isinstance(each, MixtureMember | WaveletMember):
+                self._model_jumps = list(map(np.union1d, self._model_jumps, each.ends))
+        return combine(chosen)

@@ -1,17 +1,19 @@
 """The candidates for the stack, each with its density at rows that it has not seen."""
 
+from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Protocol, Self
 
 import numpy as np
 
 from hbsim.arrays import Floats
-from hbsim.estimators.maps import forward, log_jacobian
+from hbsim.estimators.composition import Mapped, Model, WeightedSum
 from hbsim.estimators.stacked import em
 from hbsim.estimators.stacked.coordinates import Coordinates, between_maps
-from hbsim.estimators.stacked.mixture import EllipticalMixture, Form, MixtureFitter
+from hbsim.estimators.stacked.folds import FOLDS, Folds, ShuffledRows
+from hbsim.estimators.stacked.mixture import EllipticalMixture, Form
 
-FOLDS = 5
 HEAVY = Form(df=4)
 _COMPONENT_COUNTS = (1, 2, 3, 4, 6, 9, 14, 21, 32)
 """The numbers of components that are cross-validated."""
@@ -20,68 +22,92 @@ _SLACK = 10.0
 """In nats: about how far chance moves one member's held-out likelihood against another's."""
 
 
-class Folds:
-    """Rows in a random order, in one system. Each fold has the system fitted without it."""
+class Member(Protocol):
+    @property
+    def held_out(self) -> Floats:
+        """Each row's log density under a fit that left it out."""
 
-    def __init__(self, system: Coordinates, points: Floats, masses: Floats) -> None:
-        self.system, self.masses, self.dim = system, masses, points.shape[1]
-        self.rows = MixtureFitter(forward(system.maps, points), masses)
-        self.log_volume = float(np.sum(masses * log_jacobian(system.maps, points)))
-        self.training: list[MixtureFitter] = []
-        self.to_whole, self.to_fold, self._held_out = [], [], []
-        for fold in range(FOLDS):
-            kept = np.arange(len(points)) % FOLDS != fold
-            maps, columns = system.refit(points[kept], masses[kept]).maps, points[kept].T
-            self.training.append(MixtureFitter(forward(maps, points[kept]), masses[kept]))
-            self.to_whole.append(list(map(between_maps, maps, system.maps, columns)))
-            self.to_fold.append(list(map(between_maps, system.maps, maps, columns)))
-            self._held_out.append((forward(maps, points[~kept]), log_jacobian(maps, points[~kept])))
+    @property
+    def model(self) -> Model: ...
+    def refit(self, sample: ShuffledRows) -> Self:
+        """Fitted to all of these rows, which are those that it was chosen on, or more."""
 
-    def held_out(self, fits: list[EllipticalMixture]) -> Floats:
-        """Each row's log density under the fit that left it out."""
-        logs = np.empty(len(self.masses))
-        for fold, (fit, (points, slopes)) in enumerate(zip(fits, self._held_out, strict=True)):
-            logs[fold::FOLDS] = fit.log_pdf(points) + slopes
-        return np.maximum(logs, -1e30)
+    def describe(self, names: list[str]) -> str: ...
 
 
 @dataclass(frozen=True, eq=False)
-class Member:
-    folds: Folds
+class MixtureMember:
+    """The mean of `fits`: those of the folds, or the one that the BIC chose."""
+
+    system: Coordinates
     form: Form
     fits: list[EllipticalMixture]
-    """In the coordinates of all the rows."""
     held_out: Floats
 
     @property
     def count(self) -> int:
         return len(self.fits[0].shares)
 
-    def on_all_rows(self) -> EllipticalMixture:
-        """The mean of the fits after a few steps on all rows, which leave them their variety."""
-        fits = self.fits[:1] if self.count == 1 else self.fits
-        refined = [self.folds.rows.refine(fit, self.form, 1).mixture for fit in fits]
-        return EllipticalMixture.of([1.0] * len(refined), refined)
+    @property
+    def parameters(self) -> int:
+        return self.system.parameters + self.form.parameters(self.count, len(self.system.maps))
+
+    @property
+    def ends(self) -> list[list[float]]:
+        return self.system.ends
+
+    @property
+    def model(self) -> Model:
+        return combine({self: 1.0})
+
+    def refit(self, sample: ShuffledRows) -> Self:
+        """A few steps leave the folds' fits their variety. A lone fit has none, and converges."""
+        system, rows = sample.adapt(self.system)
+        fits, checks = self.fits[:1] if self.count == 1 else self.fits, 1
+        if system is not self.system:
+            maps = list(map(between_maps, self.system.maps, system.maps, sample.points[:5000].T))
+            fits = [fit.transferred(maps) for fit in fits]
+        if len(sample.points) > len(self.held_out) and len(fits) == 1:
+            checks = 10
+        refined = [rows.refine(fit, self.form, checks).mixture for fit in fits]
+        return replace(self, system=system, fits=refined)
 
     def describe(self, names: list[str]) -> str:
-        mixture = self.form.describe(self.count, self.folds.dim)
-        return f"{mixture}, {self.folds.system.describe(names)}"
+        return f"{self.form.describe(self.count, len(names))}, {self.system.describe(names)}"
+
+
+def combine(weights: dict[Member, float]) -> WeightedSum:
+    """Mixtures that share their maps become one, so that the maps are evaluated once."""
+    shares, parts = [], []
+    groups: dict[tuple[Coordinates, int], list[tuple[float, EllipticalMixture]]] = defaultdict(list)
+    for member, weight in weights.items():
+        if isinstance(member, MixtureMember):
+            share = weight / len(member.fits)
+            groups[member.system, member.form.df] += [(share, fit) for fit in member.fits]
+        else:
+            shares.append(weight)
+            parts.append(member.model)
+    for (system, _), pairs in groups.items():
+        within, fits = map(list, zip(*pairs, strict=True))
+        shares.append(sum(within))
+        parts.append(Mapped(system.maps, EllipticalMixture.of(within, fits)))
+    return WeightedSum(shares, parts)
 
 
 def cross_validate(
-    systems: list[Folds], favoured: list[Member], rng: np.random.Generator
-) -> list[Member]:
+    systems: list[Folds], favoured: list[MixtureMember], rng: np.random.Generator
+) -> list[MixtureMember]:
     """Ever larger mixtures, of a few general forms and of those of the `favoured` members.
 
     No fold's start comes from a fit that saw its rows. A series ends after two steps that do not
     pay, or when two more steps like its last would leave it behind the best member so far.
     """
     series = [(folds, Form()) for folds in systems] + [(systems[0], HEAVY)]
-    series += [(each.folds, each.form) for each in favoured]
+    series += [(f, each.form) for each in favoured for f in systems if f.system is each.system]
     series += [(folds, Form(em.PROPORTIONAL if folds.dim > 1 else em.SHARED)) for folds in systems]
     if systems[0].dim > 1:  # With hardly more rows than columns, no other form can be fitted.
         series.append((systems[0], Form(diagonal=True)))
-    members, masses, best = [], systems[0].masses, -np.inf
+    members, masses, best = [], systems[0].sample.masses, -np.inf
     for folds, form in dict.fromkeys(series):
         fits: Sequence[EllipticalMixture | None] = [None] * FOLDS
         values: list[float] = []
@@ -91,7 +117,7 @@ def cross_validate(
             logs = folds.held_out(grown)
             if count > 1 or form.tie == em.FREE:
                 transferred = list(map(EllipticalMixture.transferred, grown, folds.to_whole))
-                members.append(Member(folds, form, transferred, logs))
+                members.append(MixtureMember(folds.system, form, transferred, logs))
             # The floor keeps one stray row from ending the series.
             floor = np.maximum(members[0].held_out - np.log(len(masses)), -700)
             values.append(masses @ np.maximum(logs, floor))
@@ -103,23 +129,26 @@ def cross_validate(
     return members
 
 
-def choose_by_bic(systems: list[Folds], rng: np.random.Generator) -> tuple[list[Member], Floats]:
+def cross_validate_one(folds: Folds, form: Form, fit: EllipticalMixture) -> MixtureMember:
+    """A fit to all rows as a member. Each fold starts from it."""
+    pairs = zip(folds.training, map(fit.transferred, folds.to_fold), strict=True)
+    refits = [rows.refine(start, form).mixture for rows, start in pairs]
+    return MixtureMember(folds.system, form, [fit], folds.held_out(refits))
+
+
+def choose_by_bic(systems: list[Folds], rng: np.random.Generator) -> dict[MixtureMember, float]:
     """The mixtures with the best BIC on all rows, and the probabilities that it gives them."""
-    found = {}
-    for folds in systems:
-        for form in _forms_for_bic(folds):
-            evidence, fit = folds.rows.best_by_bic(form, _MOST_BY_BIC, 3, rng)
-            evidence += folds.log_volume - folds.system.cost(folds.rows.price)
-            if len(fit.shares) > 1 or form.tie == em.FREE:
-                found[folds, form, fit] = evidence
-    best, members, odds = max(found.values()), [], []
-    for (folds, form, fit), evidence in found.items():
-        if evidence > best - 3:
-            pairs = zip(folds.training, map(fit.transferred, folds.to_fold), strict=True)
-            refits = [rows.refine(start, form).mixture for rows, start in pairs]
-            members.append(Member(folds, form, [fit], folds.held_out(refits)))
-            odds.append(np.exp(evidence - best))
-    return members, np.array(odds) / sum(odds)
+    found, best = {}, -np.inf
+    pairs = [(folds, form) for folds in systems for form in _forms_for_bic(folds)]
+    # The most general form comes first, so that the others have a mark to fall short of.
+    for folds, form in sorted(pairs, key=lambda pair: pair[1] != Form()):
+        of_maps = folds.log_volume - folds.system.cost(folds.rows.price)
+        evidence, fit = folds.rows.best_by_bic(form, _MOST_BY_BIC, 3, rng, best - of_maps - _SLACK)
+        if len(fit.shares) > 1 or form.tie == em.FREE:
+            found[folds, form, fit] = evidence + of_maps
+            best = max(best, evidence + of_maps)
+    odds = {key: np.exp(evidence - best) for key, evidence in found.items() if evidence > best - 3}
+    return {cross_validate_one(*key): value / sum(odds.values()) for key, value in odds.items()}
 
 
 def _forms_for_bic(folds: Folds) -> list[Form]:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hbsim.arrays import Axes, Floats, grid_points, grid_shape
+from hbsim.estimators import progress
 from hbsim.estimators.maps import Map, forward
 from hbsim.estimators.stacked import components, em, starts
 from hbsim.simd import LANES
@@ -143,9 +144,17 @@ class MixtureFitter:
         return _run_em((self.blocks, self.weights), start, form, checks)
 
     def best_by_bic(
-        self, form: Form, most: int, patience: int, rng: np.random.Generator
+        self,
+        form: Form,
+        most: int,
+        patience: int,
+        rng: np.random.Generator,
+        to_beat: float = -np.inf,
     ) -> tuple[float, EllipticalMixture]:
-        """Add components until `patience` in a row do not pay. Also returns −BIC / 2."""
+        """Add components until `patience` in a row do not pay, or `to_beat` is out of reach.
+
+        Also returns −BIC / 2.
+        """
         dim, mixtures, values = len(self._mean), list[EllipticalMixture](), list[float]()
         for count in range(1, most + 1):
             parameters = form.parameters(count, dim)
@@ -154,6 +163,9 @@ class MixtureFitter:
             fit = self.fit(form, count, mixtures[-1] if mixtures else None, rng)
             mixtures.append(fit.mixture)
             values.append(fit.log_likelihood - self.price * parameters)
+            pace = max(np.diff(values[-3:]).max(initial=0), 0)
+            if count >= 4 and max(values) + pace * min(most - count, 4) < to_beat:
+                break
         return max(values), mixtures[np.argmax(values)]
 
     def fit(
@@ -186,7 +198,7 @@ class MixtureFitter:
         for _ in range(missing):
             means = self._points[np.searchsorted(below, below[-1] * rng.random(tries))]
             parents = starts.nearest_components(means, *mixture._arrays(), mixture.df)
-            parts = np.geomspace(0.5, 0.03, tries)
+            parts = 0.5 * 0.06 ** (np.arange(tries) / (tries - 1))
             shares = mixture.shares[parents] * parts
             factors = mixture.factors[parents] * (parts ** (1 / dim))[:, None, None]
             present = mixture.densities(self._few[0])
@@ -202,6 +214,7 @@ class MixtureFitter:
 
 
 def _run_em(rows: tuple[Floats, Floats], start: EllipticalMixture, form: Form, checks: int) -> Fit:
+    progress.step()
     shares, means, factors = start.shares.copy(), start.means.copy(), start.factors.copy()
     (blocks, weights), (tie, diagonal, df), tolerance = rows, form, _TOLERANCE * len(shares)
     value = em.iterate(

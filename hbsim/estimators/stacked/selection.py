@@ -1,45 +1,108 @@
 """From the rows to the members that the estimate is made of."""
 
+from dataclasses import replace
+from typing import Any, NamedTuple
+
 import numpy as np
 from scipy import special
 
-from hbsim.arrays import Floats
-from hbsim.estimators.preparation.weights import Weights
+from hbsim.estimators import progress
+from hbsim.estimators.preparation.pipeline import PreparedSample
 from hbsim.estimators.stacked.coordinates import choose_systems
-from hbsim.estimators.stacked.members import HEAVY, Folds, Member, choose_by_bic, cross_validate
-from hbsim.estimators.stacked.stacking_weights import best_weights, share_of_simple
+from hbsim.estimators.stacked.folds import LEAST_LOG, Folds, ShuffledRows
+from hbsim.estimators.stacked.members import (
+    HEAVY,
+    Member,
+    MixtureMember,
+    choose_by_bic,
+    cross_validate,
+)
+from hbsim.estimators.stacked.source_members import source_members
+from hbsim.estimators.stacked.stacking_weights import weigh
+from hbsim.estimators.stacked.wavelet_members import MOST_COLUMNS, WaveletMember, wavelet_members
 
-# Both in rows' worth of mass.
-_NEGLIGIBLE = 0.05
 _GUARD = 0.5
-"""One Student law always has this much, so that no new row finds a density of zero."""
+"""One Student law always has so many rows' worth of mass, so that no new row has density zero."""
+_ROWS_FOR_CHOOSING = 16_000
+"""Of a sample that is more than a quarter larger."""
+_ROWS_PER_STRIDE = 8
+"""Of a series. Those in between tell next to nothing more."""
 
 
-def candidates(points: Floats, weights: Weights) -> tuple[list[Member], list[Member], Floats]:
-    """The cross-validated members, and the BIC's choices with their probabilities."""
-    rng = np.random.default_rng(0)
+class Candidates(NamedTuple):
+    members: list[Member]
+    wavelets: list[WaveletMember]
+    simple: dict[MixtureMember, float]
+    """The BIC's choices, with the probabilities that it gives them."""
+
+
+def shuffle(data: PreparedSample, rng: np.random.Generator) -> ShuffledRows:
+    skip = max(data.stride // _ROWS_PER_STRIDE, 1)
+    points, stride = data.points[::skip], round(data.stride / skip)
     order = rng.permutation(len(points))
-    # Masses add up to the effective size, so that a likelihood counts as much as the rows tell.
-    masses = np.ones(len(order)) if weights is None else weights[order] / np.mean(weights**2)
-    points = points[order]
-    systems = [Folds(each, points, masses) for each in choose_systems(points, masses, rng)]
-    simple, odds = choose_by_bic(systems, rng)
-    return cross_validate(systems, simple, rng), simple, odds
+    weights = np.ones(len(points)) if data.weights is None else data.weights[::skip]
+    masses = weights[order] * (weights.mean() / np.mean(weights**2) / stride)
+    bounds = np.where(data.domain.is_periodic[:, None], [-np.inf, np.inf], data.boundaries)
+    return ShuffledRows(points[order], masses, bounds, order if data.is_series else None, stride)
 
 
-def choose_members(points: Floats, weights: Weights) -> dict[Member, float]:
-    """The members that count, with weights that add up to one."""
-    members, simple, odds = candidates(points, weights)
-    masses = members[0].folds.masses
-    stacked = best_weights(np.array([each.held_out for each in members]), masses)
-    count = float(odds @ [each.count for each in simple])
-    share = share_of_simple(_mixed(members, stacked), _mixed(simple, odds), masses, count)
-    pairs = zip(members + simple, np.r_[(1 - share) * stacked, share * odds], strict=True)
-    chosen = {member: weight for member, weight in pairs if weight > _NEGLIGIBLE / masses.sum()}
-    guard = next(each for each in members if each.form == HEAVY)
-    chosen[guard] = chosen.get(guard, 0) + _GUARD / masses.sum()
-    return {member: float(weight / sum(chosen.values())) for member, weight in chosen.items()}
+def find_candidates(sample: ShuffledRows, rng: np.random.Generator) -> Candidates:
+    """The steps are numbered as in the manual."""
+    progress.step("1/6, transformations")
+    systems = [
+        Folds(each, sample)
+        for each in choose_systems(sample.points, sample.masses, sample.bounds, rng)
+    ]
+    progress.step("2/6, mixtures")
+    simple = choose_by_bic(systems, rng)
+    members: list[Member] = [*cross_validate(systems, list(simple), rng)]
+    progress.step("3/6, wavelets")
+    wavelets = wavelet_members(systems[:3]) if sample.points.shape[1] <= MOST_COLUMNS else []
+    progress.step("4/6, independent sources")
+    floor = members[0].held_out - np.log(len(sample.points))
+    logs = [np.maximum(each.held_out, floor) for each in members + wavelets]
+    members += source_members(sample, max(logs, key=sample.masses.dot), rng)
+    return Candidates(members, wavelets, simple)
 
 
-def _mixed(members: list[Member], weights: Floats) -> Floats:
-    return special.logsumexp([each.held_out for each in members], axis=0, b=weights[:, None])
+def choose_members(data: PreparedSample) -> dict[Member, float]:
+    """The members that count, fitted to all rows, with weights that add up to one."""
+    rng = np.random.default_rng(0)
+    whole = sample = shuffle(data, rng)
+    if is_large := len(whole.points) > 1.25 * _ROWS_FOR_CHOOSING:
+        training, held = whole.take(whole.fold > 0), whole.take(whole.fold == 0)
+        sample = training.take(slice(_ROWS_FOR_CHOOSING))
+    found = find_candidates(sample, rng)
+    guard = next(m for m in found.members if isinstance(m, MixtureMember) and m.form == HEAVY)
+    progress.step("5/6, weights")
+    chosen = weigh(*found, sample.masses)
+    if is_large:
+        chosen = weigh(*_judge_again(found, sample, training, held), held.masses)
+    progress.step("6/6, all rows")
+    chosen[guard] = chosen.get(guard, 0) + _GUARD / whole.masses.sum()
+    total = sum(chosen.values())
+    return {member.refit(whole): weight / total for member, weight in chosen.items()}
+
+
+def _judge_again(
+    found: Candidates, sample: ShuffledRows, training: ShuffledRows, held: ShuffledRows
+) -> Candidates:
+    """Those that did well on a part of a large sample, fitted to four folds and tried on one."""
+
+    def judged(member: Any) -> Any:
+        refitted = member.refit(training)
+        return replace(
+            refitted, held_out=np.maximum(refitted.model.log_pdf(held.points), LEAST_LOG)
+        )
+
+    weights = weigh(found.members, [], {}, sample.masses)
+    members = [judged(member) for member, weight in weights.items() if weight > 0.01]
+    # The BIC goes on to the further rows, on which each parameter costs more.
+    simple, rest = list(map(judged, found.simple)), training.take(slice(len(sample.points), None))
+    price = np.log(training.masses.sum() / sample.masses.sum()) / 2
+    evidence = np.log(list(found.simple.values())) + [
+        rest.masses @ np.maximum(each.model.log_pdf(rest.points), -700) - price * each.parameters
+        for each in simple
+    ]
+    odds = dict(zip(simple, special.softmax(evidence), strict=True))
+    return Candidates(members + simple, list(map(judged, found.wavelets)), odds)

@@ -1,9 +1,13 @@
 """The members' weights, from their log densities at held-out rows."""
 
+from collections.abc import Mapping, Sequence
+from typing import Any
+
 import numpy as np
 from scipy import optimize, special
 
 from hbsim.arrays import Floats
+from hbsim.estimators.stacked.members import Member, MixtureMember
 
 _LEAST_RATIO = 1e-9
 """No member counts as lower at a row than this times the highest there."""
@@ -16,6 +20,48 @@ _LEAK = 0.7
 """The BIC's choice starts each fold from its fit to all rows. This is its head start, for each
 further component."""
 _SOFTNESS = 2.0
+_PRIOR_ROWS = 0.05, 0.25
+"""Times √n, the rows that the other members, and the wavelets, are credited with beforehand. Among
+dozens of mixtures some look good by chance, so held-out rows alone give wavelets too little. More
+credit gains on the irregular design laws about what it loses on the others."""
+_NEGLIGIBLE = 0.05
+"""In rows' worth of mass."""
+
+
+def weigh(
+    members: Sequence[Member],
+    wavelets: Sequence[Member],
+    simple: Mapping[MixtureMember, float],
+    masses: Floats,
+) -> dict[Member, float]:
+    """The weights that count. `simple` has the BIC's choices, with their probabilities."""
+    stack, size = [*members, *wavelets], masses.sum()
+    logs = np.array([each.held_out for each in stack])
+    weights, share = best_weights(logs, masses), 0.0
+    if simple:
+        count = sum(odds * each.count for each, odds in simple.items())
+        best = log_mixture(dict(zip(stack, weights, strict=True)))
+        share = share_of_simple(best, log_mixture(simple), masses, count)
+    if wavelets:
+        within = best_weights(logs[: len(members)], masses)
+        others = log_mixture(dict(zip(members, within, strict=True)))
+        # A Dirichlet prior is the likelihood of rows that one member alone could have made.
+        alone = np.where(np.eye(1 + len(wavelets)), 0, -np.inf)
+        credit = np.r_[_PRIOR_ROWS[0], np.full(len(wavelets), _PRIOR_ROWS[1] / len(wavelets))]
+        groups = np.c_[np.vstack([others, logs[len(members) :]]), alone]
+        between = best_weights(groups, np.r_[masses, credit * np.sqrt(size)])
+        weights = np.r_[between[0] * within, between[1:]]
+    chosen = dict(zip(stack, (1 - share) * weights, strict=True))
+    for each, odds in simple.items():
+        chosen[each] = chosen.get(each, 0) + share * odds
+    chosen = {each: weight for each, weight in chosen.items() if weight > _NEGLIGIBLE / size}
+    return {each: float(weight / sum(chosen.values())) for each, weight in chosen.items()}
+
+
+def log_mixture(weights: Mapping[Any, float]) -> Floats:
+    """The held-out log density of members with these weights."""
+    factors = np.array(list(weights.values()))[:, None]
+    return special.logsumexp([each.held_out for each in weights], axis=0, b=factors)
 
 
 def best_weights(logs: Floats, masses: Floats) -> Floats:

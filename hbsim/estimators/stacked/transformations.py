@@ -20,12 +20,14 @@ _RIDGE = 0.05
 """A faint pull of each parameter to zero, which settles those that the data leave open."""
 _LARGEST = 25.0
 """Of a parameter. Most are logarithms."""
+_FARTHEST_BOUND = 10.0
+"""In ranges of the column. The logarithm of the distance to one further off is all but straight."""
 
 
 class Spacings:
     """Edges at some of a column's values, closest together at its ends, and the rows between."""
 
-    def __init__(self, column: Floats, masses: Floats) -> None:
+    def __init__(self, column: Floats, masses: Floats, bounds: Floats) -> None:
         values, index = np.unique(column, return_inverse=True)
         totals = np.bincount(index, masses)
         # Each row gives half its mass to the spacing on either side, and each end gets a half more.
@@ -37,6 +39,10 @@ class Spacings:
         self.edges, self.below = values[chosen], below[chosen] / self.size
         self.counts = np.diff(np.r_[0, below[chosen], self.size])
         self.centre, self.width = self._middle(self.edges)
+        # A row on a bound would have no image, so the end lies a trace beyond.
+        self.low, self.high = bounds + 4 * np.spacing(np.abs(values[[0, -1]]).max()) * np.array(
+            [-1, 1]
+        )
 
     def ends(self, low: float | None, high: float | None) -> list[Map]:
         """Each end lies beyond the last row by eᵖ times the spacing of the rows there."""
@@ -108,6 +114,24 @@ KINDS = (
     Kind("uneven long tails", 5, lambda spacings, p: spacings.tails(p[3], p[4], 0, 0), 1),
     Kind("a peak and tails", 6, lambda spacings, p: spacings.tails(p[4], p[5], _power(p[2]), p[3])),
 )
+
+
+def kinds_for_bounds(spacings: Spacings) -> list[Kind]:
+    """Those whose ends are a column's known bounds, and so cost no parameter."""
+    low, high, kinds = spacings.low, spacings.high, []
+    reach = _FARTHEST_BOUND * np.ptp(spacings.edges)
+    has_low, has_high = low > spacings.edges[0] - reach, high < spacings.edges[-1] + reach
+    if has_low:
+        kinds += _with_ends("its lower bound", Ends(low=low), [0, 1])
+    if has_high:
+        kinds += _with_ends("its upper bound", Ends(high=high), [0, -1])
+    if has_low and has_high:
+        kinds += _with_ends("its bounds", Ends(low, high), [0, 1, -1])
+    return kinds
+
+
+def _with_ends(name: str, ends: Ends, sides: list[int]) -> list[Kind]:
+    return [Kind(name, 3 if side else 2, lambda spacings, p: [ends], side) for side in sides]
 
 
 def fit_transformation(

@@ -15,7 +15,8 @@ from hbsim.errors import InputError, check_flag, check_integer
 from hbsim.estimators.base import DensityEstimator
 from hbsim.estimators.composition import Model
 from hbsim.estimators.preparation.domain import Bounds, Scale
-from hbsim.estimators.preparation.pipeline import PreparedSample
+from hbsim.estimators.preparation.periods import Period
+from hbsim.estimators.preparation.pipeline import Needs, PreparedSample
 from hbsim.estimators.preparation.recalibration import empirical_cdf
 from hbsim.estimators.wavelet.neighbours import WeightedSample, weigh
 from hbsim.estimators.wavelet.selection import Fitter, Settings, WaveletFit, check_settings
@@ -58,6 +59,10 @@ class WaveletDensity(DensityEstimator):
         Where each column can lie, with None for no bound. One pair stands for all columns.
     scale : {"linear", "log"} or a list of them, optional
         Fit a column's logarithm. Results stay in the data's units.
+    period : float or a list of them, optional
+        That of each column that is an angle or a time of day, with None for the others.
+    order : {"independent", "series"}
+        With "series" the rows are in time order, and neighbours may depend on each other.
 
     Attributes
     ----------
@@ -107,8 +112,10 @@ class WaveletDensity(DensityEstimator):
         ties: str = "spread",
         bounds: Bounds = None,
         scale: Scale = None,
+        period: Period = None,
+        order: str = "independent",
     ) -> None:
-        super().__init__(ties=ties, bounds=bounds, scale=scale)
+        super().__init__(ties=ties, bounds=bounds, scale=scale, period=period, order=order)
         self.wavelet, self.criterion, self.rule, self.delta_j = wavelet, criterion, rule, delta_j
         self.max_level, self.neighbours, self.rescale = max_level, neighbours, rescale
 
@@ -120,9 +127,9 @@ class WaveletDensity(DensityEstimator):
         check_integer("neighbours", self.neighbours, 1, 100)
         check_flag("rescale", self.rescale)
 
-    def _preparation(self) -> tuple[float | None, bool]:
+    def _needs(self) -> Needs:
         # A lone point's weight grows with its distance, so even a modest gap does harm.
-        return (1.0, True) if self.rescale else (None, False)
+        return Needs(outlier_gap=1.0) if self.rescale else Needs(outlier_gap=None, rescale=False)
 
     def _settings(self) -> Settings:
         return check_settings(self.criterion, self.rule, self.delta_j, self.max_level)
@@ -131,7 +138,8 @@ class WaveletDensity(DensityEstimator):
         """Draws from its marginals cost more than the fit, so a grid serves where it can."""
         low, high = data.points.min(axis=0), data.points.max(axis=0)
         counts = np.ceil((high - low) * 2.0 ** (self.level_ + 3)).clip(32)  # Four to a cube.
-        if counts.prod() > _MOST_NODES or data.outlier_share or np.isfinite(data.boundaries).any():
+        is_alone = data.stride == 1 and not data.outlier_share
+        if counts.prod() > _MOST_NODES or not is_alone or np.isfinite(data.boundaries).any():
             yield from super()._rough_gaps(data)
             return
         edges = [
@@ -159,13 +167,16 @@ class WaveletDensity(DensityEstimator):
         alike: dict[object, list[Self]] = defaultdict(list)
         for each in estimators:
             each._check_settings()
-            domain = pickle.dumps((each.bounds, each.scale))
-            alike[each.rescale, each.ties, domain].append(each)
+            domain = pickle.dumps((each.bounds, each.scale, each.period))
+            alike[each.rescale, each.ties, each.order, domain].append(each)
         for group in alike.values():
             data = group[0]._prepare(X, None, sample_weight)
             for other in group[1:]:
                 other._begin_as(group[0])
-            fits = _fit_together(group, data)
+            if data.stride == 1:
+                fits: Sequence[Model] = _fit_together(group, data)
+            else:
+                fits = [each._fit_sample(data) for each in group]
             for estimator, fit in zip(group, fits, strict=True):
                 estimator._adopt(data, fit)
 

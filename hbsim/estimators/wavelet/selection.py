@@ -10,6 +10,7 @@ import numpy as np
 from hbsim.arrays import Axes, Floats, Ints
 from hbsim.choices import CRITERIA, MAX_DELTA_J, MAX_LEVEL, RULES
 from hbsim.errors import InputError, check_choice, check_integer
+from hbsim.estimators import progress
 from hbsim.estimators.wavelet.leave_one_out import weighted_sums
 from hbsim.estimators.wavelet.neighbours import WeightedSample, omega
 from hbsim.estimators.wavelet.threshold_path import Path, follow_rankings
@@ -156,6 +157,7 @@ class Fitter:
         return WaveletFit(root, norm, level, curve, np.empty(0), float(curve[level]), count)
 
     def _cover(self, level: int) -> LevelCover:
+        progress.step()
         if level not in self._covers:
             extent = np.abs(self.sample.points).max() * 2.0**level
             if extent > 2.0**50:
