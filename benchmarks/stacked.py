@@ -1,16 +1,18 @@
 """The stacked estimator beside the best rival in each cell, and its speed.
 
-python -m benchmarks.stacked [trial | design | speed] [RESULTS]
+python -m benchmarks.stacked [irregular | trial | design | speed | inputs] [RESULTS]
 
-The trial's laws and tables played no part in the estimator's design. A cell is a law and a sample
-size, or a table, and its error is the mean over its replicates. The best rival is chosen in each
-cell with hindsight. The rows are kept in RESULTS, so a second run computes only what is missing.
+The suite `irregular`, and the trial's laws and tables, played no part in the estimator's design. A
+cell is a law and a sample size, or a table, and its error is the mean over its replicates. The best
+rival is chosen in each cell with hindsight. The rows are kept in RESULTS, so a second run computes
+only what is missing. `inputs` tries all five estimators on chains and on known bounds.
 The tables are those of the Rdatasets collection, by Vincent Arel-Bundock.
 """
 
 import sys
 import warnings
 from collections.abc import Callable
+from itertools import product
 from time import process_time
 from typing import Any
 
@@ -21,8 +23,9 @@ from scipy import stats
 from sklearn.mixture import GaussianMixture
 
 import hbsim
-from benchmarks.shapes import DESIGN_LAWS, TRIAL_LAWS
+from benchmarks.shapes import DESIGN_LAWS, IRREGULAR_DESIGN, TRIAL_LAWS
 from hbsim.arrays import Floats
+from hbsim.choices import ESTIMATORS
 from hbsim.errors import check_choice
 
 MOST_ROWS = 2000
@@ -59,9 +62,9 @@ TRIAL_TABLES = {
 }
 
 
-def rivals(dim: int) -> list[str]:
+def rivals(dim: int, further: str) -> list[str]:
     """ks is left out above three columns, where one fit can take minutes."""
-    always = ["r_mclust", "scipy_kde", "gaussian_mixture"]
+    always = ["r_mclust", "scipy_kde", further]
     return always + (["r_ks"] if dim <= 3 else []) + (["r_logspline"] if dim == 1 else [])
 
 
@@ -82,29 +85,27 @@ def cell(name: str, errors: pd.DataFrame, metric: str) -> dict[str, Any]:
     }
 
 
-def compare(laws: dict[str, Any], tables: dict[str, str], results: str) -> None:
+def compare_on_laws(laws: dict[str, Any], further: str, results: str) -> None:
+    """A law of None is the shipped one of that name."""
     cells = []
     for name, law in laws.items():
-        keys: dict[str, Any] = {"method": ["stacked", *rivals(law.dim)], "results": results}
-        rows = hbsim.run(
-            densities={name: law},
-            name=name,
-            n=[250, 2000],
-            replicates=3,
-            metric="h2",
-            jobs=1,
-            **keys,
-        )
-        kind = {1: "1 dimension", 2: "2 dimensions"}.get(law.dim, "3 to 8 dimensions")
+        dim = (law or hbsim.get_density(name)).dim
+        keys: dict[str, Any] = {"densities": {name: law}} if law else {"density": name}
+        keys |= {"method": ["stacked", *rivals(dim, further)], "results": results, "jobs": 1}
+        rows = hbsim.run(name=name, n=[250, 2000], replicates=3, metric="h2", **keys)
+        kind = {1: "1 dimension", 2: "2 dimensions"}.get(dim, "3 to 8 dimensions")
         cells += [cell(name, part, "h2") | {"n": n, "kind": kind} for n, part in rows.groupby("n")]
     found = pd.DataFrame(cells).assign(ratio=lambda found: found.stacked / found.its)
     summary = found.groupby("kind").ratio.agg(geometric_mean=stats.gmean, worst="max")
     print(found.round(5).to_string(), summary.round(2).to_string(), sep="\n\n")
 
+
+def compare_on_tables(tables: dict[str, str], results: str) -> None:
     cells = []
     for source, columns in tables.items():
         name, table = source.replace("/", "_"), load(source, columns)
-        keys = {"method": ["stacked", *rivals(table.shape[1])], "results": results}
+        methods = ["stacked", *rivals(table.shape[1], "gaussian_mixture")]
+        keys: dict[str, Any] = {"method": methods, "results": results}
         rows = hbsim.run(datasets={name: table}, name=name, replicates=5, jobs=1, **keys)
         cells.append(cell(source, rows, "log_loss") | {"shape": table.shape})
     found = pd.DataFrame(cells).assign(excess=lambda found: found.stacked - found.its)
@@ -135,18 +136,55 @@ def speed() -> None:
     ).set_axis(list(samples))
     print(found.assign(ratio=found["fit"] / found["BIC search"]).round(2).to_string())
     for name in ("needle", "crescent", "mixed_sources_7"):
-        for n in (250, 2000, 20_000):
-            print(f"{name}, n = {n}: {seconds(fit.fit, TRIAL_LAWS[name].sample(n, rng)):.2f} s")
+        sized = {n: TRIAL_LAWS[name].sample(n, rng) for n in (250, 2000, 10_000, 100_000)}
+        times = [f"{seconds(fit.fit, X):.1f} s at n = {n:,}" for n, X in sized.items()]
+        print(name, *times, f"BIC search {seconds(search_by_bic, sized[100_000]):.1f} s", sep=", ")
+
+
+def metropolis(seed: int) -> Floats:
+    """5,000 steps of 0.15, for the standard normal law in the plane."""
+    rng = np.random.default_rng(seed)
+    chain = [rng.normal(size=2)]
+    for move, uniform in zip(rng.normal(0, 0.15, (5000, 2)), rng.random(5000), strict=True):
+        x, y = chain[-1], chain[-1] + move
+        chain.append(y if np.log(uniform) < (x @ x - y @ y) / 2 else x)
+    return np.array(chain[1:])
+
+
+def inputs(replicates: int = 10) -> None:
+    rows, error = [], hbsim.squared_hellinger
+    normal, waits, arcsine = stats.multivariate_normal([0, 0]), stats.expon(), stats.beta(0.5, 0.5)
+    for seed, (method, name) in product(range(replicates), ESTIMATORS.items()):
+        make, chain = getattr(hbsim, name), metropolis(seed)
+        x, u = waits.rvs(1000, random_state=seed), arcsine.rvs(2000, random_state=seed)
+        rows.append(
+            {
+                "method": method,
+                "series": error(normal, make(order="series").fit(chain)),
+                "every 50th": error(normal, make().fit(chain[::50])),
+                "exponential at 0": make(bounds=[(0, None)]).fit(x).pdf(0)[0],
+                "beta with bounds": error(arcsine, make(bounds=[(0, 1)]).fit(u)),
+                "without": error(arcsine, make().fit(u)),
+            }
+        )
+    print(pd.DataFrame(rows).groupby("method").agg(["mean", "sem"]).round(4).to_string())
 
 
 def main(part: str = "trial", results: str = "results-stacked") -> None:
     warnings.simplefilter("ignore", hbsim.DataWarning)
-    if check_choice("part", part, ("trial", "design", "speed")) == "speed":
-        speed()
-    elif part == "trial":
-        compare(TRIAL_LAWS, TRIAL_TABLES, results)
-    else:
-        compare(DESIGN_LAWS, DESIGN_TABLES, results)
+    match check_choice("part", part, ("irregular", "trial", "design", "speed", "inputs")):
+        case "irregular":
+            compare_on_laws({f"irregular_{k}": None for k in range(1, 23)}, "vine", results)
+        case "trial":
+            compare_on_laws(TRIAL_LAWS, "gaussian_mixture", results)
+            compare_on_tables(TRIAL_TABLES, results)
+        case "design":
+            compare_on_laws(DESIGN_LAWS | IRREGULAR_DESIGN, "gaussian_mixture", results)
+            compare_on_tables(DESIGN_TABLES, results)
+        case "speed":
+            speed()
+        case "inputs":
+            inputs()
 
 
 if __name__ == "__main__":

@@ -37,7 +37,7 @@ def find_outliers(points: Floats, gap: float | None) -> Bools:
             low, high, taken = near[0], near[-1], len(near)
         far |= (column < low) | (column > high)
     count, rest = np.count_nonzero(far), points[~far] if far.any() else points
-    if count and len(rest) < _FEWEST_FOR_ANY_GAP:
+    if 0 < count <= n // 4 and len(rest) < _FEWEST_FOR_ANY_GAP:
         # So few rows leave modest gaps by chance, and must still have a density of their own.
         if gap < _WIDE_GAP:
             return find_outliers(points, _WIDE_GAP)
