@@ -97,6 +97,7 @@ def test_mass_is_one_and_draws_follow_the_estimate(estimator, dim):
     assert fit.pdf_on_grid(axes).ravel() == pytest.approx(fit.pdf(grid_points(axes)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name", ["haar", "db2", "coif2", "bior2.6", "rbio2.6", "bior3.9", "rbio3.5"]
 )

@@ -151,7 +151,10 @@ def test_poles_and_heavy_tails_need_no_advice(rng, law):
     assert stats.kstest(fit.sample(5000, 0)[:, 0], fit.cdf).pvalue > 1e-3
 
 
-@pytest.mark.parametrize(("dim", "nodes", "bins"), [(1, 20_000, 100), (2, 500, 10), (3, 150, 5)])
+@pytest.mark.parametrize(
+    ("dim", "nodes", "bins"),
+    [(1, 20_000, 100), (2, 500, 10), pytest.param(3, 150, 5, marks=pytest.mark.slow)],
+)
 def test_mass_is_one_and_draws_follow_the_estimate(rng, dim, nodes, bins):
     humps = rng.normal(size=300) + 5 * (rng.random(300) < 0.4)
     X = np.c_[rng.exponential(size=300), humps, humps + rng.gamma(9, size=300)][:, :dim]

@@ -23,8 +23,8 @@ from hbsim.estimators.stacked.wavelet_members import MOST_COLUMNS, WaveletMember
 
 _GUARD = 0.5
 """One Student law always has so many rows' worth of mass, so that no new row has density zero."""
-_ROWS_FOR_CHOOSING = 16_000
-"""Of a sample that is more than a quarter larger."""
+_ROWS_FOR_CHOOSING = 12_000
+"""Of a sample that is more than a third larger."""
 _ROWS_PER_STRIDE = 8
 """Of a series. Those in between tell next to nothing more."""
 
@@ -69,7 +69,7 @@ def choose_members(data: PreparedSample) -> dict[Member, float]:
     """The members that count, fitted to all rows, with weights that add up to one."""
     rng = np.random.default_rng(0)
     whole = sample = shuffle(data, rng)
-    if is_large := len(whole.points) > 1.25 * _ROWS_FOR_CHOOSING:
+    if is_large := len(whole.points) > _ROWS_FOR_CHOOSING * 4 / 3:
         training, held = whole.take(whole.fold > 0), whole.take(whole.fold == 0)
         sample = training.take(slice(_ROWS_FOR_CHOOSING))
     found = find_candidates(sample, rng)
@@ -105,4 +105,5 @@ def _judge_again(
         for each in simple
     ]
     odds = dict(zip(simple, special.softmax(evidence), strict=True))
-    return Candidates(members + simple, list(map(judged, found.wavelets)), odds)
+    # So few are left that none gains much by chance, and wavelets need no credit beforehand.
+    return Candidates([*members, *simple, *map(judged, found.wavelets)], [], odds)
