@@ -10,17 +10,26 @@ from numpy.typing import ArrayLike
 from hbsim.arrays import Floats
 from hbsim.choices import MAX_ROWS
 from hbsim.errors import DataWarning, InputError, check_choice
-from hbsim.estimators.fitted import FittedDensity
-from hbsim.estimators.models import Model, select
+from hbsim.estimators import progress
+from hbsim.estimators.composition import Model, WeightedSum, select
+from hbsim.estimators.maps import backward
 from hbsim.estimators.preparation.checks import check_size
 from hbsim.estimators.preparation.domain import Bounds, Scale, check_domain, read_bounds, read_scale
-from hbsim.estimators.preparation.margins import allowed_gap
-from hbsim.estimators.preparation.pipeline import Prepared
+from hbsim.estimators.preparation.periods import Period, read_period
+from hbsim.estimators.preparation.pipeline import Needs, PreparedSample
+from hbsim.estimators.preparation.recalibration import allowed_gap
+from hbsim.estimators.preparation.series import looks_like_a_series
 from hbsim.estimators.preparation.weights import check_weights
+from hbsim.estimators.summaries import FittedDensity
 
 _MUCH_BELOW_ZERO = 0.05
 _DRAWS = 2000
 """For a rough check of each column, which costs far less than its `cdf` would."""
+_LIKE_A_SERIES = (
+    "The rows look like a series, such as a Markov chain: each lies close to the one before. They "
+    "were taken as independent, so the fit may be far too rough. If they are in time order, use "
+    "order='series' (or --order series)."
+)
 
 
 class DensityEstimator(FittedDensity):
@@ -30,6 +39,7 @@ class DensityEstimator(FittedDensity):
     ----------
     effective_size_ : float
         How many equal rows the weighted ones are worth: (Σ w)² / Σ w², with copies as one row.
+        A series is worth fewer, by its autocorrelation time.
     merged_rows_ : int
         How many rows were copies of others, and became their weight.
     rounding_ : ndarray of shape (d,)
@@ -48,6 +58,20 @@ class DensityEstimator(FittedDensity):
     ties: str
     bounds: Bounds = None
     scale: Scale = None
+    period: Period = None
+    order: str = "independent"
+
+    def __init__(
+        self,
+        *,
+        ties: str = "spread",
+        bounds: Bounds = None,
+        scale: Scale = None,
+        period: Period = None,
+        order: str = "independent",
+    ) -> None:
+        self.ties, self.bounds, self.scale = ties, bounds, scale
+        self.period, self.order = period, order
 
     def fit(self, X: ArrayLike, y: object = None, sample_weight: ArrayLike | None = None) -> Self:
         """Estimate the density of the rows of X.
@@ -71,23 +95,28 @@ class DensityEstimator(FittedDensity):
         >>> round(fit.ppf(0.5))
         1
         """
-        data = self._prepare(X, y, sample_weight)
-        return self._adopt(data, self._fit_model(data))
+        with progress.showing(type(self).__name__):
+            data = self._prepare(X, y, sample_weight)
+            model = self._fit_sample(data)
+        return self._adopt(data, model)
 
     def _check_settings(self) -> None:
         check_choice("ties", self.ties, ("spread", "keep"))
-        if self.bounds is not None or self.scale is not None:
+        check_choice("order", self.order, ("independent", "series"))
+        if self.bounds is not None or self.scale is not None or self.period is not None:
             read_bounds(self.bounds)
             read_scale(self.scale)
+            read_period(self.period)
 
-    def _outlier_gap(self) -> float | None:
-        """How many ranges of empty space make a row an outlier, or None to keep every row."""
-        raise NotImplementedError
+    def _needs(self) -> Needs:
+        return Needs()
 
-    def _rescales(self) -> bool:
-        return True
+    def _fit_sample(self, data: PreparedSample) -> Model:
+        """A series gets the mean of the fits to its thinnings."""
+        fits = [self._fit_model(part) for part in data.thinnings()]
+        return fits[0] if len(fits) == 1 else WeightedSum([1 / len(fits)] * len(fits), fits)
 
-    def _fit_model(self, data: Prepared) -> Model:
+    def _fit_model(self, data: PreparedSample) -> Model:
         raise NotImplementedError
 
     def _begin(self, X: ArrayLike) -> Floats:
@@ -97,7 +126,7 @@ class DensityEstimator(FittedDensity):
         self._model_jumps = [np.empty(0)] * rows.shape[1]
         return rows
 
-    def _prepare(self, X: ArrayLike, y: object, sample_weight: ArrayLike | None) -> Prepared:
+    def _prepare(self, X: ArrayLike, y: object, sample_weight: ArrayLike | None) -> PreparedSample:
         self._model = None
         self._check_settings()
         if y is not None and getattr(X, "ndim", 2) == 1:
@@ -109,39 +138,43 @@ class DensityEstimator(FittedDensity):
         weights = None if sample_weight is None else check_weights(sample_weight, len(rows))
         check_size(rows.shape, self.max_rows)
         counted = rows if weights is None else rows[weights > 0]
-        data = Prepared(
-            rows,
-            weights,
-            check_domain(counted, self.bounds, self.scale, names),
-            names,
-            spread=self.ties == "spread",
-            outlier_gap=self._outlier_gap(),
-            rescale=self._rescales(),
+        domain = check_domain(counted, self.bounds, self.scale, self.period, names)
+        spread, is_series = self.ties == "spread", self.order == "series"
+        data = PreparedSample(
+            rows, weights, domain, names, self._needs(), spread=spread, is_series=is_series
         )
+        if not is_series and looks_like_a_series(counted):
+            warnings.warn(_LIKE_A_SERIES, DataWarning, stacklevel=3)
         self._units = data.units
         return data
 
-    def _adopt(self, data: Prepared, fitted: Model) -> Self:
+    def _adopt(self, data: PreparedSample, fitted: Model) -> Self:
         """Finish a fit, with the model of the prepared points."""
-        self._maps, model, mended = data.finish(fitted)
-        self._limits, self.bounds_, self.outliers_ = data.limits, data.ranges, data.outliers
+        self._maps, model, recalibrated = data.finish(fitted)
+        self._limits, self.outliers_ = data.domain.limits, backward(data.turns, data.outliers)
+        self.bounds_ = np.where(data.domain.is_periodic[:, None], self._limits, data.ranges)
         self.merged_rows_, self.rounding_ = data.merged_rows, data.rounding
         self.effective_size_ = data.effective_size
         self.atoms_ = [
-            dict(zip(each.values.tolist(), each.shares.tolist(), strict=True))
-            for each in data.atoms
+            dict(zip(turn.backward(each.values).tolist(), each.shares.tolist(), strict=True))
+            for turn, each in zip(data.turns, data.atoms, strict=True)
         ]
         has_maps = any(len(each.steps) > 1 for each in self._maps)
-        self._is_plain = not (has_maps or np.isfinite(data.walls).any())
+        self._is_plain = not (has_maps or data.stride > 1 or np.isfinite(data.boundaries).any())
         self._model = model
-        for note in self._notes(data, mended):
+        for note in self._notes(data, recalibrated):
             warnings.warn(note, DataWarning, stacklevel=3)
         return self
 
-    def _notes(self, data: Prepared, mended: list[int]) -> list[str]:
+    def _notes(self, data: PreparedSample, recalibrated: list[int]) -> list[str]:
         """What was done to the data, and what the user might do, in sentences."""
         notes, names = [], self._column_names()
-        if data.merged_rows:
+        if data.is_series:
+            notes.append(
+                f"As a series, the rows have an effective sample size of {data.effective_size:,.0f}"
+                f", and were smoothed as if those {data.stride:,} apart were independent."
+            )
+        elif data.merged_rows:
             notes.append(
                 f"{data.merged_rows:,} row(s) repeat others, and became their weight. "
                 f"The effective sample size is {data.effective_size:,.0f}."
@@ -152,7 +185,7 @@ class DensityEstimator(FittedDensity):
             )
         columns = zip(names, data.rounding, strict=True)
         if spread := [f"{width:.3g} in column {name}" for name, width in columns if width]:
-            notes.append(f"Tied values were spread over cells of width {', '.join(spread)}.")
+            notes.append(f"Tied values were spread over intervals of width {', '.join(spread)}.")
         for name, atoms in zip(names, self.atoms_, strict=True):
             if atoms:
                 listed = ", ".join(f"{value:g} ({share:.0%})" for value, share in atoms.items())
@@ -162,23 +195,24 @@ class DensityEstimator(FittedDensity):
                 f"{len(data.outliers):,} far outlier(s) were kept out of the fit, and given "
                 f"kernels of their own with {data.outlier_share:.2g} of the mass."
             )
-        if mended:
+        if listed := ", ".join(names[a] for a in recalibrated):
             notes.append(
-                f"The fit strayed from the sample in column {', '.join(names[a] for a in mended)}, "
-                "and its mass was moved along that column to agree."
+                f"The fit strayed from the sample in column {listed}, and that margin was "
+                "recalibrated to agree."
             )
         return notes + self._contradictions(data, names) + self._leaks(data)
 
-    def _rough_gaps(self, data: Prepared) -> Iterator[float]:
+    def _rough_gaps(self, data: PreparedSample) -> Iterator[float]:
         """In each column, between the distribution functions of the fit and of the sample."""
         density, rng, dim = self._density(), np.random.default_rng(0), data.points.shape[1]
         for axis in range(dim):
             draws = select(density, [axis], dim).sample(_DRAWS, rng)
-            places, shares = data.steps(axis)
-            yield np.abs(np.searchsorted(np.sort(draws[:, 0]), places) / _DRAWS - shares).max()
+            places, shares = data.empirical_cdf(axis)
+            ordered = np.sort(data.turns[axis].forward(draws[:, 0]))
+            yield np.abs(np.searchsorted(ordered, places) / _DRAWS - shares).max()
 
-    def _contradictions(self, data: Prepared, names: list[str]) -> list[str]:
-        """For the columns that are far off, where the data have no ties and so were not mended."""
+    def _contradictions(self, data: PreparedSample, names: list[str]) -> list[str]:
+        """For the columns that are far off. Only data with ties have been recalibrated."""
         if self.ties == "keep" or data.has_ties:
             return []
         notes = []
@@ -191,11 +225,11 @@ class DensityEstimator(FittedDensity):
                 )
         return notes
 
-    def _leaks(self, data: Prepared) -> list[str]:
+    def _leaks(self, data: PreparedSample) -> list[str]:
         """Advice for the columns with no negative value, where the fit has many."""
         notes, shares = [], {}
-        for a in data.crowded_at_zero:  # The cell of a tied zero reaches below it by right.
-            edge = data.atoms[a].cells.min(initial=-data.rounding[a] / 2)
+        for a in data.crowded_at_zero:  # The interval of a tied zero reaches below it by right.
+            edge = data.atoms[a].intervals.min(initial=-data.rounding[a] / 2)
             shares[a] = self.marginal(a).cdf(edge)
         for axis in (a for a in shares if shares[a] > _MUCH_BELOW_ZERO):
             notes.append(

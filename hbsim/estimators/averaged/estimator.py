@@ -7,13 +7,13 @@ import numpy as np
 from hbsim.arrays import Floats
 from hbsim.choices import MAX_KERNEL_ROWS
 from hbsim.errors import InputError
-from hbsim.estimators.averaged.shrinkage import Recipe, fit_averaged
+from hbsim.estimators.averaged.shrinkage import Recipe, plan_grid
 from hbsim.estimators.base import DensityEstimator
+from hbsim.estimators.composition import Model
 from hbsim.estimators.kernel.adaptive import fit_abramson
 from hbsim.estimators.maps import backward
-from hbsim.estimators.models import Model
-from hbsim.estimators.preparation.domain import Bounds, Scale
-from hbsim.estimators.preparation.pipeline import Prepared
+from hbsim.estimators.preparation.boundaries import reflect_some
+from hbsim.estimators.preparation.pipeline import Needs, PreparedSample
 
 
 class AveragedWaveletDensity(DensityEstimator):
@@ -30,6 +30,10 @@ class AveragedWaveletDensity(DensityEstimator):
         Where each column can lie, with None for no bound. One pair stands for all columns.
     scale : {"linear", "log"} or a list of them, optional
         Fit a column's logarithm. Results stay in the data's units.
+    period : float or a list of them, optional
+        That of each column that is an angle or a time of day, with None for the others.
+    order : {"independent", "series"}
+        With "series" the rows are in time order, and neighbours may depend on each other.
 
     Attributes
     ----------
@@ -49,11 +53,6 @@ class AveragedWaveletDensity(DensityEstimator):
 
     _recipe = Recipe()
 
-    def __init__(self, *, ties: str = "spread", bounds: Bounds = None, scale: Scale = None) -> None:
-        self.ties = ties
-        self.bounds = bounds
-        self.scale = scale
-
     @property
     def edges_(self) -> Floats:
         found = np.where(
@@ -63,32 +62,32 @@ class AveragedWaveletDensity(DensityEstimator):
 
     def diagnostics(self) -> dict[str, Any]:
         """What a study stores with the row."""
-        return {"used_wavelets": int(self.used_wavelets_)}
+        return {"used_wavelets": 1 if self.used_wavelets_ else 0}
 
-    def _outlier_gap(self) -> float | None:
-        return 2.0
+    def _needs(self) -> Needs:
+        return Needs(outlier_gap=2.0, reflect=False)
 
-    def _fit_model(self, data: Prepared) -> Model:
+    def _fit_model(self, data: PreparedSample) -> Model:
         points, weights = data.points, data.weights
-        model = fit_averaged(points, weights, self._recipe)
-        self.used_wavelets_ = model is not None
+        plan = plan_grid(points, weights, self._recipe, data.jumps)
+        self.used_wavelets_ = plan is not None
         self._edges = np.tile([-np.inf, np.inf], (points.shape[1], 1))
-        if model is not None:
-            self._edges = model.edges
-            self._model_jumps = list(model.edges)
-            return model
+        if plan is not None:
+            self._edges = plan.edges
+            self._model_jumps = list(map(np.union1d, self._model_jumps, plan.edges))
+            return plan.fit(self._recipe)
         if len(points) > MAX_KERNEL_ROWS:
             raise InputError(
                 f"no grid resolves these data, and the kernel estimate that stands in then has a "
                 f"limit of {MAX_KERNEL_ROWS:,} rows. Use WaveletDensity."
             )
-        return fit_abramson(points, weights).mixture
+        return fit_abramson(reflect_some(points, weights, data.jumps), weights).mixture
 
-    def _notes(self, data: Prepared, mended: list[int]) -> list[str]:
+    def _notes(self, data: PreparedSample, recalibrated: list[int]) -> list[str]:
         if self.used_wavelets_:
-            return super()._notes(data, mended)
+            return super()._notes(data, recalibrated)
         cause = "more than three columns" if self.n_features_in_ > 3 else "very fine features"
         return [
-            *super()._notes(data, mended),
+            *super()._notes(data, recalibrated),
             f"The data have {cause}, so the adaptive KDE was fitted instead.",
         ]

@@ -9,17 +9,17 @@ from scipy import optimize
 
 from hbsim.arrays import Floats, Seed
 from hbsim.errors import InputError, check_choice, check_integer
-from hbsim.estimators.density import Density
-from hbsim.estimators.distribution import Distribution
-from hbsim.estimators.models import select
+from hbsim.estimators.cdf_table import CdfTable
+from hbsim.estimators.composition import select
+from hbsim.estimators.evaluation import PointwiseDensity
 
 
-class FittedDensity(Density):
+class FittedDensity(PointwiseDensity):
     """A density of mass one: a fitted estimator, or a marginal of one."""
 
     outliers_: Floats
     atoms_: list[dict[float, float]]
-    _table: Distribution | None
+    _table: CdfTable | None
 
     def marginal(self, columns: int | str | Sequence[int | str]) -> "FittedDensity":
         """The density of some of the columns, with the others integrated out.
@@ -83,6 +83,9 @@ class FittedDensity(Density):
         table, places = self._distribution("cdf"), _as_numbers("x", x)
         shares = table.cdf(self._maps[0].forward(np.clip(places.ravel(), -1e308, 1e308)))
         low, high = self._limits[0]
+        if self._maps[0].is_periodic:  # The table begins at the circle's cut, and not at `low`.
+            at, start = self._maps[0].forward(places.ravel()), self._maps[0].forward(low[None])
+            shares = shares - table.cdf(start) + np.where(at < start, 1, 0)
         return np.where(
             places <= low, 0, np.where(places >= high, 1, shares.reshape(places.shape))
         )[()]
@@ -110,7 +113,10 @@ class FittedDensity(Density):
         if np.any((shares < 0) | (shares > 1)):
             raise InputError("q: it accepts probabilities from 0 to 1.")
         low, high = self._limits[0]
-        places = np.clip(self._maps[0].backward(table.ppf(shares.ravel())), low, high)
+        wanted = shares.ravel()
+        if self._maps[0].is_periodic:
+            wanted = (wanted + table.cdf(self._maps[0].forward(low[None]))) % 1
+        places = np.clip(self._maps[0].backward(table.ppf(wanted)), low, high)
         return np.where(
             shares == 0, low, np.where(shares == 1, high, places.reshape(shares.shape))
         )[()]
@@ -215,7 +221,7 @@ class FittedDensity(Density):
         default = [f"column {index}" for index in range(self.n_features_in_)]
         return plot_estimate(self, list(getattr(self, "feature_names_in_", default)), points, ax)
 
-    def _distribution(self, method: str) -> Distribution:
+    def _distribution(self, method: str) -> CdfTable:
         model = self._density().inner
         if self.n_features_in_ > 1:
             raise InputError(
@@ -223,7 +229,7 @@ class FittedDensity(Density):
                 f"Use marginal([0]).{method}."
             )
         if self._table is None:
-            self._table = Distribution(model, self._maps[0].forward(self.outliers_[:, 0]))
+            self._table = CdfTable(model, self._maps[0].forward(self.outliers_[:, 0]))
         return self._table
 
 
