@@ -36,6 +36,8 @@ DIRECTIONS = {"coefficients": "lower", "bhattacharyya": "higher"}
 
 MERGED_ABOVE = 10_000
 """Format 1 chose bandwidths on all rows. Today's searches merge close rows above this many."""
+_FEW_ROWS = 25
+"""Up to 0.3, so small a sample kept its far rows, and all estimates were flat at a known bound."""
 
 
 def _searches_bandwidths(estimator: Any) -> bool:
@@ -50,12 +52,17 @@ def code_additions(is_shipped: bool, convention: str) -> list[object]:
 
 
 def key_additions(estimator: Any, n: int, on_data: bool) -> list[object]:
-    """For one of hbsim's estimators, in the cells where its numbers are not those of format 1."""
+    """For one of hbsim's estimators, in the cells where an earlier release had other numbers."""
     additions: list[object] = []
     if on_data and getattr(estimator, "ties", None) == "spread":
         additions.append(2)
     if n > MERGED_ABOVE and _searches_bandwidths(estimator):
         additions.append("approximate")
+    if type(estimator).__module__.startswith("hbsim.") and hasattr(estimator, "ties"):
+        keeps_outliers = getattr(estimator, "outliers", None) == "keep"
+        keeps_outliers |= not getattr(estimator, "rescale", True)
+        if estimator.bounds is not None or (n <= _FEW_ROWS and not keeps_outliers):
+            additions.append("0.4")
     return additions
 
 

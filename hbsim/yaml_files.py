@@ -12,7 +12,7 @@ from hbsim.errors import InputError
 _TAG = "tag:yaml.org,2002:"
 
 
-class _Loader(getattr(yaml, "CSafeLoader", yaml.SafeLoader)):  # type: ignore[misc]
+class _YamlLoader(getattr(yaml, "CSafeLoader", yaml.SafeLoader)):  # type: ignore[misc]
     """PyYAML alone reads 1e-1 as text, 010 as 8 and 1:30 as 90, and lets a repeated key win."""
 
     def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> Any:
@@ -33,11 +33,11 @@ class _Loader(getattr(yaml, "CSafeLoader", yaml.SafeLoader)):  # type: ignore[mi
         return node.value if ":" in node.value else self.construct_yaml_int(node)
 
 
-_Loader.add_implicit_resolver(
+_YamlLoader.add_implicit_resolver(
     f"{_TAG}float", re.compile(r"^[-+]?((\d+\.?\d*|\.\d+)[eE][-+]?\d+|\.\d+)$"), "-+0123456789."
 )
-_Loader.add_constructor(f"{_TAG}int", _Loader.whole_number)
-_Loader.add_constructor(f"{_TAG}timestamp", _Loader.construct_scalar)
+_YamlLoader.add_constructor(f"{_TAG}int", _YamlLoader.whole_number)
+_YamlLoader.add_constructor(f"{_TAG}timestamp", _YamlLoader.construct_scalar)
 
 
 def is_yaml(path: Path) -> bool:
@@ -48,7 +48,7 @@ def read_yaml(path: Path) -> dict[str, Any]:
     """The mapping in a YAML file, in any usual encoding."""
     try:
         text = _with_plain_spaces(decode(path.read_bytes(), None, []))
-        documents = [found for found in yaml.load_all(text, _Loader) if found is not None]
+        documents = [found for found in yaml.load_all(text, _YamlLoader) if found is not None]
     except (OSError, InputError, yaml.YAMLError) as error:
         cause = " ".join(str(error).split()).replace('in "<unicode string>", ', "at ")
         raise InputError(f"{path} cannot be read as YAML: {cause}") from None

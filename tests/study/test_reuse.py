@@ -12,6 +12,7 @@ from scipy import stats
 from sklearn.model_selection import GridSearchCV
 
 import hbsim
+from hbsim import compatibility
 from hbsim.choices import ESTIMATORS
 from hbsim.compatibility import key_additions
 from hbsim.study.seeds import sample_digest
@@ -187,3 +188,17 @@ def test_rows_of_format_1_on_tied_data_are_not_reused(name):
     estimator = getattr(hbsim, name)()
     assert key_additions(estimator, 100, on_data=True) == [2]
     assert key_additions(estimator.set_params(ties="keep"), 100, on_data=True) == []
+
+
+@pytest.mark.parametrize(
+    ("estimator", "n", "has_changed"),
+    [
+        (hbsim.AdaptiveKDE(bounds=[(0, 1)]), 500, True),
+        (hbsim.AveragedWaveletDensity(), 20, True),
+        (hbsim.AveragedWaveletDensity(), 500, False),
+        (hbsim.CrossValidatedKDE(outliers="keep"), 20, False),
+        (hbsim.WaveletDensity(rescale=False), 20, False),
+    ],
+)
+def test_only_estimates_that_a_release_changed_get_new_keys(estimator, n, has_changed):
+    assert bool(compatibility.key_additions(estimator, n, on_data=False)) == has_changed

@@ -50,7 +50,7 @@ class Tilted(Density):
             points = np.r_[points, drawn[rng.random(len(drawn)) < chances]]
         return points[:n]
 
-    def cdf(self, x: Floats) -> Floats:
+    def _cdf(self, x: Floats) -> Floats:
         return np.interp(self.inner.cdf(x), _NODES, self._areas / self._areas[-1])
 
 

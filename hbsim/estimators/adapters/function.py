@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from hbsim.arrays import Floats
 from hbsim.errors import DECLARE_IT, InputError
-from hbsim.estimators.adapters.grid import GridDensity
+from hbsim.estimators.adapters.grid import InterpolatedDensity
 
 
 def as_rows(X: ArrayLike, columns: int | None = None) -> Floats:
@@ -31,7 +31,7 @@ class Adapter:
 
     @property
     def mass_(self) -> float | None:
-        return self.density_.mass if isinstance(self.density_, GridDensity) else None
+        return self.density_.mass if isinstance(self.density_, InterpolatedDensity) else None
 
     def pdf(self, X: ArrayLike) -> Floats:
         """The density at the rows of X."""
@@ -104,7 +104,7 @@ class FunctionEstimator(Adapter):
         rows = as_rows(X)
         found = self.function(rows.copy(), **self.settings)
         if isinstance(found, tuple | list) and len(found) == 2:
-            found = GridDensity(found[0], found[1], rows)
+            found = InterpolatedDensity(found[0], found[1], rows)
         if not callable(found):
             raise InputError(
                 f"the function returned {type(found).__name__}, and must return a function from "

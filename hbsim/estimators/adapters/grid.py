@@ -14,7 +14,7 @@ _ORDER = "values[i, j] must be the density at (x[i], y[j])."
 _MOST_AXES = 3
 
 
-class GridDensity:
+class InterpolatedDensity:
     """Linear between the nodes, and zero outside them.
 
     `grid` is one axis, a list of axes, or a matrix with a row for each node, as KDEpy gives it.

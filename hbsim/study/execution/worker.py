@@ -19,6 +19,7 @@ from hbsim import jit
 from hbsim.choices import TOLERANCE
 from hbsim.densities.checks import trial_values
 from hbsim.errors import StudyError
+from hbsim.estimators import progress
 from hbsim.estimators.adapters.r.session import close_session
 from hbsim.study.design.sources import Source
 from hbsim.study.design.tasks import Row, Task
@@ -66,7 +67,7 @@ def serve(connection: Connection) -> None:
         if hasattr(signal, name):
             signal.signal(getattr(signal, name), signal.SIG_IGN)
     clock = _ReportingClock(connection)
-    jit.paused_for = clock.paused
+    jit.paused_for, progress.is_wanted = clock.paused, False
     with ExitStack() as stack:
         stack.callback(close_session)
         try:

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from hbsim.arrays import Floats
 from hbsim.errors import InputError, check_choice
 from hbsim.estimators.adapters.function import Adapter, as_rows
-from hbsim.estimators.adapters.grid import GridDensity
+from hbsim.estimators.adapters.grid import InterpolatedDensity
 from hbsim.estimators.adapters.r.session import RError, Session, session
 from hbsim.user_code.fingerprints import digest, file_hash
 from hbsim.user_code.imports import note_file
@@ -105,7 +105,7 @@ class REstimator(Adapter):
         if grid:
             values, shape, *axes = grid
             values = values.reshape(shape.astype(int), order="F")
-            self.density_ = GridDensity(axes, values, rows)
+            self.density_ = InterpolatedDensity(axes, values, rows)
         else:
             self.density_ = _FitInR(self._session, self._identity)
         return self
