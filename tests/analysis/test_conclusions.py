@@ -115,6 +115,7 @@ def test_too_few_replicates_mark_nothing_and_say_how_many_it_takes():
             assert found.query("is_best").method.tolist() == ["m0"]
 
 
+@pytest.mark.slow
 def test_the_set_of_the_best_holds_its_level_on_few_replicates():
     ties = np.random.default_rng(0).lognormal(0, 0.6, (400, 2, 5))
     assert 0.95 < hbsim.best_methods(rows_of(ties)).is_best.mean() < 0.99

@@ -39,6 +39,7 @@ def test_paired_intervals_cover():
     assert 0.93 < np.mean(by_ratio) < 1
 
 
+@pytest.mark.slow
 def test_comparisons_and_slopes(cli):
     cli("run n=[100,200,400] replicates=6 rule=[universal,jackknife] hellinger=grid")
     rows = hbsim.load_results()
@@ -77,6 +78,7 @@ def test_failures_and_infinite_values_are_counted_and_spoil_no_quartile():
 
 
 @pytest.mark.parametrize("statistic", ["mean", "median"])
+@pytest.mark.slow
 def test_the_set_of_best_methods_holds_the_true_best_at_its_level(statistic):
     rng = np.random.default_rng(0)
     # The hardest case is a tie. The last method is clearly worse.

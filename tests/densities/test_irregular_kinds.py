@@ -17,7 +17,8 @@ def test_a_tilted_law_has_its_formula_and_its_distribution_function(project):
     assert truth.cdf(x) == pytest.approx(areas / areas[-1], abs=1e-6)
 
 
-def test_a_rayleigh_radius_at_any_angle_is_the_normal_law(project, rng):
+def test_a_rayleigh_radius_at_any_angle_is_the_normal_law(project):
+    rng = np.random.default_rng(0)
     parts = "[{kind: scipy, law: rayleigh}, {kind: scipy, law: uniform}]"
     project("densities/mine.yaml", f"kind: polar\ntwist: 2\nof: {{kind: product, of: {parts}}}")
     X = rng.normal(size=(50, 2))

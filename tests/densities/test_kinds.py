@@ -91,6 +91,7 @@ def test_a_wrong_definition_is_refused(project, components, message):
 
 
 @pytest.mark.parametrize("name", MEMBERS)
+@pytest.mark.slow
 def test_a_suite_member_has_mass_one_and_a_sampler_that_follows_its_pdf(name):
     truth = hbsim.get_density(name)
     check_density(truth)

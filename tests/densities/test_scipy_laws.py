@@ -79,6 +79,7 @@ def test_a_truth_of_any_kind_is_checked(project, monkeypatch):
             truth_of(project, text)
 
 
+@pytest.mark.slow
 def test_the_shipped_truths_outside_the_suites_pass_the_check():
     grouped = suites(shipped_root())
     in_suites = {

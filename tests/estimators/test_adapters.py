@@ -97,6 +97,7 @@ def test_rs_rivals(with_r, project):
 
 
 @pytest.mark.parametrize("truth", ["marron_wand_10", "wand_jones_6", "gaussian_mix_3d"])
+@pytest.mark.slow
 def test_rs_rivals_are_densities(with_r, cli, truth):
     assert (
         cli(f"run density={truth} n=100 replicates=1 method=[r_ks,r_mclust,r_logspline]").status
@@ -118,7 +119,7 @@ def test_a_function_and_a_script_give_the_same_rows(with_r, project, cli):
     assert "2 reused, 2 to compute" in cli(line).err
 
 
-def test_r_is_seeded_and_its_troubles_go_into_the_row(with_r, project, cli):
+def test_r_is_seeded_and_its_errors_and_warnings_go_into_the_row(with_r, project, cli):
     project(
         "methods/odd.R",
         """

@@ -166,6 +166,7 @@ def test_poles_tails_and_leaks(truth, other, ends, dim, tolerance):
 
 
 @pytest.mark.parametrize("dim", [1, 2, 3, 5, 10])
+@pytest.mark.slow
 def test_normals_in_any_dimension(dim):
     truth = stats.multivariate_normal(np.zeros(dim))
     estimate = Estimate(stats.multivariate_normal(np.full(dim, 0.1), 1.2).pdf)

@@ -63,6 +63,7 @@ def export(cli, results="results"):
     return cli("export --results", results).table[COLUMNS]
 
 
+@pytest.mark.slow
 def test_rows_do_not_depend_on_how_they_were_asked_for(cli, own):
     common = "replicates=2 hellinger=grid density=comb"
     cli(
