@@ -12,7 +12,7 @@ BETTER = ("lower", "higher", "zero")
 FAILURES = {
     "worst": "a failed fit loses to every successful one",
     "common": "only the samples that all methods fitted count",
-    "omit": "each method is judged on its own successes",
+    "omit": "a method is judged on its own successes, but paired only on samples that both fitted",
 }
 FORMATS = ("table", "csv", "json", "markdown")
 TRUE_SUPPORT, TRUE_PDF = "truth.support", "truth.pdf"

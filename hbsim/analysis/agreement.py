@@ -29,6 +29,8 @@ class Agreement(NamedTuple):
     """The published cells that are not set beside one of ours."""
     total: int
     """Of all the published cells."""
+    unused: list[str]
+    """The published columns that name no setting, as a misspelt one does."""
 
 
 def check_published(table: pd.DataFrame) -> None:
@@ -63,6 +65,8 @@ def agreement(
         for line in ([] if split is None else split[split["adds_up"]].to_dict("records"))
         for name in ("isb", "iv")
     }
+    settable = {key for found in ours.values() for line in found for key in line["settings"]}
+    settable |= {*METHOD_COLUMNS}
     lines, unmatched = [], []
     for theirs in published.to_dict("records"):
         theirs = {key: value for key, value in theirs.items() if pd.notna(value) and value != ""}
@@ -90,8 +94,12 @@ def agreement(
         cause = f" (it fits {len(found)} settings)" if len(found) > 1 else ""
         cause = f" (no {name} to compare)" if len(found) == 1 else cause
         n = f"{theirs['n']:.0f}" if "n" in theirs else "?"
-        unmatched.append(f"{theirs.get('method')} on {theirs.get('density')} at n = {n}{cause}")
-    return Agreement(with_whole_numbers(pd.DataFrame(lines)), unmatched, len(published))
+        setting = "".join(f", {key}={value}" for key, value in wanted.items() if key in settable)
+        unmatched.append(
+            f"{theirs.get('method')} on {theirs.get('density')} at n = {n}{setting}{cause}"
+        )
+    unused = [str(name) for name in published if name not in _NO_SETTINGS | settable]
+    return Agreement(with_whole_numbers(pd.DataFrame(lines)), unmatched, len(published), unused)
 
 
 def _has_settings(settings: dict[str, Any], wanted: dict[str, Any]) -> bool:

@@ -1,5 +1,6 @@
 """How a column is read: its name, which way is better, and whether ratios mean anything."""
 
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from importlib import import_module
@@ -13,7 +14,7 @@ from hbsim.choices import BETTER as DIRECTIONS
 from hbsim.choices import METRIC_NAMES
 from hbsim.compatibility import DIRECTIONS as OF_DIAGNOSTICS
 from hbsim.compatibility import FIRST_METRICS
-from hbsim.errors import InputError, check_choice
+from hbsim.errors import DataWarning, InputError, check_choice
 from hbsim.study.storage.schema import BETTER, CELL_COLUMNS, RATIOS
 
 _NO_OUTCOMES = (*CELL_COLUMNS, "replicate", "attempt", "position", "current", "warmed_up")
@@ -82,6 +83,22 @@ class Scale:
         return np.where(losses == base, self.parity, gaps)
 
 
+def _warn_if_partial(rows: pd.DataFrame, default: str, metrics: list[str]) -> None:
+    """A default that only some rows have would silently rest a conclusion on those."""
+    if default not in rows or not (lacks := rows[default].isna()).any():
+        return
+    # Rows of real data have a log loss alone, and are no part of a comparison by H².
+    others = [m for m in metrics if m != "log_loss" and rows.loc[lacks, m].notna().any()]
+    if others:
+        count = (lacks & rows[others].notna().any(axis=1)).sum()
+        warnings.warn(
+            f"The metric is {default} by default, but {count:,} fit(s) have {others[0]} and no "
+            f"{default}. Name the metric that you mean, or the study.",
+            DataWarning,
+            stacklevel=4,
+        )
+
+
 def scale_of(
     rows: pd.DataFrame,
     metric: str | None,
@@ -94,6 +111,7 @@ def scale_of(
     metrics = [*known, *FIRST_METRICS, *described]
     if metric is None:
         metric = next((m for m in ("h2", *metrics) if m in rows and rows[m].notna().any()), "h2")
+        _warn_if_partial(rows, metric, [m for m in dict.fromkeys(metrics) if m in rows])
     numeric = [str(c) for c in rows.select_dtypes("number") if c not in _NO_OUTCOMES]
     if parts := [name for name in numeric if name.startswith(f"{metric}.")]:
         raise InputError(f"metric: {metric} has several numbers. Name one: {', '.join(parts)}.")

@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from hbsim.analysis import comparison, decomposition, oracles, ranking
+from hbsim.analysis.pairing import SAME_SAMPLES
 from hbsim.analysis.scales import scale_of
 from hbsim.analysis.summary import (
     current,
@@ -55,6 +56,13 @@ def rank(options: Namespace) -> None:
     rows, reading = _rows(options), _reading(options)
     if options.cells:
         table = ranking.best_methods(rows, options.metric, **reading, statistic=options.statistic)
+        if format_of(options.format) in ("table", "markdown"):  # Blank where nothing can be told.
+            cells = table.groupby(
+                [c for c in (*SAME_SAMPLES, "density_params") if c in table], dropna=False
+            )
+            table["is_best"] = (
+                table["is_best"].astype(object).where(cells["is_best"].transform("any"))
+            )
         _print(
             table,
             options,
@@ -115,7 +123,8 @@ def _reading(options: Namespace) -> dict[str, Any]:
 def _print(table: pd.DataFrame, options: Namespace, rows: pd.DataFrame, title: str) -> None:
     """`title` has a place for the metric."""
     scale = scale_of(rows, options.metric)
-    caption = f"Here {FAILURES[options.failures]}." if rows[scale.name].isna().any() else ""
+    has_failed = rows[scale.name].isna() & rows[["error", "warnings"]].notna().any(axis=1)
+    caption = f"Here {FAILURES[options.failures]}." if has_failed.any() else ""
     print_rows(table, options.format, title.format(scale.symbol), caption)
 
 
@@ -157,4 +166,9 @@ def _stored(
     stored = read_store(options.results, cells, columns, curves, metrics)
     held = {cell for study in chosen for cell in study.current(stored.cells)}
     stored.cells["current"] = stored.cells["cell"].isin(held)
+    # Another study may have added a metric to some of these rows. It must not become their default.
+    if getattr(options, "metric", "") is None:
+        asked = [m for name in metrics for m in stored.metrics if m.partition(".")[0] == name]
+        measured = [m for m in asked if m in stored.fits and stored.fits[m].notna().any()]
+        options.metric = "h2" if "h2" in measured else next(iter(measured), None)
     return stored

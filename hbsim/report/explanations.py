@@ -75,7 +75,7 @@ def oracle_tables(view: View) -> Iterator[Table]:
             "sample's oracle the best setting for each sample. Both know the truth."
         )
         caption = f"{about} {oracles.doubt_of_ends(best)} {view.describe()}"
-        shown = best.drop(columns=["at_end", "samples_at_end", "replicates"])
+        shown = _labelled(view, best.drop(columns=["at_end", "samples_at_end", "replicates"]))
         table = readable(
             shown, file_name(f"{view.name}_oracle_{method}"), f"Oracles for {method}", caption
         )
@@ -89,7 +89,17 @@ def oracle_tables(view: View) -> Iterator[Table]:
                 f"Other methods against the oracles for {method}",
                 f"{about} {meaning} {view.describe()}",
             )
-            yield readable(others, file_name(f"{view.name}_efficiency_{method}"), title, caption)
+            name = file_name(f"{view.name}_efficiency_{method}")
+            table = readable(_labelled(view, others), name, title, caption)
+            table.frame = others
+            yield table
+
+
+def _labelled(view: View, table: pd.DataFrame) -> pd.DataFrame:
+    """With the truths' labels in place of their names, unless a swept one has several."""
+    labels = view.lines.groupby("density")["truth"].unique()
+    names = {name: found[0] for name, found in labels.items() if len(found) == 1}
+    return table.assign(density=table["density"].map(lambda name: names.get(name, name)))
 
 
 def _published_best(view: View, sweep: oracles.Sweep) -> object:

@@ -65,18 +65,23 @@ def verdict(found: Agreement) -> str:
         names = list(dict.fromkeys(found.unmatched))
         more = f"; and {len(names) - _NAMED:,} more" if len(names) > _NAMED else ""
         unmatched = f" These match nothing here: {'; '.join(names[:_NAMED])}{more}."
+    if found.unused:
+        unmatched += (
+            f" No method or density here has a setting called {' or '.join(found.unused)}, so "
+            "cells were matched without it."
+        )
     if lines.empty:
         return f"None of the {found.total:,} published cells is in this study.{unmatched}"
     gaps, matched = (lines["ratio"] - 1).abs(), found.total - len(found.unmatched)
     text = (
-        f"{matched:,} of the {counted(found.total, 'published cell')} were rebuilt. They differ "
-        f"from the published values by {gaps.median():.1%} in the median, and "
+        f"Of the {counted(found.total, 'published cell')}, we rebuilt {matched:,}. Our values "
+        f"differ from the published ones by {gaps.median():.1%} in the median, and "
         f"{(gaps <= 0.1).mean():.0%} are within 10%."
     )
     if (tested := lines["p"].notna()).any():
         text += (
-            f" At the {SIGNIFICANCE:.0%} level, {(lines['p'] < SIGNIFICANCE).sum()} lie beyond "
-            "Monte Carlo error, where chance alone would put about "
+            f" At the {SIGNIFICANCE:.0%} level, the difference is beyond Monte Carlo error in "
+            f"{(lines['p'] < SIGNIFICANCE).sum()}, where chance alone would give about "
             f"{SIGNIFICANCE * tested.sum():.1f}."
         )
     if failures := lines["failures"].sum():

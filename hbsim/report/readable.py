@@ -17,6 +17,7 @@ _HIDDEN = ["cell", "density_key", "method_key", "run", "sample", "dataset", "att
 _HIDDEN += ["numerical_error", "on_nodes", "adds_up"]
 _IF_THEY_DIFFER = ["seed", "hellinger", "current"]
 _IF_ANY = ["failures", "warnings", "missing", "left_out"]
+_HEADINGS = {"first_wins": "share won by first"}
 _NAMES = ("density", "n", "method", "first", "second", "replicate", "at", "column")
 
 
@@ -51,7 +52,7 @@ def readable(frame: pd.DataFrame, name: str = "", title: str = "", caption: str 
         notes.append("A single number in brackets is a standard error.")
     if any(column.endswith("_low") for column in beside):
         notes.append("Two numbers in brackets are a 95% interval.")
-    header = [[Entry(str(column).replace("_", " ")) for column in columns]]
+    header = [[Entry(_HEADINGS.get(column, str(column).replace("_", " "))) for column in columns]]
     return Table(
         name, title, " ".join(notes).strip(), header, len(leading), [rows], len(leading), frame
     )

@@ -85,7 +85,7 @@ def who_wins(view: View) -> str:
         text = f"{first} leads, with the {scale.best} median {scale.symbol}"
     else:
         firsts = ranks["firsts"].iloc[0]
-        share = "all" if firsts == cells else f"{firsts} of"
+        share = "each of" if firsts == cells else f"{firsts} of"
         text = (
             f"{first} leads: it has the best mean rank, and the {scale.best} median "
             f"{scale.symbol} in {share} {where}"
@@ -97,6 +97,9 @@ def who_wins(view: View) -> str:
             f"{lines['needs'].max()}."
         )
     sets = lines[lines["best_median"]].groupby("comparison")["label"].agg(list)
+    # A method can win many ranks narrowly, as one of many settings does, and still err more.
+    if ranks["typical"][tied].min() > (least := ranks["typical"].min()) + 0.02 * abs(least):
+        return f"{text}, but on average {ranks['typical'].idxmin()} is nearer to the best."
     among = ranks["among_best"][tied]
     if len(tied) > 1 and (among == among.max()).sum() == 1:
         return f"{text}, but {among.idxmax()} is among the best in more cells."
@@ -106,11 +109,11 @@ def who_wins(view: View) -> str:
             for k in ranks.index[1:]
             if ranks["among_best"][k] >= max(ranks["among_best"][first], 1)
         ]
+        others = in_words(level) if len(level) <= 3 else f"{len(level)} others"
+        if level and cells == 1:
+            return f"{text}, but it cannot be told from {others}."
         if level:
-            return (
-                f"{text}, but it cannot be told from "
-                f"{in_words(level) if len(level) <= 3 else f'{len(level)} others'}."
-            )
+            return f"{text}, but it is among the best no more often than {others}."
     return f"{text}."
 
 

@@ -172,15 +172,17 @@ def _floats(table: Table, is_continued: bool) -> list[str]:
     layout += "r|" * (columns - len(is_long))
     header = [_latex_row(row, heading=True) for row in table.header]
     lines, padding = list[str](), 4 if columns <= 13 else 1.5
-    # A table that is wider than the text then reaches into both margins alike.
-    opening, closing = (r"\makebox[\linewidth]{", "}") if table.repeated_columns else ("", "")
+    # One that is wider than the text shrinks if graphicx is loaded, or else fills both margins.
+    placed = r"\makebox[\linewidth]{\usebox0}" if table.repeated_columns else r"\usebox0"
+    closing = r"}\ifdim\wd0>\linewidth\ifdefined\resizebox"
+    closing += r"\setbox0\hbox{\resizebox{\linewidth}{!}{\usebox0}}\fi\fi" + placed
     for index, page in enumerate(_pages(table.blocks), 1 if is_continued else 0):
         caption = f"{table.title} (continued)." if index else f"{table.title}. {table.caption}"
         lines += [
             r"\begin{table}[p]\centering",
             rf"\fontsize{{7}}{{10}}\selectfont\setlength{{\tabcolsep}}{{{padding}pt}}",
         ]
-        lines += [rf"{opening}\begin{{tabular}}{{{layout}}}\hline", *header, r"\hline"]
+        lines += [rf"\setbox0\hbox{{\begin{{tabular}}{{{layout}}}\hline", *header, r"\hline"]
         for block in page:
             lines += [*map(_latex_row, block), r"\hline"]
         lines += [r"\end{tabular}" + closing, rf"\caption{{{escaping.latex(caption)}}}"]

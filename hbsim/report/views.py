@@ -109,7 +109,7 @@ class View:
             text += (
                 f" in {dims[0]}-D" if len(dims) == 1 else f" in {dims[0]} to {dims[-1]} dimensions"
             )
-        if len(block.absent) > 4:
+        if len(", ".join(block.absent)) > 40:
             return f"{text}, without {len(block.absent)} of the methods"
         return f"{text}, without {in_words(block.absent)}" if block.absent else text
 

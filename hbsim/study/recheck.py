@@ -26,6 +26,8 @@ from hbsim.user_code.fingerprints import digest
 
 _MOST_RUNS = 4
 """Rows of different runs may have seen different files. This many runs of a part are checked."""
+_MOST_SIZES, _QUICK = 4, 1.0
+"""A method may read a constant for each n. So many further sizes are tried, if within seconds."""
 
 
 class Part(NamedTuple):
@@ -167,7 +169,9 @@ def _cheapest_rows(
         quick = cheapest[~cheapest["run"].isin(vouched) & ~cheapest["is_slow"]]
         if len(quick):
             oldest_and_newest = pd.concat([quick[: _MOST_RUNS - 1], quick[_MOST_RUNS - 1 :][-1:]])
-            chosen[part] = [row for _, row in oldest_and_newest.iterrows()]
+            sizes = usable[~usable["n"].isin(oldest_and_newest["n"]) & (usable["seconds"] < _QUICK)]
+            sizes = sizes.drop_duplicates("n")[: _MOST_SIZES if part.kind == "method" else 0]
+            chosen[part] = [row for _, row in pd.concat([oldest_and_newest, sizes]).iterrows()]
         elif len(cheapest):
             _say_skipped(part)
     return chosen

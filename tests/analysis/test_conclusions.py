@@ -1,6 +1,7 @@
 """No conclusion names the wrong winner: cases, and properties of whole simulated studies."""
 
 import io
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,9 @@ from scipy import stats
 from simulated import rows_of
 
 import hbsim
+from hbsim.report.sentences import who_wins
+from hbsim.report.studies import load_studies
+from hbsim.report.views import views_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::hbsim.errors.DataWarning")
 KEYS = {"density": "marron_wand_1", "n": 100, "jobs": 1}
@@ -199,3 +203,27 @@ def test_conclusions_do_not_depend_on_how_rows_are_presented(study, failures):
     same(renamed.rename(index=names).sort_index(), expected)
     negated = conclusions(rows.assign(h2=-rows.h2), failures=failures, better="higher")
     same(negated.drop(columns=["typical", "worst"]), expected.drop(columns=["typical", "worst"]))
+
+
+def test_a_metric_that_another_study_adds_does_not_change_the_default(cli):
+    line = "run n=50 method=[scipy_kde,histogram] density=[marron_wand_1,marron_wand_4]"
+    cli(f"{line} name=paper metric=ise replicates=6")
+    before = cli("rank --study paper").out
+    cli(f"{line} name=trial density=marron_wand_1 replicates=2")
+    assert cli("rank --study paper").out == before
+    with pytest.warns(hbsim.DataWarning) as caught:
+        hbsim.rank(hbsim.load_results())
+    assert any("20 fit(s) have ise and no h2" in str(warning.message) for warning in caught)
+
+
+def test_a_lead_by_rank_is_qualified_where_another_method_errs_less(project):
+    def error(truth, estimate, sample):
+        is_wide = estimate.pdf(np.zeros((1, 1)))[0] < 0.3
+        return 1.1 if is_wide else 10.0 if len(sample) == 30 else 1.0
+
+    methods = {"narrow": lambda X: stats.norm().pdf, "wide": lambda X: stats.norm(0, 2).pdf}
+    keys = KEYS | {"n": [10, 20, 30], "replicates": 6, "metric": "set"}
+    hbsim.run(estimators=methods, metrics={"set": error}, **keys)
+    (study,) = load_studies(Path("results"), ())
+    sentence = who_wins(views_of(study)[0])
+    assert sentence.startswith("narrow leads") and "on average wide is nearer" in sentence

@@ -211,15 +211,15 @@ def test_rows_whose_hidden_input_changed_are_computed_again(
     assert "12 reused, 0 to compute" in again and "outdated" not in again
 
 
-def test_the_recheck_costs_one_fit_and_can_be_turned_off(cli, project, hidden):
+def test_the_recheck_costs_one_fit_for_each_size_and_can_be_turned_off(cli, project, hidden):
     line = "run density=marron_wand_1 n=[30,40] replicates=5 method=mine"
     for keys, calls in (
         ("", 10),
-        ("", 11),
-        ("replicates=6", 14),
-        ("replicates=6", 15),
-        ("recheck=false", 15),
-        ("--dry-run", 15),
+        ("", 12),
+        ("replicates=6", 16),
+        ("replicates=6", 18),
+        ("recheck=false", 18),
+        ("--dry-run", 18),
     ):
         cli(f"{line} {keys}")
         assert len(Path("calls").read_text()) == calls
@@ -255,3 +255,14 @@ def test_shipped_parts_start_no_worker_to_be_reused(cli, monkeypatch):
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         assert cli(line).status == 0
+
+
+@pytest.mark.parametrize("edited", [30, 40])
+def test_a_constant_that_is_read_for_one_sample_size_is_seen(cli, project, edited):
+    code = "return stats.norm(0, float(open(f'{len(X)}.txt').read())).pdf"
+    project("sized.py", f"from scipy import stats\ndef fit(X):\n    {code}")
+    line = "run density=marron_wand_1 n=[30,40] replicates=2 method=a methods.a._target_=sized.fit"
+    project("30.txt", "2"), project("40.txt", "2")
+    cli(line)
+    project(f"{edited}.txt", "3")
+    assert "0 reused, 4 to compute" in cli(line).err

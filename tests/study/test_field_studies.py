@@ -179,3 +179,14 @@ def test_a_users_part_keeps_a_name_that_now_ships(cli, project):
         [7, 7],
         {"higher"},
     )
+
+
+def test_slips_in_a_methods_settings_and_in_a_published_table_are_named(cli, project):
+    project("slip.py", "from scipy import stats\ndef fit(X, h=1, f=0): return stats.norm(0, h).pdf")
+    project("known.csv", "density,n,method,bw,mean\nmarron_wand_1,30,a,0.9,0.01")
+    line = "run density=marron_wand_1 n=30 replicates=2 method=a methods.a._target_=slip.fit"
+    refused = cli(f"{line} methods.a.hh=2")
+    assert refused.status == 2 and "hh" in refused.err
+    assert "Did you mean truth.pdf?" in cli(f"{line} methods.a.f=truth.pfd --dry-run").err
+    cli(f"{line} methods.a.h=2 published=known.csv")
+    assert "a setting called bw" in cli("tables").err

@@ -44,7 +44,11 @@ class Adapter:
         # Negative values at the level of rounding are zeros.
         if np.any(values < -1e-12 * np.max(values, initial=1.0, where=np.isfinite(values))):
             lowest = np.nanmin(values)
-            raise InputError(f"the estimate is negative somewhere: {lowest:.3g}. {DECLARE_IT}")
+            is_log = np.mean(values < 0) > 0.5 and lowest < -10
+            advice = (
+                "If that is a log density, return the density itself." if is_log else DECLARE_IT
+            )
+            raise InputError(f"the estimate is negative somewhere: {lowest:.3g}. {advice}")
         return np.maximum(values, 0)
 
     def score_samples(self, X: ArrayLike) -> Floats:

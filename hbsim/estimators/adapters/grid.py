@@ -55,7 +55,10 @@ class InterpolatedDensity:
                     "NaN and no infinity."
                 )
             if np.any(np.diff(axis) <= 0):
-                raise InputError(f"axis {number} of the grid is not sorted: it must be increasing.")
+                raise InputError(
+                    f"axis {number} of the grid is not sorted: it must be increasing. The grid "
+                    "comes first, and then its values."
+                )
         if self.values.shape != (shape := grid_shape(self.axes)):
             hint = f" They seem transposed: {_ORDER}" if self.values.shape == shape[::-1] else ""
             raise InputError(

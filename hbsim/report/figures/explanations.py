@@ -126,6 +126,7 @@ def _mean_estimates(study: Study, table: pd.DataFrame, described: str) -> Iterat
                     f"{line.label}, {line.name}, n = {line.n}", 28 if len(page) > 4 else 42
                 )
             )
+        style.shared_legend(figure)
         yield Picture(f"{study.name}_mean_estimates{suffix}", caption, figure)
 
 
@@ -134,9 +135,11 @@ def _draw_band(ax: Any, curves: StoredCurves, box: list[list[float]]) -> None:
     seen = (x >= left) & (x <= right)
     x, truth, estimates = x[seen], curves.truth[seen], curves.estimates[:, seen]
     low, high = np.quantile(estimates, [0.05, 0.95], axis=0)
-    ax.plot(x, truth, color="0.55", linewidth=2)
-    ax.fill_between(x, low, high, color=style.COLOURS[0], alpha=0.22, linewidth=0)
-    ax.plot(x, estimates.mean(axis=0), color=style.COLOURS[0], linewidth=1)
+    ax.plot(x, truth, color="0.55", linewidth=2, label="truth")
+    ax.fill_between(
+        x, low, high, color=style.COLOURS[0], alpha=0.22, linewidth=0, label="5% to 95%"
+    )
+    ax.plot(x, estimates.mean(axis=0), color=style.COLOURS[0], linewidth=1, label="mean estimate")
     top = min(max(truth.max(), high.max()), 5 * np.quantile(truth[truth > 0], 0.95))  # For a pole.
     ax.set(xlim=(left, right), ylim=(max(min(low.min(), 0), -top) - 0.03 * top, 1.05 * top))
 

@@ -3,8 +3,10 @@
 import inspect
 import json
 import os
+import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from difflib import get_close_matches
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -12,7 +14,7 @@ from typing import Any
 from hbsim import compatibility, shorthand
 from hbsim.choices import MAX_DIMENSION, MAX_ROWS, TRUE_PDF, TRUE_SUPPORT
 from hbsim.densities.base import Density
-from hbsim.errors import InputError, check_flag
+from hbsim.errors import DataWarning, InputError, check_choice, check_flag
 from hbsim.estimators.adapters.function import FunctionEstimator
 from hbsim.estimators.adapters.r.estimator import REstimator
 from hbsim.estimators.base import DensityEstimator
@@ -186,6 +188,7 @@ class MethodFamily:
         if isinstance(value, list):
             return [self._resolve(item) for item in value]
         if not isinstance(value, Mapping):
+            self._check_spelling(value)
             return value
         arguments = {key: self._resolve(item) for key, item in value.items() if key != "_target_"}
         if "_target_" not in value:
@@ -197,11 +200,29 @@ class MethodFamily:
             arguments["fit"], code = load_target(arguments["fit"], self.project)
             self._code.append(code)
         elif _takes_a_sample(make, arguments):
+            self._check_settings(make, arguments)
             return Blueprint(FunctionEstimator, {"fit": make, **arguments})
         for key in {*hook(make, "file_arguments")} & {*arguments}:
             paths = [str(self.project / Path(p).expanduser()) for p in _listed(arguments[key])]
             arguments[key] = paths if isinstance(arguments[key], list) else paths[0]
         return Blueprint(make, arguments)
+
+    def _check_spelling(self, value: Any) -> None:
+        told = (TRUE_SUPPORT, TRUE_PDF)
+        if isinstance(value, str) and value not in told:
+            for meant in get_close_matches(value, told, 1, 0.85):
+                message = f"methods.{self.name}: {value} is passed as text. Did you mean {meant}?"
+                warnings.warn(message, DataWarning, stacklevel=2)
+
+    def _check_settings(self, function: Any, arguments: Mapping[str, Any]) -> None:
+        if not inspect.isfunction(function):
+            return
+        # A decorator may take settings that the function inside it does not.
+        taken = list(inspect.signature(function, follow_wrapped=False).parameters.values())
+        if not any(parameter.kind is parameter.VAR_KEYWORD for parameter in taken):
+            names = [*(parameter.name for parameter in taken[1:]), "max_dimension"]
+            for key in arguments:
+                check_choice(f"methods.{self.name}: a setting", key, names)
 
 
 def _ships(target: Any) -> bool:
