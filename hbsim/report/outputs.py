@@ -13,7 +13,6 @@ from hbsim import compatibility
 from hbsim.analysis.summary import FURTHER, QUARTILES, as_stored, summarise_stored
 from hbsim.escaping import file_name, write_csv
 from hbsim.plugins import hooks
-from hbsim.project import shipped_root
 from hbsim.report.explanations import bias_tables, oracle_tables
 from hbsim.report.published import agreement_of, agreement_table, file_of
 from hbsim.report.studies import Study
@@ -71,7 +70,7 @@ def table_files(study: Study, views: list[View]) -> Iterator[tuple[str, str | by
             yield f"{table.name}.csv", as_csv(table.to_frame())
         is_papers = (
             table.name == f"{study.name}_agreement"
-            and file_of(study) == shipped_root() / "experiments" / compatibility.PAPER_TABLES
+            and getattr(file_of(study), "name", "") == compatibility.PAPER_TABLES
         )
         if is_papers and (agreement := agreement_of(study)):
             yield f"{study.name}_comparison.md", table.to_markdown()
