@@ -190,6 +190,7 @@ def test_a_failure_never_improves_a_conclusion(study, better):
 
 
 @given(studies(), st.sampled_from(["worst", "common", "omit"]))
+@pytest.mark.slow
 def test_conclusions_do_not_depend_on_how_rows_are_presented(study, failures):
     (values, rng), same = study, pd.testing.assert_frame_equal
     rows = rows_of(values)

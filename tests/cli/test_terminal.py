@@ -82,6 +82,7 @@ def test_a_wide_table_turns_round_and_a_long_one_becomes_a_ranking(cli, wide):
     assert "Methods ranked" in shown and "hbsim summary" in shown and len(shown.splitlines()) < 30
 
 
+@pytest.mark.slow
 def test_every_command_that_prints_rows_has_every_format(cli, wide):
     keys = (
         "density=marron_wand_2 n=[30,60] method=[scipy_kde,histogram] "

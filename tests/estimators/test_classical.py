@@ -82,6 +82,7 @@ def test_it_is_its_literal_twin(dim, name, n, thresholding):
     assert fit.pdf(points) == pytest.approx(literal(X, points, name, thresholding), abs=1e-6)
 
 
+@pytest.mark.slow
 def test_it_has_mass_one_is_negative_in_places_and_is_a_fair_rival(project):
     keys = {"density": ["marron_wand_4", "marron_wand_10"], "n": 1000, "replicates": 5, "jobs": 1}
     rows = hbsim.run(method=["classical_wavelet", "kde"], **keys)

@@ -34,7 +34,10 @@ def test_tables_are_laid_out_like_the_papers(cli, paper, compile_latex):
     assert 0 < wins.sum() == text.count("**") / 2 < len(wins)
     assert len(re.findall(r"0\.\d{4}", text)) == 36 * 3 + 2
     for name in ("agreement", "comparison"):
-        assert "38 of the 608 published" in (paper / f"tables/thresholding_{name}.md").read_text()
+        assert (
+            "608 published cells, we rebuilt 38"
+            in (paper / f"tables/thresholding_{name}.md").read_text()
+        )
     released = pd.read_csv(paper / "tables/thresholding_comparison.csv")
     assert released.difference.tolist() == pytest.approx(
         released["median"] / released.paper_median - 1, abs=1e-5

@@ -62,6 +62,7 @@ def test_the_heat_map_tells_far_methods_apart(project):
     )
 
 
+@pytest.mark.slow
 def test_a_script_leaves_no_socket_and_no_child_behind(project):
     code = "import hbsim, psutil; hbsim.run(density='marron_wand_1', n=30, method='histogram')\n"
     code += "print(*[child.pid for child in psutil.Process().children(recursive=True)])"

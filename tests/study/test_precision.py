@@ -20,6 +20,7 @@ def counts(outcome):
     return outcome.table.groupby("density").replicates.unique().map(list).to_dict()
 
 
+@pytest.mark.slow
 def test_cells_stop_when_precise_and_end_the_same_however_they_were_run(cli):
     first = cli(LINE)
     expected = counts(first)
