@@ -58,7 +58,7 @@ def current(rows: pd.DataFrame) -> pd.DataFrame:
     """Without the rows of definitions that have since been edited."""
     if "current" not in getattr(rows, "columns", ()):
         return rows
-    return rows[rows["current"].astype(object).fillna(True).astype(bool)]
+    return rows[~rows["current"].astype(object).isin([False])]
 
 
 def as_stored(rows: pd.DataFrame) -> Stored:

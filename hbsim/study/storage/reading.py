@@ -227,7 +227,7 @@ def _with_values(
             )
         places = np.full(len(fits), -1)
         places[given.index] = np.arange(len(given))
-        given = pd.Series(pd.api.extensions.take(given.array, places, allow_fill=True))
+        given = pd.Series(pd.api.extensions.take(given.values, places, allow_fill=True))
         if column in fits:
             fits[column] = fits[column].fillna(given)
         else:
