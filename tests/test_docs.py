@@ -70,6 +70,7 @@ def test_examples_run_and_make_their_pictures(page, cli, project, program, reque
 
 
 @pytest.mark.parametrize("name", [*hbsim.__all__, *METHODS])
+@pytest.mark.slow
 def test_a_public_docstring_is_whole_and_its_examples_run(name, project, quiet):
     target = getattr(DensityEstimator if name in METHODS else hbsim, name)
     text = inspect.getdoc(target)

@@ -172,6 +172,7 @@ def conclusions(rows, **reading):
 
 
 @given(studies(), st.sampled_from(["lower", "higher"]))
+@pytest.mark.slow
 def test_a_failure_never_improves_a_conclusion(study, better):
     values, rng = study
     density, replicate = rng.integers(len(values)), rng.integers(1, values.shape[2])

@@ -51,6 +51,7 @@ def test_the_readme_shows_what_its_first_run_prints(project):
     assert [row.rstrip() for row in shown.splitlines()] == expected.splitlines()
 
 
+@pytest.mark.slow
 def test_names_stay_text_with_colour_and_without_unicode(cli, project):
     project(
         "densities/odd.yaml",
@@ -68,6 +69,7 @@ def wide(monkeypatch):
     monkeypatch.setenv("COLUMNS", "80")
 
 
+@pytest.mark.slow
 def test_a_wide_table_turns_round_and_a_long_one_becomes_a_ranking(cli, wide):
     line = (
         "run density=marron_wand_1 method=histogram replicates=2 "

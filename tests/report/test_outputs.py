@@ -147,6 +147,7 @@ def test_the_report_in_a_browser(cli, wide, open_page):
     assert page.evaluate("[...document.images].every(image => image.naturalWidth > 0)")
 
 
+@pytest.mark.slow
 def test_users_text_stays_text(cli, hostile, open_page, compile_latex):
     assert [cli(command).status for command in ("tables", "figures", "report")] == [0, 0, 0]
     page = open_page(Path("results/report.html"))
@@ -162,6 +163,7 @@ def test_users_text_stays_text(cli, hostile, open_page, compile_latex):
         compile_latex(path)
 
 
+@pytest.mark.slow
 def test_swept_settings_get_figures(cli, project):
     project("densities/tails.yaml", "kind: scipy\nlaw: t\ndf: 5")
     sweeps = "densities.tails.df=[2,30] methods.histogram.bins=[5,sturges]"
@@ -192,6 +194,7 @@ def test_without_the_paper_other_studies_still_report(cli, monkeypatch):
         "wavelet=[haar,db2,db3,db4,sym4,sym5,coif1] method=[wavelet,adaptive_kde] hellinger=grid",
     ],
 )
+@pytest.mark.slow
 def test_any_small_study_can_be_reported(cli, study):
     cli(f"run n=40 replicates=1 {study}")
     outcomes = [cli(command) for command in ("tables", "report")]
