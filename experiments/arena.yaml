@@ -1,24 +1,40 @@
-# It needs R with ks, mclust and logspline, and the `bench` extra for the data sets.
+# It needs R with ks, mclust and logspline, and the `bench` extra for the data sets and two rivals.
 name: arena
-title: hbsim's estimators and the field's, on the standard suites and real data
-density:
-  [berlinet_devroye, marron_wand, wand_jones, multivariate,
-   kurtotic_mixture, mixture_2, claw, smooth_comb]
+title: hbsim's estimators and the field's, on irregular laws, the standard suites and real data
+density: [irregular, berlinet_devroye, marron_wand, wand_jones, multivariate]
 dataset: [old_faithful, galaxies, cars, prestige, trees, pima, penguins]
 method:
-  [stacked, averaged, adaptive_kde, kde, wavelet,
-   r_mclust, r_ks, r_logspline, gaussian_mixture, scipy_kde, sklearn_kde, histogram]
+  [stacked, averaged, wavelet,
+   r_mclust, gaussian_mixture, r_logspline, vine, r_ks, r_density, isj, scipy_kde, kde,
+   adaptive_kde, classical_wavelet, histogram]
 methods: {wavelet: {rescale: true}}  # These truths do not lie in the unit cube.
 metric: h2
 baseline: r_mclust
+replicates: 10
+precision: 0.4
+max_replicates: 20
 n: [250, 2000]
-replicates: 3
-# Half an hour on two cores. Most of it goes to mclust, ks and scikit-learn's KDE at the larger n.
+# Above one dimension, mclust and ks take most of the time, and n = 2000 would triple theirs.
 per_density:
-  marron_wand: &smaller {n: [250, 1000]}
-  wand_jones: *smaller
+  irregular_9: &smaller {n: [250, 1000]}
+  irregular_10: *smaller
+  irregular_11: *smaller
+  irregular_12: *smaller
+  irregular_13: *smaller
+  irregular_14: *smaller
+  irregular_15: *smaller
+  irregular_16: *smaller
+  irregular_17: *smaller
+  irregular_18: *smaller
+  irregular_19: *smaller
+  irregular_20: *smaller
+  irregular_21: *smaller
+  irregular_22: *smaller
+  wand_jones: {n: 500}
   multivariate: {n: 500}
 # Above three dimensions, these take minutes to fit and measure.
 exclude:
-  - density: [multivariate_3, multivariate_4, multivariate_5, multivariate_6]
-    method: [r_ks, sklearn_kde, wavelet]
+  - density:
+      [irregular_19, irregular_20, irregular_21, irregular_22,
+       multivariate_3, multivariate_4, multivariate_5, multivariate_6]
+    method: [r_ks, wavelet, classical_wavelet]

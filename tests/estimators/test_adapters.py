@@ -8,12 +8,13 @@ from types import SimpleNamespace
 import numpy as np
 import psutil
 import pytest
-from scipy import stats
+from scipy import special, stats
 from sklearn.mixture import GaussianMixture
 from sklearn.neighbors import KernelDensity
 
 import hbsim
 from hbsim.estimators.adapters import libraries
+from hbsim.estimators.adapters.bandwidth import GaussianKernelSum
 from hbsim.estimators.adapters.libraries import (
     Histogram,
     ImprovedSheatherJones,
@@ -78,8 +79,8 @@ def test_pythons_rivals(dim):
 
 def test_rs_rivals(with_r, project):
     calls = [
-        (r.ks, 1, "predict(ks::kde(x[, 1]), x = at[, 1])"),
-        (r.ks, 2, "predict(ks::kde(x), x = at)"),
+        (r.ks, 1, "ks::kde(x[, 1], eval.points = at[, 1], binned = FALSE)$estimate"),
+        (r.ks, 2, "ks::kde(x, eval.points = at, binned = FALSE)$estimate"),
         (r.mclust, 2, "predict(densityMclust(x, verbose = FALSE, plot = FALSE), at)"),
         (r.logspline, 1, "logspline::dlogspline(at[, 1], logspline::logspline(x[, 1]))"),
     ]
@@ -256,14 +257,8 @@ def test_a_package_is_in_the_key_however_a_script_loads_it(project, program, lin
 
 
 def test_the_new_rivals_give_their_librarys_estimates(project, program):
-    from KDEpy import FFTKDE
-
     program("Rscript")
     X = stats.gamma(3).rvs((400, 1), random_state=0)
-    grid, values = FFTKDE(bw="ISJ").fit(X[:, 0]).evaluate(4096)
-    assert np.exp(ImprovedSheatherJones().fit(X).score_samples(grid[:, None])) == pytest.approx(
-        values, abs=2e-4
-    )
     for bw in ("SJ", "nrd0", "nrd", "ucv", "bcv"):
         project("theirs.R", "estimate <- function(x, bw) density(x[, 1], bw = bw, n = 4096)")
         assert density(bw).fit(X).pdf(X) == pytest.approx(
@@ -275,6 +270,47 @@ def test_the_new_rivals_give_their_librarys_estimates(project, program):
     assert np.exp(bounded.score_samples(np.array([[-0.01], [0.02]]))) == pytest.approx(
         [0, 1], abs=0.25
     )
+
+
+@pytest.mark.parametrize("unit", [1e-3, 1, 1e4])
+def test_isj_finds_the_best_bandwidth_of_a_normal_law_in_any_unit(unit):
+    samples = unit * np.random.default_rng(0).normal(size=(5, 2000, 1))
+    found = np.median([ImprovedSheatherJones().fit(X).bandwidth_ for X in samples])
+    assert found == pytest.approx(unit * (4 / 3 / 2000) ** 0.2, rel=0.1)
+
+
+@pytest.mark.parametrize("dim", [1, 2, 5])
+def test_a_bandwidth_matrix_gives_the_literal_sum(dim):
+    rng = np.random.default_rng(dim)
+    X, at, root = (
+        1e6 + rng.standard_cauchy((80, dim)),
+        rng.normal(1e6, 9, (50, dim)),
+        rng.random((dim, dim)),
+    )
+    H = root @ root.T + 0.1 * np.eye(dim)
+    terms = [stats.multivariate_normal(row, H).logpdf(at) for row in X]
+    literal = special.logsumexp(terms, axis=0) - np.log(len(X))
+    assert GaussianKernelSum(X, H).log_pdf(at) == pytest.approx(literal, rel=1e-8)
+
+
+@pytest.mark.parametrize("H", [0.5, [[1, 2], [2, 1]], [[1, 0.5], [0, 1]], [[np.nan, 0], [0, 1]]])
+def test_a_matrix_that_is_no_bandwidth_is_refused(H):
+    with pytest.raises(hbsim.InputError, match=r"^H "):
+        GaussianKernelSum(np.eye(2), H)
+
+
+@pytest.mark.parametrize("make", [r.ks, r.density])
+def test_rs_kernel_estimates_do_not_suffer_from_their_bins_on_heavy_tails(with_r, make):
+    X = stats.cauchy.rvs(size=(2000, 1), random_state=0)
+    assert np.ptp(X) > 1000
+    assert hbsim.squared_hellinger(stats.cauchy(), make().fit(X)) < 0.02
+
+
+def test_mclust_may_have_more_than_nine_components(with_r):
+    X = 10 * np.repeat(np.arange(12), 50) + np.random.default_rng(0).normal(size=600)
+    at = np.linspace(-5, 115, 2000)
+    truth = stats.norm.pdf(at[:, None], 10 * np.arange(12)).mean(axis=1)
+    assert np.abs(r.mclust().fit(X).pdf(at) - truth).mean() * np.ptp(at) < 0.2
 
 
 def test_a_rival_without_its_library_is_refused_with_the_command(cli, monkeypatch):

@@ -1,16 +1,17 @@
-"""The usual rivals from Python's libraries, each with its library's own defaults."""
+"""The usual rivals from Python's libraries, each as its own manual advises."""
 
-from functools import partial
+from functools import cache, partial
 from importlib import metadata, util
 from typing import Any, Self
 
 import numpy as np
 import scipy
 import sklearn
-from scipy.stats import gaussian_kde
+from scipy.stats import gaussian_kde, norm
 
 from hbsim.arrays import Floats, with_wide_tails
 from hbsim.errors import missing_extra
+from hbsim.estimators.adapters.bandwidth import GaussianKernelSum
 
 
 class ScipyKDE:
@@ -130,23 +131,47 @@ class Histogram:
         return self._numbers(X).view(f"S{4 * X.shape[1]}").ravel()
 
 
-class ImprovedSheatherJones(ScipyKDE):
+class ImprovedSheatherJones:
     """The Gaussian KDE, with KDEpy's bandwidth by the rule of Botev, Grotowski and Kroese."""
 
     max_dimension = 1
 
     def __init__(self) -> None:
-        self.version = f"1, KDEpy {_installed('KDEpy')}"
+        self.version = f"2, KDEpy {_installed('KDEpy')}"
 
     def fit(self, X: Floats) -> Self:
-        from KDEpy.bw_selection import improved_sheather_jones
-
-        self.bandwidth_ = float(improved_sheather_jones(X))
-        self.estimator_ = gaussian_kde(X.T, self.bandwidth_ / X.std(ddof=1))
+        self.bandwidth_ = _kdepy_bandwidth(X) * _kdepy_correction()
+        self.estimator_ = GaussianKernelSum(X, self.bandwidth_**2)
         return self
+
+    def score_samples(self, X: Floats) -> Floats:
+        return self.estimator_.log_pdf(X)
 
     def diagnostics(self) -> dict[str, float]:
         return {"bandwidth": self.bandwidth_}
+
+
+def _kdepy_bandwidth(X: Floats) -> float:
+    """KDEpy pads its grid by half the range, or by 6 units if that is more.
+
+    So that the data's units do not matter, it is given a range of 12.
+    """
+    from KDEpy.bw_selection import improved_sheather_jones
+
+    unit = np.ptp(X) / 12
+    return float(improved_sheather_jones((X - X.min()) / unit) * unit)
+
+
+@cache
+def _kdepy_correction() -> int:
+    """2 for the versions that scale the bandwidth by the sample's range, not by the grid's.
+
+    They give half the rule's value: https://github.com/tommyod/KDEpy/issues/199. A normal law,
+    whose best bandwidth is known, tells them from a version without the fault.
+    """
+    n = 10_000
+    found = _kdepy_bandwidth(norm.ppf((np.arange(n)[:, None] + 0.5) / n))
+    return 2 if found < 0.75 * (4 / (3 * n)) ** 0.2 else 1
 
 
 class Vine:

@@ -2,17 +2,9 @@
 max_dimension <- 1
 
 estimate <- function(x, bw) {
-  x <- x[, 1]
-  h <- density(x, bw = bw)$bw
-  # density() gives 512 values and then zero, which would cost it heavy tails and any log loss.
-  log_density <- function(at) {
-    exponents <- -0.5 * (outer(at, x, "-") / h)^2
-    top <- exponents[cbind(seq_along(at), max.col(exponents, "first"))]
-    top + log(rowMeans(exp(exponents - top))) - log(h * sqrt(2 * pi))
-  }
-  function(at, log) {
-    blocks <- split(at[, 1], (seq_len(nrow(at)) - 1L) %/% as.integer(ceiling(2e5 / length(x))))
-    logs <- unlist(lapply(blocks, log_density), use.names = FALSE)
-    if (log) logs else exp(logs)
-  }
+  # The selectors bin the sample's range. With heavy tails, their default of 1,000 bins is too few.
+  bins <- min(max(1000, ceiling(20 * diff(range(x)) / bw.nrd0(x))), 2^16)
+  selector <- list(SJ = bw.SJ, ucv = bw.ucv, bcv = bw.bcv)[[as.character(bw)]]
+  h <- if (is.null(selector)) density(x, bw = bw)$bw else selector(x[, 1], nb = bins)
+  list(H = h^2)
 }

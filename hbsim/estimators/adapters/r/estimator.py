@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from hbsim.arrays import Floats
 from hbsim.errors import InputError, check_choice
+from hbsim.estimators.adapters.bandwidth import GaussianKernelSum
 from hbsim.estimators.adapters.function import Adapter, as_rows
 from hbsim.estimators.adapters.grid import InterpolatedDensity
 from hbsim.estimators.adapters.r.session import RError, Session, session
@@ -40,7 +41,8 @@ class REstimator(Adapter):
         argument `log`, it is asked for their logarithms. `max_dimension <- 1` in the file makes a
         study leave the method out where the data have more columns, and `bona_fide <- FALSE`
         says that the estimate need not be a density. `estimate` can also return what `density` or
-        `KernSmooth::bkde2D` returns.
+        `KernSmooth::bkde2D` returns, or `list(H = ...)` for the Gaussian kernel estimate with that
+        bandwidth matrix. In one dimension H is the square of the bandwidth.
     random_state : int, optional
         For `set.seed`, before each fit.
     **settings
@@ -100,10 +102,12 @@ class REstimator(Adapter):
             rows.ravel(),
         ]
         names = np.array([*self.settings], str)
-        grid = self._session.call("fit", *arguments, names, *self.settings.values())
+        reply = self._session.call("fit", *arguments, names, *self.settings.values())
         weakref.finalize(self, _release, self._session, self._identity)
-        if grid:
-            values, shape, *axes = grid
+        if len(reply) == 1:
+            self.density_ = GaussianKernelSum(rows, reply[0])
+        elif reply:
+            values, shape, *axes = reply
             values = values.reshape(shape.astype(int), order="F")
             self.density_ = InterpolatedDensity(axes, values, rows)
         else:
@@ -112,6 +116,8 @@ class REstimator(Adapter):
 
     def score_samples(self, X: ArrayLike) -> Floats:
         """The log density at the rows of X."""
+        if isinstance(self.density_, GaussianKernelSum):
+            return self.density_.log_pdf(as_rows(X, self.n_features_in_))
         if isinstance(self.density_, _FitInR):
             values, are_logs = self.density_.evaluate(as_rows(X, self.n_features_in_))
             if are_logs:

@@ -1,20 +1,17 @@
 # Duong's kernel estimate, with its plug-in bandwidth matrix.
 max_dimension <- 6
 
+# The selectors bin the sample. Where the bins are wider than the kernel, as with heavy tails, the
+# manual advises a finer grid, or no binning.
 estimate <- function(x) {
-  if (ncol(x) > 3) {  # ks has no default grid here, and is asked for the points themselves.
-    bandwidths <- ks::kde(x, eval.points = x[1:2, ], binned = FALSE)$H
-    return(function(at) ks::kde(x, H = bandwidths, eval.points = at, binned = FALSE)$estimate)
+  spans <- apply(x, 2, function(column) diff(range(column)))
+  if (ncol(x) == 1) {
+    nodes <- min(max(401, ceiling(4 * spans / bw.nrd0(x))), 2^20)
+    return(list(H = ks::hpi(x[, 1], bgridsize = nodes)^2))
   }
-  fit <- ks::kde(drop(x))
-  ends <- sapply(if (ncol(x) == 1) list(fit$eval.points) else fit$eval.points, range)
-  function(at) {
-    # predict() repeats the grid's outermost values for ever, which would give infinite mass.
-    inside <- colSums(t(at) < ends[1, ] | t(at) > ends[2, ]) == 0
-    values <- numeric(nrow(at))
-    points <- if (ncol(at) == 1) at[inside, 1] else at[inside, , drop = FALSE]
-    # Binned estimates come from a Fourier transform, whose rounding can be negative.
-    if (any(inside)) values[inside] <- pmax(predict(fit, x = points), 0)
-    values
-  }
+  is_binned <- ncol(x) <= 4 && nrow(x) > c(500, 1000, 1000)[ncol(x) - 1]  # As in ks::kde.
+  H <- ks::Hpi(x, binned = is_binned)
+  is_coarse <- is_binned && any(spans / c(151, 31, 15)[ncol(x) - 1] > sqrt(diag(H)))
+  # Without bins, time and memory grow with the square of the rows.
+  list(H = if (is_coarse && nrow(x) <= 5000) ks::Hpi(x, binned = FALSE) else H)
 }

@@ -2,6 +2,11 @@
 max_dimension <- 1
 
 estimate <- function(x) {
-  fit <- logspline::logspline(x[, 1])
+  x <- x[, 1]
+  # The manual blames a failure to converge on a sharp end that was not declared.
+  fit <- tryCatch(
+    logspline::logspline(x),
+    error = function(error) logspline::logspline(x, lbound = min(x), ubound = max(x))
+  )
   function(at) logspline::dlogspline(at[, 1], fit)
 }

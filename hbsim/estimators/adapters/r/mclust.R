@@ -2,6 +2,21 @@
 suppressPackageStartupMessages(library(mclust))
 
 estimate <- function(x) {
-  fit <- densityMclust(drop(x), verbose = FALSE, plot = FALSE)
+  x <- drop(x)
+  scores <- mclustBIC(x, verbose = FALSE)
+  fit <- densityMclust(x, x = scores, verbose = FALSE, plot = FALSE)
+  # The search ends at 9 components, and a choice at its end calls for a wider one. That goes on
+  # with the two best forms, three counts at a time.
+  forms <- head(colnames(scores)[order(-apply(scores, 2, max, -Inf, na.rm = TRUE))], 2)
+  most <- 9
+  while (fit$G >= most - 1 && most < 30) {
+    wider <- tryCatch(
+      densityMclust(x, G = most + 1:3, modelNames = forms, verbose = FALSE, plot = FALSE),
+      error = function(error) NULL  # None of them could be fitted.
+    )
+    if (is.null(wider) || wider$bic <= fit$bic) break
+    fit <- wider
+    most <- most + 3
+  }
   function(at, log) predict(fit, if (ncol(at) == 1) at[, 1] else at, logarithm = log)
 }

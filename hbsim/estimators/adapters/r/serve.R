@@ -59,7 +59,7 @@ local({
       else if (has("x", "y", "z")) list(found[c("x", "y")], found$z)  # MASS
       else if (has("x", "y")) found[c("x", "y")]  # density
       else if (length(found) == 2) found
-    if (is.null(parts)) stop("estimate(x) must return a function of the points, or a grid and its values")
+    if (is.null(parts)) stop("estimate(x) must return a function of the points, a grid and its values, or list(H = ...)")
     axes <- if (is.list(parts[[1]])) parts[[1]] else parts[1]
     lapply(c(parts[2], list(dim(as.array(parts[[2]]))), axes), as.numeric)
   }
@@ -122,6 +122,7 @@ local({
       estimate <- run_script(path)$estimate
       x <- matrix(x, ncol = columns, byrow = TRUE)
       density <- do.call("estimate", c(quote(x), setNames(list(...), names)))
+      if (is.list(density) && identical(names(density), "H")) return(list(as.numeric(density$H)))
       if (!is.function(density)) return(as_grid(density))
       assign(sprintf("%.0f", id), density, envir = fits)
       list()
