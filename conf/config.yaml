@@ -21,6 +21,7 @@ delta_j: 2           # How many levels of details are thresholded.
 
 metric: null         # A name from `hbsim list`. null: h2, ise and l1, or log_loss on data.
 baseline: kde        # The method that ratios are taken to.
+proposed: null       # Methods to set against whichever other one is best in each cell.
 replicates: 10
 precision: null      # Such as 0.05: go on in each cell until its means are that precise.
 max_replicates: 1000 # Where that stops anyway.

@@ -9,6 +9,7 @@ method:
    adaptive_kde, classical_wavelet, histogram]
 methods: {wavelet: {rescale: true}}  # These truths do not lie in the unit cube.
 metric: h2
+proposed: [stacked, averaged, wavelet]
 baseline: r_mclust
 replicates: 10
 precision: 0.4

@@ -2,7 +2,8 @@
 
 import copy
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from pathlib import Path
 from typing import Any
 
 import hbsim
@@ -109,8 +110,12 @@ def as_todays_record(record: Record, study_name: str) -> Record:
 # Outputs.
 
 
-def as_released_comparison(agreement: Any) -> Any:
-    """The agreement with the paper, with the columns of its file NAME_comparison.csv."""
+def comparison_files(
+    published: Path | None, agreement: Any, markdown: str, as_csv: Callable[[Any], str]
+) -> dict[str, str]:
+    """The released files of the agreement with the paper, by the ending of their names."""
+    if published is None or published.name != PAPER_TABLES:
+        return {}
     names = {"ours": "median", "ours_se": "median_se", "published": "paper_median", "p": "p_value"}
     table = agreement.rename(columns=names | {"q1": "paper_q1", "q3": "paper_q3"})
     table = table.assign(
@@ -118,4 +123,4 @@ def as_released_comparison(agreement: Any) -> Any:
     )
     columns = "density n method wavelet criterion delta_j rule replicates median median_se paper_q1"
     columns += " paper_median paper_q3 difference p_value within_monte_carlo_error"
-    return table[columns.split()]
+    return {"_comparison.md": markdown, "_comparison.csv": as_csv(table[columns.split()])}

@@ -2,7 +2,7 @@
 
 import difflib
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from numbers import Integral, Real
 from typing import Any
 
@@ -27,6 +27,12 @@ def listed(key: str, value: object) -> list[Any]:
     if not values:
         raise InputError(f"{key}: the list is empty. It accepts one value or more.")
     return [item for index, item in enumerate(values) if item not in values[:index]]
+
+
+def some_of(items: Sequence[str], most: int) -> str:
+    """The first few, and the count of the rest."""
+    rest = [f"and {len(items) - most:,} more"] if len(items) > most else []
+    return "; ".join([*items[:most], *rest])
 
 
 def suggestion(name: object, valid: Iterable[str]) -> str:

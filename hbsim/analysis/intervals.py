@@ -1,6 +1,7 @@
 """Monte Carlo errors and intervals. With `overlap`, the values come from splits of one data set."""
 
 import warnings
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -21,6 +22,13 @@ class Interval(NamedTuple):
     estimate: float
     low: float
     high: float
+
+
+class Estimate(NamedTuple):
+    value: float
+    error: float
+    freedom: int
+    """The degrees of freedom of the standard error."""
 
 
 def check_level(level: float) -> None:
@@ -74,6 +82,16 @@ def mean_interval(values: Floats, level: float = 0.95, overlap: bool = False) ->
     with np.errstate(invalid="ignore"):
         mean = float(np.mean(values)) if len(values) else np.nan
     half = float(stdtrit(len(values) - 1, (1 + level) / 2) * mean_standard_error(values, overlap))
+    return Interval(mean, mean - half, mean + half)
+
+
+def pooled_interval(estimates: Sequence[Estimate], level: float = 0.95) -> Interval:
+    """The mean of independent estimates, with Welch's interval."""
+    values, errors, freedom = np.array(estimates, float).T
+    with np.errstate(all="ignore"):
+        mean, variance = float(values.mean()), np.sum(errors**2)
+        degrees = variance**2 / np.sum(errors**4 / freedom)
+        half = float(stdtrit(degrees, (1 + level) / 2) * np.sqrt(variance) / len(values))
     return Interval(mean, mean - half, mean + half)
 
 

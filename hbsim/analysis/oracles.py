@@ -17,7 +17,7 @@ from hbsim.analysis.pairing import PairedFits, paired_fits
 from hbsim.analysis.scales import scale_of
 from hbsim.analysis.summary import as_stored, current
 from hbsim.arrays import Floats, Ints
-from hbsim.errors import DataWarning, InputError, check_choice
+from hbsim.errors import DataWarning, InputError, check_choice, some_of
 
 _WHERE = ["density", "n", "seed", "hellinger", "density_params", "density_key"]
 
@@ -122,7 +122,7 @@ def doubt_of_ends(table: pd.DataFrame) -> str:
     if (short := table[table["at_end"] | (table["samples_at_end"] > 0.5)]).empty:
         return ""
     places = [f"{line.density} at n = {line.n}" for line in short.itertuples()]
-    named = "; ".join(places[:4]) + (f"; and {len(places) - 4} more" if len(places) > 4 else "")
+    named = some_of(places, 4)
     return (
         f"The best setting lies at the end of the list on {named}. A better one may lie beyond, so "
         "widen the list."

@@ -10,7 +10,13 @@ import scipy
 
 from hbsim.analysis.best_set import best_set, has_too_few, replicates_to_tell
 from hbsim.analysis.comparison import with_definitions
-from hbsim.analysis.intervals import Interval, check_level, mean_standard_error
+from hbsim.analysis.intervals import (
+    Estimate,
+    Interval,
+    check_level,
+    mean_standard_error,
+    pooled_interval,
+)
 from hbsim.analysis.pairing import PairedFits, paired_fits
 from hbsim.analysis.scales import scale_of
 from hbsim.analysis.summary import current
@@ -248,7 +254,7 @@ def pooled_contrast(
 
     None if it would have to leave out a failure that counts, or an infinite value.
     """
-    means, errors, freedom = [], [], []
+    estimates = []
     for fits in (fits for fits in comparisons if {first, second} <= {*fits.labels}):
         a, b = fits.labels.index(first), fits.labels.index(second)
         x, y = fits.scores[[a, b]][:, fits.shared(a)[b]]
@@ -256,14 +262,9 @@ def pooled_contrast(
             gaps = np.log(x / y) if fits.scale.has_ratios else x - y
         if not len(gaps) or not np.isfinite(gaps).all():
             return None
-        means.append(gaps.mean())
-        errors.append(mean_standard_error(gaps, fits.overlaps))
-        freedom.append(len(gaps) - 1)
-    if not means:
+        error = mean_standard_error(gaps, fits.overlaps)
+        estimates.append(Estimate(gaps.mean(), error, len(gaps) - 1))
+    if not estimates:
         return None
-    variances = np.square(errors)
-    with np.errstate(all="ignore"):  # Welch's degrees of freedom.
-        degrees = variances.sum() ** 2 / np.sum(variances**2 / np.array(freedom, float))
-        half = scipy.stats.t.ppf((1 + level) / 2, degrees) * np.sqrt(variances.sum()) / len(means)
-    ends = np.mean(means) + np.array([0, -half, half])
+    ends = pooled_interval(estimates, level)
     return Interval(*(np.exp(ends) if comparisons[0].scale.has_ratios else ends))

@@ -123,6 +123,9 @@ def _build() -> tuple[_Parser, dict[str, Any]]:
     writers = [command(k, f"outputs.{k}", v, "--results results") for k, v in outputs.items()]
     for sub in writers:
         sub.add_argument("--baseline", metavar="METHOD", help="take ratios to this method")
+        sub.add_argument(
+            "--proposed", metavar="A,B", help="set these against the best other method"
+        )
     purpose = "take a study off the outputs; its rows stay"
     forget = command("forget", "outputs.forget", purpose, "thresholding_variant_1")
     forget.add_argument("name", help="the study")

@@ -57,7 +57,8 @@ def _write(
     kind: str,
     files: Callable[[Study, list[View]], Iterable[tuple[str, str | bytes]]],
 ) -> Iterable[Study]:
-    studies, is_all = _studies(options), not (options.metric or options.baseline)
+    studies = _studies(options)
+    is_all = not (options.metric or options.baseline or options.proposed)
     # All files are written before any is named, so that a closed pipe cannot cut the work short.
     paths = [
         path
@@ -73,6 +74,6 @@ def _write(
 def _studies(options: Namespace) -> dict[Study, list[View]]:
     studies = load_studies(options.results, options.study.split(",") if options.study else ())
     baseline = options.baseline and selector(options.baseline)
-    return read_studies(
-        studies, Reading(options.metric, baseline, options.failures, options.better)
-    )
+    proposed = options.proposed and options.proposed.split(",")
+    reading = Reading(options.metric, baseline, options.failures, options.better, proposed)
+    return read_studies(studies, reading)

@@ -46,6 +46,7 @@ title: My estimator against three rivals
 density: [tails, marron_wand_2, marron_wand_6]
 n: [100, 400]
 method: [mine, scipy_kde, gaussian_mixture, histogram]
+proposed: mine
 baseline: scipy_kde
 metric: [h2, peak]
 replicates: 10

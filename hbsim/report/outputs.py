@@ -13,6 +13,7 @@ from hbsim import compatibility
 from hbsim.analysis.summary import FURTHER, QUARTILES, as_stored, summarise_stored
 from hbsim.escaping import file_name, write_csv
 from hbsim.plugins import hooks
+from hbsim.report.best_rival import best_rival_tables
 from hbsim.report.explanations import bias_tables, oracle_tables
 from hbsim.report.published import agreement_of, agreement_table, file_of
 from hbsim.report.studies import Study
@@ -23,13 +24,14 @@ from hbsim.study.storage.files import write_atomically
 from hbsim.study.storage.schema import METHOD_COLUMNS
 
 _CELL = ["density", "n", *METHOD_COLUMNS]
-_ALSO_AS_CSV = ("agreement", "decomposition", "pointwise")
+_ALSO_AS_CSV = ("_agreement", "_decomposition", "_pointwise", "_best_rival", "_best_rival_cells")
 """The numbers of the other tables are in the spreadsheets."""
 _SETTING = ["params", "seed", "hellinger"]
 
 
 def tables_of(study: Study, views: list[View]) -> list[Table]:
-    found = [table for view in views for table in (*general_tables(view), *oracle_tables(view))]
+    makers = best_rival_tables, general_tables, oracle_tables
+    found = [table for view in views for make in makers for table in make(view)]
     if (agreement := agreement_of(study)) and len(agreement.lines):
         found.append(agreement_table(study, agreement))
     return [
@@ -64,28 +66,23 @@ def as_csv(table: pd.DataFrame) -> str:
 def table_files(study: Study, views: list[View]) -> Iterator[tuple[str, str | bytes]]:
     yield from spreadsheets(study, views)
     for table in tables_of(study, views):
-        yield f"{table.name}.tex", table.to_latex()
-        yield f"{table.name}.md", table.to_markdown()
-        if table.name.removeprefix(f"{study.name}_") in _ALSO_AS_CSV:
+        yield f"{table.name}.tex", f"% {study.made_by}\n{table.to_latex()}"
+        yield f"{table.name}.md", (markdown := f"{table.to_markdown()}\n<!-- {study.made_by} -->\n")
+        if table.name.endswith(_ALSO_AS_CSV):
             yield f"{table.name}.csv", as_csv(table.to_frame())
-        is_papers = (
-            table.name == f"{study.name}_agreement"
-            and getattr(file_of(study), "name", "") == compatibility.PAPER_TABLES
-        )
-        if is_papers and (agreement := agreement_of(study)):
-            yield f"{study.name}_comparison.md", table.to_markdown()
-            yield (
-                f"{study.name}_comparison.csv",
-                as_csv(compatibility.as_released_comparison(agreement.lines)),
+        if table.name == f"{study.name}_agreement" and (agreement := agreement_of(study)):
+            former = compatibility.comparison_files(
+                file_of(study), agreement.lines, markdown, as_csv
             )
+            yield from ((study.name + ending, content) for ending, content in former.items())
 
 
 def figure_files(study: Study, views: list[View]) -> Iterator[tuple[str, str | bytes]]:
     from hbsim.report.figures import pictures_of
 
     for picture in pictures_of(study, views):
-        yield f"{picture.name}.png", picture.as_png()
-        yield f"{picture.name}.pdf", picture.as_pdf()
+        yield f"{picture.name}.png", picture.as_png(study.made_by)
+        yield f"{picture.name}.pdf", picture.as_pdf(study.made_by)
 
 
 def write_files(

@@ -10,15 +10,12 @@ import pandas as pd
 
 from hbsim.analysis.agreement import SIGNIFICANCE, Agreement, agreement, check_published
 from hbsim.arrays import Floats
-from hbsim.errors import DataWarning, InputError
+from hbsim.errors import DataWarning, InputError, some_of
 from hbsim.project import published_file
 from hbsim.readers.table import read_labelled
 from hbsim.report.numbers import counted, with_error
 from hbsim.report.studies import Study
 from hbsim.report.typesetting import Entry, Table
-
-_NAMED = 8
-"""Of the cells that match nothing."""
 
 
 def read_published(path: Path) -> pd.DataFrame:
@@ -62,9 +59,8 @@ def agreement_of(study: Study) -> Agreement | None:
 def verdict(found: Agreement) -> str:
     lines, unmatched = found.lines, ""
     if found.unmatched:
-        names = list(dict.fromkeys(found.unmatched))
-        more = f"; and {len(names) - _NAMED:,} more" if len(names) > _NAMED else ""
-        unmatched = f" These match nothing here: {'; '.join(names[:_NAMED])}{more}."
+        named = some_of(list(dict.fromkeys(found.unmatched)), 8)
+        unmatched = f" These match nothing here: {named}."
     if found.unused:
         unmatched += (
             f" No method or density here has a setting called {' or '.join(found.unused)}, so "

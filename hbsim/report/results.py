@@ -11,7 +11,7 @@ import pandas as pd
 from hbsim.analysis.labels import Selector, select
 from hbsim.analysis.scales import scale_of
 from hbsim.compatibility import LIST_COLUMNS
-from hbsim.errors import InputError, check_choice
+from hbsim.errors import InputError, check_choice, listed
 from hbsim.report import outputs
 from hbsim.report.sentences import findings, what_was_run
 from hbsim.report.studies import Study, load_studies
@@ -31,6 +31,9 @@ def read_studies(studies: list[Study], reading: Reading) -> dict[Study, list[Vie
         raise InputError(f"metric: no row has {reading.metric}. Run with metric={reading.metric}.")
     if reading.baseline and not any(view.baseline for views in found.values() for view in views):
         select(studies[-1].summary, reading.baseline)
+    for name in listed("proposed", reading.proposed) if reading.proposed else ():
+        methods = [method for study in studies for method in study.summary["method"]]
+        check_choice("proposed", name, dict.fromkeys(methods))
     return {study: views for study, views in found.items() if views or not reading.metric}
 
 
@@ -38,7 +41,8 @@ class OpenStudy:
     """What `open_study` returns.
 
     `table`, `figure`, their lists and `report` take the options of the commands: `metric`,
-    `baseline`, `failures` and `better`. Names are those of the files, without the study's own.
+    `baseline`, `proposed`, `failures` and `better`. Names are those of the files, without the
+    study's own.
     """
 
     def __init__(self, study: Study) -> None:
@@ -103,7 +107,7 @@ class OpenStudy:
         self, metric: str | None = None, baseline: Selector | None = None, **options: Any
     ) -> list[View]:
         for key in options:
-            check_choice("option", key, ("metric", "baseline", "failures", "better"))
+            check_choice("option", key, ("metric", "baseline", "proposed", "failures", "better"))
         return read_studies([self._study], Reading(metric, baseline, **options))[self._study]
 
     def _short(self, name: str, views: list[View]) -> str:

@@ -6,6 +6,8 @@ import pandas as pd
 from hbsim.analysis.ranking import pooled_contrast
 from hbsim.analysis.summary import numerical_doubt
 from hbsim.choices import FAILURES
+from hbsim.errors import some_of
+from hbsim.report.best_rival import best_rival_sentence
 from hbsim.report.numbers import counted, in_words, ratio, significant
 from hbsim.report.studies import Study
 from hbsim.report.views import View
@@ -41,9 +43,8 @@ def what_was_run(study: Study) -> str:
     if short > 0 and "cells" in study.index.runs[-1]:  # Without a record there is no telling.
         text += f" It is unfinished: {counted(short, 'fit')} are still to be computed."
     if at_cap := study.index.runs[-1].get("at_cap"):
-        text += (
-            f" These cells stopped at max_replicates, short of the precision: {'; '.join(at_cap)}."
-        )
+        named = some_of(at_cap, 6)
+        text += f" These cells stopped at max_replicates, short of the precision: {named}."
     return text
 
 
@@ -119,7 +120,7 @@ def who_wins(view: View) -> str:
 
 def findings(view: View) -> list[str]:
     ranks, lines = view.blocks[0].ranks.dropna(subset="mean_rank"), view.blocks[0].lines
-    found = [who_wins(view)]
+    found = [who_wins(view), best_rival_sentence(view)]
     if len(ranks) > 1 and not np.isnan(ranks["typical"]).all():
         first, second = ranks.index[:2]
         others = dict.fromkeys(

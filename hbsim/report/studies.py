@@ -1,6 +1,7 @@
 """The studies in a results folder, each with its own rows."""
 
 import json
+import re
 import warnings
 from collections.abc import Sequence
 from contextlib import suppress
@@ -11,6 +12,7 @@ from typing import Any
 
 import pandas as pd
 
+import hbsim
 from hbsim.analysis.decomposition import decomposition
 from hbsim.analysis.labels import method_labels
 from hbsim.analysis.summary import as_stored, summarise_stored
@@ -52,7 +54,7 @@ class Study:
     @cached_property
     def sources(self) -> dict[str, Record]:
         """By name and key, in the order that was asked for."""
-        known, cells = sources_of(self.runs), self.rows.drop_duplicates("cell")
+        known, cells = sources_of([*self.runs, *self.index.runs]), self.rows.drop_duplicates("cell")
         present = dict(
             zip(cells["density"] + " " + cells["density_key"], cells["density"], strict=True)
         )
@@ -65,6 +67,16 @@ class Study:
     @cached_property
     def runs(self) -> list[Record]:
         return [record for record in self.records if "forget" not in record]
+
+    @cached_property
+    def made_by(self) -> str:
+        """A sentence for each file, with the versions that wrote it and that computed its fits."""
+        names = set(self.rows["run"].unique())
+        behind = {str(run["versions"].get("hbsim")) for run in self.runs if run["run"] in names}
+        # A record is text from a file, and this goes into comments.
+        versions = sorted(re.sub(r"[^\w.+]", "", version) for version in behind)
+        fits = f", from fits by {' and '.join(versions)}" if behind - {hbsim.__version__} else ""
+        return f"Made by hbsim {hbsim.__version__}{fits}."
 
     @cached_property
     def simulated(self) -> pd.DataFrame:

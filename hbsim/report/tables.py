@@ -43,7 +43,7 @@ def frame_of(lines: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
     return frame if frame["density_params"].notna().any() else frame.drop(columns="density_params")
 
 
-def _grid(view: View, table: Table, lines: pd.DataFrame, entry: Callable[[Any], Entry]) -> Table:
+def grid_of(view: View, table: Table, lines: pd.DataFrame, entry: Callable[[Any], Entry]) -> Table:
     """A row per truth and n, and a column per method."""
     labels = [label for label in view.labels if label in set(lines["label"])]
     counts = view.lines.groupby("comparison")["replicates"].agg(["min", "max"])
@@ -109,7 +109,7 @@ def by_statistic(view: View, statistic: str) -> Table:
         " ".join(filter(None, notes)),
         frame=frame_of(lines, [statistic, *spread, "is_best", "replicates", "failures"]),
     )
-    return _grid(view, table, lines, entry)
+    return grid_of(view, table, lines, entry)
 
 
 def contrasts(view: View) -> pd.DataFrame:
@@ -145,7 +145,7 @@ def _against_baseline(view: View) -> Table:
         caption += " † gives the count of both methods' failed fits."
     frame = frame_of(lines, ["middle", "low", "high", "failures"]).rename(columns={"middle": kind})
     table = Table(f"{view.name}_ratios", f"{title} that of {view.baseline}", caption, frame=frame)
-    return _grid(view, table, lines, entry)
+    return grid_of(view, table, lines, entry)
 
 
 def ranks(view: View) -> Table:

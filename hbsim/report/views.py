@@ -1,5 +1,6 @@
 """A study as one metric shows it. Every general table and figure is made from such a view."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -11,7 +12,7 @@ from hbsim.analysis.pairing import PairedFits, paired_fits
 from hbsim.analysis.ranking import Block, blocks_of, ranked_lines
 from hbsim.analysis.scales import Scale, scale_of
 from hbsim.choices import FAILURES, USUAL_METRICS
-from hbsim.errors import InputError
+from hbsim.errors import InputError, listed
 from hbsim.escaping import file_name
 from hbsim.report.numbers import counted, in_words
 from hbsim.report.studies import Study
@@ -30,6 +31,7 @@ class Reading:
     baseline: Selector | None = None
     failures: str = "worst"
     better: str | None = None
+    proposed: str | list[str] | None = None
 
 
 @dataclass(eq=False)
@@ -40,6 +42,7 @@ class View:
     """What its files' names start with."""
     wanted_baseline: Selector | None
     failures: str = "worst"
+    wanted_proposed: Sequence[str] = ()
 
     @cached_property
     def comparisons(self) -> list[PairedFits]:
@@ -87,6 +90,13 @@ class View:
         except InputError:
             return None
         return str(found[0]) if len(self.labels) > 1 else None
+
+    @cached_property
+    def proposed(self) -> list[str]:
+        """The labels of those to set against the best of the rest. Zero leaves no best mean."""
+        names = self.lines.drop_duplicates("label").set_index("label")["method"]
+        wanted = self.wanted_proposed if self.scale.better in ("lower", "higher") else ()
+        return [label for name in wanted for label in self.labels if names[label] == name]
 
     @cached_property
     def shown(self) -> list[str]:
@@ -147,19 +157,17 @@ def views_of(study: Study, reading: Reading | None = None) -> list[View]:
     """By default, one per metric that was asked for. Of the usual three, the first alone."""
     rows, measured, reading = study.rows, study.measured, reading or Reading()
     usual = [name for name in measured if name in USUAL_METRICS]
-    named = [m for run in study.index.runs for m in _listed(run["config"].get("metric"))]
+    named = [m for run in study.index.runs for m in listed("metric", run["config"].get("metric"))]
     names = [name for name in measured if name not in usual[1:] or name in named]
     if (metric := reading.metric) is not None:
         names = [metric] if metric in rows and rows[metric].notna().any() else []
     baseline = reading.baseline or study.index.config.get("baseline", defaults()["baseline"])
+    proposed = reading.proposed or study.index.config.get("proposed")
+    proposed = listed("proposed", proposed) if proposed else []
     found = []
     for name in names:
         scale = scale_of(rows, name, study.metrics, reading.better if metric else None)
         prefix = study.name if [name] == measured[:1] else file_name(f"{study.name}_{name}")
         if scale.better is not None or metric is not None:
-            found.append(View(study, scale, prefix, baseline, reading.failures))
+            found.append(View(study, scale, prefix, baseline, reading.failures, proposed))
     return [view for view in found if view.comparisons]
-
-
-def _listed(value: object) -> list[object]:
-    return value if isinstance(value, list) else [value]

@@ -11,7 +11,7 @@ from typing import Any
 
 import pandas as pd
 
-from hbsim.errors import StudyError
+from hbsim.errors import StudyError, some_of
 from hbsim.study import precision
 from hbsim.study.design.plan import Design, Group
 from hbsim.study.design.tasks import Row
@@ -201,7 +201,7 @@ def _tell_of_precision(design: Design, at_cap: list[str]) -> None:
         f"Replicates: {span}."
     )
     if at_cap:
-        say(f"These stopped at max_replicates={options.max_replicates}: {'; '.join(at_cap)}.")
+        say(f"These stopped at max_replicates={options.max_replicates}: {some_of(at_cap, 6)}.")
 
 
 def _windows(design: Design, record: Record) -> dict[int, Window]:

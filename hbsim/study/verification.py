@@ -97,7 +97,8 @@ def _config(run: Record, project: Folder | None) -> Config:
         keys.pop("method", None)  # The methods are those of the rows.
     recorded = Path(config["project"])
     folder = project or (recorded if recorded.is_dir() else ".")
-    here = {"backend": "loky", "scheduler": None, "jobs": None, "warm_up": False, "baseline": None}
+    here = {"backend": "loky", "scheduler": None, "jobs": None, "warm_up": False}
+    here |= {"baseline": None, "proposed": None}
     return config | here | {"project": str(folder), "exclude": [], "curves": False, "at": []}
 
 

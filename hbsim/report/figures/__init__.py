@@ -13,6 +13,7 @@ from hbsim.report.studies import Study
 from hbsim.report.views import View
 
 _GENERAL = (
+    rankings.against_best_rival,
     rankings.overview,
     rankings.heat_maps,
     rankings.mean_ranks,

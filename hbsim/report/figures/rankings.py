@@ -8,12 +8,14 @@ import pandas as pd
 from matplotlib import cm, colors, patches
 
 from hbsim.analysis.ranking import Block, too_few_replicates
+from hbsim.arrays import Floats
 from hbsim.escaping import file_name
+from hbsim.report import best_rival
 from hbsim.report.figures import style
 from hbsim.report.figures.style import Figure, Picture
-from hbsim.report.numbers import ratio, significant
+from hbsim.report.numbers import ratio, significant, with_interval
 from hbsim.report.tables import against_baseline
-from hbsim.report.views import View
+from hbsim.report.views import MOST_METHODS, View
 
 _ROWS_PER_MAP, _MOST_BLOCKS = 60, 4
 
@@ -62,17 +64,47 @@ def _far_end(view: View, gaps: Any) -> float:
     return float(min(positive.max(), 3 * np.quantile(positive, 0.9))) if len(positive) else 1.0
 
 
+def _dots(ax: Any, row: int, values: Floats, end: float) -> None:
+    """Scattered about their row. Those beyond the axis's end become arrowheads."""
+    height = row + (0.5 * ((0.618 * np.arange(len(values)) + 0.5) % 1) - 0.25)
+    look = {"color": style.COLOURS[0], "alpha": 0.45, "markeredgewidth": 0}
+    for marker, chosen in (("o", values <= end), (">", values > end)):
+        ax.plot(np.minimum(values, end)[chosen], height[chosen], marker, **look)
+
+
+def against_best_rival(view: View) -> Iterator[Picture]:
+    groups, scale = best_rival.groups_of(view), view.scale
+    for label in groups["method"].unique()[:MOST_METHODS] if len(groups) else ():
+        lines = groups[groups["method"] == label]
+        figure, ax = _rows_of_methods(lines["cases"].tolist())
+        figure.set_figwidth(6)
+        shown = np.concatenate([*lines["each"], lines["low"], lines["high"], [scale.parity]])
+        shown = shown[np.isfinite(shown) & ((shown > 0) | (not scale.has_ratios))]
+        for row, line in enumerate(lines.itertuples()):
+            _dots(ax, row, line.each, shown.max())
+            ax.plot([line.low, line.high], [row, row], color="black", linewidth=1.6)
+            ax.plot(line.middle, row, "D", color="black", markeredgecolor="white", markersize=5)
+            text = " ".join(with_interval(line.middle, line.low, line.high))
+            ax.text(1.02, row, text, transform=ax.get_yaxis_transform(), va="center")
+        ax.axvline(scale.parity, color="0.3", linewidth=0.8, zorder=1)
+        if scale.has_ratios:
+            style.log_axis(ax, "x", (shown.min() / 1.1, shown.max() * 1.1))
+        ax.set_xlabel(style.wrapped(f"{label}: {best_rival.quantity(view)}", 60))
+        caption = (
+            "Each dot is one case at one n. The diamond is their "
+            f"{'geometric mean' if scale.has_ratios else 'mean'}, with its interval. "
+            f"{best_rival.how_it_is_found(view)}"
+        )
+        yield Picture(file_name(f"{view.name}_best_rival_{label}"), caption, figure)
+
+
 def overview(view: View) -> Iterator[Picture]:
     has_ratios = view.scale.has_ratios
     for suffix, where, block in _blocks(view):
         lines = block.lines[block.lines["label"].isin(labels := _leaders(view, block))]
         (figure, ax), end = _rows_of_methods(labels), _far_end(view, lines["gap"])
         for row, label in enumerate(labels):
-            gaps = lines.loc[lines["label"] == label, "gap"].dropna().to_numpy()
-            height = row + (0.5 * ((0.618 * np.arange(len(gaps)) + 0.5) % 1) - 0.25)
-            look = {"color": style.COLOURS[0], "alpha": 0.45, "markeredgewidth": 0}
-            for marker, chosen in (("o", gaps <= end), (">", gaps > end)):
-                ax.plot(np.minimum(gaps, end)[chosen], height[chosen], marker, **look)
+            _dots(ax, row, lines.loc[lines["label"] == label, "gap"].dropna().to_numpy(), end)
             typical = block.ranks["typical"][label]
             ax.plot(
                 min(typical, end), row, "D", color="black", markeredgecolor="white", markersize=6.5

@@ -11,11 +11,13 @@ import matplotlib.figure
 import matplotlib.style
 from matplotlib import ticker
 from matplotlib.backends.backend_agg import FigureCanvasAgg
-from PIL import Image
+from PIL import Image, PngImagePlugin
 
+import hbsim
 from hbsim.escaping import plain_label
 from hbsim.report.views import View
 
+MADE_BY = f"Made by hbsim {hbsim.__version__}."
 WIDTH = 7.0
 """Inches: a journal's text width."""
 PANELS_PER_PAGE = 15
@@ -53,13 +55,14 @@ class Picture:
     caption: str
     figure: Figure
 
-    def as_pdf(self) -> bytes:
-        file = io.BytesIO()
-        self.figure.savefig(file, format="pdf", dpi=200, metadata={"CreationDate": None})
+    def as_pdf(self, made_by: str = MADE_BY) -> bytes:
+        file, metadata = io.BytesIO(), {"CreationDate": None, "Creator": made_by}
+        self.figure.savefig(file, format="pdf", dpi=200, metadata=metadata)
         return file.getvalue()
 
-    def as_png(self) -> bytes:
-        return self._bitmap(150, 128, format="png", optimize=False)
+    def as_png(self, made_by: str = MADE_BY) -> bytes:
+        (info := PngImagePlugin.PngInfo()).add_text("Software", made_by)
+        return self._bitmap(150, 128, format="png", optimize=False, pnginfo=info)
 
     def for_screen(self) -> bytes:
         return self._bitmap(115, 32, format="webp", lossless=True, method=4)

@@ -159,7 +159,7 @@ def build_design(config: Config, given: Given | None = None) -> Design:
         raise InputError(
             f"replicates: the study has {fits:,} fits; the limit is {choices.MAX_FITS:,}."
         )
-    _check_baseline(config, methods)
+    _check_compared(config, methods)
     _check_curves(config, groups)
     for pattern in factors.idle_patterns.values():
         say(f"exclude: {pattern} matches no cell of this run.")
@@ -231,12 +231,14 @@ class _Methods:
         return self.loaded[name]
 
 
-def _check_baseline(config: Config, methods: _Methods) -> None:
-    baseline = config["baseline"]
+def _check_compared(config: Config, methods: _Methods) -> None:
+    baseline, proposed = config["baseline"], config["proposed"]
+    named = [("proposed", name) for name in listed("proposed", proposed)] if proposed else []
     if baseline not in (None, defaults()["baseline"]):
-        name = baseline.get("method") if isinstance(baseline, dict) else baseline
-        if methods.check(name, "baseline") not in methods.loaded:
-            say(f"baseline: {name} is not among the methods of this run.")
+        named += [("baseline", baseline.get("method") if isinstance(baseline, dict) else baseline)]
+    for key, name in named:
+        if methods.check(name, key) not in methods.loaded:
+            say(f"{key}: {name} is not among the methods of this run.")
 
 
 def _check_curves(config: Config, groups: list[Group]) -> None:

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -51,6 +51,8 @@ class Source:
     trial_values: tuple[float, ...] = ()
     """Of a truth that does not ship, as it was given. A worker's copy must repeat them."""
     has_users_code: bool = False
+    suite: str = ""
+    """The one that it was asked for with."""
 
     @property
     def truth(self) -> Density | None:
@@ -96,7 +98,10 @@ class Sources:
         ]
 
     def __iter__(self) -> Iterator[Source]:
-        asked = [m for name in self._asked("density") for m in self.members("density", name)]
+        asked: dict[str, str] = {}
+        for name in self._asked("density"):
+            for member in self.members("density", name):
+                asked[member] = asked.get(member) or (name if name in self._suites else "")
         data = list(map(str, self._asked("dataset")))
         if not asked and not data:
             raise InputError("density: it is null, and there is no dataset, so nothing to run on.")
@@ -104,8 +109,9 @@ class Sources:
             raise InputError(f"{min(both)} is given both as a density and as a dataset.")
         for name in self._config["densities"].keys() - {*asked}:
             say(f"densities.{name} has no effect: that density is not in the study.")
-        for name in dict.fromkeys(asked):
-            yield from [self._whole(name)] if name in FITTED_WHOLE else self._truths(name)
+        for name, suite in asked.items():
+            for source in [self._whole(name)] if name in FITTED_WHOLE else self._truths(name):
+                yield replace(source, suite=suite)
         yield from map(self._dataset, data)
 
     def _asked(self, key: str) -> list[Any]:

@@ -22,6 +22,7 @@ def respell(config: dict[str, Any], project: Path, given: Collection[str]) -> No
         "dataset": dataset_files(project),
         "method": methods,
         "baseline": methods,
+        "proposed": methods,
         "metric": [*choices.METRIC_NAMES, *definition_files("metrics", project)],
         "hellinger": choices.CONVENTIONS,
         "backend": choices.BACKENDS,

@@ -18,7 +18,7 @@ from hbsim.choices import NUMERICAL_PACKAGES
 from hbsim.study.design.plan import Design
 
 _OTHER_PACKAGES = ["pyarrow", "joblib", "hydra-core"]
-_OF_SOURCES = ("name", "key", "label", "kind", "dim", "params")
+_OF_SOURCES = ("name", "key", "label", "kind", "dim", "params", "suite")
 _OF_METRICS = ("column", "label", "symbol", "unit", "better", "has_ratios", "needs_density")
 
 

@@ -1,0 +1,84 @@
+"""A proposed method against whichever of the others has the best mean in each cell.
+
+The lowest of several noisy means is too low, so a rival that is chosen with hindsight looks better
+than the truly best one. A rival that is chosen on half of the samples, and scored on the other
+half, has no such luck, but is at times not the best. In expectation the truth lies between the two,
+so an interval spans both (van Hasselt 2013, arXiv:1302.7175).
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from hbsim.analysis.intervals import Estimate, Interval, mean_standard_error, pooled_interval
+from hbsim.analysis.pairing import PairedFits
+from hbsim.analysis.scales import Scale
+from hbsim.arrays import Floats, Ints
+
+_MOST_SPLITS, _MOST_WEIGHTS = 100, 10**6
+
+
+class AgainstBest(NamedTuple):
+    """One cell. A contrast is the logarithm of a ratio of means, or else their difference."""
+
+    rival: int
+    """The one with the best mean over all samples."""
+    split: Estimate
+    hindsight: Estimate
+
+
+def against_best(fits: PairedFits, method: int, rivals: Ints) -> AgainstBest | None:
+    """None if no rival has a finite mean. Under `worst`, one failure leaves a method without."""
+    is_counted = ~np.isnan(fits.scores[method])
+    own = fits.scores[method, is_counted]
+    theirs = np.where(fits.shared(method), fits.scores, np.nan)[rivals][:, is_counted]
+    has_mean = np.isfinite(theirs).any(axis=1) & ~np.isinf(theirs).any(axis=1)
+    if not has_mean.any():
+        return None
+    theirs = _without_gaps(theirs[has_mean])
+    losses = fits.scale.loss(theirs)
+    best = int(losses.mean(axis=1).argmin())
+    held_out = np.sum(_held_out_choices(losses) * theirs, axis=0)
+    contrasts = (_contrast(own, other, fits) for other in (held_out, theirs[best]))
+    return AgainstBest(int(rivals[has_mean][best]), *contrasts)
+
+
+def _without_gaps(values: Floats) -> Floats:
+    """Rows with the same means, and the same standard errors, as their known values have."""
+    means, shares = np.nanmean(values, axis=1), np.isfinite(values).mean(axis=1)
+    return means[:, None] + np.nan_to_num(values - means[:, None]) / shares[:, None]
+
+
+def _held_out_choices(losses: Floats) -> Floats:
+    """For each rival and sample, how often a half without that sample chooses that rival."""
+    rivals, count = losses.shape
+    if count < 2:
+        return np.eye(rivals)[:, losses.argmin(axis=0)]
+    splits = np.clip(_MOST_WEIGHTS // count, 1, _MOST_SPLITS)
+    halves = np.tile(np.arange(count) < count // 2, (splits, 1))
+    halves = np.random.default_rng(0).permuted(halves, axis=1)
+    halves = np.vstack([halves, ~halves])
+    chosen = np.eye(rivals)[(halves @ losses.T).argmin(axis=1)]
+    return chosen.T @ ~halves / splits
+
+
+def _contrast(own: Floats, other: Floats, fits: PairedFits) -> Estimate:
+    """The standard error of a ratio is the delta method's."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        if fits.scale.has_ratios:
+            value = np.log(max(own.mean(), 0) / other.mean())
+            terms = own / own.mean() - other / other.mean()
+        else:
+            value, terms = own.mean() - other.mean(), own - other
+    return Estimate(float(value), mean_standard_error(terms, fits.overlaps), len(own) - 1)
+
+
+def pooled(cells: Sequence[AgainstBest], scale: Scale) -> tuple[Interval, float]:
+    """The mean over the cells, which is geometric for ratios; and the same with hindsight."""
+    split = pooled_interval([cell.split for cell in cells])
+    hindsight = pooled_interval([cell.hindsight for cell in cells])
+    low, high = np.minimum(split.low, hindsight.low), np.maximum(split.high, hindsight.high)
+    values = np.array([split.estimate, low, high, hindsight.estimate])
+    *interval, with_hindsight = (np.exp(values) if scale.has_ratios else values).tolist()
+    return Interval(*interval), with_hindsight

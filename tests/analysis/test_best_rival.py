@@ -1,0 +1,99 @@
+"""A proposed method against the best of the rest, without the luck of that choice."""
+
+from itertools import combinations
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from simulated import rows_of
+
+import hbsim
+from hbsim.analysis.best_rival import against_best, pooled
+from hbsim.analysis.pairing import paired_fits
+from hbsim.analysis.scales import scale_of
+
+pytestmark = pytest.mark.filterwarnings("ignore::hbsim.errors.DataWarning")
+
+
+def cells_of(values, failures="worst", better=None):
+    """The first method is the proposed one."""
+    scale = scale_of(rows := rows_of(values), "h2", better=better)
+    rivals = np.arange(1, np.shape(values)[1])
+    return [against_best(f, 0, rivals) for f in paired_fits(rows, scale, failures)], scale
+
+
+def errors(means, cells, replicates=10):
+    """Skewed, and correlated through their sample."""
+    rng = np.random.default_rng(0)
+    shared = rng.gamma(10, 0.1, (cells, 1, replicates))
+    return np.array(means)[:, None] * shared * rng.gamma(6, 1 / 6, (cells, len(means), replicates))
+
+
+def test_it_is_the_mean_over_all_splits_of_the_held_out_score():
+    values = errors([1, 1, 1.1, 1.2], 6, 8)
+    for found, (own, *theirs) in zip(cells_of(values)[0], values, strict=True):
+        theirs, scores = np.array(theirs), []
+        for half in map(list, combinations(range(8), 4)):
+            chosen = theirs[:, half].mean(axis=1).argmin()
+            scores.append(np.delete(theirs[chosen], half).mean())
+        assert np.exp(found.split.value) == pytest.approx(own.mean() / np.mean(scores), rel=0.02)
+        assert np.exp(found.hindsight.value) == pytest.approx(own.mean() / theirs.mean(1).min())
+
+
+def test_among_equals_the_best_rival_is_only_the_luckiest():
+    interval, hindsight = pooled(*cells_of(errors([1] * 9, 150)))
+    assert hindsight > 1.15
+    assert interval.estimate == pytest.approx(1, abs=0.04) and interval.low < 1 < interval.high
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("rivals", [[1], [1] * 8, [1, 1.15, 1.15, 1.15, 1.3], [1, 3, 3]])
+@pytest.mark.parametrize("together", [1, 8])
+def test_the_interval_covers_the_ratio_to_the_truly_best(rivals, together):
+    cells, scale = cells_of(errors([0.7, *rivals], 1600))
+    found = [pooled(cells[i : i + together], scale)[0] for i in range(0, 1600, together)]
+    covered = np.mean([low <= 0.7 <= high for _, low, high in found])
+    assert covered >= 0.95 - 3 * np.sqrt(0.95 * 0.05 / len(found))
+
+
+def test_failures_follow_the_convention():
+    values = errors([1, 0.1, 2], 1, 30)
+    values[0, 1, :5] = np.nan
+    (worst,), scale = cells_of(values)
+    (omitted,), _ = cells_of(values, "omit")
+    assert (worst.rival, omitted.rival) == (2, 1)
+    assert pooled([omitted], scale)[1] == pytest.approx(
+        values[0, 0].mean() / values[0, 1, 5:].mean()
+    )
+    assert cells_of(values[:, :2])[0] == [None]
+    assert pooled(*cells_of(values[:, [1, 0]]))[0].estimate == np.inf
+
+
+def test_where_higher_is_better_and_where_ratios_mean_nothing():
+    values = errors([1, 0.5, 4], 5, 40)
+    assert pooled(*cells_of(values, better="higher"))[0].estimate == pytest.approx(0.25, rel=0.1)
+    assert pooled(*cells_of(values - 9))[0].estimate == pytest.approx(0.5, rel=0.15)
+
+
+def test_a_study_gets_tables_by_suite_and_dimension(project, cli):
+    project("densities/mixed.yaml", "suite: [marron_wand_1, marron_wand_10, wand_jones_1]")
+    line = "run density=[mixed,marron_wand_2] n=80 method=[histogram,scipy_kde,kde] metric=h2"
+    told = cli(f"{line} replicates=6 jobs=1 proposed=histogram --format table")
+    assert "Over 4 cells, the mean H² over the best rival's" in " ".join(told.out.split())
+    assert cli("tables").status == 0
+    groups = pd.read_csv("results/tables/study_best_rival.csv").set_index("cases")
+    sizes = {"mixed": 3, "mixed, 1-D": 2, "mixed, 2-D": 1, "other densities": 1, "all": 4}
+    assert groups.cells.to_dict() == sizes
+    means = hbsim.load_results().pivot_table("h2", "density", "method")
+    ratios = means.pop("histogram") / means.min(axis=1)
+    assert groups.hindsight["all"] == pytest.approx(np.exp(np.log(ratios).mean()), rel=1e-5)
+    for ending in ("md", "tex"):
+        text = Path(f"results/tables/study_best_rival_cells.{ending}").read_text()
+        assert f"Made by hbsim {hbsim.__version__}." in text
+    study = hbsim.open_study()
+    assert "scipy_kde" not in set(study.table("best_rival_cells", proposed="scipy_kde").frame.rival)
+    assert "The rivals are scipy_kde and kde." in study.figure("best_rival_histogram").caption
+    for command in ("tables --proposed histgram", f"{line} proposed=histgram"):
+        outcome = cli(command)
+        assert (outcome.status, "Did you mean 'histogram'" in outcome.err) == (2, True)
