@@ -49,7 +49,11 @@ def check_choice(key: str, value: object, valid: Iterable[str], accepts: str = "
         return value
     raise InputError(
         f"{key}: unknown value {value!r}.{suggestion(value, choices)} "
-        f"It accepts {accepts or ', '.join(choices)}."
+        + (
+            f"It accepts {accepts or ', '.join(choices)}."
+            if choices
+            else "There is none to choose."
+        )
     )
 
 

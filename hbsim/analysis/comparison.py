@@ -7,7 +7,7 @@ import pandas as pd
 from scipy.special import ndtri
 
 from hbsim.analysis.intervals import check_level
-from hbsim.analysis.labels import Selector, method_labels, select
+from hbsim.analysis.labels import MARKS, Selector, method_labels, select, told_of_truth
 from hbsim.analysis.pairing import paired_fits
 from hbsim.analysis.scales import scale_of
 from hbsim.analysis.summary import as_stored, current
@@ -79,7 +79,8 @@ def compare(
     sides = [select(cells, selector)["cell"] for selector in (first, second)]
     # Under `common`, only these two methods' failures cost samples.
     both = rows[rows["cell"].isin(pd.concat(sides))]
-    labels = dict(zip(cells["cell"], method_labels(cells), strict=True))
+    marked = method_labels(cells) + told_of_truth(cells).map(MARKS)
+    labels = dict(zip(cells["cell"], marked, strict=True))
     for fits in paired_fits(both, scale, failures):
         where, turned = fits.lines.iloc[0], fits.turned()
         for a, b in product(*(np.flatnonzero(fits.lines["cell"].isin(s)).tolist() for s in sides)):
@@ -139,7 +140,7 @@ def convergence_slopes(
     if not (found := [fits.lines for fits in paired_fits(rows, scale, failures, False)]):
         raise InputError(f"metric: no fit has a value of {scale.name}.")
     cells = pd.concat(found, ignore_index=True)
-    cells["method"] = cells["label"]
+    cells["method"] = cells["label"] + cells["told"].map(MARKS)
     keys, lines = ["density", "method", "seed", "hellinger", "density_params", "density_key"], []
     # A method whose median is a failure at some n has no slope that could be set beside others.
     has_failed = (np.isinf(cells["median"]) & (cells["lost"] > 0)).groupby(

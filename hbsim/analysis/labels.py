@@ -14,6 +14,8 @@ from hbsim.compatibility import FITTED_WHOLE, MERGED_ABOVE
 from hbsim.errors import check_choice
 
 Selector = str | Mapping[str, Any]
+MARKS = {"": "", "support": " (told support)", "pdf": " (oracle)"}
+"""What follows a label, by what the method was told of the truth."""
 
 
 def settings_of(cells: pd.DataFrame) -> list[dict[str, Any]]:

@@ -21,12 +21,12 @@ from hbsim.cli.printing import format_of, print_rows
 from hbsim.errors import DataWarning, InputError, check_choice
 from hbsim.study.storage.files import Store
 from hbsim.study.storage.reading import Stored, read_store
-from hbsim.study.storage.study_index import sources_of, studies_in
+from hbsim.study.storage.study_index import StudyRuns, measured_metrics, sources_of, studies_in
 
 
 def summary(options: Namespace) -> None:
-    stored = _stored(options, _columns_for(options))
-    scale = scale_of(stored.fits, options.metric, stored.metrics)
+    stored, metric = _measured(options)
+    scale = scale_of(stored.fits, metric, stored.metrics)
     table = summarise_stored(stored, scale.name)
     print_rows(
         table, options.format, f"The {scale.label} of each cell", "Failed fits are left out."
@@ -39,23 +39,26 @@ def export(options: Namespace) -> None:
 
 
 def compare(options: Namespace) -> None:
-    first, second, rows = selector(options.first), selector(options.second), _rows(options)
-    table = comparison.compare(rows, first, second, options.metric, **_reading(options))
+    first, second, (rows, metric) = (
+        selector(options.first),
+        selector(options.second),
+        _rows(options),
+    )
+    table = comparison.compare(rows, first, second, metric, **_reading(options))
     title = "The first method against the second, by {}: mean difference, and ratio of medians"
-    _print(table, options, rows, title)
+    _print(table, options, rows, metric, title)
 
 
 def slopes(options: Namespace) -> None:
-    table = comparison.convergence_slopes(
-        rows := _rows(options), options.metric, **_reading(options)
-    )
-    _print(table, options, rows, "The slope of log median {} on log n")
+    rows, metric = _rows(options)
+    table = comparison.convergence_slopes(rows, metric, **_reading(options))
+    _print(table, options, rows, metric, "The slope of log median {} on log n")
 
 
 def rank(options: Namespace) -> None:
-    rows, reading = _rows(options), _reading(options)
+    (rows, metric), reading = _rows(options), _reading(options)
     if options.cells:
-        table = ranking.best_methods(rows, options.metric, **reading, statistic=options.statistic)
+        table = ranking.best_methods(rows, metric, **reading, statistic=options.statistic)
         if format_of(options.format) in ("table", "markdown"):  # Blank where nothing can be told.
             cells = table.groupby(
                 [c for c in (*SAME_SAMPLES, "density_params") if c in table], dropna=False
@@ -63,37 +66,34 @@ def rank(options: Namespace) -> None:
             table["is_best"] = (
                 table["is_best"].astype(object).where(cells["is_best"].transform("any"))
             )
-        _print(
-            table,
-            options,
-            rows,
-            f"Ranks by median {{}}, and the set of the best {options.statistic}s",
-        )
+        title = f"Ranks by median {{}}, and the set of the best {options.statistic}s"
+        _print(table, options, rows, metric, title)
         return
     apart = options.apart or format_of(options.format) in ("table", "markdown")
-    table = ranking.rank(rows, options.metric, **reading, apart=apart)
+    table = ranking.rank(rows, metric, **reading, apart=apart)
     if not options.apart and "without" in table and not table["without"].any():
         table = table.drop(columns="without")
-    _print(table, options, rows, "Methods ranked by median {}")
+    _print(table, options, rows, metric, "Methods ranked by median {}")
 
 
 def replicates(options: Namespace) -> None:
-    table = replicates_needed(_rows(options), options.precision, options.metric)
+    rows, metric = _rows(options)
+    table = replicates_needed(rows, options.precision, metric)
     print_rows(
         table, options.format, f"The replicates that a precision of {options.precision:g} needs"
     )
 
 
 def oracle(options: Namespace) -> None:
-    rows, method = _rows(options), selector(options.method)
+    (rows, metric), method = _rows(options), selector(options.method)
     show = "samples" if options.samples else "efficiency" if options.efficiency else "cells"
-    table = oracles.oracle(rows, method, options.metric, show, **_reading(options))
+    table = oracles.oracle(rows, method, metric, show, **_reading(options))
     titles = {
         "cells": "The best setting for each cell, and the mean {} of both oracles",
         "samples": "The best setting for each sample, by {}",
         "efficiency": "Each other method against the oracles, by mean {}",
     }
-    _print(table, options, rows, titles[show])
+    _print(table, options, rows, metric, titles[show])
 
 
 def decompose(options: Namespace) -> None:
@@ -120,16 +120,19 @@ def _reading(options: Namespace) -> dict[str, Any]:
     return {"failures": options.failures, "better": options.better}
 
 
-def _print(table: pd.DataFrame, options: Namespace, rows: pd.DataFrame, title: str) -> None:
+def _print(
+    table: pd.DataFrame, options: Namespace, rows: pd.DataFrame, metric: str | None, title: str
+) -> None:
     """`title` has a place for the metric."""
-    scale = scale_of(rows, options.metric)
+    scale = scale_of(rows, metric)
     has_failed = rows[scale.name].isna() & rows[["error", "warnings"]].notna().any(axis=1)
     caption = f"Here {FAILURES[options.failures]}." if has_failed.any() else ""
     print_rows(table, options.format, title.format(scale.symbol), caption)
 
 
-def _rows(options: Namespace) -> pd.DataFrame:
-    return current(_stored(options, _columns_for(options)).flat())
+def _rows(options: Namespace) -> tuple[pd.DataFrame, str | None]:
+    stored, metric = _measured(options)
+    return current(stored.flat()), metric
 
 
 def _with_curves(options: Namespace) -> tuple[pd.DataFrame, dict[str, Any]]:
@@ -154,11 +157,7 @@ def _stored(
 ) -> Stored:
     if not options.study:
         return read_store(options.results, None, columns, curves)
-    studies = studies_in(Store(options.results).read_records())
-    names = [
-        check_choice("--study", n, {s.name: 0 for s in studies}) for n in options.study.split(",")
-    ]
-    chosen = [study for study in studies if study.name in names]
+    chosen = _studies(options)
     cells = {
         cell: max(s.cells.get(cell, 0) for s in chosen) for study in chosen for cell in study.cells
     }
@@ -166,9 +165,22 @@ def _stored(
     stored = read_store(options.results, cells, columns, curves, metrics)
     held = {cell for study in chosen for cell in study.current(stored.cells)}
     stored.cells["current"] = stored.cells["cell"].isin(held)
-    # Another study may have added a metric to some of these rows. It must not become their default.
-    if getattr(options, "metric", "") is None:
-        asked = [m for name in metrics for m in stored.metrics if m.partition(".")[0] == name]
-        measured = [m for m in asked if m in stored.fits and stored.fits[m].notna().any()]
-        options.metric = "h2" if "h2" in measured else next(iter(measured), None)
     return stored
+
+
+def _measured(options: Namespace) -> tuple[Stored, str | None]:
+    """The rows, and the metric to judge them by."""
+    stored = _stored(options, _columns_for(options))
+    if options.metric is not None or not options.study:
+        return stored, options.metric
+    # Another study may have added a metric to some of these rows. It must not become their default.
+    asked = [name for study in _studies(options) for name in study.metrics]
+    measured = measured_metrics(asked, stored.metrics, stored.fits)
+    return stored, "h2" if "h2" in measured else next(iter(measured), None)
+
+
+def _studies(options: Namespace) -> list[StudyRuns]:
+    studies = studies_in(Store(options.results).read_records())
+    known = dict.fromkeys(study.name for study in studies)
+    names = [check_choice("--study", name, known) for name in options.study.split(",")]
+    return [study for study in studies if study.name in names]

@@ -7,7 +7,7 @@ from collections import Counter
 
 from hbsim.errors import InputError
 from hbsim.readers.numbers import is_number
-from hbsim.readers.options import Fields, ReadOptions
+from hbsim.readers.options import Fields, ReadOptions, UnclearFileError
 
 WHITESPACE, NONE = " ", ""
 _NAMED = {"tab": "\t", r"\t": "\t", "space": WHITESPACE, "whitespace": WHITESPACE, "none": NONE}
@@ -134,8 +134,9 @@ def _split_or_not(fields: Fields, decimal: str | None) -> str:
         return fields.delimiter
     if len(header) == 1:
         return NONE
-    raise InputError(
+    raise UnclearFileError(
         f"line {fields.lines[start]}, column 1: {fields.delimiter.join(rows[0])!r} may be one "
-        f"number or several. For several set --delimiter {fields.delimiter.strip() or 'space'} "
-        "and for one set --delimiter none."
+        "number or several.",
+        f"For several set --delimiter {fields.delimiter.strip() or 'space'} "
+        "and for one set --delimiter none.",
     )

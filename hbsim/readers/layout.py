@@ -8,7 +8,7 @@ import pandas as pd
 from hbsim.errors import InputError
 from hbsim.readers.delimited import WHITESPACE
 from hbsim.readers.numbers import MISSING, TextColumn, is_number
-from hbsim.readers.options import Fields, ReadOptions
+from hbsim.readers.options import Fields, ReadOptions, UnclearFileError
 
 _TOTALS = re.compile(r"(grand )?(totals?|sum|summe|gesamt|mean|average):?", re.IGNORECASE)
 _UNIT = re.compile(r"[(\[].*[)\]]|\W+|\w+/\w+|°\w")
@@ -20,7 +20,9 @@ def find_columns(fields: Fields, options: ReadOptions, notes: list[str]) -> list
     rows, lines = _without_comments(fields, notes)
     sample = [row for row in rows[:_SAMPLE_ROWS] if any(map(is_number, row))]
     if not sample:
-        raise InputError("it holds no numbers. If it does, set --delimiter, --skip or --encoding.")
+        raise UnclearFileError(
+            "it holds no numbers.", "If it does, set --delimiter, --skip or --encoding."
+        )
     width = _usual_width(sample)
     filled = [
         [row[a] for row in sample if a < len(row) and not _is_gap(row[a])] for a in range(width)
@@ -102,9 +104,10 @@ def _first_data_row(
     if named:
         last = named[-1]
         if last and all(len(row) == len(row[0].split()) == 1 for row in head[last - 1 : last + 1]):
-            raise InputError(
+            raise UnclearFileError(
                 f"line {lines[last]}, column 1: {head[last][0]!r} may be the column's name or a "
-                f"value. For a name set --skip {lines[last] - 1}, and for a gap --na WORD."
+                "value.",
+                f"For a name set --skip {lines[last] - 1}, and for a gap --na WORD.",
             )
         return last + 1
     if options.header:
@@ -113,9 +116,9 @@ def _first_data_row(
     if any(
         not is_number(field) and not _is_gap(field) and field not in options.na for field in first
     ):
-        raise InputError(
-            f"line {lines[0]} has both numbers and words: {', '.join(head[0])}. If it holds names, "
-            "set --header yes. If a word means a missing value, add --na WORD."
+        raise UnclearFileError(
+            f"line {lines[0]} has both numbers and words: {', '.join(head[0])}.",
+            "If it holds names, set --header yes. If a word means a missing value, add --na WORD.",
         )
     return int(_has_numbers_for_names([at_numeric(row) for row in head], head[0], lines[0], notes))
 
@@ -138,9 +141,9 @@ def _has_numbers_for_names(
         return True
     unlike = not any(field in names for field in below)
     if (counts_up and unlike) or (fractional > 0.98 and all(len(name) == 4 for name in names)):
-        raise InputError(
-            f"line {line}, column 1: {', '.join(names)} may be names or data. "
-            "Set --header yes or --header no."
+        raise UnclearFileError(
+            f"line {line}, column 1: {', '.join(names)} may be names or data.",
+            "Set --header yes or --header no.",
         )
     return False
 
@@ -196,9 +199,10 @@ def _rectangle(
     for row, line in zip(rows, lines, strict=True):
         if len(row) != width:
             if any(row[width:]):
-                raise InputError(
+                raise UnclearFileError(
                     f"line {line}, column {width + 1}: this line has {len(row)} fields, and the "
-                    f"table has {width}. Correct it, or set --delimiter or --decimal."
+                    f"table has {width}.",
+                    "Correct it, or set --delimiter or --decimal.",
                 )
             # Between spaces nothing shows which value is the absent one.
             row = [""] * width if delimiter == WHITESPACE else (row + [""] * width)[:width]

@@ -5,6 +5,7 @@ import re
 import pandas as pd
 
 from hbsim.errors import InputError
+from hbsim.readers.options import UnclearFileError
 
 MISSING = {"", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "-nan", "null", "none", ".", "-", "?"}
 _UNIT = "[%$€£¥]"
@@ -30,9 +31,10 @@ _DATE = (
 
 
 def dates_error(name: str) -> InputError:
-    return InputError(
-        f"column {name!r} is not numeric: it holds dates or times. Convert them to numbers, such "
-        "as days since the first, or leave the column out of --columns."
+    return UnclearFileError(
+        f"column {name!r} is not numeric: it holds dates or times.",
+        "Convert them to numbers, such "
+        "as days since the first, or leave the column out of --columns.",
     )
 
 
@@ -93,9 +95,10 @@ class TextColumn:
                 "mark. If it separates thousands, set --decimal."
             )
             return mark
-        raise InputError(
+        raise UnclearFileError(
             f"line {marked.index[0]}, column {self.name!r}: in {marked.iloc[0]!r} the {mark!r} may "
-            "be a decimal mark or a thousands separator. Set --decimal . or --decimal ,"
+            "be a decimal mark or a thousands separator.",
+            "Set --decimal . or --decimal ,",
         )
 
     def parse(self, mark: str) -> pd.Series:
@@ -106,9 +109,10 @@ class TextColumn:
             fix = f"If it means a missing value, add --na {word!r}."
             if is_number(word):
                 fix = f"The decimal mark is taken to be {mark!r}: correct it, or set --decimal."
-            raise InputError(
+            raise UnclearFileError(
                 f"line {stray.index[0]}, column {self.name!r}: {word!r} is not a number like the "
-                f"others. {fix} To leave the column out, use --columns."
+                "others.",
+                f"{fix} To leave the column out, use --columns.",
             )
         plain = self.text[~self.missing].str.replace(
             f"[' {',' if mark == '.' else '.'}]", "", regex=True

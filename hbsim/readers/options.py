@@ -5,6 +5,16 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from hbsim.errors import InputError
+
+
+class UnclearFileError(InputError):
+    """The advice names flags of `hbsim fit`, so other commands give the cause alone."""
+
+    def __init__(self, cause: str, advice: str = "") -> None:
+        super().__init__(f"{cause} {advice}".strip())
+        self.cause = cause
+
 
 @dataclass(frozen=True)
 class ReadOptions:

@@ -6,7 +6,7 @@ from typing import Any
 
 from hbsim.errors import InputError, check_choice
 from hbsim.readers.numbers import is_number
-from hbsim.readers.options import Fields, ReadOptions
+from hbsim.readers.options import Fields, ReadOptions, UnclearFileError
 
 
 def read_workbook(content: bytes, options: ReadOptions) -> Fields:
@@ -27,8 +27,8 @@ def read_workbook(content: bytes, options: ReadOptions) -> Fields:
         if sum(any(map(is_number, row)) for row in fields.rows[:100]) >= 5
     ]
     if len(with_data) > 1:
-        raise InputError(
-            f"the sheets {', '.join(with_data)} all hold numbers. Choose with --sheet."
+        raise UnclearFileError(
+            f"the sheets {', '.join(with_data)} all hold numbers.", "Choose with --sheet."
         )
     return sheets[(with_data or list(sheets))[0]]
 

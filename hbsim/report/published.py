@@ -1,6 +1,5 @@
 """A study beside the published table that its key `published` names."""
 
-import re
 import warnings
 from functools import lru_cache
 from pathlib import Path
@@ -12,6 +11,7 @@ from hbsim.analysis.agreement import SIGNIFICANCE, Agreement, agreement, check_p
 from hbsim.arrays import Floats
 from hbsim.errors import DataWarning, InputError, some_of
 from hbsim.project import published_file
+from hbsim.readers.options import UnclearFileError
 from hbsim.readers.table import read_labelled
 from hbsim.report.numbers import counted, with_error
 from hbsim.report.studies import Study
@@ -23,8 +23,7 @@ def read_published(path: Path) -> pd.DataFrame:
         numbers = ["mean", "median", "se", "q1", "q3"]
         check_published(table := read_labelled(path.read_bytes(), numbers, ["n", "replicates"]))
     except InputError as error:
-        # The reader's advice names flags that only `hbsim fit` has.
-        cause = re.sub(r"\. (If it|To )[^\n]*--.*", ".", str(error))
+        cause = error.cause if isinstance(error, UnclearFileError) else error
         raise InputError(f"published: {path}: {cause}") from None
     return table
 

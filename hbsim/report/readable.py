@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from hbsim import shorthand
-from hbsim.analysis.labels import in_order_of_settings, method_labels
+from hbsim.analysis.labels import MARKS, in_order_of_settings, method_labels, told_of_truth
 from hbsim.report.numbers import significant, with_error, with_interval
 from hbsim.report.typesetting import Entry, Table
 from hbsim.study.storage.schema import BETTER, RATIOS
@@ -75,7 +75,11 @@ def _with_labels(frame: pd.DataFrame) -> pd.DataFrame:
         )
         labels = method_labels(cells.astype(object).fillna({"method_key": "", "density_key": ""}))
         order = in_order_of_settings(cells)
-        frame = frame.assign(method=labels).drop(columns=settings, errors="ignore").iloc[order]
+        frame = (
+            frame.assign(method=labels + told_of_truth(cells).map(MARKS))
+            .drop(columns=settings, errors="ignore")
+            .iloc[order]
+        )
     if "density_params" in frame:
         swept: list[dict[str, Any]] = [
             json.loads(text) if isinstance(text, str) and text else {}

@@ -20,7 +20,13 @@ from hbsim.compatibility import FITTED_WHOLE, as_todays_record
 from hbsim.errors import DataWarning, InputError, check_choice
 from hbsim.study.storage.files import Store
 from hbsim.study.storage.reading import read_store
-from hbsim.study.storage.study_index import Record, StudyRuns, sources_of, studies_in
+from hbsim.study.storage.study_index import (
+    Record,
+    StudyRuns,
+    measured_metrics,
+    sources_of,
+    studies_in,
+)
 
 
 @dataclass(eq=False)
@@ -86,11 +92,7 @@ class Study:
 
     @cached_property
     def measured(self) -> list[str]:
-        """The metrics that have values, in the order that was asked for."""
-        asked = [
-            m for name in self.index.metrics for m in self.metrics if m.partition(".")[0] == name
-        ]
-        return [name for name in asked if name in self.rows and self.rows[name].notna().any()]
+        return measured_metrics(self.index.metrics, self.metrics, self.rows)
 
     @cached_property
     def decomposition(self) -> pd.DataFrame | None:

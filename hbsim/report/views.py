@@ -7,7 +7,7 @@ from functools import cached_property
 import pandas as pd
 
 from hbsim import shorthand
-from hbsim.analysis.labels import Selector, by_size, select, settings_of
+from hbsim.analysis.labels import MARKS, Selector, by_size, select, settings_of
 from hbsim.analysis.pairing import PairedFits, paired_fits
 from hbsim.analysis.ranking import Block, blocks_of, ranked_lines
 from hbsim.analysis.scales import Scale, scale_of
@@ -20,7 +20,6 @@ from hbsim.study.design.config import defaults
 
 MOST_METHODS = 12
 """In one panel of a figure."""
-MARKS = {"": "", "support": " (told support)", "pdf": " (oracle)"}
 
 
 @dataclass(frozen=True)

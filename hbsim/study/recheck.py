@@ -60,7 +60,7 @@ def recheck(design: Design, records: list[Record]) -> Findings:
         for g, group in enumerate(design.groups)
         for cell in group.methods
     }
-    chosen = _cheapest_rows(design, parts, records)
+    chosen = _rows_to_try(design, parts, records)
     if not chosen:
         return Findings()
     stored = list(
@@ -127,54 +127,55 @@ def _parts_behind(design: Design, number: int, cell: int) -> list[Part]:
     return parts + [Part("metric", m.name, m.key) for m in metrics if m.is_users]
 
 
-def _cheapest_rows(
+def _rows_to_try(
     design: Design, parts: dict[int, list[Part]], records: list[Record]
 ) -> dict[Part, list[Any]]:
-    """For each part, the cheapest successful row of each run that no later one has vouched for."""
+    rows, chosen = _successes(design, parts), {}
+    for part in dict.fromkeys(p for behind in parts.values() for p in behind) if len(rows) else ():
+        usable = rows[rows["index"].isin([index for index in parts if part in parts[index]])]
+        if part.kind == "metric":
+            columns = [c for c in usable if c.partition(".")[0] == part.name]
+            columns = [c for c in columns if not c.endswith((BETTER, RATIOS))]
+            usable = usable.dropna(subset=columns, how="all")
+        if cheapest := _cheapest(part, usable, records):
+            chosen[part] = cheapest
+        elif len(usable):
+            _say_skipped(part)
+    return chosen
+
+
+def _successes(design: Design, parts: dict[int, list[Part]]) -> pd.DataFrame:
+    """The stored rows with a user's part behind them, with the best to try first."""
     indices = {design.cells[index]["cell"]: index for index in parts if parts[index]}
     if not indices:
-        return {}
+        return pd.DataFrame()
     try:
         wanted, metrics = dict.fromkeys(indices, MAX_REPLICATES), metric_records(design)
         rows = read_store(design.options.results, wanted, metrics=metrics).flat()
     except InputError:  # Nothing is stored yet.
-        return {}
+        return pd.DataFrame()
     rows.attrs = {}
     rows = rows[rows["error"].isna()].assign(index=lambda rows: rows["cell"].map(indices))
     groups = {cell: number for number, group in enumerate(design.groups) for cell in group.methods}
     # A row with no other part of the user's behind it shows best whose fault a change is.
-    rows = rows.assign(
+    return rows.assign(
         group=rows["index"].map(groups),
         is_slow=rows["seconds"] > LONGEST_FIT,
         others=rows["index"].map(lambda index: len(parts[index])),
     ).sort_values(["is_slow", "others", "seconds"])
-    chosen = {}
-    for part in dict.fromkeys(part for behind in parts.values() for part in behind):
-        usable = rows[rows["index"].isin([index for index in parts if part in parts[index]])]
-        if part.kind == "metric":
-            usable = usable[
-                usable[
-                    [
-                        c
-                        for c in usable
-                        if c.partition(".")[0] == part.name and not c.endswith((BETTER, RATIOS))
-                    ]
-                ]
-                .notna()
-                .any(axis=1)
-            ]
-        cheapest = usable.drop_duplicates("run").sort_values("run")
-        later = [record for record in records if record["run"] in {*cheapest["run"]}]
-        vouched = {run for record in later for run in record["confirmed"].get(part.key, ())}
-        quick = cheapest[~cheapest["run"].isin(vouched) & ~cheapest["is_slow"]]
-        if len(quick):
-            oldest_and_newest = pd.concat([quick[: _MOST_RUNS - 1], quick[_MOST_RUNS - 1 :][-1:]])
-            sizes = usable[~usable["n"].isin(oldest_and_newest["n"]) & (usable["seconds"] < _QUICK)]
-            sizes = sizes.drop_duplicates("n")[: _MOST_SIZES if part.kind == "method" else 0]
-            chosen[part] = [row for _, row in pd.concat([oldest_and_newest, sizes]).iterrows()]
-        elif len(cheapest):
-            _say_skipped(part)
-    return chosen
+
+
+def _cheapest(part: Part, rows: pd.DataFrame, records: list[Record]) -> list[Any]:
+    """A row of each run that no later one has vouched for, and a few at other sample sizes."""
+    firsts = rows.drop_duplicates("run").sort_values("run")
+    behind = [record for record in records if record["run"] in {*firsts["run"]}]
+    vouched = {run for record in behind for run in record["confirmed"].get(part.key, ())}
+    if (quick := firsts[~firsts["run"].isin(vouched) & ~firsts["is_slow"]]).empty:
+        return []
+    oldest_and_newest = pd.concat([quick[: _MOST_RUNS - 1], quick[_MOST_RUNS - 1 :][-1:]])
+    sizes = rows[~rows["n"].isin(oldest_and_newest["n"]) & (rows["seconds"] < _QUICK)]
+    sizes = sizes.drop_duplicates("n")[: _MOST_SIZES if part.kind == "method" else 0]
+    return [row for _, row in pd.concat([oldest_and_newest, sizes]).iterrows()]
 
 
 def _task(design: Design, row: Any) -> Task:

@@ -114,6 +114,16 @@ def test_a_method_can_be_told_the_support_and_an_oracle_never_wins(cli, project)
     table = hbsim.open_study().table("means")
     assert table.names[2:] == ["flat (told support)", "cheat (oracle)", "histogram"]
     assert [entry.bold for entry in table.rows[0][2:]] == [True, False, False]
+    for command in ("summary --format markdown", "compare cheat flat"):
+        shown = cli(command).out.replace("\\", "")
+        assert "flat (told support)" in shown and "cheat (oracle)" in shown
+
+
+def test_a_swept_method_keeps_its_mark_in_the_figures(project):
+    told = {"_target_": "hbsim.AdaptiveKDE", "bounds": "truth.support", "ties": ["keep", "spread"]}
+    hbsim.run(methods={"told": told}, method="told", density="marron_wand_1", n=50, jobs=1)
+    (legend,) = hbsim.open_study().figure("error_against_ties").legends
+    assert [text.get_text() for text in legend.texts] == ["told (told support)"]
 
 
 def test_objects_can_be_told_too(project):

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hbsim.analysis.labels import method_labels
+from hbsim.analysis.labels import MARKS, method_labels
 from hbsim.escaping import file_name
 from hbsim.report.figures import style
 from hbsim.report.figures.style import Picture
@@ -124,7 +124,8 @@ def _by_method(lines: pd.DataFrame, is_swept: pd.Series) -> pd.DataFrame:
     """Methods without the setting are drawn as level lines."""
     params = lines["params"].mask(is_swept, lines["rest"].map(json.dumps))
     series = method_labels(lines.assign(params=params, method_key=""), across_densities=True)
-    lines = lines.assign(panel=lines["truth"] + ", n = " + lines["n"].astype(str), series=series)
+    panels = lines["truth"] + ", n = " + lines["n"].astype(str)
+    lines = lines.assign(panel=panels, series=series + lines["told"].map(MARKS))
     return pd.concat([lines[is_swept], lines[~is_swept].assign(x=None)])
 
 

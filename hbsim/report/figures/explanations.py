@@ -9,7 +9,7 @@ import pandas as pd
 
 from hbsim.analysis.agreement import SIGNIFICANCE
 from hbsim.analysis.decomposition import StoredCurves, curves_of
-from hbsim.analysis.labels import settings_of
+from hbsim.analysis.labels import MARKS, settings_of, told_of_truth
 from hbsim.report.explanations import split_of
 from hbsim.report.figures import style
 from hbsim.report.figures.style import Picture
@@ -54,8 +54,8 @@ def _panels(table: pd.DataFrame) -> list[tuple[str, str, pd.DataFrame]]:
                 continue
             rest = settings.drop(columns=key).astype(str).loc[:, lambda other: other.nunique() > 1]
             names = [
-                " ".join([m, *(f"{k}={v}" for k, v in rest.loc[i].items())])
-                for i, m in lines["method"].items()
+                " ".join([m, *(f"{k}={v}" for k, v in rest.loc[i].items())]) + MARKS[told]
+                for (i, m), told in zip(lines["method"].items(), told_of_truth(lines), strict=True)
             ]
             for name, series in lines.assign(x=settings[key]).groupby(
                 pd.Series(names, lines.index)

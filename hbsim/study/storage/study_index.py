@@ -1,6 +1,6 @@
 """The studies in a store, worked out from the records of its runs."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -50,6 +50,14 @@ class StudyRuns:
         keys = held["density_key"] + held["method_key"]
         latest = keys.groupby([held[name] for name in IDENTITY], dropna=False).transform("last")
         return set(held.index[keys == latest])
+
+
+def measured_metrics(
+    asked: Iterable[str], columns: Collection[str], rows: pd.DataFrame
+) -> list[str]:
+    """The columns of the metrics that were asked for, in that order, if they have values."""
+    named = [column for name in asked for column in columns if column.partition(".")[0] == name]
+    return [column for column in named if column in rows and rows[column].notna().any()]
 
 
 def sources_of(runs: Iterable[Record]) -> dict[str, Record]:
