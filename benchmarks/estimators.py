@@ -18,7 +18,7 @@ from sklearn.neighbors import KernelDensity
 from threadpoolctl import threadpool_limits
 
 import hbsim
-from benchmarks.measuring import CHECKOUT, OUTPUT, RELEASE, Check, run_python, seconds
+from benchmarks.measuring import CHECKOUT, OUTPUT, RELEASE, Check, run_hbsim, run_python, seconds
 from hbsim.arrays import Floats
 from hbsim.choices import ESTIMATORS
 from hbsim.estimators.kernel import binning
@@ -86,6 +86,10 @@ def against_peers() -> Iterator[Check]:
         "AveragedWaveletDensity": 200,
     }.items():
         yield Check(f"{name}: times as fast as statsmodels", speed[name], at_least=target)
+    study = run_hbsim("run", "experiment=thresholding", "jobs=2")
+    yield Check("the thresholding study: seconds", study.seconds)
+    yield Check("time over one fit of statsmodels'", study.seconds / times[STATSMODELS], at_most=1)
+    yield Check("MB, all processes", study.mb)
     gap = np.abs(fits["CrossValidatedKDE"].bandwidth_ / fits[STATSMODELS].bandwidth_ - 1).max()
     yield Check("KDE bandwidths: difference from statsmodels', %", 100 * gap, at_most=1)
     yield Check(

@@ -1,8 +1,8 @@
 """The stacked estimator beside the best rival in each cell, and its speed.
 
-python -m benchmarks.stacked [irregular | trial | design | speed | inputs] [RESULTS]
+python -m benchmarks.stacked [trial | design | speed | inputs] [RESULTS]
 
-The suite `irregular`, and the trial's laws and tables, played no part in the estimator's design. A
+The trial's laws and tables played no part in the estimator's design. A
 cell is a law and a sample size, or a table, and its error is the mean over its replicates. The best
 rival is chosen in each cell with hindsight. The rows are kept in RESULTS, so a second run computes
 only what is missing. `inputs` tries all five estimators on chains and on known bounds.
@@ -62,9 +62,9 @@ TRIAL_TABLES = {
 }
 
 
-def rivals(dim: int, further: str) -> list[str]:
+def rivals(dim: int) -> list[str]:
     """ks is left out above three columns, where one fit can take minutes."""
-    always = ["r_mclust", "scipy_kde", further]
+    always = ["r_mclust", "scipy_kde", "gaussian_mixture"]
     return always + (["r_ks"] if dim <= 3 else []) + (["r_logspline"] if dim == 1 else [])
 
 
@@ -85,13 +85,12 @@ def cell(name: str, errors: pd.DataFrame, metric: str) -> dict[str, Any]:
     }
 
 
-def compare_on_laws(laws: dict[str, Any], further: str, results: str) -> None:
-    """A law of None is the shipped one of that name."""
+def compare_on_laws(laws: dict[str, Any], results: str) -> None:
     cells = []
     for name, law in laws.items():
-        dim = (law or hbsim.get_density(name)).dim
-        keys: dict[str, Any] = {"densities": {name: law}} if law else {"density": name}
-        keys |= {"method": ["stacked", *rivals(dim, further)], "results": results, "jobs": 1}
+        dim = law.dim
+        keys: dict[str, Any] = {"densities": {name: law}}
+        keys |= {"method": ["stacked", *rivals(dim)], "results": results, "jobs": 1}
         rows = hbsim.run(name=name, n=[250, 2000], replicates=3, metric="h2", **keys)
         kind = {1: "1 dimension", 2: "2 dimensions"}.get(dim, "3 to 8 dimensions")
         cells += [cell(name, part, "h2") | {"n": n, "kind": kind} for n, part in rows.groupby("n")]
@@ -104,7 +103,7 @@ def compare_on_tables(tables: dict[str, str], results: str) -> None:
     cells = []
     for source, columns in tables.items():
         name, table = source.replace("/", "_"), load(source, columns)
-        methods = ["stacked", *rivals(table.shape[1], "gaussian_mixture")]
+        methods = ["stacked", *rivals(table.shape[1])]
         keys: dict[str, Any] = {"method": methods, "results": results}
         rows = hbsim.run(datasets={name: table}, name=name, replicates=5, jobs=1, **keys)
         cells.append(cell(source, rows, "log_loss") | {"shape": table.shape})
@@ -172,14 +171,12 @@ def inputs(replicates: int = 10) -> None:
 
 def main(part: str = "trial", results: str = "results-stacked") -> None:
     warnings.simplefilter("ignore", hbsim.DataWarning)
-    match check_choice("part", part, ("irregular", "trial", "design", "speed", "inputs")):
-        case "irregular":
-            compare_on_laws({f"irregular_{k}": None for k in range(1, 23)}, "vine", results)
+    match check_choice("part", part, ("trial", "design", "speed", "inputs")):
         case "trial":
-            compare_on_laws(TRIAL_LAWS, "gaussian_mixture", results)
+            compare_on_laws(TRIAL_LAWS, results)
             compare_on_tables(TRIAL_TABLES, results)
         case "design":
-            compare_on_laws(DESIGN_LAWS | IRREGULAR_DESIGN, "gaussian_mixture", results)
+            compare_on_laws(DESIGN_LAWS | IRREGULAR_DESIGN, results)
             compare_on_tables(DESIGN_TABLES, results)
         case "speed":
             speed()

@@ -60,7 +60,7 @@ class PreparedSample:
         is_series: bool,
     ) -> None:
         self.domain, self.limits = domain, domain.limits.copy()
-        # The steps are those of the manual's "What a fit does to the data".
+        # The steps are those of the manual's "The order of the steps".
         # 1. Cut circles, take logarithms, and sort.
         self.maps = [Chain((Logarithm(),) if logged else ()) for logged in domain.is_log]
         rows = self._cut_circles(rows, weights)
