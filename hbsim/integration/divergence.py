@@ -12,7 +12,7 @@ from hbsim.arrays import Bools, Floats, subsample
 from hbsim.integration.nodes import is_inside, logs_and_signs
 
 FAR, _NEAR = 2.0 ** np.array([14, 22]), 2.0 ** np.array([-20, -28])
-"""In ranges of the data."""
+"""In ranges of the data; and in interquartile ranges, as a heavy tail's range dwarfs any kernel."""
 _SLOWEST_DECAY = 0.9
 """Over that factor. On the line it is the decay of a tail like 1 / x to the power 1.02."""
 _NEGLIGIBLE = 1e-7
@@ -37,7 +37,7 @@ class Extremes(NamedTuple):
     points: Floats
     """Shape (rays, 2, dim)."""
     log_volumes: Floats
-    """Of rᵈ. This and the values are in units of the data's range."""
+    """Of rᵈ. This and the values are in the units of the distances."""
     log_values: Floats
     signs: Floats
     is_tail: Bools
@@ -50,11 +50,15 @@ class Extremes(NamedTuple):
         directions = np.r_[half, -half] / np.linalg.norm(np.r_[half, -half], axis=1, keepdims=True)
         peaks = chosen[np.argsort(-logs_and_signs(estimate, chosen)[0])[:_POLES]]
         tails = np.median(sample, axis=0) + span * directions[:, None] * FAR[:, None]
-        points = np.r_[tails, peaks[:, None] + span * directions[0] * _NEAR[:, None]]
+        quartiles = np.diff(np.quantile(sample, [0.25, 0.75], axis=0), axis=0)[0]
+        spread = np.where(quartiles > 0, quartiles, span)
+        points = np.r_[tails, peaks[:, None] + spread * directions[0] * _NEAR[:, None]]
         is_tail = np.arange(len(points)) < len(tails)
         logs, signs = logs_and_signs(estimate, points.reshape(-1, dim), is_tail.repeat(2))
         distances = np.where(is_tail[:, None], FAR, _NEAR)
-        values = logs.reshape(-1, 2) + np.log(span).sum()
+        values = logs.reshape(-1, 2) + np.log(np.where(is_tail[:, None], span, spread)).sum(
+            axis=1, keepdims=True
+        )
         return cls(points, dim * np.log(distances), values, signs[1::2], is_tail)
 
     def sizes(self, power: int) -> Floats:

@@ -71,6 +71,12 @@ def test_an_error_that_does_not_exist_is_infinite(dim):
     assert np.isfinite(measure("l1", law, slow, False, [[-1, 1]] * dim).value)
 
 
+def test_one_far_row_does_not_turn_a_kernel_into_a_pole():
+    X = np.r_[np.random.default_rng(0).normal(size=99), 1e9][:, None]
+    check(measure("ise", stats.norm(), fourth_order, False, sample=X), 3 / 32 / np.sqrt(np.pi))
+    check(measure("l1", stats.norm(), fourth_order, False, sample=X), 2 * phi(1))
+
+
 def test_nearest_neighbours_have_an_ise_unless_they_have_poles():
     X = np.random.default_rng(0).normal(size=(100, 1))
 
