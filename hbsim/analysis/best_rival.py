@@ -26,28 +26,31 @@ class AgainstBest(NamedTuple):
     """The one with the best mean over all samples."""
     split: Estimate
     hindsight: Estimate
+    pairs: int
+    is_beaten_by_excluded: bool
+    """A rival that its failures rule out has a better mean on its successes."""
 
 
 def against_best(fits: PairedFits, method: int, rivals: Ints) -> AgainstBest | None:
-    """None if no rival has a finite mean. Under `worst`, one failure leaves a method without."""
-    is_counted = ~np.isnan(fits.scores[method])
-    own = fits.scores[method, is_counted]
-    theirs = np.where(fits.shared(method), fits.scores, np.nan)[rivals][:, is_counted]
-    has_mean = np.isfinite(theirs).any(axis=1) & ~np.isinf(theirs).any(axis=1)
-    if not has_mean.any():
+    """None if no rival has a finite mean.
+
+    Under `worst`, one failure leaves a rival without. Otherwise it must fit half of its samples.
+    """
+    shared, lines = fits.shared(method)[rivals], fits.lines.iloc[rivals]
+    with np.errstate(invalid="ignore"):
+        values = np.where(shared, fits.values[rivals], np.nan)
+        means = fits.scale.loss(np.nansum(values, axis=1) / np.sum(~np.isnan(values), axis=1))
+    is_out = fits.failed[rivals].any(axis=1) | (2 * lines["lost"] > lines["replicates"]).to_numpy()
+    if not (is_eligible := np.isfinite(means) & ~is_out).any():
         return None
-    theirs = _without_gaps(theirs[has_mean])
-    losses = fits.scale.loss(theirs)
-    best = int(losses.mean(axis=1).argmin())
-    held_out = np.sum(_held_out_choices(losses) * theirs, axis=0)
-    contrasts = (_contrast(own, other, fits) for other in (held_out, theirs[best]))
-    return AgainstBest(int(rivals[has_mean][best]), *contrasts)
-
-
-def _without_gaps(values: Floats) -> Floats:
-    """Rows with the same means, and the same standard errors, as their known values have."""
-    means, shares = np.nanmean(values, axis=1), np.isfinite(values).mean(axis=1)
-    return means[:, None] + np.nan_to_num(values - means[:, None]) / shares[:, None]
+    best = int(np.where(is_eligible, means, np.inf).argmin())
+    # The contrasts are paired, so they keep to the samples that the best rival has.
+    paired = shared[best]
+    own, theirs = fits.scores[method, paired], values[is_eligible][:, paired]
+    theirs = theirs[~np.isnan(theirs).any(axis=1)]
+    held_out = np.sum(_held_out_choices(fits.scale.loss(theirs)) * theirs, axis=0)
+    split, hindsight = (_contrast(own, other, fits) for other in (held_out, values[best, paired]))
+    return AgainstBest(int(rivals[best]), split, hindsight, len(own), any(means < means[best]))
 
 
 def _held_out_choices(losses: Floats) -> Floats:
@@ -80,5 +83,7 @@ def pooled(cells: Sequence[AgainstBest], scale: Scale) -> tuple[Interval, float]
     hindsight = pooled_interval([cell.hindsight for cell in cells])
     low, high = np.minimum(split.low, hindsight.low), np.maximum(split.high, hindsight.high)
     values = np.array([split.estimate, low, high, hindsight.estimate])
+    if np.isinf(split.estimate):  # A failure, or an infinite error: no more samples can undo it.
+        values[1:3] = split.estimate
     *interval, with_hindsight = (np.exp(values) if scale.has_ratios else values).tolist()
     return Interval(*interval), with_hindsight

@@ -4,7 +4,7 @@ import warnings
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
+from scipy.special import ndtri, stdtrit
 
 from hbsim.analysis.intervals import (
     OVERLAP,
@@ -142,7 +142,7 @@ def numerical_doubt(summary: pd.DataFrame) -> str:
         return ""
     worst = doubted.loc[(doubted["numerical_error"] / doubted["mean_se"]).idxmax()]
     return (
-        f"In {len(doubted)} cell(s) the bound on the numerical error is more than half the Monte "
+        f"In {len(doubted)} cell(s) the estimated numerical error is more than half the Monte "
         f"Carlo error. It is {worst['numerical_error']:.2g} beside {worst['mean_se']:.2g} for "
         f"{worst['method']} on {worst['density']} at n = {worst['n']}."
     )
@@ -190,9 +190,11 @@ def replicates_needed(
     good = table["replicates"] - table["failures"] - table["missing"]
     floor = np.where(table["density_key"].str.startswith(SPLIT), OVERLAP, 0.0)
     unit = table["mean"].abs() if scale.has_ratios else 1.0
-    table["precision"] = ndtri((1 + level) / 2) * table["mean_se"] / unit
-    room = (precision / table["precision"]) ** 2 * (1 / good + floor) - floor
-    table["needed"] = np.ceil(table["replicates"] / good / room.clip(lower=0)).clip(lower=2)
+    share, z = table["mean_se"] / unit, ndtri((1 + level) / 2)
+    table["precision"] = stdtrit(good - 1, (1 + level) / 2) * share
+    room = (precision / (z * share)) ** 2 * (1 / good + floor) - floor
+    # Student's interval needs about z² / 2 more successes than the normal one.
+    table["needed"] = np.ceil(table["replicates"] / good * (1 / room.clip(lower=0) + z**2 / 2))
     names = ["density", "density_params", "n", *METHOD_COLUMNS, "params", "seed", "hellinger"]
     shown = [*names, "replicates", "mean", "mean_se", "precision", "needed"]
     return table[[column for column in shown if column in table]].reset_index(drop=True)

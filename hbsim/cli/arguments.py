@@ -124,7 +124,9 @@ def _build() -> tuple[_Parser, dict[str, Any]]:
     for sub in writers:
         sub.add_argument("--baseline", metavar="METHOD", help="take ratios to this method")
         sub.add_argument(
-            "--proposed", metavar="A,B", help="set these against the best other method"
+            "--proposed",
+            metavar="A,B",
+            help="set the methods of these names against the best of the rest",
         )
     purpose = "take a study off the outputs; its rows stay"
     forget = command("forget", "outputs.forget", purpose, "thresholding_variant_1")

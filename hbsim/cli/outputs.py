@@ -1,11 +1,12 @@
 """`hbsim tables`, `figures`, `report` and `forget`. Each prints the paths that it touched."""
 
 import sys
+import warnings
 from argparse import Namespace
 from collections.abc import Callable, Iterable
 
 from hbsim.cli.rows import selector
-from hbsim.errors import InputError, check_choice, printable
+from hbsim.errors import DataWarning, InputError, check_choice, printable, some_of
 from hbsim.report import outputs
 from hbsim.report.published import agreement_of, verdict
 from hbsim.report.results import read_studies
@@ -67,6 +68,14 @@ def _write(
             options.results, kind, study.name, files(study, views), is_all
         )
     ]
+    for study in studies:
+        if older := outputs.older_files(options.results, kind, study):
+            warnings.warn(
+                f"These {kind} were written with other options, before the last run of "
+                f"{study.name}, and may be out of date: {some_of(older, 6)}.",
+                DataWarning,
+                stacklevel=1,
+            )
     print(*paths, sep="\n")
     return studies
 
@@ -74,6 +83,6 @@ def _write(
 def _studies(options: Namespace) -> dict[Study, list[View]]:
     studies = load_studies(options.results, options.study.split(",") if options.study else ())
     baseline = options.baseline and selector(options.baseline)
-    proposed = options.proposed and options.proposed.split(",")
+    proposed = options.proposed and options.proposed.strip("[]").split(",")
     reading = Reading(options.metric, baseline, options.failures, options.better, proposed)
     return read_studies(studies, reading)

@@ -13,7 +13,10 @@ from hbsim.protocol import hook
 
 SAMPLE_POINTS = 8192
 """How many of the sample's points are looked at for spikes."""
-_IS_NAN = f"the estimate is NaN at some points, as the log of a negative density is. {DECLARE_IT}"
+_IS_NAN = (
+    "the estimate is NaN at some points. An interpolation such as R's approxfun is so outside its "
+    f"grid: return the grid itself. The log of a negative estimate is so too. {DECLARE_IT}"
+)
 
 
 class Truth(Protocol):

@@ -1,5 +1,6 @@
-"""The tables and the sentence that set a study's `proposed` methods against their best rivals."""
+"""The tables and the sentences that set a study's `proposed` methods against their best rivals."""
 
+import warnings
 from collections.abc import Iterator
 from functools import lru_cache
 from typing import Any
@@ -8,12 +9,14 @@ import numpy as np
 import pandas as pd
 
 from hbsim.analysis.best_rival import against_best, pooled
-from hbsim.report.numbers import counted, in_words, with_interval
+from hbsim.errors import DataWarning
+from hbsim.report.numbers import counted, in_words, ratio, significant, with_interval
 from hbsim.report.tables import WHERE, grid_of
 from hbsim.report.typesetting import Entry, Table
 from hbsim.report.views import View
 
 _NUMBERS = ["middle", "low", "high", "hindsight"]
+_MOST_NAMED = 3
 
 
 @lru_cache(maxsize=8)
@@ -27,8 +30,9 @@ def cells_of(view: View) -> pd.DataFrame:
         for method in np.flatnonzero(is_proposed).tolist():
             if (cell := against_best(fits, method, rivals)) is not None:
                 interval, hindsight = pooled([cell], view.scale)
-                found[lines.index[method]] = [cell, fits.labels[cell.rival], *interval, hindsight]
-    table = pd.DataFrame(found.values(), list(found), ["contrast", "rival", *_NUMBERS])
+                rival = fits.labels[cell.rival]
+                found[lines.index[method]] = [cell, rival, *interval, hindsight, cell.pairs]
+    table = pd.DataFrame(found.values(), list(found), ["contrast", "rival", *_NUMBERS, "pairs"])
     return view.lines.join(table, how="inner")
 
 
@@ -68,7 +72,6 @@ def groups_of(view: View) -> pd.DataFrame:
                     "behind": int((ends > parity).all(axis=1).sum()),
                     "worst": worst["middle"],
                     "worst_cell": f"{worst['truth']}, n = {worst['n']}",
-                    "failures": part["lost"].sum(),
                     "each": part["middle"].to_numpy(),
                 }
             )
@@ -76,48 +79,87 @@ def groups_of(view: View) -> pd.DataFrame:
 
 
 def quantity(view: View) -> str:
-    return (
-        f"mean {view.scale.symbol} {'over' if view.scale.has_ratios else 'minus'} the best rival's"
-    )
+    sign = "divided by" if view.scale.has_ratios else "minus"
+    return f"mean {view.scale.symbol} {sign} the best rival's"
+
+
+def _rivals(view: View) -> list[str]:
+    competing = set(view.lines.loc[view.lines["told"] != "pdf", "label"]) - {*view.proposed}
+    return [label for label in view.labels if label in competing]
 
 
 def how_it_is_found(view: View) -> str:
-    lines, cells = view.lines, cells_of(view)
-    is_rival = ~lines["label"].isin(view.proposed) & (lines["told"] != "pdf")
-    rivals = [label for label in view.labels if label in set(lines.loc[is_rival, "label"])]
+    rivals, cells = _rivals(view), cells_of(view)
     named = in_words(rivals) if len(rivals) <= 15 else f"{len(rivals)} methods and settings"
-    notes = [
-        f"{'Higher' if view.scale.better == 'higher' else 'Lower'} is better. The rivals are "
-        f"{named}. In each cell the best of them is chosen on half of the replicates and scored on "
-        "the other half, for many random halves, so that it gains nothing from luck. The 95% "
-        "intervals also cover a choice with hindsight. They give the Monte Carlo error on these "
-        "cases, and do not speak for others.",
-        view.describe(),
-    ]
-    if lines["lost"].any() and view.failures == "worst":
-        notes.append("A method with a failed fit has no finite mean in that cell.")
-    if lacking := lines["label"].isin(view.proposed).sum() - len(cells):
+    notes = [f"{'Higher' if view.scale.better == 'higher' else 'Lower'} is better."]
+    if len(rivals) == 1:
+        notes.append(f"The only rival is {named}.")
+    elif cells["pairs"].max() == 1:
+        notes.append(f"The rivals are {named}.")
+    else:
         notes.append(
-            f"{counted(lacking, 'comparison')} had no rival with a mean, and are left out."
+            f"The rivals are {named}. In each cell the best of them is chosen on half of the "
+            "replicates and scored on the other half, so that it gains nothing from luck. The "
+            "intervals also cover a choice with hindsight."
         )
+    if cells["pairs"].max() > 1:
+        notes.append("In brackets: 95% intervals for the Monte Carlo error on these cases.")
+    if cells["pairs"].min() == 1:
+        notes.append("A cell with a single pair of fits has no interval, nor has its group.")
+    return " ".join(filter(None, [*notes, view.describe(), _effects_of_failures(view)]))
+
+
+def _effects_of_failures(view: View) -> str:
+    cells, notes = cells_of(view), []
+    is_flattered = [cell.is_beaten_by_excluded for cell in cells["contrast"]]
+    if count := cells.loc[is_flattered, "comparison"].nunique():
+        notes.append(
+            f"In {counted(count, 'cell')}, the rival with the best mean on its successes is ruled "
+            "out by its failed fits, so the comparison is with a weaker one."
+        )
+    proposed = view.lines[view.lines["label"].isin(view.proposed)]
+    if count := proposed.drop(cells.index)["comparison"].nunique():
+        notes.append(f"Left out: {counted(count, 'cell')} with no pair of means to compare.")
     return " ".join(notes)
 
 
+def with_ends(view: View, line: Any) -> tuple[str, str]:
+    return with_interval(line.middle, line.low, line.high, view.scale.parity)
+
+
 def _entry(view: View, line: Any) -> Entry:
-    text, aside = with_interval(line.middle, line.low, line.high)
-    is_clear = line.high < view.scale.parity or line.low > view.scale.parity
-    return Entry(text, bold=is_clear, aside=aside)
+    (text, aside), loss = with_ends(view, line), view.scale.loss
+    is_ahead = np.all(loss(np.array([line.low, line.high])) < loss(view.scale.parity))
+    return Entry(text, bold=bool(is_ahead), aside=aside)
+
+
+def _like(view: View, value: float, line: Any) -> str:
+    """With the digits of the line's own figure."""
+    return with_interval(value, line.low, line.high, view.scale.parity)[0]
+
+
+def _why_there_is_none(view: View) -> str:
+    if not view.proposed:
+        return "its best values are those nearest to zero, and no ratio of means suits that"
+    if not _rivals(view):
+        return "every method is proposed, so there is no rival"
+    return "in no cell do a proposed method and a rival both have a mean. See --failures"
 
 
 def best_rival_tables(view: View) -> Iterator[Table]:
     if (groups := groups_of(view)).empty:
+        if view.lines["method"].isin(view.wanted_proposed).any():
+            message = (
+                f"{view.name} has no table against the best rival: {_why_there_is_none(view)}."
+            )
+            warnings.warn(message, DataWarning, stacklevel=2)
         return
-    scale, title = view.scale, quantity(view)[0].upper() + quantity(view)[1:]
-    kind, bold = "ratio" if scale.has_ratios else "difference", "Bold: the interval leaves out"
+    scale, title = view.scale, "M" + quantity(view)[1:]
+    kind, bold = "ratio" if scale.has_ratios else "difference", "Bold: clearly ahead."
     caption = (
-        f"The {'geometric mean' if scale.has_ratios else 'mean'} over the cells. {bold} "
-        f"{scale.parity:.0f}. Ahead and behind count the cells whose own interval does so. "
-        f"{how_it_is_found(view)}"
+        f"Each line has the {'geometric mean' if scale.has_ratios else 'mean'} of its cells. "
+        f"{bold} Ahead and behind count the cells whose own interval leaves out "
+        f"{scale.parity:.0f}. {how_it_is_found(view)}"
     )
     names = ["method", "cases", "cells", kind, "with hindsight", "ahead", "behind", "worst cell"]
     table = Table(f"{view.name}_best_rival", title, caption, [[*map(Entry, names)]], 2)
@@ -125,42 +167,47 @@ def best_rival_tables(view: View) -> Iterator[Table]:
         table.blocks.append([])
         for line in lines.itertuples():
             words = ["" if table.blocks[-1] else line.method, line.cases, line.cells]
-            hindsight, worst = (
-                with_interval(x, line.low, line.high)[0] for x in (line.hindsight, line.worst)
-            )
-            rest = [Entry(str(x)) for x in (hindsight, line.ahead, line.behind, worst)]
-            table.blocks[-1].append([*(Entry(str(x)) for x in words), _entry(view, line), *rest])
+            worst = (ratio if scale.has_ratios else significant)(line.worst)
+            rest = [_like(view, line.hindsight, line), line.ahead, line.behind, worst]
+            before, after = ([Entry(str(x)) for x in part] for part in (words, rest))
+            table.blocks[-1].append([*before, _entry(view, line), *after])
     table.frame = groups.drop(columns="each").rename(columns={"middle": kind})
     yield table
 
     cells = cells_of(view)
-    caption = f"{bold} {scale.parity:.0f}. {how_it_is_found(view)}"
+    caption = (
+        f"{bold} The last two columns have the rival with the best mean on all replicates, and the "
+        f"plain {kind} to that one. {how_it_is_found(view)}"
+    )
     table = Table(f"{view.name}_best_rival_cells", f"{title}, in each cell", caption)
-    frame = cells.assign(method=cells["label"])[
-        [*WHERE, "method", "rival", *_NUMBERS, "replicates"]
-    ]
-    table.frame = frame.rename(columns={"middle": kind}).dropna(axis=1, how="all")
+    frame = cells.assign(method=cells["label"])[[*WHERE, "method", "rival", *_NUMBERS, "pairs"]]
+    table.frame = frame.rename(columns={"middle": kind})
+    if frame["density_params"].isna().all():
+        table.frame = table.frame.drop(columns="density_params")
     grid_of(view, table, cells, lambda line: _entry(view, line))
-    table.header[0].append(Entry("best rival"))
+    table.header[0] += [Entry("best rival"), Entry("with hindsight")]
     for row, (_, cell) in zip(table.rows, cells.groupby("comparison"), strict=True):
-        row.append(Entry(" or ".join(cell["rival"].unique())))
+        lines = cell.iloc[np.argsort([view.labels.index(label) for label in cell["label"]])]
+        plain = [_like(view, line.hindsight, line) for line in lines.itertuples()]
+        row += [Entry(" or ".join(lines["rival"].unique())), Entry(", ".join(plain))]
     yield table
 
 
-def best_rival_sentence(view: View) -> str:
-    """On the first proposed method."""
+def best_rival_sentences(view: View) -> str:
     if (groups := groups_of(view)).empty:
         return ""
-    groups = groups[groups["method"] == groups["method"].iloc[0]]
-    whole = groups.iloc[groups["cells"].argmax()]
-    value, ends = with_interval(*whole[["middle", "low", "high"]])
-    sure = f" (95% interval: {ends.strip('()').replace(',', ' to')})" if ends else ""
-    text = (
-        f"Over {counted(whole['cells'], 'cell')}, the {quantity(view)} is {value} for "
-        f"{whole['method']}{sure}."
-    )
-    if whole["cells"] > 1 and ends:
-        text += (
-            f" It is clearly ahead in {whole['ahead']}, and clearly behind in {whole['behind']}."
-        )
-    return text
+    wholes = groups.loc[groups.groupby("method", sort=False)["cells"].idxmax()]
+    found = []
+    for line in wholes[:_MOST_NAMED].itertuples():
+        value, ends = with_ends(view, line)
+        sure = f" (95% interval: {ends.strip('()').replace(',', ' to')})" if ends else ""
+        text = f"For {line.method}, the {quantity(view)} is {value}{sure}"
+        if line.cells > 1:
+            text += f" across {line.cells} cells"
+            text += f", with a clear lead in {line.ahead} and a clear loss in {line.behind}" * bool(
+                ends
+            )
+        found.append(f"{text}.")
+    if len(wholes) > _MOST_NAMED:
+        found.append(f"The table best_rival has {len(wholes) - _MOST_NAMED} more.")
+    return " ".join(filter(None, [*found, _effects_of_failures(view)]))

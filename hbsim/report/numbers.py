@@ -78,7 +78,14 @@ def with_error(value: float, error: float) -> tuple[str, str]:
     ) else ""
 
 
-def with_interval(value: float, low: float, high: float) -> tuple[str, str]:
-    decimals = decimals_for(value, (high - low) / 4)
-    ends = f"({at_decimals(low, decimals)}, {at_decimals(high, decimals)})"
-    return at_decimals(value, decimals), ends if not (math.isnan(low) or math.isnan(high)) else ""
+def with_interval(value: float, low: float, high: float, parity: float = 0.0) -> tuple[str, str]:
+    """No end is rounded onto zero or onto `parity`, which would change what the interval says."""
+    decimals, numbers = decimals_for(value, (high - low) / 4), (value, low, high)
+    for _ in range(2):
+        if low < high and not low <= parity <= high:
+            decimals += any(round(end, decimals) == parity for end in (low, high))
+    texts = [at_decimals(x, decimals) for x in numbers]
+    if math.isfinite(low) and low > 0 and round(low, decimals) == 0:
+        texts = [significant(x) for x in numbers]
+    has_ends = not (math.isnan(low) or math.isnan(high) or (low == high and math.isinf(low)))
+    return texts[0], f"({texts[1]}, {texts[2]})" if has_ends else ""

@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from hbsim.report.best_rival import best_rival_sentence
+from hbsim.report.best_rival import best_rival_sentences
 from hbsim.report.numbers import counted
 from hbsim.report.sentences import who_wins
 from hbsim.report.studies import load_study
@@ -68,4 +68,4 @@ def _told(view: View) -> tuple[Any, ...]:
     ):
         named = ", ".join(f"{label} {count:,}" for label, count in list(warned.items())[:6])
         table.caption += f" {counted(sum(warned.values()), 'fit')} gave warnings ({named})."
-    return table, f"{who_wins(view)} {best_rival_sentence(view)}".strip()
+    return table, f"{who_wins(view)} {best_rival_sentences(view)}".strip()

@@ -5,6 +5,7 @@ import json
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
+from datetime import datetime
 from pathlib import Path
 
 import pandas as pd
@@ -107,6 +108,15 @@ def write_files(
     except OSError as error:
         warnings.warn(f"{manifest} cannot be written: {error.strerror}.", stacklevel=2)
     return [folder / name for name in names]
+
+
+def older_files(results: Path, kind: str, study: Study) -> list[str]:
+    """Those from before the study's last run, as when they were written with other options."""
+    if "started" not in (run := study.index.runs[-1]):
+        return []
+    started = datetime.fromisoformat(run["started"]).timestamp()
+    paths = (results / kind / name for name in _listed(_manifest(results, kind, study.name)))
+    return [path.name for path in paths if path.exists() and path.stat().st_mtime < started]
 
 
 def remove_files(results: Path, study: str) -> list[Path]:

@@ -7,7 +7,7 @@ from hbsim.analysis.ranking import pooled_contrast
 from hbsim.analysis.summary import numerical_doubt
 from hbsim.choices import FAILURES
 from hbsim.errors import some_of
-from hbsim.report.best_rival import best_rival_sentence
+from hbsim.report.best_rival import best_rival_sentences
 from hbsim.report.numbers import counted, in_words, ratio, significant
 from hbsim.report.studies import Study
 from hbsim.report.views import View
@@ -103,7 +103,7 @@ def who_wins(view: View) -> str:
         return f"{text}, but on average {ranks['typical'].idxmin()} is nearer to the best."
     among = ranks["among_best"][tied]
     if len(tied) > 1 and (among == among.max()).sum() == 1:
-        return f"{text}, but {among.idxmax()} is among the best in more cells."
+        return f"{text}, but the median of {among.idxmax()} is among the best in more cells."
     if len(tied) == 1 and not any(labels == [first] for labels in sets):
         level = [
             k
@@ -114,13 +114,13 @@ def who_wins(view: View) -> str:
         if level and cells == 1:
             return f"{text}, but it cannot be told from {others}."
         if level:
-            return f"{text}, but it is among the best no more often than {others}."
+            return f"{text}, but its median is among the best no more often than that of {others}."
     return f"{text}."
 
 
 def findings(view: View) -> list[str]:
     ranks, lines = view.blocks[0].ranks.dropna(subset="mean_rank"), view.blocks[0].lines
-    found = [who_wins(view), best_rival_sentence(view)]
+    found = [who_wins(view)]
     if len(ranks) > 1 and not np.isnan(ranks["typical"]).all():
         first, second = ranks.index[:2]
         others = dict.fromkeys(
@@ -136,7 +136,7 @@ def findings(view: View) -> list[str]:
         ]
         more = [f"{len(named) - 3} more methods on some"] if len(named) > 3 else []
         found.append(f"{in_words(named[:3] + more)}; {FAILURES[view.failures]}.")
-    return [*filter(None, [*found, numerical_doubt(view.lines)])]
+    return [*filter(None, [*found, best_rival_sentences(view), numerical_doubt(view.lines)])]
 
 
 def _by_how_much(view: View, first: str, second: str) -> str:
@@ -176,9 +176,9 @@ def _how_sure(lines: pd.DataFrame, first: str) -> str:
     alone = sum(labels == [first] for labels in sets)
     beaten = decided[(decided["label"] == first) & ~decided["best_median"]]
     text = (
-        f"It clearly beats all the others in {counted(alone, 'cell')}"
+        f"By the medians, {first} clearly beats all the others in {counted(alone, 'cell')}"
         if alone
-        else "In no cell does it clearly beat all the others"
+        else f"By the medians, {first} does not clearly beat all the others in any cell"
     )
     if beaten.empty:
         return f"{text}, and is nowhere clearly beaten."
@@ -193,7 +193,7 @@ def methods_paragraph(study: Study, views: list[View]) -> str:
     cells, index = study.summary, study.index
     text = f"We compared {in_words(sorted(set(cells['method'])))} on {_places(study)}."
     if views:
-        text += " In each replicate all methods were fitted to the same sample"
+        text += " In each replicate of a cell, its methods were fitted to the same sample"
         text += f", and judged by {in_words([view.scale.label for view in views])}."
     if cells["dataset"].notna().any():
         text += (
@@ -208,6 +208,11 @@ def methods_paragraph(study: Study, views: list[View]) -> str:
         text += (
             " A method counts among the best unless another beats it in a one-sided paired test at "
             "5%, with Bonferroni's correction."
+        )
+    if proposed := next((view.proposed for view in views if view.proposed), []):
+        text += (
+            f" We set {in_words(proposed)} against the best of the other methods in each cell, "
+            "which was chosen on half of the replicates and scored on the other half."
         )
     if precision := index.config.get("precision"):
         text += (

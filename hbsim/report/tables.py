@@ -133,7 +133,7 @@ def _against_baseline(view: View) -> Table:
     lines, scale = contrasts(view), view.scale
 
     def entry(line: Any) -> Entry:
-        text, aside = with_interval(line.middle, line.low, line.high)
+        text, aside = with_interval(line.middle, line.low, line.high, scale.parity)
         is_clear = line.high < scale.parity or line.low > scale.parity
         return Entry(text, bold=is_clear, aside=_marked(aside, line.lost))
 

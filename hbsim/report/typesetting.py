@@ -179,13 +179,15 @@ def _floats(table: Table, is_continued: bool) -> list[str]:
     for index, page in enumerate(_pages(table.blocks), 1 if is_continued else 0):
         caption = f"{table.title} (continued)." if index else f"{table.title}. {table.caption}"
         lines += [
-            r"\begin{table}[p]\centering",
+            r"\begin{table}[htbp]\centering",
             rf"\fontsize{{7}}{{10}}\selectfont\setlength{{\tabcolsep}}{{{padding}pt}}",
         ]
         lines += [rf"\setbox0\hbox{{\begin{{tabular}}{{{layout}}}\hline", *header, r"\hline"]
         for block in page:
             lines += [*map(_latex_row, block), r"\hline"]
         lines += [r"\end{tabular}" + closing, rf"\caption{{{escaping.latex(caption)}}}"]
+        if table.name and not index:
+            lines += [rf"\label{{tab:{re.sub(r'[^A-Za-z0-9_.-]', '-', table.name)}}}"]
         lines += [r"\end{table}"]
     return lines
 

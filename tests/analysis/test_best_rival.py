@@ -1,17 +1,20 @@
 """A proposed method against the best of the rest, without the luck of that choice."""
 
+import os
 from itertools import combinations
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 from simulated import rows_of
 
 import hbsim
 from hbsim.analysis.best_rival import against_best, pooled
 from hbsim.analysis.pairing import paired_fits
 from hbsim.analysis.scales import scale_of
+from hbsim.report.numbers import with_interval
 
 pytestmark = pytest.mark.filterwarnings("ignore::hbsim.errors.DataWarning")
 
@@ -63,11 +66,13 @@ def test_failures_follow_the_convention():
     (worst,), scale = cells_of(values)
     (omitted,), _ = cells_of(values, "omit")
     assert (worst.rival, omitted.rival) == (2, 1)
-    assert pooled([omitted], scale)[1] == pytest.approx(
-        values[0, 0].mean() / values[0, 1, 5:].mean()
-    )
+    assert (worst.is_beaten_by_excluded, omitted.is_beaten_by_excluded) == (True, False)
+    paired = values[0, 0, 5:].mean() / values[0, 1, 5:].mean()
+    assert (pooled([omitted], scale)[1], omitted.pairs) == (pytest.approx(paired), 25)
     assert cells_of(values[:, :2])[0] == [None]
-    assert pooled(*cells_of(values[:, [1, 0]]))[0].estimate == np.inf
+    assert pooled(*cells_of(values[:, [1, 0]]))[0] == (np.inf,) * 3
+    values[0, 1, :29] = np.nan
+    assert cells_of(values, "omit")[0][0].rival == 2
 
 
 def test_where_higher_is_better_and_where_ratios_mean_nothing():
@@ -80,7 +85,7 @@ def test_a_study_gets_tables_by_suite_and_dimension(project, cli):
     project("densities/mixed.yaml", "suite: [marron_wand_1, marron_wand_10, wand_jones_1]")
     line = "run density=[mixed,marron_wand_2] n=80 method=[histogram,scipy_kde,kde] metric=h2"
     told = cli(f"{line} replicates=6 jobs=1 proposed=histogram --format table")
-    assert "Over 4 cells, the mean H² over the best rival's" in " ".join(told.out.split())
+    assert "For histogram, the mean H² divided by the best rival's" in " ".join(told.out.split())
     assert cli("tables").status == 0
     groups = pd.read_csv("results/tables/study_best_rival.csv").set_index("cases")
     sizes = {"mixed": 3, "mixed, 1-D": 2, "mixed, 2-D": 1, "other densities": 1, "all": 4}
@@ -97,3 +102,49 @@ def test_a_study_gets_tables_by_suite_and_dimension(project, cli):
     for command in ("tables --proposed histgram", f"{line} proposed=histgram"):
         outcome = cli(command)
         assert (outcome.status, "Did you mean 'histogram'" in outcome.err) == (2, True)
+
+
+def shy(X):
+    if X.mean() > 0:
+        raise ValueError("no fit")
+    return stats.norm(X.mean(), X.std()).pdf
+
+
+def test_what_failures_do_to_the_comparison_is_said_and_drawn(project):
+    keys = {"density": "marron_wand_1", "n": [40, 50], "replicates": 12, "jobs": 1}
+    hbsim.run(estimators={"shy": shy}, method=["shy", "histogram", "scipy_kde"], **keys)
+    study = hbsim.open_study()
+    caption = study.table("best_rival", proposed="scipy_kde").caption
+    assert "In 2 cells, the rival with the best mean on its successes is ruled out" in caption
+    assert study.table("best_rival", proposed="shy").frame.behind.item() == 2
+    (ax,) = study.figure("best_rival_shy", proposed="shy").axes
+    assert [list(line.get_xdata()) for line in ax.lines if line.get_marker() == ">"] == [[2, 2]]
+    for proposed, cause in [
+        (["histogram", "scipy_kde"], "a mean"),
+        (list(study.rows.method), "no rival"),
+    ]:
+        with pytest.warns(hbsim.DataWarning, match=cause):
+            assert "best_rival" not in study.tables(proposed=proposed)
+
+
+def test_files_from_before_the_last_run_are_named(cli):
+    line = "run density=marron_wand_1 n=50 method=[histogram,scipy_kde] jobs=1 replicates="
+    assert cli(f"{line}3").status == cli("tables --proposed [histogram]").status == 0
+    assert "out of date" not in cli("tables").err
+    for path in Path("results/tables").iterdir():
+        os.utime(path, (0, path.stat().st_mtime - 60))
+    cli(f"{line}4")
+    said = cli("tables").err
+    assert "study_best_rival.tex" in said and "study_means" not in said
+
+
+@pytest.mark.parametrize(
+    ("numbers", "shown"),
+    [
+        ((1.71, 0.026, 112), ("1.7", "(0.026, 110)")),
+        ((1.11, 1.002, 1.25), ("1.110", "(1.002, 1.250)")),
+        ((1.05, 0.998, 1.1), ("1.05", "(1.00, 1.10)")),
+    ],
+)
+def test_rounding_does_not_change_what_an_interval_says(numbers, shown):
+    assert with_interval(*numbers, parity=1) == shown

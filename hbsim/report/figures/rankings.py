@@ -13,7 +13,7 @@ from hbsim.escaping import file_name
 from hbsim.report import best_rival
 from hbsim.report.figures import style
 from hbsim.report.figures.style import Figure, Picture
-from hbsim.report.numbers import ratio, significant, with_interval
+from hbsim.report.numbers import ratio, significant
 from hbsim.report.tables import against_baseline
 from hbsim.report.views import MOST_METHODS, View
 
@@ -64,12 +64,15 @@ def _far_end(view: View, gaps: Any) -> float:
     return float(min(positive.max(), 3 * np.quantile(positive, 0.9))) if len(positive) else 1.0
 
 
-def _dots(ax: Any, row: int, values: Floats, end: float) -> None:
-    """Scattered about their row. Those beyond the axis's end become arrowheads."""
+def _dots(ax: Any, row: int, values: Floats, end: float, start: float = -np.inf) -> None:
+    """Scattered about their row. Those beyond the axis become arrowheads at its ends."""
     height = row + (0.5 * ((0.618 * np.arange(len(values)) + 0.5) % 1) - 0.25)
     look = {"color": style.COLOURS[0], "alpha": 0.45, "markeredgewidth": 0}
-    for marker, chosen in (("o", values <= end), (">", values > end)):
-        ax.plot(np.minimum(values, end)[chosen], height[chosen], marker, **look)
+    markers = np.select([values > end, values < start], [">", "<"], "o")
+    for marker in np.unique(markers):
+        ax.plot(
+            values.clip(start, end)[markers == marker], height[markers == marker], marker, **look
+        )
 
 
 def against_best_rival(view: View) -> Iterator[Picture]:
@@ -78,21 +81,26 @@ def against_best_rival(view: View) -> Iterator[Picture]:
         lines = groups[groups["method"] == label]
         figure, ax = _rows_of_methods(lines["cases"].tolist())
         figure.set_figwidth(6)
-        shown = np.concatenate([*lines["each"], lines["low"], lines["high"], [scale.parity]])
+        shown = np.concatenate([*lines["each"], lines["low"], lines["high"]])
         shown = shown[np.isfinite(shown) & ((shown > 0) | (not scale.has_ratios))]
+        # The axis goes well past parity on both sides, so that no arrowhead looks like a tie.
+        reach = np.abs(shown).max() / 4 if shown.any() else 1
+        ends = np.r_[shown, (1 / 2, 2) if scale.has_ratios else (-reach, reach)]
+        start, end = ends.min(), ends.max()
         for row, line in enumerate(lines.itertuples()):
-            _dots(ax, row, line.each, shown.max())
+            _dots(ax, row, line.each, end, start)
             ax.plot([line.low, line.high], [row, row], color="black", linewidth=1.6)
             ax.plot(line.middle, row, "D", color="black", markeredgecolor="white", markersize=5)
-            text = " ".join(with_interval(line.middle, line.low, line.high))
+            text = " ".join(best_rival.with_ends(view, line))
             ax.text(1.02, row, text, transform=ax.get_yaxis_transform(), va="center")
         ax.axvline(scale.parity, color="0.3", linewidth=0.8, zorder=1)
+        ax.update_datalim([(start, 0), (end, 0)])
         if scale.has_ratios:
-            style.log_axis(ax, "x", (shown.min() / 1.1, shown.max() * 1.1))
+            style.log_axis(ax, "x", (start / 1.1, end * 1.1))
         ax.set_xlabel(style.wrapped(f"{label}: {best_rival.quantity(view)}", 60))
         caption = (
-            "Each dot is one case at one n. The diamond is their "
-            f"{'geometric mean' if scale.has_ratios else 'mean'}, with its interval. "
+            "Each dot is one case at one n, and an arrowhead is beyond the axis. The diamond is "
+            f"their {'geometric mean' if scale.has_ratios else 'mean'}, with its interval. "
             f"{best_rival.how_it_is_found(view)}"
         )
         yield Picture(file_name(f"{view.name}_best_rival_{label}"), caption, figure)
