@@ -13,7 +13,7 @@ proposed: [stacked, averaged, wavelet]
 baseline: r_mclust
 replicates: 10
 precision: 0.4
-max_replicates: 20
+max_replicates: 15
 n: [250, 2000]
 # Above one dimension, mclust and ks take most of the time, and n = 2000 would triple theirs.
 per_density:
