@@ -35,7 +35,7 @@ DIRECTIONS = {"coefficients": "lower", "bhattacharyya": "higher"}
 
 # Keys. Where a release stored wrong or other numbers, an addition keeps its rows from being reused.
 
-MERGED_ABOVE = 10_000
+_MERGED_ABOVE = 10_000
 """Format 1 chose bandwidths on all rows. Today's searches merge close rows above this many."""
 _FEW_ROWS = 25
 """Up to 0.3, so small a sample kept its far rows, and all estimates were flat at a known bound."""
@@ -57,7 +57,7 @@ def key_additions(estimator: Any, n: int, on_data: bool) -> list[object]:
     additions: list[object] = []
     if on_data and getattr(estimator, "ties", None) == "spread":
         additions.append(2)
-    if n > MERGED_ABOVE and _searches_bandwidths(estimator):
+    if n > _MERGED_ABOVE and _searches_bandwidths(estimator):
         additions.append("approximate")
     if type(estimator).__module__.startswith("hbsim.") and hasattr(estimator, "ties"):
         keeps_outliers = getattr(estimator, "outliers", None) == "keep"
@@ -65,6 +65,11 @@ def key_additions(estimator: Any, n: int, on_data: bool) -> list[object]:
         if estimator.bounds is not None or (n <= _FEW_ROWS and not keeps_outliers):
             additions.append("0.4")
     return additions
+
+
+def range_of_sizes(n: Any) -> Any:
+    """A code for each range of n within which `key_additions` gives one definition one key."""
+    return 1 * (n > _FEW_ROWS) + 1 * (n > _MERGED_ABOVE)
 
 
 def truth_edition(is_users_class: bool, convention: str) -> int:

@@ -10,7 +10,7 @@ import pandas as pd
 
 from hbsim import shorthand
 from hbsim.choices import SPLIT, TRUE_PDF, TRUE_SUPPORT
-from hbsim.compatibility import FITTED_WHOLE, MERGED_ABOVE
+from hbsim.compatibility import FITTED_WHOLE, range_of_sizes
 from hbsim.errors import check_choice
 
 Selector = str | Mapping[str, Any]
@@ -43,8 +43,8 @@ def method_labels(cells: pd.DataFrame, across_densities: bool = False) -> list[s
 
     labels = pd.Series(list(map(label, cells["method"], settings)), cells.index, object)
     # Two definitions of one name are two methods. One's key may differ on real data, though, and
-    # on large samples.
-    alike = [labels, is_real(cells), cells["n"] > MERGED_ABOVE]
+    # on very small or large samples.
+    alike = [labels, is_real(cells), range_of_sizes(cells["n"])]
     definitions = cells["method_key"].groupby(alike).transform("nunique")
     return labels.where(definitions < 2, labels + " #" + cells["method_key"].str[:6]).tolist()
 

@@ -229,3 +229,9 @@ def test_a_lead_by_rank_is_qualified_where_another_method_errs_less(project):
     (study,) = load_studies(Path("results"), ())
     sentence = who_wins(views_of(study)[0])
     assert sentence.startswith("narrow leads") and "on average wide is nearer" in sentence
+
+
+def test_a_method_is_one_method_at_every_sample_size(project):
+    keys = KEYS | {"n": [20, 100, 10_001], "replicates": 1, "metric": "ise"}
+    ranks = hbsim.rank(hbsim.run(method=["averaged", "histogram"], **keys))
+    assert ranks.set_index("method").cells.to_dict() == {"averaged": 3, "histogram": 3}

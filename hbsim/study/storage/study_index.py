@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from hbsim.compatibility import range_of_sizes
 from hbsim.study.storage.schema import METHOD_COLUMNS
 
 Record = dict[str, Any]
@@ -48,7 +49,8 @@ class StudyRuns:
         held = held.loc[[cell for cell in self.cells if cell in held.index]]
         held = held[has_latest_code(held, self.runs)]
         keys = held["density_key"] + held["method_key"]
-        latest = keys.groupby([held[name] for name in IDENTITY], dropna=False).transform("last")
+        alike = [*(held[name] for name in IDENTITY), range_of_sizes(held["n"])]
+        latest = keys.groupby(alike, dropna=False).transform("last")
         return set(held.index[keys == latest])
 
 
