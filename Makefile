@@ -5,7 +5,7 @@ HBSIM := $(BIN)/hbsim
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 RELEASE := 7886a2f
 
-.PHONY: tables figures battery beyond arena shape replications report all publish docs
+.PHONY: tables figures battery beyond arena shape replications report all publish copy-published docs
 .PHONY: test test-slow lint lowest bench accuracy wheel-check slurm-check windows-check
 .NOTPARALLEL:
 
@@ -54,10 +54,19 @@ report: figures
 
 all: battery beyond arena shape report
 
-# The one target that changes tracked files: each file in published/ is replaced by today's.
+# The one target that changes tracked files: each file in published/ is replaced by today's. The other
+# kinds of file say which version made them, so a CSV file gets a column for that.
 publish: all replications
-	cd published && find . -type f | while read -r file; do \
-		cp "$$(ls -d ../results/$$file ../examples/*/results/$$file 2> /dev/null | tail -1)" $$file || exit 1; \
+	$(MAKE) copy-published
+
+copy-published:
+	made_by="$$($(HBSIM) --version)" && cd published && find . -type f | while read -r file; do \
+		made="$$(ls -d ../results/$$file ../examples/*/results/$$file 2> /dev/null | tail -1)"; \
+		test -n "$$made" || { echo "$$file has not been made."; exit 1; }; \
+		case $$file in \
+			*.csv) sed "1s/$$/,made_by/; 2,\$$s/$$/,$$made_by/" "$$made" > $$file;; \
+			*) cp "$$made" $$file;; \
+		esac; \
 	done
 
 docs: .venv/.dev

@@ -92,6 +92,7 @@ def _draw_density(ax: Any, values: Floats, extent: Any) -> None:
     image = ax.imshow(
         values.T, origin="lower", extent=extent, norm=norm, cmap="viridis", aspect="auto"
     )
+    image.set(interpolation_stage="data")  # It then has 256 colours, which a PDF stores compactly.
     levels = values.max() * (np.arange(1, 6) / 6) ** 2
     ax.contour(
         values.T, levels, origin="lower", extent=extent, colors="white", linewidths=0.35, alpha=0.7
