@@ -5,6 +5,7 @@ import json
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
+from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 
@@ -35,11 +36,8 @@ def tables_of(study: Study, views: list[View]) -> list[Table]:
     found = [table for view in views for make in makers for table in make(view)]
     if (agreement := agreement_of(study)) and len(agreement.lines):
         found.append(agreement_table(study, agreement))
-    return [
-        *found,
-        *bias_tables(study),
-        *(table for make in hooks("tables") for table in make(study)),
-    ]
+    found += [*bias_tables(study), *(table for make in hooks("tables") for table in make(study))]
+    return [replace(table, made_by=study.made_by) for table in found]
 
 
 def spreadsheets(study: Study, views: list[View]) -> Iterator[tuple[str, str]]:
@@ -67,8 +65,8 @@ def as_csv(table: pd.DataFrame) -> str:
 def table_files(study: Study, views: list[View]) -> Iterator[tuple[str, str | bytes]]:
     yield from spreadsheets(study, views)
     for table in tables_of(study, views):
-        yield f"{table.name}.tex", f"% {study.made_by}\n{table.to_latex()}"
-        yield f"{table.name}.md", (markdown := f"{table.to_markdown()}\n<!-- {study.made_by} -->\n")
+        yield f"{table.name}.tex", table.to_latex()
+        yield f"{table.name}.md", (markdown := table.to_markdown())
         if table.name.endswith(_ALSO_AS_CSV):
             yield f"{table.name}.csv", as_csv(table.to_frame())
         if table.name == f"{study.name}_agreement" and (agreement := agreement_of(study)):

@@ -48,6 +48,8 @@ class Table:
     """If set, LaTeX splits a table that is too wide, and each part starts with these."""
     frame: pd.DataFrame | None = None
     """The numbers behind it, unrounded."""
+    made_by: str = ""
+    """For a comment in LaTeX and Markdown."""
 
     @classmethod
     def of(
@@ -85,7 +87,8 @@ class Table:
         """It compiles alone, and can be included without any package."""
         parts = enumerate(_narrow_enough(self))
         floats = (line for index, part in parts for line in _floats(part, index > 0))
-        return "\n".join([_OPENING, *floats, r"\hbsimend", ""])
+        comment = [f"% {self.made_by}"] if self.made_by else []
+        return "\n".join([*comment, _OPENING, *floats, r"\hbsimend", ""])
 
     def to_markdown(self) -> str:
         def text(entry: Entry) -> str:
@@ -103,7 +106,8 @@ class Table:
             f"## {escaping.markdown(self.title)}" if self.title else "",
             escaping.markdown(self.caption),
         ]
-        return "\n\n".join([*filter(None, words), "\n".join(lines)]) + "\n"
+        comment = self.made_by and f"<!-- {self.made_by} -->"
+        return "\n\n".join(filter(None, [*words, "\n".join(lines), comment])) + "\n"
 
     def to_html(self) -> str:
         """Without its title and its caption."""
