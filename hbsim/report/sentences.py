@@ -1,5 +1,7 @@
 """A study in words: what was run, who wins, by how much, how sure that is, and how it was done."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
@@ -13,6 +15,10 @@ from hbsim.report.studies import Study
 from hbsim.report.views import View
 
 _NAMED = ("hbsim", "python", "numpy", "scipy", "scikit-learn")
+_RESULTS_FOLDER = re.compile(
+    r" (?:'(?:--)?results=[^']*'|(?:results=|--results[= ])(?:'[^']*'|\S+))"
+)
+"""In a command. It changes no number, and is no business of a paper's reader."""
 
 
 def question(study: Study) -> str:
@@ -235,6 +241,7 @@ def methods_paragraph(study: Study, views: list[View]) -> str:
     text += (
         f", and the software was {in_words(list(dict.fromkeys(software)))}." if software else "."
     )
-    if commands := list(dict.fromkeys(filter(None, (run.get("command") for run in index.runs)))):
-        text += f" The study was run as: {'; '.join(commands)}"
+    commands = (_RESULTS_FOLDER.sub("", run.get("command") or "") for run in index.runs)
+    if distinct := list(dict.fromkeys(filter(None, commands))):
+        text += f" The study was run as: {'; '.join(distinct)}"
     return text

@@ -13,6 +13,8 @@ from matplotlib.figure import Figure
 from nbclient import NotebookClient
 
 import hbsim
+from hbsim.report.sentences import methods_paragraph
+from hbsim.report.studies import load_studies
 
 KEYS = {
     "density": ["marron_wand_1", "marron_wand_2"],
@@ -115,3 +117,10 @@ def study():
     finally:
         client.stop_channels()
         manager.shutdown_kernel(now=True)
+
+
+def test_the_paragraph_for_a_paper_leaves_out_the_results_folder(cli):
+    line = "run density=marron_wand_1 n=30 method=histogram replicates=2 jobs=1"
+    assert cli(f"{line} results=private").status == cli(f"{line} --results private").status == 0
+    (study,) = load_studies(Path("private"))
+    assert methods_paragraph(study, []).endswith(f"run as: hbsim {line}")
