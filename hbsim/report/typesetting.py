@@ -9,8 +9,10 @@ import pandas as pd
 
 from hbsim import escaping
 
-_ROWS_PER_PAGE = 54
+_ROWS_PER_PAGE = 49
 _CHARACTERS_PER_LINE = 112
+_CAPTION_PER_ROW = 55
+"""So many characters of a caption take the height of one row."""
 _LONG = 34
 """Text with more characters is wrapped in LaTeX."""
 # \usepackage and \documentclass have the same meaning only after \begin{document}.
@@ -180,7 +182,7 @@ def _floats(table: Table, is_continued: bool) -> list[str]:
     placed = r"\makebox[\linewidth]{\usebox0}" if table.repeated_columns else r"\usebox0"
     closing = r"}\ifdim\wd0>\linewidth\ifdefined\resizebox"
     closing += r"\setbox0\hbox{\resizebox{\linewidth}{!}{\usebox0}}\fi\fi" + placed
-    for index, page in enumerate(_pages(table.blocks), 1 if is_continued else 0):
+    for index, page in enumerate(_pages(table, is_continued), 1 if is_continued else 0):
         caption = f"{table.title} (continued)." if index else f"{table.title}. {table.caption}"
         lines += [
             r"\begin{table}[htbp]\centering",
@@ -196,14 +198,25 @@ def _floats(table: Table, is_continued: bool) -> list[str]:
     return lines
 
 
-def _pages(blocks: list[list[list[Entry]]]) -> list[list[list[list[Entry]]]]:
+def _pages(table: Table, is_continued: bool) -> list[list[list[list[Entry]]]]:
+    """A block is only split if no page holds it. The first page makes room for a long caption."""
+
+    def height(row: list[Entry]) -> int:
+        return 2 if any(len(entry.text) > 0.8 * _LONG for entry in row) else 1  # It may wrap.
+
+    caption = 0 if is_continued else len(table.title + table.caption) // _CAPTION_PER_ROW - 4
     pages: list[list[list[list[Entry]]]] = [[]]
-    for block in blocks:
-        for start in range(0, len(block), _ROWS_PER_PAGE):
-            part = block[start : start + _ROWS_PER_PAGE]
-            if sum(map(len, pages[-1])) + len(part) > _ROWS_PER_PAGE:
+    room = _ROWS_PER_PAGE - max(caption, 0)
+    for block in table.blocks:
+        is_wanted_whole = room < sum(map(height, block)) <= _ROWS_PER_PAGE and bool(pages[-1])
+        for index, row in enumerate(block):
+            if (height(row) > room and pages[-1]) or (is_wanted_whole and not index):
                 pages.append([])
-            pages[-1].append(part)
+                room = _ROWS_PER_PAGE
+            if not index or not pages[-1]:
+                pages[-1].append([])
+            pages[-1][-1].append(row)
+            room -= height(row)
     return pages
 
 

@@ -11,6 +11,7 @@ from hbsim import plugins
 from hbsim.report.figures.fits import _panels_of
 from hbsim.report.numbers import at_decimals, decimals_for
 from hbsim.report.studies import load_studies
+from hbsim.report.typesetting import Table
 from hbsim.report.views import views_of
 
 HOSTILE = r'=1+1 <script>document.title="x"</script> 100% $a^ & \input{x} | 密度 $'
@@ -214,3 +215,16 @@ def test_seeds_get_tables_of_their_own(cli):
 def test_an_empty_folder_is_bad_input(cli, command):
     outcome = cli(command)
     assert (outcome.status, "there are no rows in results" in outcome.err) == (2, True)
+
+
+def test_a_long_table_with_a_long_caption_fits_its_pages(program, project):
+    program("pdflatex")
+    blocks = [
+        [[f"A law with a name that is long enough to wrap, {k}", 1], ["", 2]] for k in range(40)
+    ]
+    table = Table.of("long", "Long", "Some words of a caption. " * 35, ["law", "n"], blocks)
+    project("long.tex", table.to_latex())
+    project("paper.tex", r"\documentclass{article}\begin{document}\input{long}\end{document}")
+    subprocess.run(["pdflatex", "-interaction=batchmode", "paper"], check=True, capture_output=True)
+    assert "Float too large" not in Path("paper.log").read_text(errors="replace")
+    assert "{tab:long}" in Path("paper.aux").read_text()
