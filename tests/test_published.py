@@ -6,17 +6,21 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
+
+from hbsim.report.numbers import with_interval
 
 ROOT = Path(__file__).parent.parent
-RIVALS = ["r_mclust", "r_ks", "r_logspline", "gaussian_mixture", "scipy_kde", "sklearn_kde"]
-RIVALS += ["histogram"]
 CASES = {
-    "Berlinet": "berlinet_devroye_",
-    "Marron": "marron_wand_",
-    "Wand": "wand_jones_",
-    "6 laws": "multivariate_",
-    "the paper's": "kurtotic_mixture|mixture_2|claw|smooth_comb",
-    "7 real": None,
+    "22 irregular": "irregular",
+    "the 8 on the line": "irregular, 1-D",
+    "the 8 in the plane": "irregular, 2-D",
+    "the 6 in three": "irregular, 3-D to 8-D",
+    "Berlinet": "berlinet_devroye",
+    "Marron": "marron_wand",
+    "Wand": "wand_jones",
+    "6 further": "multivariate",
+    "7 real": "real data",
 }
 
 
@@ -24,29 +28,53 @@ def table(name):
     return pd.read_csv(ROOT / f"published/tables/{name}.csv")
 
 
-def against_the_best_rival(method, pattern):
-    lines = table("arena_statistics" if pattern else "arena_log_loss_statistics")
-    lines = lines[lines.density.str.match(pattern or "")]
-    medians = lines.pivot_table("median", ["density", "n"], "method")
-    own, best = medians[method].dropna(), medians.filter(RIVALS).min(axis=1)
-    if pattern:
-        return f"{np.exp(np.log(own / best).mean()):.2f} ({(own / best).max():.1f})"
-    return f"{(own - best).mean():+.2f} ({(own - best).max():+.2f})".replace("-", "−")
+def words_of(page):
+    return " ".join((ROOT / page).read_text().split())
+
+
+def against_the_best_rival(method, cases):
+    is_real = cases == "real data"
+    lines = table("arena_log_loss_best_rival" if is_real else "arena_best_rival")
+    line = lines.set_index(["method", "cases"]).loc[method, cases]
+    value = line.difference if is_real else line.ratio
+    return " ".join(with_interval(value, line.low, line.high, 0 if is_real else 1))
 
 
 @pytest.mark.parametrize("page", ["README.md", "docs/arena.md"])
 def test_the_figures_against_the_best_rival(page):
     text = re.search(r"^\| cases \|.*?\n\n", (ROOT / page).read_text(), re.MULTILINE | re.DOTALL)[0]
-    header, _, *rows = (line.strip("| ").split(" | ") for line in text.strip().splitlines())
-    assert len(rows) == len(CASES)
-    for (label, *figures), (start, pattern) in zip(rows, CASES.items(), strict=True):
-        assert label.startswith(start)
-        assert figures == [against_the_best_rival(m.strip("`"), pattern) for m in header[1:]]
+    header, _, *rows = (re.split(r" *\| *", line)[1:-1] for line in text.strip().splitlines())
+    assert len(rows) >= 6
+    for row in rows:
+        (cases,) = [name for start, name in CASES.items() if row[0].lstrip("… ").startswith(start)]
+        shown = {k.strip("`"): v for k, v in zip(header, row, strict=True) if k.startswith("`")}
+        assert shown and shown == {
+            method: against_the_best_rival(method, cases) for method in shown
+        }
+
+
+def test_the_figure_without_independent_sources():
+    cells = table("arena_best_rival_cells").query("method == 'stacked'")
+    cells = cells[cells.density.str.startswith("irregular")]
+    mixed = cells.density.isin([f"irregular_{k}" for k in (13, 14, 15, 17, 20, 22)])
+    with_them, without = (stats.gmean(cells.ratio[part]) for part in (mixed, ~mixed))
+    said = f"the ratio is {with_them:.2f}, and on the other 16 it is {without:.2f}"
+    assert said in words_of("docs/arena.md")
 
 
 def test_the_agreement_with_the_paper():
-    readme, cells = " ".join((ROOT / "README.md").read_text().split()), table("thresholding")
+    readme, cells = words_of("README.md"), table("thresholding")
     assert f"the paper's {cells.replicates.sum():,} fits" in readme
     gaps = table("thresholding_comparison").difference.abs()
     agreement = f"{len(gaps)} medians are matched to {gaps.median():.1%} in the median, "
     assert f"{agreement}and {np.mean(gaps <= 0.1):.0%} of them to within 10%" in readme
+
+
+def test_each_published_file_says_which_version_made_it():
+    files = [path for path in (ROOT / "published").rglob("*") if path.is_file()]
+    versions = {
+        path.name: re.search(rb"hbsim (\d+\.\d+\.\d+)", path.read_bytes()) for path in files
+    }
+    assert [name for name, found in versions.items() if not found] == []
+    (version,) = {found[1].decode() for found in versions.values()}
+    assert f"hbsim {version}" in words_of("docs/arena.md")

@@ -1,4 +1,5 @@
 import re
+import subprocess
 from pathlib import Path
 
 import numpy as np
