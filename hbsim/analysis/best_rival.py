@@ -67,11 +67,11 @@ def _held_out_choices(losses: Floats) -> Floats:
 
 
 def _contrast(own: Floats, other: Floats, fits: PairedFits) -> Estimate:
-    """The standard error of a ratio is the delta method's."""
+    """A ratio's standard error is the jackknife's, which covers better than the delta method's."""
     with np.errstate(divide="ignore", invalid="ignore"):
         if fits.scale.has_ratios:
             value = np.log(max(own.mean(), 0) / other.mean())
-            terms = own / own.mean() - other / other.mean()
+            terms = (len(own) - 1) * np.log((own.sum() - own) / (other.sum() - other))
         else:
             value, terms = own.mean() - other.mean(), own - other
     return Estimate(float(value), mean_standard_error(terms, fits.overlaps), len(own) - 1)
