@@ -11,7 +11,7 @@ import pandas as pd
 from hbsim.analysis.best_rival import against_best, pooled
 from hbsim.errors import DataWarning
 from hbsim.report.numbers import counted, in_words, ratio, significant, with_interval
-from hbsim.report.tables import WHERE, grid_of
+from hbsim.report.tables import frame_of, grid_of
 from hbsim.report.typesetting import Entry, Table
 from hbsim.report.views import View
 
@@ -180,10 +180,7 @@ def best_rival_tables(view: View) -> Iterator[Table]:
         f"plain {kind} to that one. {how_it_is_found(view)}"
     )
     table = Table(f"{view.name}_best_rival_cells", f"{title}, in each cell", caption)
-    frame = cells.assign(method=cells["label"])[[*WHERE, "method", "rival", *_NUMBERS, "pairs"]]
-    table.frame = frame.rename(columns={"middle": kind})
-    if frame["density_params"].isna().all():
-        table.frame = table.frame.drop(columns="density_params")
+    table.frame = frame_of(cells, ["rival", *_NUMBERS, "pairs"]).rename(columns={"middle": kind})
     grid_of(view, table, cells, lambda line: _entry(view, line))
     table.header[0] += [Entry("best rival"), Entry("with hindsight")]
     for row, (_, cell) in zip(table.rows, cells.groupby("comparison"), strict=True):
@@ -204,9 +201,8 @@ def best_rival_sentences(view: View) -> str:
         text = f"For {line.method}, the {quantity(view)} is {value}{sure}"
         if line.cells > 1:
             text += f" across {line.cells} cells"
-            text += f", with a clear lead in {line.ahead} and a clear loss in {line.behind}" * bool(
-                ends
-            )
+            if ends:
+                text += f", with a clear lead in {line.ahead} and a clear loss in {line.behind}"
         found.append(f"{text}.")
     if len(wholes) > _MOST_NAMED:
         found.append(f"The table best_rival has {len(wholes) - _MOST_NAMED} more.")

@@ -231,10 +231,11 @@ def methods_paragraph(study: Study, views: list[View]) -> str:
         text += f", and {FAILURES[views[0].failures]}." if views else "."
     else:
         text += " No fit failed."
-    names = set(study.rows["run"].unique())
-    behind = [run for run in study.runs if run["run"] in names]
     software = [
-        f"{k} {run['versions'][k]}" for run in behind for k in _NAMED if k in run["versions"]
+        f"{k} {run['versions'][k]}"
+        for run in study.runs_behind
+        for k in _NAMED
+        if k in run["versions"]
     ]
     software += [line for run in index.runs for line in run.get("software", ())]
     text += f" The seed was {index.seed}"

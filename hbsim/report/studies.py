@@ -75,10 +75,15 @@ class Study:
         return [record for record in self.records if "forget" not in record]
 
     @cached_property
+    def runs_behind(self) -> list[Record]:
+        """Those that computed its rows, which may have been another study's."""
+        names = set(self.rows["run"].unique())
+        return [run for run in self.runs if run["run"] in names]
+
+    @cached_property
     def made_by(self) -> str:
         """A sentence for each file, with the versions that wrote it and that computed its fits."""
-        names = set(self.rows["run"].unique())
-        behind = {str(run["versions"].get("hbsim")) for run in self.runs if run["run"] in names}
+        behind = {str(run["versions"].get("hbsim")) for run in self.runs_behind}
         # A record is text from a file, and this goes into comments.
         versions = sorted(re.sub(r"[^\w.+]", "", version) for version in behind)
         fits = f", from fits by {' and '.join(versions)}" if behind - {hbsim.__version__} else ""
