@@ -20,6 +20,7 @@ settings.load_profile("hbsim")
 
 def pytest_addoption(parser):
     parser.addoption("--renew-pictures", action="store_true", help="rewrite docs/pictures/")
+    parser.addoption("--renew-golden", action="store_true", help="rewrite tests/golden/expected/")
 
 
 class Outcome(NamedTuple):

@@ -1,0 +1,4 @@
+kind: scipy
+law: beta
+a: 2
+b: 3

@@ -1,0 +1,2 @@
+_target_: mine.fixed
+h: [0.15, 0.3, 0.6]

@@ -1,0 +1,2 @@
+_target_: mine.flat
+bounds: truth.support

@@ -1,0 +1,2 @@
+_target_: mine.told
+pdf: truth.pdf
