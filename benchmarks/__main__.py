@@ -4,7 +4,7 @@ import sys
 
 from benchmarks import estimators, kernels, overheads, studies
 from benchmarks.measuring import report
-from hbsim.errors import check_choice
+from hbsim.base.errors import check_choice
 from hbsim.study.storage.provenance import describe_machine
 
 PARTS = {

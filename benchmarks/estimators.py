@@ -19,9 +19,9 @@ from threadpoolctl import threadpool_limits
 
 import hbsim
 from benchmarks.measuring import CHECKOUT, OUTPUT, RELEASE, Check, run_hbsim, run_python, seconds
-from hbsim.arrays import Floats
-from hbsim.choices import ESTIMATORS
+from hbsim.base.arrays import Floats
 from hbsim.estimators.kernel import binning
+from hbsim.estimators.names import ESTIMATORS
 from hbsim.report.figures import style
 
 TRUTH = hbsim.get_density("claw")

@@ -7,15 +7,15 @@ import numpy as np
 
 import hbsim
 from benchmarks.measuring import Check, seconds
-from hbsim.arrays import Floats
+from hbsim.base.arrays import Floats
+from hbsim.compiling.jit import kernel
+from hbsim.compiling.simd import BYTES, load, power_of_half, store
 from hbsim.estimators.kernel.mixture import KernelMixture
 from hbsim.estimators.kernel.tree import place_kernels, spatial_order
 from hbsim.estimators.wavelet.leave_one_out import weighted_sums
 from hbsim.estimators.wavelet.neighbours import weigh
 from hbsim.estimators.wavelet.threshold_path import follow_rankings
 from hbsim.estimators.wavelet.tiles import stack_levels
-from hbsim.jit import kernel
-from hbsim.simd import BYTES, load, power_of_half, store
 from hbsim.wavelets.basis import cover
 from hbsim.wavelets.family import get_family
 from hbsim.wavelets.transform import Pyramid

@@ -15,7 +15,7 @@ from threadpoolctl import threadpool_limits
 
 import hbsim
 from benchmarks.measuring import Check, run_hbsim, run_python, seconds
-from hbsim.arrays import grid_points, grid_shape
+from hbsim.base.arrays import grid_points, grid_shape
 from hbsim.densities.base import Density
 from hbsim.metrics.definitions import METRICS, Metric
 from hbsim.metrics.measurement import Measurement

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from hbsim.arrays import Floats
+from hbsim.base.arrays import Floats
 from hbsim.densities.kinds import polar, product, scipy, tilted
 
 

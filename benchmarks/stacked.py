@@ -24,9 +24,9 @@ from sklearn.mixture import GaussianMixture
 
 import hbsim
 from benchmarks.shapes import DESIGN_LAWS, IRREGULAR_DESIGN, TRIAL_LAWS
-from hbsim.arrays import Floats
-from hbsim.choices import ESTIMATORS
-from hbsim.errors import check_choice
+from hbsim.base.arrays import Floats
+from hbsim.base.errors import check_choice
+from hbsim.estimators.names import ESTIMATORS
 
 MOST_ROWS = 2000
 """A longer table gives a fixed random choice of its rows."""

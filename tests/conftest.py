@@ -11,8 +11,8 @@ import pandas as pd
 import pytest
 from hypothesis import settings
 
+from hbsim.base.errors import DataWarning
 from hbsim.cli.main import main
-from hbsim.errors import DataWarning
 
 settings.register_profile("hbsim", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("hbsim")

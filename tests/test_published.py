@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from hbsim.report.numbers import with_interval
+from hbsim.text.numbers import with_interval
 
 ROOT = Path(__file__).parent.parent
 CASES = {

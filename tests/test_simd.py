@@ -4,9 +4,9 @@ import numba
 import numpy as np
 import pytest
 
-from hbsim import simd
-from hbsim.jit import _OPTIONS
-from hbsim.simd import greater, lesser, load, store
+from hbsim.compiling import simd
+from hbsim.compiling.jit import _OPTIONS
+from hbsim.compiling.simd import greater, lesser, load, store
 
 
 @numba.njit(**_OPTIONS)

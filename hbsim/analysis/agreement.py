@@ -13,9 +13,9 @@ import scipy
 
 from hbsim.analysis.intervals import mean_standard_error, median_standard_error, quantiles
 from hbsim.analysis.labels import is_same_setting, settings_of
-from hbsim.arrays import Floats
-from hbsim.choices import SPLIT
-from hbsim.errors import InputError
+from hbsim.base.arrays import Floats
+from hbsim.base.errors import InputError
+from hbsim.densities.splits import SPLIT
 from hbsim.study.storage.schema import METHOD_COLUMNS, with_whole_numbers
 
 SIGNIFICANCE = 0.01

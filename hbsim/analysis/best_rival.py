@@ -14,7 +14,7 @@ import numpy as np
 from hbsim.analysis.intervals import Estimate, Interval, mean_standard_error, pooled_interval
 from hbsim.analysis.pairing import PairedFits
 from hbsim.analysis.scales import Scale
-from hbsim.arrays import Floats, Ints
+from hbsim.base.arrays import Floats, Ints
 
 _MOST_SPLITS, _MOST_WEIGHTS = 100, 10**6
 

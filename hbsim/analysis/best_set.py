@@ -10,7 +10,7 @@ import scipy
 
 from hbsim.analysis.intervals import OVERLAP
 from hbsim.analysis.pairing import PairedFits
-from hbsim.arrays import Bools, Floats
+from hbsim.base.arrays import Bools, Floats
 
 _EXACT_UP_TO = 12
 """Replicates. On so few, skewed errors can keep Student's test from seeing even a wide gap."""

@@ -11,7 +11,7 @@ from hbsim.analysis.labels import MARKS, Selector, method_labels, select, told_o
 from hbsim.analysis.pairing import paired_fits
 from hbsim.analysis.scales import scale_of
 from hbsim.analysis.summary import as_stored, current
-from hbsim.errors import InputError
+from hbsim.base.errors import InputError
 
 _WHERE = ["density", "n", "seed", "hellinger"]
 

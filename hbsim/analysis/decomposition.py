@@ -11,8 +11,8 @@ import pandas as pd
 
 from hbsim.analysis.intervals import mean_standard_error
 from hbsim.analysis.summary import current
-from hbsim.arrays import Floats
-from hbsim.errors import InputError
+from hbsim.base.arrays import Floats
+from hbsim.base.errors import InputError
 from hbsim.study.storage.schema import AT, CURVE, METHOD_COLUMNS
 
 _TOLERANCE = 0.01

@@ -9,9 +9,9 @@ import numpy as np
 import scipy
 from scipy.special import betainc, stdtrit
 
-from hbsim.arrays import Floats
-from hbsim.choices import HELD_OUT
-from hbsim.errors import InputError
+from hbsim.base.arrays import Floats
+from hbsim.base.errors import InputError
+from hbsim.densities.splits import HELD_OUT
 
 OVERLAP = HELD_OUT / (1 - HELD_OUT)
 """Nadeau and Bengio (2003): the variance of a mean over R splits is s² (1 / R + this)."""

@@ -8,10 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hbsim import shorthand
-from hbsim.choices import SPLIT, TRUE_PDF, TRUE_SUPPORT
-from hbsim.compatibility import FITTED_WHOLE, range_of_sizes
-from hbsim.errors import check_choice
+from hbsim.base.errors import check_choice
+from hbsim.base.protocol import TRUE_PDF, TRUE_SUPPORT
+from hbsim.compatibility.columns import FITTED_WHOLE
+from hbsim.compatibility.keys import range_of_sizes
+from hbsim.densities.splits import SPLIT
+from hbsim.study import shorthand
 
 Selector = str | Mapping[str, Any]
 MARKS = {"": "", "support": " (told support)", "pdf": " (oracle)"}

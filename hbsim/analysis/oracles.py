@@ -16,8 +16,8 @@ from hbsim.analysis.labels import Selector, select, settings_of
 from hbsim.analysis.pairing import PairedFits, paired_fits
 from hbsim.analysis.scales import scale_of
 from hbsim.analysis.summary import as_stored, current
-from hbsim.arrays import Floats, Ints
-from hbsim.errors import DataWarning, InputError, check_choice, some_of
+from hbsim.base.arrays import Floats, Ints
+from hbsim.base.errors import DataWarning, InputError, check_choice, some_of
 
 _WHERE = ["density", "n", "seed", "hellinger", "density_params", "density_key"]
 

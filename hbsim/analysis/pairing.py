@@ -8,13 +8,14 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from hbsim.analysis.failures import FAILURES
 from hbsim.analysis.intervals import Interval, mean_interval, median_ratio_interval, quantiles
 from hbsim.analysis.labels import method_labels, told_of_truth
 from hbsim.analysis.scales import Scale
 from hbsim.analysis.summary import as_stored, statistics_of, summarise_stored
-from hbsim.arrays import Bools, Floats, Ints
-from hbsim.choices import FAILURES, SPLIT
-from hbsim.errors import DataWarning, check_choice
+from hbsim.base.arrays import Bools, Floats, Ints
+from hbsim.base.errors import DataWarning, check_choice
+from hbsim.densities.splits import SPLIT
 from hbsim.study.storage.schema import BETTER
 
 SAME_SAMPLES = ["density", "density_key", "n", "seed", "hellinger"]

@@ -20,8 +20,8 @@ from hbsim.analysis.intervals import (
 from hbsim.analysis.pairing import PairedFits, paired_fits
 from hbsim.analysis.scales import scale_of
 from hbsim.analysis.summary import current
-from hbsim.arrays import Floats
-from hbsim.errors import DataWarning, InputError, check_choice
+from hbsim.base.arrays import Floats
+from hbsim.base.errors import DataWarning, InputError, check_choice
 
 
 class Block(NamedTuple):

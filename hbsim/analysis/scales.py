@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hbsim.arrays import Floats
-from hbsim.choices import BETTER as DIRECTIONS
-from hbsim.choices import METRIC_NAMES
-from hbsim.compatibility import DIRECTIONS as OF_DIAGNOSTICS
-from hbsim.compatibility import FIRST_METRICS
-from hbsim.errors import DataWarning, InputError, check_choice
+from hbsim.base.arrays import Floats
+from hbsim.base.errors import DataWarning, InputError, check_choice
+from hbsim.compatibility.columns import DIRECTIONS as OF_DIAGNOSTICS
+from hbsim.compatibility.columns import FIRST_METRICS
+from hbsim.metrics.names import BETTER as DIRECTIONS
+from hbsim.metrics.names import METRIC_NAMES
 from hbsim.study.storage.schema import BETTER, CELL_COLUMNS, RATIOS
 
 _NO_OUTCOMES = (*CELL_COLUMNS, "replicate", "attempt", "position", "current", "warmed_up")

@@ -14,9 +14,10 @@ from hbsim.analysis.intervals import (
     quantiles,
 )
 from hbsim.analysis.scales import scale_of
-from hbsim.arrays import Bools, Floats
-from hbsim.choices import METRIC_NAMES, SPLIT
-from hbsim.errors import DataWarning, InputError
+from hbsim.base.arrays import Bools, Floats
+from hbsim.base.errors import DataWarning, InputError
+from hbsim.densities.splits import SPLIT
+from hbsim.metrics.names import METRIC_NAMES
 from hbsim.study.storage.reading import Stored
 from hbsim.study.storage.schema import CELL_COLUMNS, METHOD_COLUMNS, with_whole_numbers
 

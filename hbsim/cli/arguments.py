@@ -6,10 +6,14 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 import hbsim
-from hbsim.choices import BETTER, FAILURES, FORMATS, METRIC_NAMES, TOLERANCE
+from hbsim.analysis.failures import FAILURES
+from hbsim.base.errors import InputError, check_choice, suggestion
+from hbsim.base.limits import TOLERANCE
 from hbsim.cli.fit_options import add_fit_options
-from hbsim.errors import InputError, check_choice, suggestion
-from hbsim.project import shipped_root
+from hbsim.metrics.names import BETTER, METRIC_NAMES
+from hbsim.user_code.project import shipped_root
+
+FORMATS = ("table", "csv", "json", "markdown")
 
 
 def _keys() -> str:

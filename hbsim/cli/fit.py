@@ -12,13 +12,14 @@ import numpy as np
 import pandas as pd
 
 import hbsim
-from hbsim.arrays import Floats, grid_points
-from hbsim.choices import ESTIMATORS, MAX_ROWS
-from hbsim.errors import DataWarning, InputError, check_choice, check_integer
-from hbsim.escaping import write_csv
+from hbsim.base.arrays import Floats, grid_points
+from hbsim.base.errors import DataWarning, InputError, check_choice, check_integer
+from hbsim.base.limits import MAX_ROWS
+from hbsim.estimators.names import ESTIMATORS
 from hbsim.estimators.preparation.recalibration import allowed_gap, empirical_cdf
 from hbsim.readers.options import Data, ReadOptions
 from hbsim.readers.table import find_column, read_data
+from hbsim.text.escaping import write_csv
 
 _GRID_NODES = {1: 512, 2: 128, 3: 40, 4: 18, 5: 10}
 _DETAILS = ("wavelet_", "level_", "n_coefficients_", "bhattacharyya_", "bandwidth_", "members_")

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from hbsim.choices import ESTIMATORS
+from hbsim.estimators.names import ESTIMATORS
 
 
 def add_fit_options(fit: Any) -> None:

@@ -7,10 +7,12 @@ from argparse import Namespace
 from collections.abc import Iterable
 from pathlib import Path
 
-from hbsim.choices import CRITERIA, METRIC_NAMES, RULES, natural_order
-from hbsim.errors import InputError, check_choice
-from hbsim.project import dataset_files, definition_files, files_in, shipped_root, suites
-from hbsim.yaml_files import read_yaml
+from hbsim.base.errors import InputError, check_choice
+from hbsim.estimators.names import CRITERIA, RULES
+from hbsim.metrics.names import METRIC_NAMES
+from hbsim.text.ordering import natural_order
+from hbsim.text.yaml_files import read_yaml
+from hbsim.user_code.project import dataset_files, definition_files, files_in, shipped_root, suites
 
 
 def show(options: Namespace) -> None:

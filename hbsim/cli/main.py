@@ -11,8 +11,8 @@ from collections.abc import Sequence
 from importlib import import_module
 from typing import Any
 
+from hbsim.base.errors import DataWarning, InputError, StudyError, printable
 from hbsim.cli.arguments import parse_arguments
-from hbsim.errors import DataWarning, InputError, StudyError, printable
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

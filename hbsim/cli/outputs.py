@@ -5,8 +5,8 @@ import warnings
 from argparse import Namespace
 from collections.abc import Callable, Iterable
 
+from hbsim.base.errors import DataWarning, InputError, check_choice, printable, some_of
 from hbsim.cli.rows import selector
-from hbsim.errors import DataWarning, InputError, check_choice, printable, some_of
 from hbsim.report import outputs
 from hbsim.report.published import agreement_of, verdict
 from hbsim.report.results import read_studies

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hbsim.escaping import write_csv
+from hbsim.text.escaping import write_csv
 
 _MOST_LINES = 200
 """At a terminal, unless a table was asked for by name."""
@@ -42,7 +42,7 @@ def print_rows(rows: pd.DataFrame, asked: str | None, title: str = "", caption: 
 
 def print_table(table: Any, form: str, *after: str) -> None:
     if form == "markdown":
-        from hbsim.escaping import markdown
+        from hbsim.text.escaping import markdown
 
         print(table.to_markdown(), *(f"{markdown(text)}\n" for text in after), sep="\n", end="")
     else:

@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from hbsim.analysis import comparison, decomposition, oracles, ranking
+from hbsim.analysis.failures import FAILURES
 from hbsim.analysis.pairing import SAME_SAMPLES
 from hbsim.analysis.scales import scale_of
 from hbsim.analysis.summary import (
@@ -16,9 +17,8 @@ from hbsim.analysis.summary import (
     summarise_stored,
     warn_of_numerical_error,
 )
-from hbsim.choices import FAILURES
+from hbsim.base.errors import DataWarning, InputError, check_choice
 from hbsim.cli.printing import format_of, print_rows
-from hbsim.errors import DataWarning, InputError, check_choice
 from hbsim.study.storage.files import Store
 from hbsim.study.storage.reading import Stored, read_store
 from hbsim.study.storage.study_index import StudyRuns, measured_metrics, sources_of, studies_in

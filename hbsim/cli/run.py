@@ -7,9 +7,9 @@ from contextlib import suppress
 import pandas as pd
 
 from hbsim.analysis.summary import summarise_stored, warn_of_numerical_error
-from hbsim.choices import MAX_REPLICATES
+from hbsim.base.errors import InputError, check_integer
+from hbsim.base.limits import MAX_REPLICATES
 from hbsim.cli.printing import format_of, print_rows, print_table
-from hbsim.errors import InputError, check_integer
 from hbsim.study import replay as replaying
 from hbsim.study.design.config import compose, to_hydra
 from hbsim.study.design.plan import Design, Given, build_design

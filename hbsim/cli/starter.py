@@ -2,7 +2,7 @@
 
 from argparse import Namespace
 
-from hbsim.errors import InputError
+from hbsim.base.errors import InputError
 
 FILES = {
     "estimators.py": '''\

@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
-from hbsim.arrays import Axes, Bools, Floats, Seed, as_generator, grid_points, grid_shape
-from hbsim.errors import InputError, check_integer, suggestion
+from hbsim.base.arrays import Axes, Bools, Floats, Seed, as_generator, grid_points, grid_shape
+from hbsim.base.errors import InputError, check_integer, suggestion
 from hbsim.integration import line
 from hbsim.integration.cumulative import Cumulative
 

@@ -5,9 +5,9 @@ from itertools import combinations
 import numpy as np
 from scipy import optimize
 
-from hbsim.arrays import Floats
+from hbsim.base.arrays import Floats
+from hbsim.base.errors import InputError
 from hbsim.densities.base import Density
-from hbsim.errors import InputError
 from hbsim.integration import line, scatter
 
 _TOLERANCE = 1e-3

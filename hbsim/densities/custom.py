@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from hbsim.arrays import Floats
-from hbsim.choices import MAX_DIMENSION
+from hbsim.base.arrays import Floats
+from hbsim.base.errors import InputError, check_integer
+from hbsim.base.limits import MAX_DIMENSION
 from hbsim.densities.base import Density, read_box
 from hbsim.densities.kinds.scipy import ScipyLaw, is_scipy_law
-from hbsim.errors import InputError, check_integer
 
 
 def as_density(given: Any) -> Density:

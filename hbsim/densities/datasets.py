@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hbsim.arrays import Floats, Ints
-from hbsim.choices import HELD_OUT
+from hbsim.base.arrays import Floats, Ints
+from hbsim.base.errors import InputError, check_choice, missing_extra
 from hbsim.densities.base import Density, check_keys
-from hbsim.errors import InputError, check_choice, missing_extra
+from hbsim.densities.splits import HELD_OUT
 from hbsim.integration.envelope import Envelope
-from hbsim.project import dataset_files, shipped_root
 from hbsim.readers.options import ReadOptions
 from hbsim.readers.table import read_data
-from hbsim.yaml_files import is_yaml, read_yaml
+from hbsim.text.yaml_files import is_yaml, read_yaml
+from hbsim.user_code.project import dataset_files, shipped_root
 
 _FEWEST_ROWS = 20
 

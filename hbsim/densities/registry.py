@@ -9,18 +9,18 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from hbsim.choices import MAX_DIMENSION
-from hbsim.compatibility import law_additions
+from hbsim.base.errors import InputError, check_choice, check_integer
+from hbsim.base.limits import MAX_DIMENSION
+from hbsim.compatibility.keys import law_additions
 from hbsim.densities import kinds
 from hbsim.densities.base import Density, check_keys, signature_keys
 from hbsim.densities.checks import check_density
 from hbsim.densities.custom import CustomDensity, as_density
 from hbsim.densities.kinds.scipy import ScipyLaw
-from hbsim.errors import InputError, check_choice, check_integer
-from hbsim.project import definition_files, users_definitions
+from hbsim.text.yaml_files import read_yaml
 from hbsim.user_code.fingerprints import describe, digest, named_files
 from hbsim.user_code.loading import load_target
-from hbsim.yaml_files import read_yaml
+from hbsim.user_code.project import definition_files, users_definitions
 
 SAMPLER_VERSION = 1
 """Raise it when a change to a kind alters its samples or its values: stored rows then go stale."""

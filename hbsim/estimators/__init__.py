@@ -1,1 +1,1 @@
-"""PointwiseDensity estimators. They see a sample, and never the density behind it."""
+"""Density estimators. They see a sample, and never the density behind it."""

@@ -7,9 +7,9 @@ from typing import ClassVar, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hbsim.arrays import Floats
-from hbsim.choices import MAX_ROWS
-from hbsim.errors import DataWarning, InputError, check_choice
+from hbsim.base.arrays import Floats
+from hbsim.base.errors import DataWarning, InputError, check_choice
+from hbsim.base.limits import MAX_ROWS
 from hbsim.estimators import progress
 from hbsim.estimators.composition import Model, WeightedSum, select
 from hbsim.estimators.maps import backward

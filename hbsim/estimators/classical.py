@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 
-from hbsim.arrays import Floats, Ints
-from hbsim.errors import InputError, check_choice, check_integer
+from hbsim.base.arrays import Floats, Ints
+from hbsim.base.errors import InputError, check_choice, check_integer
+from hbsim.compiling.jit import kernel
 from hbsim.estimators.adapters.function import as_rows
-from hbsim.jit import kernel
 from hbsim.wavelets.family import STEPS, Pair, get_family
 
 THRESHOLDS = 2.0 ** np.arange(-2, 4.1, 0.25)

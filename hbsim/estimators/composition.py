@@ -7,7 +7,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from hbsim.arrays import Axes, Bools, Floats, grid_shape
+from hbsim.base.arrays import Axes, Bools, Floats, grid_shape
 from hbsim.estimators.maps import Map, backward, forward, log_jacobian
 
 

@@ -9,8 +9,8 @@ from sklearn.base import BaseEstimator, DensityMixin
 from sklearn.exceptions import NotFittedError
 from sklearn.utils.validation import validate_data
 
-from hbsim.arrays import Floats, Seed, as_generator, grid_points, grid_shape
-from hbsim.errors import InputError, check_integer
+from hbsim.base.arrays import Floats, Seed, as_generator, grid_points, grid_shape
+from hbsim.base.errors import InputError, check_integer
 from hbsim.estimators.composition import Mapped, Model
 from hbsim.estimators.maps import Chain
 from hbsim.estimators.preparation.checks import as_table, check_finite

@@ -6,7 +6,7 @@ from typing import Protocol
 
 import numpy as np
 
-from hbsim.arrays import Floats
+from hbsim.base.arrays import Floats
 
 FARTHEST = 1e99
 """Coordinates end here, so that their squares stay finite."""

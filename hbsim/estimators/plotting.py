@@ -9,8 +9,8 @@ from matplotlib import colormaps
 from matplotlib.patches import Patch
 from scipy import ndimage
 
-from hbsim.arrays import Axes, Floats, subsample
-from hbsim.escaping import plain_label
+from hbsim.base.arrays import Axes, Floats, subsample
+from hbsim.text.escaping import plain_label
 
 _REGIONS = (0.99, 0.9, 0.75, 0.5, 0.25)
 _COLOURS = colormaps["Blues"](np.linspace(0.15, 0.85, len(_REGIONS)))

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import optimize
 
-from hbsim.arrays import Floats, Seed
-from hbsim.errors import InputError, check_choice, check_integer
+from hbsim.base.arrays import Floats, Seed
+from hbsim.base.errors import InputError, check_choice, check_integer
 from hbsim.estimators.cdf_table import CdfTable
 from hbsim.estimators.composition import select
 from hbsim.estimators.evaluation import PointwiseDensity

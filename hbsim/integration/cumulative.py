@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hbsim.arrays import Floats
+from hbsim.base.arrays import Floats
 
 
 class Cumulative:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hbsim.arrays import Bools, Floats, subsample
+from hbsim.base.arrays import Bools, Floats, subsample
 from hbsim.integration.nodes import is_inside, logs_and_signs
 
 FAR, _NEAR = 2.0 ** np.array([14, 22]), 2.0 ** np.array([-20, -28])

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.cluster.vq import kmeans2
 from scipy.special import gammaln, logsumexp
 
-from hbsim.arrays import Floats
+from hbsim.base.arrays import Floats
 
 _FREEDOM = 4.0
 _CLUSTERS = 16

@@ -4,11 +4,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hbsim.arrays import Floats, grid_points
+from hbsim.base.arrays import Floats, grid_points
+from hbsim.base.protocol import hook
 from hbsim.integration import line
 from hbsim.integration.nodes import Truth, density_on_grid, is_remote, values_of
 from hbsim.integration.tensor import gauss_legendre
-from hbsim.protocol import hook
 
 MOST_DIMENSIONS = 2
 _PANELS, _ORDER = {1: 250, 2: 40}, {1: 4, 2: 3}

@@ -5,8 +5,9 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from hbsim.arrays import Floats, grid_points
-from hbsim.errors import InputError
+from hbsim.base.arrays import Floats, grid_points
+from hbsim.base.errors import InputError
+from hbsim.compiling.jit import kernel
 from hbsim.integration.nodes import (
     GridSums,
     Nodes,
@@ -17,7 +18,6 @@ from hbsim.integration.nodes import (
     is_signed,
     logs_and_signs,
 )
-from hbsim.jit import kernel
 
 _AXIS = np.linspace(0, 1, 128)
 _roots: WeakKeyDictionary[Truth, Floats] = WeakKeyDictionary()

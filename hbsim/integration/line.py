@@ -13,8 +13,8 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from hbsim.arrays import Bools, Floats, subsample
-from hbsim.errors import InputError
+from hbsim.base.arrays import Bools, Floats, subsample
+from hbsim.base.errors import InputError
 from hbsim.integration.nodes import (
     SAMPLE_POINTS,
     Nodes,

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from hbsim.arrays import Axes, Bools, Floats, Seed, grid_points, grid_shape
-from hbsim.errors import DECLARE_IT, InputError
-from hbsim.protocol import hook
+from hbsim.base.arrays import Axes, Bools, Floats, Seed, grid_points, grid_shape
+from hbsim.base.errors import DECLARE_IT, InputError
+from hbsim.base.protocol import hook
 
 SAMPLE_POINTS = 8192
 """How many of the sample's points are looked at for spikes."""

@@ -16,7 +16,7 @@ from scipy.spatial import cKDTree
 from scipy.special import stdtrit
 from scipy.stats import qmc
 
-from hbsim.arrays import Floats, subsample
+from hbsim.base.arrays import Floats, subsample
 from hbsim.integration.envelope import Envelope, StudentMixture
 from hbsim.integration.nodes import (
     SAMPLE_POINTS,

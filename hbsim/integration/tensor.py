@@ -12,10 +12,10 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from hbsim.arrays import Axes, Floats, grid_points, grid_shape, subsample
+from hbsim.base.arrays import Axes, Floats, grid_points, grid_shape, subsample
+from hbsim.base.protocol import hook
+from hbsim.compiling.jit import kernel
 from hbsim.integration.nodes import GridSums, Truth, Value, density_on_grid, log_density
-from hbsim.jit import kernel
-from hbsim.protocol import hook
 
 _CHEAP_NODES = 2**18
 _MAX_NODES = 2**26

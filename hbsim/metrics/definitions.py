@@ -9,15 +9,16 @@ from typing import Any
 
 import numpy as np
 
-from hbsim.arrays import Floats, with_wide_tails
-from hbsim.choices import CONVENTIONS, MAX_DIMENSION
+from hbsim.base.arrays import Floats, with_wide_tails
+from hbsim.base.errors import DataWarning, InputError, check_choice
+from hbsim.base.limits import MAX_DIMENSION
 from hbsim.densities.base import Density
 from hbsim.densities.custom import as_density
 from hbsim.densities.kinds.scipy import is_scipy_law
-from hbsim.errors import DataWarning, InputError, check_choice
 from hbsim.integration.nodes import NodeValues, Value, log_density
 from hbsim.metrics import on_line
 from hbsim.metrics.measurement import Integrand, Measurement
+from hbsim.metrics.names import CONVENTIONS
 
 
 @dataclass(frozen=True)

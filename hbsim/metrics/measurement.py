@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from hbsim.arrays import Floats
+from hbsim.base.arrays import Floats
+from hbsim.base.errors import DECLARE_IT, InputError
+from hbsim.base.protocol import hook
 from hbsim.densities.base import Density
-from hbsim.errors import DECLARE_IT, InputError
 from hbsim.integration import divergence, grid, line, plane, scatter, tensor
 from hbsim.integration.nodes import GridSums, Nodes, NodeValues, Value, is_signed
-from hbsim.protocol import hook
 
 NOTICEABLE = 1e-3
 """A share of the mass."""

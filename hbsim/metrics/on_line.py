@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.signal import find_peaks
 
-from hbsim.arrays import Bools, Floats
+from hbsim.base.arrays import Bools, Floats
 from hbsim.integration import divergence
 from hbsim.integration.cumulative import Cumulative
 from hbsim.integration.line import Line, Panels, prepare

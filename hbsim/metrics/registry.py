@@ -9,17 +9,17 @@ from typing import Any
 
 import numpy as np
 
-from hbsim.arrays import Floats
-from hbsim.choices import BETTER
-from hbsim.compatibility import FIRST_METRICS
+from hbsim.base.arrays import Floats
+from hbsim.base.errors import InputError, check_choice, check_flag
+from hbsim.compatibility.columns import FIRST_METRICS
 from hbsim.densities.base import check_keys, numbers, read_box
-from hbsim.errors import InputError, check_choice, check_flag
 from hbsim.metrics.definitions import METRICS, Metric
+from hbsim.metrics.names import BETTER
 from hbsim.metrics.users import call_users
-from hbsim.project import definition_files, suites
+from hbsim.text.yaml_files import read_yaml
 from hbsim.user_code.fingerprints import describe, digest, named_files
 from hbsim.user_code.loading import load_target
-from hbsim.yaml_files import read_yaml
+from hbsim.user_code.project import definition_files, suites
 
 _TRAITS = ("label", "unit", "better", "ratios", "needs_truth")
 

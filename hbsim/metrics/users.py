@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hbsim.arrays import Floats
-from hbsim.errors import InputError
+from hbsim.base.arrays import Floats
+from hbsim.base.errors import InputError
 from hbsim.integration.nodes import Value, log_density, values_of
 from hbsim.metrics.measurement import Measurement
 from hbsim.metrics.on_line import distribution_function

@@ -10,13 +10,13 @@ import pandas as pd
 from scipy.special import ndtri
 
 from hbsim.analysis.intervals import Interval, mean_interval, median_standard_error, share_interval
-from hbsim.compatibility import PAPER_TABLES
+from hbsim.compatibility.outputs import PAPER_TABLES
 from hbsim.paper.layouts import kde_lines, level_gaps
 from hbsim.paper.verdicts import Case, Claim
-from hbsim.project import shipped_root
 from hbsim.report.published import read_published
 from hbsim.report.studies import Study
 from hbsim.study.design.config import defaults
+from hbsim.user_code.project import shipped_root
 
 AtLevel = Callable[[float], Interval]
 

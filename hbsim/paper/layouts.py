@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from hbsim.analysis.intervals import mean_interval
-from hbsim.choices import RULES
-from hbsim.escaping import file_name
-from hbsim.report.numbers import number
+from hbsim.estimators.names import RULES
 from hbsim.report.studies import Study
 from hbsim.report.typesetting import Entry, Table
+from hbsim.text.escaping import file_name
+from hbsim.text.numbers import number
 
 _N, _DELTA_J = Entry("n", math="$n$"), Entry("ΔJ", math=r"$\Delta J$")
 _QUARTILES = [Entry("Q1", math="$Q_1$"), Entry("Med"), Entry("Q3", math="$Q_3$")]

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from hbsim.arrays import Floats
+from hbsim.base.arrays import Floats
 from hbsim.densities.base import Density
 from hbsim.estimators.wavelet.estimator import WaveletDensity
 from hbsim.integration.nodes import density_on_grid

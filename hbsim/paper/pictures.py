@@ -10,18 +10,18 @@ import pandas as pd
 from matplotlib.colors import PowerNorm
 
 from hbsim.analysis.intervals import mean_interval
-from hbsim.arrays import Floats, grid_points
-from hbsim.choices import CRITERIA
+from hbsim.base.arrays import Floats, grid_points
 from hbsim.densities.datasets import load_old_faithful
 from hbsim.densities.registry import get_density
-from hbsim.escaping import file_name, plain_label
+from hbsim.estimators.names import CRITERIA
 from hbsim.paper.layouts import level_gaps
-from hbsim.project import reserved_names, shipped_root
 from hbsim.report.figures import style
 from hbsim.report.figures.curves import by_truth
 from hbsim.report.figures.style import Figure, Picture
 from hbsim.report.studies import Study
 from hbsim.report.views import View
+from hbsim.text.escaping import file_name, plain_label
+from hbsim.user_code.project import reserved_names, shipped_root
 
 # The sample sizes at which the paper draws its curves. Elsewhere the largest is drawn.
 _CURVES_AT = {

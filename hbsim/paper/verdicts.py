@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from hbsim.analysis.intervals import Interval
-from hbsim.report.numbers import number
 from hbsim.report.typesetting import Table
+from hbsim.text.numbers import number
 
 FOR, AGAINST, OPEN = "for", "against", "undecided"
 _MOSTLY = 0.75

@@ -5,7 +5,7 @@ import io
 import re
 from collections import Counter
 
-from hbsim.errors import InputError
+from hbsim.base.errors import InputError
 from hbsim.readers.numbers import is_number
 from hbsim.readers.options import Fields, ReadOptions, UnclearFileError
 

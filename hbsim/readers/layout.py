@@ -5,7 +5,7 @@ from collections import Counter
 
 import pandas as pd
 
-from hbsim.errors import InputError
+from hbsim.base.errors import InputError
 from hbsim.readers.delimited import WHITESPACE
 from hbsim.readers.numbers import MISSING, TextColumn, is_number
 from hbsim.readers.options import Fields, ReadOptions, UnclearFileError

@@ -4,7 +4,7 @@ import re
 
 import pandas as pd
 
-from hbsim.errors import InputError
+from hbsim.base.errors import InputError
 from hbsim.readers.options import UnclearFileError
 
 MISSING = {"", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "-nan", "null", "none", ".", "-", "?"}

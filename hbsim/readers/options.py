@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from hbsim.errors import InputError
+from hbsim.base.errors import InputError
 
 
 class UnclearFileError(InputError):

@@ -11,13 +11,13 @@ from contextlib import suppress
 import numpy as np
 import pandas as pd
 
-from hbsim.decoding import decode
-from hbsim.errors import InputError, suggestion
+from hbsim.base.errors import InputError, suggestion
 from hbsim.readers.delimited import split_text
 from hbsim.readers.layout import find_columns
 from hbsim.readers.numbers import TextColumn, dates_error
 from hbsim.readers.options import Data, Fields, ReadOptions
 from hbsim.readers.workbook import read_workbook
+from hbsim.text.decoding import decode
 
 _PARQUET = b"PAR1\x15"
 _INDEX_NAME = re.compile(r"|unnamed: ?\d+(\.\d+)?|\.\.\.1|index|row\.?names|__index_level_\d+__|id")

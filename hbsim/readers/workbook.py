@@ -4,7 +4,7 @@ import io
 import warnings
 from typing import Any
 
-from hbsim.errors import InputError, check_choice
+from hbsim.base.errors import InputError, check_choice
 from hbsim.readers.numbers import is_number
 from hbsim.readers.options import Fields, ReadOptions, UnclearFileError
 

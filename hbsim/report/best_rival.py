@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from hbsim.analysis.best_rival import against_best, pooled
-from hbsim.errors import DataWarning
-from hbsim.report.numbers import counted, in_words, ratio, significant, with_interval
+from hbsim.base.errors import DataWarning
 from hbsim.report.tables import frame_of, grid_of
 from hbsim.report.typesetting import Entry, Table
 from hbsim.report.views import View
+from hbsim.text.numbers import counted, in_words, ratio, significant, with_interval
 
 _NUMBERS = ["middle", "low", "high", "hindsight"]
 _MOST_NAMED = 3

@@ -8,13 +8,13 @@ import pandas as pd
 
 from hbsim.analysis import decomposition, oracles
 from hbsim.analysis.labels import MARKS, in_order_of_settings, told_of_truth
-from hbsim.errors import DataWarning, InputError
-from hbsim.escaping import file_name
+from hbsim.base.errors import DataWarning, InputError
 from hbsim.report.published import agreement_of
 from hbsim.report.readable import readable
 from hbsim.report.studies import Study
 from hbsim.report.typesetting import Table
 from hbsim.report.views import View
+from hbsim.text.escaping import file_name
 
 _FEWEST_SETTINGS = 3
 """A method with so many in its entry gets the tables of oracles without being asked."""

@@ -6,13 +6,13 @@ from pathlib import Path
 from typing import Any
 
 from hbsim.report.best_rival import best_rival_sentences
-from hbsim.report.numbers import counted
 from hbsim.report.sentences import who_wins
 from hbsim.report.studies import load_study
 from hbsim.report.tables import by_statistic, ranks
 from hbsim.report.views import View, views_of
 from hbsim.study.storage.files import Store
 from hbsim.study.storage.study_index import Record, studies_in
+from hbsim.text.numbers import counted
 
 _MOST_ROWS, _MOST_ENTRIES = 30, 150
 """Beyond either, a table of means is no help on a screen."""

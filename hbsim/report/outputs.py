@@ -11,10 +11,9 @@ from pathlib import Path
 
 import pandas as pd
 
-from hbsim import compatibility
 from hbsim.analysis.summary import FURTHER, QUARTILES, as_stored, summarise_stored
-from hbsim.escaping import file_name, write_csv
-from hbsim.plugins import hooks
+from hbsim.base.plugins import hooks
+from hbsim.compatibility.outputs import comparison_files
 from hbsim.report.best_rival import best_rival_tables
 from hbsim.report.explanations import bias_tables, oracle_tables
 from hbsim.report.published import agreement_of, agreement_table, file_of
@@ -24,6 +23,7 @@ from hbsim.report.typesetting import Table
 from hbsim.report.views import View
 from hbsim.study.storage.files import write_atomically
 from hbsim.study.storage.schema import METHOD_COLUMNS
+from hbsim.text.escaping import file_name, write_csv
 
 _CELL = ["density", "n", *METHOD_COLUMNS]
 _ALSO_AS_CSV = ("_agreement", "_decomposition", "_pointwise", "_best_rival", "_best_rival_cells")
@@ -70,9 +70,7 @@ def table_files(study: Study, views: list[View]) -> Iterator[tuple[str, str | by
         if table.name.endswith(_ALSO_AS_CSV):
             yield f"{table.name}.csv", as_csv(table.to_frame())
         if table.name == f"{study.name}_agreement" and (agreement := agreement_of(study)):
-            former = compatibility.comparison_files(
-                file_of(study), agreement.lines, markdown, as_csv
-            )
+            former = comparison_files(file_of(study), agreement.lines, markdown, as_csv)
             yield from ((study.name + ending, content) for ending, content in former.items())
 
 

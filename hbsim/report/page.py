@@ -11,9 +11,9 @@ import jinja2
 import numpy as np
 
 import hbsim
+from hbsim.analysis.failures import FAILURES
 from hbsim.analysis.intervals import quantiles
-from hbsim.choices import FAILURES
-from hbsim.plugins import hooks
+from hbsim.base.plugins import hooks
 from hbsim.report.figures import pictures_of
 from hbsim.report.figures.style import COLOURS
 from hbsim.report.outputs import as_csv, spreadsheets, tables_of

@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 
 from hbsim.analysis.agreement import SIGNIFICANCE, Agreement, agreement, check_published
-from hbsim.arrays import Floats
-from hbsim.errors import DataWarning, InputError, some_of
-from hbsim.project import published_file
+from hbsim.base.arrays import Floats
+from hbsim.base.errors import DataWarning, InputError, some_of
 from hbsim.readers.options import UnclearFileError
 from hbsim.readers.table import read_labelled
-from hbsim.report.numbers import counted, with_error
 from hbsim.report.studies import Study
 from hbsim.report.typesetting import Entry, Table
+from hbsim.text.numbers import counted, with_error
+from hbsim.user_code.project import published_file
 
 
 def read_published(path: Path) -> pd.DataFrame:

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hbsim import shorthand
 from hbsim.analysis.labels import MARKS, in_order_of_settings, method_labels, told_of_truth
-from hbsim.report.numbers import significant, with_error, with_interval
 from hbsim.report.typesetting import Entry, Table
+from hbsim.study import shorthand
 from hbsim.study.storage.schema import BETTER, RATIOS
+from hbsim.text.numbers import significant, with_error, with_interval
 
 _HIDDEN = ["cell", "density_key", "method_key", "run", "sample", "dataset", "attempt", "machine"]
 _HIDDEN += ["numerical_error", "on_nodes", "adds_up"]

@@ -10,8 +10,8 @@ import pandas as pd
 
 from hbsim.analysis.labels import Selector, select
 from hbsim.analysis.scales import scale_of
-from hbsim.compatibility import LIST_COLUMNS
-from hbsim.errors import InputError, check_choice, listed
+from hbsim.base.errors import InputError, check_choice, listed
+from hbsim.compatibility.columns import LIST_COLUMNS
 from hbsim.report import outputs
 from hbsim.report.sentences import findings, what_was_run
 from hbsim.report.studies import Study, load_studies

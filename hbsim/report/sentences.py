@@ -5,14 +5,14 @@ import re
 import numpy as np
 import pandas as pd
 
+from hbsim.analysis.failures import FAILURES
 from hbsim.analysis.ranking import pooled_contrast
 from hbsim.analysis.summary import numerical_doubt
-from hbsim.choices import FAILURES
-from hbsim.errors import some_of
+from hbsim.base.errors import some_of
 from hbsim.report.best_rival import best_rival_sentences
-from hbsim.report.numbers import counted, in_words, ratio, significant
 from hbsim.report.studies import Study
 from hbsim.report.views import View
+from hbsim.text.numbers import counted, in_words, ratio, significant
 
 _NAMED = ("hbsim", "python", "numpy", "scipy", "scikit-learn")
 _RESULTS_FOLDER = re.compile(

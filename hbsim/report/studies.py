@@ -16,8 +16,9 @@ import hbsim
 from hbsim.analysis.decomposition import decomposition
 from hbsim.analysis.labels import method_labels
 from hbsim.analysis.summary import as_stored, summarise_stored
-from hbsim.compatibility import FITTED_WHOLE, as_todays_record
-from hbsim.errors import DataWarning, InputError, check_choice
+from hbsim.base.errors import DataWarning, InputError, check_choice
+from hbsim.compatibility.columns import FITTED_WHOLE
+from hbsim.compatibility.records import as_todays_record
 from hbsim.study.storage.files import Store
 from hbsim.study.storage.reading import read_store
 from hbsim.study.storage.study_index import (

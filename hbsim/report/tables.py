@@ -8,7 +8,9 @@ import pandas as pd
 
 from hbsim.analysis.pairing import PairedFits
 from hbsim.analysis.ranking import too_few_replicates
-from hbsim.report.numbers import (
+from hbsim.report.typesetting import Entry, Table
+from hbsim.report.views import View
+from hbsim.text.numbers import (
     at_decimals,
     decimals_for,
     power_for,
@@ -18,8 +20,6 @@ from hbsim.report.numbers import (
     with_error,
     with_interval,
 )
-from hbsim.report.typesetting import Entry, Table
-from hbsim.report.views import View
 
 WHERE = ["density", "density_params", "n"]
 

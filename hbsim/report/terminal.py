@@ -12,7 +12,7 @@ from rich.console import Console
 from rich.table import Table as Grid
 from rich.text import Text
 
-from hbsim.errors import printable
+from hbsim.base.errors import printable
 from hbsim.report.typesetting import Entry, Table
 
 _GAP = 2

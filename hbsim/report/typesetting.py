@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 
 import pandas as pd
 
-from hbsim import escaping
+from hbsim.text import escaping
 
 _ROWS_PER_PAGE = 49
 _CHARACTERS_PER_LINE = 112

@@ -6,17 +6,18 @@ from functools import cached_property
 
 import pandas as pd
 
-from hbsim import shorthand
+from hbsim.analysis.failures import FAILURES
 from hbsim.analysis.labels import MARKS, Selector, by_size, select, settings_of
 from hbsim.analysis.pairing import PairedFits, paired_fits
 from hbsim.analysis.ranking import Block, blocks_of, ranked_lines
 from hbsim.analysis.scales import Scale, scale_of
-from hbsim.choices import FAILURES, USUAL_METRICS
-from hbsim.errors import InputError, listed
-from hbsim.escaping import file_name
-from hbsim.report.numbers import counted, in_words
+from hbsim.base.errors import InputError, listed
+from hbsim.metrics.names import USUAL_METRICS
 from hbsim.report.studies import Study
+from hbsim.study import shorthand
 from hbsim.study.design.config import defaults
+from hbsim.text.escaping import file_name
+from hbsim.text.numbers import counted, in_words
 
 MOST_METHODS = 12
 """In one panel of a figure."""

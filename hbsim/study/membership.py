@@ -3,15 +3,13 @@
 from collections.abc import Sequence
 from itertools import count
 
-from hbsim import shorthand
 from hbsim.study.design.config import Config, experiment_as_written
+from hbsim.study.design.keys import KEYS
 from hbsim.study.design.plan import Design
 from hbsim.study.storage.study_index import Record, StudyRuns, studies_in
 from hbsim.user_code.fingerprints import digest
 
-_KEYS_OF_CELLS = ["density", "dataset", "n", "method", *shorthand.KEYS, "replicates", "seed"]
-_KEYS_OF_CELLS += ["hellinger", "per_density", "exclude", "methods", "densities"]
-_KEYS_OF_CELLS += ["precision", "max_replicates"]
+_KEYS_OF_CELLS = [name for name, key in KEYS.items() if key.changes_cells]
 
 
 def place(designs: Sequence[Design], records: list[Record]) -> Record:

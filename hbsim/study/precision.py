@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import stdtrit
 
-from hbsim.arrays import Floats
+from hbsim.base.arrays import Floats
 from hbsim.study.design.plan import Design, Group
 from hbsim.study.storage.provenance import metric_records
 from hbsim.study.storage.reading import read_store

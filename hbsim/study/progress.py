@@ -9,7 +9,7 @@ from typing import Any
 
 from tqdm import tqdm
 
-from hbsim.errors import printable
+from hbsim.base.errors import printable
 
 _SECONDS_BETWEEN_LINES = 15
 _LAYOUT = "{percentage:3.0f}% {bar} {n:,}/{total:,} fits, {remaining} left{postfix}"

@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from hbsim import compatibility
-from hbsim.choices import MAX_REPLICATES, TOLERANCE
-from hbsim.errors import DataWarning, InputError
+from hbsim.base.errors import DataWarning, InputError
+from hbsim.base.limits import MAX_REPLICATES, TOLERANCE
+from hbsim.compatibility.keys import tolerance_for
 from hbsim.study.design.plan import Design
 from hbsim.study.design.tasks import Row, Task
 from hbsim.study.progress import say
@@ -72,7 +72,7 @@ def recheck(design: Design, records: list[Record]) -> Findings:
 
     def differing(row: Any, then: Any, now: Row) -> set[str]:
         method = design.groups[row["group"]].methods[row["index"]]
-        allowed = compatibility.tolerance_for(method.prototype, releases.get(row["run"]))
+        allowed = tolerance_for(method.prototype, releases.get(row["run"]))
         now = under_public_names(now, design)
         return {*differences(dict(then), now, list(design.metrics), max(allowed, TOLERANCE))}
 

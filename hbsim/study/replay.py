@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from hbsim.errors import InputError
+from hbsim.base.errors import InputError
 from hbsim.study.design.plan import Design
 from hbsim.study.design.tasks import Task
 from hbsim.study.execution.fitting import Clock, Fitting

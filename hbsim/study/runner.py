@@ -11,7 +11,7 @@ from typing import Any
 
 import pandas as pd
 
-from hbsim.errors import StudyError, some_of
+from hbsim.base.errors import StudyError, some_of
 from hbsim.study import precision
 from hbsim.study.design.plan import Design, Group
 from hbsim.study.design.tasks import Row

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hbsim import compatibility
+from hbsim.compatibility.columns import ATTRIBUTES
 from hbsim.study.design.plan import Design
 from hbsim.study.design.tasks import Row, Task
 from hbsim.study.execution.backends import run_tasks
@@ -17,7 +17,7 @@ from hbsim.study.execution.job import Job
 
 LONGEST_FIT = 5.0
 """In seconds. A method that takes longer is not tried."""
-_DIAGNOSTICS = ["level", "coefficients", *compatibility.ATTRIBUTES]
+_DIAGNOSTICS = ["level", "coefficients", *ATTRIBUTES]
 
 
 def trial_job(design: Design, timeout: float, repeats: bool) -> Job:

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hbsim import compatibility
-from hbsim.choices import SEARCH_TOLERANCE
-from hbsim.errors import InputError
+from hbsim.base.errors import InputError
+from hbsim.base.limits import SEARCH_TOLERANCE
+from hbsim.compatibility.keys import tolerance_for
 from hbsim.study.design.config import Config, defaults
 from hbsim.study.design.plan import Design, Given, build_design
 from hbsim.study.design.tasks import Task, limit_in
@@ -62,7 +62,7 @@ def recompute(
                 methods = {cell: m for group in design.groups for cell, m in group.methods.items()}
                 for row, again in _recomputed(design, part):
                     prototype, release = methods[again["cell"]].prototype, releases.get(row["run"])
-                    allowed = max(tolerance, compatibility.tolerance_for(prototype, release))
+                    allowed = max(tolerance, tolerance_for(prototype, release))
                     now = under_public_names(again, design)
                     for column, values in differences(
                         row, now, list(design.metrics), allowed

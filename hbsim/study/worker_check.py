@@ -15,8 +15,8 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from hbsim.choices import SEARCH_TOLERANCE, TOLERANCE
-from hbsim.errors import StudyError
+from hbsim.base.errors import StudyError
+from hbsim.base.limits import SEARCH_TOLERANCE, TOLERANCE
 from hbsim.study.design.blueprints import Copier
 from hbsim.study.design.methods import Method
 from hbsim.study.design.plan import Design

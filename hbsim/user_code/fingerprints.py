@@ -18,8 +18,7 @@ from typing import Any
 import joblib
 import numpy as np
 
-from hbsim.choices import NUMERICAL_PACKAGES
-from hbsim.compatibility import law_additions
+from hbsim.compatibility.keys import law_additions
 from hbsim.user_code.imports import (
     is_users_file,
     note_file,
@@ -28,6 +27,7 @@ from hbsim.user_code.imports import (
     users_file,
     users_sources,
 )
+from hbsim.user_code.packages import NUMERICAL_PACKAGES
 
 
 def digest(*parts: object) -> str:

@@ -17,7 +17,7 @@ from typing import Any
 
 import cloudpickle
 
-from hbsim.errors import InputError
+from hbsim.base.errors import InputError
 from hbsim.user_code.fingerprints import fingerprint
 from hbsim.user_code.imports import is_users_file, users_file, users_sources
 

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hbsim.arrays import Floats, Ints
-from hbsim.jit import inner, kernel
+from hbsim.base.arrays import Floats, Ints
+from hbsim.compiling.jit import inner, kernel
 from hbsim.wavelets.sites import SiteNumbers, distinct_rows, number_sites
 
 FARTHEST_CUBE = 2.0**62

@@ -6,9 +6,9 @@ from functools import cached_property, reduce
 
 import numpy as np
 
-from hbsim.arrays import Axes, Floats, Ints, apply_along_axes, grid_points, grid_shape
-from hbsim.errors import InputError
-from hbsim.jit import kernel
+from hbsim.base.arrays import Axes, Floats, Ints, apply_along_axes, grid_points, grid_shape
+from hbsim.base.errors import InputError
+from hbsim.compiling.jit import kernel
 from hbsim.wavelets.basis import (
     Stencil,
     axis_values,

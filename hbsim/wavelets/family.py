@@ -6,8 +6,8 @@ from functools import cache, cached_property
 import numpy as np
 import pywt
 
-from hbsim.arrays import Floats
-from hbsim.errors import InputError, check_choice
+from hbsim.base.arrays import Floats
+from hbsim.base.errors import InputError, check_choice
 
 DEPTH = 12
 """Functions are tabulated at the multiples of 2^-DEPTH, and linear in between."""

@@ -9,7 +9,7 @@ from functools import reduce
 import numpy as np
 from scipy import sparse
 
-from hbsim.arrays import Axes, Floats, Ints, grid_points, grid_shape
+from hbsim.base.arrays import Axes, Floats, Ints, grid_points, grid_shape
 from hbsim.wavelets.basis import get_stencil, locate_cubes
 from hbsim.wavelets.expansion import Expansion
 from hbsim.wavelets.family import STEPS

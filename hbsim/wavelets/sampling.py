@@ -10,7 +10,7 @@ The bound is a mixture of products of step functions, which is easy to draw from
 
 import numpy as np
 
-from hbsim.arrays import Floats
+from hbsim.base.arrays import Floats
 from hbsim.wavelets.expansion import Expansion
 from hbsim.wavelets.family import STEPS
 

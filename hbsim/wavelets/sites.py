@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from hbsim.arrays import Ints
-from hbsim.jit import inner, kernel
+from hbsim.base.arrays import Ints
+from hbsim.compiling.jit import inner, kernel
 
 SiteNumbers = NDArray[np.int32]
 

@@ -4,8 +4,8 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from hbsim.arrays import Floats
-from hbsim.jit import kernel
+from hbsim.base.arrays import Floats
+from hbsim.compiling.jit import kernel
 from hbsim.wavelets.family import Pair
 
 Filter = Callable[[Floats, Floats, Floats, int, Floats], None]

@@ -14,9 +14,9 @@ import hbsim
 from hbsim.analysis.best_rival import against_best, pooled
 from hbsim.analysis.pairing import paired_fits
 from hbsim.analysis.scales import scale_of
-from hbsim.report.numbers import with_interval
+from hbsim.text.numbers import with_interval
 
-pytestmark = pytest.mark.filterwarnings("ignore::hbsim.errors.DataWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::hbsim.base.errors.DataWarning")
 
 
 def cells_of(values, failures="worst", better=None):

@@ -16,7 +16,7 @@ from hbsim.report.sentences import who_wins
 from hbsim.report.studies import load_studies
 from hbsim.report.views import views_of
 
-pytestmark = pytest.mark.filterwarnings("ignore::hbsim.errors.DataWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::hbsim.base.errors.DataWarning")
 KEYS = {"density": "marron_wand_1", "n": 100, "jobs": 1}
 
 

@@ -1,8 +1,8 @@
 import os
 from pathlib import Path
 
-from hbsim.choices import METRIC_NAMES
 from hbsim.metrics.definitions import METRICS
+from hbsim.metrics.names import METRIC_NAMES
 
 
 def test_a_new_project_runs_as_it_is(cli):

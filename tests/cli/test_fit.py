@@ -13,8 +13,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import hbsim
+from hbsim.base.errors import InputError
 from hbsim.cli.arguments import parse_arguments
-from hbsim.errors import InputError
 from hbsim.readers.options import ReadOptions
 from hbsim.readers.table import read_data
 

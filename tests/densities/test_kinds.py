@@ -6,11 +6,11 @@ import pytest
 from scipy import stats
 
 import hbsim
-from hbsim.arrays import grid_points
+from hbsim.base.arrays import grid_points
+from hbsim.base.errors import InputError
 from hbsim.densities.checks import check_density
 from hbsim.densities.kinds.gaussian_mixture import GaussianMixture
-from hbsim.errors import InputError
-from hbsim.project import reserved_names, shipped_root, suites
+from hbsim.user_code.project import reserved_names, shipped_root, suites
 
 NAMES = reserved_names("densities")
 MEMBERS = [m for k, own in suites(shipped_root()).items() if k != "marron_wand" for m in own]

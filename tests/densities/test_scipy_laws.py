@@ -9,7 +9,7 @@ from scipy.stats._distr_params import distcont
 
 import hbsim
 from hbsim.densities.checks import check_density
-from hbsim.project import definition_files, shipped_root, suites
+from hbsim.user_code.project import definition_files, shipped_root, suites
 
 # Each value of these densities is a numerical integral, and their checks take many minutes.
 TOO_SLOW = ("levy_stable", "studentized_range")

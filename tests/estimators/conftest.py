@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import hbsim
-from hbsim.choices import ESTIMATORS
+from hbsim.estimators.names import ESTIMATORS
 from hbsim.estimators.stacked import coordinates, members, transformations
 
 

@@ -10,7 +10,7 @@ import pywt
 from literal import Refits, functions_at
 
 import hbsim
-from hbsim.choices import CRITERIA
+from hbsim.estimators.names import CRITERIA
 from hbsim.estimators.wavelet import threshold_path
 from hbsim.estimators.wavelet.neighbours import weigh
 from hbsim.estimators.wavelet.selection import Fitter, Settings

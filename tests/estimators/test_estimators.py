@@ -16,10 +16,10 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import check_estimator
 
 import hbsim
-from hbsim.arrays import grid_points
-from hbsim.choices import ESTIMATORS
+from hbsim.base.arrays import grid_points
 from hbsim.estimators.base import DensityEstimator
 from hbsim.estimators.evaluation import PointwiseDensity
+from hbsim.estimators.names import ESTIMATORS
 from hbsim.estimators.summaries import FittedDensity
 
 pytestmark = pytest.mark.usefixtures("quiet")

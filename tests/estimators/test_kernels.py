@@ -8,7 +8,7 @@ from scipy import ndimage, stats
 from scipy.special import logsumexp
 
 import hbsim
-from hbsim.arrays import grid_points
+from hbsim.base.arrays import grid_points
 from hbsim.estimators.averaged import multilinear
 from hbsim.estimators.averaged.shrinkage import _shrink
 from hbsim.estimators.averaged.tails import TailMap, find_edges

@@ -9,9 +9,9 @@ from scipy import integrate, stats
 from sklearn.base import clone
 
 import hbsim
-from hbsim.arrays import grid_points
-from hbsim.choices import ESTIMATORS
+from hbsim.base.arrays import grid_points
 from hbsim.estimators.maps import Steepening
+from hbsim.estimators.names import ESTIMATORS
 
 pytestmark = pytest.mark.usefixtures("quiet")
 

@@ -8,11 +8,11 @@ import pytest
 from scipy import integrate, special, stats
 
 import hbsim
-from hbsim.arrays import grid_points
+from hbsim.base.arrays import grid_points
+from hbsim.base.errors import InputError
 from hbsim.densities.custom import as_density
 from hbsim.densities.kinds.gaussian_mixture import GaussianMixture
 from hbsim.densities.kinds.product import Product
-from hbsim.errors import InputError
 from hbsim.estimators.adapters.libraries import Histogram
 from hbsim.metrics.definitions import METRICS
 from hbsim.metrics.measurement import Measurement

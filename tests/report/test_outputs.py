@@ -8,12 +8,12 @@ import pytest
 from scipy import stats
 
 import hbsim
-from hbsim import plugins
+from hbsim.base import plugins
 from hbsim.report.figures.fits import _panels_of
-from hbsim.report.numbers import at_decimals, decimals_for
 from hbsim.report.studies import load_studies
 from hbsim.report.typesetting import Table
 from hbsim.report.views import views_of
+from hbsim.text.numbers import at_decimals, decimals_for
 
 HOSTILE = r'=1+1 <script>document.title="x"</script> 100% $a^ & \input{x} | 密度 $'
 

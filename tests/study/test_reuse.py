@@ -12,9 +12,8 @@ from scipy import stats
 from sklearn.model_selection import GridSearchCV
 
 import hbsim
-from hbsim import compatibility
-from hbsim.choices import ESTIMATORS
-from hbsim.compatibility import key_additions
+from hbsim.compatibility.keys import key_additions
+from hbsim.estimators.names import ESTIMATORS
 from hbsim.study.seeds import sample_digest
 from hbsim.user_code.fingerprints import describe
 
@@ -201,4 +200,4 @@ def test_rows_of_format_1_on_tied_data_are_not_reused(name):
     ],
 )
 def test_only_estimates_that_a_release_changed_get_new_keys(estimator, n, has_changed):
-    assert bool(compatibility.key_additions(estimator, n, on_data=False)) == has_changed
+    assert bool(key_additions(estimator, n, on_data=False)) == has_changed

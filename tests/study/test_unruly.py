@@ -8,7 +8,7 @@ import psutil
 import pytest
 
 import hbsim
-from hbsim.errors import StudyError
+from hbsim.base.errors import StudyError
 from hbsim.study.execution import supervisor
 
 UNRULY = """

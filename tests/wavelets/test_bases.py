@@ -5,8 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from literal import basis_matrix, line_function
 
-from hbsim.arrays import grid_points
-from hbsim.errors import InputError
+from hbsim.base.arrays import grid_points
+from hbsim.base.errors import InputError
 from hbsim.wavelets.expansion import Expansion, Lattice
 from hbsim.wavelets.family import STEPS, get_family
 from hbsim.wavelets.sites import number_sites

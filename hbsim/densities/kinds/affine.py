@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from hbsim.arrays import Floats
+from hbsim.base.arrays import Floats
+from hbsim.base.errors import InputError
 from hbsim.densities.base import Density, numbers
-from hbsim.errors import InputError
 
 
 class Affine(Density):

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
-from hbsim.arrays import Floats
+from hbsim.base.arrays import Floats
+from hbsim.base.errors import InputError
 from hbsim.densities.base import Density, numbers, symmetrised
 from hbsim.densities.kinds.product import Product
-from hbsim.errors import InputError
 
 
 class Copula(Product):

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr
 
-from hbsim.arrays import Axes, Floats, grid_points, grid_shape
+from hbsim.base.arrays import Axes, Floats, grid_points, grid_shape
+from hbsim.base.errors import InputError
+from hbsim.compiling.jit import kernel
+from hbsim.compiling.simd import LANES, load, power_of_half, store
 from hbsim.densities.base import Density, numbers, read_box, read_weights, symmetrised
-from hbsim.errors import InputError
 from hbsim.integration.tensor import gauss_legendre
-from hbsim.jit import kernel
-from hbsim.simd import LANES, load, power_of_half, store
 
 _REACH = 9.0
 """Beyond this many standard deviations even the root of a normal density is below 2e-9."""

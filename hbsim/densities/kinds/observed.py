@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 from scipy.signal import lfilter
 
-from hbsim.arrays import Floats
+from hbsim.base.arrays import Floats
+from hbsim.base.errors import InputError, check_choice
 from hbsim.densities.base import Density, check_keys, numbers, one_number, signature_keys
-from hbsim.errors import InputError, check_choice
 from hbsim.integration import line
 from hbsim.integration.cumulative import Cumulative
 

@@ -9,9 +9,9 @@ import numpy as np
 from scipy import stats
 from scipy.stats.sampling import NumericalInversePolynomial
 
-from hbsim.arrays import Floats
+from hbsim.base.arrays import Floats
+from hbsim.base.errors import InputError, check_choice
 from hbsim.densities.base import Density, numbers, read_box
-from hbsim.errors import InputError, check_choice
 
 
 def is_scipy_law(value: Any) -> bool:

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from scipy import integrate
 
-from hbsim.arrays import Floats
+from hbsim.base.arrays import Floats
+from hbsim.base.errors import InputError
 from hbsim.densities.base import Density, numbers
-from hbsim.errors import InputError
 
 _NODES = np.linspace(0, 1, 2**16 + 1)
 _MOST_CYCLES, _MOST_AMPLITUDE = 100, 8

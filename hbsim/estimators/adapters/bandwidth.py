@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hbsim.arrays import Floats
-from hbsim.errors import InputError
+from hbsim.base.arrays import Floats
+from hbsim.base.errors import InputError
 from hbsim.estimators.kernel.mixture import KernelMixture
 from hbsim.estimators.kernel.tree import place_kernels, spatial_order
 

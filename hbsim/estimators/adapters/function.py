@@ -8,8 +8,8 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hbsim.arrays import Floats
-from hbsim.errors import DECLARE_IT, InputError
+from hbsim.base.arrays import Floats
+from hbsim.base.errors import DECLARE_IT, InputError
 from hbsim.estimators.adapters.grid import InterpolatedDensity
 
 

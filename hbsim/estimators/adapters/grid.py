@@ -7,8 +7,8 @@ import numpy as np
 from scipy.integrate import trapezoid
 from scipy.interpolate import RegularGridInterpolator
 
-from hbsim.arrays import Floats, grid_shape
-from hbsim.errors import DataWarning, InputError
+from hbsim.base.arrays import Floats, grid_shape
+from hbsim.base.errors import DataWarning, InputError
 
 _ORDER = "values[i, j] must be the density at (x[i], y[j])."
 _MOST_AXES = 3

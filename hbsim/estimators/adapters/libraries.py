@@ -9,8 +9,8 @@ import scipy
 import sklearn
 from scipy.stats import gaussian_kde, norm
 
-from hbsim.arrays import Floats, with_wide_tails
-from hbsim.errors import missing_extra
+from hbsim.base.arrays import Floats, with_wide_tails
+from hbsim.base.errors import missing_extra
 from hbsim.estimators.adapters.bandwidth import GaussianKernelSum
 
 

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from hbsim.arrays import Floats
-from hbsim.choices import MAX_KERNEL_ROWS
-from hbsim.errors import InputError
+from hbsim.base.arrays import Floats
+from hbsim.base.errors import InputError
+from hbsim.base.limits import MAX_KERNEL_ROWS
 from hbsim.estimators.averaged.shrinkage import Recipe, plan_grid
 from hbsim.estimators.base import DensityEstimator
 from hbsim.estimators.composition import Model

@@ -6,7 +6,7 @@ from functools import reduce
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from hbsim.arrays import Bools, Floats, Ints
+from hbsim.base.arrays import Bools, Floats, Ints
 from hbsim.estimators.kernel.mixture import cross_validate
 from hbsim.estimators.preparation.weights import Weights, effective_size, take_some
 

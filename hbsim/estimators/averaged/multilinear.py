@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import ndimage
 
-from hbsim.arrays import Floats, grid_shape
-from hbsim.jit import kernel
+from hbsim.base.arrays import Floats, grid_shape
+from hbsim.compiling.jit import kernel
 
 MAX_GRID_DIMENSION = 3
 _REFINEMENT = 3

@@ -15,13 +15,13 @@ from functools import cache, reduce
 import numpy as np
 from scipy import ndimage
 
-from hbsim.arrays import Axes, Bools, Floats
+from hbsim.base.arrays import Axes, Bools, Floats
+from hbsim.compiling.jit import kernel
 from hbsim.estimators import progress
 from hbsim.estimators.averaged import multilinear
 from hbsim.estimators.averaged.layout import GridLayout, first_metric, lay_out
 from hbsim.estimators.averaged.tails import TailMap, find_edges
 from hbsim.estimators.preparation.weights import Weights
-from hbsim.jit import kernel
 from hbsim.wavelets.family import get_family
 from hbsim.wavelets.transform import Pyramid, fathers_of
 

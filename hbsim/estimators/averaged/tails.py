@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hbsim.arrays import Floats
+from hbsim.base.arrays import Floats
 
 _TAIL_SHARE = 0.01
 _EDGE_EVIDENCE = 2.5

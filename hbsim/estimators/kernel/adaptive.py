@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hbsim.arrays import Floats
+from hbsim.base.arrays import Floats
 from hbsim.estimators.composition import Model
 from hbsim.estimators.kernel.binning import Bins
 from hbsim.estimators.kernel.fixed import KernelEstimator

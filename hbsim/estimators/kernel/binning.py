@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hbsim.arrays import Floats
+from hbsim.base.arrays import Floats
 from hbsim.estimators.kernel.tree import Kernels, place_kernels, spatial_order
 from hbsim.estimators.preparation.weights import Weights
 from hbsim.wavelets.basis import locate_cubes

@@ -4,9 +4,9 @@ import warnings
 
 import numpy as np
 
-from hbsim.arrays import Floats
-from hbsim.choices import MAX_KERNEL_ROWS
-from hbsim.errors import InputError, check_choice
+from hbsim.base.arrays import Floats
+from hbsim.base.errors import InputError, check_choice
+from hbsim.base.limits import MAX_KERNEL_ROWS
 from hbsim.estimators.base import DensityEstimator
 from hbsim.estimators.composition import Model
 from hbsim.estimators.kernel.mixture import KernelMixture, cross_validate_thoroughly

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from hbsim.arrays import Axes, Floats, Ints, grid_shape
+from hbsim.base.arrays import Axes, Floats, Ints, grid_shape
+from hbsim.compiling.jit import kernel
+from hbsim.compiling.simd import LANES, aligned, load, power_of_half, spread, store
 from hbsim.estimators.kernel.tree import LEAF, Kernels
-from hbsim.jit import kernel
-from hbsim.simd import LANES, aligned, load, power_of_half, spread, store
 
 _GRID_REACH = 8.0
 """A kernel may end at this many bandwidths, where it is 1.3e-14 of its peak."""

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hbsim.arrays import Axes, Floats
-from hbsim.errors import InputError
+from hbsim.base.arrays import Axes, Floats
+from hbsim.base.errors import InputError
 from hbsim.estimators import progress
 from hbsim.estimators.kernel.binning import Bins
 from hbsim.estimators.kernel.grid_sums import sums_on_grid

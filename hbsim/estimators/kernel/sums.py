@@ -13,11 +13,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hbsim.arrays import Floats, Ints
-from hbsim.choices import SEARCH_TOLERANCE
-from hbsim.estimators.kernel.tree import LEAF, Kernels, spatial_order
-from hbsim.jit import inner, kernel
-from hbsim.simd import (
+from hbsim.base.arrays import Floats, Ints
+from hbsim.base.limits import SEARCH_TOLERANCE
+from hbsim.compiling.jit import inner, kernel
+from hbsim.compiling.simd import (
     BYTES,
     LANES,
     Vector,
@@ -30,6 +29,7 @@ from hbsim.simd import (
     spread,
     store,
 )
+from hbsim.estimators.kernel.tree import LEAF, Kernels, spatial_order
 
 _BITS = 1 / np.log(2)
 _TOLERANCE = 1e-10

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hbsim.arrays import Floats, Ints
-from hbsim.jit import inner, kernel
+from hbsim.base.arrays import Floats, Ints
+from hbsim.compiling.jit import inner, kernel
 
 LEAF = 16
 """Consecutive kernels in one leaf."""

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hbsim.arrays import Bools, Floats
+from hbsim.base.arrays import Bools, Floats
 from hbsim.estimators.maps import Map, Polyline
 from hbsim.estimators.preparation.rounding import heap_widths, lattice_step
 from hbsim.estimators.preparation.weights import quantiles

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hbsim.arrays import Floats
+from hbsim.base.arrays import Floats
 from hbsim.estimators.maps import Chain, Flattening
 from hbsim.estimators.preparation.weights import Weights, effective_size, quantiles
 

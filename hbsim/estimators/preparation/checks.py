@@ -6,11 +6,9 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from hbsim.arrays import Floats
-from hbsim.choices import MAX_DIMENSION
-from hbsim.errors import InputError
-
-FEWEST_DISTINCT_ROWS = 5
+from hbsim.base.arrays import Floats
+from hbsim.base.errors import InputError
+from hbsim.base.limits import FEWEST_DISTINCT_ROWS, MAX_DIMENSION
 
 
 def as_table(X: Any, columns: int = 1) -> Any:

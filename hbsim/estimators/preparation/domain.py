@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hbsim.arrays import Bools, Floats
-from hbsim.errors import InputError, check_choice
+from hbsim.base.arrays import Bools, Floats
+from hbsim.base.errors import InputError, check_choice
 from hbsim.estimators.preparation.periods import Period, read_period
 
 Bounds = Sequence[Any] | None

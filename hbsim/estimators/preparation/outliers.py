@@ -3,10 +3,10 @@
 import numpy as np
 from scipy.spatial import cKDTree
 
-from hbsim.arrays import Bools, Floats
+from hbsim.base.arrays import Bools, Floats
+from hbsim.base.limits import FEWEST_DISTINCT_ROWS
 from hbsim.estimators.kernel.mixture import KernelMixture
 from hbsim.estimators.kernel.tree import place_kernels, spatial_order
-from hbsim.estimators.preparation.checks import FEWEST_DISTINCT_ROWS
 from hbsim.estimators.preparation.weights import Weights
 
 _LEAST_WIDTH = 0.01

@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from hbsim.arrays import Floats
-from hbsim.errors import InputError
+from hbsim.base.arrays import Floats
+from hbsim.base.errors import InputError
 from hbsim.estimators.maps import Turn
 from hbsim.estimators.preparation.weights import Weights, quantiles
 

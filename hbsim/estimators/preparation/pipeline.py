@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hbsim.arrays import Bools, Floats, Ints
-from hbsim.errors import InputError
+from hbsim.base.arrays import Bools, Floats, Ints
+from hbsim.base.errors import InputError
 from hbsim.estimators.cdf_table import CdfTable
 from hbsim.estimators.composition import Confined, Model, WeightedSum
 from hbsim.estimators.maps import Chain, Logarithm, Rescaling, forward

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hbsim.arrays import Floats
+from hbsim.base.arrays import Floats
 from hbsim.estimators.cdf_table import CdfTable
 from hbsim.estimators.maps import Map, Polyline, Steepening
 from hbsim.estimators.preparation.weights import Weights

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import ndimage
 
-from hbsim.arrays import Floats
+from hbsim.base.arrays import Floats
 
 
 def merge_float_noise(column: Floats) -> Floats:

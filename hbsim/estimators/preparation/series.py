@@ -7,8 +7,8 @@ little. Only rows that are a *stride* apart count as independent.
 import numpy as np
 from scipy import fft, stats
 
-from hbsim.arrays import Floats, subsample
-from hbsim.errors import InputError
+from hbsim.base.arrays import Floats, subsample
+from hbsim.base.errors import InputError
 from hbsim.estimators.kernel.mixture import KernelMixture, cross_validate
 from hbsim.estimators.kernel.tree import place_kernels, spatial_order
 from hbsim.estimators.preparation.weights import Weights, normalise, take_some

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import cKDTree
 
-from hbsim.arrays import Floats, Ints
+from hbsim.base.arrays import Floats, Ints
 from hbsim.estimators.preparation.atoms import Atoms
 from hbsim.estimators.preparation.rounding import (
     heap_widths,

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hbsim.arrays import Floats, subsample
-from hbsim.errors import InputError
+from hbsim.base.arrays import Floats, subsample
+from hbsim.base.errors import InputError
 
 Weights = Floats | None
 

@@ -9,9 +9,9 @@ from math import lgamma
 
 import numpy as np
 
-from hbsim.arrays import Floats
-from hbsim.jit import inlined, inner, kernel
-from hbsim.simd import LANES, Vector, greater, lesser, load, root, spread, store
+from hbsim.base.arrays import Floats
+from hbsim.compiling.jit import inlined, inner, kernel
+from hbsim.compiling.simd import LANES, Vector, greater, lesser, load, root, spread, store
 
 _LEAST_VARIANCE = 1e-24
 """Columns have a spread of about one, so only exact ties come down to this."""

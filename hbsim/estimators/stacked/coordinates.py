@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from hbsim.arrays import Floats
+from hbsim.base.arrays import Floats
 from hbsim.estimators.maps import Chain, Polyline, Rescaling
 from hbsim.estimators.stacked.elementary_maps import Ends, MixtureScores
 from hbsim.estimators.stacked.mixture import EllipticalMixture, Form, MixtureFitter

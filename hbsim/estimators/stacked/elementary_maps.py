@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from hbsim.arrays import Floats
+from hbsim.base.arrays import Floats
 
 
 @dataclass(frozen=True)

@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from hbsim.arrays import Floats
+from hbsim.base.arrays import Floats
+from hbsim.compiling.jit import kernel
+from hbsim.compiling.simd import LANES, load, spread, store, total
 from hbsim.estimators.stacked.components import (
     cholesky,
     component_densities,
     inverses_and_peaks,
     invert,
 )
-from hbsim.jit import kernel
-from hbsim.simd import LANES, load, spread, store, total
 
 FREE, PROPORTIONAL, SHARED = range(3)
 """What the components' matrices have in common: nothing, their shape, or everything."""

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from hbsim.choices import MAX_KERNEL_ROWS
+from hbsim.base.limits import MAX_KERNEL_ROWS
 from hbsim.estimators.base import DensityEstimator
 from hbsim.estimators.composition import Model
 from hbsim.estimators.preparation.pipeline import Needs, PreparedSample

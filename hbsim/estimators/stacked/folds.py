@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from hbsim.arrays import Bools, Floats, Ints
+from hbsim.base.arrays import Bools, Floats, Ints
 from hbsim.estimators.maps import forward, log_jacobian
 from hbsim.estimators.stacked.coordinates import Coordinates, between_maps
 from hbsim.estimators.stacked.mixture import EllipticalMixture, MixtureFitter

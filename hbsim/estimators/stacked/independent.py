@@ -13,7 +13,7 @@ from scipy import linalg, special
 from scipy.stats import qmc
 from sklearn.decomposition import FastICA
 
-from hbsim.arrays import Axes, Floats, grid_points, grid_shape
+from hbsim.base.arrays import Axes, Floats, grid_points, grid_shape
 from hbsim.estimators.cdf_table import CdfTable
 from hbsim.estimators.composition import Model
 from hbsim.estimators.stacked.mixture import EllipticalMixture, Form, MixtureFitter

@@ -7,7 +7,7 @@ from typing import Protocol, Self
 
 import numpy as np
 
-from hbsim.arrays import Floats
+from hbsim.base.arrays import Floats
 from hbsim.estimators.composition import Mapped, Model, WeightedSum
 from hbsim.estimators.stacked import em
 from hbsim.estimators.stacked.coordinates import Coordinates, between_maps

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hbsim.arrays import Axes, Floats, grid_points, grid_shape
+from hbsim.base.arrays import Axes, Floats, grid_points, grid_shape
+from hbsim.compiling.simd import LANES
 from hbsim.estimators import progress
 from hbsim.estimators.maps import Map, forward
 from hbsim.estimators.stacked import components, em, starts
-from hbsim.simd import LANES
 
 _BLOCK_LENGTH = 256
 """A block and its work arrays then stay in the processor's first cache."""

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 from scipy import linalg
 
-from hbsim.arrays import Floats
+from hbsim.base.arrays import Floats
 from hbsim.estimators.composition import Model
 from hbsim.estimators.stacked.coordinates import Coordinates, rank_column_models
 from hbsim.estimators.stacked.folds import FOLDS, Folds, ShuffledRows

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from hbsim.arrays import Floats, Ints
+from hbsim.base.arrays import Floats, Ints
+from hbsim.compiling.jit import kernel
 from hbsim.estimators.stacked.components import cholesky, inverses_and_peaks
 from hbsim.estimators.stacked.em import expect, log_likelihood
-from hbsim.jit import kernel
 
 
 @kernel

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize, special
 
-from hbsim.arrays import Floats
+from hbsim.base.arrays import Floats
 from hbsim.estimators.maps import Chain, Map, Rescaling
 from hbsim.estimators.stacked.elementary_maps import BurrScores, Ends, SinhArcsinh
 

@@ -5,8 +5,8 @@ from typing import Self
 
 import numpy as np
 
-from hbsim.arrays import Bools, Floats
-from hbsim.errors import InputError
+from hbsim.base.arrays import Bools, Floats
+from hbsim.base.errors import InputError
 from hbsim.estimators.averaged.shrinkage import GridDensity, Recipe, plan_grid
 from hbsim.estimators.composition import Mapped, Model, WeightedSum
 from hbsim.estimators.maps import forward, log_jacobian

@@ -10,8 +10,8 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hbsim.arrays import Floats
-from hbsim.errors import InputError, check_flag, check_integer
+from hbsim.base.arrays import Floats
+from hbsim.base.errors import InputError, check_flag, check_integer
 from hbsim.estimators.base import DensityEstimator
 from hbsim.estimators.composition import Model
 from hbsim.estimators.preparation.domain import Bounds, Scale

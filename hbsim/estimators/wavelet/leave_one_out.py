@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hbsim.arrays import Floats
+from hbsim.base.arrays import Floats
+from hbsim.compiling.jit import kernel
+from hbsim.compiling.simd import LANES, aligned, load, spread, store, totals
 from hbsim.estimators.wavelet.neighbours import GROUPS, Terms
 from hbsim.estimators.wavelet.tiles import Basis, Tile, new_tile, of_group, open_tile, two_factors
-from hbsim.jit import kernel
-from hbsim.simd import LANES, aligned, load, spread, store, totals
 
 
 class Sums(NamedTuple):

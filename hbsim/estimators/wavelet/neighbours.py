@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import cKDTree
 
-from hbsim.arrays import Floats, Ints
-from hbsim.errors import InputError
-from hbsim.simd import LANES
+from hbsim.base.arrays import Floats, Ints
+from hbsim.base.errors import InputError
+from hbsim.compiling.simd import LANES
 
 GROUPS = 4
 """Of points, in a tile."""

@@ -7,10 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hbsim.arrays import Axes, Floats, Ints
-from hbsim.choices import CRITERIA, MAX_DELTA_J, MAX_LEVEL, RULES
-from hbsim.errors import InputError, check_choice, check_integer
+from hbsim.base.arrays import Axes, Floats, Ints
+from hbsim.base.errors import InputError, check_choice, check_integer
+from hbsim.base.limits import MAX_DELTA_J, MAX_LEVEL
 from hbsim.estimators import progress
+from hbsim.estimators.names import CRITERIA, RULES
 from hbsim.estimators.wavelet.leave_one_out import weighted_sums
 from hbsim.estimators.wavelet.neighbours import WeightedSample, omega
 from hbsim.estimators.wavelet.threshold_path import Path, follow_rankings

@@ -11,12 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hbsim.arrays import Floats, Ints
-from hbsim.estimators.wavelet.leave_one_out import Sums
-from hbsim.estimators.wavelet.neighbours import GROUPS, Terms
-from hbsim.estimators.wavelet.tiles import Basis, Tile, new_tile, of_group, open_tile, two_factors
-from hbsim.jit import inner, kernel
-from hbsim.simd import (
+from hbsim.base.arrays import Floats, Ints
+from hbsim.compiling.jit import inner, kernel
+from hbsim.compiling.simd import (
     LANES,
     aligned,
     greater,
@@ -29,6 +26,9 @@ from hbsim.simd import (
     totals,
     trailing_zeros,
 )
+from hbsim.estimators.wavelet.leave_one_out import Sums
+from hbsim.estimators.wavelet.neighbours import GROUPS, Terms
+from hbsim.estimators.wavelet.tiles import Basis, Tile, new_tile, of_group, open_tile, two_factors
 
 _BINOMIAL_SERIES = np.array([1, -1 / 2, 3 / 8, -5 / 16, 35 / 128, -63 / 256])
 _SERIES_RADIUS = 1 / 32

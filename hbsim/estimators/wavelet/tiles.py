@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hbsim.arrays import Floats, Ints
+from hbsim.base.arrays import Floats, Ints
+from hbsim.compiling.jit import inner
+from hbsim.compiling.simd import LANES, Vector, aligned, load, store
 from hbsim.estimators.wavelet.neighbours import GROUPS, Terms
-from hbsim.jit import inner
-from hbsim.simd import LANES, Vector, aligned, load, store
 from hbsim.wavelets.basis import LevelCover
 from hbsim.wavelets.family import Family
 from hbsim.wavelets.sites import SiteNumbers

@@ -6,7 +6,7 @@ from collections.abc import Generator, Iterator
 from dataclasses import replace
 from itertools import groupby, islice
 
-from hbsim.plugins import hooks
+from hbsim.base.plugins import hooks
 from hbsim.report.figures import curves, explanations, fits, rankings, spreads
 from hbsim.report.figures.style import Picture, house_style
 from hbsim.report.studies import Study

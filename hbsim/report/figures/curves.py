@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from hbsim.analysis.labels import MARKS, method_labels
-from hbsim.escaping import file_name
 from hbsim.report.figures import style
 from hbsim.report.figures.style import Picture
 from hbsim.report.tables import contrasts
 from hbsim.report.views import MOST_METHODS, View
+from hbsim.text.escaping import file_name
 
 _QUARTILES = {"q1": "low", "median": "middle", "q3": "high"}
 

@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hbsim.analysis.pairing import PairedFits
-from hbsim.arrays import Floats
+from hbsim.base.arrays import Floats
 from hbsim.report.figures import style
 from hbsim.report.figures.style import Figure, Picture
-from hbsim.report.numbers import significant
 from hbsim.report.views import View
 from hbsim.study.execution.plot_values import decode
 from hbsim.study.storage.schema import PLOT_VALUES
+from hbsim.text.numbers import significant
 
 _MOST_COLUMNS, _ROWS_PER_PAGE = 6, 7
 

@@ -8,14 +8,14 @@ import pandas as pd
 from matplotlib import cm, colors, patches
 
 from hbsim.analysis.ranking import Block, too_few_replicates
-from hbsim.arrays import Floats
-from hbsim.escaping import file_name
+from hbsim.base.arrays import Floats
 from hbsim.report import best_rival
 from hbsim.report.figures import style
 from hbsim.report.figures.style import Figure, Picture
-from hbsim.report.numbers import ratio, significant
 from hbsim.report.tables import against_baseline
 from hbsim.report.views import MOST_METHODS, View
+from hbsim.text.escaping import file_name
+from hbsim.text.numbers import ratio, significant
 
 _ROWS_PER_MAP, _MOST_BLOCKS = 60, 4
 

@@ -14,8 +14,8 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from PIL import Image, PngImagePlugin
 
 import hbsim
-from hbsim.escaping import plain_label
 from hbsim.report.views import View
+from hbsim.text.escaping import plain_label
 
 MADE_BY = f"Made by hbsim {hbsim.__version__}."
 WIDTH = 7.0

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from hbsim.choices import TRUE_PDF, TRUE_SUPPORT
+from hbsim.base.protocol import TRUE_PDF, TRUE_SUPPORT
 from hbsim.densities.base import Density
 
 

@@ -17,24 +17,24 @@ from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 from yaml import YAMLError
 
-from hbsim.errors import InputError, check_choice, suggestion
-from hbsim.project import (
+from hbsim.base.errors import InputError, check_choice, suggestion
+from hbsim.study.design.keys import KEYS, Written
+from hbsim.study.design.precedence import layers_of, nested, settle
+from hbsim.study.design.spelling import respell
+from hbsim.study.progress import say
+from hbsim.text.yaml_files import read_yaml
+from hbsim.user_code.project import (
     definition_files,
     files_in,
     reserved_names,
     shipped_root,
     users_definitions,
 )
-from hbsim.study.design.precedence import layers_of, nested, settle
-from hbsim.study.design.spelling import respell
-from hbsim.study.progress import say
-from hbsim.yaml_files import read_yaml
 
 Config = dict[str, Any]
 
 CONFIG_FOLDER = shipped_root() / "conf"
 UNREADABLE = "_unreadable_"
-_TEXT_KEYS = ("results", "project", "scheduler", "title", "published")
 
 
 @cache
@@ -72,10 +72,9 @@ def to_hydra(arguments: Sequence[str]) -> list[str]:
             overrides.append(argument)
             continue
         check_key(name.partition(".")[0])
-        if (
-            name in _TEXT_KEYS or (name == "dataset" and re.search(r"^[^\[].*[ /\\]", value))
-        ) and value != "null":
-            value = value[1:-1] if len(value) > 1 and value[0] == value[-1] in "'\"" else value
+        if _is_text(name, value):
+            if len(value) > 1 and value[0] == value[-1] in "'\"":
+                value = value[1:-1]
             if name == "project":
                 project = Path(value).expanduser().resolve()
             value = quoted(value)
@@ -95,6 +94,14 @@ def to_hydra(arguments: Sequence[str]) -> list[str]:
     for name, node in methods.items():
         ConfigStore.instance().store(name, node, "methods")
     return [*(f"+methods@methods.{name}={name}" for name in methods), *overrides]
+
+
+def _is_text(key: str, value: str) -> bool:
+    """Whether a typed value must be kept from Hydra's grammar, as a title or a path must."""
+    if value == "null" or key not in KEYS:
+        return False
+    is_data_file = key == "dataset" and re.search(r"^[^\[].*[ /\\]", value) is not None
+    return is_data_file or KEYS[key].written is Written.TEXT
 
 
 def _users_methods(project: Path) -> dict[str, DictConfig]:

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from hbsim.arrays import Floats
+from hbsim.base.arrays import Floats
+from hbsim.base.errors import InputError
 from hbsim.densities.base import Density, numbers
-from hbsim.errors import InputError, check_flag
 from hbsim.integration.fixed_nodes import MOST_DIMENSIONS, FixedNodes, fixed_nodes
 from hbsim.study.design.config import Config
 from hbsim.study.storage.schema import AT, CURVE
@@ -26,7 +26,7 @@ class Curves:
     @classmethod
     def of(cls, truth: Density, config: Config) -> "Curves":
         nodes = {}
-        if check_flag("curves", config["curves"]) and truth.dim <= MOST_DIMENSIONS:
+        if config["curves"] and truth.dim <= MOST_DIMENSIONS:
             found = fixed_nodes(truth)
             nodes[CURVE + digest([[f"{x:.6g}" for x in axis] for axis in found.axes])] = found
         points = [point for point in read_points(config["at"]) if len(point) == truth.dim]

@@ -4,17 +4,11 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
-from hbsim import choices, shorthand
-from hbsim.errors import InputError, check_choice, check_integer, listed
-from hbsim.estimators.preparation.checks import FEWEST_DISTINCT_ROWS
+from hbsim.base.errors import InputError, check_choice, listed
 from hbsim.study.design.config import Config, defaults
+from hbsim.study.design.keys import KEYS, checked
 
 Check = Callable[[Any], Any]
-
-_CHECKS: dict[str, Check] = {
-    "n": lambda v: check_integer("n", v, FEWEST_DISTINCT_ROWS, choices.MAX_ROWS),
-    **{key: partial(shorthand.check, key) for key in shorthand.KEYS},
-}
 
 
 class Factors:
@@ -23,7 +17,11 @@ class Factors:
     def __init__(
         self, config: Config, check_method: Check, members: Callable[[str, Any], list[str]]
     ) -> None:
-        self._config, self._checks = config, _CHECKS | {"method": check_method}
+        self._config = config
+        self._checks: dict[str, Check] = {
+            name: partial(checked, name) for name, key in KEYS.items() if key.is_factor
+        }
+        self._checks["method"] = check_method
         self._per_density: dict[str, Config] = {}
         entries = [(members("per_density", k), k, v) for k, v in config["per_density"].items()]
         # Suites come first, so that a member's own entry has the last word.
@@ -38,8 +36,6 @@ class Factors:
                 self._per_density[member] = self._per_density.get(member, {}) | keys
 
         patterns = config["exclude"]
-        if not isinstance(patterns, list) or not all(isinstance(p, dict) and p for p in patterns):
-            raise InputError("exclude: it accepts a list such as [{method: kde, n: 6000}].")
         self._patterns = [self._pattern(pattern, members) for pattern in patterns]
         self.idle_patterns = dict(enumerate(patterns))
 
@@ -63,18 +59,18 @@ class Factors:
 
     def _checked(self, key: str, value: Any) -> Any:
         if key == "replicates":
-            return check_integer(key, value, 1, choices.MAX_REPLICATES)
+            return checked(key, value)
         return list(dict.fromkeys(map(self._checks[key], listed(key, value))))
 
     def _pattern(self, pattern: Config, members: Callable[[str, Any], list[str]]) -> Config:
-        checked = {}
+        values = {}
         for key, value in pattern.items():
             check_choice("exclude", key, ["density", "dataset", *self._checks])
             try:
                 if key in self._checks:
-                    checked[key] = self._checked(key, value)
+                    values[key] = self._checked(key, value)
                 else:
-                    checked["density"] = [m for v in listed(key, value) for m in members(key, v)]
+                    values["density"] = [m for v in listed(key, value) for m in members(key, v)]
             except InputError as error:
                 raise InputError(f"exclude: {error}") from None
-        return checked
+        return values

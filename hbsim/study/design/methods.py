@@ -11,14 +11,15 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
-from hbsim import compatibility, shorthand
-from hbsim.choices import MAX_DIMENSION, MAX_ROWS, TRUE_PDF, TRUE_SUPPORT
+from hbsim.base.errors import DataWarning, InputError, check_choice, check_flag
+from hbsim.base.limits import MAX_DIMENSION, MAX_ROWS
+from hbsim.base.protocol import TRUE_PDF, TRUE_SUPPORT, hook
+from hbsim.compatibility.keys import code_additions, key_additions
 from hbsim.densities.base import Density
-from hbsim.errors import DataWarning, InputError, check_choice, check_flag
 from hbsim.estimators.adapters.function import FunctionEstimator
 from hbsim.estimators.adapters.r.estimator import REstimator
 from hbsim.estimators.base import DensityEstimator
-from hbsim.protocol import hook
+from hbsim.study import shorthand
 from hbsim.study.design.blueprints import Blueprint, Copier, asked_of_truth, parameters_of
 from hbsim.user_code.fingerprints import describe, digest, named_files
 from hbsim.user_code.loading import load_target, output_to_stderr, pack, unpack
@@ -50,7 +51,7 @@ class Method:
         return MAX_ROWS if self.prototype is None else self.prototype.max_rows
 
     def key(self, n: int, on_data: bool) -> str:
-        extras = [*self.files, *compatibility.key_additions(self.prototype, n, on_data)]
+        extras = [*self.files, *key_additions(self.prototype, n, on_data)]
         return digest(self.family, extras) if extras else self.family
 
     def build(self, seed: int, truth: Density | None) -> Any:
@@ -158,7 +159,7 @@ class MethodFamily:
         family = digest(
             self._code,
             version if isinstance(version, int | str) else None,
-            *compatibility.code_additions(ships, self.convention),
+            *code_additions(ships, self.convention),
         )
         is_hbsims = ships and isinstance(estimator, DensityEstimator)
         return Method(

@@ -7,29 +7,30 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from hbsim import choices
-from hbsim.compatibility import FIRST_METRICS
-from hbsim.errors import InputError, check_choice, check_integer, listed, suggestion
+from hbsim.base.errors import InputError, check_choice, check_integer, listed, suggestion
+from hbsim.base.limits import MAX_FITS
+from hbsim.compatibility.columns import FIRST_METRICS
 from hbsim.metrics.definitions import METRICS, Metric
+from hbsim.metrics.names import USUAL_METRICS
 from hbsim.metrics.registry import get_metric
-from hbsim.project import (
+from hbsim.study.design.config import UNREADABLE, Config, defaults
+from hbsim.study.design.curves import Curves, read_points
+from hbsim.study.design.factors import Factors
+from hbsim.study.design.keys import Options, check_keys, checked
+from hbsim.study.design.methods import Method, MethodFamily
+from hbsim.study.design.sources import Source, Sources
+from hbsim.study.progress import say
+from hbsim.study.storage.schema import TAKEN, WARM_SECONDS
+from hbsim.user_code.fingerprints import digest
+from hbsim.user_code.imports import noting
+from hbsim.user_code.loading import output_to_stderr, pack
+from hbsim.user_code.project import (
     definition_files,
     published_file,
     reserved_names,
     shipped_root,
     users_definitions,
 )
-from hbsim.study.design.config import UNREADABLE, Config, defaults
-from hbsim.study.design.curves import Curves, read_points
-from hbsim.study.design.factors import Factors
-from hbsim.study.design.methods import Method, MethodFamily
-from hbsim.study.design.run_options import Options, read_options
-from hbsim.study.design.sources import Source, Sources
-from hbsim.study.progress import say
-from hbsim.study.storage.schema import TAKEN
-from hbsim.user_code.fingerprints import digest
-from hbsim.user_code.imports import noting
-from hbsim.user_code.loading import output_to_stderr, pack
 from hbsim.user_code.shipping import Bundle
 
 
@@ -89,7 +90,7 @@ class Design:
 
     def columns(self, group: Group) -> tuple[str, ...]:
         """What must be stored of each of its fits."""
-        timing = [choices.WARM_SECONDS] if self.options.warm_up else []
+        timing = [WARM_SECONDS] if self.options.warm_up else []
         return (
             *(self.metrics[name].column for name in group.metrics),
             *group.curves.columns,
@@ -120,14 +121,11 @@ class Design:
 
 def build_design(config: Config, given: Given | None = None) -> Design:
     # 1. The keys that need nothing loaded.
-    given, options = given or Given(), read_options(config)
-    seed = check_integer("seed", config["seed"], 0, 2**63 - 1)
-    convention = check_choice("hellinger", config["hellinger"], choices.CONVENTIONS)
+    given = given or Given()
+    options = check_keys(config)
+    seed = checked("seed", config["seed"])
+    convention = config["hellinger"]
     project = Path(str(config["project"])).expanduser().resolve()
-    for key in ("methods", "densities", "per_density"):
-        entries = config[key]
-        if not isinstance(entries, dict) or not all(isinstance(e, dict) for e in entries.values()):
-            raise InputError(f"{key}: it accepts names, each with 'key: value' entries.")
     if config["published"] is not None and not published_file(str(config["published"]), project):
         raise InputError(f"published: there is no file {config['published']} in {project}.")
 
@@ -155,10 +153,8 @@ def build_design(config: Config, given: Given | None = None) -> Design:
     left_out = methods.left_out()
     if not groups:
         raise InputError(" ".join(left_out) or "exclude: it leaves nothing to run.")
-    if (fits := sum(g.replicates * len(g.methods) for g in groups)) > choices.MAX_FITS:
-        raise InputError(
-            f"replicates: the study has {fits:,} fits; the limit is {choices.MAX_FITS:,}."
-        )
+    if (fits := sum(g.replicates * len(g.methods) for g in groups)) > MAX_FITS:
+        raise InputError(f"replicates: the study has {fits:,} fits; the limit is {MAX_FITS:,}.")
     _check_compared(config, methods)
     _check_curves(config, groups)
     for pattern in factors.idle_patterns.values():
@@ -293,9 +289,7 @@ def _metrics(
 
 def _asked(config: Config) -> list[Any]:
     """Curves bring the ISE with them, against which their nodes are checked."""
-    names = listed(
-        "metric", list(choices.USUAL_METRICS) if config["metric"] is None else config["metric"]
-    )
+    names = listed("metric", list(USUAL_METRICS) if config["metric"] is None else config["metric"])
     return names + (["ise"] if config["curves"] is True and "ise" not in names else [])
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from hbsim.yaml_files import read_yaml
+from hbsim.text.yaml_files import read_yaml
 
 Layer = Mapping[str, Any]
 

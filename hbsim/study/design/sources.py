@@ -7,17 +7,23 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
-from hbsim import compatibility
-from hbsim.choices import MAX_DIMENSION, SPLIT
-from hbsim.compatibility import FITTED_WHOLE
+from hbsim.base.errors import InputError, check_choice, check_integer, listed
+from hbsim.base.limits import MAX_DIMENSION
+from hbsim.compatibility.columns import FITTED_WHOLE
+from hbsim.compatibility.keys import truth_edition
 from hbsim.densities.base import Density
 from hbsim.densities.checks import trial_values
 from hbsim.densities.custom import CustomDensity
 from hbsim.densities.datasets import Dataset, given_dataset, read_dataset
 from hbsim.densities.registry import get_density, given_density
-from hbsim.errors import InputError, check_choice, check_integer, listed
+from hbsim.densities.splits import SPLIT
 from hbsim.integration.grid import check_grid
-from hbsim.project import (
+from hbsim.study.design.config import Config
+from hbsim.study.progress import say
+from hbsim.text.yaml_files import read_yaml
+from hbsim.user_code.fingerprints import array_hash, digest
+from hbsim.user_code.loading import pack, unpack
+from hbsim.user_code.project import (
     dataset_files,
     definition_files,
     reserved_names,
@@ -25,11 +31,6 @@ from hbsim.project import (
     suites,
     users_definitions,
 )
-from hbsim.study.design.config import Config
-from hbsim.study.progress import say
-from hbsim.user_code.fingerprints import array_hash, digest
-from hbsim.user_code.loading import pack, unpack
-from hbsim.yaml_files import read_yaml
 
 _SPLITTING_VERSION = 1
 
@@ -134,7 +135,7 @@ class Sources:
         convention = self._config["hellinger"]
         if convention == "grid":
             check_grid(truth.target, truth.name)
-        edition = compatibility.truth_edition(isinstance(truth, CustomDensity), convention)
+        edition = truth_edition(isinstance(truth, CustomDensity), convention)
         is_users = truth.name in self._densities or truth.name in self._users or bool(settings)
         return Source(
             truth.name,

@@ -5,12 +5,14 @@ from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
-from hbsim import choices, shorthand
-from hbsim.errors import InputError
-from hbsim.project import dataset_files, definition_files
+from hbsim.base.errors import InputError
+from hbsim.metrics.names import METRIC_NAMES
+from hbsim.study.design.keys import KEYS, Written
+from hbsim.user_code.project import dataset_files, definition_files
 
-_COUNTS = ("replicates", "max_replicates", "seed", "jobs")
-_ONE_NAME = ("baseline", "hellinger", "backend")
+_OF_NAMES = (Written.NAME, Written.NAMES)
+_OF_COUNTS = (Written.COUNT, Written.COUNTS)
+_OF_NUMBERS = (*_OF_COUNTS, Written.NUMBER, Written.NUMBERS)
 _THOUSANDS = r"[1-9]\d{0,2}(,\d{3})+"
 
 
@@ -23,19 +25,25 @@ def respell(config: dict[str, Any], project: Path, given: Collection[str]) -> No
         "method": methods,
         "baseline": methods,
         "proposed": methods,
-        "metric": [*choices.METRIC_NAMES, *definition_files("metrics", project)],
-        "hellinger": choices.CONVENTIONS,
-        "backend": choices.BACKENDS,
-        **shorthand.CHOICES,
+        "metric": [*METRIC_NAMES, *definition_files("metrics", project)],
     }
-    per_density = config["per_density"] if isinstance(config["per_density"], dict) else {}
-    patterns = config["exclude"] if isinstance(config["exclude"], list) else []
-    for keys in (config, *per_density.values(), *patterns):
-        for key, value in keys.items() if isinstance(keys, dict) else ():
-            if key in names or key in shorthand.KEYS:
-                keys[key] = _names(key, value, names.get(key, ()), given, project)
-            elif key in ("n", "at", "precision", *_COUNTS):
-                keys[key] = _numbers(key, value)
+    for keys in _places_of_keys(config):
+        for key in keys.keys() & KEYS.keys():
+            if KEYS[key].written in _OF_NAMES:
+                valid = names.get(key, KEYS[key].choices)
+                keys[key] = _names(key, keys[key], valid, given, project)
+            elif KEYS[key].written in _OF_NUMBERS:
+                keys[key] = _numbers(key, keys[key])
+
+
+def _places_of_keys(config: dict[str, Any]) -> list[dict[str, Any]]:
+    """The config itself, its entries for single densities, and its patterns to leave out."""
+    places = [config]
+    if isinstance(config["per_density"], dict):
+        places += config["per_density"].values()
+    if isinstance(config["exclude"], list):
+        places += config["exclude"]
+    return [place for place in places if isinstance(place, dict)]
 
 
 def _names(
@@ -49,12 +57,14 @@ def _names(
         return value  # The path of a file.
     if key == "dataset" and (project / value).exists():
         return value
-    if key not in _ONE_NAME and len(parts := _split(value)) > 1:
+    if KEYS[key].written is Written.NAMES and len(parts := _split(value)) > 1:
         return _names(key, parts, valid, given, project)
     if key == "wavelet":
         return value.lower()
     alike = [name for name in (*valid, *given) if str(name).casefold() == value.casefold()]
-    return alike[0] if len(alike) == 1 else int(value) if value.isdecimal() else value
+    if len(alike) == 1:
+        return alike[0]
+    return int(value) if value.isdecimal() else value
 
 
 def _numbers(key: str, value: Any) -> Any:
@@ -62,15 +72,19 @@ def _numbers(key: str, value: Any) -> Any:
         return [_numbers(key, item) for item in value]
     if not isinstance(value, str):
         return value
-    if key in ("n", *_COUNTS) and re.fullmatch(_THOUSANDS, value):
-        if key == "n" and not re.search(",0", value):
+    written = KEYS[key].written
+    if written in _OF_COUNTS and re.fullmatch(_THOUSANDS, value):
+        if written is Written.COUNTS and not re.search(",0", value):
             as_list = value.replace(",", ", ")
             raise InputError(
-                f"n: {value} may be [{as_list}] or {value.replace(',', '')}. Say which."
+                f"{key}: {value} may be [{as_list}] or {value.replace(',', '')}. Say which."
             )
         return int(value.replace(",", ""))
-    # Where decimals are usual, only a comma with a space after it is surely no decimal mark.
-    parts = _split(value) if key == "n" else value.split(", ") if key == "at" else [value]
+    parts = [value]
+    if written is Written.COUNTS:
+        parts = _split(value)
+    elif written is Written.NUMBERS:
+        parts = value.split(", ")  # A comma without a space after it may be a decimal mark.
     if len(parts) > 1:
         return _numbers(key, parts)
     if re.fullmatch(r"-?\d+", value):

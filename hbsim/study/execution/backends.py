@@ -11,7 +11,7 @@ from itertools import accumulate
 
 from joblib import Parallel, delayed
 
-from hbsim.study.design.run_options import Options
+from hbsim.study.design.keys import Options
 from hbsim.study.design.tasks import Row, Task
 from hbsim.study.execution.cluster import dask_workers
 from hbsim.study.execution.job import Job

@@ -12,8 +12,8 @@ from functools import partial
 from itertools import islice
 from typing import Any
 
-from hbsim.errors import InputError, StudyError, missing_extra
-from hbsim.study.design.run_options import Options
+from hbsim.base.errors import InputError, StudyError, missing_extra
+from hbsim.study.design.keys import Options
 from hbsim.study.design.tasks import Row, Task
 from hbsim.study.execution.job import Job
 from hbsim.study.execution.sandbox import Sandbox

@@ -12,30 +12,29 @@ from typing import Any
 
 import numpy as np
 
-from hbsim import compatibility
-from hbsim.arrays import Floats
-from hbsim.choices import WARM_SECONDS
+from hbsim.base.arrays import Floats
+from hbsim.base.plugins import hooks
+from hbsim.base.protocol import hook
+from hbsim.compatibility.columns import ATTRIBUTES, FIRST_METRICS
 from hbsim.estimators.adapters.r.estimator import REstimator
 from hbsim.integration.fixed_nodes import on_fixed_nodes
 from hbsim.integration.nodes import Value, values_of
 from hbsim.metrics.definitions import METRICS, Metric
 from hbsim.metrics.measurement import Measurement
-from hbsim.plugins import hooks
-from hbsim.protocol import hook
 from hbsim.study.design.methods import Method
 from hbsim.study.design.tasks import Row, Task
 from hbsim.study.execution import plot_values
 from hbsim.study.execution.job import Job
 from hbsim.study.execution.system_errors import describe_error, raise_if_system_error, shortened
 from hbsim.study.seeds import estimator_seed, sample_digest, sample_stream
-from hbsim.study.storage.schema import PLOT_VALUES, fits_schema
+from hbsim.study.storage.schema import PLOT_VALUES, WARM_SECONDS, fits_schema
 from hbsim.user_code.loading import unpack
 
 TRIAL_VALUES = "values@trial"
 """A column for trials alone: the estimate at the sample's first points."""
 _FRESH_ROWS = 10_000
 """Drawn from a true density, to take a held-out loss on."""
-_ATTRIBUTES = {"level": "level_", "coefficients": "n_coefficients_"} | compatibility.ATTRIBUTES
+_ATTRIBUTES = {"level": "level_", "coefficients": "n_coefficients_"} | ATTRIBUTES
 _OF_THE_CODE = DeprecationWarning, PendingDeprecationWarning, ImportWarning, ResourceWarning
 """Such warnings say nothing of a fit, and Python hides them too."""
 _warmed: set[Method] = set()
@@ -147,10 +146,7 @@ class Fitting:
             found |= told if isinstance(told, Mapping) else {}
         row, metrics = (
             {},
-            {
-                column.partition("@")[0]
-                for column in (*compatibility.FIRST_METRICS, *self.job.metrics)
-            },
+            {column.partition("@")[0] for column in (*FIRST_METRICS, *self.job.metrics)},
         )
         for key, value in found.items():
             name, value = str(key).replace("@", "_"), _storable(value)

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from hbsim import shorthand
-from hbsim.arrays import Axes, Floats, grid_points
+from hbsim.base.arrays import Axes, Floats, grid_points
+from hbsim.base.protocol import hook
 from hbsim.densities.base import Density
 from hbsim.integration.nodes import log_density
-from hbsim.protocol import hook
+from hbsim.study import shorthand
 from hbsim.study.design.methods import Method
 from hbsim.study.design.plan import Design
 

@@ -9,7 +9,7 @@ from contextlib import contextmanager, suppress
 from itertools import count
 from typing import NamedTuple
 
-from hbsim.errors import StudyError
+from hbsim.base.errors import StudyError
 from hbsim.study.design.tasks import Row, Task, timed_out
 from hbsim.study.execution.job import Job
 from hbsim.study.execution.supervisor import Worker, start_worker

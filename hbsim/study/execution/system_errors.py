@@ -2,7 +2,7 @@
 
 import errno
 
-from hbsim.errors import StudyError
+from hbsim.base.errors import StudyError
 
 _OF_THE_MACHINE = ("ENOSPC", "EDQUOT", "EFBIG", "ENOLCK", "ENFILE", "EIO", "ESTALE", "EROFS")
 _LONGEST = 500

@@ -15,10 +15,10 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from hbsim import jit
-from hbsim.choices import TOLERANCE
+from hbsim.base.errors import StudyError
+from hbsim.base.limits import TOLERANCE
+from hbsim.compiling import jit
 from hbsim.densities.checks import trial_values
-from hbsim.errors import StudyError
 from hbsim.estimators import progress
 from hbsim.estimators.adapters.r.session import close_session
 from hbsim.study.design.sources import Source

@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from hbsim.arrays import Bools, Ints
+from hbsim.base.arrays import Bools, Ints
 from hbsim.study.design.plan import Design
 from hbsim.study.design.tasks import Row, Task, limit_in
 from hbsim.study.storage.files import Store

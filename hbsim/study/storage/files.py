@@ -15,10 +15,10 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from filelock import BaseFileLock, FileLock
 
-from hbsim.compatibility import as_todays_record
-from hbsim.errors import DataWarning, InputError
-from hbsim.escaping import file_name
+from hbsim.base.errors import DataWarning, InputError
+from hbsim.compatibility.records import as_todays_record
 from hbsim.study.storage.schema import FORMAT_KEY, FORMAT_VERSION
+from hbsim.text.escaping import file_name
 
 _ABANDONED_AFTER = 3600
 

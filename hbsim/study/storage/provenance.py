@@ -14,8 +14,8 @@ from typing import Any
 import joblib
 
 import hbsim
-from hbsim.choices import NUMERICAL_PACKAGES
 from hbsim.study.design.plan import Design
+from hbsim.user_code.packages import NUMERICAL_PACKAGES
 
 _OTHER_PACKAGES = ["pyarrow", "joblib", "hydra-core"]
 _OF_SOURCES = ("name", "key", "label", "kind", "dim", "params", "suite")

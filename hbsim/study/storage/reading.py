@@ -15,10 +15,10 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from hbsim.arrays import Bools, Ints
-from hbsim.choices import SPLIT, WARM_SECONDS, natural_order
-from hbsim.compatibility import FIRST_METRICS
-from hbsim.errors import DataWarning, InputError
+from hbsim.base.arrays import Bools, Ints
+from hbsim.base.errors import DataWarning, InputError
+from hbsim.compatibility.columns import FIRST_METRICS
+from hbsim.densities.splits import SPLIT
 from hbsim.study.storage.files import Store
 from hbsim.study.storage.schema import (
     AT,
@@ -30,10 +30,12 @@ from hbsim.study.storage.schema import (
     PLOT_VALUES,
     RATIOS,
     VALUE_KEYS,
+    WARM_SECONDS,
     is_curve,
     with_whole_numbers,
 )
 from hbsim.study.storage.study_index import Record, are_current, sources_of
+from hbsim.text.ordering import natural_order
 
 Folder = str | os.PathLike[str]
 

@@ -4,7 +4,7 @@ import threading
 from types import TracebackType
 from typing import Self
 
-from hbsim.errors import StudyError
+from hbsim.base.errors import StudyError
 from hbsim.study.design.tasks import Row
 from hbsim.study.storage.completion import Completion
 

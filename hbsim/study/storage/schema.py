@@ -8,7 +8,8 @@ from typing import Any
 
 import pyarrow as pa
 
-from hbsim import compatibility, shorthand
+from hbsim.compatibility.columns import ATTRIBUTES, LIST_COLUMNS, NUMBER_COLUMNS
+from hbsim.study import shorthand
 
 FORMAT_VERSION = 2
 FORMAT_KEY = b"hbsim_format"
@@ -38,7 +39,7 @@ FIT_COLUMNS = {
     "ise": _NUMBER,
     "l1": _NUMBER,
     "mass": _NUMBER,
-    **{name: pa.type_for_alias(kind) for name, kind in compatibility.NUMBER_COLUMNS.items()},
+    **{name: pa.type_for_alias(kind) for name, kind in NUMBER_COLUMNS.items()},
     "seconds": _NUMBER,
     "attempt": _INTEGER,
     "run": _TEXT,
@@ -46,7 +47,7 @@ FIT_COLUMNS = {
 
 METHOD_COLUMNS = ["method", *shorthand.KEYS]
 """With `params`, they say which method a line is of."""
-_LISTS = dict.fromkeys(compatibility.LIST_COLUMNS, pa.list_(_NUMBER))
+_LISTS = dict.fromkeys(LIST_COLUMNS, pa.list_(_NUMBER))
 
 CELL_SCHEMA = pa.schema(CELL_COLUMNS)
 FIT_SCHEMA = pa.schema(FIT_COLUMNS | _LISTS)
@@ -57,6 +58,8 @@ CURVE, AT = "curve@", "at@"
 """How the columns of an estimate's values start: at fixed nodes, and at one point."""
 BETTER, RATIOS = "_better", "_ratios"
 """The endings of the columns that say how a metric is read."""
+WARM_SECONDS = "seconds@warm"
+"""The column of the time that a fit took after a first one that was not timed."""
 PLOT_VALUES = "portrait"
 """The column of a fit's values on a grid, for figures."""
 DERIVED_COLUMNS = ("current", "density_params", "dataset", "warmed_up", "position", "label")
@@ -72,7 +75,7 @@ def fits_schema(name: str, value: Any) -> bool:
     """Whether an estimator's diagnostic can be stored under its own name."""
     if name not in TAKEN:
         return True
-    wanted = {"level": int, "coefficients": int} | dict.fromkeys(compatibility.ATTRIBUTES, float)
+    wanted = {"level": int, "coefficients": int} | dict.fromkeys(ATTRIBUTES, float)
     return isinstance(value, wanted.get(name, list if name in _LISTS else ()))
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from hbsim.compatibility import range_of_sizes
+from hbsim.compatibility.keys import range_of_sizes
 from hbsim.study.storage.schema import METHOD_COLUMNS
 
 Record = dict[str, Any]

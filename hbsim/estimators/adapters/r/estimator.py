@@ -11,8 +11,8 @@ from typing import Any, ClassVar, NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hbsim.arrays import Floats
-from hbsim.errors import InputError, check_choice
+from hbsim.base.arrays import Floats
+from hbsim.base.errors import InputError, check_choice
 from hbsim.estimators.adapters.bandwidth import GaussianKernelSum
 from hbsim.estimators.adapters.function import Adapter, as_rows
 from hbsim.estimators.adapters.grid import InterpolatedDensity

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from hbsim.errors import InputError
+from hbsim.base.errors import InputError
 
 _NUMBERS, _TEXTS, _FLAGS, _ARRAY, _FUNCTION = range(5)
 _CALLBACK = -1

@@ -3,7 +3,10 @@
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any, Protocol, Self
 
-from hbsim.arrays import Axes, Floats
+from hbsim.base.arrays import Axes, Floats
+
+TRUE_SUPPORT, TRUE_PDF = "truth.support", "truth.pdf"
+"""As a setting of a method, each stands for that part of the cell's truth."""
 
 
 class Estimator(Protocol):

@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pandas as pd
 
-from hbsim.arrays import Floats
+from hbsim.base.arrays import Floats
 
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 

@@ -8,25 +8,13 @@ knows the difference.
 import inspect
 import json
 from collections.abc import Mapping
-from importlib import import_module
 from typing import Any
 
 import hbsim
-from hbsim.choices import CRITERIA, MAX_DELTA_J, RULES
-from hbsim.errors import check_choice, check_integer
 
 TYPES = {"wavelet": "string", "criterion": "string", "delta_j": "int64", "rule": "string"}
 KEYS = tuple(TYPES)
-CHOICES = {"criterion": CRITERIA, "rule": RULES}
 _MOST_TYPICAL = {"criterion": "normalised", "delta_j": 2, "rule": "jackknife"}
-
-
-def check(key: str, value: object) -> Any:
-    if key == "wavelet":
-        return import_module("hbsim.wavelets.family").check_family(value)
-    if key == "delta_j":
-        return check_integer(key, value, 1, MAX_DELTA_J)
-    return check_choice(key, value, CHOICES[key])
 
 
 def keys_taken_by(make: Any) -> tuple[str, ...]:

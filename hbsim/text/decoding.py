@@ -2,7 +2,7 @@
 
 import codecs
 
-from hbsim.errors import InputError
+from hbsim.base.errors import InputError
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",

@@ -6,13 +6,13 @@ from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
-from hbsim.errors import InputError
-from hbsim.yaml_files import is_yaml, read_yaml
+from hbsim.base.errors import InputError
+from hbsim.text.yaml_files import is_yaml, read_yaml
 
 
 def shipped_root() -> Path:
     """The folder with conf/, densities/ and experiments/: the package's, or else the checkout's."""
-    packaged = Path(__file__).resolve().parent / "_data"
+    packaged = Path(__file__).resolve().parents[1] / "_data"
     return packaged if packaged.is_dir() else packaged.parent.parent
 
 

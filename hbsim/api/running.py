@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from hbsim.analysis.summary import summarise_stored, warn_of_numerical_error
-from hbsim.choices import TOLERANCE, USUAL_METRICS
-from hbsim.errors import InputError
+from hbsim.base.errors import InputError
+from hbsim.base.limits import TOLERANCE
+from hbsim.metrics.names import USUAL_METRICS
 from hbsim.study.design.config import check_key, compose, quoted, to_hydra
 from hbsim.study.design.plan import Given, build_design
 from hbsim.study.runner import plan, run_design

@@ -6,8 +6,8 @@ from typing import Any
 
 import yaml
 
-from hbsim.decoding import decode
-from hbsim.errors import InputError
+from hbsim.base.errors import InputError
+from hbsim.text.decoding import decode
 
 _TAG = "tag:yaml.org,2002:"
 

@@ -18,7 +18,7 @@ from filelock import BaseFileLock, FileLock
 from numba.core import event
 from numba.extending import register_jitable
 
-from hbsim import simd
+from hbsim.compiling import simd
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 

@@ -1,0 +1,1 @@
+"""All that exists only to honour earlier releases. Every other package describes today."""

@@ -1,0 +1,6 @@
+"""How a data set is split for each replicate. The statistics of its cells rest on this too."""
+
+HELD_OUT = 0.2
+"""The share of a data set's rows that each replicate scores on."""
+SPLIT = "split-"
+"""How the key of a data set starts. Its replicates overlap, which their statistics allow for."""
