@@ -67,9 +67,10 @@ def first_study() -> Iterator[Check]:
 def _enlarged(folder: Path, rows: int) -> None:
     """Repeat a store's one replicate as new ones, in files of a run's usual size."""
     store, rng = Store(folder), np.random.default_rng(0)
-    (record,) = (json.loads(path.read_bytes()) for path in (store.folder / "runs").iterdir())
+    (path,) = (store.folder / "runs").iterdir()
+    record = json.loads(path.read_bytes())
     count = rows // len(record["cells"])
-    store.write_record(record | {"cells": dict.fromkeys(record["cells"], count)})
+    path.write_text(json.dumps(record | {"cells": dict.fromkeys(record["cells"], count)}))
     for kind in (kind for kind in ("rows", "values") if store.files(kind)):
         table = pa.concat_tables(
             list(map(pq.read_table, store.files(kind))) * 2, promote_options="default"

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import asdict, dataclass, fields
 from importlib import import_module
 from typing import Any
 
@@ -106,7 +106,10 @@ def scale_of(
     better: str | None = None,
 ) -> Scale:
     """Of any numeric column. None stands for H², or else for the first metric that has values."""
-    known = rows.attrs.get("metrics", {}) if known is None else known
+    if known is None:
+        known = rows.attrs.get("metrics", {})
+    else:
+        known = {name: asdict(record) for name, record in known.items()}
     described = [str(c).removesuffix(BETTER) for c in rows if str(c).endswith(BETTER)]
     metrics = [*known, *FIRST_METRICS, *described]
     if metric is None:
@@ -122,7 +125,7 @@ def scale_of(
     # Each source of knowledge overrides those before it.
     traits: dict[str, Any] = {"label": metric, "symbol": metric}
     traits |= _OF_COLUMNS.get(metric, {}) | known.get(metric, {})
-    if metric in FIRST_METRICS and "needs_density" not in traits:
+    if metric in FIRST_METRICS and not known.get(metric, {}).get("label"):
         traits |= vars(import_module("hbsim.metrics.definitions").METRICS[metric])
     if better is not None:
         traits["better"] = check_choice("better", better, DIRECTIONS)

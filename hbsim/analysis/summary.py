@@ -19,6 +19,8 @@ from hbsim.base.errors import DataWarning, InputError
 from hbsim.densities.splits import SPLIT
 from hbsim.metrics.names import METRIC_NAMES
 from hbsim.study.storage.reading import Stored
+from hbsim.study.storage.records import MetricRecord
+from hbsim.study.storage.run_log import RunLog
 from hbsim.study.storage.schema import CELL_COLUMNS, METHOD_COLUMNS, with_whole_numbers
 
 QUARTILES = ["replicates", "failures", "q1", "median", "q3", "median_se"]
@@ -69,7 +71,8 @@ def as_stored(rows: pd.DataFrame) -> Stored:
         raise InputError(
             f"rows: {lacking[0]} is not among its columns. Use `run` or `load_results`."
         )
-    known, rows = rows.attrs.get("metrics", {}), pd.DataFrame(rows, copy=False)
+    known = {name: MetricRecord(**m) for name, m in rows.attrs.get("metrics", {}).items()}
+    rows = pd.DataFrame(rows, copy=False)
     rows.attrs = {}
     # Rows from two stores can hold one fit twice. As in one store, a success then counts.
     if rows.duplicated(["cell", "replicate"]).any():
@@ -82,7 +85,7 @@ def as_stored(rows: pd.DataFrame) -> Stored:
     fits = rows.drop(columns=_OF_CELLS, errors="ignore").assign(
         position=pd.factorize(rows["cell"])[0]
     )
-    return Stored(cells, fits.sort_values(["position", "replicate"]), [], known)
+    return Stored(cells, fits.sort_values(["position", "replicate"]), RunLog(), known)
 
 
 def _warned(fits: pd.DataFrame, other_metrics: set[str]) -> Bools:

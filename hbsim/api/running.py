@@ -89,9 +89,7 @@ def run(
     shown = [] if experiment is None else [repr(experiment)]
     shown += [f"{key}={value!r}" for key, value in values.items()]
     design, record = run_design(design, f"hbsim.run({', '.join(shown)})")
-    stored = read_store(
-        design.options.results, design.replicates_by_cell, metrics=record["metrics"]
-    )
+    stored = read_store(design.options.results, design.replicates_by_cell, metrics=record.metrics)
     warn_of_numerical_error(summarise_stored(stored))
     return stored.flat()
 

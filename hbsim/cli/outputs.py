@@ -13,8 +13,7 @@ from hbsim.report.results import read_studies
 from hbsim.report.studies import Study, load_studies
 from hbsim.report.views import Reading, View
 from hbsim.study.storage.files import Store
-from hbsim.study.storage.provenance import new_name
-from hbsim.study.storage.study_index import studies_in
+from hbsim.study.storage.records import Forgetting, new_name
 
 
 def tables(options: Namespace) -> None:
@@ -35,12 +34,12 @@ def report(options: Namespace) -> None:
 
 def forget(options: Namespace) -> None:
     store = Store(options.results)
-    studies = studies_in(store.read_records())
+    studies = store.read_log().studies
     if not studies:
         raise InputError(f"results: there is no study in {options.results}.")
     check_choice("study", options.name, dict.fromkeys(study.name for study in studies))
     store.prepare()
-    store.write_record({"run": new_name(), "forget": options.name})
+    store.write_record(Forgetting(new_name(), options.name))
     others = [f"{s.name}_seed{s.seed}_{s.convention}" for s in studies if s.name == options.name]
     for name in (options.name, *others):
         for path in outputs.remove_files(options.results, name):

@@ -20,8 +20,8 @@ from hbsim.analysis.summary import (
 from hbsim.base.errors import DataWarning, InputError, check_choice
 from hbsim.cli.printing import format_of, print_rows
 from hbsim.study.storage.files import Store
-from hbsim.study.storage.reading import Stored, read_store
-from hbsim.study.storage.study_index import StudyRuns, measured_metrics, sources_of, studies_in
+from hbsim.study.storage.reading import Stored, measured_metrics, read_store
+from hbsim.study.storage.run_log import StudyRuns, sources_of
 
 
 def summary(options: Namespace) -> None:
@@ -139,13 +139,12 @@ def _with_curves(options: Namespace) -> tuple[pd.DataFrame, dict[str, Any]]:
     stored = _stored(options, ["ise", "ise_error"], curves=True)
     rows = stored.flat()
     rows.attrs = {}  # pandas would copy them at every step.
-    return rows, sources_of(record for record in stored.records if "forget" not in record)
+    return rows, sources_of(stored.log.runs)
 
 
 def _columns_for(options: Namespace) -> list[str] | None:
     """Reading only these makes a large store quick. Any but a known metric may be any column."""
-    records = Store(options.results).read_records()
-    known = ["h2", *(name for record in records for name in record.get("metrics", ()))]
+    known = ["h2", *Store(options.results).read_log().metrics]
     if options.metric is not None and options.metric.partition(".")[0] not in known:
         return None
     names = known if options.metric is None else [options.metric.partition(".")[0]]
@@ -180,7 +179,7 @@ def _measured(options: Namespace) -> tuple[Stored, str | None]:
 
 
 def _studies(options: Namespace) -> list[StudyRuns]:
-    studies = studies_in(Store(options.results).read_records())
+    studies = Store(options.results).read_log().studies
     known = dict.fromkeys(study.name for study in studies)
     names = [check_choice("--study", name, known) for name in options.study.split(",")]
     return [study for study in studies if study.name in names]

@@ -11,7 +11,7 @@ from hbsim.report.studies import load_study
 from hbsim.report.tables import by_statistic, ranks
 from hbsim.report.views import View, views_of
 from hbsim.study.storage.files import Store
-from hbsim.study.storage.study_index import Record, studies_in
+from hbsim.study.storage.records import MetricRecord
 from hbsim.text.numbers import counted
 
 _MOST_ROWS, _MOST_ENTRIES = 30, 150
@@ -19,13 +19,13 @@ _MOST_ROWS, _MOST_ENTRIES = 30, 150
 
 
 def outcome_of(
-    results: Path, cells: dict[str, int], metrics: dict[str, Record]
+    results: Path, cells: dict[str, int], metrics: dict[str, MetricRecord]
 ) -> list[tuple[Any, ...]]:
     """Tables of the run's own cells, each with the sentences that follow it."""
-    records = Store(results).read_records()
-    holding = [study for study in studies_in(records) if study.cells.keys() & cells.keys()]
+    log = Store(results).read_log()
+    holding = [study for study in log.studies if study.cells.keys() & cells.keys()]
     index = replace(holding[-1], cells=cells, metrics=metrics)
-    if (study := load_study(results, index.name, index, records)) is None or not (
+    if (study := load_study(results, index.name, index, log)) is None or not (
         views := views_of(study)
     ):
         return []
@@ -34,9 +34,7 @@ def outcome_of(
     views = [views[0], *[view for view in views if not shown >= set(view.lines["cell"])][:1]]
     found = [_told(view) for view in views]
     flags = "" if results == Path("results") else f" --results {shlex.quote(str(results))}"
-    flags += (
-        f" --study {index.name}" if len({study.name for study in studies_in(records)}) > 1 else ""
-    )
+    flags += f" --study {index.name}" if len({study.name for study in log.studies}) > 1 else ""
     if _is_large(views[0]):
         step = (
             f"For every cell: hbsim summary{flags}. For a page with all the tables: hbsim "

@@ -108,9 +108,10 @@ def write_files(
 
 def older_files(results: Path, kind: str, study: Study) -> list[str]:
     """Those from before the study's last run, as when they were written with other options."""
-    if "started" not in (run := study.index.runs[-1]):
+    run = study.index.runs[-1]
+    if run.started is None:
         return []
-    started = datetime.fromisoformat(run["started"]).timestamp()
+    started = datetime.fromisoformat(run.started).timestamp()
     paths = (results / kind / name for name in _listed(_manifest(results, kind, study.name)))
     return [path.name for path in paths if path.exists() and path.stat().st_mtime < started]
 

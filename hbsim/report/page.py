@@ -79,7 +79,7 @@ def _section(study: Study, views: list[View], pages: int) -> dict[str, Any]:
         kind: list(study.rows.groupby(["method", kind]).size().nlargest(12).items())
         for kind in ("error", "warnings")
     }
-    notes = [note for run in study.index.runs for note in run.get("left_out", ())]
+    notes = [note for run in study.index.runs for note in run.left_out]
     return {
         "study": study,
         "findings": [findings(view) for view in views],
@@ -100,7 +100,7 @@ def _explorer(study: Study, views: list[View]) -> dict[str, Any]:
     """Per metric, a line per cell: truth, n, method, failures, and five quantiles."""
     known = {view.scale.name: view for view in views}
     for name in [*study.measured, "seconds"] if views else ():
-        if name not in known and study.metrics.get(name, {}).get("better", "lower"):
+        if name not in known and (name == "seconds" or study.metrics[name].better):
             known |= {
                 view.scale.name: view
                 for view in views_of(study, Reading(name, failures=views[0].failures))
@@ -144,19 +144,19 @@ def _explorer(study: Study, views: list[View]) -> dict[str, Any]:
 
 def _provenance(study: Study) -> list[dict[str, Any]]:
     """One line for each state of the code and machine that computed some of the study's rows."""
-    rows, runs = study.rows, {run["run"]: run for run in study.runs}
+    rows, runs = study.rows, {run.name: run for run in study.log.runs}
     where = rows["machine"].fillna("") if "machine" in rows else np.full(len(rows), "")
     lines: dict[tuple[Any, ...], dict[str, Any]] = {}
     for (name, worker), count in rows.groupby([rows["run"], where]).size().items():
         if (run := runs.get(name)) is None:
             continue
-        machine = run["machine"]
+        machine = run.machine
         line = {
             "study": study.name,
-            "commit": run["commit"] or "not in git",
+            "commit": run.commit or "not in git",
             "machine": worker
             or f"{machine['processor']}, {machine['cores']} cores, {machine['system']}",
-            "versions": ", ".join(f"{name} {version}" for name, version in run["versions"].items()),
+            "versions": ", ".join(f"{name} {version}" for name, version in run.versions.items()),
         }
         lines.setdefault(tuple(line.values()), line | {"fits": 0})["fits"] += count
     return list(lines.values())

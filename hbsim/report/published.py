@@ -30,11 +30,11 @@ def read_published(path: Path) -> pd.DataFrame:
 
 def file_of(study: Study) -> Path | None:
     """The project may have moved since the run, most likely along with its results."""
-    runs = [run for run in study.index.runs if run["config"].get("published")]
+    runs = [run for run in study.index.runs if run.config.get("published")]
     if not runs:
         return None
-    name, project = str(runs[-1]["config"]["published"]), runs[-1]["config"].get("project", ".")
-    for folder in (runs[-1].get("project", project), study.results.resolve().parent, project):
+    name, project = str(runs[-1].config["published"]), runs[-1].config.get("project", ".")
+    for folder in (runs[-1].project or project, study.results.resolve().parent, project):
         if (path := published_file(name, Path(folder))) is not None:
             return path
     warnings.warn(

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterable
 from contextlib import closing
+from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -56,7 +57,7 @@ class OpenStudy:
             c for c in rows if not c.startswith((PLOT_VALUES, CURVE, AT)) and c not in LIST_COLUMNS
         ]
         rows = rows[kept].reset_index(drop=True)
-        rows.attrs["metrics"] = self._study.metrics
+        rows.attrs["metrics"] = {name: asdict(m) for name, m in self._study.metrics.items()}
         return rows
 
     def tables(self, **options: Any) -> list[str]:

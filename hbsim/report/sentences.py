@@ -46,9 +46,9 @@ def what_was_run(study: Study) -> str:
     named = ", ".join(f"{method} {count:,}" for method, count in failures.items())
     text += f", of which {failures.sum():,} failed ({named})." if named else "."
     short = sum(study.index.cells[cell] for cell in cells["cell"]) - count
-    if short > 0 and "cells" in study.index.runs[-1]:  # Without a record there is no telling.
+    if short > 0 and study.index.runs[-1].cells:  # Without a record there is no telling.
         text += f" It is unfinished: {counted(short, 'fit')} are still to be computed."
-    if at_cap := study.index.runs[-1].get("at_cap"):
+    if at_cap := study.index.runs[-1].at_cap:
         named = some_of(at_cap, 6)
         text += f" These cells stopped at max_replicates, short of the precision: {named}."
     return text
@@ -232,17 +232,14 @@ def methods_paragraph(study: Study, views: list[View]) -> str:
     else:
         text += " No fit failed."
     software = [
-        f"{k} {run['versions'][k]}"
-        for run in study.runs_behind
-        for k in _NAMED
-        if k in run["versions"]
+        f"{k} {run.versions[k]}" for run in study.runs_behind for k in _NAMED if k in run.versions
     ]
-    software += [line for run in index.runs for line in run.get("software", ())]
+    software += [line for run in index.runs for line in run.software]
     text += f" The seed was {index.seed}"
     text += (
         f", and the software was {in_words(list(dict.fromkeys(software)))}." if software else "."
     )
-    commands = (_RESULTS_FOLDER.sub("", run.get("command") or "") for run in index.runs)
+    commands = (_RESULTS_FOLDER.sub("", run.command) for run in index.runs)
     if distinct := list(dict.fromkeys(filter(None, commands))):
         text += f" The study was run as: {'; '.join(distinct)}"
     return text

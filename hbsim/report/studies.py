@@ -18,16 +18,11 @@ from hbsim.analysis.labels import method_labels
 from hbsim.analysis.summary import as_stored, summarise_stored
 from hbsim.base.errors import DataWarning, InputError, check_choice
 from hbsim.compatibility.columns import FITTED_WHOLE
-from hbsim.compatibility.records import as_todays_record
+from hbsim.metrics.names import USUAL_METRICS
 from hbsim.study.storage.files import Store
-from hbsim.study.storage.reading import read_store
-from hbsim.study.storage.study_index import (
-    Record,
-    StudyRuns,
-    measured_metrics,
-    sources_of,
-    studies_in,
-)
+from hbsim.study.storage.reading import measured_metrics, read_store
+from hbsim.study.storage.records import Json, Membership, MetricRecord, Run
+from hbsim.study.storage.run_log import RunLog, StudyRuns, sources_of
 
 
 @dataclass(eq=False)
@@ -38,9 +33,8 @@ class Study:
     title: str
     rows: pd.DataFrame
     index: StudyRuns
-    records: list[Record]
-    """Of all the runs in the store."""
-    metrics: dict[str, Record]
+    log: RunLog
+    metrics: dict[str, MetricRecord]
     results: Path
 
     @cached_property
@@ -59,9 +53,12 @@ class Study:
         return cells.loc[order.sort_values(kind="stable").index]
 
     @cached_property
-    def sources(self) -> dict[str, Record]:
+    def sources(self) -> dict[str, Json]:
         """By name and key, in the order that was asked for."""
-        known, cells = sources_of([*self.runs, *self.index.runs]), self.rows.drop_duplicates("cell")
+        known, cells = (
+            sources_of([*self.log.runs, *self.index.runs]),
+            self.rows.drop_duplicates("cell"),
+        )
         present = dict(
             zip(cells["density"] + " " + cells["density_key"], cells["density"], strict=True)
         )
@@ -72,19 +69,15 @@ class Study:
         }
 
     @cached_property
-    def runs(self) -> list[Record]:
-        return [record for record in self.records if "forget" not in record]
-
-    @cached_property
-    def runs_behind(self) -> list[Record]:
+    def runs_behind(self) -> list[Run]:
         """Those that computed its rows, which may have been another study's."""
         names = set(self.rows["run"].unique())
-        return [run for run in self.runs if run["run"] in names]
+        return [run for run in self.log.runs if run.name in names]
 
     @cached_property
     def made_by(self) -> str:
         """A sentence for each file, with the versions that wrote it and that computed its fits."""
-        behind = {str(run["versions"].get("hbsim")) for run in self.runs_behind}
+        behind = {str(run.versions.get("hbsim")) for run in self.runs_behind}
         # A record is text from a file, and this goes into comments.
         versions = sorted(re.sub(r"[^\w.+]", "", version) for version in behind)
         fits = f", from fits by {' and '.join(versions)}" if behind - {hbsim.__version__} else ""
@@ -117,7 +110,7 @@ class Study:
             return pd.Series(dtype=float)
         return self.by_cell[cell][column].dropna().astype(float)
 
-    def source(self, line: Any) -> Record:
+    def source(self, line: Any) -> Json:
         return self.sources[f"{line.density} {line.density_key}"]
 
     def label(self, density: str) -> str:
@@ -143,32 +136,26 @@ class Study:
 
 def load_studies(results: Path, names: Sequence[str] = ()) -> list[Study]:
     """The oldest first."""
-    records = Store(results).read_records()
+    log = Store(results).read_log()
     named: dict[str, StudyRuns] = {}
-    for index in reversed(
-        studies_in(records)
-    ):  # The latest seed and convention keep the plain name.
+    for index in reversed(log.studies):  # The latest seed and convention keep the plain name.
         is_first = index.name not in named
         named[index.name if is_first else f"{index.name}_seed{index.seed}_{index.convention}"] = (
             index
         )
     if not names or not named:
-        named |= _unrecorded(results, records)
+        named |= _unrecorded(results, log)
     for name in names:
         check_choice("study", name, named)
     chosen = {k: index for k, index in named.items() if not names or {k, index.name} & {*names}}
-    studies = [
-        s for name, index in chosen.items() if (s := load_study(results, name, index, records))
-    ]
+    studies = [s for name, index in chosen.items() if (s := load_study(results, name, index, log))]
     if not studies:
         raise InputError(f"results: {results} holds no study with rows of its latest definitions.")
-    first_run = {record["run"]: i for i, record in enumerate(records)}
-    return sorted(
-        studies, key=lambda study: first_run.get(study.index.runs[0]["run"], len(records))
-    )
+    first_run = {run.name: i for i, run in enumerate(log.runs)}
+    return sorted(studies, key=lambda study: first_run.get(study.index.runs[0].name, len(log.runs)))
 
 
-def load_study(results: Path, name: str, index: StudyRuns, records: list[Record]) -> Study | None:
+def load_study(results: Path, name: str, index: StudyRuns, log: RunLog) -> Study | None:
     try:
         stored = read_store(results, index.cells, curves=True, metrics=index.metrics)
     except InputError:
@@ -188,21 +175,19 @@ def load_study(results: Path, name: str, index: StudyRuns, records: list[Record]
         title += f" (seed {index.seed}, {index.convention})"
     elif index.config["title"] and name != str(index.config["name"]):
         title += f" ({name})"
-    return Study(name, title, rows, index, records, stored.metrics, results) if len(rows) else None
+    return Study(name, title, rows, index, log, stored.metrics, results) if len(rows) else None
 
 
-def _unrecorded(results: Path, records: list[Record]) -> dict[str, StudyRuns]:
+def _unrecorded(results: Path, log: RunLog) -> dict[str, StudyRuns]:
     """Rows whose runs' records are lost."""
     cells = read_store(results, columns=()).cells
-    lost = cells[
-        ~cells["cell"].isin({cell for record in records for cell in record.get("cells", ())})
-    ]
+    lost = cells[~cells["cell"].isin({cell for run in log.runs for cell in run.cells})]
     found: dict[str, StudyRuns] = {}
     for (seed, convention), part in lost.groupby(["seed", "hellinger"]):
         config = {"name": "unrecorded", "title": "", "seed": seed, "hellinger": convention}
-        bare = {"run": "", "config": config, "densities": {}, "methods": {}}
-        run = as_todays_record(bare, "unrecorded")
+        metrics = {name: MetricRecord(name) for name in USUAL_METRICS}
+        run = Run("", Membership("unrecorded", "adds"), config, {}, metrics)
         index = StudyRuns("unrecorded", seed, convention, [run], dict.fromkeys(part["cell"], 10**9))
-        index.metrics = run["metrics"]
+        index.metrics = metrics
         found[f"unrecorded_seed{seed}_{convention}" if found else "unrecorded"] = index
     return found

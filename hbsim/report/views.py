@@ -70,7 +70,7 @@ class View:
     @cached_property
     def labels(self) -> list[str]:
         """In the order in which the methods were asked for, and their settings by size."""
-        asked = [name for run in self.study.index.runs for name in run["methods"]]
+        asked = [name for run in self.study.index.runs for name in run.methods]
         names = self.lines.drop_duplicates("label").set_index("label")["method"]
         return sorted(
             names.index,
@@ -157,7 +157,7 @@ def views_of(study: Study, reading: Reading | None = None) -> list[View]:
     """By default, one per metric that was asked for. Of the usual three, the first alone."""
     rows, measured, reading = study.rows, study.measured, reading or Reading()
     usual = [name for name in measured if name in USUAL_METRICS]
-    named = [m for run in study.index.runs for m in listed("metric", run["config"].get("metric"))]
+    named = [m for run in study.index.runs for m in listed("metric", run.config.get("metric"))]
     names = [name for name in measured if name not in usual[1:] or name in named]
     if (metric := reading.metric) is not None:
         names = [metric] if metric in rows and rows[metric].notna().any() else []

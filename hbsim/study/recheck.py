@@ -5,7 +5,6 @@ the cheapest of each such part is computed again. A part that has changed gets a
 """
 
 import warnings
-from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -17,10 +16,11 @@ from hbsim.compatibility.keys import tolerance_for
 from hbsim.study.design.plan import Design
 from hbsim.study.design.tasks import Row, Task
 from hbsim.study.progress import say
-from hbsim.study.storage.provenance import metric_records, new_name
+from hbsim.study.storage.provenance import metric_records
 from hbsim.study.storage.reading import read_store
+from hbsim.study.storage.records import new_name
+from hbsim.study.storage.run_log import RunLog
 from hbsim.study.storage.schema import BETTER, RATIOS
-from hbsim.study.storage.study_index import Record
 from hbsim.study.trials import LONGEST_FIT, differences, run_trials, trial_job, under_public_names
 from hbsim.user_code.fingerprints import digest
 
@@ -49,18 +49,14 @@ class Findings:
     """By the key of a part, the runs whose rows came out the same."""
 
 
-def successors(records: Iterable[Record]) -> dict[str, str]:
-    return {old: new for record in records for old, new in record.get("outdated", {}).items()}
-
-
-def recheck(design: Design, records: list[Record]) -> Findings:
+def recheck(design: Design, log: RunLog) -> Findings:
     # 1. Choose the rows, and compute them again.
     parts = {
         cell: _parts_behind(design, g, cell)
         for g, group in enumerate(design.groups)
         for cell in group.methods
     }
-    chosen = _rows_to_try(design, parts, records)
+    chosen = _rows_to_try(design, parts, log)
     if not chosen:
         return Findings()
     stored = list(
@@ -68,11 +64,10 @@ def recheck(design: Design, records: list[Record]) -> Findings:
     )
     tasks = [_task(design, row) for row in stored]
     first = run_trials(trial_job(design, 4 * LONGEST_FIT, repeats=False), tasks, design)
-    releases = {r["run"]: r["versions"].get("hbsim") for r in records if "versions" in r}
 
     def differing(row: Any, then: Any, now: Row) -> set[str]:
         method = design.groups[row["group"]].methods[row["index"]]
-        allowed = tolerance_for(method.prototype, releases.get(row["run"]))
+        allowed = tolerance_for(method.prototype, log.releases.get(row["run"]))
         now = under_public_names(now, design)
         return {*differences(dict(then), now, list(design.metrics), max(allowed, TOLERANCE))}
 
@@ -128,7 +123,7 @@ def _parts_behind(design: Design, number: int, cell: int) -> list[Part]:
 
 
 def _rows_to_try(
-    design: Design, parts: dict[int, list[Part]], records: list[Record]
+    design: Design, parts: dict[int, list[Part]], log: RunLog
 ) -> dict[Part, list[Any]]:
     rows, chosen = _successes(design, parts), {}
     for part in dict.fromkeys(p for behind in parts.values() for p in behind) if len(rows) else ():
@@ -137,7 +132,7 @@ def _rows_to_try(
             columns = [c for c in usable if c.partition(".")[0] == part.name]
             columns = [c for c in columns if not c.endswith((BETTER, RATIOS))]
             usable = usable.dropna(subset=columns, how="all")
-        if cheapest := _cheapest(part, usable, records):
+        if cheapest := _cheapest(part, usable, log):
             chosen[part] = cheapest
         elif len(usable):
             _say_skipped(part)
@@ -165,11 +160,11 @@ def _successes(design: Design, parts: dict[int, list[Part]]) -> pd.DataFrame:
     ).sort_values(["is_slow", "others", "seconds"])
 
 
-def _cheapest(part: Part, rows: pd.DataFrame, records: list[Record]) -> list[Any]:
+def _cheapest(part: Part, rows: pd.DataFrame, log: RunLog) -> list[Any]:
     """A row of each run that no later one has vouched for, and a few at other sample sizes."""
     firsts = rows.drop_duplicates("run").sort_values("run")
-    behind = [record for record in records if record["run"] in {*firsts["run"]}]
-    vouched = {run for record in behind for run in record["confirmed"].get(part.key, ())}
+    behind = [run for run in log.runs if run.name in {*firsts["run"]}]
+    vouched = {name for run in behind for name in run.confirmed.get(part.key, ())}
     if (quick := firsts[~firsts["run"].isin(vouched) & ~firsts["is_slow"]]).empty:
         return []
     oldest_and_newest = pd.concat([quick[: _MOST_RUNS - 1], quick[_MOST_RUNS - 1 :][-1:]])

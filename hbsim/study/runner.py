@@ -5,7 +5,7 @@ import time
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import ExitStack, closing
-from dataclasses import asdict
+from dataclasses import replace
 from functools import cache
 from typing import Any
 
@@ -15,19 +15,19 @@ from hbsim.base.errors import StudyError, some_of
 from hbsim.study import precision
 from hbsim.study.design.plan import Design, Group
 from hbsim.study.design.tasks import Row
-from hbsim.study.execution.backends import Run, workers_for
+from hbsim.study.execution.backends import RunTasks, workers_for
 from hbsim.study.execution.cluster import check_dask
 from hbsim.study.execution.job import Job
 from hbsim.study.execution.plot_values import Window, cells_to_plot, view_of
 from hbsim.study.membership import place
 from hbsim.study.progress import has_bar, progress, say
-from hbsim.study.recheck import Findings, recheck, successors
+from hbsim.study.recheck import Findings, recheck
 from hbsim.study.storage.completion import Completion
 from hbsim.study.storage.files import Store
 from hbsim.study.storage.provenance import numerical_versions, run_record
 from hbsim.study.storage.recorder import Recorder
+from hbsim.study.storage.records import Json, Membership, Run
 from hbsim.study.storage.schema import METHOD_COLUMNS, with_whole_numbers
-from hbsim.study.storage.study_index import Record
 from hbsim.study.worker_check import check_workers
 from hbsim.user_code.loading import output_to_stderr, unpack
 
@@ -37,7 +37,7 @@ _REASONS_SHOWN = 8
 def as_far_as_stored(design: Design) -> tuple[Design, Completion]:
     """The design under its latest keys, with the replicates that its stored rows call for."""
     store = Store(design.options.results)
-    design = design.with_keys(successors(store.read_records()))
+    design = design.with_keys(store.read_log().successors)
     while not (completion := Completion(design, store, repair=False)).missing.any():
         if (counts := precision.look(design).counts) == [g.replicates for g in design.groups]:
             break
@@ -70,17 +70,18 @@ def cell_table(design: Design) -> pd.DataFrame:
     return table
 
 
-def record_runs(designs: Sequence[Design], command: str) -> list[tuple[Design, Record]]:
+def record_runs(designs: Sequence[Design], command: str) -> list[tuple[Design, Run]]:
     """Check and record the runs that make up one study, before any of their work is done."""
     store = Store(designs[0].options.results)
     store.prepare()
-    records, checked = store.read_records(), []
-    keys = successors(records)
+    log = store.read_log()
+    keys = dict(log.successors)
+    checked = []
     for design in designs:
         findings = Findings()
         if design.options.recheck:
             check_workers(design)
-            findings = recheck(design.with_keys(keys), records)
+            findings = recheck(design.with_keys(keys), log)
         keys |= findings.outdated
         checked.append(findings)
     designs = [design.with_keys(keys) for design in designs]
@@ -89,23 +90,26 @@ def record_runs(designs: Sequence[Design], command: str) -> list[tuple[Design, R
         views = {key: _view(group) for key, group in groups.items()}
     found = []
     with store.lock():
-        study = place(designs, store.read_records())
+        study = place(designs, store.read_log())
         for design, findings in zip(designs, checked, strict=True):
-            found.append((design, run_record(design, study, command, views) | asdict(findings)))
-            store.write_record(found[-1][1])
-            study = study | {"mode": "adds"} if study["mode"] == "resets" else study
-    if study["name"] != str(designs[0].config["name"]) and study["mode"] != "inside":
-        say(f"This differs from the experiment, so its outputs are named {study['name']}.")
+            record = run_record(design, study, command, views)
+            record = replace(record, outdated=findings.outdated, confirmed=findings.confirmed)
+            store.write_record(record)
+            found.append((design, record))
+            if study.mode == "resets":  # The rest of a sweep adds to what its first run defined.
+                study = Membership(study.name, "adds", study.signature)
+    if study.name != str(designs[0].config["name"]) and study.mode != "inside":
+        say(f"This differs from the experiment, so its outputs are named {study.name}.")
     return found
 
 
-def _view(group: Group) -> Record:
+def _view(group: Group) -> Json:
     """What reports need to know of a source."""
     truth = group.source.truth
     return view_of(unpack(group.source.payload)) | (group.curves.for_record(truth) if truth else {})
 
 
-def run_design(design: Design, command: str) -> tuple[Design, Record]:
+def run_design(design: Design, command: str) -> tuple[Design, Run]:
     """Compute and store the missing rows. With `fail_fast`, a failure raises StudyError.
 
     It returns the design with the keys and the replicates that it ended with, and its record.
@@ -121,7 +125,7 @@ def run_design(design: Design, command: str) -> tuple[Design, Record]:
         stack.callback(watch.sum_up)
 
         @cache
-        def start() -> tuple[Run, Any]:
+        def start() -> tuple[RunTasks, Any]:
             """Neither workers nor a bar are needed until something is missing."""
             job = Job.of(design, _windows(design, record))
             run = stack.enter_context(workers_for(job, design.options))
@@ -133,7 +137,7 @@ def run_design(design: Design, command: str) -> tuple[Design, Record]:
                 run, bar = start()
                 bar.total = watch.fits + missing
                 with (
-                    Recorder(completion, record["run"]) as recorder,
+                    Recorder(completion, record.name) as recorder,
                     closing(run(completion.tasks())) as results,
                 ):
                     for rows in results:
@@ -149,13 +153,15 @@ def run_design(design: Design, command: str) -> tuple[Design, Record]:
                 break
             watch.count_cells(len(design.groups) - unfinished, is_busy=missing > 0)
             earlier, design = completion, design.with_replicates(outlook.counts)
-            store.write_record(record := record | {"cells": design.replicates_by_cell})
+            record = replace(record, cells=design.replicates_by_cell)
+            store.write_record(record)
             completion = Completion(design, store, repair=True, after=earlier)
     if watch.fits:
         say(f"Computed {watch.fits:,} fits in {time.monotonic() - started:.1f} s.")
     if design.options.precision is not None:
-        store.write_record(record := record | {"at_cap": [_where(g) for g in outlook.at_cap]})
-        _tell_of_precision(design, record["at_cap"])
+        record = replace(record, at_cap=[_where(group) for group in outlook.at_cap])
+        store.write_record(record)
+        _tell_of_precision(design, record.at_cap)
     if completion.failures:
         say(
             f"{completion.failures:,} of {len(completion.attempts):,} fits failed. `hbsim replay` "
@@ -176,12 +182,12 @@ def _announce(completion: Completion) -> None:
         text += " More follow until the cells are precise."
     for note in (text, *design.left_out):
         say(note)
-    now, records = numerical_versions(), completion.store.read_records()
+    now = numerical_versions()
     other = {
         f"{package} {version}"
-        for record in records
-        if record["run"] in completion.runs
-        for package, version in record["versions"].items()
+        for run in completion.store.read_log().runs
+        if run.name in completion.runs
+        for package, version in run.versions.items()
         if package != "hbsim" and now.get(package, version) != version
     }
     if other:
@@ -204,8 +210,8 @@ def _tell_of_precision(design: Design, at_cap: list[str]) -> None:
         say(f"These stopped at max_replicates={options.max_replicates}: {some_of(at_cap, 6)}.")
 
 
-def _windows(design: Design, record: Record) -> dict[int, Window]:
-    known = {s["key"]: Window(**s["window"]) for s in record["sources"] if "window" in s}
+def _windows(design: Design, record: Run) -> dict[int, Window]:
+    known = {s["key"]: Window(**s["window"]) for s in record.sources if "window" in s}
     return {cell: known[design.cells[cell]["density_key"]] for cell in cells_to_plot(design)}
 
 

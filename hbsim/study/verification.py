@@ -21,8 +21,9 @@ from hbsim.study.execution.job import Job
 from hbsim.study.progress import progress, say
 from hbsim.study.runner import cell_table
 from hbsim.study.storage.reading import Folder, read_store
+from hbsim.study.storage.records import Run
+from hbsim.study.storage.run_log import IDENTITY
 from hbsim.study.storage.schema import METHOD_COLUMNS
-from hbsim.study.storage.study_index import IDENTITY, Record
 from hbsim.study.trials import differences, under_public_names
 
 _NAMING = ["density", "n", "replicate", "seed", *METHOD_COLUMNS, "params"]
@@ -52,11 +53,11 @@ def recompute(
     left = rows.sample(math.ceil(share * len(rows)), random_state=seed).sort_index()
     chosen, lines, reasons = len(left), [], dict[str, None]()
     measured = [name for name in stored.metrics if name in rows and rows[name].notna().any()]
-    releases = {run["run"]: run.get("versions", {}).get("hbsim") for run in stored.records}
+    releases = stored.log.releases
     rough, checked = 0, []
     with progress(chosen) as bar:
-        for run in reversed(stored.records):
-            of_run = left[left["cell"].isin(run.get("cells", ()))]
+        for run in reversed(stored.log.runs):
+            of_run = left[left["cell"].isin(run.cells)]
             config = _config(run, project) if len(of_run) else {}
             for design, part in _designs(config, of_run, measured, given, reasons):
                 methods = {cell: m for group in design.groups for cell, m in group.methods.items()}
@@ -91,8 +92,8 @@ def recompute(
     return table
 
 
-def _config(run: Record, project: Folder | None) -> Config:
-    config = copy.deepcopy(defaults() | run["config"])
+def _config(run: Run, project: Folder | None) -> Config:
+    config = copy.deepcopy(defaults() | run.config)
     for keys in config["per_density"].values():
         keys.pop("method", None)  # The methods are those of the rows.
     recorded = Path(config["project"])

@@ -20,12 +20,12 @@ from hbsim.study.execution.sandbox import Sandbox
 _BUNCH_SECONDS = 0.02
 
 
-Run = Callable[[Iterator[Task]], Generator[list[Row], None, None]]
+RunTasks = Callable[[Iterator[Task]], Generator[list[Row], None, None]]
 """From tasks to their rows, as they finish."""
 
 
 @contextmanager
-def workers_for(job: Job, options: Options) -> Iterator[Run]:
+def workers_for(job: Job, options: Options) -> Iterator[RunTasks]:
     """Workers that stay for as many rounds of tasks as are run."""
     if options.backend == "dask":
         with dask_workers(job, options) as run:

@@ -9,7 +9,6 @@ import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -17,8 +16,9 @@ from filelock import BaseFileLock, FileLock
 
 from hbsim.base.errors import DataWarning, InputError
 from hbsim.compatibility.records import as_todays_record
+from hbsim.study.storage.records import Forgetting, Run
+from hbsim.study.storage.run_log import RunLog
 from hbsim.study.storage.schema import FORMAT_KEY, FORMAT_VERSION
-from hbsim.text.escaping import file_name
 
 _ABANDONED_AFTER = 3600
 
@@ -102,27 +102,23 @@ class Store:
         warnings.warn(f"{path} is damaged. {outcome}", DataWarning, stacklevel=2)
         return None
 
-    def write_record(self, record: dict[str, Any]) -> None:
-        content = json.dumps(record, indent=1, ensure_ascii=False).encode(errors="replace")
-        write_atomically(self.folder / "runs" / f"{record['run']}.json", content)
+    def write_record(self, record: Run | Forgetting) -> None:
+        content = json.dumps(record.to_json(), indent=1, ensure_ascii=False)
+        path = self.folder / "runs" / f"{record.name}.json"
+        write_atomically(path, content.encode(errors="replace"))
 
-    def read_records(self) -> list[dict[str, Any]]:
-        """Those of all runs, and of each time that a study was forgotten, oldest first."""
-        records = []
+    def read_log(self) -> RunLog:
+        records: list[Run | Forgetting] = []
         for path in sorted((self.folder / "runs").glob("[!.]*.json")):
             try:
-                record = json.loads(path.read_bytes())
-                needed = ("run",) if "forget" in record else _RECORD_KEYS
-                record = {key: record[key] for key in needed} | record
-                if "forget" not in record:
-                    record = as_todays_record(record, file_name(str(record["config"]["name"])))
-                records.append(record)
-            except (ValueError, KeyError, TypeError):
+                content = json.loads(path.read_bytes())
+                if "forget" in content:
+                    records.append(Forgetting.from_json(content))
+                else:
+                    records.append(Run.from_json(as_todays_record(content)))
+            except (ValueError, KeyError, TypeError, AttributeError):
                 warnings.warn(f"{path} is damaged, and is left out.", DataWarning, stacklevel=2)
-        return records
-
-
-_RECORD_KEYS = ("run", "config", "cells", "densities", "methods", "versions", "machine", "commit")
+        return RunLog(records)
 
 
 def write_atomically(path: Path, content: bytes) -> None:

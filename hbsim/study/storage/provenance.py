@@ -3,7 +3,6 @@
 import json
 import platform
 import subprocess
-import uuid
 from contextlib import suppress
 from datetime import UTC, datetime
 from functools import cache
@@ -15,57 +14,53 @@ import joblib
 
 import hbsim
 from hbsim.study.design.plan import Design
+from hbsim.study.storage.records import Json, Membership, MetricRecord, Run, new_name
 from hbsim.user_code.packages import NUMERICAL_PACKAGES
 
 _OTHER_PACKAGES = ["pyarrow", "joblib", "hydra-core"]
 _OF_SOURCES = ("name", "key", "label", "kind", "dim", "params", "suite")
-_OF_METRICS = ("column", "label", "symbol", "unit", "better", "has_ratios", "needs_density")
 
 
-def new_name() -> str:
-    """For a record. Names sort by time."""
-    return f"{datetime.now(UTC):%Y%m%dT%H%M%S.%f}-{uuid.uuid4().hex[:6]}"
-
-
-def run_record(
-    design: Design, study: dict[str, Any], command: str, views: dict[str, dict[str, Any]]
-) -> dict[str, Any]:
+def run_record(design: Design, study: Membership, command: str, views: dict[str, Json]) -> Run:
+    """`views` has what reports need to know of each source, by its key."""
     checkout = Path(hbsim.__file__).parent.parent
     sources = list(dict.fromkeys(group.source for group in design.groups))
     methods = {
-        design.cells[c]["method_key"]: m for g in design.groups for c, m in g.methods.items()
+        design.cells[cell]["method_key"]: method
+        for group in design.groups
+        for cell, method in group.methods.items()
     }
-    return {
-        "run": new_name(),
-        "started": datetime.now(UTC).isoformat(timespec="seconds"),
-        "study": study,
-        "command": command,
-        "config": design.config,
-        "project": str(design.bundle.project),
-        "cells": design.replicates_by_cell,
-        "densities": {s.name: {"key": s.key, "label": s.label, "dim": s.dim} for s in sources},
-        "methods": {cell["method"]: cell["method_key"] for cell in design.cells},
-        "families": {s.key: s.family for s in sources} | {k: m.family for k, m in methods.items()},
-        "metrics": metric_records(design),
-        "sources": [
-            {k: getattr(s, k) for k in _OF_SOURCES} | views.get(s.key, {}) for s in sources
-        ],
-        "left_out": design.left_out,
-        "versions": {
+    families = {source.key: source.family for source in sources}
+    families |= {key: method.family for key, method in methods.items()}
+    return Run(
+        name=new_name(),
+        started=datetime.now(UTC).isoformat(timespec="seconds"),
+        study=study,
+        command=command,
+        config=design.config,
+        project=str(design.bundle.project),
+        cells=design.replicates_by_cell,
+        densities={s.name: {"key": s.key, "label": s.label, "dim": s.dim} for s in sources},
+        methods={cell["method"]: cell["method_key"] for cell in design.cells},
+        families=families,
+        metrics=metric_records(design),
+        sources=[{k: getattr(s, k) for k in _OF_SOURCES} | views.get(s.key, {}) for s in sources],
+        left_out=design.left_out,
+        versions={
             "hbsim": hbsim.__version__,
             "python": platform.python_version(),
             **numerical_versions(),
             **{name: metadata.version(name) for name in _OTHER_PACKAGES},
         },
-        "software": list(dict.fromkeys(line for m in methods.values() for line in m.software)),
-        "commit": _commit(checkout) if (checkout / ".git").exists() else _installed_commit(),
-        "project_commit": _commit(Path(str(design.config["project"]))),
-        "machine": describe_machine(),
-    }
+        software=list(dict.fromkeys(line for m in methods.values() for line in m.software)),
+        commit=_commit(checkout) if (checkout / ".git").exists() else _installed_commit(),
+        project_commit=_commit(Path(str(design.config["project"]))),
+        machine=describe_machine(),
+    )
 
 
-def metric_records(design: Design) -> dict[str, dict[str, Any]]:
-    return {name: {k: getattr(m, k) for k in _OF_METRICS} for name, m in design.metrics.items()}
+def metric_records(design: Design) -> dict[str, MetricRecord]:
+    return {name: MetricRecord.of(metric) for name, metric in design.metrics.items()}
 
 
 @cache

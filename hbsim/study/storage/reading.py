@@ -3,9 +3,9 @@
 import os
 import re
 import warnings
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -20,6 +20,8 @@ from hbsim.base.errors import DataWarning, InputError
 from hbsim.compatibility.columns import FIRST_METRICS
 from hbsim.densities.splits import SPLIT
 from hbsim.study.storage.files import Store
+from hbsim.study.storage.records import MetricRecord
+from hbsim.study.storage.run_log import RunLog, sources_of
 from hbsim.study.storage.schema import (
     AT,
     BETTER,
@@ -34,7 +36,6 @@ from hbsim.study.storage.schema import (
     is_curve,
     with_whole_numbers,
 )
-from hbsim.study.storage.study_index import Record, are_current, sources_of
 from hbsim.text.ordering import natural_order
 
 Folder = str | os.PathLike[str]
@@ -55,8 +56,8 @@ class Stored:
     cells: pd.DataFrame
     fits: pd.DataFrame
     """`position` is the row of the fit's cell in `cells`."""
-    records: list[Record]
-    metrics: dict[str, Record]
+    log: RunLog
+    metrics: dict[str, MetricRecord]
 
     def flat(self) -> pd.DataFrame:
         described = self.cells.take(self.fits["position"].to_numpy()).reset_index(drop=True)
@@ -68,7 +69,7 @@ class Stored:
         ]
         rows = pd.concat(parts, axis=1)
         rows = rows[[*(c for c in _LEADING if c in rows), *(c for c in rows if c not in _LEADING)]]
-        rows.attrs["metrics"] = self.metrics
+        rows.attrs["metrics"] = {name: asdict(m) for name, m in self.metrics.items()}
         return rows
 
 
@@ -103,18 +104,16 @@ def read_store(
     only: Mapping[str, int] | None = None,
     columns: Collection[str] | None = None,
     curves: bool = False,
-    metrics: Mapping[str, Record] | None = None,
+    metrics: Mapping[str, MetricRecord] | None = None,
 ) -> Stored:
     """Every fit, or `only` the first replicates of some cells; every column, or some.
 
     A user's metric is given as it was last defined, or as in `metrics`.
     """
     store = Store(results)
-    records = store.read_records()
-    runs = [record for record in records if "forget" not in record]
-    known = {name: traits for run in runs for name, traits in run["metrics"].items()}
-    known |= metrics or {}
-    names = {traits["column"]: name for name, traits in known.items()}
+    log = store.read_log()
+    known = log.metrics | dict(metrics or {})
+    names = {traits.column: name for name, traits in known.items()}
 
     @cache
     def is_wanted(column: str, is_list: bool) -> bool:
@@ -156,7 +155,7 @@ def read_store(
         values = [table for table in pool.map(read_values, store.files("values")) if table]
 
     # 2. One row for each fit, in the order of the cells.
-    described = _describe_cells(pa.concat_tables(cells), runs, records)
+    described = _describe_cells(pa.concat_tables(cells), log)
     ordered = pa.array(described["cell"].tolist())
     limits = np.array([only[key] if only else 2**31 for key in described["cell"]])
     frame = _one_per_fit(_placed(pa.concat_tables(fits), ordered, limits))
@@ -167,7 +166,7 @@ def read_store(
     frame, known = _with_values(
         frame, [_placed(t, ordered, limits) for t in _joined_tables(values)], known
     )
-    return Stored(described.reset_index(drop=True), frame, records, known)
+    return Stored(described.reset_index(drop=True), frame, log, known)
 
 
 def _public_name(column: str, names: Mapping[str, str]) -> str | None:
@@ -210,13 +209,13 @@ def _one_per_fit(fits: pa.Table) -> pd.DataFrame:
 
 
 def _with_values(
-    fits: pd.DataFrame, tables: list[pa.Table], metrics: dict[str, Record]
-) -> tuple[pd.DataFrame, dict[str, Record]]:
+    fits: pd.DataFrame, tables: list[pa.Table], metrics: dict[str, MetricRecord]
+) -> tuple[pd.DataFrame, dict[str, MetricRecord]]:
     """Add what values/ holds, and the metrics that are parts of others.
 
     Where it holds a value twice, the earlier one stays.
     """
-    names = {traits["column"]: name for name, traits in metrics.items()}
+    names = {traits.column: name for name, traits in metrics.items()}
     found: dict[str, Any] = {"warnings": pd.Series(index=fits.index, dtype=fits["error"].dtype)}
     values, was_tried = _by_fit(fits, tables, names)
     for column in sorted(values):
@@ -243,9 +242,9 @@ def _with_values(
     metrics = {k: v for name in metrics for k, v in _parts(name, metrics[name], found).items()}
     for name, traits in metrics.items():
         if name in found and name not in FIRST_METRICS:
-            tried = pd.Series(was_tried[traits["column"]])
-            found[name + BETTER] = pd.Series(traits["better"], fits.index).where(tried)
-            if not traits["has_ratios"]:
+            tried = pd.Series(was_tried[traits.column])
+            found[name + BETTER] = pd.Series(traits.better, fits.index).where(tried)
+            if not traits.has_ratios:
                 found[name + RATIOS] = pd.Series("no", fits.index).where(tried)
     return pd.concat([fits, pd.DataFrame(found)], axis=1), metrics
 
@@ -267,20 +266,20 @@ def _by_fit(
     return _of_one_sample(pd.concat(parts) if parts else pd.DataFrame()), was_tried
 
 
-def _parts(name: str, traits: Record, columns: dict[str, Any]) -> dict[str, Record]:
+def _parts(name: str, traits: MetricRecord, columns: dict[str, Any]) -> dict[str, MetricRecord]:
     """A metric with several numbers is several metrics. Its own column, a count, is dropped."""
     keys = [
-        c.partition(".")[2] for c in columns if c.startswith(f"{name}.") and "@" in traits["column"]
+        c.partition(".")[2] for c in columns if c.startswith(f"{name}.") and "@" in traits.column
     ]
-    better = traits.get("better", "lower")
+    better = traits.better
     if not keys:
-        return {name: traits | {"better": None} if isinstance(better, dict) else traits}
+        return {name: replace(traits, better=None) if isinstance(better, dict) else traits}
     columns.pop(name, None)
     parts = {}
     for key in keys:
         way = better.get(key) if isinstance(better, dict) else better
-        label = f"{name}.{key}" if traits["label"] == name else f"{traits['label']} ({key})"
-        parts[f"{name}.{key}"] = traits | {"label": label, "symbol": label, "better": way}
+        label = f"{name}.{key}" if traits.label == name else f"{traits.label} ({key})"
+        parts[f"{name}.{key}"] = replace(traits, label=label, symbol=label, better=way)
     return parts
 
 
@@ -302,14 +301,22 @@ def _of_one_sample(values: pd.DataFrame) -> pd.DataFrame:
     return values[~differs]
 
 
-def _describe_cells(table: pa.Table, runs: list[Record], records: list[Record]) -> pd.DataFrame:
-    cells, sources = with_whole_numbers(table.to_pandas()), sources_of(runs)
+def _describe_cells(table: pa.Table, log: RunLog) -> pd.DataFrame:
+    cells, sources = with_whole_numbers(table.to_pandas()), sources_of(log.runs)
     keys = cells["density"] + " " + cells["density_key"]
     params = [sources.get(key, {}).get("params") or None for key in keys]
     cells["density_params"] = pd.Series(params, dtype=cells["params"].dtype)
     cells["dataset"] = cells["density"].where(cells["density_key"].str.startswith(SPLIT))
-    cells.insert(len(CELL_COLUMNS), "current", are_current(cells, records))
+    cells.insert(len(CELL_COLUMNS), "current", log.are_current(cells))
     return cells.sort_values(
         ["density", "density_params", *list(CELL_COLUMNS)[2:]],
         key=lambda column: column.map(natural_order) if column.name in _NUMBERED else column,
     )
+
+
+def measured_metrics(
+    asked: Iterable[str], columns: Collection[str], rows: pd.DataFrame
+) -> list[str]:
+    """The columns of the metrics that were asked for, in that order, if they have values."""
+    named = [column for name in asked for column in columns if column.partition(".")[0] == name]
+    return [column for column in named if column in rows and rows[column].notna().any()]

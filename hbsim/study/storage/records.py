@@ -1,0 +1,101 @@
+"""What the files in runs/ hold: one record for each run, and for each study that is forgotten."""
+
+import uuid
+from dataclasses import asdict, dataclass, field, fields
+from datetime import UTC, datetime
+from typing import Any, Literal, Self
+
+Json = dict[str, Any]
+
+
+def new_name() -> str:
+    """A name for a record. Names sort by time."""
+    return f"{datetime.now(UTC):%Y%m%dT%H%M%S.%f}-{uuid.uuid4().hex[:6]}"
+
+
+@dataclass(frozen=True)
+class MetricRecord:
+    """Where a metric's values are stored, and how they are read. `Metric` has the same fields."""
+
+    column: str
+    label: str = ""
+    symbol: str = ""
+    unit: str = ""
+    better: str | dict[str, str] | None = "lower"
+    has_ratios: bool = True
+    needs_density: bool = False
+
+    @classmethod
+    def of(cls, metric: object) -> Self:
+        return cls(**{each.name: getattr(metric, each.name) for each in fields(cls)})
+
+
+@dataclass(frozen=True)
+class Membership:
+    """The study that a run belongs to, and what the run does to it."""
+
+    name: str
+    mode: Literal["resets", "adds", "inside"]
+    """It defines the study anew, adds its cells to it, or asks only for cells that it has."""
+    signature: str | None = None
+    """A hash of the run's overrides of its experiment. None if it is no experiment's run."""
+
+
+@dataclass(frozen=True)
+class Run:
+    """What a run was asked for, and the code and machine that answered."""
+
+    name: str
+    study: Membership
+    config: Json
+    cells: dict[str, int]
+    """The count of replicates, by the key of each cell."""
+    metrics: dict[str, MetricRecord]
+    started: str | None = None
+    command: str = ""
+    project: str | None = None
+    densities: dict[str, Json] = field(default_factory=dict)
+    methods: dict[str, str] = field(default_factory=dict)
+    """The key of each method, by its name."""
+    families: dict[str, str] = field(default_factory=dict)
+    """By the key of a density or a method, the hash of its code, whatever its settings."""
+    sources: list[Json] = field(default_factory=list)
+    """What reports need to know of each density and data set."""
+    left_out: list[str] = field(default_factory=list)
+    versions: dict[str, str] = field(default_factory=dict)
+    software: list[str] = field(default_factory=list)
+    commit: str | None = None
+    project_commit: str | None = None
+    machine: Json = field(default_factory=dict)
+    outdated: dict[str, str] = field(default_factory=dict)
+    """The key that takes the place of each one whose rows no longer came out the same."""
+    confirmed: dict[str, list[str]] = field(default_factory=dict)
+    """By the key of a user's part, the earlier runs whose rows did come out the same."""
+    at_cap: list[str] = field(default_factory=list)
+    """The cells that stopped at `max_replicates`, short of the precision."""
+
+    def to_json(self) -> Json:
+        content = asdict(self)
+        return {"run": content.pop("name"), **content}
+
+    @classmethod
+    def from_json(cls, content: Json) -> Self:
+        known = {each.name: content[each.name] for each in fields(cls) if each.name in content}
+        known["study"] = Membership(**content["study"])
+        known["metrics"] = {name: MetricRecord(**m) for name, m in content["metrics"].items()}
+        return cls(name=content["run"], **known)
+
+
+@dataclass(frozen=True)
+class Forgetting:
+    """The record that `hbsim forget` leaves."""
+
+    name: str
+    study: str
+
+    def to_json(self) -> Json:
+        return {"run": self.name, "forget": self.study}
+
+    @classmethod
+    def from_json(cls, content: Json) -> Self:
+        return cls(content["run"], content["forget"])

@@ -1,0 +1,125 @@
+"""The log of a store's runs: which study holds which cells, and which cells are current."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import pandas as pd
+
+from hbsim.compatibility.keys import range_of_sizes
+from hbsim.study.storage.records import Forgetting, Json, MetricRecord, Run
+from hbsim.study.storage.schema import METHOD_COLUMNS
+
+IDENTITY = ["density", "density_params", *METHOD_COLUMNS, "params"]
+"""What a user asks for, whatever the code behind it is."""
+
+
+@dataclass
+class StudyRuns:
+    """A study: the runs of one name, seed and convention, since the last that defined it anew."""
+
+    name: str
+    seed: int
+    convention: str
+    runs: list[Run] = field(default_factory=list)
+    cells: dict[str, int] = field(default_factory=dict)
+    """Replicates by cell, with the cell that was last asked for at the end."""
+    metrics: dict[str, MetricRecord] = field(default_factory=dict)
+
+    @property
+    def config(self) -> Json:
+        return self.runs[-1].config
+
+    def holds(self, cells: dict[str, int]) -> bool:
+        return all(self.cells.get(cell, 0) >= count for cell, count in cells.items())
+
+    def take_in(self, run: Run) -> None:
+        self.metrics |= run.metrics
+        if run.study.mode != "inside" or not self.runs:
+            self.runs.append(run)
+            for cell, count in run.cells.items():
+                self.cells[cell] = max(count, self.cells.pop(cell, 0))
+
+    def current(self, cells: pd.DataFrame) -> set[str]:
+        """Those of its cells whose density and method are as it last defined them."""
+        held = cells.set_index("cell", drop=False)
+        held = held.loc[[cell for cell in self.cells if cell in held.index]]
+        held = held[_has_latest_code(held, self.runs)]
+        keys = held["density_key"] + held["method_key"]
+        alike = [*(held[name] for name in IDENTITY), range_of_sizes(held["n"])]
+        latest = keys.groupby(alike, dropna=False).transform("last")
+        return set(held.index[keys == latest])
+
+
+@dataclass(frozen=True)
+class RunLog:
+    records: list[Run | Forgetting] = field(default_factory=list)
+    """The oldest first."""
+
+    @cached_property
+    def runs(self) -> list[Run]:
+        return [record for record in self.records if isinstance(record, Run)]
+
+    @cached_property
+    def studies(self) -> list[StudyRuns]:
+        """Those that have not been forgotten, with the one that was run last at the end."""
+        found: dict[tuple[str, int, str], StudyRuns] = {}
+        for record in self.records:
+            if isinstance(record, Forgetting):
+                found = {key: study for key, study in found.items() if key[0] != record.study}
+                continue
+            if record.study.mode == "resets":
+                found = {key: s for key, s in found.items() if key[0] != record.study.name}
+            key = record.study.name, int(record.config["seed"]), record.config["hellinger"]
+            found[key] = found.pop(key, StudyRuns(*key))
+            found[key].take_in(record)
+        return list(found.values())
+
+    @cached_property
+    def metrics(self) -> dict[str, MetricRecord]:
+        """Each metric as it was last defined."""
+        return {name: metric for run in self.runs for name, metric in run.metrics.items()}
+
+    @cached_property
+    def successors(self) -> dict[str, str]:
+        """The key that took the place of each one whose rows were found to be outdated."""
+        return {old: new for run in self.runs for old, new in run.outdated.items()}
+
+    @cached_property
+    def releases(self) -> dict[str, str | None]:
+        """The version of hbsim, by the name of each run."""
+        return {run.name: run.versions.get("hbsim") for run in self.runs}
+
+    def are_current(self, cells: pd.DataFrame) -> pd.Series:
+        """A cell is current while any study holds it so. One in no study goes by the latest run."""
+        held = {cell for study in self.studies for cell in study.cells}
+        current = {cell for study in self.studies for cell in study.current(cells)}
+        is_loose = ~cells["cell"].isin(held)
+        return cells["cell"].isin(current) | (is_loose & _has_latest_code(cells, self.runs))
+
+
+def sources_of(runs: Iterable[Run]) -> dict[str, Json]:
+    """What is known of each density and data set, by its name and key."""
+    known: dict[str, Json] = {}
+    for run in runs:
+        for source in run.sources:
+            key = f"{source['name']} {source['key']}"
+            known[key] = known.get(key, {}) | source
+    return known
+
+
+def _has_latest_code(cells: pd.DataFrame, runs: list[Run]) -> pd.Series:
+    """Whether each cell's density and method were unedited when these runs last used them."""
+    families = {key: family for run in runs for key, family in run.families.items()}
+    densities = {name: d["key"] for run in runs for name, d in run.densities.items()}
+    methods = {name: key for run in runs for name, key in run.methods.items()}
+
+    def family(key: str) -> str:
+        return families.get(key, key)
+
+    def is_latest(part: str, latest: dict[str, str]) -> pd.Series:
+        pairs = zip(cells[part], cells[f"{part}_key"], strict=True)
+        found = [family(key) == family(latest.get(name, key)) for name, key in pairs]
+        return pd.Series(found, cells.index, bool)
+
+    return is_latest("density", densities) & is_latest("method", methods)
