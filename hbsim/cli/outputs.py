@@ -39,7 +39,9 @@ def forget(options: Namespace) -> None:
         raise InputError(f"results: there is no study in {options.results}.")
     check_choice("study", options.name, dict.fromkeys(study.name for study in studies))
     store.prepare()
-    store.write_record(Forgetting(new_name(), options.name))
+    with store.lock():
+        runs = [run.name for run in store.read_log().runs_of(options.name)]
+        store.write_record(Forgetting(new_name(), options.name, runs))
     others = [f"{s.name}_seed{s.seed}_{s.convention}" for s in studies if s.name == options.name]
     for name in (options.name, *others):
         for path in outputs.remove_files(options.results, name):

@@ -1,5 +1,6 @@
 """The records of runs that earlier releases wrote."""
 
+from collections import defaultdict
 from typing import Any
 
 from hbsim.compatibility.outputs import PAPER_TABLES
@@ -8,9 +9,29 @@ from hbsim.text.escaping import file_name
 Record = dict[str, Any]
 
 
-def as_todays_record(record: Record) -> Record:
-    """A run's record, with the keys that its release did not write."""
-    record = dict(record)
+class RecordUpgrader:
+    """Gives the records of one store, taken oldest first, the keys that today's have."""
+
+    def __init__(self) -> None:
+        self._runs: dict[str, list[str]] = defaultdict(list)
+        """By study, the runs of earlier releases so far."""
+
+    def upgraded(self, record: Record) -> Record:
+        # Up to format 2, forgetting or resetting a study took away whatever was older.
+        if "forget" in record:
+            record.setdefault("replaces", list(self._runs[record["forget"]]))
+            return record
+        _add_keys_of_format_2(record)
+        study = record["study"]
+        if "replaces" not in study:
+            earlier = self._runs[study["name"]]
+            if study["mode"] == "resets":
+                study |= {"replaces": list(earlier), "is_inferred": True}
+            earlier.append(record["run"])
+        return record
+
+
+def _add_keys_of_format_2(record: Record) -> None:
     config = record["config"]
     if "study" not in record:
         record["study"] = {"name": file_name(str(config["name"])), "mode": "adds"}
@@ -23,4 +44,3 @@ def as_todays_record(record: Record) -> Record:
     record.setdefault("metrics", {name: {"column": name} for name in ("h2", "ise", "l1")})
     sources = [source | {"name": name} for name, source in record["densities"].items()]
     record.setdefault("sources", sources)
-    return record

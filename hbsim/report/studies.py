@@ -16,7 +16,7 @@ import hbsim
 from hbsim.analysis.decomposition import decomposition
 from hbsim.analysis.labels import method_labels
 from hbsim.analysis.summary import as_stored, summarise_stored
-from hbsim.base.errors import DataWarning, InputError, check_choice
+from hbsim.base.errors import DataWarning, InputError, check_choice, some_of
 from hbsim.compatibility.columns import FITTED_WHOLE
 from hbsim.metrics.names import USUAL_METRICS
 from hbsim.study.storage.files import Store
@@ -167,6 +167,13 @@ def load_study(results: Path, name: str, index: StudyRuns, log: RunLog) -> Study
     if outdated := int((~rows["cell"].isin(current)).sum()):
         message = (
             f"{name}: {outdated:,} row(s) from before a density or method was edited are left out."
+        )
+        warnings.warn(message, DataWarning, stacklevel=2)
+    if merged := log.perhaps_merged(index):
+        message = (
+            f"{name}: {len(merged)} earlier run(s) from another folder are left out, because a "
+            "later one defined the study anew. If the folders were merged, run their commands "
+            f"again under another name: {some_of([run.command for run in merged], 3)}"
         )
         warnings.warn(message, DataWarning, stacklevel=2)
     rows = rows[rows["cell"].isin(current)].assign(current=True)

@@ -31,14 +31,19 @@ def place(designs: Sequence[Design], log: RunLog) -> Membership:
 
     # 2. An experiment that has been run with these very overrides defines that study anew.
     for study in variants:
-        if study.runs[0].study.signature == signature:
-            if _adds_a_metric(config, written, study):
-                return Membership(study.name, "adds", signature)
-            return Membership(study.name, "resets", signature)
+        signatures = {run.study.signature for run in study.defining_runs}
+        if signature not in signatures:
+            continue
+        if _adds_a_metric(config, written, study):
+            return Membership(study.name, "adds", signature)
+        # What another store ran under this name with other overrides stays in the study.
+        merged = signatures - {signature, None}
+        runs = [run for run in log.runs_of(study.name) if run.study.signature not in merged]
+        return Membership(study.name, "resets", signature, [run.name for run in runs])
 
     # 3. So does an experiment as its file has it.
     if not signature:
-        return Membership(name, "resets", signature)
+        return Membership(name, "resets", signature, [run.name for run in log.runs_of(name)])
 
     # 4. Overrides that ask for nothing new change no study.
     if config["precision"] is None:

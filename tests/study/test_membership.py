@@ -1,5 +1,7 @@
 """A study's outputs are its own."""
 
+import json
+import shutil
 from pathlib import Path
 
 import pandas as pd
@@ -71,3 +73,39 @@ def test_a_forgotten_study_leaves_the_outputs_and_keeps_its_rows(cli):
     }
     assert len(cli("export").table) == 12
     assert "0 to compute" in cli("run experiment=main n=45").err
+
+
+def merge(source, target="results"):
+    for kind in ("rows", "values", "runs"):
+        shutil.copytree(f"{source}/store/{kind}", f"{target}/store/{kind}", dirs_exist_ok=True)
+
+
+def densities(cli):
+    tables(cli)
+    return set(pd.read_csv("results/tables/main.csv").density)
+
+
+def test_a_merge_hides_nothing_and_nor_does_the_next_run(cli):
+    cli("run experiment=main density=marron_wand_2 results=other")
+    merge("other")
+    assert densities(cli) == {"marron_wand_1", "marron_wand_2"}
+    cli("run experiment=main")
+    assert densities(cli) == {"marron_wand_1", "marron_wand_2"}
+
+
+def test_a_study_is_forgotten_only_in_the_store_where_it_was(cli):
+    cli("run experiment=main density=marron_wand_2 results=other")
+    cli("forget main --results other")
+    merge("other")
+    assert densities(cli) == {"marron_wand_1"}
+
+
+def test_a_merge_of_an_earlier_releases_stores_says_what_it_leaves_out(cli):
+    cli("run experiment=main density=marron_wand_2 results=other")
+    merge("other")
+    for path in Path("results/store/runs").iterdir():
+        record = json.loads(path.read_text())
+        record["study"] = {key: record["study"][key] for key in ("name", "mode", "signature")}
+        path.write_text(json.dumps(record))
+    assert densities(cli) == {"marron_wand_2"}
+    assert "1 earlier run(s) from another folder are left out" in cli("tables").err

@@ -15,7 +15,7 @@ import pyarrow.parquet as pq
 from filelock import BaseFileLock, FileLock
 
 from hbsim.base.errors import DataWarning, InputError
-from hbsim.compatibility.records import as_todays_record
+from hbsim.compatibility.records import RecordUpgrader
 from hbsim.study.storage.records import Forgetting, Run
 from hbsim.study.storage.run_log import RunLog
 from hbsim.study.storage.schema import FORMAT_KEY, FORMAT_VERSION
@@ -109,13 +109,14 @@ class Store:
 
     def read_log(self) -> RunLog:
         records: list[Run | Forgetting] = []
+        upgrader = RecordUpgrader()
         for path in sorted((self.folder / "runs").glob("[!.]*.json")):
             try:
-                content = json.loads(path.read_bytes())
+                content = upgrader.upgraded(json.loads(path.read_bytes()))
                 if "forget" in content:
                     records.append(Forgetting.from_json(content))
                 else:
-                    records.append(Run.from_json(as_todays_record(content)))
+                    records.append(Run.from_json(content))
             except (ValueError, KeyError, TypeError, AttributeError):
                 warnings.warn(f"{path} is damaged, and is left out.", DataWarning, stacklevel=2)
         return RunLog(records)

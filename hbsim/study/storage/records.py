@@ -39,6 +39,11 @@ class Membership:
     """It defines the study anew, adds its cells to it, or asks only for cells that it has."""
     signature: str | None = None
     """A hash of the run's overrides of its experiment. None if it is no experiment's run."""
+    replaces: list[str] = field(default_factory=list)
+    """The runs that a reset takes out of the study. They are named, because runs that are copied in
+    from another store later were never replaced, however old they are."""
+    is_inferred: bool = False
+    """An earlier release did not name those runs, so all older ones are taken to be meant."""
 
 
 @dataclass(frozen=True)
@@ -74,6 +79,10 @@ class Run:
     at_cap: list[str] = field(default_factory=list)
     """The cells that stopped at `max_replicates`, short of the precision."""
 
+    @property
+    def replaces(self) -> list[str]:
+        return self.study.replaces
+
     def to_json(self) -> Json:
         content = asdict(self)
         return {"run": content.pop("name"), **content}
@@ -92,10 +101,12 @@ class Forgetting:
 
     name: str
     study: str
+    replaces: list[str]
+    """The runs that the study had."""
 
     def to_json(self) -> Json:
-        return {"run": self.name, "forget": self.study}
+        return {"run": self.name, "forget": self.study, "replaces": self.replaces}
 
     @classmethod
     def from_json(cls, content: Json) -> Self:
-        return cls(content["run"], content["forget"])
+        return cls(content["run"], content["forget"], content["replaces"])

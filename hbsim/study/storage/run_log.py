@@ -16,7 +16,7 @@ IDENTITY = ["density", "density_params", *METHOD_COLUMNS, "params"]
 
 @dataclass
 class StudyRuns:
-    """A study: the runs of one name, seed and convention, since the last that defined it anew."""
+    """A study: the runs of one name, seed and convention, that no later run has replaced."""
 
     name: str
     seed: int
@@ -29,6 +29,11 @@ class StudyRuns:
     @property
     def config(self) -> Json:
         return self.runs[-1].config
+
+    @property
+    def defining_runs(self) -> list[Run]:
+        """Its first run, and after a merge the one that defined it in each other store."""
+        return [self.runs[0], *(run for run in self.runs[1:] if run.study.mode == "resets")]
 
     def holds(self, cells: dict[str, int]) -> bool:
         return all(self.cells.get(cell, 0) >= count for cell, count in cells.items())
@@ -63,17 +68,31 @@ class RunLog:
     @cached_property
     def studies(self) -> list[StudyRuns]:
         """Those that have not been forgotten, with the one that was run last at the end."""
+        replaced = {name for record in self.records for name in record.replaces}
         found: dict[tuple[str, int, str], StudyRuns] = {}
-        for record in self.records:
-            if isinstance(record, Forgetting):
-                found = {key: study for key, study in found.items() if key[0] != record.study}
-                continue
-            if record.study.mode == "resets":
-                found = {key: s for key, s in found.items() if key[0] != record.study.name}
-            key = record.study.name, int(record.config["seed"]), record.config["hellinger"]
-            found[key] = found.pop(key, StudyRuns(*key))
-            found[key].take_in(record)
+        for run in self.runs:
+            if run.name not in replaced:
+                key = run.study.name, int(run.config["seed"]), run.config["hellinger"]
+                found[key] = found.pop(key, StudyRuns(*key))
+                found[key].take_in(run)
         return list(found.values())
+
+    def runs_of(self, study: str) -> list[Run]:
+        """All that were ever made under a study's name."""
+        return [run for run in self.runs if run.study.name == study]
+
+    def perhaps_merged(self, study: StudyRuns) -> list[Run]:
+        """Runs from another folder, with other cells, that are only assumed to be replaced."""
+        first = study.runs[0]
+        if not first.study.is_inferred:
+            return []
+        return [
+            run
+            for run in self.runs
+            if run.name in first.replaces
+            and (run.project, run.config["results"]) != (first.project, first.config["results"])
+            and not study.holds(run.cells)
+        ]
 
     @cached_property
     def metrics(self) -> dict[str, MetricRecord]:
