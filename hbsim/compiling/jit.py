@@ -37,7 +37,7 @@ def _cache_root() -> Path | None:
     user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     owner = os.getuid() if hasattr(os, "getuid") else getpass.getuser()
     shared = Path(tempfile.gettempdir(), f"hbsim-kernels-{owner}")
-    folders = [Path(__file__).parent / "__pycache__", Path(user_cache, "hbsim"), shared]
+    folders = [Path(__file__).parents[1] / "__pycache__", Path(user_cache, "hbsim"), shared]
     if chosen := os.environ.get("NUMBA_CACHE_DIR"):
         folders.insert(0, Path(chosen))
     for folder in folders:
