@@ -115,7 +115,9 @@ def scale_of(
     if metric is None:
         metric = next((m for m in ("h2", *metrics) if m in rows and rows[m].notna().any()), "h2")
         _warn_if_partial(rows, metric, [m for m in dict.fromkeys(metrics) if m in rows])
-    numeric = [str(c) for c in rows.select_dtypes("number") if c not in _NO_OUTCOMES]
+    numeric = [
+        str(c) for c in rows.select_dtypes("number") if c not in _NO_OUTCOMES and "@status" not in c
+    ]
     if parts := [name for name in numeric if name.startswith(f"{metric}.")]:
         raise InputError(f"metric: {metric} has several numbers. Name one: {', '.join(parts)}.")
     if metric in (*METRIC_NAMES, *known) and metric not in numeric:

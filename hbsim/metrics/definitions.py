@@ -20,6 +20,9 @@ from hbsim.metrics import on_line
 from hbsim.metrics.measurement import Integrand, Measurement
 from hbsim.metrics.names import CONVENTIONS
 
+_UNRESOLVED = 0.1
+"""A value is unresolved if its numerical error is more than this share of it."""
+
 
 @dataclass(frozen=True)
 class Metric:
@@ -53,10 +56,23 @@ class Metric:
         return f"{self.name}@{self.key}" if self.key else self.name
 
     def measure(self, measurement: Measurement) -> Any:
+        """A `Value`, or a dict of numbers. One that is not resolved leaves a note."""
         if self.regions is None:
-            return self.function(measurement, self.name)
-        assert measurement.truth is not None
-        return self.function(measurement, self.name, region=self.region_on(measurement.truth))
+            found = self.function(measurement, self.name)
+        else:
+            assert measurement.truth is not None
+            found = self.function(measurement, self.name, region=self.region_on(measurement.truth))
+        if isinstance(found, dict):
+            return found
+        if np.isnan(found.value):
+            raise InputError("it returned NaN.")
+        found = Value(float(found.value), float(found.error) if found.error >= 0 else np.inf)
+        if not self.is_resolved(found):
+            measurement.notes.append(f"{self.name} is not resolved: see its numerical error.")
+        return found
+
+    def is_resolved(self, found: Value) -> bool:
+        return found.error <= _UNRESOLVED * abs(found.value) + 1e-6
 
     def region_on(self, truth: Density) -> Floats | None:
         """Where it is taken. A truth that it cannot serve is refused."""

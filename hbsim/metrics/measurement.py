@@ -19,8 +19,6 @@ NOTICEABLE = 1e-3
 _NO_DENSITY = 1.05
 _BEYOND_DOUBT = 1000.0
 """However rough the nodes are, no density shows such a mass, and it would swamp any error."""
-_UNRESOLVED = 0.1
-"""A value whose numerical error is more than this share of it gets a warning."""
 _STEP = 1e-3
 """Of the differences by which an integral's slope in a mass is found."""
 
@@ -101,12 +99,7 @@ class Measurement:
                 error += rate * mass
         if self.is_signed and integrand.power == 1 and region is None:
             error += divergence.remainder(self._extremes.sizes(1)[self._extremes.is_tail])
-        return self.checked(name, max(value, 0.0), error + 1e-6 * abs(value) + nodes.lost / 10)
-
-    def checked(self, name: str, value: float, error: float) -> Value:
-        if not error <= _UNRESOLVED * value + 1e-6:
-            self.notes.append(f"{name} is not resolved: see its numerical error.")
-        return Value(float(value), float(error) if error >= 0 else np.inf)
+        return Value(max(value, 0.0), error + 1e-6 * abs(value) + nodes.lost / 10)
 
     def infinite(self, name: str) -> Value:
         """An estimate's zero cannot be told from a value that is too small for floating point."""
@@ -127,6 +120,10 @@ class Measurement:
         if self.is_signed:
             return self._positive_mass.value if as_density else 1.0
         return 1.0 if self._sums else self._excess
+
+    def check_estimate(self) -> None:
+        """Raise an error if the estimate cannot be evaluated, or wrongly claims to be a density."""
+        self.divisor(as_density=False)
 
     def masses(self) -> dict[str, float | None]:
         """For the fit's row."""

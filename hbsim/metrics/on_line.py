@@ -47,7 +47,7 @@ def supremum(measurement: Measurement, name: str, region: Floats | None = None) 
     further, nearer = gaps(place + spread * np.array([[-1e-5, 1e-5], [-1e-8, 1e-8]])).max(axis=1)
     if nearer > 1.05 * further and best > 1.05 * nearer > 1e-9 / spread:
         return Value(np.inf, 0.0)
-    return measurement.checked(name, best, step + 1e-6 * best)
+    return Value(best, step + 1e-6 * best)
 
 
 def kolmogorov(measurement: Measurement, name: str, region: Floats | None = None) -> Value:
@@ -60,9 +60,7 @@ def kolmogorov(measurement: Measurement, name: str, region: Floats | None = None
         difference = line.panels.at_nodes.f - line.panels.at_nodes.g
     x = np.linspace(line.panels.x[inside, 0], line.panels.x[inside, 4], 17, axis=1)
     value = np.abs(Cumulative(line.panels.x, difference).below(x)).max(initial=0)
-    return measurement.checked(
-        name, value, line.panels.gaps(difference).sum() + lacking + line.lost
-    )
+    return Value(value, line.panels.gaps(difference).sum() + lacking + line.lost)
 
 
 def wasserstein(measurement: Measurement, name: str, region: Floats | None = None) -> Value:
@@ -96,12 +94,12 @@ def wasserstein(measurement: Measurement, name: str, region: Floats | None = Non
     error += (
         float(panels.gaps(difference) @ reach) + (abs(measurement.missing) + line.lost) * spread
     )
-    return measurement.checked(name, value, error + spread * divergence.remainder(sizes))
+    return Value(value, error + spread * divergence.remainder(sizes))
 
 
 def modes(measurement: Measurement, name: str, region: Floats | None = None) -> Value:
     """The estimate's local maxima minus the truth's. A plateau is one, and so is a pole."""
-    measurement.divisor(as_density=False)  # It refuses an estimate that is no density.
+    measurement.check_estimate()
     line, (low, high) = measurement.line, (_WHOLE_LINE if region is None else region)[0]
     x = _inner_points(line.panels, spread := _spread(line), 6)
     values = _at(line, x).positive_part()

@@ -66,9 +66,7 @@ def call_users(
         estimate = _Completed(measurement, dim)
     found = function(measurement.truth, estimate, measurement.sample.copy())
     if not isinstance(found, Mapping):
-        if np.isnan(value := _one_number(found)):
-            raise InputError("it returned NaN.")
-        return Value(value, 0.0)
+        return Value(_one_number(found), 0.0)
     if not found or not all(isinstance(key, str) and key and "@" not in key for key in found):
         raise InputError(f"it returned the keys {list(found)!r:.60}, which must be names.")
     return {key: _one_number(value) for key, value in found.items()}

@@ -10,7 +10,8 @@ import pandas as pd
 from hbsim.analysis.labels import MARKS, in_order_of_settings, method_labels, told_of_truth
 from hbsim.report.typesetting import Entry, Table
 from hbsim.study import shorthand
-from hbsim.study.storage.schema import BETTER, RATIOS
+from hbsim.study.status import Status
+from hbsim.study.storage.schema import BETTER, RATIOS, STATUS_ENDING
 from hbsim.text.numbers import significant, with_error, with_interval
 
 _HIDDEN = ["cell", "density_key", "method_key", "run", "sample", "dataset", "attempt", "machine"]
@@ -26,11 +27,11 @@ def readable(frame: pd.DataFrame, name: str = "", title: str = "", caption: str 
     shown = _with_labels(frame.reset_index(drop=True)).dropna(axis=1, how="all")
     idle = [c for c in _IF_THEY_DIFFER if c in shown and shown[c].nunique() < 2]
     idle += [c for c in _IF_ANY if c in shown and not shown[c].fillna(0).astype(bool).any()]
-    idle += [
-        c
-        for c in shown
-        if str(c).endswith((BETTER, RATIOS)) or (str(c).endswith("_error") and c[:-6] in shown)
-    ]
+    idle += [c for c in shown if str(c).endswith((BETTER, RATIOS))]
+    idle += [f"{c}_error" for c in shown]
+    statuses = [f"{c}{STATUS_ENDING}" for c in frame if f"{c}{STATUS_ENDING}" in shown]
+    plain = [Status.OK.text, Status.MISSING.text]  # The value's own column shows as much.
+    idle += [c for c in statuses if shown[c].isin(plain).all()]
     if "replicates" in shown and "stored" not in shown and shown["replicates"].nunique() == 1:
         idle, caption = (
             [*idle, "replicates"],

@@ -20,7 +20,7 @@ from hbsim.study.storage.provenance import metric_records
 from hbsim.study.storage.reading import read_store
 from hbsim.study.storage.records import new_name
 from hbsim.study.storage.run_log import RunLog
-from hbsim.study.storage.schema import BETTER, RATIOS
+from hbsim.study.storage.schema import BETTER, RATIOS, STATUS_ENDING
 from hbsim.study.trials import LONGEST_FIT, differences, run_trials, trial_job, under_public_names
 from hbsim.user_code.fingerprints import digest
 
@@ -130,7 +130,7 @@ def _rows_to_try(
         usable = rows[rows["index"].isin([index for index in parts if part in parts[index]])]
         if part.kind == "metric":
             columns = [c for c in usable if c.partition(".")[0] == part.name]
-            columns = [c for c in columns if not c.endswith((BETTER, RATIOS))]
+            columns = [c for c in columns if not c.endswith((BETTER, RATIOS, STATUS_ENDING))]
             usable = usable.dropna(subset=columns, how="all")
         if cheapest := _cheapest(part, usable, log):
             chosen[part] = cheapest

@@ -9,12 +9,13 @@ from dataclasses import replace
 from functools import cache
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from hbsim.base.errors import StudyError, some_of
 from hbsim.study import precision
 from hbsim.study.design.plan import Design, Group
-from hbsim.study.design.tasks import Row
+from hbsim.study.design.tasks import Row, warnings_of
 from hbsim.study.execution.backends import RunTasks, workers_for
 from hbsim.study.execution.cluster import check_dask
 from hbsim.study.execution.job import Job
@@ -22,12 +23,14 @@ from hbsim.study.execution.plot_values import Window, cells_to_plot, view_of
 from hbsim.study.membership import place
 from hbsim.study.progress import has_bar, progress, say
 from hbsim.study.recheck import Findings, recheck
+from hbsim.study.status import Status, is_methods_failure
 from hbsim.study.storage.completion import Completion
 from hbsim.study.storage.files import Store
-from hbsim.study.storage.provenance import numerical_versions, run_record
+from hbsim.study.storage.provenance import metric_records, numerical_versions, run_record
+from hbsim.study.storage.reading import read_store
 from hbsim.study.storage.recorder import Recorder
 from hbsim.study.storage.records import Json, Membership, Run
-from hbsim.study.storage.schema import METHOD_COLUMNS, with_whole_numbers
+from hbsim.study.storage.schema import METHOD_COLUMNS, STATUS, with_whole_numbers
 from hbsim.study.worker_check import check_workers
 from hbsim.user_code.loading import output_to_stderr, unpack
 
@@ -162,12 +165,25 @@ def run_design(design: Design, command: str) -> tuple[Design, Run]:
         record = replace(record, at_cap=[_where(group) for group in outlook.at_cap])
         store.write_record(record)
         _tell_of_precision(design, record.at_cap)
-    if completion.failures:
-        say(
-            f"{completion.failures:,} of {len(completion.attempts):,} fits failed. `hbsim replay` "
-            "shows a traceback, and retry_failed=true tries them again."
-        )
+    _tell_of_failures(design)
     return design, record
+
+
+def _tell_of_failures(design: Design) -> None:
+    """Count those of all the design's fits, whether they were computed now or reused."""
+    metrics = metric_records(design)
+    stored = read_store(design.options.results, design.replicates_by_cell, metrics, metrics=metrics)
+    failed = stored.fits["error"].notna().to_numpy()
+    notes = []
+    for name in stored.metrics:
+        statuses = stored.fits[name + STATUS].to_numpy()
+        failed = failed | is_methods_failure(statuses)
+        if count := np.count_nonzero(statuses == Status.METRIC_FAILED):
+            notes.append(f"The metric {name} failed on {count:,} of {len(failed):,} fits.")
+    if failed.any():
+        notes.insert(0, f"{failed.sum():,} of {len(failed):,} fits failed.")
+    if notes:
+        say(f"{' '.join(notes)} `hbsim replay` shows why, and retry_failed=true tries them again.")
 
 
 def _announce(completion: Completion) -> None:
@@ -249,8 +265,8 @@ class _Watch:
                 self._note(
                     ("failed", cell["method"], re.sub(r"[-+\d.e]*\d", "", row["error"])), example
                 )
-            elif "warnings" in row:
-                self._note(("warned", cell["method"]), f"on {cell['density']}: {row['warnings']}")
+            elif warned := warnings_of(row):
+                self._note(("warned", cell["method"]), f"on {cell['density']}: {warned}")
 
     def sum_up(self) -> None:
         for kind in ("failed", "warned"):

@@ -11,9 +11,10 @@ import pandas as pd
 
 from hbsim.compatibility.columns import ATTRIBUTES
 from hbsim.study.design.plan import Design
-from hbsim.study.design.tasks import Row, Task
+from hbsim.study.design.tasks import Row, Task, warnings_of
 from hbsim.study.execution.backends import run_tasks
 from hbsim.study.execution.job import Job
+from hbsim.study.storage.schema import is_about
 
 LONGEST_FIT = 5.0
 """In seconds. A method that takes longer is not tried."""
@@ -35,12 +36,12 @@ def run_trials(job: Job, tasks: list[Task], design: Design) -> list[Row]:
 
 def under_public_names(row: Row, design: Design) -> Row:
     """As `load_results` would name its values."""
-    named = dict(row)
+    named = row | {"warnings": warnings_of(row) or None}
     for name, metric in design.metrics.items():
         parts = {
             k.replace(metric.column, name, 1): v
             for k, v in row.items()
-            if k.startswith(metric.column)
+            if is_about(k, metric.column)
         }
         named |= parts
     return named

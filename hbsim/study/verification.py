@@ -15,15 +15,16 @@ from hbsim.base.limits import SEARCH_TOLERANCE
 from hbsim.compatibility.keys import tolerance_for
 from hbsim.study.design.config import Config, defaults
 from hbsim.study.design.plan import Design, Given, build_design
-from hbsim.study.design.tasks import Task, limit_in
+from hbsim.study.design.tasks import Task
 from hbsim.study.execution.backends import run_tasks
 from hbsim.study.execution.job import Job
 from hbsim.study.progress import progress, say
 from hbsim.study.runner import cell_table
+from hbsim.study.status import Status
 from hbsim.study.storage.reading import Folder, read_store
 from hbsim.study.storage.records import Run
 from hbsim.study.storage.run_log import IDENTITY
-from hbsim.study.storage.schema import METHOD_COLUMNS
+from hbsim.study.storage.schema import METHOD_COLUMNS, STATUS
 from hbsim.study.trials import differences, under_public_names
 
 _NAMING = ["density", "n", "replicate", "seed", *METHOD_COLUMNS, "params"]
@@ -45,10 +46,9 @@ def recompute(
     stored = read_store(results)
     rows = stored.flat()
     rows.attrs = {}  # pandas would copy them at every step.
-    rows = rows[
-        rows["current"]
-        & ~rows["error"].isin([e for e in rows["error"].dropna().unique() if limit_in(e) < np.inf])
-    ]
+    # Whether a fit runs out of time depends on the machine.
+    timed_out = rows["error"].notna() & (stored.fits["h2" + STATUS] == Status.TIMEOUT)
+    rows = rows[rows["current"] & ~timed_out]
     seed = int(np.random.default_rng().integers(10**6)) if seed is None else seed
     left = rows.sample(math.ceil(share * len(rows)), random_state=seed).sort_index()
     chosen, lines, reasons = len(left), [], dict[str, None]()

@@ -27,6 +27,7 @@ from hbsim.study.execution.job import Job
 from hbsim.study.execution.system_errors import changed_on_the_way
 from hbsim.study.execution.worker import rows_of
 from hbsim.study.progress import say
+from hbsim.study.storage.schema import NOTES, STATUS, TIME_LIMIT
 from hbsim.study.trials import LONGEST_FIT, run_trials, trial_job
 from hbsim.user_code.loading import output_to_stderr, pack, unpack
 
@@ -67,21 +68,25 @@ def check_workers(design: Design) -> None:
 
 def _trial_tasks(design: Design) -> list[Task]:
     """One for each method in memory, or for the first method if only metrics are."""
-    tasks: dict[str, Task] = {}
+    tasks: list[Task] = []
+    tried_methods: set[str] = set()
+    tried_metrics: set[str] = set()
     in_order = sorted(enumerate(design.groups), key=lambda pair: (pair[1].source.dim, pair[1].n))
-    untried = {name for name, metric in design.metrics.items() if metric.in_memory}
-    for wants_objects in (True, False):
-        for number, group in in_order:
-            metrics = [name for name in group.metrics if design.metrics[name].in_memory]
-            columns = (TRIAL_VALUES, *(design.metrics[name].column for name in metrics))
-            for cell, method in group.methods.items() if group.source.kind != "whole" else ():
-                is_new = method.in_memory and method.is_users and method.name not in tasks
-                if is_new if wants_objects else untried & {*metrics}:
-                    tasks[method.name if wants_objects else str(cell)] = Task(
-                        number, 0, {cell: columns}
-                    )
-                    untried -= {*metrics}
-    return list(tasks.values())
+    for number, group in in_order:
+        if group.source.kind == "whole":
+            continue
+        metrics = [name for name in group.metrics if design.metrics[name].in_memory]
+        columns = (TRIAL_VALUES, *(design.metrics[name].column for name in metrics))
+        cells = []
+        for cell, method in group.methods.items():
+            if method.in_memory and method.is_users and method.name not in tried_methods:
+                tried_methods.add(method.name)
+                cells.append(cell)
+        if not cells and not tried_metrics.issuperset(metrics):
+            cells.append(next(iter(group.methods)))
+        tried_metrics.update(metrics)
+        tasks += [Task(number, 0, {cell: columns}) for cell in cells]
+    return tasks
 
 
 def _differing(first: Row, second: Row, tolerance: float) -> set[str]:
@@ -90,6 +95,8 @@ def _differing(first: Row, second: Row, tolerance: float) -> set[str]:
         return set() if "error" in first and "error" in second else {TRIAL_VALUES}
     found = set()
     for column in {key for key in (*first, *second) if "@" in key}:
+        if column.endswith((STATUS, TIME_LIMIT, NOTES)):
+            continue
         a, b = (np.asarray(row.get(column, np.nan), float) for row in (first, second))
         if not np.allclose(a, b, tolerance, 1e-300, equal_nan=True):
             found.add(column.partition(".")[0])

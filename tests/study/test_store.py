@@ -58,12 +58,12 @@ def test_a_newer_format_is_refused(cli, where):
     cli(SMALL)
     (path,) = Path("results/store/rows").iterdir()
     if where == "marker":
-        Path("results/store/format.json").write_text('{"format": 3}')
+        Path("results/store/format.json").write_text('{"format": 4}')
     else:
-        pq.write_table(pq.read_table(path).replace_schema_metadata({"hbsim_format": "3"}), path)
+        pq.write_table(pq.read_table(path).replace_schema_metadata({"hbsim_format": "4"}), path)
     for command in (SMALL, "summary", "tables"):
         outcome = cli(command)
-        assert (outcome.status, "format 3, which is newer" in outcome.err) == (2, True)
+        assert (outcome.status, "format 4, which is newer" in outcome.err) == (2, True)
     assert path.exists()
 
 

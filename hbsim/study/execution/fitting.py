@@ -18,16 +18,24 @@ from hbsim.base.protocol import hook
 from hbsim.compatibility.columns import ATTRIBUTES, FIRST_METRICS
 from hbsim.estimators.adapters.r.estimator import REstimator
 from hbsim.integration.fixed_nodes import on_fixed_nodes
-from hbsim.integration.nodes import Value, values_of
+from hbsim.integration.nodes import values_of
 from hbsim.metrics.definitions import METRICS, Metric
 from hbsim.metrics.measurement import Measurement
 from hbsim.study.design.methods import Method
-from hbsim.study.design.tasks import Row, Task
+from hbsim.study.design.tasks import Row, Task, failed_metric, name_of
 from hbsim.study.execution import plot_values
 from hbsim.study.execution.job import Job
 from hbsim.study.execution.system_errors import describe_error, raise_if_system_error, shortened
 from hbsim.study.seeds import estimator_seed, sample_digest, sample_stream
-from hbsim.study.storage.schema import PLOT_VALUES, WARM_SECONDS, fits_schema
+from hbsim.study.status import Status
+from hbsim.study.storage.schema import (
+    NOTES,
+    PLOT_VALUES,
+    STATUS,
+    WARM_SECONDS,
+    fits_schema,
+    joined_notes,
+)
 from hbsim.user_code.loading import unpack
 
 TRIAL_VALUES = "values@trial"
@@ -45,8 +53,8 @@ class Clock:
 
     paused_for = 0.0
 
-    def begin(self, phase: str, cells: list[int]) -> None:
-        pass
+    def begin(self, phase: str, cells: list[int], column: str | None = None) -> None:
+        """`column` is that of the value which the phase computes, if there is one."""
 
     def now(self) -> float:
         return perf_counter() - self.paused_for
@@ -65,12 +73,13 @@ class Fitting:
         self.job, self.task, self.clock = job, task, clock
         self.group = job.groups[task.group]
         self._where = job.seed, self.group.source.name, self.group.n, task.replicate
-        self.data, kind = unpack(self.group.source.payload), self.group.source.kind
-        self.truth = self.group.source.truth
+        source = self.group.source
+        self.data = unpack(source.payload)
+        self.truth = source.truth
         self._stream = sample_stream(*self._where)
-        if kind == "dataset":
+        if source.kind == "dataset":
             self.sample, self._held_out = self.data.split(self._stream)
-        elif kind == "whole":
+        elif source.kind == "whole":
             self.sample = self.data
         else:
             self.sample = self.data.sample(self.group.n, self._stream)
@@ -102,17 +111,18 @@ class Fitting:
         for cell, estimator in zip(cells, estimators, strict=True):
             self.clock.begin("measure", cells)
             row: Row = {"cell": cell, "replicate": self.task.replicate, "sample": self.digest}
-            row |= {"seconds": seconds} | ({WARM_SECONDS: seconds} if self.job.warm_up else {})
+            row["seconds"] = seconds
+            if self.job.warm_up:
+                row |= {WARM_SECONDS: seconds, WARM_SECONDS + STATUS: Status.OK.text}
             with _noted_warnings() as later:
                 row |= self._diagnostics(estimator) | self._values(cell, estimator)
-            told = row.pop("notes", ())
-            if found := [*notes, *told, *later]:
-                row["warnings"] = shortened(" | ".join(dict.fromkeys(found)))
+            if found := [*notes, *row.pop("notes", ()), *later]:
+                row["warnings"] = shortened(joined_notes(found))
             rows.append(row)
         return rows
 
     def _fit(self, cells: list[int]) -> tuple[list[Any], float]:
-        """Also the seconds for each."""
+        """The fitted estimators, and the seconds that each of them took."""
         methods = [self.group.methods[cell] for cell in cells]
         seeds = [estimator_seed(*self._where, str(method)) for method in methods]
         repeats = 2 if self.job.warm_up and methods[0] not in _warmed else 1
@@ -136,20 +146,17 @@ class Fitting:
         return estimators, seconds / len(cells)
 
     def _diagnostics(self, estimator: Any) -> Row:
-        found = {
-            k: v
-            for k, name in _ATTRIBUTES.items()
-            if isinstance(v := getattr(estimator, name, None), Real)
-        }
-        with suppress(TypeError):  # A method of that name may be meant for something else.
-            told: object = (hook(estimator, "diagnostics") or dict)()
-            found |= told if isinstance(told, Mapping) else {}
-        row, metrics = (
-            {},
-            {column.partition("@")[0] for column in (*FIRST_METRICS, *self.job.metrics)},
-        )
-        for key, value in found.items():
-            name, value = str(key).replace("@", "_"), _storable(value)
+        attributes = {key: getattr(estimator, name, None) for key, name in _ATTRIBUTES.items()}
+        found = {key: value for key, value in attributes.items() if isinstance(value, Real)}
+        if diagnostics := hook(estimator, "diagnostics"):
+            with suppress(TypeError):  # A method of that name may be meant for something else.
+                if isinstance(reported := diagnostics(), Mapping):
+                    found |= reported
+        metrics = {name_of(column) for column in (*FIRST_METRICS, *self.job.metrics)}
+        row = {}
+        for key, given in found.items():
+            name = str(key).replace("@", "_")
+            value = _storable(given)
             is_free = fits_schema(name, value) and name.removesuffix("_error") not in metrics
             row[name if is_free else f"diagnostic_{name}"] = value
         return row
@@ -176,59 +183,67 @@ class Fitting:
         return row
 
     def _measure(self, cell: int, estimator: Any, columns: tuple[str, ...]) -> Row:
+        """An estimate that is at fault raises an error. A metric that is costs its own value."""
         cover = None if self.truth else self.data.cover
         measurement = Measurement(
             self.truth, estimator, self.sample, self.job.convention, lambda: self._held_out, cover
         )
+        metrics = {c: self._metric(c) for c in columns if c in self.job.metrics}
+        curves = [column for column in columns if column in self.group.curves.columns]
+        if curves or not all(metric.is_users for metric in metrics.values()):
+            measurement.check_estimate()
         row: Row = {}
-        for column in (column for column in columns if column in self.job.metrics):
-            packed = self.job.metrics[column]
-            metric = METRICS[packed] if isinstance(packed, str) else unpack(packed)
-            found = (
-                self._users_metric(metric, measurement, cell)
-                if metric.is_users
-                else metric.measure(measurement)
-            )
-            if isinstance(found, dict):  # The metric's own column then counts its numbers.
-                row |= {column: float(len(found))} | {f"{column}.{k}": v for k, v in found.items()}
+        for column in (*metrics, *curves):
+            self.clock.begin(f"the metric {name_of(column)}", [cell], column)
+            first_note = len(measurement.notes)
+            try:
+                if column in metrics:
+                    row |= self._value(metrics[column], measurement)
+                else:
+                    row |= self._curve(column, measurement)
+            except (Exception, SystemExit) as error:
+                raise_if_system_error(error)
+                row |= failed_metric(column, describe_error(error))
             else:
-                row |= {column: found.value} | (
-                    {f"{column}_error": found.error} if found.error else {}
-                )
+                if notes := measurement.notes[first_note:]:
+                    row[column + NOTES] = shortened(joined_notes(notes))
+            del measurement.notes[first_note:]
+        self.clock.begin("measure", [cell])
         if TRIAL_VALUES in columns:
             return row | {TRIAL_VALUES: values_of(estimator, self.sample[:16]).tolist()}
-        return (
-            row
-            | self._curves(measurement, columns)
-            | measurement.masses()
-            | {"notes": measurement.notes}
-        )
+        return row | measurement.masses() | {"notes": measurement.notes}
 
-    def _users_metric(self, metric: Metric, measurement: Measurement, cell: int) -> Any:
-        """One that fails is no failure of the fit."""
-        self.clock.begin(f"the metric {metric.name}", [cell])
-        # Each metric has a stream to itself, so its value does not depend on which others ran.
-        np.random.seed(seed := estimator_seed(*self._where, metric.name))
-        random.seed(seed)
-        try:
-            return metric.measure(measurement)
-        except (Exception, SystemExit) as error:
-            raise_if_system_error(error)
-            measurement.notes.append(f"metric {metric.name} failed: {describe_error(error)}")
-            return Value(np.nan, 0.0)
-        finally:
-            self.clock.begin("measure", [cell])
+    def _metric(self, column: str) -> Metric:
+        packed = self.job.metrics[column]
+        return METRICS[packed] if isinstance(packed, str) else unpack(packed)
 
-    def _curves(self, measurement: Measurement, columns: tuple[str, ...]) -> Row:
-        """The estimate at the study's fixed points, scaled as it is for its ISE."""
-        estimate, curves, row = measurement.estimate, self.group.curves, dict[str, Any]()
-        for column in {*curves.nodes} & {*columns}:
-            values = on_fixed_nodes(estimate, curves.nodes[column].axes, self.sample)
-            row[column] = (values / measurement.divisor(as_density=False)).astype(np.float32)
-        if points := {column: x for column, x in curves.points.items() if column in columns}:
-            values = values_of(estimate, np.array(list(points.values())))
-            row |= dict(zip(points, values / measurement.divisor(as_density=False), strict=True))
+    def _value(self, metric: Metric, measurement: Measurement) -> Row:
+        if metric.is_users:
+            # Each has a stream to itself, so its value does not depend on which others ran.
+            seed = estimator_seed(*self._where, metric.name)
+            np.random.seed(seed)
+            random.seed(seed)
+        column = metric.column
+        found = metric.measure(measurement)
+        if isinstance(found, dict):  # The metric's own column then counts its numbers.
+            parts = {f"{column}.{key}": value for key, value in found.items()}
+            return {column: float(len(found)), column + STATUS: Status.OK.text} | parts
+        status = Status.OK if metric.is_resolved(found) else Status.UNRESOLVED
+        row = {column: found.value, column + STATUS: status.text}
+        if found.error:
+            row[f"{column}_error"] = found.error
         return row
+
+    def _curve(self, column: str, measurement: Measurement) -> Row:
+        """The estimate at fixed nodes or at one point, scaled as it is for its ISE."""
+        curves = self.group.curves
+        divisor = measurement.divisor(as_density=False)
+        if column in curves.nodes:
+            values = on_fixed_nodes(measurement.estimate, curves.nodes[column].axes, self.sample)
+            found = (values / divisor).astype(np.float32)
+        else:
+            found = values_of(measurement.estimate, curves.points[column][None])[0] / divisor
+        return {column: found, column + STATUS: Status.OK.text}
 
 
 def _storable(value: Any) -> Any:

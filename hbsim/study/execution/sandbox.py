@@ -4,13 +4,14 @@ import pickle
 import signal
 import threading
 import time
+from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from itertools import count
 from typing import NamedTuple
 
 from hbsim.base.errors import StudyError
-from hbsim.study.design.tasks import Row, Task, timed_out
+from hbsim.study.design.tasks import Phase, Row, Task, failed_metric
 from hbsim.study.execution.job import Job
 from hbsim.study.execution.supervisor import Worker, start_worker
 from hbsim.study.execution.system_errors import RESUME
@@ -25,11 +26,20 @@ _FROM_OUTSIDE = (-signal.SIGTERM, -1, None)
 
 
 class _Stop(NamedTuple):
-    phase: str
-    cells: list[int]
+    """Why a worker did not finish its task."""
+
+    phase: Phase
     reason: str
-    is_timeout: bool = False
+    time_limit: float | None = None
+    """The `timeout` that it ran out of, if that is why."""
     is_from_outside: bool = False
+
+
+def _with_a_culprit(stop: _Stop) -> _Stop:
+    """A stop for which no method and no metric is to blame ends the run."""
+    if not stop.phase.cells or stop.is_from_outside:
+        raise StudyError(f"in {stop.phase.name}: {stop.reason}. {RESUME}")
+    return stop
 
 
 class _Gate:
@@ -69,25 +79,29 @@ class Sandbox:
     def run(self, task: Task) -> list[Row]:
         """A row for each of the task's cells. A system error raises StudyError."""
         rows: list[Row] = []
+        failed_metrics: dict[int, Row] = defaultdict(dict)
         is_watched = self.job.timeout is not None  # Reports of each phase cost time.
         while task.wanted:
             with self._gate.together():
                 stop = self._attempt([task], rows, is_watched)
-            if stop and self.job.is_trial:
+            if stop is None:
+                break
+            if self.job.is_trial:
                 return [row | {"given_up": True} for row in task.failed(stop.reason)]
-            if stop and not stop.is_timeout:
+            stops = [stop]
+            if stop.time_limit is None:
                 self._say_once(_DIED)
-            if stop and not is_watched:
+                stops = self._repeat_alone(task, stop, rows) if is_watched else []
                 is_watched = True
-            elif stop and stop.is_timeout:
-                rows += self._blame(task, stop)
-            elif stop:
-                for cell in stop.cells or list(task.wanted)[:1]:
-                    with self._gate.alone():
-                        again = self._attempt([task.only([cell])], rows, True)
-                    rows += self._blame(task, again) if again else []
+            for phase, reason, time_limit, _ in map(_with_a_culprit, stops):
+                if phase.column is None:
+                    rows += task.only(phase.cells).failed(reason, time_limit)
+                else:  # The fit is made again, for its other values.
+                    (cell,) = phase.cells
+                    failed_metrics[cell] |= failed_metric(phase.column, reason, time_limit)
+                    task = task.without(cell, phase.column)
             task = task.only(sorted(task.wanted.keys() - {row["cell"] for row in rows}))
-        return rows
+        return [row if "error" in row else row | failed_metrics[row["cell"]] for row in rows]
 
     def try_bunch(self, tasks: list[Task]) -> list[Row]:
         """The rows of as many of these tasks as prove quick, and none if their worker dies."""
@@ -104,31 +118,38 @@ class Sandbox:
         while self._all:
             self._all.pop().end()
 
-    def _blame(self, task: Task, stop: _Stop) -> list[Row]:
-        if stop.phase not in ("fit", "measure") or stop.is_from_outside:
-            raise StudyError(f"in {stop.phase}: {stop.reason}. {RESUME}")
-        return task.only(stop.cells).failed(stop.reason)
+    def _repeat_alone(self, task: Task, stop: _Stop, rows: list[Row]) -> list[_Stop]:
+        """The crashes that recur with no other worker running, which could take the memory."""
+        stops = []
+        for cell in stop.phase.cells or list(task.wanted)[:1]:
+            with self._gate.alone():
+                if again := self._attempt([task.only([cell])], rows, True):
+                    stops.append(again)
+        return stops
 
     def _attempt(self, tasks: list[Task], rows: list[Row], is_watched: bool) -> _Stop | None:
         """Add to `rows` until the worker has finished with the tasks, or is gone."""
-        worker, phase, cells = self._take(), "starting or sampling", list[int]()
-        waiting, deadline, paused_at, cause = len(tasks[0].wanted), None, None, ""
+        worker = self._take()
+        phase = Phase("starting or sampling", [])
+        waiting = len(tasks[0].wanted)
+        deadline = paused_at = None
+        cause = ""
         with suppress(EOFError, OSError):
             worker.connection.send((tasks, is_watched))
             while waiting:
                 due: float | None = deadline if paused_at is None else None
                 if due and not worker.connection.poll(max(due - time.monotonic(), 0)):
                     self._end(worker)
-                    doing = "while it was measured" if phase == "measure" else f"in {phase}"
-                    return _Stop(phase, cells, timed_out(self.job.timeout or 0, doing), True)
+                    return self._timed_out(phase)
                 kind, *content = worker.connection.recv()
                 if kind == "begin":
-                    phase, cells = content
+                    (phase,) = content
                     deadline = self._deadline(phase)
                 elif kind == "rows":
                     rows += content[0]
                     waiting -= len(content[0])
-                    phase, cells, deadline = "a worker", [], None
+                    phase = Phase("a worker", [])
+                    deadline = None
                 elif kind == "bunch":
                     rows += content[0]
                     break
@@ -147,19 +168,23 @@ class Sandbox:
             return None
         status = self._end(worker)
         if status in _FROM_OUTSIDE:
-            return _Stop(phase, cells, "a worker was stopped from outside", is_from_outside=True)
+            return _Stop(phase, "a worker was stopped from outside", is_from_outside=True)
         how = signal.Signals(-status).name if status and status < 0 else f"exit status {status}"
         reason = (
             cause
             or f"the worker process died ({how}), as it does on a crash or when memory runs out"
         )
-        return _Stop(phase, cells, reason)
+        return _Stop(phase, reason)
 
-    def _deadline(self, phase: str) -> float | None:
+    def _timed_out(self, phase: Phase) -> _Stop:
+        doing = "while it was measured" if phase.name == "measure" else f"in {phase.name}"
+        return _Stop(phase, f"timed out {doing} (timeout={self.job.timeout})", self.job.timeout)
+
+    def _deadline(self, phase: Phase) -> float | None:
         if (limit := self.job.timeout) is None:
             return None
         longer = max(_MEASURING_FACTOR * limit, _LEAST_FOR_MEASURING)
-        return time.monotonic() + (limit if phase == "fit" else longer)
+        return time.monotonic() + (limit if phase.name == "fit" else longer)
 
     def _take(self) -> Worker:
         if self._is_closed:

@@ -22,7 +22,7 @@ from hbsim.densities.checks import trial_values
 from hbsim.estimators import progress
 from hbsim.estimators.adapters.r.session import close_session
 from hbsim.study.design.sources import Source
-from hbsim.study.design.tasks import Row, Task
+from hbsim.study.design.tasks import Phase, Row, Task
 from hbsim.study.execution.fitting import Clock, Fitting
 from hbsim.study.execution.job import Job
 from hbsim.study.execution.supervisor import ONE_THREAD
@@ -43,9 +43,9 @@ class _ReportingClock(Clock):
         self._connection, self._depth = connection, 0
         self.is_watched = False
 
-    def begin(self, phase: str, cells: list[int]) -> None:
+    def begin(self, phase: str, cells: list[int], column: str | None = None) -> None:
         if self.is_watched:
-            self._connection.send(("begin", phase, cells))
+            self._connection.send(("begin", Phase(phase, cells, column)))
 
     @contextmanager
     def paused(self, reason: str) -> Iterator[None]:

@@ -69,7 +69,8 @@ class Store:
         return [self.folder / kind / n for n in names if n.endswith(".parquet") and n[0] != "."]
 
     def write(self, kind: str, table: pa.Table) -> None:
-        sink, stamped = pa.BufferOutputStream(), {FORMAT_KEY: str(FORMAT_VERSION)}
+        sink = pa.BufferOutputStream()
+        stamped = (table.schema.metadata or {}) | {FORMAT_KEY: str(FORMAT_VERSION)}
         pq.write_table(table.replace_schema_metadata(stamped), sink, compression="zstd")
         content = sink.getvalue().to_pybytes()
         write_atomically(self.folder / kind / _name_for(content), content)
@@ -93,12 +94,13 @@ class Store:
         if version and path.name == _name_for(content):
             return file.read([f.name for f in file.schema_arrow if is_wanted(f)], use_threads=False)
 
-        outcome = "Its rows are left out. Run the study again to redo them."
+        held = "fits" if path.parent.name == "rows" else "values"
+        outcome = f"Its {held} are missing. Run the study again to redo them."
         if repair:
             (aside := self.folder / "damaged").mkdir(exist_ok=True)
             with suppress(FileNotFoundError):
                 path.replace(aside / path.name)
-            outcome = f"It was moved to {aside}, and its fits count as missing."
+            outcome = f"It was moved to {aside}, and its {held} count as missing."
         warnings.warn(f"{path} is damaged. {outcome}", DataWarning, stacklevel=2)
         return None
 

@@ -1,39 +1,39 @@
-"""Reading stored rows back, in a fixed order and with one row per fit."""
+"""Reading stored fits back, in a fixed order and under the names that users know."""
 
 import os
-import re
-import warnings
 from collections.abc import Collection, Iterable, Mapping
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict, dataclass, replace
 from functools import cache
-from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 import pyarrow as pa
-import pyarrow.compute as pc
 
-from hbsim.base.arrays import Bools, Ints
-from hbsim.base.errors import DataWarning, InputError
+from hbsim.base.errors import InputError
+from hbsim.base.limits import MAX_REPLICATES
 from hbsim.compatibility.columns import FIRST_METRICS
 from hbsim.densities.splits import SPLIT
+from hbsim.metrics.names import USUAL_METRICS
+from hbsim.study.status import STATUS_TEXTS, Status, has_value
 from hbsim.study.storage.files import Store
+from hbsim.study.storage.joining import Snapshot
 from hbsim.study.storage.records import MetricRecord
 from hbsim.study.storage.run_log import RunLog, sources_of
 from hbsim.study.storage.schema import (
     AT,
     BETTER,
     CELL_COLUMNS,
-    CELL_SCHEMA,
     CURVE,
+    FIT_SCHEMA,
     METHOD_COLUMNS,
+    NOTES,
     PLOT_VALUES,
     RATIOS,
-    VALUE_KEYS,
+    STATUS,
+    STATUS_ENDING,
+    TIME_LIMIT,
     WARM_SECONDS,
-    is_curve,
+    is_about,
     with_whole_numbers,
 )
 from hbsim.text.ordering import natural_order
@@ -43,8 +43,6 @@ Folder = str | os.PathLike[str]
 _LEADING = ["density", "n", "replicate", "seed", *METHOD_COLUMNS, "hellinger"]
 _LEADING += ["level", "coefficients", "h2", "error"]
 _NUMBERED = ("density", "density_params", "params")
-_READERS = 2
-"""Threads. Hashing and decoding a file leave the interpreter free."""
 _SPARSE = ["density_params", "dataset"]
 """Columns of cells that are left out where no cell has a value."""
 
@@ -55,18 +53,25 @@ class Stored:
 
     cells: pd.DataFrame
     fits: pd.DataFrame
-    """`position` is the row of the fit's cell in `cells`."""
+    """`position` is the row of the fit's cell in `cells`. NAME@status has a metric's `Status`."""
     log: RunLog
     metrics: dict[str, MetricRecord]
 
     def flat(self) -> pd.DataFrame:
         described = self.cells.take(self.fits["position"].to_numpy()).reset_index(drop=True)
         sparse = [name for name in _SPARSE if self.cells[name].notna().any()]
+        statuses = [column for column in self.fits if column.endswith(STATUS)]
         parts = [
             described.drop(columns=_SPARSE),
-            self.fits.drop(columns="position"),
+            self.fits.drop(columns=["position", *statuses]),
             described[sparse],
         ]
+        texts = pd.Series(STATUS_TEXTS)
+        for column in statuses:
+            # A metric or a diagnostic of the user's keeps its name.
+            usual = column.removesuffix(STATUS) + STATUS_ENDING
+            written = texts.take(self.fits[column]).reset_index(drop=True)
+            parts.append(written.rename(column if usual in self.fits else usual))
         rows = pd.concat(parts, axis=1)
         rows = rows[[*(c for c in _LEADING if c in rows), *(c for c in rows if c not in _LEADING)]]
         rows.attrs["metrics"] = {name: asdict(m) for name, m in self.metrics.items()}
@@ -113,192 +118,99 @@ def read_store(
     store = Store(results)
     log = store.read_log()
     known = log.metrics | dict(metrics or {})
-    names = {traits.column: name for name, traits in known.items()}
+    known |= {name: MetricRecord(name) for name in USUAL_METRICS if name not in known}
+    if columns is not None:
+        known = {name: metric for name, metric in known.items() if name in columns}
 
     @cache
     def is_wanted(column: str, is_list: bool) -> bool:
-        if column in (*VALUE_KEYS[:3], "error"):
+        if any(is_about(column, metric.column) for metric in known.values()):
             return True
         if column.startswith((CURVE, AT)):
             return curves
-        if column in CELL_COLUMNS or (name := _public_name(column, names)) is None:
+        if is_about(column, WARM_SECONDS):
+            column = "seconds"
+        if "@" in column:  # It is another definition's.
             return False
-        if columns is None:
-            return curves or not is_list
-        return bool({name, name.partition(".")[0], name.partition("@")[0]} & {*columns})
+        return (curves or not is_list) if columns is None else column in columns
 
-    def read(path: Path, also: Collection[str] = ()) -> pa.Table | None:
-        return store.read(path, lambda f: f.name in also or is_wanted(f.name, is_curve(f.type)))
-
-    def read_values(path: Path) -> pa.Table | None:
-        return read(path, ("run", "sample"))
-
-    # 1. The fixed columns. Those of a cell are read only from the first file that has it.
-    positions: dict[str, int] = {}
-    cells, fits, paths = [CELL_SCHEMA.empty_table()], [], store.files("rows")
-    with ThreadPoolExecutor(_READERS) as pool:
-        for path, table in zip(paths, pool.map(read, paths), strict=True):
-            if table is None:
-                continue
-            keys = table["cell"].unique().to_pylist()
-            if new := [k for k in keys if k not in positions and (only is None or k in only)]:
-                if (whole := store.read(path, lambda field: field.name in CELL_COLUMNS)) is None:
-                    continue
-                positions |= {key: len(positions) + offset for offset, key in enumerate(new)}
-                first = pc.index_in(pa.array(new), whole["cell"].combine_chunks())
-                cells.append(whole.select(list(CELL_COLUMNS)).take(first).cast(CELL_SCHEMA))
-            fits.append(table)
-        if not positions:
-            raise InputError(
-                f"results: there are no rows in {store.results}. `hbsim run` makes them."
-            )
-        values = [table for table in pool.map(read_values, store.files("values")) if table]
-
-    # 2. One row for each fit, in the order of the cells.
-    described = _describe_cells(pa.concat_tables(cells), log)
-    ordered = pa.array(described["cell"].tolist())
-    limits = np.array([only[key] if only else 2**31 for key in described["cell"]])
-    frame = _one_per_fit(_placed(pa.concat_tables(fits), ordered, limits))
-
-    # 3. Its other values, the earliest run's first.
-    values.sort(key=lambda table: table["run"][0].as_py())
-    values = [table.drop_columns("run") for table in values]
-    frame, known = _with_values(
-        frame, [_placed(t, ordered, limits) for t in _joined_tables(values)], known
-    )
-    return Stored(described.reset_index(drop=True), frame, log, known)
-
-
-def _public_name(column: str, names: Mapping[str, str]) -> str | None:
-    """NAME for NAME@KEY, with any ending. None for a definition that is not the one wanted."""
-    if not (found := re.fullmatch(r"([^@]+@[0-9a-f]+)(_error|\..+|)", column)):
-        return column
-    return names[found[1]] + found[2] if found[1] in names else None
-
-
-def _joined_tables(tables: list[pa.Table]) -> list[pa.Table]:
-    """One table, unless a diagnostic is text in some files and a number in others."""
-    try:
-        return [pa.concat_tables(tables, promote_options="permissive")] if tables else []
-    except pa.ArrowException:
-        return tables
-
-
-def _placed(table: pa.Table, cells: pa.Array, limits: Ints) -> pa.Table:
-    """The rows that are asked for, with the position of their cell in place of its key."""
-    position = pc.index_in(table["cell"], cells).fill_null(-1).to_numpy()
-    placed = table.drop_columns("cell").append_column("position", pa.array(position))
-    is_asked = (position >= 0) & (table["replicate"].to_numpy() < limits[position])
-    return (placed if is_asked.all() else placed.filter(is_asked)).replace_schema_metadata()
-
-
-def _fit_numbers(table: Any) -> Ints:
-    """They sort as position and replicate do."""
-    return table["position"].to_numpy().astype(np.int64) << 32 | table["replicate"].to_numpy()
-
-
-def _one_per_fit(fits: pa.Table) -> pd.DataFrame:
-    """Of several rows for one fit, keep a success, or else the latest attempt."""
-    numbers = _fit_numbers(fits)
-    order = np.argsort(numbers, kind="stable")
-    if np.any(np.diff(numbers[order]) == 0):
-        failed = pc.is_valid(fits["error"]).to_numpy()
-        order = np.lexsort([-fits["attempt"].to_numpy(), failed, numbers])
-        order = order[np.r_[True, np.diff(numbers[order]) != 0]]
-    return with_whole_numbers(fits.take(order).to_pandas())
-
-
-def _with_values(
-    fits: pd.DataFrame, tables: list[pa.Table], metrics: dict[str, MetricRecord]
-) -> tuple[pd.DataFrame, dict[str, MetricRecord]]:
-    """Add what values/ holds, and the metrics that are parts of others.
-
-    Where it holds a value twice, the earlier one stays.
-    """
-    names = {traits.column: name for name, traits in metrics.items()}
-    found: dict[str, Any] = {"warnings": pd.Series(index=fits.index, dtype=fits["error"].dtype)}
-    values, was_tried = _by_fit(fits, tables, names)
-    for column in sorted(values):
-        if (given := values[column].dropna()).empty and column not in names:
-            continue
-        if len(given) > np.count_nonzero(np.bincount(given.index)):
-            is_text = column == "warnings"
-            given = (
-                given.groupby(level=0).agg(_joined) if is_text else given[~given.index.duplicated()]
-            )
-        places = np.full(len(fits), -1)
-        places[given.index] = np.arange(len(given))
-        given = pd.Series(pd.api.extensions.take(given.values, places, allow_fill=True))
-        if column in fits:
-            fits[column] = fits[column].fillna(given)
-        else:
-            found[column] = given.infer_objects()
-    if (warm := found.pop(WARM_SECONDS, None)) is not None:
-        fits["seconds"], found["warmed_up"] = warm.fillna(fits["seconds"]), warm.notna()
-    for column in [column for column in found if column in names or "@" in column]:
-        found[_public_name(column, names) or column] = found.pop(column)
-
-    # The direction of a metric goes into the rows, where no export or merge can lose it.
-    metrics = {k: v for name in metrics for k, v in _parts(name, metrics[name], found).items()}
-    for name, traits in metrics.items():
-        if name in found and name not in FIRST_METRICS:
-            tried = pd.Series(was_tried[traits.column])
-            found[name + BETTER] = pd.Series(traits.better, fits.index).where(tried)
-            if not traits.has_ratios:
-                found[name + RATIOS] = pd.Series("no", fits.index).where(tried)
-    return pd.concat([fits, pd.DataFrame(found)], axis=1), metrics
-
-
-def _by_fit(
-    fits: pd.DataFrame, tables: list[pa.Table], metrics: Collection[str]
-) -> tuple[pd.DataFrame, dict[str, Bools]]:
-    """The values, indexed by the row of their fit; and by metric, the fits that it was tried on."""
-    was_tried = {column: np.zeros(len(fits), bool) for column in metrics}
-    numbers, attempts, parts = _fit_numbers(fits), fits["attempt"].to_numpy(), []
-    for table in tables if len(fits) else ():
-        at = np.searchsorted(numbers, wanted := _fit_numbers(table)).clip(max=len(fits) - 1)
-        belongs = (numbers[at] == wanted) & (attempts[at] == table["attempt"].to_numpy())
-        table = table.drop_columns(["position", "replicate", "attempt"])
-        table, at = table if belongs.all() else table.filter(belongs), at[belongs]
-        for column in {*metrics} & {*table.column_names}:
-            was_tried[column][at[table[column].is_valid().to_numpy()]] = True
-        parts.append(table.to_pandas().set_axis(at))
-    return _of_one_sample(pd.concat(parts) if parts else pd.DataFrame()), was_tried
-
-
-def _parts(name: str, traits: MetricRecord, columns: dict[str, Any]) -> dict[str, MetricRecord]:
-    """A metric with several numbers is several metrics. Its own column, a count, is dropped."""
-    keys = [
-        c.partition(".")[2] for c in columns if c.startswith(f"{name}.") and "@" in traits.column
+    snapshot = Snapshot(store, is_wanted)
+    cells = _describe_cells(snapshot.cells(only), log)
+    if cells.empty:
+        raise InputError(f"results: there are no rows in {store.results}. `hbsim run` makes them.")
+    replicates = {cell: MAX_REPLICATES if only is None else only[cell] for cell in cells["cell"]}
+    others = [
+        column
+        for column in snapshot.columns
+        if column.count("@") == 1 and column.startswith((CURVE, AT, WARM_SECONDS))
     ]
-    better = traits.better
-    if not keys:
-        return {name: replace(traits, better=None) if isinstance(better, dict) else traits}
-    columns.pop(name, None)
-    parts = {}
-    for key in keys:
-        way = better.get(key) if isinstance(better, dict) else better
-        label = f"{name}.{key}" if traits.label == name else f"{traits.label} ({key})"
-        parts[f"{name}.{key}"] = replace(traits, label=label, symbol=label, better=way)
-    return parts
+    fits = snapshot.fits(replicates, [*(metric.column for metric in known.values()), *others])
+    fits, known = _under_public_names(fits, known)
+    return Stored(cells, fits, log, known)
 
 
-def _joined(texts: pd.Series) -> str:
-    return " | ".join(dict.fromkeys(note for text in texts for note in text.split(" | ")))
+def _under_public_names(
+    fits: pd.DataFrame, metrics: dict[str, MetricRecord]
+) -> tuple[pd.DataFrame, dict[str, MetricRecord]]:
+    """The fits with NAME for NAME@KEY, and the metrics, with each number of a dict as one."""
+    fixed = fits[[c for c in fits if c in FIT_SCHEMA.names or c == "position"]]
+    free = {column: fits[column] for column in sorted(fits) if column not in fixed}
+    found = {"warnings": _all_warnings(fits)}
+    of_metrics = {metric.column for metric in metrics.values()}
+    plain = [c for c in free if "@" not in c and c not in ("warnings", *of_metrics)]
+    found |= {column: free[column] for column in plain}
+    if WARM_SECONDS in free and free[WARM_SECONDS].notna().any():
+        fixed = fixed.assign(seconds=free[WARM_SECONDS].fillna(fixed["seconds"]))
+        found["warmed_up"] = free[WARM_SECONDS].notna()
+    for column, values in free.items():
+        if column in found or column.endswith((STATUS, TIME_LIMIT, NOTES)):
+            continue
+        owners = [name for name, metric in metrics.items() if is_about(column, metric.column)]
+        if owners:
+            found[column.replace(metrics[owners[0]].column, owners[0], 1)] = values
+        elif column != WARM_SECONDS:
+            found[column] = values
+
+    metrics = {k: v for name in metrics for k, v in _parts(name, metrics[name], found).items()}
+    for name, metric in metrics.items():
+        statuses = free[metric.column + STATUS].to_numpy().copy()
+        if name not in FIRST_METRICS:
+            # A dict can lack one of its numbers, or have NaN for it.
+            statuses[has_value(statuses) & found[name].isna().to_numpy()] = Status.METRIC_FAILED
+            # The direction goes into the rows, where no export or merge can lose it.
+            was_tried = fixed["error"].isna() & (statuses != Status.MISSING)
+            found[name + BETTER] = pd.Series(metric.better, fits.index).where(was_tried)
+            if not metric.has_ratios:
+                found[name + RATIOS] = pd.Series("no", fits.index).where(was_tried)
+        found[name + STATUS] = statuses
+    return pd.concat([fixed, pd.DataFrame(found, copy=False)], axis=1), metrics
 
 
-def _of_one_sample(values: pd.DataFrame) -> pd.DataFrame:
-    if "sample" not in values or np.bincount(values.index).max(initial=0) < 2:
-        return values
-    first = values["sample"].groupby(level=0).transform("first")
-    if (differs := values["sample"].notna() & (values["sample"] != first)).any():
-        warnings.warn(
-            f"{differs.sum():,} value(s) that were added later are left out: the seed gave another "
-            "sample then, as it can with another numpy. Run the study in a new results folder.",
-            DataWarning,
-            stacklevel=2,
-        )
-    return values[~differs]
+def _all_warnings(fits: pd.DataFrame) -> pd.Series:
+    """Those of each fit, and those of its values."""
+    joined = pd.Series(index=fits.index, dtype=fits["error"].dtype)
+    columns = [c for c in fits if c == "warnings"] + [c for c in fits if c.endswith(NOTES)]
+    for column in columns:
+        notes = fits[column].astype(joined.dtype)
+        both = joined.notna() & notes.notna()
+        joined = joined.where(joined.notna(), notes)
+        joined[both] = joined[both] + " | " + notes[both]
+    return joined
+
+
+def _parts(name: str, metric: MetricRecord, columns: dict[str, Any]) -> dict[str, MetricRecord]:
+    """A metric with several numbers is several metrics. Its own column, a count, is dropped."""
+    parts = [c for c in columns if c.startswith(f"{name}.") and "@" in metric.column]
+    if not parts:
+        return {name: replace(metric, better=None) if isinstance(metric.better, dict) else metric}
+    del columns[name]
+    found = {}
+    for part in parts:
+        key = part.removeprefix(f"{name}.")
+        better = metric.better.get(key) if isinstance(metric.better, dict) else metric.better
+        label = part if metric.label == name else f"{metric.label} ({key})"
+        found[part] = replace(metric, label=label, symbol=label, better=better)
+    return found
 
 
 def _describe_cells(table: pa.Table, log: RunLog) -> pd.DataFrame:
@@ -311,6 +223,7 @@ def _describe_cells(table: pa.Table, log: RunLog) -> pd.DataFrame:
     return cells.sort_values(
         ["density", "density_params", *list(CELL_COLUMNS)[2:]],
         key=lambda column: column.map(natural_order) if column.name in _NUMBERED else column,
+        ignore_index=True,
     )
 
 

@@ -3,7 +3,7 @@
 rows/ has a fixed schema. Whatever else is known of a fit is a column in values/.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import pyarrow as pa
@@ -11,8 +11,10 @@ import pyarrow as pa
 from hbsim.compatibility.columns import ATTRIBUTES, LIST_COLUMNS, NUMBER_COLUMNS
 from hbsim.study import shorthand
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 FORMAT_KEY = b"hbsim_format"
+UNRESOLVED_KEY = b"hbsim_unresolved"
+"""In the metadata of a file of rows/ that has unresolved values. Only values/ says which."""
 
 _TEXT, _INTEGER, _NUMBER = pa.string(), pa.int64(), pa.float64()
 
@@ -54,10 +56,17 @@ FIT_SCHEMA = pa.schema(FIT_COLUMNS | _LISTS)
 ROW_SCHEMA = pa.schema([*CELL_SCHEMA, *FIT_SCHEMA])
 VALUE_KEYS = ("cell", "replicate", "attempt", "run")
 """The row that some values belong to, and the run that computed them."""
+ROW_RUN = "row@run"
+"""The column of values/ with the run that made the row. It tells a lost row's values from those of
+the row that took its place."""
+FIT = "fit"
+STATUS, TIME_LIMIT, NOTES = "@status", "@timeout", "@warnings"
+"""The endings of the columns that say what became of a value, or of the FIT if that failed: its
+status, the `timeout` that it ran out of, and the warnings that concern it alone."""
 CURVE, AT = "curve@", "at@"
 """How the columns of an estimate's values start: at fixed nodes, and at one point."""
-BETTER, RATIOS = "_better", "_ratios"
-"""The endings of the columns that say how a metric is read."""
+BETTER, RATIOS, STATUS_ENDING = "_better", "_ratios", "_status"
+"""The endings of the exported columns that say how a metric is read, and each value's status."""
 WARM_SECONDS = "seconds@warm"
 """The column of the time that a fit took after a first one that was not timed."""
 PLOT_VALUES = "portrait"
@@ -65,6 +74,20 @@ PLOT_VALUES = "portrait"
 DERIVED_COLUMNS = ("current", "density_params", "dataset", "warmed_up", "position", "label")
 TAKEN = {*ROW_SCHEMA.names, *DERIVED_COLUMNS, "warnings", "sample", PLOT_VALUES, "machine"}
 """No metric may have one of these names."""
+
+
+def is_about(column: str, measured: str) -> bool:
+    """Whether a column holds a measured value, one of its parts, or what is known of it."""
+    if not column.startswith(measured):
+        return False
+    ending = column.removeprefix(measured)
+    has_parts = "@" in measured
+    return ending in ("", "_error", STATUS, TIME_LIMIT, NOTES) or (has_parts and ending[0] == ".")
+
+
+def joined_notes(notes: Iterable[str]) -> str:
+    """Warnings as one text, without repeats."""
+    return " | ".join(dict.fromkeys(note for text in notes for note in text.split(" | ")))
 
 
 def is_curve(kind: pa.DataType) -> bool:
