@@ -13,9 +13,10 @@ from omegaconf import OmegaConf
 
 import hbsim
 from benchmarks.measuring import CHECKOUT, RELEASE, Check, Usage, run_hbsim
+from hbsim.study.cells import METHOD_COLUMNS
 from hbsim.study.execution import plot_values
 from hbsim.study.storage.files import Store
-from hbsim.study.storage.schema import METHOD_COLUMNS, PLOT_VALUES
+from hbsim.study.storage.schema import PLOT_VALUES
 from hbsim.user_code.fingerprints import file_hash
 
 

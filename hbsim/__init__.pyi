@@ -1,12 +1,14 @@
-from .analysis.comparison import compare as compare
-from .analysis.comparison import convergence_slopes as convergence_slopes
-from .analysis.oracles import oracle as oracle
-from .analysis.ranking import best_methods as best_methods
-from .analysis.ranking import rank as rank
-from .analysis.summary import replicates_needed as replicates_needed
-from .analysis.summary import summarise as summarise
+from .api.opening import open_study as open_study
 from .api.running import run as run
 from .api.running import verify as verify
+from .api.statistics import best_methods as best_methods
+from .api.statistics import compare as compare
+from .api.statistics import convergence_slopes as convergence_slopes
+from .api.statistics import load_results as load_results
+from .api.statistics import oracle as oracle
+from .api.statistics import rank as rank
+from .api.statistics import replicates_needed as replicates_needed
+from .api.statistics import summarise as summarise
 from .base.errors import DataWarning as DataWarning
 from .base.errors import InputError as InputError
 from .base.errors import StudyError as StudyError
@@ -21,7 +23,5 @@ from .estimators.kernel.fixed import CrossValidatedKDE as CrossValidatedKDE
 from .estimators.stacked.estimator import StackedDensity as StackedDensity
 from .estimators.wavelet.estimator import WaveletDensity as WaveletDensity
 from .metrics.definitions import squared_hellinger as squared_hellinger
-from .report.results import open_study as open_study
-from .study.storage.reading import load_results as load_results
 
 __version__: str

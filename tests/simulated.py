@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from hbsim.analysis.results import Results
 from hbsim.study.storage.schema import CELL_COLUMNS
 
 
@@ -16,3 +17,8 @@ def rows_of(values, key="k", **columns):
     rows = rows.assign(**columns)
     rows["cell"] = rows.density + rows.method + rows.method_key + rows.density_key
     return rows.assign(**{name: None for name in CELL_COLUMNS if name not in rows})
+
+
+def comparisons_of(rows, failures="worst", better=None):
+    results = Results.of_rows(rows)
+    return results.paired(results.scale("h2", better), failures)

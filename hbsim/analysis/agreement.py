@@ -1,6 +1,5 @@
 """A study's results beside published ones, cell by cell."""
 
-import json
 from collections import defaultdict
 from collections.abc import Callable
 from decimal import Decimal
@@ -11,12 +10,12 @@ import numpy as np
 import pandas as pd
 import scipy
 
-from hbsim.analysis.intervals import mean_standard_error, median_standard_error, quantiles
-from hbsim.analysis.labels import is_same_setting, settings_of
+from hbsim.analysis.intervals import median_standard_error, quantiles
 from hbsim.base.arrays import Floats
 from hbsim.base.errors import InputError
-from hbsim.densities.splits import SPLIT
-from hbsim.study.storage.schema import METHOD_COLUMNS, with_whole_numbers
+from hbsim.study.cells import METHOD_COLUMNS, is_same_setting, overlaps, parsed, settings_of
+from hbsim.study.standard_error import mean_standard_error
+from hbsim.study.storage.schema import with_whole_numbers
 
 SIGNIFICANCE = 0.01
 _REQUIRED, _STATISTICS = ["density", "n", "method"], ["mean", "median"]
@@ -53,12 +52,13 @@ def agreement(
     A further column that has the name of a setting, such as h, picks among a method's settings.
     """
     ours = defaultdict(list)
+    cells = cells.assign(overlaps=overlaps(cells))
     for line, settings in zip(cells.to_dict("records"), settings_of(cells), strict=True):
-        swept = json.loads(line["density_params"]) if pd.notna(line["density_params"]) else {}
+        swept = parsed(line["density_params"])
         known = {"hellinger": line["hellinger"]} | swept | settings
         line["settings"] = {key.casefold(): value for key, value in known.items()}
         for density in {line["density"].casefold(), line["truth"].casefold()}:
-            for method in {line["method"].casefold(), line["label"].casefold()}:
+            for method in {line[key].casefold() for key in ("method", "name", "label")}:
                 ours[density, line["n"], method].append(line)
     parts = {
         (line["cell"], name): (line[name], line[f"{name}_se"], line["replicates"])
@@ -114,7 +114,7 @@ def _of_values(
     statistic: str,
     table: pd.DataFrame,
 ) -> dict[str, Any]:
-    overlap = cell["density_key"].startswith(SPLIT)
+    overlap = cell["overlaps"]
     if statistic == "mean":
         return _line(
             theirs,

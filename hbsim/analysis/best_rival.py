@@ -11,10 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hbsim.analysis.intervals import Estimate, Interval, mean_standard_error, pooled_interval
+from hbsim.analysis.intervals import Estimate, Interval, pooled_interval
 from hbsim.analysis.pairing import PairedFits
 from hbsim.analysis.scales import Scale
 from hbsim.base.arrays import Floats, Ints
+from hbsim.study.standard_error import mean_standard_error
 
 _MOST_SPLITS, _MOST_WEIGHTS = 100, 10**6
 
@@ -36,20 +37,23 @@ def against_best(fits: PairedFits, method: int, rivals: Ints) -> AgainstBest | N
 
     Under `worst`, one failure leaves a rival without. Otherwise it must fit half of its samples.
     """
-    shared, lines = fits.shared(method)[rivals], fits.lines.iloc[rivals]
+    shared = fits.shared(method)[rivals]
     with np.errstate(invalid="ignore"):
         values = np.where(shared, fits.values[rivals], np.nan)
         means = fits.scale.loss(np.nansum(values, axis=1) / np.sum(~np.isnan(values), axis=1))
-    is_out = fits.failed[rivals].any(axis=1) | (2 * lines["lost"] > lines["replicates"]).to_numpy()
-    if not (is_eligible := np.isfinite(means) & ~is_out).any():
+    is_out = fits.failed[rivals].any(axis=1) | fits.fails_more_often_than_not[rivals]
+    is_eligible = np.isfinite(means) & ~is_out
+    if not is_eligible.any():
         return None
     best = int(np.where(is_eligible, means, np.inf).argmin())
     # The contrasts are paired, so they keep to the samples that the best rival has.
     paired = shared[best]
-    own, theirs = fits.scores[method, paired], values[is_eligible][:, paired]
+    own = fits.scores[method, paired]
+    theirs = values[is_eligible][:, paired]
     theirs = theirs[~np.isnan(theirs).any(axis=1)]
     held_out = np.sum(_held_out_choices(fits.scale.loss(theirs)) * theirs, axis=0)
-    split, hindsight = (_contrast(own, other, fits) for other in (held_out, values[best, paired]))
+    split = _contrast(own, held_out, fits)
+    hindsight = _contrast(own, values[best, paired], fits)
     return AgainstBest(int(rivals[best]), split, hindsight, len(own), any(means < means[best]))
 
 
@@ -73,7 +77,8 @@ def _contrast(own: Floats, other: Floats, fits: PairedFits) -> Estimate:
             value = np.log(max(own.mean(), 0) / other.mean())
             terms = (len(own) - 1) * np.log((own.sum() - own) / (other.sum() - other))
         else:
-            value, terms = own.mean() - other.mean(), own - other
+            value = own.mean() - other.mean()
+            terms = own - other
     return Estimate(float(value), mean_standard_error(terms, fits.overlaps), len(own) - 1)
 
 
@@ -81,9 +86,10 @@ def pooled(cells: Sequence[AgainstBest], scale: Scale) -> tuple[Interval, float]
     """The mean over the cells, which is geometric for ratios; and the same with hindsight."""
     split = pooled_interval([cell.split for cell in cells])
     hindsight = pooled_interval([cell.hindsight for cell in cells])
-    low, high = np.minimum(split.low, hindsight.low), np.maximum(split.high, hindsight.high)
+    low = np.minimum(split.low, hindsight.low)
+    high = np.maximum(split.high, hindsight.high)
     values = np.array([split.estimate, low, high, hindsight.estimate])
     if np.isinf(split.estimate):  # A failure, or an infinite error: no more samples can undo it.
         values[1:3] = split.estimate
-    *interval, with_hindsight = (np.exp(values) if scale.has_ratios else values).tolist()
+    *interval, with_hindsight = scale.from_additive(values).tolist()
     return Interval(*interval), with_hindsight

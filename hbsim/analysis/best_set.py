@@ -8,9 +8,9 @@ from itertools import product
 import numpy as np
 import scipy
 
-from hbsim.analysis.intervals import OVERLAP
 from hbsim.analysis.pairing import PairedFits
 from hbsim.base.arrays import Bools, Floats
+from hbsim.study.standard_error import row_standard_errors
 
 _EXACT_UP_TO = 12
 """Replicates. On so few, skewed errors can keep Student's test from seeing even a wide gap."""
@@ -33,7 +33,8 @@ def best_set(fits: PairedFits, statistic: str = "mean", level: float = 0.95) -> 
     The true best is left out only if one of its k − 1 tests errs, so it is in at `level`. The set
     is empty where there are too few replicates to tell anything apart.
     """
-    losses, turned = fits.losses(statistic), fits.turned(statistic)
+    losses = fits.losses(statistic)
+    turned = fits.turned(statistic)
     kept = np.zeros(len(losses), bool)
     if has_too_few(fits, level):
         return kept
@@ -56,13 +57,14 @@ def best_set(fits: PairedFits, statistic: str = "mean", level: float = 0.95) -> 
 
 def _works(fits: PairedFits) -> Bools:
     """Where failures are left out, a method with more than half of them is no candidate."""
-    works = (fits.lines["lost"] <= fits.lines["replicates"] / 2).to_numpy()
-    return works | fits.failed.any(axis=1)
+    return ~fits.fails_more_often_than_not | fits.failed.any(axis=1)
 
 
 def _p_values(gaps: Floats, statistic: str, overlap: bool) -> Floats:
     """For each row of paired differences, the chance of being so far behind among equals."""
-    behind, ahead, count = (gaps > 0).sum(1), (gaps < 0).sum(1), (~np.isnan(gaps)).sum(1)
+    behind = np.sum(gaps > 0, axis=1)
+    ahead = np.sum(gaps < 0, axis=1)
+    count = np.sum(~np.isnan(gaps), axis=1)
     of_signs = scipy.stats.binom.sf(behind - 1, behind + ahead, 0.5)
     if statistic == "median" and not overlap:
         return of_signs
@@ -70,14 +72,13 @@ def _p_values(gaps: Floats, statistic: str, overlap: bool) -> Floats:
     gaps = np.where(is_unbounded[:, None], 0.0, gaps)
     if gaps.shape[1] <= _EXACT_UP_TO and not overlap:
         known = np.nan_to_num(gaps)
-        flipped, slack = known @ _sign_patterns(gaps.shape[1]), 1e-12 * np.abs(known).sum(axis=1)
+        flipped = known @ _sign_patterns(gaps.shape[1])
+        slack = 1e-12 * np.abs(known).sum(axis=1)
         of_means = np.mean(flipped >= (known.sum(axis=1) - slack)[:, None], axis=1)
     else:
         with np.errstate(all="ignore"), warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            error = np.nanstd(gaps, axis=1, ddof=1) * np.sqrt(
-                1 / count + (OVERLAP if overlap else 0)
-            )
+            error = row_standard_errors(gaps, overlap)
             of_means = scipy.stats.t.sf(np.nanmean(gaps, axis=1) / error, count - 1)
         if not overlap:  # One huge error must not save a method that loses on every sample.
             of_means = np.where(ahead == 0, np.fmin(of_means, of_signs), of_means)

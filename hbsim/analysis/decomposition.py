@@ -9,17 +9,16 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from hbsim.analysis.intervals import mean_standard_error
-from hbsim.analysis.summary import current
+from hbsim.analysis.results import Results
 from hbsim.base.arrays import Floats
 from hbsim.base.errors import InputError
-from hbsim.study.storage.schema import AT, CURVE, METHOD_COLUMNS
+from hbsim.study.cells import NAMING, source_keys, without_unused_params
+from hbsim.study.standard_error import mean_standard_error
+from hbsim.study.storage.records import Json
+from hbsim.study.storage.schema import AT, CURVE
 
 _TOLERANCE = 0.01
 """The share of the MISE by which its parts may miss it, beyond its numerical error."""
-_NAMING = ["density", "density_params", "n", *METHOD_COLUMNS, "params", "seed", "hellinger", "cell"]
-Sources = Mapping[str, Mapping[str, Any]]
-"""What the runs' records hold of each truth, by its name and key."""
 
 
 class StoredCurves(NamedTuple):
@@ -59,22 +58,24 @@ def bias_and_variance(errors: Floats, weights: Floats) -> dict[str, float]:
         isb = products.sum() / (count * (count - 1)) if count > 1 else np.nan
         isb_without = (products.sum() - 2 * products) / ((count - 1) * (count - 2))
         iv_without = (squares.sum() - squares) / (count - 1) - isb_without
-    isb_se, iv_se = (
-        np.std(x) * np.sqrt(count - 1) if count > 2 else np.nan for x in (isb_without, iv_without)
-    )
     return {
         "isb": isb,
-        "isb_se": isb_se,
+        "isb_se": _jackknife_error(isb_without),
         "iv": squares.mean() - isb,
-        "iv_se": iv_se,
+        "iv_se": _jackknife_error(iv_without),
         "on_nodes": squares.mean(),
     }
 
 
-def decomposition(rows: pd.DataFrame, sources: Sources) -> pd.DataFrame:
+def _jackknife_error(without_each: Floats) -> float:
+    count = len(without_each)
+    return (count - 1) * mean_standard_error(without_each) if count > 2 else np.nan
+
+
+def decomposition(results: Results) -> pd.DataFrame:
     """A line per cell and method. Where the parts do not add up to the MISE, there are none."""
     lines = []
-    for line, fits, source in _cells(rows, sources):
+    for line, fits, source in _cells(results):
         if (curves := curves_of(fits, source)) is None:
             continue
         ise = curves.fits["ise"].to_numpy(float)
@@ -107,20 +108,22 @@ def doubt_of_nodes(table: pd.DataFrame) -> str:
     )
 
 
-def pointwise(rows: pd.DataFrame, sources: Sources) -> pd.DataFrame:
+def pointwise(results: Results) -> pd.DataFrame:
     """A line per cell, method and point. The errors of sd and RMSE are the delta method's."""
     lines = []
-    for line, fits, source in _cells(rows, sources):
+    for line, fits, source in _cells(results):
         points = {key: json.loads(key.removeprefix(AT)) for key in source if key.startswith(AT)}
         for column in sorted({*points} & {*fits}, key=points.__getitem__):
             if not len(values := fits[column].dropna().to_numpy(float)):
                 continue
-            point, errors = points[column], values - source[column]
+            point = points[column]
+            errors = values - source[column]
             with np.errstate(all="ignore"):
                 squares = (values - values.mean()) ** 2 * len(values) / (len(values) - 1)
                 found = {"bias": errors.mean(), "bias_se": mean_standard_error(errors)}
                 for name, terms in (("sd", squares), ("rmse", errors**2)):
-                    root, error = np.sqrt(terms.mean()), mean_standard_error(terms)
+                    root = np.sqrt(terms.mean())
+                    error = mean_standard_error(terms)
                     found |= {name: root, f"{name}_se": error / (2 * root) if error else error}
             where = {
                 "at": point[0] if len(point) == 1 else json.dumps(point),
@@ -130,19 +133,18 @@ def pointwise(rows: pd.DataFrame, sources: Sources) -> pd.DataFrame:
     return _table(lines, "no fit has values at points. Run the study again with some: at=[0,0.5].")
 
 
-def _cells(
-    rows: pd.DataFrame, sources: Sources
-) -> Iterator[tuple[dict[str, Any], pd.DataFrame, Mapping[str, Any]]]:
-    """Each cell's names and count of failures, its successful fits, and its truth."""
-    for _, fits in current(rows).groupby("cell", sort=False):
-        first, has_failed = fits.iloc[0], fits["error"].notna()
-        line = {name: first.get(name) for name in _NAMING} | {"failures": has_failed.sum()}
-        yield line, fits[~has_failed], sources.get(f"{first['density']} {first['density_key']}", {})
+def _cells(results: Results) -> Iterator[tuple[dict[str, Any], pd.DataFrame, Json]]:
+    """Each cell's names and count of failed fits, its successful fits, and its truth."""
+    cells = results.cells
+    counts = np.bincount(results.fits["position"], minlength=len(cells))
+    names = cells[[*NAMING, "cell"]].to_dict("records")
+    for line, count, key in zip(names, counts, source_keys(cells), strict=True):
+        fits = results.successes(line["cell"])
+        yield line | {"failures": count - len(fits)}, fits, results.sources.get(key, {})
 
 
 def _table(lines: list[dict[str, Any]], if_empty: str) -> pd.DataFrame:
     if not lines:
         raise InputError(if_empty)
     table = pd.DataFrame(lines)
-    table = table[[*(name for name in table if name != "cell"), "cell"]]
-    return table if table["density_params"].notna().any() else table.drop(columns="density_params")
+    return without_unused_params(table[[*(name for name in table if name != "cell"), "cell"]])

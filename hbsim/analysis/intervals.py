@@ -7,14 +7,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import scipy
-from scipy.special import betainc, stdtrit
+from scipy.special import betainc
 
 from hbsim.base.arrays import Floats
 from hbsim.base.errors import InputError
-from hbsim.densities.splits import HELD_OUT
+from hbsim.study.standard_error import half_width, mean_standard_error, variance_factor
 
-OVERLAP = HELD_OUT / (1 - HELD_OUT)
-"""Nadeau and Bengio (2003): the variance of a mean over R splits is s² (1 / R + this)."""
 _RESAMPLES = 1000
 
 
@@ -22,6 +20,10 @@ class Interval(NamedTuple):
     estimate: float
     low: float
     high: float
+
+    def named(self, name: str) -> dict[str, float]:
+        """As the columns of a table."""
+        return {name: self.estimate, f"{name}_low": self.low, f"{name}_high": self.high}
 
 
 class Estimate(NamedTuple):
@@ -48,12 +50,6 @@ def quantiles(values: Floats, shares: Any) -> Floats:
     return np.where(np.isnan(found), np.where(np.isinf(low), low, high), found)
 
 
-def mean_standard_error(values: Floats, overlap: bool = False) -> float:
-    if len(values) < 2 or not np.isfinite(values).all():
-        return np.nan
-    return float(np.std(values, ddof=1) * np.sqrt(1 / len(values) + (OVERLAP if overlap else 0)))
-
-
 def median_standard_error(values: Floats, overlap: bool = False) -> float:
     """Maritz and Jarrett's (1978) estimate.
 
@@ -63,12 +59,10 @@ def median_standard_error(values: Floats, overlap: bool = False) -> float:
     finite = values[np.isfinite(values)]
     if len(finite) < max(2, 0.75 * len(values)):
         return np.nan
-    ordered, weights = (
-        np.sort(values).clip(finite.min(), finite.max()),
-        _median_weights(len(values)),
-    )
+    ordered = np.sort(values).clip(finite.min(), finite.max())
+    weights = _median_weights(len(values))
     variance = np.sum(weights * (ordered - np.sum(weights * ordered)) ** 2)
-    return float(np.sqrt(variance * (1 + OVERLAP * len(values) if overlap else 1)))
+    return float(np.sqrt(variance * len(values) * variance_factor(len(values), overlap)))
 
 
 @lru_cache(maxsize=64)
@@ -81,7 +75,7 @@ def mean_interval(values: Floats, level: float = 0.95, overlap: bool = False) ->
     """The mean, with Student's interval."""
     with np.errstate(invalid="ignore"):
         mean = float(np.mean(values)) if len(values) else np.nan
-    half = float(stdtrit(len(values) - 1, (1 + level) / 2) * mean_standard_error(values, overlap))
+    half = float(half_width(mean_standard_error(values, overlap), len(values) - 1, level))
     return Interval(mean, mean - half, mean + half)
 
 
@@ -89,9 +83,10 @@ def pooled_interval(estimates: Sequence[Estimate], level: float = 0.95) -> Inter
     """The mean of independent estimates, with Welch's interval."""
     values, errors, freedom = np.array(estimates, float).T
     with np.errstate(all="ignore"):
-        mean, variance = float(values.mean()), np.sum(errors**2)
+        mean = float(values.mean())
+        variance = np.sum(errors**2)
         degrees = variance**2 / np.sum(errors**4 / freedom)
-        half = float(stdtrit(degrees, (1 + level) / 2) * np.sqrt(variance) / len(values))
+        half = float(half_width(np.sqrt(variance) / len(values), degrees, level))
     return Interval(mean, mean - half, mean + half)
 
 
@@ -125,16 +120,16 @@ def median_ratio_interval(
             random_state=np.random.default_rng(0),
         )
     # A resample in which both medians are infinite has no ratio, and counts against either end.
-    ratios, tail = found.bootstrap_distribution, (1 - level) / 2
-    low, high = (np.where(np.isnan(ratios), end, ratios) for end in (-np.inf, np.inf))
-    return Interval(
-        estimate, max(float(quantiles(low, tail)), 0.0), float(quantiles(high, 1 - tail))
-    )
+    ratios = found.bootstrap_distribution
+    low = quantiles(np.where(np.isnan(ratios), -np.inf, ratios), (1 - level) / 2)
+    high = quantiles(np.where(np.isnan(ratios), np.inf, ratios), (1 + level) / 2)
+    return Interval(estimate, max(float(low), 0.0), float(high))
 
 
 def _median(values: Floats, axis: int) -> Any:
     """Sorting short rows is several times as fast as numpy's own way."""
-    ordered, count = np.sort(values, axis), values.shape[axis]
+    ordered = np.sort(values, axis)
+    count = values.shape[axis]
     return (ordered.take((count - 1) // 2, axis) + ordered.take(count // 2, axis)) / 2
 
 

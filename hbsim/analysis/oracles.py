@@ -10,16 +10,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hbsim.analysis.comparison import with_definitions
-from hbsim.analysis.intervals import Interval, mean_interval, mean_standard_error, ratio_of_means
-from hbsim.analysis.labels import Selector, select, settings_of
-from hbsim.analysis.pairing import PairedFits, paired_fits
-from hbsim.analysis.scales import scale_of
-from hbsim.analysis.summary import as_stored, current
+from hbsim.analysis.intervals import Interval, mean_interval, ratio_of_means
+from hbsim.analysis.pairing import PairedFits
+from hbsim.analysis.results import Results
+from hbsim.analysis.scales import Scale
 from hbsim.base.arrays import Floats, Ints
 from hbsim.base.errors import DataWarning, InputError, check_choice, some_of
-
-_WHERE = ["density", "n", "seed", "hellinger", "density_params", "density_key"]
+from hbsim.study.cells import DEFINITION, PLACE, Selector, select, settings_of, with_definitions
+from hbsim.study.standard_error import mean_standard_error
 
 
 @dataclass
@@ -33,9 +31,8 @@ class Sweep:
     def settings(self) -> list[dict[str, Any]]:
         """Of each member, those that vary."""
         found = settings_of(self.fits.lines.iloc[self.members])
-        keys = [
-            k for k in {k: 0 for s in found for k in s} if len({repr(s.get(k)) for s in found}) > 1
-        ]
+        used = dict.fromkeys(key for line in found for key in line)
+        keys = [key for key in used if len({repr(line.get(key)) for line in found}) > 1]
         return [{key: line.get(key) for key in keys} for line in found]
 
     @cached_property
@@ -107,13 +104,9 @@ def best_settings(sweeps: Sequence[Sweep]) -> pd.DataFrame:
         is_at_end = np.array([sweep.is_at_end(member) for member in range(len(sweep.members))])
         line["at_end"] = sweep.best is not None and bool(is_at_end[sweep.best])
         line["samples_at_end"] = is_at_end[chosen].mean() if len(chosen) else np.nan
-        lines.append(
-            line
-            | {
-                "replicates": len(chosen),
-                "failures": sweep.fits.lines["lost"].iloc[sweep.members].sum(),
-            }
-        )
+        line["replicates"] = len(chosen)
+        line["failures"] = sweep.fits.lines["failures"].iloc[sweep.members].sum()
+        lines.append(line)
     return _table(lines)
 
 
@@ -152,9 +145,8 @@ def efficiencies(sweeps: Sequence[Sweep], level: float = 0.95) -> pd.DataFrame:
         for method in sorted({*range(len(sweep.fits.lines))} - {*sweep.members}):
             line = _where(sweep) | {"method": sweep.fits.labels[method]}
             for kind, found in _against(sweep, method, level):
-                name = f"{kind}_{'efficiency' if sweep.fits.scale.has_ratios else 'difference'}"
-                line |= {name: found.estimate, f"{name}_low": found.low, f"{name}_high": found.high}
-            lines.append(line | {"failures": sweep.fits.lines["lost"].iloc[method]})
+                line |= found.named(f"{kind}_{sweep.fits.scale.words.efficiency}")
+            lines.append(line | {"failures": sweep.fits.lines["failures"].iloc[method]})
     return _table(lines) if lines else pd.DataFrame()
 
 
@@ -163,7 +155,8 @@ def _against(sweep: Sweep, method: int, level: float) -> Iterator[tuple[str, Int
     fits = sweep.fits
     for kind, errors in sweep.errors.items():
         shared = fits.shared(method)[sweep.members[0]] & ~np.isnan(errors)
-        theirs, ours = errors[shared], fits.values[method, shared]
+        theirs = errors[shared]
+        ours = fits.values[method, shared]
         if not shared.any() or fits.failed[method].any():
             yield kind, Interval(np.nan, np.nan, np.nan)
         elif not fits.scale.has_ratios:
@@ -174,7 +167,7 @@ def _against(sweep: Sweep, method: int, level: float) -> Iterator[tuple[str, Int
 
 
 def _where(sweep: Sweep) -> dict[str, Any]:
-    return dict(sweep.fits.lines.iloc[0][_WHERE])
+    return dict(sweep.fits.lines.iloc[0][[*PLACE, *DEFINITION]])
 
 
 def _table(lines: list[dict[str, Any]]) -> pd.DataFrame:
@@ -182,58 +175,26 @@ def _table(lines: list[dict[str, Any]]) -> pd.DataFrame:
 
 
 def oracle(
-    rows: pd.DataFrame,
-    method: Selector,
-    metric: str | None = None,
-    show: str = "cells",
-    failures: str = "worst",
-    better: str | None = None,
+    results: Results, method: Selector, scale: Scale, show: str = "cells", failures: str = "worst"
 ) -> pd.DataFrame:
-    """The best setting of a swept method, as `hbsim oracle` gives it.
-
-    Parameters
-    ----------
-    rows : DataFrame
-        From `run` or `load_results`. Outdated rows are left out.
-    method : str or mapping
-        Its name, or a mapping that also holds some settings fixed.
-    metric : str, optional
-    show : {"cells", "samples", "efficiency"}
-        A line for each cell, for each sample, or for each other method in each cell.
-    failures : {"worst", "common", "omit"}
-        A failed fit loses to every other; or only the samples that all methods fitted count; or
-        each method's own successes do. A fit on which the metric failed is a failed fit.
-    better : {"lower", "higher", "zero"}, optional
-        Which way the metric points, for rows that do not say.
-
-    Returns
-    -------
-    DataFrame
-        For a cell: the `best_setting`; `cell_oracle`, which is that setting's mean error; and
-        `sample_oracle`, the mean of each sample's least error. An efficiency is an oracle's mean
-        error over the method's, with a paired 95% interval.
-
-    Examples
-    --------
-    >>> import hbsim
-    >>> swept = {"scipy_kde": {"bw_method": [0.02, 0.4, 3]}}
-    >>> rows = hbsim.run(density="marron_wand_1", n=100, method="scipy_kde", methods=swept)
-    >>> hbsim.oracle(rows, "scipy_kde")["best_setting"].item()
-    0.4
-    """
+    """The table of `hbsim.oracle`."""
     check_choice("show", show, ("cells", "samples", "efficiency"))
-    scale = scale_of(rows := current(rows), metric, better=better)
-    chosen = select(as_stored(rows).cells, method)
-    if not (sweeps := sweeps_of(list(paired_fits(rows, scale, failures)), chosen["cell"])):
+    chosen = select(results.cells, method)
+    sweeps = sweeps_of(results.paired(scale, failures, marked=False), chosen["cell"])
+    if not sweeps:
         name = chosen["method"].iloc[0]
         raise InputError(
             f"{name} is not swept: an oracle needs several settings of it on the same samples. "
             f"Give one a list, as in methods.{name}.SETTING=[1,2,3]."
         )
-    if doubt := doubt_of_ends(cells := best_settings(sweeps)):
-        warnings.warn(doubt, DataWarning, stacklevel=2)
+    best = best_settings(sweeps)
+    if doubt := doubt_of_ends(best):
+        warnings.warn(doubt, DataWarning, stacklevel=3)
     if show == "cells":
-        return cells
-    if (table := (settings_by_sample if show == "samples" else efficiencies)(sweeps)).empty:
+        return best
+    if show == "samples":
+        return settings_by_sample(sweeps)
+    table = efficiencies(sweeps)
+    if table.empty:
         raise InputError("no other method ran on these samples, so there is no efficiency.")
     return table

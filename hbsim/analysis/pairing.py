@@ -1,33 +1,28 @@
 """The methods that ran on the same samples, side by side, under a convention for failures."""
 
 import warnings
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from hbsim.analysis.failures import FAILURES
 from hbsim.analysis.intervals import Interval, mean_interval, median_ratio_interval, quantiles
-from hbsim.analysis.labels import method_labels, told_of_truth
 from hbsim.analysis.scales import Scale
-from hbsim.analysis.summary import as_stored, statistics_of, summarise_stored
+from hbsim.analysis.summary import OF_MEANS, OF_ORDER, Column, statistics_of
 from hbsim.base.arrays import Bools, Floats, Ints
-from hbsim.base.errors import DataWarning, check_choice
-from hbsim.densities.splits import SPLIT
-from hbsim.study.storage.schema import BETTER
-
-SAME_SAMPLES = ["density", "density_key", "n", "seed", "hellinger"]
-_OF_ORDER, _OF_MEANS = ["q1", "median", "q3", "median_se"], ["mean", "mean_se"]
+from hbsim.base.errors import DataWarning
+from hbsim.study import cells
+from hbsim.study.status import Status, has_failed, has_value
 
 
 @dataclass(eq=False)
 class PairedFits:
-    """One truth at one sample size. Matrices have a row per method, a column per replicate."""
+    """One comparison. Its matrices have a row for each method, and a column for each replicate."""
 
     lines: pd.DataFrame
-    """The summary, with each method's `label`, what it was `told`, and how many fits it `lost`."""
+    """The summary, with each method's `label` and what it was `told`. Here `failures` counts the
+    fits on which the method or the metric failed, and `missing` those that were never measured."""
     values: Floats
     """NaN where there is none that counts."""
     failed: Bools
@@ -39,7 +34,7 @@ class PairedFits:
 
     @cached_property
     def overlaps(self) -> bool:
-        return bool(self.lines["density_key"].iloc[0].startswith(SPLIT))
+        return bool(cells.overlaps(self.lines).iloc[0])
 
     @property
     def labels(self) -> list[str]:
@@ -47,25 +42,36 @@ class PairedFits:
 
     @cached_property
     def competes(self) -> Bools:
-        """An oracle is shown, and is no one's rival."""
-        return (self.lines["told"] != "pdf").to_numpy()
+        return cells.competes(self.lines["told"]).to_numpy()
+
+    @cached_property
+    def fails_more_often_than_not(self) -> Bools:
+        """For each method, whether it does so, whatever the convention makes of its failures."""
+        tried = self.lines["replicates"] - self.lines["missing"]
+        return (2 * self.lines["failures"] > tried).to_numpy()
 
     @cached_property
     def scores(self) -> Floats:
         """The values, with each failure infinitely far on the side that harms its method most."""
         if not self.failed.any():
             return self.values
-        up, down = (np.where(self.failed, end, self.values) for end in (np.inf, -np.inf))
-        if self.scale.direction != "zero":
-            return up if self.scale.direction == "lower" else down
-        is_up_worse = [abs(_median(a)) >= abs(_median(b)) for a, b in zip(up, down, strict=True)]
-        return np.where(np.array(is_up_worse)[:, None], up, down)
+        upwards = np.where(self.failed, np.inf, self.values)
+        downwards = np.where(self.failed, -np.inf, self.values)
+        if self.scale.direction == "lower":
+            return upwards
+        if self.scale.direction == "higher":
+            return downwards
+        pairs = zip(upwards, downwards, strict=True)
+        is_up_worse = np.array([abs(_median(up)) >= abs(_median(down)) for up, down in pairs])
+        return np.where(is_up_worse[:, None], upwards, downwards)
 
     def losses(self, statistic: str = "median") -> Floats:
         """Lower is better. A mean with a failure in it is infinite, and so is one of nothing."""
         losses = self.scale.loss(self.lines[statistic].to_numpy(float))
-        is_spoilt = self.failed.any(axis=1) if statistic == "mean" else False
-        return np.where(np.isnan(losses) | is_spoilt, np.inf, losses)
+        is_infinite = np.isnan(losses)
+        if statistic == "mean":
+            is_infinite |= self.failed.any(axis=1)
+        return np.where(is_infinite, np.inf, losses)
 
     @cached_property
     def mostly_failed(self) -> Bools:
@@ -80,8 +86,10 @@ class PairedFits:
 
     def shared(self, method: int) -> Bools:
         """For each method, the replicates in which it saw this one's sample, and both count."""
-        mine, theirs, counts = self.samples[method], self.samples, ~np.isnan(self.scores)
-        return ((mine == theirs) | (mine < 0) | (theirs < 0)) & counts[method] & counts
+        own = self.samples[method]
+        has_same_sample = (own == self.samples) | (own < 0) | (self.samples < 0)
+        counts = ~np.isnan(self.scores)
+        return has_same_sample & counts[method] & counts
 
     def gaps(self, reference: int | None = None) -> Floats:
         """Each median against the best, as a ratio or a difference. Higher is worse.
@@ -117,105 +125,114 @@ class PairedFits:
         x, y = self.successes(first, second)
         with np.errstate(invalid="ignore"):
             mean, low, high = mean_interval(x - y, level, self.overlaps)
-        failed = [self.failed[side, self.shared(first)[second]].any() for side in (first, second)]
-        if any(failed):
-            is_up, is_down = failed[::-1] if self.scale.direction == "higher" else failed
-            is_either = self.scale.direction == "zero"
-            low, high = (
-                -np.inf if is_down or is_either else low,
-                np.inf if is_up or is_either else high,
-            )
+        shared = self.shared(first)[second]
+        first_fails = self.failed[first, shared].any()
+        second_fails = self.failed[second, shared].any()
+        direction = self.scale.direction if first_fails or second_fails else None
+        if direction == "zero":
+            return Interval(mean, -np.inf, np.inf)
+        if (first_fails and direction == "lower") or (second_fails and direction == "higher"):
+            high = np.inf
+        if (first_fails and direction == "higher") or (second_fails and direction == "lower"):
+            low = -np.inf
         return Interval(mean, low, high)
 
     def contrast(self, first: int, second: int) -> Interval:
         """The ratio, or the difference where ratios mean nothing."""
-        return (self.ratio if self.scale.has_ratios else self.difference)(first, second)
+        if self.scale.has_ratios:
+            return self.ratio(first, second)
+        return self.difference(first, second)
 
 
 def _median(values: Floats) -> float:
     return float(quantiles(values[~np.isnan(values)], 0.5))
 
 
-def paired_fits(
-    rows: pd.DataFrame, scale: Scale, failures: str = "worst", across_densities: bool = True
-) -> Iterator[PairedFits]:
-    """One per density, definition, n, seed and convention where the metric was asked for."""
-    check_choice("failures", failures, FAILURES)
-    stored = as_stored(rows)
-    fits, lines = stored.fits, summarise_stored(stored, scale.name, dense=True)
-    lines["label"], lines["told"] = method_labels(lines, across_densities), told_of_truth(lines)
-    bounds = np.searchsorted(fits["position"].to_numpy(), np.arange(len(lines) + 1))
-    value = fits[scale.name].astype(float).where(fits["error"].isna()).to_numpy()
-    has_failed = _failures(fits, scale, np.isnan(value))
-    sample = pd.factorize(fits["sample"])[0] if "sample" in fits else np.full(len(fits), -1)
-    lines["lost"] = np.add.reduceat(has_failed.astype(int), bounds[:-1])
-
-    has_values = lines["missing"] + lines["failures"] < lines["replicates"]
-    was_asked = (
-        has_values
-        | (lines["lost"] > lines["failures"])
-        | (lines["failures"] == lines["replicates"])
+def pair(
+    lines: pd.DataFrame, column: Column, fits: pd.DataFrame, scale: Scale, failures: str
+) -> list[PairedFits]:
+    """The comparisons in which the column was measured. `lines` is its summary, with labels."""
+    lines = lines.assign(
+        failures=column.count(has_failed(column.statuses)),
+        missing=column.count(column.statuses == Status.MISSING),
     )
-    is_measured = has_values.groupby([lines[key] for key in SAME_SAMPLES]).transform("any")
-    if scale.is_metric and (lacking := lines.loc[is_measured & ~was_asked, "label"]).size:
-        _warn(
-            f"{', '.join(lacking.unique())}: left out of {len(lacking):,} cell(s), where the rows "
-            f"have no {scale.name}. Run the study again with metric={scale.name}."
-        )
-    unpaired = 0
-    for _, cell in lines[was_asked & is_measured].groupby(SAME_SAMPLES, sort=False):
-        parts = [np.arange(bounds[i], bounds[i + 1]) for i in cell.index]
-        at, methods = np.concatenate(parts), np.repeat(np.arange(len(cell)), list(map(len, parts)))
-        replicates, places = np.unique(fits["replicate"].to_numpy()[at], return_inverse=True)
-        shape = len(cell), len(replicates)
-        values, failed, samples = np.full(shape, np.nan), np.zeros(shape, bool), np.full(shape, -1)
-        for matrix, column in ((values, value), (failed, has_failed), (samples, sample)):
-            matrix[methods, places] = column[at]
-        unpaired += int(np.any((samples >= 0) & (samples != samples.max(axis=0)), axis=0).sum())
-        yield _under(
-            failures,
-            PairedFits(cell.reset_index(drop=True), values, failed, samples, replicates, scale),
-        )
-    if unpaired:
+    replicates = fits["replicate"].to_numpy()
+    samples = np.full(len(fits), -1)
+    if "sample" in fits:
+        samples = pd.factorize(fits["sample"])[0]
+    compared = lines[_is_compared(lines, column, scale)]
+    found = [
+        _side_by_side(part, column, replicates, samples, scale)
+        for _, part in compared.groupby(cells.SAME_SAMPLES, sort=False)
+    ]
+    if unpaired := sum(_replicates_with_several_samples(each.samples) for each in found):
         _warn(
             f"In {unpaired:,} replicate(s) the methods saw different samples, as they can after an "
             "upgrade of numpy. Such rows are not paired."
         )
+    return [_under(failures, each) for each in found]
 
 
-def _failures(fits: pd.DataFrame, scale: Scale, is_empty: Bools) -> Bools:
-    """The fits that failed, or on which the metric did. Sorted by cell and replicate.
+def _is_compared(lines: pd.DataFrame, column: Column, scale: Scale) -> pd.Series:
+    """Whether each cell enters its comparison. One that does not is named in a warning."""
+    has_values = pd.Series(column.count(has_value(column.statuses)) > 0, lines.index)
+    is_measured = has_values.groupby([lines[key] for key in cells.SAME_SAMPLES]).transform("any")
+    # A fit that failed says nothing of whether the metric was asked of the others.
+    was_asked = has_values | (lines["missing"] == 0)
+    was_asked |= column.count(column.statuses == Status.METRIC_FAILED) > 0
+    lacking = lines.loc[is_measured & ~was_asked, "label"]
+    if scale.is_metric and len(lacking):
+        _warn(
+            f"{', '.join(lacking.unique())}: left out of {len(lacking):,} cell(s), where the rows "
+            f"have no {scale.name}. Run the study again with metric={scale.name}."
+        )
+    return is_measured & was_asked
 
-    A metric that was added later can be absent from a cell's last replicates. That is no failure.
-    """
-    was_tried = fits["error"].notna().to_numpy().copy()
-    if scale.name + BETTER in fits:
-        was_tried |= fits[scale.name + BETTER].notna().to_numpy()
-    if "warnings" in fits and is_empty.any():
-        name = scale.name.partition(".")[0]
-        notes = fits.loc[is_empty, "warnings"].dropna().unique()
-        telling = [t for t in notes if f"metric {name} failed" in t or "could not be added" in t]
-        was_tried |= fits["warnings"].isin(telling).to_numpy()
-    has_later = pd.Series(~is_empty)[::-1].groupby(fits["position"].to_numpy()[::-1]).cummax()
-    return is_empty & (was_tried | has_later.sort_index().to_numpy())
+
+def _side_by_side(
+    lines: pd.DataFrame, column: Column, replicates: Ints, samples: Ints, scale: Scale
+) -> PairedFits:
+    """The comparison of some cells, whose positions are the index of `lines`."""
+    parts = [np.arange(column.bounds[cell], column.bounds[cell + 1]) for cell in lines.index]
+    at = np.concatenate(parts)
+    methods = np.repeat(np.arange(len(parts)), [len(part) for part in parts])
+    present, places = np.unique(replicates[at], return_inverse=True)
+
+    def matrix(entries: np.ndarray, otherwise: object) -> np.ndarray:
+        found = np.full((len(parts), len(present)), otherwise, entries.dtype)
+        found[methods, places] = entries
+        return found
+
+    return PairedFits(
+        lines=lines.reset_index(drop=True),
+        values=matrix(column.values[at], np.nan),
+        failed=matrix(has_failed(column.statuses[at]), False),
+        samples=matrix(samples[at], -1),
+        replicates=present,
+        scale=scale,
+    )
+
+
+def _replicates_with_several_samples(samples: Ints) -> int:
+    differs = (samples >= 0) & (samples != samples.max(axis=0))
+    return int(differs.any(axis=0).sum())
 
 
 def _under(failures: str, fits: PairedFits) -> PairedFits:
-    """With the values, and the statistics of its lines, that the convention calls for."""
+    """The comparison with the values, and the statistics, that a convention calls for."""
     if failures == "common":
-        has_value = ~np.isnan(fits.values)
+        is_known = ~np.isnan(fits.values)
         # A method that never succeeds is last, and does not take the others' samples with it.
-        common = has_value[has_value.any(axis=1) & fits.competes].all(axis=0)
-        fits.values = np.where(common, fits.values, np.nan)
-        found = [statistics_of(x[~np.isnan(x)], fits.overlaps) for x in fits.values]
-        fits.lines[_OF_ORDER + _OF_MEANS] = found
+        is_common = is_known[is_known.any(axis=1) & fits.competes].all(axis=0)
+        fits.values = np.where(is_common, fits.values, np.nan)
+        fits.lines[OF_ORDER + OF_MEANS] = [statistics_of(x, fits.overlaps) for x in fits.values]
     if failures != "worst":
         fits.failed = np.zeros_like(fits.failed)
     elif fits.failed.any():
-        found = [statistics_of(x[~np.isnan(x)], fits.overlaps)[:4] for x in fits.scores]
-        fits.lines[_OF_ORDER] = found
+        found = [statistics_of(scores, fits.overlaps) for scores in fits.scores]
+        fits.lines[OF_ORDER] = [statistics[: len(OF_ORDER)] for statistics in found]
     return fits
 
 
 def _warn(message: str) -> None:
-    warnings.warn(message, DataWarning, stacklevel=4)
+    warnings.warn(message, DataWarning, stacklevel=5)

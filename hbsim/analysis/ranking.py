@@ -9,19 +9,14 @@ import pandas as pd
 import scipy
 
 from hbsim.analysis.best_set import best_set, has_too_few, replicates_to_tell
-from hbsim.analysis.comparison import with_definitions
-from hbsim.analysis.intervals import (
-    Estimate,
-    Interval,
-    check_level,
-    mean_standard_error,
-    pooled_interval,
-)
-from hbsim.analysis.pairing import PairedFits, paired_fits
-from hbsim.analysis.scales import scale_of
-from hbsim.analysis.summary import current
+from hbsim.analysis.intervals import Estimate, Interval, check_level, pooled_interval
+from hbsim.analysis.pairing import PairedFits
+from hbsim.analysis.results import Results
+from hbsim.analysis.scales import Scale
 from hbsim.base.arrays import Floats
 from hbsim.base.errors import DataWarning, InputError, check_choice
+from hbsim.study.cells import DEFINITION, PLACE, competes, with_definitions
+from hbsim.study.standard_error import mean_standard_error
 
 
 class Block(NamedTuple):
@@ -67,9 +62,9 @@ def _ranks(fits: PairedFits, statistic: str) -> Floats:
     return ranks
 
 
-def blocks_of(lines: pd.DataFrame, has_ratios: bool) -> list[Block]:
+def blocks_of(lines: pd.DataFrame, scale: Scale) -> list[Block]:
     """The one with the most methods comes first."""
-    rivals = lines[lines["told"] != "pdf"]
+    rivals = lines[competes(lines["told"])]
     sets = rivals.groupby("comparison")["label"].agg(frozenset).to_dict()
     members: dict[frozenset[str], list[int]] = {}
     for number in lines["comparison"].unique():
@@ -78,7 +73,7 @@ def blocks_of(lines: pd.DataFrame, has_ratios: bool) -> list[Block]:
     for methods, numbers in members.items():
         part = lines[lines["comparison"].isin(numbers)]
         absent = [label for label in rivals["label"].unique() if label not in methods]
-        blocks.append(Block(part, _table_of_ranks(part, has_ratios), absent))
+        blocks.append(Block(part, _table_of_ranks(part, scale), absent))
 
     def order(block: Block) -> tuple[object, ...]:
         return len(block.absent), -block.lines["comparison"].nunique(), block.lines["density"].min()
@@ -86,10 +81,9 @@ def blocks_of(lines: pd.DataFrame, has_ratios: bool) -> list[Block]:
     return sorted(blocks, key=order)
 
 
-def _table_of_ranks(lines: pd.DataFrame, has_ratios: bool) -> pd.DataFrame:
+def _table_of_ranks(lines: pd.DataFrame, scale: Scale) -> pd.DataFrame:
     """A line per method, with the best first."""
-    with np.errstate(divide="ignore"):
-        gaps = np.log(lines["gap"]) if has_ratios else lines["gap"]
+    gaps = scale.additive(lines["gap"])
     is_first = lines["rank"] == lines.groupby("comparison")["rank"].transform("min")
     by_method = lines.assign(spread=gaps, is_first=is_first).groupby("label", sort=False)
     table = by_method.agg(
@@ -99,17 +93,18 @@ def _table_of_ranks(lines: pd.DataFrame, has_ratios: bool) -> pd.DataFrame:
         among_best=("best_median", "sum"),
         typical=("spread", "mean"),
         worst=("gap", "max"),
-        failures=("lost", "sum"),
+        failures=("failures", "sum"),
         told=("told", "first"),
     )
-    table["typical"] = np.exp(table["typical"]) if has_ratios else table["typical"]
+    table["typical"] = scale.from_additive(table["typical"])
     return table.rename_axis("method").sort_values(["mean_rank", "typical", "method"])
 
 
 def too_few_replicates(lines: pd.DataFrame) -> str:
     """A sentence on the cells in which nothing is marked, if there are such."""
     cells = lines.drop_duplicates("comparison")
-    if not (short := cells[cells["needs"] > 0]).size:
+    short = cells[cells["needs"] > 0]
+    if short.empty:
         return ""
     where = "" if len(short) == len(cells) else f" in {len(short)} of the {len(cells)} cells"
     return (
@@ -118,56 +113,22 @@ def too_few_replicates(lines: pd.DataFrame) -> str:
     )
 
 
-def rank(
-    rows: pd.DataFrame,
-    metric: str | None = None,
-    level: float = 0.95,
+def mean_ranks(
+    results: Results,
+    scale: Scale,
     failures: str = "worst",
-    better: str | None = None,
     apart: bool = False,
+    level: float = 0.95,
 ) -> pd.DataFrame:
-    """Rank the methods by their median in each cell, and average over the cells that all share.
-
-    Parameters
-    ----------
-    rows : DataFrame
-        From `run` or `load_results`. Outdated rows are left out.
-    metric : str, optional
-    level : float
-    failures : {"worst", "common", "omit"}
-        A failed fit loses to every other; or only the samples that all methods fitted count; or
-        each method's own successes do. A fit on which the metric failed is a failed fit.
-    better : {"lower", "higher", "zero"}, optional
-        Which way the metric points, for rows that do not say.
-    apart : bool
-        Also rank the cells that lack some methods, each set of methods apart. The column
-        `without` then names those that are absent. So it does if no cell has all the methods.
-
-    Returns
-    -------
-    DataFrame
-        A line per method, with the best first: its `mean_rank` over so many `cells`; in how many it
-        is first, and `among_best` by a test of medians; its typical and its worst ratio, or
-        difference, to the best; and its `failures`. Ties share their ranks. An oracle has none.
-
-    Examples
-    --------
-    >>> import hbsim
-    >>> rows = hbsim.run(density="marron_wand_1", n=200, method=["histogram", "scipy_kde"])
-    >>> hbsim.rank(rows)[["method", "mean_rank"]]
-          method  mean_rank
-    0  scipy_kde        1.0
-    1  histogram        2.0
-    """
+    """The table of `hbsim.rank`."""
     check_level(level)
-    scale = scale_of(rows := current(rows), metric, better=better)
-    lines = ranked_lines(list(paired_fits(rows, scale, failures)), level)
-    blocks = blocks_of(lines, scale.has_ratios)
+    lines = ranked_lines(results.paired(scale, failures, marked=False), level)
+    blocks = blocks_of(lines, scale)
     if apart or blocks[0].absent:
-        parts = [block.ranks.assign(without=", ".join(block.absent)) for block in blocks]
-        table = pd.concat(parts).reset_index()
+        table = table_of_blocks(blocks)
     else:
-        table, lines = blocks[0].ranks.reset_index(), blocks[0].lines
+        table = blocks[0].ranks.reset_index()
+        lines = blocks[0].lines
         if rest := sum(block.lines["comparison"].nunique() for block in blocks[1:]):
             absent = dict.fromkeys(label for block in blocks for label in block.absent)
             _warn(
@@ -175,10 +136,32 @@ def rank(
                 "or apart=True, ranks them too."
             )
     _warn(too_few_replicates(lines))
-    kind = "ratio" if scale.has_ratios else "difference"
-    return _with_told(table).rename(
-        columns={"typical": f"{kind}_to_best", "worst": f"worst_{kind}"}
-    )
+    contrast = scale.words.contrast
+    names = {"typical": f"{contrast}_to_best", "worst": f"worst_{contrast}"}
+    return _with_told(table).rename(columns=names)
+
+
+def table_of_blocks(blocks: Sequence[Block]) -> pd.DataFrame:
+    """The ranks of all blocks, with the methods that each is `without`."""
+    parts = [block.ranks.assign(without=", ".join(block.absent)) for block in blocks]
+    return pd.concat(parts).reset_index()
+
+
+def best_methods(
+    results: Results,
+    scale: Scale,
+    failures: str = "worst",
+    statistic: str = "mean",
+    level: float = 0.95,
+) -> pd.DataFrame:
+    """The table of `hbsim.best_methods`."""
+    check_level(level)
+    check_choice("statistic", statistic, ("mean", "median"))
+    lines = ranked_lines(results.paired(scale, failures, marked=False), level)
+    _warn(too_few_replicates(lines))
+    lines = lines.assign(method=lines["label"], is_best=lines[f"best_{statistic}"])
+    statistics = ["rank", "is_best", "median", "mean", "mean_se", "replicates", "failures"]
+    return _with_told(with_definitions(lines[[*PLACE, "method", *statistics, *DEFINITION, "told"]]))
 
 
 def _with_told(table: pd.DataFrame) -> pd.DataFrame:
@@ -187,64 +170,7 @@ def _with_told(table: pd.DataFrame) -> pd.DataFrame:
 
 def _warn(message: str) -> None:
     if message:
-        warnings.warn(message, DataWarning, stacklevel=3)
-
-
-def best_methods(
-    rows: pd.DataFrame,
-    metric: str | None = None,
-    level: float = 0.95,
-    failures: str = "worst",
-    better: str | None = None,
-    statistic: str = "mean",
-) -> pd.DataFrame:
-    """For each cell, the methods that cannot be told from the best.
-
-    Parameters
-    ----------
-    rows : DataFrame
-        From `run` or `load_results`. Outdated rows are left out.
-    metric : str, optional
-    level : float
-        The chance that the set holds the method that is truly the best.
-    failures : {"worst", "common", "omit"}
-        A failed fit loses to every other; or only the samples that all methods fitted count; or
-        each method's own successes do. A fit on which the metric failed is a failed fit.
-    better : {"lower", "higher", "zero"}, optional
-        Which way the metric points, for rows that do not say.
-    statistic : {"mean", "median"}
-        What the methods are judged by.
-
-    Returns
-    -------
-    DataFrame
-        A line per cell and method. `is_best` is false if another method beats it in a one-sided
-        paired test, at (1 − level) / (methods − 1). It is false for all where there are too few
-        replicates to tell. `rank` is that of the median, and the mean is of the successes.
-
-    Examples
-    --------
-    >>> import hbsim
-    >>> rows = hbsim.run(density="marron_wand_1", n=200, method=["histogram", "scipy_kde"])
-    >>> hbsim.best_methods(rows).query("is_best")["method"].tolist()
-    ['scipy_kde']
-
-    References
-    ----------
-    S. S. Gupta (1965), On some multiple decision (selection and ranking) rules, Technometrics 7,
-    225-245.
-    """
-    check_level(level)
-    check_choice("statistic", statistic, ("mean", "median"))
-    scale = scale_of(rows := current(rows), metric, better=better)
-    lines = ranked_lines(list(paired_fits(rows, scale, failures)), level)
-    _warn(too_few_replicates(lines))
-    lines = lines.assign(
-        method=lines["label"], is_best=lines[f"best_{statistic}"], failures=lines["lost"]
-    )
-    shown = ["density", "n", "seed", "hellinger", "method", "rank", "is_best", "median", "mean"]
-    shown += ["mean_se", "replicates", "failures", "density_params", "density_key", "told"]
-    return _with_told(with_definitions(lines[shown]))
+        warnings.warn(message, DataWarning, stacklevel=4)
 
 
 def pooled_contrast(
@@ -256,15 +182,15 @@ def pooled_contrast(
     """
     estimates = []
     for fits in (fits for fits in comparisons if {first, second} <= {*fits.labels}):
-        a, b = fits.labels.index(first), fits.labels.index(second)
+        a = fits.labels.index(first)
+        b = fits.labels.index(second)
         x, y = fits.scores[[a, b]][:, fits.shared(a)[b]]
-        with np.errstate(all="ignore"):
-            gaps = np.log(x / y) if fits.scale.has_ratios else x - y
+        with np.errstate(invalid="ignore"):
+            gaps = fits.scale.additive(x) - fits.scale.additive(y)
         if not len(gaps) or not np.isfinite(gaps).all():
             return None
         error = mean_standard_error(gaps, fits.overlaps)
         estimates.append(Estimate(gaps.mean(), error, len(gaps) - 1))
     if not estimates:
         return None
-    ends = pooled_interval(estimates, level)
-    return Interval(*(np.exp(ends) if comparisons[0].scale.has_ratios else ends))
+    return Interval(*comparisons[0].scale.from_additive(pooled_interval(estimates, level)))

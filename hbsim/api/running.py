@@ -7,14 +7,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hbsim.analysis.summary import summarise_stored, warn_of_numerical_error
+from hbsim.analysis.results import Results
+from hbsim.analysis.summary import warn_of_numerical_error
 from hbsim.base.errors import InputError
 from hbsim.base.limits import TOLERANCE
 from hbsim.metrics.names import USUAL_METRICS
 from hbsim.study.design.config import check_key, compose, quoted, to_hydra
 from hbsim.study.design.plan import Given, build_design
 from hbsim.study.runner import plan, run_design
-from hbsim.study.storage.reading import Folder, read_store
+from hbsim.study.storage.flat_rows import flat
+from hbsim.study.storage.reading import Folder
 from hbsim.study.verification import recompute
 
 Parts = Mapping[str, Any] | None
@@ -89,9 +91,9 @@ def run(
     shown = [] if experiment is None else [repr(experiment)]
     shown += [f"{key}={value!r}" for key, value in values.items()]
     design, record = run_design(design, f"hbsim.run({', '.join(shown)})")
-    stored = read_store(design.options.results, design.replicates_by_cell, metrics=record.metrics)
-    warn_of_numerical_error(summarise_stored(stored))
-    return stored.flat()
+    results = Results.read(design.options.results, design.replicates_by_cell, record.metrics)
+    warn_of_numerical_error(results.summary())
+    return flat(results)
 
 
 def verify(

@@ -9,9 +9,8 @@ from hbsim.base.errors import DataWarning, InputError, check_choice, printable, 
 from hbsim.cli.rows import selector
 from hbsim.report import outputs
 from hbsim.report.published import agreement_of, verdict
-from hbsim.report.results import read_studies
 from hbsim.report.studies import Study, load_studies
-from hbsim.report.views import Reading, View
+from hbsim.report.views import Reading, View, read_studies
 from hbsim.study.storage.files import Store
 from hbsim.study.storage.records import Forgetting, new_name
 

@@ -3,101 +3,96 @@
 import warnings
 from argparse import Namespace
 from collections.abc import Collection
-from typing import Any
 
 import pandas as pd
 
 from hbsim.analysis import comparison, decomposition, oracles, ranking
 from hbsim.analysis.failures import FAILURES
-from hbsim.analysis.pairing import SAME_SAMPLES
-from hbsim.analysis.scales import scale_of
-from hbsim.analysis.summary import (
-    current,
-    replicates_needed,
-    summarise_stored,
-    warn_of_numerical_error,
-)
+from hbsim.analysis.results import Results
+from hbsim.analysis.scales import Scale
+from hbsim.analysis.summary import needed_replicates, warn_of_numerical_error
 from hbsim.base.errors import DataWarning, InputError, check_choice
 from hbsim.cli.printing import format_of, print_rows
+from hbsim.study.cells import DEFINITION, PLACE
+from hbsim.study.status import has_failed
 from hbsim.study.storage.files import Store
-from hbsim.study.storage.reading import Stored, measured_metrics, read_store
-from hbsim.study.storage.run_log import StudyRuns, sources_of
+from hbsim.study.storage.flat_rows import flat
 
 
 def summary(options: Namespace) -> None:
-    stored, metric = _measured(options)
-    scale = scale_of(stored.fits, metric, stored.metrics)
-    table = summarise_stored(stored, scale.name)
-    print_rows(
-        table, options.format, f"The {scale.label} of each cell", "Failed fits are left out."
-    )
+    results = _read(options, _columns_for(options))
+    scale = results.scale(options.metric)
+    table = results.summary(scale.name)
+    title = f"The {scale.label} of each cell"
+    print_rows(table, options.format, title, "Failed fits are left out.")
     warn_of_numerical_error(table)
 
 
 def export(options: Namespace) -> None:
-    print_rows(_stored(options).flat(), options.format)
+    print_rows(flat(_read(options)), options.format)
 
 
 def compare(options: Namespace) -> None:
-    first, second, (rows, metric) = (
-        selector(options.first),
-        selector(options.second),
-        _rows(options),
+    first = selector(options.first)
+    second = selector(options.second)
+    results, scale = _compared(options)
+    table = comparison.compare(results, first, second, scale, options.failures)
+    title = (
+        f"The first method against the second, by {scale.symbol}: mean difference, and ratio of "
+        "medians"
     )
-    table = comparison.compare(rows, first, second, metric, **_reading(options))
-    title = "The first method against the second, by {}: mean difference, and ratio of medians"
-    _print(table, options, rows, metric, title)
+    _print(table, title, options, results, scale)
 
 
 def slopes(options: Namespace) -> None:
-    rows, metric = _rows(options)
-    table = comparison.convergence_slopes(rows, metric, **_reading(options))
-    _print(table, options, rows, metric, "The slope of log median {} on log n")
+    results, scale = _compared(options)
+    table = comparison.slopes(results, scale, options.failures)
+    _print(table, f"The slope of log median {scale.symbol} on log n", options, results, scale)
 
 
 def rank(options: Namespace) -> None:
-    (rows, metric), reading = _rows(options), _reading(options)
+    results, scale = _compared(options)
+    is_for_people = format_of(options.format) in ("table", "markdown")
     if options.cells:
-        table = ranking.best_methods(rows, metric, **reading, statistic=options.statistic)
-        if format_of(options.format) in ("table", "markdown"):  # Blank where nothing can be told.
-            cells = table.groupby(
-                [c for c in (*SAME_SAMPLES, "density_params") if c in table], dropna=False
-            )
-            table["is_best"] = (
-                table["is_best"].astype(object).where(cells["is_best"].transform("any"))
-            )
-        title = f"Ranks by median {{}}, and the set of the best {options.statistic}s"
-        _print(table, options, rows, metric, title)
-        return
-    apart = options.apart or format_of(options.format) in ("table", "markdown")
-    table = ranking.rank(rows, metric, **reading, apart=apart)
-    if not options.apart and "without" in table and not table["without"].any():
-        table = table.drop(columns="without")
-    _print(table, options, rows, metric, "Methods ranked by median {}")
+        title = f"Ranks by median {scale.symbol}, and the set of the best {options.statistic}s"
+        table = ranking.best_methods(results, scale, options.failures, options.statistic)
+        if is_for_people:  # Blank where nothing can be told.
+            naming = [name for name in (*PLACE, *DEFINITION) if name in table]
+            can_tell = table.groupby(naming, dropna=False)["is_best"].transform("any")
+            table["is_best"] = table["is_best"].astype(object).where(can_tell)
+    else:
+        title = f"Methods ranked by median {scale.symbol}"
+        table = ranking.mean_ranks(results, scale, options.failures, options.apart or is_for_people)
+        if not options.apart and "without" in table and not table["without"].any():
+            table = table.drop(columns="without")
+    _print(table, title, options, results, scale)
 
 
 def replicates(options: Namespace) -> None:
-    rows, metric = _rows(options)
-    table = replicates_needed(rows, options.precision, metric)
-    print_rows(
-        table, options.format, f"The replicates that a precision of {options.precision:g} needs"
-    )
+    results = _read(options, _columns_for(options)).current()
+    scale = results.scale(options.metric)
+    table = needed_replicates(results.summary(scale.name), scale, options.precision)
+    title = f"The replicates that a precision of {options.precision:g} needs"
+    print_rows(table, options.format, title)
 
 
 def oracle(options: Namespace) -> None:
-    (rows, metric), method = _rows(options), selector(options.method)
-    show = "samples" if options.samples else "efficiency" if options.efficiency else "cells"
-    table = oracles.oracle(rows, method, metric, show, **_reading(options))
-    titles = {
-        "cells": "The best setting for each cell, and the mean {} of both oracles",
-        "samples": "The best setting for each sample, by {}",
-        "efficiency": "Each other method against the oracles, by mean {}",
-    }
-    _print(table, options, rows, metric, titles[show])
+    results, scale = _compared(options)
+    if options.samples:
+        show = "samples"
+        title = f"The best setting for each sample, by {scale.symbol}"
+    elif options.efficiency:
+        show = "efficiency"
+        title = f"Each other method against the oracles, by mean {scale.symbol}"
+    else:
+        show = "cells"
+        title = f"The best setting for each cell, and the mean {scale.symbol} of both oracles"
+    table = oracles.oracle(results, selector(options.method), scale, show, options.failures)
+    _print(table, title, options, results, scale)
 
 
 def decompose(options: Namespace) -> None:
-    table = decomposition.decomposition(*_with_curves(options))
+    table = decomposition.decomposition(_read(options, ["ise"], curves=True).current())
     title = "The MISE, its integrated squared bias (isb) and its integrated variance (iv)"
     print_rows(table.drop(columns="cell"), options.format, title)
     if doubt := decomposition.doubt_of_nodes(table):
@@ -105,7 +100,7 @@ def decompose(options: Namespace) -> None:
 
 
 def pointwise(options: Namespace) -> None:
-    table = decomposition.pointwise(*_with_curves(options))
+    table = decomposition.pointwise(_read(options, [], curves=True).current())
     print_rows(table.drop(columns="cell"), options.format, "Errors at single points")
 
 
@@ -116,70 +111,38 @@ def selector(text: str) -> dict[str, str]:
     return {"method": method} | dict(setting.split("=", 1) for setting in settings)
 
 
-def _reading(options: Namespace) -> dict[str, Any]:
-    return {"failures": options.failures, "better": options.better}
-
-
 def _print(
-    table: pd.DataFrame, options: Namespace, rows: pd.DataFrame, metric: str | None, title: str
+    table: pd.DataFrame, title: str, options: Namespace, results: Results, scale: Scale
 ) -> None:
-    """`title` has a place for the metric."""
-    scale = scale_of(rows, metric)
-    has_failed = rows[scale.name].isna() & rows[["error", "warnings"]].notna().any(axis=1)
-    caption = f"Here {FAILURES[options.failures]}." if has_failed.any() else ""
-    print_rows(table, options.format, title.format(scale.symbol), caption)
+    """Print a comparison, with its convention for failures if there were any."""
+    has_failures = has_failed(results.statuses(scale.name)).any()
+    caption = f"Here {FAILURES[options.failures]}." if has_failures else ""
+    print_rows(table, options.format, title, caption)
 
 
-def _rows(options: Namespace) -> tuple[pd.DataFrame, str | None]:
-    stored, metric = _measured(options)
-    return current(stored.flat()), metric
-
-
-def _with_curves(options: Namespace) -> tuple[pd.DataFrame, dict[str, Any]]:
-    stored = _stored(options, ["ise", "ise_error"], curves=True)
-    rows = stored.flat()
-    rows.attrs = {}  # pandas would copy them at every step.
-    return rows, sources_of(stored.log.runs)
+def _compared(options: Namespace) -> tuple[Results, Scale]:
+    """The current results, and the scale to compare them by."""
+    results = _read(options, _columns_for(options)).current()
+    return results, results.scale(options.metric, options.better)
 
 
 def _columns_for(options: Namespace) -> list[str] | None:
-    """Reading only these makes a large store quick. Any but a known metric may be any column."""
+    """The columns to read, which makes a large store quick. None stands for all."""
     known = ["h2", *Store(options.results).read_log().metrics]
-    if options.metric is not None and options.metric.partition(".")[0] not in known:
-        return None
-    names = known if options.metric is None else [options.metric.partition(".")[0]]
-    return [*names, *(f"{name}_error" for name in names), "warnings"]
+    if options.metric is None:
+        return known
+    name = options.metric.partition(".")[0]
+    return [name] if name in known else None
 
 
-def _stored(
+def _read(
     options: Namespace, columns: Collection[str] | None = None, curves: bool = False
-) -> Stored:
+) -> Results:
+    """The whole store, or the studies that --study names."""
     if not options.study:
-        return read_store(options.results, None, columns, curves)
-    chosen = _studies(options)
-    cells = {
-        cell: max(s.cells.get(cell, 0) for s in chosen) for study in chosen for cell in study.cells
-    }
-    metrics = {name: traits for study in chosen for name, traits in study.metrics.items()}
-    stored = read_store(options.results, cells, columns, curves, metrics)
-    held = {cell for study in chosen for cell in study.current(stored.cells)}
-    stored.cells["current"] = stored.cells["cell"].isin(held)
-    return stored
-
-
-def _measured(options: Namespace) -> tuple[Stored, str | None]:
-    """The rows, and the metric to judge them by."""
-    stored = _stored(options, _columns_for(options))
-    if options.metric is not None or not options.study:
-        return stored, options.metric
-    # Another study may have added a metric to some of these rows. It must not become their default.
-    asked = [name for study in _studies(options) for name in study.metrics]
-    measured = measured_metrics(asked, stored.metrics, stored.fits)
-    return stored, "h2" if "h2" in measured else next(iter(measured), None)
-
-
-def _studies(options: Namespace) -> list[StudyRuns]:
+        return Results.read(options.results, columns=columns, curves=curves)
     studies = Store(options.results).read_log().studies
     known = dict.fromkeys(study.name for study in studies)
     names = [check_choice("--study", name, known) for name in options.study.split(",")]
-    return [study for study in studies if study.name in names]
+    chosen = [study for study in studies if study.name in names]
+    return Results.of_studies(options.results, chosen, columns, curves)

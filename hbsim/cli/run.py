@@ -6,7 +6,8 @@ from contextlib import suppress
 
 import pandas as pd
 
-from hbsim.analysis.summary import summarise_stored, warn_of_numerical_error
+from hbsim.analysis.results import Results, most_replicates
+from hbsim.analysis.summary import warn_of_numerical_error
 from hbsim.base.errors import InputError, check_integer
 from hbsim.base.limits import MAX_REPLICATES
 from hbsim.cli.printing import format_of, print_rows, print_table
@@ -16,7 +17,6 @@ from hbsim.study.design.plan import Design, Given, build_design
 from hbsim.study.progress import say
 from hbsim.study.runner import plan, run_design
 from hbsim.study.storage.provenance import metric_records
-from hbsim.study.storage.reading import read_store
 from hbsim.study.sweep import designs_of_sweep, launch_sweep
 from hbsim.study.verification import recompute
 
@@ -24,9 +24,10 @@ from hbsim.study.verification import recompute
 def run(options: Namespace) -> int:
     flags = [f"{k}=true" for k in ("dry_run", "fail_fast", "retry_failed") if getattr(options, k)]
     overrides = to_hydra([*_overrides(options), *flags])
-    designs = (
-        designs_of_sweep(overrides) if options.multirun else [build_design(compose(overrides))]
-    )
+    if options.multirun:
+        designs = designs_of_sweep(overrides)
+    else:
+        designs = [build_design(compose(overrides))]
     if any(design.options.dry_run for design in designs):
         print_rows(pd.concat(map(plan, designs)), options.format, "What a run would compute")
         return 0
@@ -38,7 +39,8 @@ def run(options: Namespace) -> int:
     except KeyboardInterrupt:
         say("The finished fits are stored. The same command goes on from there.")
         raise
-    warn_of_numerical_error(summary := _summarise(designs))
+    summary = _summarise(designs)
+    warn_of_numerical_error(summary)
     with suppress(BrokenPipeError):  # The exit status must still tell of failures.
         if format_of(options.format) in ("csv", "json") or not _print_outcome(designs, options):
             print_rows(summary, options.format)
@@ -61,8 +63,10 @@ def replay(options: Namespace) -> int:
 
 
 def verify(options: Namespace) -> int:
-    arguments = options.share, options.tolerance, options.seed, options.project
-    print_rows(differences := recompute(options.results, *arguments, Given()), options.format)
+    differences = recompute(
+        options.results, options.share, options.tolerance, options.seed, options.project, Given()
+    )
+    print_rows(differences, options.format)
     return int(len(differences) > 0)
 
 
@@ -72,29 +76,20 @@ def _overrides(options: Namespace) -> list[str]:
 
 
 def _cells_of(designs: list[Design]) -> dict[str, int]:
-    cells: dict[str, int] = {}
-    for design in designs:
-        cells |= {c: max(count, cells.get(c, 0)) for c, count in design.replicates_by_cell.items()}
-    return cells
+    return most_replicates(design.replicates_by_cell for design in designs)
 
 
 def _summarise(designs: list[Design]) -> pd.DataFrame:
-    metrics = {
-        name: traits for design in designs for name, traits in metric_records(design).items()
-    }
-    columns, parts = {"h2", "warnings", *metrics, *(f"{name}_error" for name in metrics)}, []
+    """The run's cells by its first metric, and those of real data by their log loss."""
+    metrics = {name: each for design in designs for name, each in metric_records(design).items()}
+    parts = []
     for folder in dict.fromkeys(design.options.results for design in designs):
         cells = _cells_of([design for design in designs if design.options.results == folder])
-        stored = read_store(folder, cells, columns, metrics=metrics)
-        measured = [
-            c
-            for name in metrics
-            for c in stored.fits
-            if c in stored.metrics and c.partition(".")[0] == name
-        ]
-        table = summarise_stored(stored, (measured or ["h2"])[0])
-        if "dataset" in table and "log_loss" in measured[1:]:  # Real data have no other metric.
-            table = table.mask(table["dataset"].notna(), summarise_stored(stored, "log_loss"))
+        results = Results.read(folder, cells, metrics, columns=metrics)
+        names = [part for name in metrics for part in results.parts_of(name)]
+        table = results.summary((results.measured or names)[0])
+        if "dataset" in table and "log_loss" in names:
+            table = table.mask(table["dataset"].notna(), results.summary("log_loss"))
         parts.append(table)
     return pd.concat(parts, ignore_index=True)
 

@@ -9,6 +9,7 @@ MOVED = {
     "hbsim.errors": "hbsim.base.errors",
     "hbsim.plugins": "hbsim.base.plugins",
     "hbsim.protocol": "hbsim.base.protocol",
+    "hbsim.report.results": "hbsim.api.opening",
 }
 
 

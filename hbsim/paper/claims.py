@@ -57,8 +57,8 @@ def _relative(study: Study, first: str, second: str) -> AtLevel:
     if study.summary.loc[study.summary["cell"].isin([first, second]), "failures"].any():
         return partial(_exactly, np.nan)  # The samples that are left could decide it wrongly.
     a, b = study.values(first).align(study.values(second), join="inner")
-    if "sample" in study.rows and len(a):
-        samples = [study.by_cell[cell]["sample"][a.index] for cell in (first, second)]
+    if "sample" in study.results.fits and len(a):
+        samples = [study.results.successes(cell)["sample"][a.index] for cell in (first, second)]
         is_paired = samples[0].fillna(samples[1]).fillna("") == samples[1].fillna(
             samples[0]
         ).fillna("")
@@ -102,7 +102,7 @@ def _level_claims(study: Study) -> Iterator[Claim]:
     means: list[tuple[Any, AtLevel]] = [(line, partial(mean_interval, gap)) for line, gap in gaps]
 
     def loss(line: Any) -> AtLevel:
-        fits = study.by_cell[line.cell]
+        fits = study.results.successes(line.cell)
         oracle = np.array([min(curve) for curve in fits["error_curve"]])
         return partial(mean_interval, (fits["h2"].to_numpy() - oracle) / oracle.mean())
 
@@ -260,12 +260,13 @@ def _exactly(value: float, level: float) -> Interval:
 
 
 def _geyser_claims(study: Study) -> Iterator[Claim]:
-    rows = study.rows.query("criterion == 'normalised' and rule == 'jackknife'")
+    cells = study.summary.query(
+        "density == 'old_faithful' and criterion == 'normalised' and rule == 'jackknife'"
+    )
     score = {
-        (row.wavelet, row.delta_j): row.bhattacharyya
-        for row in rows[rows["density"] == "old_faithful"]
-        .dropna(subset="bhattacharyya")
-        .itertuples()
+        (line.wavelet, line.delta_j): value
+        for line in cells.itertuples()
+        for value in study.values(line.cell, "bhattacharyya")
     }
     others = ("db3", 2), ("db4", 1), ("db4", 2), ("sym5", 1), ("sym5", 2)
     orders = [*((("sym4", 2), other) for other in others), (("rbio2.6", 2), ("bior2.6", 2))]

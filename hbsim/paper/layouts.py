@@ -23,7 +23,7 @@ _BOLD = "A median is bold where it is at most the KDE's. "
 
 
 def tables(study: Study) -> Iterator[Table]:
-    if study.rows["oracle_level"].notna().any():
+    if study.results.has_values("oracle_level"):
         yield _level_table(study)
     if _suits_paper_layout(study.simulated):
         yield from _paper_tables(study)

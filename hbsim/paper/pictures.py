@@ -51,7 +51,9 @@ def figures(study: Study, views: list[View]) -> Iterator[Picture]:
 
 
 def _coefficients(view: View) -> Iterator[Picture]:
-    counts = view.study.rows["coefficients"].astype(float).groupby(view.study.rows["cell"])
+    results = view.study.results
+    cells = results.cells["cell"].to_numpy()[results.fits["position"]]
+    counts = results.fits["coefficients"].astype(float).groupby(cells)
     bands = {
         name: counts.quantile(q) for name, q in (("low", 0.25), ("middle", 0.5), ("high", 0.75))
     }
@@ -157,7 +159,7 @@ def _draw_curves(axes: Any, study: Study, lines: pd.DataFrame) -> None:
         look = style.line_style(CRITERIA.index(line.criterion))
         columns = ("level_curve", _ERROR_CURVES[line.criterion])
         for ax, column, symbol in zip(axes, columns, _SYMBOLS[line.criterion][1:], strict=True):
-            curves = np.stack(study.by_cell[line.cell][column].to_list())
+            curves = np.stack(study.results.successes(line.cell)[column].to_list())
             # A level that is ruled out is −∞, which ranks lowest and leaves a gap in the line.
             low, middle, high = np.quantile(curves, [0.25, 0.5, 0.75], axis=0, method="nearest")
             ax.plot(middle, label=symbol, **look)
@@ -174,9 +176,11 @@ def _draw_curves(axes: Any, study: Study, lines: pd.DataFrame) -> None:
 
 def _real_data_figures(study: Study) -> Iterator[Picture]:
     for line in study.summary.drop(study.simulated.index).itertuples():
-        if line.cell not in study.by_cell:
+        fits = study.results.successes(line.cell)
+        if fits.empty:
             continue
-        fit, data = study.by_cell[line.cell].iloc[0], load_old_faithful()
+        fit = fits.iloc[0]
+        data = load_old_faithful()
         has_curve = fit["threshold_curve"] is not None and len(fit["threshold_curve"]) > 0
         figure, axes = style.panels(2 if has_curve else 1, height=0.72)
         surface = np.reshape(fit["surface"], (math.isqrt(len(fit["surface"])), -1))

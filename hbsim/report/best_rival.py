@@ -13,7 +13,8 @@ from hbsim.base.errors import DataWarning
 from hbsim.report.tables import frame_of, grid_of
 from hbsim.report.typesetting import Entry, Table
 from hbsim.report.views import View
-from hbsim.text.numbers import counted, in_words, ratio, significant, with_interval
+from hbsim.study.cells import competes
+from hbsim.text.numbers import counted, in_words
 
 _NUMBERS = ["middle", "low", "high", "hindsight"]
 _MOST_NAMED = 3
@@ -57,12 +58,15 @@ def _groups(view: View, cells: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame
 @lru_cache(maxsize=8)
 def groups_of(view: View) -> pd.DataFrame:
     """A line for each proposed method and group of cells. `each` has the cells' own contrasts."""
-    lines, scale, cells = [], view.scale, cells_of(view)
+    scale = view.scale
+    cells = cells_of(view)
+    lines = []
     for label in view.proposed:
         own = cells[cells["label"] == label]
         for name, part in _groups(view, own) if len(own) else ():
             interval, hindsight = pooled(part["contrast"].tolist(), scale)
-            ends, parity = scale.loss(part[["low", "high"]]), scale.loss(scale.parity)
+            ends = scale.loss(part[["low", "high"]])
+            parity = scale.loss(scale.parity)
             worst = part.iloc[np.argmax(scale.loss(part["middle"].to_numpy()))]
             lines.append(
                 {"method": label, "cases": name, "cells": len(part)}
@@ -79,17 +83,17 @@ def groups_of(view: View) -> pd.DataFrame:
 
 
 def quantity(view: View) -> str:
-    sign = "divided by" if view.scale.has_ratios else "minus"
-    return f"mean {view.scale.symbol} {sign} the best rival's"
+    return f"mean {view.scale.symbol} {view.scale.words.operation} the best rival's"
 
 
 def _rivals(view: View) -> list[str]:
-    competing = set(view.lines.loc[view.lines["told"] != "pdf", "label"]) - {*view.proposed}
+    competing = set(view.lines.loc[competes(view.lines["told"]), "label"]) - {*view.proposed}
     return [label for label in view.labels if label in competing]
 
 
 def how_it_is_found(view: View) -> str:
-    rivals, cells = _rivals(view), cells_of(view)
+    rivals = _rivals(view)
+    cells = cells_of(view)
     named = in_words(rivals) if len(rivals) <= 15 else f"{len(rivals)} methods and settings"
     notes = [f"{'Higher' if view.scale.better == 'higher' else 'Lower'} is better."]
     if len(rivals) == 1:
@@ -110,7 +114,8 @@ def how_it_is_found(view: View) -> str:
 
 
 def _effects_of_failures(view: View) -> str:
-    cells, notes = cells_of(view), []
+    cells = cells_of(view)
+    notes = []
     is_flattered = [cell.is_beaten_by_excluded for cell in cells["contrast"]]
     if count := cells.loc[is_flattered, "comparison"].nunique():
         notes.append(
@@ -124,18 +129,19 @@ def _effects_of_failures(view: View) -> str:
 
 
 def with_ends(view: View, line: Any) -> tuple[str, str]:
-    return with_interval(line.middle, line.low, line.high, view.scale.parity)
+    return view.scale.with_interval(line.middle, line.low, line.high)
 
 
 def _entry(view: View, line: Any) -> Entry:
-    (text, aside), loss = with_ends(view, line), view.scale.loss
+    text, aside = with_ends(view, line)
+    loss = view.scale.loss
     is_ahead = np.all(loss(np.array([line.low, line.high])) < loss(view.scale.parity))
     return Entry(text, bold=bool(is_ahead), aside=aside)
 
 
 def _like(view: View, value: float, line: Any) -> str:
     """With the digits of the line's own figure."""
-    return with_interval(value, line.low, line.high, view.scale.parity)[0]
+    return view.scale.with_interval(value, line.low, line.high)[0]
 
 
 def _why_there_is_none(view: View) -> str:
@@ -154,10 +160,12 @@ def best_rival_tables(view: View) -> Iterator[Table]:
             )
             warnings.warn(message, DataWarning, stacklevel=2)
         return
-    scale, title = view.scale, "M" + quantity(view)[1:]
-    kind, bold = "ratio" if scale.has_ratios else "difference", "Bold: clearly ahead."
+    scale = view.scale
+    title = "M" + quantity(view)[1:]
+    kind = scale.words.contrast
+    bold = "Bold: clearly ahead."
     caption = (
-        f"Each line has the {'geometric mean' if scale.has_ratios else 'mean'} of its cells. "
+        f"Each line has the {scale.words.pooled} of its cells. "
         f"{bold} Ahead and behind count the cells whose own interval leaves out "
         f"{scale.parity:.0f}. {how_it_is_found(view)}"
     )
@@ -167,7 +175,7 @@ def best_rival_tables(view: View) -> Iterator[Table]:
         table.blocks.append([])
         for line in lines.itertuples():
             words = ["" if table.blocks[-1] else line.method, line.cases, line.cells]
-            worst = (ratio if scale.has_ratios else significant)(line.worst)
+            worst = scale.text(line.worst)
             rest = [_like(view, line.hindsight, line), line.ahead, line.behind, worst]
             before, after = ([Entry(str(x)) for x in part] for part in (words, rest))
             table.blocks[-1].append([*before, _entry(view, line), *after])

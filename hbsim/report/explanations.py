@@ -7,13 +7,13 @@ from contextlib import suppress
 import pandas as pd
 
 from hbsim.analysis import decomposition, oracles
-from hbsim.analysis.labels import MARKS, in_order_of_settings, told_of_truth
 from hbsim.base.errors import DataWarning, InputError
 from hbsim.report.published import agreement_of
 from hbsim.report.readable import readable
 from hbsim.report.studies import Study
 from hbsim.report.typesetting import Table
 from hbsim.report.views import View
+from hbsim.study.cells import in_order_of_settings
 from hbsim.text.escaping import file_name
 
 _FEWEST_SETTINGS = 3
@@ -28,7 +28,6 @@ def split_of(study: Study) -> pd.DataFrame | None:
 def _named(study: Study, table: pd.DataFrame) -> pd.DataFrame:
     """In the order of the study."""
     cells = study.summary[["cell", "truth", "label"]].rename(columns={"truth": "name"})
-    cells["label"] += told_of_truth(study.summary).map(MARKS)
     table = cells.merge(table, on="cell")
     return table.iloc[in_order_of_settings(table)]
 
@@ -42,7 +41,7 @@ def bias_tables(study: Study) -> Iterator[Table]:
         names = {"mise": "MISE", "isb": "bias²", "iv": "variance"}
         yield _for_paper(study, table, "decomposition", title, caption, names)
     with suppress(InputError):
-        table = _named(study, decomposition.pointwise(study.rows, study.sources))
+        table = _named(study, decomposition.pointwise(study.results))
         names = {"at": "at", "truth": "true value", "bias": "bias", "sd": "sd", "rmse": "RMSE"}
         yield _for_paper(study, table, "pointwise", "Errors at single points", "", names)
 

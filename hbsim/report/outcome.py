@@ -25,9 +25,7 @@ def outcome_of(
     log = Store(results).read_log()
     holding = [study for study in log.studies if study.cells.keys() & cells.keys()]
     index = replace(holding[-1], cells=cells, metrics=metrics)
-    if (study := load_study(results, index.name, index, log)) is None or not (
-        views := views_of(study)
-    ):
+    if (study := load_study(results, index.name, index)) is None or not (views := views_of(study)):
         return []
     # Real data have a metric of their own.
     shown = set(views[0].lines["cell"])

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from hbsim.analysis.summary import FURTHER, QUARTILES, as_stored, summarise_stored
+from hbsim.analysis.summary import FURTHER, OF_ORDER, QUARTILES
 from hbsim.base.plugins import hooks
 from hbsim.compatibility.outputs import comparison_files
 from hbsim.report.best_rival import best_rival_tables
@@ -21,8 +21,8 @@ from hbsim.report.studies import Study
 from hbsim.report.tables import general_tables
 from hbsim.report.typesetting import Table
 from hbsim.report.views import View
+from hbsim.study.cells import METHOD_COLUMNS
 from hbsim.study.storage.files import write_atomically
-from hbsim.study.storage.schema import METHOD_COLUMNS
 from hbsim.text.escaping import file_name, write_csv
 
 _CELL = ["density", "n", *METHOD_COLUMNS]
@@ -47,8 +47,8 @@ def spreadsheets(study: Study, views: list[View]) -> Iterator[tuple[str, str]]:
     if plain is not None or not views:
         cells = study.summary.set_index("cell")
         if plain is not None and plain.scale.name != "h2":
-            other = summarise_stored(as_stored(study.rows), plain.scale.name).set_index("cell")
-            cells = cells.assign(**other[QUARTILES[2:]])
+            other = study.results.summary(plain.scale.name).set_index("cell")
+            cells = cells.assign(**other[OF_ORDER])
         yield f"{study.name}.csv", as_csv(cells[[*_CELL, *QUARTILES, *_SETTING, *sparse]])
     for view in views:
         shown = [*_CELL, *QUARTILES, *FURTHER, "rank", "is_best", *_SETTING, *sparse]

@@ -75,8 +75,10 @@ def _section(study: Study, views: list[View], pages: int) -> dict[str, Any]:
         {"caption": picture.caption, "name": picture.name, "image": picture.for_screen()}
         for picture in pictures_of(study, views, pages)
     ]
+    fits = study.results.fits
+    methods = study.results.cells["method"].take(fits["position"]).set_axis(fits.index)
     problems = {
-        kind: list(study.rows.groupby(["method", kind]).size().nlargest(12).items())
+        kind: list(fits.groupby([methods, kind]).size().nlargest(12).items())
         for kind in ("error", "warnings")
     }
     notes = [note for run in study.index.runs for note in run.left_out]
@@ -99,8 +101,8 @@ def _section(study: Study, views: list[View], pages: int) -> dict[str, Any]:
 def _explorer(study: Study, views: list[View]) -> dict[str, Any]:
     """Per metric, a line per cell: truth, n, method, failures, and five quantiles."""
     known = {view.scale.name: view for view in views}
-    for name in [*study.measured, "seconds"] if views else ():
-        if name not in known and (name == "seconds" or study.metrics[name].better):
+    for name in [*study.results.measured, "seconds"] if views else ():
+        if name not in known and (name == "seconds" or study.results.metrics[name].better):
             known |= {
                 view.scale.name: view
                 for view in views_of(study, Reading(name, failures=views[0].failures))
@@ -119,7 +121,7 @@ def _explorer(study: Study, views: list[View]) -> dict[str, Any]:
                         truths.index(line.truth),
                         int(line.n),
                         labels.index(line.label),
-                        int(line.lost),
+                        int(line.failures),
                         *shown,
                     ]
                 )
@@ -144,7 +146,8 @@ def _explorer(study: Study, views: list[View]) -> dict[str, Any]:
 
 def _provenance(study: Study) -> list[dict[str, Any]]:
     """One line for each state of the code and machine that computed some of the study's rows."""
-    rows, runs = study.rows, {run.name: run for run in study.log.runs}
+    rows = study.results.fits
+    runs = {run.name: run for run in study.runs_behind}
     where = rows["machine"].fillna("") if "machine" in rows else np.full(len(rows), "")
     lines: dict[tuple[Any, ...], dict[str, Any]] = {}
     for (name, worker), count in rows.groupby([rows["run"], where]).size().items():

@@ -34,7 +34,7 @@ def file_of(study: Study) -> Path | None:
     if not runs:
         return None
     name, project = str(runs[-1].config["published"]), runs[-1].config.get("project", ".")
-    for folder in (runs[-1].project or project, study.results.resolve().parent, project):
+    for folder in (runs[-1].project or project, study.folder.resolve().parent, project):
         if (path := published_file(name, Path(folder))) is not None:
             return path
     warnings.warn(
@@ -45,14 +45,18 @@ def file_of(study: Study) -> Path | None:
 
 @lru_cache(maxsize=8)
 def agreement_of(study: Study) -> Agreement | None:
-    if (path := file_of(study)) is None or not study.measured:
+    if (path := file_of(study)) is None or not study.results.measured:
         return None
 
     def values_of(cell: str, metric: str) -> Floats:
-        return study.values(cell, metric).to_numpy() if metric in study.rows else np.empty(0)
+        return (
+            study.values(cell, metric).to_numpy() if metric in study.results.fits else np.empty(0)
+        )
 
     published = read_published(path)
-    return agreement(published, study.simulated, values_of, study.measured[0], study.decomposition)
+    return agreement(
+        published, study.simulated, values_of, study.results.measured[0], study.decomposition
+    )
 
 
 def verdict(found: Agreement) -> str:

@@ -1,15 +1,19 @@
 """Any rows as a table for people: no hashes, no empty columns, and no digits that are noise."""
 
-import json
 from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from hbsim.analysis.labels import MARKS, in_order_of_settings, method_labels, told_of_truth
 from hbsim.report.typesetting import Entry, Table
 from hbsim.study import shorthand
+from hbsim.study.cells import (
+    NAMING,
+    in_order_of_settings,
+    labels_of,
+    parsed,
+)
 from hbsim.study.status import Status
 from hbsim.study.storage.schema import BETTER, RATIOS, STATUS_ENDING
 from hbsim.text.numbers import significant, with_error, with_interval
@@ -33,10 +37,8 @@ def readable(frame: pd.DataFrame, name: str = "", title: str = "", caption: str 
     plain = [Status.OK.text, Status.MISSING.text]  # The value's own column shows as much.
     idle += [c for c in statuses if shown[c].isin(plain).all()]
     if "replicates" in shown and "stored" not in shown and shown["replicates"].nunique() == 1:
-        idle, caption = (
-            [*idle, "replicates"],
-            f"{caption} Replicates: {shown['replicates'].iloc[0]:,}.",
-        )
+        idle.append("replicates")
+        caption += f" Replicates: {shown['replicates'].iloc[0]:,}."
     shown = shown.drop(columns=[*_HIDDEN, *idle], errors="ignore")
     beside = [f"{c}_{end}" for c in shown for end in ("se", "low", "high") if f"{c}_{end}" in shown]
     columns = [column for column in shown if column not in beside]
@@ -63,31 +65,15 @@ def _with_labels(frame: pd.DataFrame) -> pd.DataFrame:
     """The settings of a method or a density join its name, where they tell lines apart."""
     settings = [*shorthand.KEYS, "params"]
     if "params" in frame and len(frame):
-        cells = frame.reindex(
-            columns=[
-                "density",
-                "density_params",
-                "n",
-                "method",
-                *settings,
-                "method_key",
-                "density_key",
-            ]
-        )
-        labels = method_labels(cells.astype(object).fillna({"method_key": "", "density_key": ""}))
-        order = in_order_of_settings(cells)
-        frame = (
-            frame.assign(method=labels + told_of_truth(cells).map(MARKS))
-            .drop(columns=settings, errors="ignore")
-            .iloc[order]
-        )
+        cells = frame.reindex(columns=[*NAMING, "method_key", "density_key"])
+        labels = labels_of(cells.astype(object).fillna({"method_key": "", "density_key": ""}))
+        frame = frame.assign(method=labels).drop(columns=settings, errors="ignore")
+        frame = frame.iloc[in_order_of_settings(cells)]
     if "density_params" in frame:
-        swept: list[dict[str, Any]] = [
-            json.loads(text) if isinstance(text, str) and text else {}
-            for text in frame["density_params"]
+        names = [
+            " ".join([name, *(f"{key}={value}" for key, value in parsed(params).items())])
+            for name, params in zip(frame["density"], frame["density_params"], strict=True)
         ]
-        pairs = zip(frame["density"], swept, strict=True)
-        names = [" ".join([name, *(f"{k}={v}" for k, v in found.items())]) for name, found in pairs]
         frame = frame.assign(density=names).drop(columns="density_params")
     return frame
 
@@ -106,10 +92,9 @@ def _entry(line: dict[Any, Any], column: str, is_count: bool) -> Entry:
     elif f"{column}_se" in line:
         text, aside = with_error(number, line[f"{column}_se"])
     elif column in ("stored", "recomputed", "at", "best_setting", "published_best"):
-        text, aside = f"{number:.10g}", ""
+        return Entry(f"{number:.10g}")
+    elif is_count and abs(number) < 1e9:
+        return Entry(f"{number:.0f}")
     else:
-        text, aside = (
-            f"{number:.0f}" if is_count and abs(number) < 1e9 else significant(number, 3),
-            "",
-        )
+        return Entry(significant(number, 3))
     return Entry(text, aside=aside)

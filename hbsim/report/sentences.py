@@ -38,7 +38,7 @@ def question(study: Study) -> str:
 
 
 def what_was_run(study: Study) -> str:
-    cells, count = study.summary, len(study.rows)
+    cells, count = study.summary, len(study.results.fits)
     methods, settings = cells["method"].nunique(), cells.groupby(["density_key", "n"]).size().max()
     text = counted(methods, "method") + (f", in {settings} settings," if settings > methods else "")
     text += f" on {_places(study)}: {counted(count, 'fit')}"
@@ -134,11 +134,15 @@ def findings(view: View) -> list[str]:
         )
         found += [_by_how_much(view, first, str(other)) for other in others]
         found.append(_how_sure(lines, first))
-    lost = view.lines.groupby("label", sort=False)[["lost", "replicates"]].sum().query("lost > 0")
-    if len(lost):
+    failing = (
+        view.lines.groupby("label", sort=False)[["failures", "replicates"]]
+        .sum()
+        .query("failures > 0")
+    )
+    if len(failing):
         named = [
-            f"{line.Index} failed on {line.lost:,} of {line.replicates:,} samples"
-            for line in lost.itertuples()
+            f"{line.Index} failed on {line.failures:,} of {line.replicates:,} samples"
+            for line in failing.itertuples()
         ]
         more = [f"{len(named) - 3} more methods on some"] if len(named) > 3 else []
         found.append(f"{in_words(named[:3] + more)}; {FAILURES[view.failures]}.")
@@ -227,7 +231,7 @@ def methods_paragraph(study: Study, views: list[View]) -> str:
         )
     failures = int(cells["failures"].sum())
     if failures:
-        text += f" {failures:,} of {len(study.rows):,} fits failed"
+        text += f" {failures:,} of {len(study.results.fits):,} fits failed"
         text += f", and {FAILURES[views[0].failures]}." if views else "."
     else:
         text += " No fit failed."

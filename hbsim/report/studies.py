@@ -1,6 +1,5 @@
-"""The studies in a results folder, each with its own rows."""
+"""The studies in a results folder, each with its own results."""
 
-import json
 import re
 import warnings
 from collections.abc import Sequence
@@ -14,54 +13,52 @@ import pandas as pd
 
 import hbsim
 from hbsim.analysis.decomposition import decomposition
-from hbsim.analysis.labels import method_labels
-from hbsim.analysis.summary import as_stored, summarise_stored
+from hbsim.analysis.results import Results
+from hbsim.analysis.summary import summary_of
 from hbsim.base.errors import DataWarning, InputError, check_choice, some_of
-from hbsim.compatibility.columns import FITTED_WHOLE
+from hbsim.base.limits import MAX_REPLICATES
 from hbsim.metrics.names import USUAL_METRICS
+from hbsim.study.cells import is_fitted_whole, labels_of, names_of, parsed, source_keys
 from hbsim.study.storage.files import Store
-from hbsim.study.storage.reading import measured_metrics, read_store
 from hbsim.study.storage.records import Json, Membership, MetricRecord, Run
 from hbsim.study.storage.run_log import RunLog, StudyRuns, sources_of
 
 
 @dataclass(eq=False)
 class Study:
-    """Rows of one seed and one convention, under the study's latest definitions."""
+    """Results of one seed and one convention, under the study's latest definitions."""
 
     name: str
     title: str
-    rows: pd.DataFrame
+    results: Results
     index: StudyRuns
-    log: RunLog
-    metrics: dict[str, MetricRecord]
-    results: Path
+    folder: Path
 
     @cached_property
     def summary(self) -> pd.DataFrame:
-        """In the order that was asked for, with a `label` for the method and a `truth` to show."""
-        cells = summarise_stored(as_stored(self.rows), "h2", dense=True)
-        cells["label"] = method_labels(cells)
-        asked = [*self.sources]
-        order = (cells["density"] + " " + cells["density_key"]).map(asked.index)
-        cells["truth"] = [self._truth(asked[index]) for index in order]
+        """By H², in the order that was asked for, with the method's `label` and the `truth`'s."""
+        cells = summary_of(self.results.cells, self.results.column("h2"))
+        cells["name"] = names_of(cells)
+        cells["label"] = labels_of(cells)
+        keys = source_keys(cells)
+        truths = keys.map(self._truth)
         # Two densities may have been given one label.
-        is_shared = cells.groupby("truth")["density"].transform("nunique") > 1
-        cells["truth"] = cells["truth"].mask(
-            is_shared, cells["truth"] + " (" + cells["density"] + ")"
-        )
+        is_shared = cells["density"].groupby(truths).transform("nunique") > 1
+        cells["truth"] = truths.mask(is_shared, truths + " (" + cells["density"] + ")")
+        order = keys.map(list(self.sources).index)
         return cells.loc[order.sort_values(kind="stable").index]
 
     @cached_property
+    def simulated(self) -> pd.DataFrame:
+        """The summary without the fits to whole data sets, which have no error to measure."""
+        return self.summary[~is_fitted_whole(self.summary)]
+
+    @cached_property
     def sources(self) -> dict[str, Json]:
-        """By name and key, in the order that was asked for."""
-        known, cells = (
-            sources_of([*self.log.runs, *self.index.runs]),
-            self.rows.drop_duplicates("cell"),
-        )
-        present = dict(
-            zip(cells["density"] + " " + cells["density_key"], cells["density"], strict=True)
-        )
+        """Its densities and data sets by name and key, in the order that was asked for."""
+        cells = self.results.cells
+        present = dict(zip(source_keys(cells), cells["density"], strict=True))
+        known = sources_of([*self.results.log.runs, *self.index.runs])
         return {
             key: known.get(key) or {"name": present[key], "label": present[key], "dim": 0}
             for key in dict.fromkeys([*sources_of(self.index.runs), *present])
@@ -71,44 +68,28 @@ class Study:
     @cached_property
     def runs_behind(self) -> list[Run]:
         """Those that computed its rows, which may have been another study's."""
-        names = set(self.rows["run"].unique())
-        return [run for run in self.log.runs if run.name in names]
+        names = set(self.results.fits["run"].unique())
+        return [run for run in self.results.log.runs if run.name in names]
 
     @cached_property
     def made_by(self) -> str:
         """A sentence for each file, with the versions that wrote it and that computed its fits."""
         behind = {str(run.versions.get("hbsim")) for run in self.runs_behind}
+        if behind <= {hbsim.__version__}:
+            return f"Made by hbsim {hbsim.__version__}."
         # A record is text from a file, and this goes into comments.
         versions = sorted(re.sub(r"[^\w.+]", "", version) for version in behind)
-        fits = f", from fits by {' and '.join(versions)}" if behind - {hbsim.__version__} else ""
-        return f"Made by hbsim {hbsim.__version__}{fits}."
-
-    @cached_property
-    def simulated(self) -> pd.DataFrame:
-        """The summary without the fits to whole data sets, which have no error to measure."""
-        is_whole = self.summary["density"].isin(FITTED_WHOLE) & self.summary["dataset"].isna()
-        return self.summary[~is_whole]
-
-    @cached_property
-    def measured(self) -> list[str]:
-        return measured_metrics(self.index.metrics, self.metrics, self.rows)
+        return f"Made by hbsim {hbsim.__version__}, from fits by {' and '.join(versions)}."
 
     @cached_property
     def decomposition(self) -> pd.DataFrame | None:
         with suppress(InputError):
-            return decomposition(self.rows, self.sources)
+            return decomposition(self.results)
         return None
 
-    @cached_property
-    def by_cell(self) -> dict[Any, pd.DataFrame]:
-        """Each cell's successful fits, indexed by replicate."""
-        good = self.rows[self.rows["error"].isna()].set_index("replicate")
-        return dict(list(good.groupby("cell")))
-
     def values(self, cell: str, column: str = "h2") -> pd.Series:
-        if cell not in self.by_cell:
-            return pd.Series(dtype=float)
-        return self.by_cell[cell][column].dropna().astype(float)
+        """Those that one cell has in a column, indexed by replicate."""
+        return self.results.successes(cell)[column].dropna().astype(float)
 
     def source(self, line: Any) -> Json:
         return self.sources[f"{line.density} {line.density_key}"]
@@ -118,83 +99,98 @@ class Study:
 
     def describe(self, cells: pd.DataFrame, failures: bool = True) -> str:
         """A sentence on what is behind some cells of the summary."""
-        fewest, most = cells["replicates"].min(), cells["replicates"].max()
-        count = f"{most}" if fewest == most else f"{fewest} to {most}"
-        text = f"Replicates: {count}; seed {self.index.seed}"
-        is_data = cells["dataset"].notna().all()
-        text += "." if is_data else f"; Hellinger convention: {self.index.convention}."
+        ends = dict.fromkeys([cells["replicates"].min(), cells["replicates"].max()])
+        text = f"Replicates: {' to '.join(map(str, ends))}; seed {self.index.seed}"
+        if cells["dataset"].isna().any():
+            text += f"; Hellinger convention: {self.index.convention}"
         if failures and (count := cells["failures"].sum()):
-            text += f" {count} failed fit(s) are left out."
-        return text
+            return f"{text}. {count} failed fit(s) are left out."
+        return f"{text}."
 
     def _truth(self, key: str) -> str:
-        settings = json.loads(self.sources[key].get("params") or "{}")
-        return ", ".join(
-            [str(self.sources[key]["label"]), *(f"{k} = {v}" for k, v in settings.items())]
-        )
+        source = self.sources[key]
+        settings = [f"{name} = {value}" for name, value in parsed(source.get("params")).items()]
+        return ", ".join([str(source["label"]), *settings])
 
 
-def load_studies(results: Path, names: Sequence[str] = ()) -> list[Study]:
-    """The oldest first."""
-    log = Store(results).read_log()
-    named: dict[str, StudyRuns] = {}
-    for index in reversed(log.studies):  # The latest seed and convention keep the plain name.
-        is_first = index.name not in named
-        named[index.name if is_first else f"{index.name}_seed{index.seed}_{index.convention}"] = (
-            index
-        )
+def load_studies(folder: Path, names: Sequence[str] = ()) -> list[Study]:
+    """All studies, or those of some names, with the oldest first."""
+    log = Store(folder).read_log()
+    named = named_studies(log)
     if not names or not named:
-        named |= _unrecorded(results, log)
+        named |= _unrecorded(folder, log)
     for name in names:
         check_choice("study", name, named)
-    chosen = {k: index for k, index in named.items() if not names or {k, index.name} & {*names}}
-    studies = [s for name, index in chosen.items() if (s := load_study(results, name, index, log))]
+    if names:
+        named = {name: index for name, index in named.items() if {name, index.name} & {*names}}
+    found = [load_study(folder, name, index) for name, index in named.items()]
+    studies = [study for study in found if study is not None]
     if not studies:
-        raise InputError(f"results: {results} holds no study with rows of its latest definitions.")
-    first_run = {run.name: i for i, run in enumerate(log.runs)}
-    return sorted(studies, key=lambda study: first_run.get(study.index.runs[0].name, len(log.runs)))
+        raise InputError(f"results: {folder} holds no study with rows of its latest definitions.")
+    ages = {run.name: age for age, run in enumerate(log.runs)}
+    return sorted(studies, key=lambda study: ages.get(study.index.runs[0].name, len(ages)))
 
 
-def load_study(results: Path, name: str, index: StudyRuns, log: RunLog) -> Study | None:
+def named_studies(log: RunLog) -> dict[str, StudyRuns]:
+    """By the name of its outputs. Of several seeds or conventions, the last keeps the plain one."""
+    named = {}
+    for index in reversed(log.studies):
+        if index.name in named:
+            named[f"{index.name}_seed{index.seed}_{index.convention}"] = index
+        else:
+            named[index.name] = index
+    return named
+
+
+def load_study(folder: Path, name: str, index: StudyRuns) -> Study | None:
+    """None if it has no current rows. A warning tells of whatever is left out."""
     try:
-        stored = read_store(results, index.cells, curves=True, metrics=index.metrics)
+        stored = Results.of_studies(folder, [index], curves=True)
     except InputError:
-        if not Store(results).files("rows"):
+        if not Store(folder).files("rows"):
             raise
         return None
-    rows, current = stored.flat(), index.current(stored.cells)
-    rows.attrs = {}  # pandas would copy them at every step.
-    if outdated := int((~rows["cell"].isin(current)).sum()):
-        message = (
+    results = stored.current()
+    if outdated := len(stored.fits) - len(results.fits):
+        _warn(
             f"{name}: {outdated:,} row(s) from before a density or method was edited are left out."
         )
-        warnings.warn(message, DataWarning, stacklevel=2)
-    if merged := log.perhaps_merged(index):
-        message = (
+    if merged := results.log.perhaps_merged(index):
+        _warn(
             f"{name}: {len(merged)} earlier run(s) from another folder are left out, because a "
             "later one defined the study anew. If the folders were merged, run their commands "
             f"again under another name: {some_of([run.command for run in merged], 3)}"
         )
-        warnings.warn(message, DataWarning, stacklevel=2)
-    rows = rows[rows["cell"].isin(current)].assign(current=True)
+    if results.fits.empty:
+        return None
+    return Study(name, _title(name, index), results, index, folder)
+
+
+def _title(name: str, index: StudyRuns) -> str:
     title = str(index.config["title"] or index.name)
     if name != index.name:
-        title += f" (seed {index.seed}, {index.convention})"
-    elif index.config["title"] and name != str(index.config["name"]):
-        title += f" ({name})"
-    return Study(name, title, rows, index, log, stored.metrics, results) if len(rows) else None
+        return f"{title} (seed {index.seed}, {index.convention})"
+    if index.config["title"] and name != str(index.config["name"]):
+        return f"{title} ({name})"
+    return title
 
 
-def _unrecorded(results: Path, log: RunLog) -> dict[str, StudyRuns]:
-    """Rows whose runs' records are lost."""
-    cells = read_store(results, columns=()).cells
-    lost = cells[~cells["cell"].isin({cell for run in log.runs for cell in run.cells})]
+def _unrecorded(folder: Path, log: RunLog) -> dict[str, StudyRuns]:
+    """Studies of the rows whose runs' records are lost."""
+    cells = Results.read(folder, columns=()).cells
+    recorded = {cell for run in log.runs for cell in run.cells}
+    metrics = {name: MetricRecord(name) for name in USUAL_METRICS}
     found: dict[str, StudyRuns] = {}
-    for (seed, convention), part in lost.groupby(["seed", "hellinger"]):
+    for (seed, convention), part in cells[~cells["cell"].isin(recorded)].groupby(
+        ["seed", "hellinger"]
+    ):
         config = {"name": "unrecorded", "title": "", "seed": seed, "hellinger": convention}
-        metrics = {name: MetricRecord(name) for name in USUAL_METRICS}
         run = Run("", Membership("unrecorded", "adds"), config, {}, metrics)
-        index = StudyRuns("unrecorded", seed, convention, [run], dict.fromkeys(part["cell"], 10**9))
-        index.metrics = metrics
-        found[f"unrecorded_seed{seed}_{convention}" if found else "unrecorded"] = index
+        replicates = dict.fromkeys(part["cell"], MAX_REPLICATES)
+        name = f"unrecorded_seed{seed}_{convention}" if found else "unrecorded"
+        found[name] = StudyRuns("unrecorded", seed, convention, [run], replicates, metrics)
     return found
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, DataWarning, stacklevel=4)

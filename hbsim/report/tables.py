@@ -7,18 +7,16 @@ import numpy as np
 import pandas as pd
 
 from hbsim.analysis.pairing import PairedFits
-from hbsim.analysis.ranking import too_few_replicates
+from hbsim.analysis.ranking import Block, table_of_blocks, too_few_replicates
 from hbsim.report.typesetting import Entry, Table
 from hbsim.report.views import View
+from hbsim.study.cells import competes, without_unused_params
 from hbsim.text.numbers import (
     at_decimals,
     decimals_for,
     power_for,
-    ratio,
-    significant,
     times,
     with_error,
-    with_interval,
 )
 
 WHERE = ["density", "density_params", "n"]
@@ -37,10 +35,7 @@ def general_tables(view: View) -> Iterator[Table]:
 
 def frame_of(lines: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
     """The numbers of a table, with a line for each method in each cell."""
-    frame = lines.assign(method=lines["label"], failures=lines["lost"])[
-        [*WHERE, "method", *columns]
-    ]
-    return frame if frame["density_params"].notna().any() else frame.drop(columns="density_params")
+    return without_unused_params(lines.assign(method=lines["label"])[[*WHERE, "method", *columns]])
 
 
 def grid_of(view: View, table: Table, lines: pd.DataFrame, entry: Callable[[Any], Entry]) -> Table:
@@ -80,11 +75,11 @@ def by_statistic(view: View, statistic: str) -> Table:
                 at_decimals(q * 10.0**power, decimals_for(value, error)) for q in (line.q1, line.q3)
             )
             aside = f"({', '.join(quartiles)})"
-        if line.lost == line.replicates or (
-            not is_mean and np.isinf(value) and 2 * line.lost >= line.replicates
+        if line.failures == line.replicates or (
+            not is_mean and np.isinf(value) and 2 * line.failures >= line.replicates
         ):
             text, aside = "failed", ""
-        return Entry(text, bold=line.is_best and has_rivals, aside=_marked(aside, line.lost))
+        return Entry(text, bold=line.is_best and has_rivals, aside=_marked(aside, line.failures))
 
     overlaps = any(fits.overlaps for fits in view.comparisons)
     notes = [f"In brackets: {'its standard error' if is_mean else 'the quartiles'}."]
@@ -97,9 +92,9 @@ def by_statistic(view: View, statistic: str) -> Table:
     if overlaps:
         notes.append("Errors and tests allow for the overlap of the splits.")
     notes.append(view.describe())
-    if lines["lost"].any():
+    if lines["failures"].any():
         notes.append("† gives the count of failed fits.")
-    if lines["lost"].any() and is_mean and view.failures == "worst":
+    if lines["failures"].any() and is_mean and view.failures == "worst":
         notes.append("Such a mean is over the successes, and is never bold.")
     unit = f", in {view.scale.unit}" if view.scale.unit else ""
     spread = ["mean_se"] if is_mean else ["median_se", "q1", "q3"]
@@ -122,113 +117,107 @@ def contrasts(view: View) -> pd.DataFrame:
         fits = view.comparisons[line.comparison]
         if view.baseline in (labels := fits.labels):
             pair = labels.index(line.label), labels.index(str(view.baseline))
-            found[line.Index] = [*fits.contrast(*pair), fits.lines["lost"].iloc[list(pair)].sum()]
-    columns = ["middle", "low", "high", "lost"]
-    return lines.drop(columns="lost").join(
+            found[line.Index] = [
+                *fits.contrast(*pair),
+                fits.lines["failures"].iloc[list(pair)].sum(),
+            ]
+    columns = ["middle", "low", "high", "failures"]
+    return lines.drop(columns="failures").join(
         pd.DataFrame(found.values(), list(found), columns), how="inner"
     )
 
 
 def _against_baseline(view: View) -> Table:
-    lines, scale = contrasts(view), view.scale
+    lines = contrasts(view)
+    scale = view.scale
 
     def entry(line: Any) -> Entry:
-        text, aside = with_interval(line.middle, line.low, line.high, scale.parity)
+        text, aside = scale.with_interval(line.middle, line.low, line.high)
         is_clear = line.high < scale.parity or line.low > scale.parity
-        return Entry(text, bold=is_clear, aside=_marked(aside, line.lost))
+        return Entry(text, bold=is_clear, aside=_marked(aside, line.failures))
 
-    kind = "ratio" if scale.has_ratios else "difference"
-    title = f"Median {scale.symbol} over" if scale.has_ratios else f"Mean {scale.symbol} minus"
+    title = f"{scale.words.statistic} {scale.symbol} {scale.words.to_baseline}"
     caption = f"With paired 95% intervals. Bold: the interval leaves out {scale.parity:.0f}. "
     caption += view.describe(view.lines[view.lines["label"].isin(view.shown)])
-    if lines["lost"].any():
+    if lines["failures"].any():
         caption += " † gives the count of both methods' failed fits."
-    frame = frame_of(lines, ["middle", "low", "high", "failures"]).rename(columns={"middle": kind})
+    frame = frame_of(lines, ["middle", "low", "high", "failures"])
+    frame = frame.rename(columns={"middle": scale.words.contrast})
     table = Table(f"{view.name}_ratios", f"{title} that of {view.baseline}", caption, frame=frame)
     return grid_of(view, table, lines, entry)
 
 
 def ranks(view: View) -> Table:
-    has_ratios, is_split = view.scale.has_ratios, len(view.blocks) > 1
-    show, kind = (ratio, "ratio") if has_ratios else (significant, "gap")
+    words = view.scale.words
     names = ["method", "mean rank", "cells", "first", "among the best"]
-    names += [f"typical {kind} to best", f"worst {kind}", "failed fits"]
-    blocks, parts = [], []
-    for number, block in enumerate(view.blocks, 1):
-        can_tell = (block.lines["needs"] == 0).any()
-        rows = [
-            [
-                line.Index,
-                "–" if line.told == "pdf" else f"{line.mean_rank:.2f}",
-                line.cells,
-                "–" if line.told == "pdf" else line.firsts,
-                line.among_best if can_tell and line.told != "pdf" else "–",
-                show(line.typical),
-                show(line.worst),
-                line.failures,
-            ]
-            for line in block.ranks.itertuples()
-        ]
-        blocks.append(
-            [[f"({number})" if i == 0 else "", *row] for i, row in enumerate(rows)]
-            if is_split
-            else rows
-        )
-        parts.append(f"({number}) {view.name_of(block)}")
-    notes = [
-        "A cell is one density at one n, and methods are ranked there by their median.",
-        f"Ranks are averaged over cells with the same methods: {'; '.join(parts)}."
-        if is_split
-        else "",
+    names += [f"typical {words.gap} to best", f"worst {words.gap}", "failed fits"]
+    blocks = [_rows_of_ranks(view, block) for block in view.blocks]
+    notes = ["A cell is one density at one n, and methods are ranked there by their median."]
+    naming_columns = 1
+    if len(blocks) > 1:
+        parts = []
+        for number, (block, rows) in enumerate(zip(view.blocks, blocks, strict=True), 1):
+            parts.append(f"({number}) {view.name_of(block)}")
+            for row in rows:
+                row.insert(0, "")
+            rows[0][0] = f"({number})"
+        names.insert(0, "")
+        naming_columns = 2
+        notes.append(f"Ranks are averaged over cells with the same methods: {'; '.join(parts)}.")
+    notes += [
         "Among the best: not told from the best median, at 5%.",
         too_few_replicates(view.lines),
-        f"Typical: the {'geometric mean' if has_ratios else 'mean'} over the cells.",
+        f"Typical: the {words.pooled} over the cells.",
         view.describe(),
     ]
-    frame = pd.concat(
-        [block.ranks.assign(without=", ".join(block.absent)) for block in view.blocks]
-    )
     return Table.of(
         f"{view.name}_ranks",
         f"Methods ranked by {view.scale.label}",
         " ".join(filter(None, notes)),
-        ["", *names] if is_split else names,
+        names,
         blocks,
-        2 if is_split else 1,
-        frame.reset_index(),
+        naming_columns,
+        table_of_blocks(view.blocks),
     )
+
+
+def _rows_of_ranks(view: View, block: Block) -> list[list[object]]:
+    can_tell = (block.lines["needs"] == 0).any()
+    rows: list[list[object]] = []
+    for line, is_ranked in zip(
+        block.ranks.itertuples(), competes(block.ranks["told"]), strict=True
+    ):
+        standing = ["–", line.cells, "–", "–"]
+        if is_ranked:
+            among_best = line.among_best if can_tell else "–"
+            standing = [f"{line.mean_rank:.2f}", line.cells, line.firsts, among_best]
+        gaps = [view.scale.text(line.typical), view.scale.text(line.worst)]
+        rows.append([line.Index, *standing, *gaps, line.failures])
+    return rows
 
 
 def _scoreboard(view: View) -> Table:
     """Each method against the baseline, over the cells of each dimension."""
-    scale, lines = view.scale, view.lines.copy()
+    scale = view.scale
+    lines = view.lines.copy()
     lines["gap"] = np.concatenate([against_baseline(view, fits) for fits in view.comparisons])
     lines["dim"] = [view.study.source(line)["dim"] for line in lines.itertuples()]
     is_rival = lines["label"].isin(view.shown) & (lines["label"] != view.baseline)
-    show, blocks, numbers = ratio if scale.has_ratios else significant, [], []
+    blocks = []
+    numbers = []
     for dim, group in lines[is_rival].dropna(subset="gap").groupby("dim"):
         rows: list[list[object]] = []
         for label, of_method in group.groupby("label", sort=False):
-            gaps, worst = of_method["gap"], of_method.loc[of_method["gap"].idxmax()]
-            with np.errstate(divide="ignore", invalid="ignore"):
-                typical = np.exp(np.log(gaps).mean()) if scale.has_ratios else gaps.mean()
-            counts, where = (
-                [len(gaps), (gaps < scale.parity).sum()],
-                f"{worst['density']}, n = {worst['n']}",
-            )
-            rows.append(
-                ["" if rows else f"{dim}-D", label, *counts, show(typical), show(gaps.max()), where]
-            )
+            gaps = of_method["gap"]
+            typical = scale.pooled(gaps)
+            worst = of_method.loc[gaps.idxmax()]
+            counts = [len(gaps), (gaps < scale.parity).sum()]
+            where = f"{worst['density']}, n = {worst['n']}"
+            texts = [scale.text(typical), scale.text(gaps.max())]
+            rows.append(["" if rows else f"{dim}-D", label, *counts, *texts, where])
             numbers.append([dim, label, *counts, typical, gaps.max(), where])
         blocks.append(rows)
-    names = [
-        "method",
-        "cells",
-        "ahead",
-        "geometric mean" if scale.has_ratios else "mean",
-        "worst",
-        "worst cell",
-    ]
+    names = ["method", "cells", "ahead", scale.words.pooled, "worst", "worst cell"]
     title = f"Median {scale.symbol} against that of {view.baseline}, by dimension"
     frame = pd.DataFrame(numbers, columns=["dimension", *names])
     return Table.of(

@@ -7,14 +7,14 @@ from functools import cached_property
 import pandas as pd
 
 from hbsim.analysis.failures import FAILURES
-from hbsim.analysis.labels import MARKS, Selector, by_size, select, settings_of
-from hbsim.analysis.pairing import PairedFits, paired_fits
+from hbsim.analysis.pairing import PairedFits
 from hbsim.analysis.ranking import Block, blocks_of, ranked_lines
-from hbsim.analysis.scales import Scale, scale_of
-from hbsim.base.errors import InputError, listed
+from hbsim.analysis.scales import Scale
+from hbsim.base.errors import InputError, check_choice, listed
 from hbsim.metrics.names import USUAL_METRICS
 from hbsim.report.studies import Study
 from hbsim.study import shorthand
+from hbsim.study.cells import MARKS, Selector, by_size, select, settings_of
 from hbsim.study.design.config import defaults
 from hbsim.text.escaping import file_name
 from hbsim.text.numbers import counted, in_words
@@ -46,12 +46,12 @@ class View:
 
     @cached_property
     def comparisons(self) -> list[PairedFits]:
-        summary, rows = self.study.simulated.set_index("cell"), self.study.rows
+        summary = self.study.simulated.set_index("cell")
         order = {cell: index for index, cell in enumerate(summary.index)}
-        found = list(paired_fits(rows[rows["cell"].isin(order)], self.scale, self.failures))
+        results = self.study.results
+        found = results.where(results.cells["cell"].isin(order)).paired(self.scale, self.failures)
         for fits in found:
             fits.lines["truth"] = fits.lines["cell"].map(summary["truth"])
-            fits.lines["label"] += fits.lines["told"].map(MARKS)
         return sorted(found, key=lambda fits: order[fits.lines["cell"].iloc[0]])
 
     @cached_property
@@ -60,7 +60,7 @@ class View:
 
     @cached_property
     def blocks(self) -> list[Block]:
-        return blocks_of(self.lines, self.scale.has_ratios)
+        return blocks_of(self.lines, self.scale)
 
     @cached_property
     def ranked(self) -> list[str]:
@@ -72,10 +72,13 @@ class View:
         """In the order in which the methods were asked for, and their settings by size."""
         asked = [name for run in self.study.index.runs for name in run.methods]
         names = self.lines.drop_duplicates("label").set_index("label")["method"]
-        return sorted(
-            names.index,
-            key=lambda k: ([*asked, names[k]].index(names[k]), names[k], by_size(self.settings[k])),
-        )
+
+        def order(label: str) -> tuple[object, ...]:
+            name = names[label]
+            place = asked.index(name) if name in asked else len(asked)
+            return place, name, by_size(self.settings[label])
+
+        return sorted(names.index, key=order)
 
     @cached_property
     def settings(self) -> dict[str, dict[str, object]]:
@@ -116,58 +119,88 @@ class View:
         dims = sorted({self.study.source(line)["dim"] for line in cells.itertuples()} - {0})
         text = counted(len(cells), "cell")
         if dims and len(self.blocks) > 1:
-            text += (
-                f" in {dims[0]}-D" if len(dims) == 1 else f" in {dims[0]} to {dims[-1]} dimensions"
-            )
+            span = f"{dims[0]}-D" if len(dims) == 1 else f"{dims[0]} to {dims[-1]} dimensions"
+            text += f" in {span}"
         if len(", ".join(block.absent)) > 40:
             return f"{text}, without {len(block.absent)} of the methods"
         return f"{text}, without {in_words(block.absent)}" if block.absent else text
 
     def describe(self, lines: pd.DataFrame | None = None) -> str:
-        """What is behind some of the lines, and what is left out."""
+        """Sentences on what is behind some of the lines, and on what is left out."""
         lines = self.lines if lines is None else lines
         parts = [self.study.describe(lines, failures=False)]
-        if (lost := lines["lost"].sum()) or self.failures != "worst":
+        failures = lines["failures"].sum()
+        if failures or self.failures != "worst":
             parts.append(
-                f"{counted(lost, 'fit')} failed; {FAILURES[self.failures]} "
+                f"{counted(failures, 'fit')} failed; {FAILURES[self.failures]} "
                 f"(failures={self.failures})."
             )
-        if absent := (lines["missing"] + lines["failures"] - lines["lost"]).sum():
-            parts.append(f"{absent} fit(s) have no value of this metric.")
+        if missing := lines["missing"].sum():
+            parts.append(f"{missing} fit(s) have no value of this metric.")
         if signed := self._signed(lines):
             parts.append(
                 f"Of {in_words(signed)}, the positive part is measured, rescaled to mass one."
             )
-        if (lines["told"] == "pdf").any():
-            parts.append("An oracle was given the true density, and never counts as the best.")
-        if (count := lines["label"].nunique()) < len(self.labels) and self.shown != self.labels:
+        parts += [mark.note for told, mark in MARKS.items() if (lines["told"] == told).any()]
+        count = lines["label"].nunique()
+        if count < len(self.labels) and self.shown != self.labels:
             parts.append(f"{count} of the {len(self.labels)} methods and settings are shown.")
-        return " ".join(parts)
+        return " ".join(filter(None, parts))
 
     def _signed(self, lines: pd.DataFrame) -> list[str]:
         """The methods that this metric does not take as they are."""
-        rows = self.study.rows
-        if not self.scale.needs_density or "negative_mass" not in rows:
+        results = self.study.results
+        if not self.scale.needs_density or "negative_mass" not in results.fits:
             return []
-        cells = rows.loc[rows["negative_mass"].notna(), "cell"].unique()
-        return lines.loc[lines["cell"].isin(cells), "method"].unique().tolist()
+        positions = results.fits.loc[results.fits["negative_mass"].notna(), "position"].unique()
+        is_signed = lines["cell"].isin(results.cells["cell"].iloc[positions])
+        return lines.loc[is_signed, "method"].unique().tolist()
 
 
 def views_of(study: Study, reading: Reading | None = None) -> list[View]:
     """By default, one per metric that was asked for. Of the usual three, the first alone."""
-    rows, measured, reading = study.rows, study.measured, reading or Reading()
-    usual = [name for name in measured if name in USUAL_METRICS]
-    named = [m for run in study.index.runs for m in listed("metric", run.config.get("metric"))]
-    names = [name for name in measured if name not in usual[1:] or name in named]
-    if (metric := reading.metric) is not None:
-        names = [metric] if metric in rows and rows[metric].notna().any() else []
-    baseline = reading.baseline or study.index.config.get("baseline", defaults()["baseline"])
-    proposed = reading.proposed or study.index.config.get("proposed")
+    reading = reading or Reading()
+    config = study.index.config
+    baseline = reading.baseline or config.get("baseline", defaults()["baseline"])
+    proposed = reading.proposed or config.get("proposed")
     proposed = listed("proposed", proposed) if proposed else []
-    found = []
-    for name in names:
-        scale = scale_of(rows, name, study.metrics, reading.better if metric else None)
-        prefix = study.name if [name] == measured[:1] else file_name(f"{study.name}_{name}")
-        if scale.better is not None or metric is not None:
-            found.append(View(study, scale, prefix, baseline, reading.failures, proposed))
-    return [view for view in found if view.comparisons]
+    views = [
+        View(study, scale, _prefix(study, scale.name), baseline, reading.failures, proposed)
+        for scale in _scales(study, reading)
+    ]
+    return [view for view in views if view.comparisons]
+
+
+def _scales(study: Study, reading: Reading) -> list[Scale]:
+    results = study.results
+    if reading.metric is not None:
+        if not results.has_values(reading.metric):
+            return []
+        return [results.scale(reading.metric, reading.better)]
+    usual = [name for name in results.measured if name in USUAL_METRICS]
+    named = [m for run in study.index.runs for m in listed("metric", run.config.get("metric"))]
+    shown = [name for name in results.measured if name not in usual[1:] or name in named]
+    scales = [results.scale(name) for name in shown]
+    return [scale for scale in scales if scale.better is not None]
+
+
+def _prefix(study: Study, metric: str) -> str:
+    """What the names of a metric's files start with. The first metric's have the study's alone."""
+    if [metric] == study.results.measured[:1]:
+        return study.name
+    return file_name(f"{study.name}_{metric}")
+
+
+def read_studies(studies: list[Study], reading: Reading) -> dict[Study, list[View]]:
+    """Those that have the metric, if one is named, each with its views."""
+    found = {study: views_of(study, reading) for study in studies}
+    if reading.metric and not any(found.values()):
+        studies[-1].results.scale(reading.metric)  # It refuses a name that is no column's.
+        raise InputError(f"metric: no row has {reading.metric}. Run with metric={reading.metric}.")
+    if reading.baseline and not any(view.baseline for views in found.values() for view in views):
+        select(studies[-1].summary, reading.baseline)  # It says what is wrong with the name.
+    if reading.proposed:
+        methods = dict.fromkeys(method for study in studies for method in study.summary["method"])
+        for name in listed("proposed", reading.proposed):
+            check_choice("proposed", name, methods)
+    return {study: views for study, views in found.items() if views or not reading.metric}

@@ -8,10 +8,10 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import stdtrit
 
 from hbsim.base.arrays import Floats
 from hbsim.study.design.plan import Design, Group
+from hbsim.study.standard_error import half_width, mean_standard_error
 from hbsim.study.storage.provenance import metric_records
 from hbsim.study.storage.reading import read_store
 
@@ -41,7 +41,7 @@ def shortage(values: Floats, precision: float, has_ratios: bool) -> float:
     if len(good) == 1:
         return np.inf
     allowed = precision * (good.mean() if has_ratios and good.min() >= 0 else 1.0)
-    half = stdtrit(len(good) - 1, 0.975) * good.std(ddof=1) / np.sqrt(len(good))
+    half = half_width(mean_standard_error(good), len(good) - 1)
     return float((half / allowed) ** 2 * (1 + _CAUTION / len(good))) if half else 0.0
 
 

@@ -16,6 +16,7 @@ from hbsim.compatibility.keys import tolerance_for
 from hbsim.study.design.plan import Design
 from hbsim.study.design.tasks import Row, Task
 from hbsim.study.progress import say
+from hbsim.study.storage.flat_rows import flat
 from hbsim.study.storage.provenance import metric_records
 from hbsim.study.storage.reading import read_store
 from hbsim.study.storage.records import new_name
@@ -146,7 +147,7 @@ def _successes(design: Design, parts: dict[int, list[Part]]) -> pd.DataFrame:
         return pd.DataFrame()
     try:
         wanted, metrics = dict.fromkeys(indices, MAX_REPLICATES), metric_records(design)
-        rows = read_store(design.options.results, wanted, metrics=metrics).flat()
+        rows = flat(read_store(design.options.results, wanted, metrics=metrics))
     except InputError:  # Nothing is stored yet.
         return pd.DataFrame()
     rows.attrs = {}

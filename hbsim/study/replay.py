@@ -15,12 +15,12 @@ from hbsim.study.execution.fitting import Clock, Fitting
 from hbsim.study.execution.job import Job
 from hbsim.study.execution.system_errors import describe_error
 from hbsim.study.progress import say
-from hbsim.study.storage.schema import METHOD_COLUMNS, with_whole_numbers
+from hbsim.study.storage.flat_rows import LEADING
+from hbsim.study.storage.schema import with_whole_numbers
 from hbsim.study.trials import under_public_names
 from hbsim.user_code.loading import output_to_stderr, without_bytecode
 
-_COLUMNS = ["density", "n", "replicate", "seed", *METHOD_COLUMNS, "hellinger"]
-_COLUMNS += ["level", "coefficients", "h2", "error", "ise", "l1", "seconds", "params", "warnings"]
+_COLUMNS = [*LEADING, "ise", "l1", "seconds", "params", "warnings"]
 
 
 def replay(design: Design, replicate: int, save_sample: Path | None = None) -> pd.DataFrame:

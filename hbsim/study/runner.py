@@ -14,6 +14,7 @@ import pandas as pd
 
 from hbsim.base.errors import StudyError, some_of
 from hbsim.study import precision
+from hbsim.study.cells import METHOD_COLUMNS
 from hbsim.study.design.plan import Design, Group
 from hbsim.study.design.tasks import Row, warnings_of
 from hbsim.study.execution.backends import RunTasks, workers_for
@@ -30,7 +31,7 @@ from hbsim.study.storage.provenance import metric_records, numerical_versions, r
 from hbsim.study.storage.reading import read_store
 from hbsim.study.storage.recorder import Recorder
 from hbsim.study.storage.records import Json, Membership, Run
-from hbsim.study.storage.schema import METHOD_COLUMNS, STATUS, with_whole_numbers
+from hbsim.study.storage.schema import STATUS, with_whole_numbers
 from hbsim.study.worker_check import check_workers
 from hbsim.user_code.loading import output_to_stderr, unpack
 

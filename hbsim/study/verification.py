@@ -13,6 +13,7 @@ import pandas as pd
 from hbsim.base.errors import InputError
 from hbsim.base.limits import SEARCH_TOLERANCE
 from hbsim.compatibility.keys import tolerance_for
+from hbsim.study.cells import IDENTITY, METHOD_COLUMNS
 from hbsim.study.design.config import Config, defaults
 from hbsim.study.design.plan import Design, Given, build_design
 from hbsim.study.design.tasks import Task
@@ -21,10 +22,10 @@ from hbsim.study.execution.job import Job
 from hbsim.study.progress import progress, say
 from hbsim.study.runner import cell_table
 from hbsim.study.status import Status
+from hbsim.study.storage.flat_rows import flat
 from hbsim.study.storage.reading import Folder, read_store
 from hbsim.study.storage.records import Run
-from hbsim.study.storage.run_log import IDENTITY
-from hbsim.study.storage.schema import METHOD_COLUMNS, STATUS
+from hbsim.study.storage.schema import STATUS
 from hbsim.study.trials import differences, under_public_names
 
 _NAMING = ["density", "n", "replicate", "seed", *METHOD_COLUMNS, "params"]
@@ -44,7 +45,7 @@ def recompute(
     if not 0 <= tolerance < 1:
         raise InputError(f"tolerance: got {tolerance}. It accepts a number from 0 to below 1.")
     stored = read_store(results)
-    rows = stored.flat()
+    rows = flat(stored)
     rows.attrs = {}  # pandas would copy them at every step.
     # Whether a fit runs out of time depends on the machine.
     timed_out = rows["error"].notna() & (stored.fits["h2" + STATUS] == Status.TIMEOUT)

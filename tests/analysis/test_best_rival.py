@@ -8,12 +8,10 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
-from simulated import rows_of
+from simulated import comparisons_of, rows_of
 
 import hbsim
 from hbsim.analysis.best_rival import against_best, pooled
-from hbsim.analysis.pairing import paired_fits
-from hbsim.analysis.scales import scale_of
 from hbsim.text.numbers import with_interval
 
 pytestmark = pytest.mark.filterwarnings("ignore::hbsim.base.errors.DataWarning")
@@ -21,9 +19,9 @@ pytestmark = pytest.mark.filterwarnings("ignore::hbsim.base.errors.DataWarning")
 
 def cells_of(values, failures="worst", better=None):
     """The first method is the proposed one."""
-    scale = scale_of(rows := rows_of(values), "h2", better=better)
+    comparisons = comparisons_of(rows_of(values), failures, better)
     rivals = np.arange(1, np.shape(values)[1])
-    return [against_best(f, 0, rivals) for f in paired_fits(rows, scale, failures)], scale
+    return [against_best(f, 0, rivals) for f in comparisons], comparisons[0].scale
 
 
 def errors(means, cells, replicates=10):

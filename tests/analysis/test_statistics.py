@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
-from simulated import rows_of
+from simulated import comparisons_of, rows_of
 
 import hbsim
 from hbsim.analysis.best_set import best_set
@@ -14,9 +14,7 @@ from hbsim.analysis.intervals import (
     median_standard_error,
     share_interval,
 )
-from hbsim.analysis.pairing import paired_fits
 from hbsim.analysis.ranking import pooled_contrast
-from hbsim.analysis.scales import scale_of
 
 
 @pytest.mark.parametrize("replicates", [20, 100])
@@ -84,7 +82,7 @@ def test_the_set_of_best_methods_holds_the_true_best_at_its_level(statistic):
     # The hardest case is a tie. The last method is clearly worse.
     noise = rng.lognormal(0, 0.3, (600, 6, 20)) * np.array([1, 1, 1, 1, 1, 2])[:, None]
     rows = rows_of(noise * rng.lognormal(0, 0.4, (600, 1, 20)))
-    sets = np.array([best_set(c, statistic) for c in paired_fits(rows, scale_of(rows, "h2"))])
+    sets = np.array([best_set(c, statistic) for c in comparisons_of(rows)])
     assert 0.945 < sets[:, :5].mean() < 0.995
     assert sets[:, 5].mean() < 0.05
 
@@ -92,7 +90,7 @@ def test_the_set_of_best_methods_holds_the_true_best_at_its_level(statistic):
 def test_the_margin_over_cells_covers():
     rng, covered = np.random.default_rng(0), []
     rows = rows_of(rng.lognormal(0, 0.3, (900, 2, 6)) * [[0.7], [1]])
-    comparisons = list(paired_fits(rows, scale_of(rows, "h2")))
+    comparisons = list(comparisons_of(rows))
     for start in range(0, 900, 3):
         _, low, high = pooled_contrast(comparisons[start : start + 3], "m0", "m1")
         covered.append(low < 0.7 < high)
@@ -177,7 +175,7 @@ def test_failing_or_an_infinite_error_is_no_way_into_the_set_of_the_best():
 def test_failures_cannot_put_a_method_ahead_of_the_baseline():
     rows = rows_of([[[1, 2, 3, 4, 5], [1, 2, np.nan, np.nan, np.nan]]])
     for failures, gaps in (("worst", [1, np.inf]), ("omit", [1, 1]), ("common", [1, 1])):
-        (fits,) = paired_fits(rows, scale_of(rows, "h2"), failures)
+        (fits,) = comparisons_of(rows, failures)
         assert fits.gaps(0).tolist() == gaps
 
 

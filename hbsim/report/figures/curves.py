@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hbsim.analysis.labels import MARKS, method_labels
 from hbsim.report.figures import style
 from hbsim.report.figures.style import Picture
 from hbsim.report.tables import contrasts
 from hbsim.report.views import MOST_METHODS, View
+from hbsim.study.cells import marks_of, names_of, parsed
 from hbsim.text.escaping import file_name
 
 _QUARTILES = {"q1": "low", "median": "middle", "q3": "high"}
@@ -33,9 +33,10 @@ def against_n(view: View) -> Iterator[Picture]:
     if not view.baseline:
         return
     lines = contrasts(view).loc[lambda found: found["dataset"].isna()]
-    what = f"Median {view.scale.label} over" if has_ratios else f"Mean {view.scale.label} minus"
+    words = view.scale.words
+    what = f"{words.statistic} {view.scale.label} {words.to_baseline}"
     caption = f"{what} that of {view.baseline}, with a paired 95% interval."
-    axis = f"{'ratio' if has_ratios else 'difference'} to {view.baseline}"
+    axis = f"{words.contrast} to {view.baseline}"
     yield from by_truth(
         view, lines, f"ratio_to_{view.baseline}", axis, caption, has_ratios, view.scale.parity
     )
@@ -67,7 +68,7 @@ def against_settings(view: View) -> Iterator[Picture]:
     """A figure for each setting that a density or a method takes at several values."""
     lines = view.lines.rename(columns=_QUARTILES)
     for column, owner in (("density_params", "density"), ("params", "method")):
-        settings = lines[column].map(lambda text: json.loads(text) if pd.notna(text) else {})
+        settings = lines[column].map(parsed)
         for key in dict.fromkeys(key for chosen in settings for key in chosen):
             values = settings.map(
                 lambda chosen, key=key: json.dumps(chosen[key]) if key in chosen else None
@@ -123,9 +124,9 @@ def _by_density(view: View, lines: pd.DataFrame) -> pd.DataFrame:
 def _by_method(lines: pd.DataFrame, is_swept: pd.Series) -> pd.DataFrame:
     """Methods without the setting are drawn as level lines."""
     params = lines["params"].mask(is_swept, lines["rest"].map(json.dumps))
-    series = method_labels(lines.assign(params=params, method_key=""), across_densities=True)
+    series = names_of(lines.assign(params=params, method_key=""), across_densities=True)
     panels = lines["truth"] + ", n = " + lines["n"].astype(str)
-    lines = lines.assign(panel=panels, series=series + lines["told"].map(MARKS))
+    lines = lines.assign(panel=panels, series=series + marks_of(lines))
     return pd.concat([lines[is_swept], lines[~is_swept].assign(x=None)])
 
 

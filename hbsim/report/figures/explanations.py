@@ -9,12 +9,12 @@ import pandas as pd
 
 from hbsim.analysis.agreement import SIGNIFICANCE
 from hbsim.analysis.decomposition import StoredCurves, curves_of
-from hbsim.analysis.labels import MARKS, settings_of, told_of_truth
 from hbsim.report.explanations import split_of
 from hbsim.report.figures import style
 from hbsim.report.figures.style import Picture
 from hbsim.report.published import agreement_of
 from hbsim.report.studies import Study
+from hbsim.study.cells import marks_of, settings_of
 
 _PARTS = {"mise": "MISE", "isb": "squared bias", "iv": "variance"}
 _MOST_SETTINGS = 3
@@ -45,7 +45,7 @@ def _panels(table: pd.DataFrame) -> list[tuple[str, str, pd.DataFrame]]:
     found = []
     for (truth, n), cell in table.groupby(["name", "n"], sort=False):
         unswept = []
-        for _, lines in cell.groupby("method", sort=False):
+        for method, lines in cell.groupby("method", sort=False):
             settings = pd.DataFrame(settings_of(lines), lines.index)
             numbers = [k for k in settings if all(isinstance(v, Real) for v in settings[k])]
             key = max(numbers, key=lambda k: settings[k].nunique(), default=None)
@@ -54,8 +54,8 @@ def _panels(table: pd.DataFrame) -> list[tuple[str, str, pd.DataFrame]]:
                 continue
             rest = settings.drop(columns=key).astype(str).loc[:, lambda other: other.nunique() > 1]
             names = [
-                " ".join([m, *(f"{k}={v}" for k, v in rest.loc[i].items())]) + MARKS[told]
-                for (i, m), told in zip(lines["method"].items(), told_of_truth(lines), strict=True)
+                " ".join([method, *(f"{k}={v}" for k, v in rest.loc[index].items())]) + mark
+                for index, mark in marks_of(lines).items()
             ]
             for name, series in lines.assign(x=settings[key]).groupby(
                 pd.Series(names, lines.index)
@@ -114,9 +114,8 @@ def _mean_estimates(study: Study, table: pd.DataFrame, described: str) -> Iterat
     for suffix, page in style.pages(chosen, style.PANELS_PER_PAGE):
         figure, axes = style.panels(len(page), height=0.72)
         for ax, line in zip(axes, page, strict=True):
-            fits = study.by_cell[line.cell]
-            source = study.source(fits.iloc[0])
-            curves = curves_of(fits, source)
+            source = study.source(study.summary[study.summary["cell"] == line.cell].iloc[0])
+            curves = curves_of(study.results.successes(line.cell), source)
             assert curves is not None
             (_draw_band if len(curves.axes) == 1 else _draw_bias)(
                 ax, curves, source["window"]["box"]

@@ -27,7 +27,7 @@ class _Panel(NamedTuple):
 
 
 def typical_fits(view: View) -> Iterator[Picture]:
-    if PLOT_VALUES not in view.study.rows or view.scale.name == "seconds":
+    if PLOT_VALUES not in view.study.results.fits or view.scale.name == "seconds":
         return
     found = {
         c.lines["truth"].iloc[0]: panels
@@ -69,9 +69,7 @@ def _panels_of(view: View, comparison: PairedFits) -> list[_Panel]:
     for line in (
         comparison.lines.set_index("label").reindex(view.shown).dropna(subset="median").itertuples()
     ):
-        if line.cell not in view.study.by_cell:  # No fit succeeded.
-            continue
-        fits = view.study.by_cell[line.cell].dropna(subset=[PLOT_VALUES, view.scale.name])
+        fits = view.study.results.successes(line.cell).dropna(subset=[PLOT_VALUES, view.scale.name])
         if len(fits):
             ordered = fits.sort_values(view.scale.name, kind="stable")
             middle = ordered.iloc[(len(ordered) - 1) // 2]

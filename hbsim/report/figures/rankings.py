@@ -14,8 +14,9 @@ from hbsim.report.figures import style
 from hbsim.report.figures.style import Figure, Picture
 from hbsim.report.tables import against_baseline
 from hbsim.report.views import MOST_METHODS, View
+from hbsim.study.cells import competes
 from hbsim.text.escaping import file_name
-from hbsim.text.numbers import ratio, significant
+from hbsim.text.numbers import significant
 
 _ROWS_PER_MAP, _MOST_BLOCKS = 60, 4
 
@@ -48,11 +49,9 @@ def _to_best(view: View) -> str:
     symbol = view.scale.symbol
     if not view.scale.has_ratios:
         return f"gap to the best median {view.scale.axis}"
-    return (
-        f"best median {symbol} over own"
-        if view.scale.better == "higher"
-        else f"median {symbol} over the best method's"
-    )
+    if view.scale.better == "higher":
+        return f"best median {symbol} over own"
+    return f"median {symbol} over the best method's"
 
 
 def _far_end(view: View, gaps: Any) -> float:
@@ -76,13 +75,16 @@ def _dots(ax: Any, row: int, values: Floats, end: float, start: float = -np.inf)
 
 
 def against_best_rival(view: View) -> Iterator[Picture]:
-    groups, scale = best_rival.groups_of(view), view.scale
-    for label in groups["method"].unique()[:MOST_METHODS] if len(groups) else ():
+    scale = view.scale
+    groups = best_rival.groups_of(view)
+    if groups.empty:
+        return
+    for label in groups["method"].unique()[:MOST_METHODS]:
         lines = groups[groups["method"] == label]
         figure, ax = _rows_of_methods(lines["cases"].tolist())
         figure.set_figwidth(6)
         shown = np.concatenate([*lines["each"], lines["low"], lines["high"]])
-        shown = shown[np.isfinite(shown) & ((shown > 0) | (not scale.has_ratios))]
+        shown = shown[scale.can_draw(shown)]
         # The axis goes well past parity on both sides, so that no arrowhead looks like a tie.
         reach = np.abs(shown).max() / 4 if shown.any() else 1
         ends = np.r_[shown, (1 / 2, 2) if scale.has_ratios else (-reach, reach)]
@@ -100,36 +102,33 @@ def against_best_rival(view: View) -> Iterator[Picture]:
         ax.set_xlabel(style.wrapped(f"{label}: {best_rival.quantity(view)}", 60))
         caption = (
             "Each dot is one case at one n, and an arrowhead is beyond the axis. The diamond is "
-            f"their {'geometric mean' if scale.has_ratios else 'mean'}, with its interval. "
+            f"their {scale.words.pooled}, with its interval. "
             f"{best_rival.how_it_is_found(view)}"
         )
         yield Picture(file_name(f"{view.name}_best_rival_{label}"), caption, figure)
 
 
 def overview(view: View) -> Iterator[Picture]:
-    has_ratios = view.scale.has_ratios
     for suffix, where, block in _blocks(view):
-        lines = block.lines[block.lines["label"].isin(labels := _leaders(view, block))]
-        (figure, ax), end = _rows_of_methods(labels), _far_end(view, lines["gap"])
+        labels = _leaders(view, block)
+        lines = block.lines[block.lines["label"].isin(labels)]
+        figure, ax = _rows_of_methods(labels)
+        end = _far_end(view, lines["gap"])
         for row, label in enumerate(labels):
             _dots(ax, row, lines.loc[lines["label"] == label, "gap"].dropna().to_numpy(), end)
             typical = block.ranks["typical"][label]
             ax.plot(
                 min(typical, end), row, "D", color="black", markeredgecolor="white", markersize=6.5
             )
-            text = (ratio if has_ratios else significant)(typical)
+            text = view.scale.text(typical)
             ax.text(1.02, row, text, transform=ax.get_yaxis_transform(), va="center")
-        if has_ratios:
-            start = (
-                lines.loc[lines["gap"] > 0, "gap"].clip(upper=1).min()
-                if (lines["gap"] > 0).any()
-                else 1
-            )
+        if view.scale.has_ratios:
+            start = lines.loc[lines["gap"] > 0, "gap"].to_numpy().min(initial=1)
             style.log_axis(ax, "x", (start / end**0.04, end**1.04))
         ax.set_xlabel(style.wrapped(_to_best(view), 44))
         caption = (
             f"{where}Each dot is one density at one n, and further left is better. The diamond and "
-            f"the number give the {'geometric mean' if has_ratios else 'mean'}. "
+            f"the number give the {view.scale.words.pooled}. "
             f"{view.describe(lines)}"
         )
         yield Picture(f"{view.name}_overview{suffix}", caption, figure)
@@ -137,13 +136,12 @@ def overview(view: View) -> Iterator[Picture]:
 
 def mean_ranks(view: View) -> Iterator[Picture]:
     for suffix, where, block in _blocks(view):
-        labels = [label for label in _leaders(view, block) if block.ranks["told"][label] != "pdf"]
+        is_ranked = competes(block.ranks["told"])
+        labels = [label for label in _leaders(view, block) if is_ranked[label]]
         if block.lines["comparison"].nunique() < 2 or len(labels) < 2:
             continue
-        (figure, ax), lines = (
-            _rows_of_methods(labels),
-            block.lines[block.lines["label"].isin(labels)],
-        )
+        figure, ax = _rows_of_methods(labels)
+        lines = block.lines[block.lines["label"].isin(labels)]
         for row, label in enumerate(labels):
             ranks = lines.loc[lines["label"] == label, "rank"]
             ax.plot(
@@ -173,20 +171,16 @@ def performance_profile(view: View) -> Iterator[Picture]:
         labels = [label for label in view.shown if label in block.ranks.index]
         if block.lines["comparison"].nunique() < 2 or not labels:
             continue
-        lines, (figure, (ax,)) = (
-            block.lines[block.lines["label"].isin(labels)],
-            style.panels(1, height=0.7),
-        )
+        lines = block.lines[block.lines["label"].isin(labels)]
+        figure, (ax,) = style.panels(1, height=0.7)
         end = _far_end(view, lines["gap"])
-        end = end**1.05 if view.scale.has_ratios else 1.05 * end
+        end = view.scale.from_additive(1.05 * view.scale.additive(end))
         for index, label in enumerate(labels):
             gaps = np.sort(lines.loc[lines["label"] == label, "gap"].fillna(np.inf))
             marks = (np.geomspace if start else np.linspace)(start, end, 61)[2 + index % 10 :: 10]
             x = np.unique(np.r_[start, gaps[(gaps > start) & (gaps < end)], marks, end])
-            shares, every = (
-                100 * np.searchsorted(gaps, x, "right") / len(gaps),
-                np.searchsorted(x, marks).tolist(),
-            )
+            shares = 100 * np.searchsorted(gaps, x, "right") / len(gaps)
+            every = np.searchsorted(x, marks).tolist()
             ax.step(
                 x,
                 shares,
@@ -225,11 +219,11 @@ def heat_maps(view: View) -> Iterator[Picture]:
             shown = lines[lines["comparison"].isin(page)]
             name = f"{view.name}_heat_map" + (f"_to_{base}" if base else "")
             notes = [
-                f"Median {view.scale.label} as a {'ratio' if view.scale.has_ratios else 'gap'} to "
+                f"Median {view.scale.label} as a {view.scale.words.gap} to "
                 f"{base or 'the best method'}; lower is better.",
                 "Bold: not told from the best median." if (shown["needs"] == 0).any() else "",
                 too_few_replicates(shown),
-                "†: some fits failed." if shown["lost"].any() else "",
+                "†: some fits failed." if shown["failures"].any() else "",
                 view.describe(shown),
             ]
             figure = _heat_map(view, shown, labels, colours)
@@ -254,7 +248,7 @@ def _colour_scale(view: View, gaps: np.ndarray, is_signed: bool) -> cm.ScalarMap
 
 
 def _heat_map(view: View, lines: pd.DataFrame, labels: list[str], colours: Any) -> Figure:
-    has_ratios, rows = view.scale.has_ratios, lines.drop_duplicates("comparison")
+    rows = lines.drop_duplicates("comparison")
     one_n = rows["n"].nunique() == 1 or rows["dataset"].notna().all()
     names = [
         style.shortened(r.truth, 38) + ("" if one_n else f", n = {r.n}") for r in rows.itertuples()
@@ -277,7 +271,7 @@ def _heat_map(view: View, lines: pd.DataFrame, labels: list[str], colours: Any) 
         ax.add_artist(
             patches.Rectangle(corner, 1, 1, facecolor=colour, edgecolor="white", in_layout=False)
         )
-        text = (ratio if has_ratios else significant)(line.gap) + ("†" if line.lost else "")
+        text = view.scale.text(line.gap) + ("†" if line.failures else "")
         ink = "white" if np.dot(colour[:3], [0.3, 0.59, 0.11]) < 0.5 else "black"
         weight = "bold" if line.best_median else "normal"
         ax.text(
@@ -285,7 +279,7 @@ def _heat_map(view: View, lines: pd.DataFrame, labels: list[str], colours: Any) 
         )
     figure.colorbar(colours, cax=bar, orientation="horizontal").outline.set_visible(False)
     bar.tick_params(labelsize=7, length=2)
-    if has_ratios:
+    if view.scale.has_ratios:
         style.log_ticks(bar, "x", 4)
     else:
         bar.set_xticks(ends := [colours.norm.vmin, colours.norm.vmax], list(map(significant, ends)))

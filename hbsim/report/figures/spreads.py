@@ -1,142 +1,131 @@
 """Box plots by method, and error against time."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
 from hbsim.analysis.intervals import quantiles
+from hbsim.analysis.pairing import PairedFits
+from hbsim.base.arrays import Floats
 from hbsim.report.figures import style
 from hbsim.report.figures.style import Picture
 from hbsim.report.views import View
 
+_BOX = {"whislo": 0, "q1": 0.25, "med": 0.5, "q3": 0.75, "whishi": 1}
+
 
 def box_plots(view: View) -> Iterator[Picture]:
-    comparisons, labels = view.comparisons, view.shown
-    if is_narrowed := len(comparisons) > style.PANELS_PER_PAGE:
-        comparisons = list(
-            {comparison.lines["truth"].iloc[0]: comparison for comparison in comparisons}.values()
-        )
+    comparisons = view.comparisons
+    labels = view.shown
+    subject = f"The {view.scale.label} of each replicate"
+    if len(comparisons) > style.PANELS_PER_PAGE:
+        comparisons = list({fits.lines["truth"].iloc[0]: fits for fits in comparisons}.values())
+        subject += ", at the largest n"
     per_page = 3 * max(2, min(5, 40 // len(labels)))
     for suffix, page in style.pages(comparisons, per_page):
         columns = min(len(page), 2 if len(page) == 4 else 3)
         figure, axes = style.panels(len(page), columns=columns, inches=0.6 + 0.17 * len(labels))
-        for ax, comparison in zip(axes, page, strict=True):
-            drawn = {}
-            for row, label in enumerate(labels):
-                if label in comparison.labels:
-                    line, values = (
-                        comparison.lines.iloc[at := comparison.labels.index(label)],
-                        comparison.values[at],
-                    )
-                    notes = {"failed": line["lost"], "infinite": np.isinf(values).sum()}
-                    if note := ", ".join(
-                        f"{count} {word}" for word, count in notes.items() if count
-                    ):
-                        ax.text(
-                            1,
-                            row,
-                            note,
-                            transform=ax.get_yaxis_transform(),
-                            ha="right",
-                            va="center",
-                            size=6.5,
-                        )
-                    if np.isfinite(values).any():
-                        drawn[row] = values[np.isfinite(values)]
-            names = ("whislo", "q1", "med", "q3", "whishi")
-            boxes = [
-                dict(zip(names, quantiles(v, [0, 0.25, 0.5, 0.75, 1]), strict=True))
-                for v in drawn.values()
-            ]
-            if boxes:
-                looks = {
-                    "boxprops": {"facecolor": "#cfe3f1", "linewidth": 0.7},
-                    "medianprops": {"color": "black"},
-                }
-                looks |= {"whiskerprops": {"linewidth": 0.7}, "orientation": "horizontal"}
-                ax.bxp(
-                    boxes,
-                    list(drawn),
-                    widths=0.62,
-                    patch_artist=True,
-                    showfliers=False,
-                    showcaps=False,
-                    manage_ticks=False,
-                    **looks,
-                )
-                if view.scale.has_ratios:
-                    style.log_axis(ax, "x")
-            is_first = ax.get_subplotspec().is_first_col()
-            ax.set_yticks(
-                range(len(labels)),
-                [style.shortened(name, 34) if is_first else "" for name in labels],
-                size=7.5,
-            )
-            truth, n = comparison.lines[["truth", "n"]].iloc[0]
-            ax.set(
-                ylim=(len(labels) - 0.4, -0.6),
-                title=style.wrapped(f"{truth}, n = {n}", 72 // columns),
-            )
+        for ax, fits in zip(axes, page, strict=True):
+            _draw_comparison(ax, fits, labels)
+            truth, n = fits.lines[["truth", "n"]].iloc[0]
+            ax.set_title(style.wrapped(f"{truth}, n = {n}", 72 // columns))
         figure.supxlabel(style.wrapped(view.scale.axis, 80), size=8.5)
-        numbers = [view.comparisons.index(comparison) for comparison in page]
-        lines = view.lines[
-            view.lines["comparison"].isin(numbers) & view.lines["label"].isin(labels)
-        ]
-        caption = (
-            f"The {view.scale.label} of each replicate{', at the largest n' if is_narrowed else ''}"
-        )
-        caption += f": median, quartiles and range. {view.describe(lines)}"
+        is_on_page = view.lines["comparison"].isin([view.comparisons.index(f) for f in page])
+        lines = view.lines[is_on_page & view.lines["label"].isin(labels)]
+        caption = f"{subject}: median, quartiles and range. {view.describe(lines)}"
         yield Picture(f"{view.name}_boxes{suffix}", caption, figure)
 
 
+def _draw_comparison(ax: Any, fits: PairedFits, labels: list[str]) -> None:
+    """A row for each label, with a box of its finite values and a count of the others."""
+    drawn = {}
+    for row, label in enumerate(labels):
+        if label not in fits.labels:
+            continue
+        method = fits.labels.index(label)
+        values = fits.values[method]
+        counts = {"failed": fits.lines["failures"][method], "infinite": np.isinf(values).sum()}
+        if note := ", ".join(f"{count} {word}" for word, count in counts.items() if count):
+            ax.text(
+                1, row, note, transform=ax.get_yaxis_transform(), ha="right", va="center", size=6.5
+            )
+        if np.isfinite(values).any():
+            drawn[row] = values[np.isfinite(values)]
+    if drawn:
+        _draw_boxes(ax, drawn)
+        if fits.scale.has_ratios:
+            style.log_axis(ax, "x")
+    names = [""] * len(labels)
+    if ax.get_subplotspec().is_first_col():
+        names = [style.shortened(label, 34) for label in labels]
+    ax.set_yticks(range(len(labels)), names, size=7.5)
+    ax.set_ylim(len(labels) - 0.4, -0.6)
+
+
+def _draw_boxes(ax: Any, by_row: dict[int, Floats]) -> None:
+    shares = list(_BOX.values())
+    ax.bxp(
+        [dict(zip(_BOX, quantiles(values, shares), strict=True)) for values in by_row.values()],
+        list(by_row),
+        widths=0.62,
+        patch_artist=True,
+        showfliers=False,
+        showcaps=False,
+        manage_ticks=False,
+        orientation="horizontal",
+        boxprops={"facecolor": "#cfe3f1", "linewidth": 0.7},
+        medianprops={"color": "black"},
+        whiskerprops={"linewidth": 0.7},
+    )
+
+
 def against_time(view: View) -> Iterator[Picture]:
-    if view.scale.name == "seconds":
+    scale = view.scale
+    if scale.name == "seconds":
         return
-    rows, looks = view.study.rows, style.looks(view)
+    results = view.study.results
     lines = view.blocks[0].lines  # Only these can be averaged.
     lines = lines[lines["label"].isin(view.shown)].dropna(subset="median")
-    lines = lines.assign(seconds=lines["cell"].map(rows.groupby("cell")["seconds"].median()))
+    seconds = results.fits.groupby("position")["seconds"].median().set_axis(results.cells["cell"])
+    lines = lines.assign(seconds=lines["cell"].map(seconds))
     is_relative = len(view.labels) > 1 and lines["truth"].nunique() > 1
-    column, has_ratios = "gap" if is_relative else "median", view.scale.has_ratios
-    lines = lines[
-        np.isfinite(lines[column].fillna(0)).groupby(lines["label"]).transform("all")
-        & lines[column].notna()
-        & (lines["seconds"] > 0)
-        & ((lines[column] > 0) | (not has_ratios))
-    ]
+    if is_relative:
+        errors = lines["gap"]
+        axis = f"{scale.words.gap} to the best median {scale.symbol}"
+        points_are = "averaged over the cells"
+    else:
+        errors = lines["median"]
+        axis = f"median {scale.axis}"
+        points_are = "with a point per n"
+    is_never_infinite = ~np.isinf(errors).groupby(lines["label"]).transform("any")
+    lines = lines.assign(y=scale.additive(errors))
+    lines = lines[is_never_infinite & scale.can_draw(errors) & (lines["seconds"] > 0)]
     if lines.empty:
         return
+    lines = lines.assign(x=np.log(lines["seconds"]))
+
     figure, (ax,) = style.panels(1, height=0.7)
-    lines = lines.assign(
-        x=np.log(lines["seconds"]), y=np.log(lines[column]) if has_ratios else lines[column]
-    )
+    looks = style.looks(view)
     for label in (label for label in view.shown if label in set(lines["label"])):
         of_method = lines[lines["label"] == label]
-        points = of_method.groupby(
-            of_method["n"].where(of_method["dataset"].isna() & (not is_relative), 0)
-        )[["x", "y"]].mean()
-        y = np.exp(points["y"]) if has_ratios else points["y"]
+        sizes = of_method["n"].where(of_method["dataset"].isna() & (not is_relative), 0)
+        points = of_method.groupby(sizes)[["x", "y"]].mean()
+        y = scale.from_additive(points["y"])
         ax.plot(
             np.exp(points["x"]), y, label=style.legend_text(label), markersize=6, **looks[label]
         )
     style.log_axis(ax, "x")
-    if has_ratios:
+    if scale.has_ratios:
         style.log_axis(ax, "y")
-    relative = f"{'ratio' if has_ratios else 'gap'} to the best median {view.scale.symbol}"
-    ax.set(
-        xlabel="seconds to fit",
-        ylabel=style.wrapped(relative if is_relative else f"median {view.scale.axis}", 44),
-    )
+    ax.set(xlabel="seconds to fit", ylabel=style.wrapped(axis, 44))
     style.shared_legend(figure)
-    is_warm = "warmed_up" in rows and bool(rows.loc[rows["error"].isna(), "warmed_up"].all())
+
+    successes = results.fits[results.fits["error"].isna()]
+    timing = "The times are rough: for a paper, run with warm_up=true."
+    if "warmed_up" in successes and successes["warmed_up"].all():
+        timing = "Each fit was timed alone, after a warm-up."
     caption = (
-        "Error against the median time of a fit, "
-        + ("averaged over the cells. " if is_relative else "with a point per n. ")
-        + (
-            "Each fit was timed alone, after a warm-up. "
-            if is_warm
-            else "The times are rough: for a paper, run with warm_up=true. "
-        )
-        + view.describe(lines)
+        f"Error against the median time of a fit, {points_are}. {timing} {view.describe(lines)}"
     )
     yield Picture(f"{view.name}_error_against_time", caption, figure)

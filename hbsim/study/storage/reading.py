@@ -1,36 +1,32 @@
 """Reading stored fits back, in a fixed order and under the names that users know."""
 
 import os
-from collections.abc import Collection, Iterable, Mapping
-from dataclasses import asdict, dataclass, replace
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 
 from hbsim.base.errors import InputError
 from hbsim.base.limits import MAX_REPLICATES
 from hbsim.compatibility.columns import FIRST_METRICS
-from hbsim.densities.splits import SPLIT
 from hbsim.metrics.names import USUAL_METRICS
-from hbsim.study.status import STATUS_TEXTS, Status, has_value
+from hbsim.study.cells import overlaps, source_keys
+from hbsim.study.status import Status, has_value
 from hbsim.study.storage.files import Store
 from hbsim.study.storage.joining import Snapshot
 from hbsim.study.storage.records import MetricRecord
 from hbsim.study.storage.run_log import RunLog, sources_of
 from hbsim.study.storage.schema import (
     AT,
-    BETTER,
     CELL_COLUMNS,
     CURVE,
     FIT_SCHEMA,
-    METHOD_COLUMNS,
     NOTES,
-    PLOT_VALUES,
-    RATIOS,
     STATUS,
-    STATUS_ENDING,
     TIME_LIMIT,
     WARM_SECONDS,
     is_about,
@@ -40,14 +36,12 @@ from hbsim.text.ordering import natural_order
 
 Folder = str | os.PathLike[str]
 
-_LEADING = ["density", "n", "replicate", "seed", *METHOD_COLUMNS, "hellinger"]
-_LEADING += ["level", "coefficients", "h2", "error"]
 _NUMBERED = ("density", "density_params", "params")
-_SPARSE = ["density_params", "dataset"]
+SPARSE = ["density_params", "dataset"]
 """Columns of cells that are left out where no cell has a value."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Stored:
     """Rows without their cells' columns repeated, which keeps a large study small in memory."""
 
@@ -56,52 +50,6 @@ class Stored:
     """`position` is the row of the fit's cell in `cells`. NAME@status has a metric's `Status`."""
     log: RunLog
     metrics: dict[str, MetricRecord]
-
-    def flat(self) -> pd.DataFrame:
-        described = self.cells.take(self.fits["position"].to_numpy()).reset_index(drop=True)
-        sparse = [name for name in _SPARSE if self.cells[name].notna().any()]
-        statuses = [column for column in self.fits if column.endswith(STATUS)]
-        parts = [
-            described.drop(columns=_SPARSE),
-            self.fits.drop(columns=["position", *statuses]),
-            described[sparse],
-        ]
-        texts = pd.Series(STATUS_TEXTS)
-        for column in statuses:
-            # A metric or a diagnostic of the user's keeps its name.
-            usual = column.removesuffix(STATUS) + STATUS_ENDING
-            written = texts.take(self.fits[column]).reset_index(drop=True)
-            parts.append(written.rename(column if usual in self.fits else usual))
-        rows = pd.concat(parts, axis=1)
-        rows = rows[[*(c for c in _LEADING if c in rows), *(c for c in rows if c not in _LEADING)]]
-        rows.attrs["metrics"] = {name: asdict(m) for name, m in self.metrics.items()}
-        return rows
-
-
-def load_results(results: Folder = "results", curves: bool = False) -> pd.DataFrame:
-    """Every stored fit, as `hbsim export` prints them.
-
-    Parameters
-    ----------
-    results : path
-        The results folder.
-    curves : bool
-        Add the columns that hold lists, and the estimates' values at the points `at`.
-
-    Returns
-    -------
-    DataFrame
-        One row per fit, with a column per metric.
-
-    Examples
-    --------
-    >>> import hbsim
-    >>> _ = hbsim.run(n=50, method="kde", replicates=3, results="trial")
-    >>> len(hbsim.load_results("trial"))
-    3
-    """
-    rows = read_store(results, curves=curves).flat()
-    return rows.drop(columns=PLOT_VALUES, errors="ignore")
 
 
 def read_store(
@@ -146,7 +94,10 @@ def read_store(
     ]
     fits = snapshot.fits(replicates, [*(metric.column for metric in known.values()), *others])
     fits, known = _under_public_names(fits, known)
-    return Stored(cells, fits, log, known)
+    # A run that was stopped can leave a cell with later replicates alone.
+    has_fits = np.bincount(fits["position"], minlength=len(cells)) > 0
+    fits["position"] = (np.cumsum(has_fits) - 1)[fits["position"]]
+    return Stored(cells[has_fits].reset_index(drop=True), fits, log, known)
 
 
 def _under_public_names(
@@ -177,11 +128,6 @@ def _under_public_names(
         if name not in FIRST_METRICS:
             # A dict can lack one of its numbers, or have NaN for it.
             statuses[has_value(statuses) & found[name].isna().to_numpy()] = Status.METRIC_FAILED
-            # The direction goes into the rows, where no export or merge can lose it.
-            was_tried = fixed["error"].isna() & (statuses != Status.MISSING)
-            found[name + BETTER] = pd.Series(metric.better, fits.index).where(was_tried)
-            if not metric.has_ratios:
-                found[name + RATIOS] = pd.Series("no", fits.index).where(was_tried)
         found[name + STATUS] = statuses
     return pd.concat([fixed, pd.DataFrame(found, copy=False)], axis=1), metrics
 
@@ -214,22 +160,15 @@ def _parts(name: str, metric: MetricRecord, columns: dict[str, Any]) -> dict[str
 
 
 def _describe_cells(table: pa.Table, log: RunLog) -> pd.DataFrame:
-    cells, sources = with_whole_numbers(table.to_pandas()), sources_of(log.runs)
-    keys = cells["density"] + " " + cells["density_key"]
-    params = [sources.get(key, {}).get("params") or None for key in keys]
+    """The cells in their usual order, with what the log knows of them."""
+    cells = with_whole_numbers(table.to_pandas())
+    sources = sources_of(log.runs)
+    params = [sources.get(key, {}).get("params") or None for key in source_keys(cells)]
     cells["density_params"] = pd.Series(params, dtype=cells["params"].dtype)
-    cells["dataset"] = cells["density"].where(cells["density_key"].str.startswith(SPLIT))
+    cells["dataset"] = cells["density"].where(overlaps(cells))
     cells.insert(len(CELL_COLUMNS), "current", log.are_current(cells))
     return cells.sort_values(
         ["density", "density_params", *list(CELL_COLUMNS)[2:]],
         key=lambda column: column.map(natural_order) if column.name in _NUMBERED else column,
         ignore_index=True,
     )
-
-
-def measured_metrics(
-    asked: Iterable[str], columns: Collection[str], rows: pd.DataFrame
-) -> list[str]:
-    """The columns of the metrics that were asked for, in that order, if they have values."""
-    named = [column for name in asked for column in columns if column.partition(".")[0] == name]
-    return [column for column in named if column in rows and rows[column].notna().any()]

@@ -7,11 +7,8 @@ from functools import cached_property
 import pandas as pd
 
 from hbsim.compatibility.keys import range_of_sizes
+from hbsim.study.cells import IDENTITY
 from hbsim.study.storage.records import Forgetting, Json, MetricRecord, Run
-from hbsim.study.storage.schema import METHOD_COLUMNS
-
-IDENTITY = ["density", "density_params", *METHOD_COLUMNS, "params"]
-"""What a user asks for, whatever the code behind it is."""
 
 
 @dataclass

@@ -47,8 +47,6 @@ FIT_COLUMNS = {
     "run": _TEXT,
 }
 
-METHOD_COLUMNS = ["method", *shorthand.KEYS]
-"""With `params`, they say which method a line is of."""
 _LISTS = dict.fromkeys(LIST_COLUMNS, pa.list_(_NUMBER))
 
 CELL_SCHEMA = pa.schema(CELL_COLUMNS)

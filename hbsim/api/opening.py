@@ -1,41 +1,26 @@
-"""A stored study, with its tables, figures and report. The commands go through it too."""
+"""A stored study, with its tables, figures and report."""
 
 import os
 from collections.abc import Iterable
 from contextlib import closing
-from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from hbsim.analysis.labels import Selector, select
-from hbsim.analysis.scales import scale_of
-from hbsim.base.errors import InputError, check_choice, listed
+from hbsim.base.errors import InputError, check_choice
 from hbsim.compatibility.columns import LIST_COLUMNS
 from hbsim.report import outputs
 from hbsim.report.sentences import findings, what_was_run
 from hbsim.report.studies import Study, load_studies
 from hbsim.report.typesetting import Table
-from hbsim.report.views import Reading, View, views_of
+from hbsim.report.views import Reading, View, read_studies
+from hbsim.study.cells import Selector
+from hbsim.study.storage.flat_rows import flat
 from hbsim.study.storage.schema import AT, CURVE, PLOT_VALUES
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-
-def read_studies(studies: list[Study], reading: Reading) -> dict[Study, list[View]]:
-    """Those that have the metric, if one is named, each with its views."""
-    found = {study: views_of(study, reading) for study in studies}
-    if reading.metric and not any(found.values()):
-        scale_of(studies[-1].rows, reading.metric, studies[-1].metrics)
-        raise InputError(f"metric: no row has {reading.metric}. Run with metric={reading.metric}.")
-    if reading.baseline and not any(view.baseline for views in found.values() for view in views):
-        select(studies[-1].summary, reading.baseline)
-    for name in listed("proposed", reading.proposed) if reading.proposed else ():
-        methods = [method for study in studies for method in study.summary["method"]]
-        check_choice("proposed", name, dict.fromkeys(methods))
-    return {study: views for study, views in found.items() if views or not reading.metric}
 
 
 class OpenStudy:
@@ -47,18 +32,16 @@ class OpenStudy:
     """
 
     def __init__(self, study: Study) -> None:
-        self._study, self.name, self.title = study, study.name, study.title
+        self._study = study
+        self.name = study.name
+        self.title = study.title
 
     @property
     def rows(self) -> pd.DataFrame:
         """One row per fit, under the study's latest definitions."""
-        rows = self._study.rows
-        kept = [
-            c for c in rows if not c.startswith((PLOT_VALUES, CURVE, AT)) and c not in LIST_COLUMNS
-        ]
-        rows = rows[kept].reset_index(drop=True)
-        rows.attrs["metrics"] = {name: asdict(m) for name, m in self._study.metrics.items()}
-        return rows
+        rows = flat(self._study.results)
+        lists = [c for c in rows if c.startswith((PLOT_VALUES, CURVE, AT)) or c in LIST_COLUMNS]
+        return rows.drop(columns=lists)
 
     def tables(self, **options: Any) -> list[str]:
         """The names that `table` takes."""

@@ -1,0 +1,326 @@
+"""The functions that take the rows of a study, and give a table of statistics."""
+
+import pandas as pd
+
+from hbsim.analysis import comparison, oracles, ranking
+from hbsim.analysis.results import Results
+from hbsim.analysis.summary import needed_replicates
+from hbsim.study.cells import Selector
+from hbsim.study.storage.flat_rows import flat
+from hbsim.study.storage.reading import Folder
+from hbsim.study.storage.schema import PLOT_VALUES
+
+
+def load_results(results: Folder = "results", curves: bool = False) -> pd.DataFrame:
+    """Every stored fit, as `hbsim export` prints them.
+
+    Parameters
+    ----------
+    results : path
+        The results folder.
+    curves : bool
+        Add the columns that hold lists, and the estimates' values at the points `at`.
+
+    Returns
+    -------
+    DataFrame
+        One row per fit, with a column per metric.
+
+    Examples
+    --------
+    >>> import hbsim
+    >>> _ = hbsim.run(n=50, method="kde", replicates=3, results="trial")
+    >>> len(hbsim.load_results("trial"))
+    3
+    """
+    rows = flat(Results.read(results, curves=curves))
+    return rows.drop(columns=PLOT_VALUES, errors="ignore")
+
+
+def summarise(rows: pd.DataFrame, metric: str | None = None) -> pd.DataFrame:
+    """Sum up each cell, as `hbsim summary` does.
+
+    Parameters
+    ----------
+    rows : DataFrame
+        From `run` or `load_results`.
+    metric : str, optional
+        Any numeric column. By default H², or else the first metric that was measured.
+
+    Returns
+    -------
+    DataFrame
+        One line per cell, with different definitions kept apart. `replicates` counts all its
+        rows, and `failures`, `warnings` and `missing` count those that failed, that warned, and
+        that lack the metric. The quartiles, the mean and their standard errors are of the rest.
+
+    Examples
+    --------
+    >>> import hbsim
+    >>> rows = hbsim.run(n=50, method="kde", replicates=3)
+    >>> hbsim.summarise(rows)[["method", "replicates", "failures"]]
+      method  replicates  failures
+    0    kde           3         0
+    """
+    return Results.of_rows(rows).summary(metric)
+
+
+def replicates_needed(
+    rows: pd.DataFrame, precision: float = 0.05, metric: str | None = None, level: float = 0.95
+) -> pd.DataFrame:
+    """How many replicates each cell needs for its mean to be known to a given precision.
+
+    Parameters
+    ----------
+    rows : DataFrame
+        From `run` or `load_results`. Their spread stands for that of further replicates.
+        Outdated rows are left out.
+    precision : float
+        Half the width of the mean's interval, as a share of the mean. For a metric without
+        ratios, such as log loss, it is in the metric's own unit.
+    metric : str, optional
+    level : float
+
+    Returns
+    -------
+    DataFrame
+        Per cell, the `precision` so far and the count that is `needed`, failures allowed for.
+        That is infinite where more splits of one data set cannot give the precision.
+
+    Examples
+    --------
+    >>> import hbsim
+    >>> rows = hbsim.run(n=50, method="kde", replicates=5)
+    >>> bool(hbsim.replicates_needed(rows, 0.01)["needed"].item() > 5)
+    True
+    """
+    results = Results.of_rows(rows).current()
+    scale = results.scale(metric)
+    return needed_replicates(results.summary(scale.name), scale, precision, level)
+
+
+def compare(
+    rows: pd.DataFrame,
+    first: Selector,
+    second: Selector,
+    metric: str | None = None,
+    level: float = 0.95,
+    failures: str = "worst",
+    better: str | None = None,
+) -> pd.DataFrame:
+    """Compare two methods on the same samples.
+
+    Parameters
+    ----------
+    rows : DataFrame
+        From `run` or `load_results`. Outdated rows are left out.
+    first, second : str or mapping
+        A method's name, or a mapping such as {"method": "wavelet", "rule": "jackknife"}. If that
+        matches several settings or definitions, each gets its own lines.
+    metric : str, optional
+    level : float
+    failures : {"worst", "common", "omit"}
+        A failed fit loses to every other; or only the samples that all methods fitted count; or
+        each method's own successes do. A fit on which the metric failed is a failed fit.
+    better : {"lower", "higher", "zero"}, optional
+        Which way the metric points, for rows that do not say.
+
+    Returns
+    -------
+    DataFrame
+        A line per density and n. `difference` is the mean of first − second, and `ratio` is the
+        ratio of their medians, where ratios mean something. Each has an interval.
+        `first_wins` is a share of the `pairs`. No mean can hold a failure, so the difference is
+        over the successes: `left_out` counts the rest, and they leave its interval open on their
+        side.
+
+    Examples
+    --------
+    >>> import hbsim
+    >>> rows = hbsim.run(n=100, method=["wavelet", "kde"], replicates=5)
+    >>> hbsim.compare(rows, "wavelet", "kde")["pairs"].item()
+    5
+
+    References
+    ----------
+    C. Nadeau and Y. Bengio (2003), Inference for the generalization error, Machine Learning 52,
+    239-281. Their correction widens the intervals on a data set, whose splits overlap.
+    """
+    results = Results.of_rows(rows).current()
+    scale = results.scale(metric, better)
+    return comparison.compare(results, first, second, scale, failures, level)
+
+
+def convergence_slopes(
+    rows: pd.DataFrame,
+    metric: str | None = None,
+    level: float = 0.95,
+    failures: str = "worst",
+    better: str | None = None,
+) -> pd.DataFrame:
+    """The least-squares slope of log median error on log n.
+
+    Parameters
+    ----------
+    rows : DataFrame
+        From `run` or `load_results`.
+    metric : str, optional
+    level : float
+    failures : {"worst", "common", "omit"}
+        A failed fit loses to every other; or only the samples that all methods fitted count; or
+        each method's own successes do. A fit on which the metric failed is a failed fit.
+    better : {"lower", "higher", "zero"}, optional
+        Which way the metric points, for rows that do not say.
+
+    Returns
+    -------
+    DataFrame
+        A line per density and method. The interval is the Monte Carlo error of the medians. It
+        does not say that the line is straight.
+
+    Examples
+    --------
+    >>> import hbsim
+    >>> rows = hbsim.run(n=[50, 400], method="kde", replicates=5)
+    >>> bool(hbsim.convergence_slopes(rows)["slope"].item() < 0)
+    True
+    """
+    results = Results.of_rows(rows).current()
+    return comparison.slopes(results, results.scale(metric, better), failures, level)
+
+
+def rank(
+    rows: pd.DataFrame,
+    metric: str | None = None,
+    level: float = 0.95,
+    failures: str = "worst",
+    better: str | None = None,
+    apart: bool = False,
+) -> pd.DataFrame:
+    """Rank the methods by their median in each cell, and average over the cells that all share.
+
+    Parameters
+    ----------
+    rows : DataFrame
+        From `run` or `load_results`. Outdated rows are left out.
+    metric : str, optional
+    level : float
+    failures : {"worst", "common", "omit"}
+        A failed fit loses to every other; or only the samples that all methods fitted count; or
+        each method's own successes do. A fit on which the metric failed is a failed fit.
+    better : {"lower", "higher", "zero"}, optional
+        Which way the metric points, for rows that do not say.
+    apart : bool
+        Also rank the cells that lack some methods, each set of methods apart. The column
+        `without` then names those that are absent. So it does if no cell has all the methods.
+
+    Returns
+    -------
+    DataFrame
+        A line per method, with the best first: its `mean_rank` over so many `cells`; in how many it
+        is first, and `among_best` by a test of medians; its typical and its worst ratio, or
+        difference, to the best; and its `failures`. Ties share their ranks. An oracle has none.
+
+    Examples
+    --------
+    >>> import hbsim
+    >>> rows = hbsim.run(density="marron_wand_1", n=200, method=["histogram", "scipy_kde"])
+    >>> hbsim.rank(rows)[["method", "mean_rank"]]
+          method  mean_rank
+    0  scipy_kde        1.0
+    1  histogram        2.0
+    """
+    results = Results.of_rows(rows).current()
+    return ranking.mean_ranks(results, results.scale(metric, better), failures, apart, level)
+
+
+def best_methods(
+    rows: pd.DataFrame,
+    metric: str | None = None,
+    level: float = 0.95,
+    failures: str = "worst",
+    better: str | None = None,
+    statistic: str = "mean",
+) -> pd.DataFrame:
+    """For each cell, the methods that cannot be told from the best.
+
+    Parameters
+    ----------
+    rows : DataFrame
+        From `run` or `load_results`. Outdated rows are left out.
+    metric : str, optional
+    level : float
+        The chance that the set holds the method that is truly the best.
+    failures : {"worst", "common", "omit"}
+        A failed fit loses to every other; or only the samples that all methods fitted count; or
+        each method's own successes do. A fit on which the metric failed is a failed fit.
+    better : {"lower", "higher", "zero"}, optional
+        Which way the metric points, for rows that do not say.
+    statistic : {"mean", "median"}
+        What the methods are judged by.
+
+    Returns
+    -------
+    DataFrame
+        A line per cell and method. `is_best` is false if another method beats it in a one-sided
+        paired test, at (1 − level) / (methods − 1). It is false for all where there are too few
+        replicates to tell. `rank` is that of the median, and the mean is of the successes.
+
+    Examples
+    --------
+    >>> import hbsim
+    >>> rows = hbsim.run(density="marron_wand_1", n=200, method=["histogram", "scipy_kde"])
+    >>> hbsim.best_methods(rows).query("is_best")["method"].tolist()
+    ['scipy_kde']
+
+    References
+    ----------
+    S. S. Gupta (1965), On some multiple decision (selection and ranking) rules, Technometrics 7,
+    225-245.
+    """
+    results = Results.of_rows(rows).current()
+    return ranking.best_methods(results, results.scale(metric, better), failures, statistic, level)
+
+
+def oracle(
+    rows: pd.DataFrame,
+    method: Selector,
+    metric: str | None = None,
+    show: str = "cells",
+    failures: str = "worst",
+    better: str | None = None,
+) -> pd.DataFrame:
+    """The best setting of a swept method, as `hbsim oracle` gives it.
+
+    Parameters
+    ----------
+    rows : DataFrame
+        From `run` or `load_results`. Outdated rows are left out.
+    method : str or mapping
+        Its name, or a mapping that also holds some settings fixed.
+    metric : str, optional
+    show : {"cells", "samples", "efficiency"}
+        A line for each cell, for each sample, or for each other method in each cell.
+    failures : {"worst", "common", "omit"}
+        A failed fit loses to every other; or only the samples that all methods fitted count; or
+        each method's own successes do. A fit on which the metric failed is a failed fit.
+    better : {"lower", "higher", "zero"}, optional
+        Which way the metric points, for rows that do not say.
+
+    Returns
+    -------
+    DataFrame
+        For a cell: the `best_setting`; `cell_oracle`, which is that setting's mean error; and
+        `sample_oracle`, the mean of each sample's least error. An efficiency is an oracle's mean
+        error over the method's, with a paired 95% interval.
+
+    Examples
+    --------
+    >>> import hbsim
+    >>> swept = {"scipy_kde": {"bw_method": [0.02, 0.4, 3]}}
+    >>> rows = hbsim.run(density="marron_wand_1", n=100, method="scipy_kde", methods=swept)
+    >>> hbsim.oracle(rows, "scipy_kde")["best_setting"].item()
+    0.4
+    """
+    results = Results.of_rows(rows).current()
+    return oracles.oracle(results, method, results.scale(metric, better), show, failures)
