@@ -85,7 +85,7 @@ def record_runs(designs: Sequence[Design], command: str) -> list[tuple[Design, R
         findings = Findings()
         if design.options.recheck:
             check_workers(design)
-            findings = recheck(design.with_keys(keys), log)
+            findings = recheck(design, log, keys)
         keys |= findings.outdated
         checked.append(findings)
     designs = [design.with_keys(keys) for design in designs]

@@ -4,21 +4,23 @@ import math
 from collections.abc import Mapping
 from contextlib import closing
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from hbsim.compatibility.columns import ATTRIBUTES
+from hbsim.densities.base import Density
+from hbsim.metrics.definitions import Metric
 from hbsim.study.design.plan import Design
 from hbsim.study.design.tasks import Row, Task, warnings_of
 from hbsim.study.execution.backends import run_tasks
 from hbsim.study.execution.job import Job
-from hbsim.study.storage.schema import is_about
+from hbsim.study.storage.schema import STATUS, is_about
 
 LONGEST_FIT = 5.0
 """In seconds. A method that takes longer is not tried."""
-_DIAGNOSTICS = ["level", "coefficients", *ATTRIBUTES]
+DIAGNOSTICS = ["level", "coefficients", *ATTRIBUTES]
 
 
 def trial_job(design: Design, timeout: float, repeats: bool) -> Job:
@@ -47,26 +49,49 @@ def under_public_names(row: Row, design: Design) -> Row:
     return named
 
 
-def differences(
-    then: Mapping[str, Any], now: Mapping[str, Any], metrics: list[str], tolerance: float
-) -> dict[str, tuple[Any, Any]]:
-    """By column, the two values of those that differ. What `then` lacks is not compared."""
-    has_failed = [pd.notna(row.get("error")) for row in (then, now)]
+class Agreement(NamedTuple):
+    """How a fit that was made again compares with the stored one."""
+
+    compared: set[str]
+    """The columns that tell something of the estimate. If there is none, nothing was checked."""
+    differing: dict[str, tuple[Any, Any]]
+    """By column, the stored value and the new one."""
+
+
+def compare_fits(
+    then: Mapping[str, Any],
+    now: Mapping[str, Any],
+    metrics: Mapping[str, Metric],
+    truth: Density | None,
+    tolerance: float,
+) -> Agreement:
+    """`metrics` are those that were computed again, by their name in both rows."""
     samples = then.get("sample"), now.get("sample")
     if pd.notna(samples[0]) and pd.notna(samples[1]) and samples[0] != samples[1]:
-        return {"sample": samples}
-    if any(has_failed):
-        return {} if all(has_failed) else {"error": (then.get("error"), now.get("error"))}
-    found = {}
-    for name in (key for key in then if key.partition(".")[0] in metrics or key in _DIAGNOSTICS):
-        if isinstance(then[name], str) or pd.isna(then[name]):
+        return Agreement({"sample"}, {"sample": samples})
+    errors = then.get("error"), now.get("error")
+    if pd.notna(errors[0]) != pd.notna(errors[1]):
+        return Agreement({"error"}, {"error": errors})
+    if pd.notna(errors[0]):
+        return Agreement({"error"}, {})
+
+    found = Agreement(set(), {})
+    for column, stored in then.items():
+        name = column.partition(".")[0]
+        is_value = name in metrics and not column.endswith(STATUS)
+        if not (is_value or column in DIAGNOSTICS) or isinstance(stored, str) or pd.isna(stored):
             continue
-        value, error = now.get(name, np.nan), now.get(f"{name}_error", 0.0)
+        # A level or a count can stay the same when the estimate does not.
+        if is_value or column in ATTRIBUTES:
+            found.compared.add(name)
+        value = now.get(column, np.nan)
+        if math.isclose(stored, value, rel_tol=tolerance):
+            continue
+        slack = 1e-12
         # An error of another size means other nodes, which move a value within that error.
-        has_same_nodes = math.isclose(error, then.get(f"{name}_error", np.nan), rel_tol=0.01)
-        slack = 0.0 if has_same_nodes else min(error, abs(value) / 100)
-        if not math.isclose(
-            then[name], value, rel_tol=tolerance, abs_tol=1e-12 + np.nan_to_num(slack)
-        ):
-            found[name] = then[name], value
+        error = now.get(f"{column}_error", 0.0)
+        if not math.isclose(error, then.get(f"{column}_error", np.nan), rel_tol=0.01):
+            slack += min(error, abs(value) / 100)
+        if not abs(stored - value) <= slack:
+            found.differing[column] = stored, value
     return found

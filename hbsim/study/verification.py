@@ -4,6 +4,7 @@ import copy
 import math
 from collections.abc import Iterator
 from contextlib import closing
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -25,8 +26,9 @@ from hbsim.study.status import Status
 from hbsim.study.storage.flat_rows import flat
 from hbsim.study.storage.reading import Folder, read_store
 from hbsim.study.storage.records import Run
+from hbsim.study.storage.run_log import RunLog
 from hbsim.study.storage.schema import STATUS
-from hbsim.study.trials import differences, under_public_names
+from hbsim.study.trials import compare_fits, under_public_names
 
 _NAMING = ["density", "n", "replicate", "seed", *METHOD_COLUMNS, "params"]
 
@@ -50,47 +52,77 @@ def recompute(
     # Whether a fit runs out of time depends on the machine.
     timed_out = rows["error"].notna() & (stored.fits["h2" + STATUS] == Status.TIMEOUT)
     rows = rows[rows["current"] & ~timed_out]
-    seed = int(np.random.default_rng().integers(10**6)) if seed is None else seed
+    if seed is None:
+        seed = int(np.random.default_rng().integers(10**6))
     left = rows.sample(math.ceil(share * len(rows)), random_state=seed).sort_index()
-    chosen, lines, reasons = len(left), [], dict[str, None]()
-    measured = [name for name in stored.metrics if name in rows and rows[name].notna().any()]
-    releases = stored.log.releases
-    rough, checked = 0, []
-    with progress(chosen) as bar:
+
+    with progress(len(left)) as bar:
+        check = _Check(tolerance, stored.log, bar)
         for run in reversed(stored.log.runs):
             of_run = left[left["cell"].isin(run.cells)]
-            config = _config(run, project) if len(of_run) else {}
-            for design, part in _designs(config, of_run, measured, given, reasons):
-                methods = {cell: m for group in design.groups for cell, m in group.methods.items()}
-                for row, again in _recomputed(design, part):
-                    prototype, release = methods[again["cell"]].prototype, releases.get(row["run"])
-                    allowed = max(tolerance, tolerance_for(prototype, release))
-                    now = under_public_names(again, design)
-                    for column, values in differences(
-                        row, now, list(design.metrics), allowed
-                    ).items():
-                        lines.append([*(row[key] for key in _NAMING), column, *values])
-                    rough += 1 if allowed > tolerance else 0
-                    checked.append(row["index"])
-                    bar.update(1)
-            left = left[~left.index.isin(checked)] if len(of_run) else left
+            if of_run.empty:
+                continue
+            config = _config(run, project)
+            for design, part in _designs(
+                config, of_run, list(stored.metrics), given, check.reasons
+            ):
+                check.compare(design, part)
+            left = left[~left.index.isin(check.checked)]
+
+    reasons = " ".join(list(check.reasons)[:3])
     if len(left):
-        say(f"{len(left):,} row(s) could not be checked. {' '.join(list(reasons)[:3])}".strip())
-    if len(left) == chosen:
+        say(f"{len(left):,} row(s) could not be checked. {reasons}".strip())
+    if not check.checked:
         raise InputError(
             "no row could be checked. For Python objects, call hbsim.verify with them."
         )
-    table = pd.DataFrame(lines, columns=[*_NAMING, "column", "stored", "recomputed"])
+    table = pd.DataFrame(check.lines, columns=[*_NAMING, "column", "stored", "recomputed"])
     say(
-        f"Checked {chosen - len(left):,} of {len(rows):,} rows (--seed {seed}), to a relative "
-        f"{tolerance:g}: {len(table.drop_duplicates(_NAMING)):,} differ."
+        f"Checked {len(check.checked):,} of {len(rows):,} rows (--seed {seed}), to a relative "
+        f"{tolerance:g}: {len(check.differing):,} differ."
     )
-    if rough:
+    if check.rough:
         say(
-            f"{rough:,} of them come from another release's search for bandwidths, and were "
+            f"{check.rough:,} of them come from another release's search for bandwidths, and were "
             f"checked to {SEARCH_TOLERANCE:g}, which is the tolerance of that search."
         )
     return table
+
+
+@dataclass
+class _Check:
+    """What has been found so far. Rows are known by their index."""
+
+    tolerance: float
+    log: RunLog
+    bar: Any
+    checked: set[int] = field(default_factory=set)
+    differing: set[int] = field(default_factory=set)
+    lines: list[list[Any]] = field(default_factory=list)
+    """One for each value that differs."""
+    rough: int = 0
+    """The count of rows that could be checked only to a wider tolerance."""
+    reasons: dict[str, None] = field(default_factory=dict)
+    """Why rows could not be checked."""
+
+    def compare(self, design: Design, rows: pd.DataFrame) -> None:
+        groups = {cell: group for group in design.groups for cell in group.methods}
+        for row, again in _recomputed(design, rows):
+            group = groups[again["cell"]]
+            release = self.log.releases.get(row["run"])
+            needed = tolerance_for(group.methods[again["cell"]].prototype, release)
+            metrics = {name: design.metrics[name] for name in group.metrics}
+            now = under_public_names(again, design)
+            found = compare_fits(row, now, metrics, group.source.truth, max(self.tolerance, needed))
+            if not (found.compared or found.differing):
+                self.reasons["Some have no value to compare."] = None
+                continue
+            self.checked.add(row["index"])
+            self.rough += needed > self.tolerance
+            self.bar.update(1)
+            for column, values in found.differing.items():
+                self.differing.add(row["index"])
+                self.lines.append([*(row[key] for key in _NAMING), column, *values])
 
 
 def _config(run: Run, project: Folder | None) -> Config:

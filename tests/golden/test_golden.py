@@ -45,7 +45,7 @@ COMMANDS = """
     run experiment=plane --format markdown
     run experiment=real --format markdown
 """
-NUMBER = re.compile(r"(?<![\w.])(-?\d+\.\d+(?:e[-+]?\d+)?|-?\d+e[-+]\d+)(?![\w.])")
+NUMBER = re.compile(r"(?<![\w.])(-?\d+\.\d+(?:e[-+]?\d+)?|-?\d+e[-+]\d+|0)(?![\w.])")
 
 
 def printed(line):

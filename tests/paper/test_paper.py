@@ -50,7 +50,7 @@ def test_agreement_can_fail(paper):
     (study,) = load_studies(paper, ["thresholding"])
     assert abs(agreement_of(study).lines.ratio - 1).median() < 0.1
     (study,) = load_studies(paper, ["thresholding"])
-    study.rows = study.rows.assign(h2=2 * study.rows.h2)
+    study.results.fits["h2"] *= 2
     assert "and 0% are within 10%" in verdict(agreement_of(study))
     assert agreement_of(study).lines.p.max() < 0.02
 

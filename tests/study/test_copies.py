@@ -266,3 +266,40 @@ def test_a_constant_that_is_read_for_one_sample_size_is_seen(cli, project, edite
     cli(line)
     project(f"{edited}.txt", "3")
     assert "0 reused, 4 to compute" in cli(line).err
+
+
+@pytest.mark.parametrize("first", ["ise", "at_zero"])
+def test_a_change_is_seen_by_a_run_that_asks_for_another_metric(cli, project, hidden, first):
+    project("heights.py", "def at_zero(truth, estimate, sample): return estimate.pdf([[0.0]])")
+    project("metrics/at_zero.yaml", "_target_: heights.at_zero")
+    line = "run density=marron_wand_1 n=30 method=mine"
+    cli(f"{line} replicates=2 metric={first}")
+    project("method.txt", "2")
+    assert "method mine are outdated" in cli(f"{line} replicates=3 metric=kl").err
+    both = f"{line} replicates=3 metric=[{first},kl]"
+    assert cli(both).table["mean"].item() == cli(f"{both} results=fresh").table["mean"].item()
+
+
+def test_a_check_that_compared_nothing_has_not_passed(project, capsys, quiet):
+    project("width.txt", "1")
+    keys = {"density": "marron_wand_1", "n": 30, "jobs": 1}
+
+    def mine(X):
+        return stats.norm(0, float(Path("width").with_suffix(".txt").read_text())).pdf
+
+    keys["estimators"] = {"mine": mine}
+    own = {"metrics": {"top": lambda truth, estimate, sample: estimate.pdf([[0.0]])}}
+    hbsim.run(replicates=2, metric="top", **keys, **own)
+    project("width.txt", "2")
+    hbsim.run(replicates=3, metric="kl", **keys)
+    assert "method mine are reused without a recheck" in capsys.readouterr().err
+    rows = hbsim.run(replicates=3, metric=["top", "kl"], **keys, **own)
+    assert rows.top.tolist() == pytest.approx([stats.norm(0, 2).pdf(0)] * 3)
+
+
+def test_verify_does_not_count_a_row_that_has_nothing_to_compare(cli, project):
+    project("broken.py", "def metric(truth, estimate, sample): return 1 / 0")
+    project("metrics/broken.yaml", "_target_: broken.metric")
+    cli("run density=marron_wand_1 n=30 replicates=2 method=histogram metric=broken")
+    outcome = cli("verify --share 1")
+    assert (outcome.status, "no value to compare" in outcome.err) == (2, True)

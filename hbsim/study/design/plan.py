@@ -1,7 +1,8 @@
 """A study's cells: truths × sample sizes × methods, and what is measured in each."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -100,6 +101,25 @@ class Design:
     def with_replicates(self, counts: Sequence[int]) -> "Design":
         pairs = zip(self.groups, counts, strict=True)
         return replace(self, groups=[replace(group, replicates=count) for group, count in pairs])
+
+    def with_stored_metrics(self, names: Iterable[str]) -> "Design":
+        """With these metrics too, wherever they can be loaded and measured."""
+        metrics = dict(self.metrics)
+        packed = dict(self.packed_metrics)
+        with noting() as noted, output_to_stderr():
+            for name in [name for name in names if name not in metrics]:
+                with suppress(InputError):
+                    metrics[name] = get_metric(name, self.bundle.project, {})
+                    if metrics[name] is not METRICS.get(name):
+                        packed[name] = pack(metrics[name], in_memory=False)
+        groups = [
+            replace(group, metrics=tuple(k for k, m in metrics.items() if _serves(m, group.source)))
+            for group in self.groups
+        ]
+        noted.files |= self.bundle.noted.files
+        noted.modules |= self.bundle.noted.modules
+        bundle = replace(self.bundle, noted=noted)
+        return replace(self, groups=groups, metrics=metrics, packed_metrics=packed, bundle=bundle)
 
     def with_keys(self, successors: Mapping[str, str]) -> "Design":
         """With the keys that took the place of those whose rows were found to be outdated."""
@@ -301,6 +321,16 @@ def _measured_on(source: Source, metrics: dict[str, Metric], config: Config) -> 
     for name in _asked(config):
         metrics[name].region_on(truth)
     return tuple(_asked(config))
+
+
+def _serves(metric: Metric, source: Source) -> bool:
+    if source.truth is None:
+        return source.kind == "dataset" and not metric.needs_truth
+    try:
+        metric.region_on(source.truth)
+    except InputError:
+        return False
+    return True
 
 
 def _cell(source: Source, n: int, method: Method, seed: int, convention: str) -> dict[str, Any]:

@@ -198,7 +198,7 @@ class Fitting:
             first_note = len(measurement.notes)
             try:
                 if column in metrics:
-                    row |= self._value(metrics[column], measurement)
+                    row |= self._value(column, metrics[column], measurement)
                 else:
                     row |= self._curve(column, measurement)
             except (Exception, SystemExit) as error:
@@ -217,13 +217,12 @@ class Fitting:
         packed = self.job.metrics[column]
         return METRICS[packed] if isinstance(packed, str) else unpack(packed)
 
-    def _value(self, metric: Metric, measurement: Measurement) -> Row:
+    def _value(self, column: str, metric: Metric, measurement: Measurement) -> Row:
         if metric.is_users:
             # Each has a stream to itself, so its value does not depend on which others ran.
             seed = estimator_seed(*self._where, metric.name)
             np.random.seed(seed)
             random.seed(seed)
-        column = metric.column
         found = metric.measure(measurement)
         if isinstance(found, dict):  # The metric's own column then counts its numbers.
             parts = {f"{column}.{key}": value for key, value in found.items()}
