@@ -12,6 +12,7 @@ import pandas as pd
 from hbsim.analysis.results import Results
 from hbsim.base.arrays import Floats
 from hbsim.base.errors import InputError
+from hbsim.base.limits import ROUNDING
 from hbsim.study.cells import NAMING, source_keys, without_unused_params
 from hbsim.study.standard_error import mean_standard_error
 from hbsim.study.storage.records import Json
@@ -84,7 +85,9 @@ def decomposition(results: Results) -> pd.DataFrame:
         allowed = _TOLERANCE * ise.mean()
         if "ise_error" in fits:
             allowed += min(curves.fits["ise_error"].fillna(0).mean(), 2 * allowed)
-        if not (adds_up := abs(parts["on_nodes"] - ise.mean()) <= allowed + 1e-12 < np.inf):
+        allowed += ROUNDING * np.nan_to_num(curves.truth**2 @ curves.weights, posinf=0)
+        adds_up = abs(parts["on_nodes"] - ise.mean()) <= allowed < np.inf
+        if not adds_up:
             parts |= dict.fromkeys(["isb", "isb_se", "iv", "iv_se"], np.nan)
         total = {"replicates": len(ise), "mise": ise.mean(), "mise_se": mean_standard_error(ise)}
         lines.append(line | total | parts | {"adds_up": adds_up})

@@ -9,6 +9,8 @@ MAX_DELTA_J = 8
 MAX_REPLICATES = 1_000_000
 MAX_FITS = 100_000_000
 
+ROUNDING = 1e-12
+"""The share of a quantity's natural size that rounding can leave of a zero."""
 TOLERANCE = 1e-6
 """The relative difference within which a recomputed value is the same. Processors differ in the
 last bits, and optimisers magnify that."""

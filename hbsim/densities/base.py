@@ -16,6 +16,8 @@ from hbsim.base.errors import InputError, check_integer, suggestion
 from hbsim.integration import line
 from hbsim.integration.cumulative import Cumulative
 
+_TYPICAL_DRAWS = 256
+
 
 class Density(ABC):
     """A density with an exact pdf and an exact sampler, zero outside the box `support`."""
@@ -68,6 +70,14 @@ class Density(ABC):
 
     def pdf_on_grid(self, axes: Axes) -> Floats:
         return self.pdf(grid_points(axes)).reshape(grid_shape(axes))
+
+    def typical_height(self) -> float:
+        """A tolerance for values of the density is a share of this, whatever the data's units."""
+        return float(np.median(self.pdf(self.sample(_TYPICAL_DRAWS, 0))))
+
+    def typical_width(self) -> float:
+        """The same for lengths along the first axis."""
+        return float(np.ptp(np.quantile(self.sample(_TYPICAL_DRAWS, 0)[:, 0], [0.1, 0.9])))
 
     def panels(self) -> list[Floats] | None:
         """Per axis, the edges of intervals that cover the mass and are as fine as its features."""

@@ -77,7 +77,8 @@ def settled_sums(truth: Truth, estimate: Any, sample: Floats | None) -> GridSums
     for rule in _rules_for(truth, hook(estimate, "jumps_")):
         errors, mass, peak = _integrate(rule, truth, estimate)
         earlier, change, previous = change, np.abs(errors - previous), errors
-        allowed = np.abs(errors) * [2e-3, 1e-2, 1e-2] + 1e-7
+        units = np.array([1, peak, 1])  # The squared error has that of a density.
+        allowed = np.abs(errors) * [2e-3, 1e-2, 1e-2] + 1e-7 * units
         if rule.size * 2**truth.dim <= _CHEAP_NODES:
             allowed[0] = min(allowed[0], 2e-5 if truth.dim > 1 else 1e-6)
         # Two coarse rules can agree by chance, so the step before must have been small as well.
@@ -96,9 +97,10 @@ def settled_sums(truth: Truth, estimate: Any, sample: Floats | None) -> GridSums
         return None
     bounds = 2 * change + np.minimum(earlier / 4, 5e-3 * np.abs(errors))
     bounds[0] += max(mass - 1, 0) / 2
+    has_settled = change <= 5e-2 * np.abs(errors) + 5e-7 * units
     first, second, third = (
-        Value(max(float(value), 0.0), float(bound)) if step <= 5e-2 * abs(value) + 5e-7 else None
-        for value, step, bound in zip(errors, change, bounds, strict=True)
+        Value(max(float(value), 0.0), float(bound)) if is_kept else None
+        for value, bound, is_kept in zip(errors, bounds, has_settled, strict=True)
     )
     return GridSums(first, second, third, mass)
 

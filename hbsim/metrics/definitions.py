@@ -22,6 +22,8 @@ from hbsim.metrics.names import CONVENTIONS
 
 _UNRESOLVED = 0.1
 """A value is unresolved if its numerical error is more than this share of it."""
+_NEGLIGIBLE = 1e-6
+"""But not if that error is below this share of the metric's natural size."""
 
 
 @dataclass(frozen=True)
@@ -49,6 +51,8 @@ class Metric:
     is_users: bool = False
     """Whether a user's code computes it."""
     in_memory: bool = False
+    scales_as: Callable[[Density], float] | None = None
+    """What its values are proportional to when the data's units change, if they have a unit."""
 
     @property
     def column(self) -> str:
@@ -67,12 +71,21 @@ class Metric:
         if np.isnan(found.value):
             raise InputError("it returned NaN.")
         found = Value(float(found.value), float(found.error) if found.error >= 0 else np.inf)
-        if not self.is_resolved(found):
+        if not self.is_resolved(found, measurement.truth):
             measurement.notes.append(f"{self.name} is not resolved: see its numerical error.")
         return found
 
-    def is_resolved(self, found: Value) -> bool:
-        return found.error <= _UNRESOLVED * abs(found.value) + 1e-6
+    def is_resolved(self, found: Value, truth: Density | None) -> bool:
+        excess = found.error - _UNRESOLVED * abs(found.value)
+        return found.error < np.inf and (excess <= 0 or excess <= _NEGLIGIBLE * self.size_on(truth))
+
+    def size_on(self, truth: Density | None) -> float:
+        """Its natural size, of which an absolute tolerance is a share. A user's has none."""
+        if self.is_users:
+            return 0.0
+        if self.scales_as is None or truth is None:
+            return 1.0
+        return self.scales_as(truth)
 
     def region_on(self, truth: Density) -> Floats | None:
         """Where it is taken. A truth that it cannot serve is refused."""
@@ -93,9 +106,9 @@ class Metric:
         return box
 
 
-def _integral(name: str, label: str, symbol: str, integrand: Integrand) -> Metric:
+def _integral(name: str, label: str, symbol: str, integrand: Integrand, **traits: Any) -> Metric:
     function = partial(Measurement.integral, integrand=integrand)
-    return Metric(name, label, function, symbol, needs_density=integrand.needs_density)
+    return Metric(name, label, function, symbol, needs_density=integrand.needs_density, **traits)
 
 
 def _on_line(name: str, label: str, symbol: str, function: Any, **traits: Any) -> Metric:
@@ -144,7 +157,9 @@ METRICS = {
     metric.name: metric
     for metric in [
         _integral("h2", "squared Hellinger distance", "H²", _HELLINGER),
-        _integral("ise", "integrated squared error", "ISE", _SQUARED),
+        _integral(
+            "ise", "integrated squared error", "ISE", _SQUARED, scales_as=Density.typical_height
+        ),
         _integral("l1", "L1 error", "L1 error", _ABSOLUTE),
         _integral("kl", "Kullback-Leibler divergence", "KL", _KULLBACK_LEIBLER),
         Metric(
@@ -158,12 +173,23 @@ METRICS = {
             needs_density=True,
             takes_region=False,
         ),
-        _on_line("sup", "largest absolute error", "sup error", on_line.supremum),
+        _on_line(
+            "sup",
+            "largest absolute error",
+            "sup error",
+            on_line.supremum,
+            scales_as=Density.typical_height,
+        ),
         _on_line(
             "ks", "Kolmogorov distance", "KS distance", on_line.kolmogorov, needs_density=True
         ),
         _on_line(
-            "wasserstein", "Wasserstein distance", "W1", on_line.wasserstein, needs_density=True
+            "wasserstein",
+            "Wasserstein distance",
+            "W1",
+            on_line.wasserstein,
+            needs_density=True,
+            scales_as=Density.typical_width,
         ),
         _on_line(
             "modes",

@@ -9,6 +9,7 @@ import numpy as np
 
 from hbsim.base.arrays import Floats
 from hbsim.base.errors import DECLARE_IT, InputError
+from hbsim.base.limits import ROUNDING
 from hbsim.base.protocol import hook
 from hbsim.densities.base import Density
 from hbsim.integration import divergence, grid, line, plane, scatter, tensor
@@ -78,7 +79,8 @@ class Measurement:
         else:
             value, error = self._as_scaled(nodes, values, integrand)
         if integrand.power == 2 and not nodes.square_integrable:
-            return Value(np.inf if value > 1e-12 else 0.0, 0.0)
+            is_the_truth = value <= ROUNDING * self._guide.typical_height()
+            return Value(0.0 if is_the_truth else np.inf, 0.0)
         if not np.isfinite(value):
             return self.infinite(name)
 

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from hbsim.base.limits import ROUNDING
 from hbsim.compatibility.columns import ATTRIBUTES
 from hbsim.densities.base import Density
 from hbsim.metrics.definitions import Metric
@@ -49,7 +50,7 @@ def under_public_names(row: Row, design: Design) -> Row:
     return named
 
 
-class Agreement(NamedTuple):
+class Outcome(NamedTuple):
     """How a fit that was made again compares with the stored one."""
 
     compared: set[str]
@@ -64,18 +65,18 @@ def compare_fits(
     metrics: Mapping[str, Metric],
     truth: Density | None,
     tolerance: float,
-) -> Agreement:
+) -> Outcome:
     """`metrics` are those that were computed again, by their name in both rows."""
     samples = then.get("sample"), now.get("sample")
     if pd.notna(samples[0]) and pd.notna(samples[1]) and samples[0] != samples[1]:
-        return Agreement({"sample"}, {"sample": samples})
+        return Outcome({"sample"}, {"sample": samples})
     errors = then.get("error"), now.get("error")
     if pd.notna(errors[0]) != pd.notna(errors[1]):
-        return Agreement({"error"}, {"error": errors})
+        return Outcome({"error"}, {"error": errors})
     if pd.notna(errors[0]):
-        return Agreement({"error"}, {})
+        return Outcome({"error"}, {})
 
-    found = Agreement(set(), {})
+    found = Outcome(set(), {})
     for column, stored in then.items():
         name = column.partition(".")[0]
         is_value = name in metrics and not column.endswith(STATUS)
@@ -87,7 +88,7 @@ def compare_fits(
         value = now.get(column, np.nan)
         if math.isclose(stored, value, rel_tol=tolerance):
             continue
-        slack = 1e-12
+        slack = ROUNDING * metrics[name].size_on(truth) if is_value else 0.0
         # An error of another size means other nodes, which move a value within that error.
         error = now.get(f"{column}_error", 0.0)
         if not math.isclose(error, then.get(f"{column}_error", np.nan), rel_tol=0.01):

@@ -227,7 +227,7 @@ class Fitting:
         if isinstance(found, dict):  # The metric's own column then counts its numbers.
             parts = {f"{column}.{key}": value for key, value in found.items()}
             return {column: float(len(found)), column + STATUS: Status.OK.text} | parts
-        status = Status.OK if metric.is_resolved(found) else Status.UNRESOLVED
+        status = Status.OK if metric.is_resolved(found, self.truth) else Status.UNRESOLVED
         row = {column: found.value, column + STATUS: status.text}
         if found.error:
             row[f"{column}_error"] = found.error
