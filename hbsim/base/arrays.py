@@ -15,7 +15,12 @@ Seed = int | np.random.Generator | np.random.RandomState | None
 
 
 def as_generator(seed: Seed) -> np.random.Generator:
-    """A numpy Generator from a seed, a Generator, or scikit-learn's RandomState."""
+    """A numpy Generator from a seed, a Generator, or scikit-learn's RandomState.
+
+    None stands for numpy's global generator, as in scikit-learn. A study seeds that one.
+    """
+    if seed is None:
+        return np.random.default_rng(np.random.randint(2**31 - 1, size=4))
     if isinstance(seed, np.random.RandomState):
         return np.random.default_rng(seed.randint(2**31, size=4))
     return np.random.default_rng(seed)

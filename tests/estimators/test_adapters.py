@@ -339,3 +339,25 @@ def test_a_histogram_with_unequal_edges_is_numpys():
     assert np.exp(Histogram(edges).fit(X).score_samples(middles)) == pytest.approx(expected.ravel())
     partial = Histogram([0, 0.1, 0.5]).fit(X[:, :1]).score_samples(np.array([[0.3], [0.7]]))
     assert np.exp(partial) == pytest.approx([np.mean((X[:, 0] >= 0.1) & (X[:, 0] <= 0.5)) / 0.4, 0])
+
+
+@pytest.mark.parametrize(
+    ("make", "dim"),
+    [
+        *((make, 2) for make in (libraries.ScipyKDE, libraries.GaussianMixtureByBIC)),
+        *((make, 2) for make in (ScikitLearnKDE, Histogram, Vine, r.ks)),
+        (ImprovedSheatherJones, 1),
+    ],
+)
+def test_a_rival_draws_from_its_own_estimate(make, dim, program):
+    if make is r.ks:
+        program("Rscript")
+    X = data(dim)[0] * [1, 3][:dim]
+    fit = make().fit(X)
+    draws = fit.sample(20_000, 0)
+    assert draws.shape == (20_000, dim) and np.array_equal(fit.sample(5, 1), fit.sample(5, 1))
+    # The share of the draws in a box is the integral over it.
+    low, high = np.quantile(X, [0.3, 0.65], axis=0)
+    points = low + (high - low) * stats.qmc.Sobol(dim, seed=0).random(2**13)
+    mass = np.exp(fit.score_samples(points)).mean() * np.prod(high - low)
+    assert np.all((draws > low) & (draws < high), axis=1).mean() == pytest.approx(mass, abs=0.01)

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hbsim.base.arrays import Floats
+from hbsim.base.arrays import Floats, Seed, as_generator
 from hbsim.base.errors import InputError
 from hbsim.estimators.kernel.mixture import KernelMixture
 from hbsim.estimators.kernel.tree import place_kernels, spatial_order
@@ -38,6 +38,10 @@ class GaussianKernelSum:
 
     def __call__(self, points: Floats) -> Floats:
         return np.exp(self.log_pdf(points))
+
+    def sample(self, n_samples: int = 1, random_state: Seed = None) -> Floats:
+        whitened = self._mixture.sample(n_samples, as_generator(random_state))
+        return self._centre + whitened @ np.linalg.inv(self._whitening)
 
     def _whitened(self, points: Floats) -> Floats:
         return (np.clip(points, -1e100, 1e100) - self._centre) @ self._whitening

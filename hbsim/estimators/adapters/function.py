@@ -33,6 +33,11 @@ class Adapter:
     def mass_(self) -> float | None:
         return self.density_.mass if isinstance(self.density_, InterpolatedDensity) else None
 
+    @property
+    def sample(self) -> Callable[..., Floats]:
+        """That of the fit, where it has one."""
+        return self.density_.sample
+
     def pdf(self, X: ArrayLike) -> Floats:
         """The density at the rows of X."""
         points = as_rows(X, self.n_features_in_)

@@ -1,6 +1,6 @@
 """The usual rivals from Python's libraries, each as its own manual advises."""
 
-from functools import cache, partial
+from functools import cache, cached_property, partial
 from importlib import metadata, util
 from typing import Any, Self
 
@@ -9,7 +9,7 @@ import scipy
 import sklearn
 from scipy.stats import gaussian_kde, norm
 
-from hbsim.base.arrays import Floats, with_wide_tails
+from hbsim.base.arrays import Floats, Seed, as_generator, with_wide_tails
 from hbsim.base.errors import missing_extra
 from hbsim.estimators.adapters.bandwidth import GaussianKernelSum
 
@@ -33,6 +33,9 @@ class ScipyKDE:
         if (far := values < -600).any():
             values[far] = self.estimator_.logpdf(X[far].T)
         return values
+
+    def sample(self, n_samples: int = 1, random_state: Seed = None) -> Floats:
+        return self.estimator_.resample(n_samples, as_generator(random_state)).T
 
 
 class ScikitLearnKDE:
@@ -64,6 +67,11 @@ class ScikitLearnKDE:
     def score_samples(self, X: Floats) -> Floats:
         return self.estimator_.score_samples(X)
 
+    def sample(self, n_samples: int = 1, random_state: Seed = None) -> Floats:
+        """scikit-learn draws from the Gaussian and the flat kernel alone."""
+        seed = int(as_generator(random_state).integers(2**32))
+        return self.estimator_.sample(n_samples, seed)
+
     def diagnostics(self) -> dict[str, float]:
         return {"bandwidth": self.estimator_.bandwidth}
 
@@ -92,6 +100,14 @@ class GaussianMixtureByBIC:
     def score_samples(self, X: Floats) -> Floats:
         return self.estimator_.score_samples(X)
 
+    def sample(self, n_samples: int = 1, random_state: Seed = None) -> Floats:
+        """scikit-learn's own gives the same rows every time, sorted by their component."""
+        rng = as_generator(random_state)
+        fit = self.estimator_
+        chosen = rng.choice(fit.n_components, n_samples, p=fit.weights_)
+        noise = rng.normal(size=(n_samples, fit.n_features_in_, 1))
+        return fit.means_[chosen] + (np.linalg.cholesky(fit.covariances_)[chosen] @ noise)[..., 0]
+
     def diagnostics(self) -> dict[str, int]:
         return {"components": self.estimator_.n_components}
 
@@ -106,17 +122,30 @@ class Histogram:
     def fit(self, X: Floats) -> Self:
         self.edges_ = [np.histogram_bin_edges(column, self.bins) for column in X.T]
         # Only the bins with a point in them are kept: in many dimensions nearly all are empty.
-        self._taken, first, counts = np.unique(self._bins_of(X), True, return_counts=True)
+        self._taken, first, self._counts = np.unique(self._bins_of(X), True, return_counts=True)
         # A point beyond given edges is in a bin without end, so its share of the mass is lost.
         pairs = zip(self.edges_, self._numbers(X[first]).T, strict=True)
         widths = [np.r_[np.inf, np.diff(edges), np.inf][numbers] for edges, numbers in pairs]
-        self._log_densities = np.log(counts / len(X)) - np.log(widths).sum(axis=0)
+        self._log_densities = np.log(self._counts / len(X)) - np.log(widths).sum(axis=0)
         return self
 
     def score_samples(self, X: Floats) -> Floats:
         bins = self._bins_of(X)
         at = np.searchsorted(self._taken, bins).clip(max=len(self._taken) - 1)
         return np.where(self._taken[at] == bins, self._log_densities[at], -np.inf)
+
+    def sample(self, n_samples: int = 1, random_state: Seed = None) -> Floats:
+        rng = as_generator(random_state)
+        chosen = self._inner_bins[rng.integers(len(self._inner_bins), size=n_samples)]
+        pairs = zip(self.edges_, chosen.T, strict=True)
+        return np.column_stack([rng.uniform(edges[at - 1], edges[at]) for edges, at in pairs])
+
+    @cached_property
+    def _inner_bins(self) -> np.ndarray:
+        """The bin numbers of each of the sample's points that lies within the edges."""
+        numbers = self._taken.view(np.int32).reshape(len(self._taken), -1)
+        is_inner = np.isfinite(self._log_densities)
+        return np.repeat(numbers[is_inner], self._counts[is_inner], axis=0)
 
     def _numbers(self, X: Floats) -> np.ndarray:
         pairs = zip(self.edges_, X.T, strict=True)
@@ -146,6 +175,9 @@ class ImprovedSheatherJones:
 
     def score_samples(self, X: Floats) -> Floats:
         return self.estimator_.log_pdf(X)
+
+    def sample(self, n_samples: int = 1, random_state: Seed = None) -> Floats:
+        return self.estimator_.sample(n_samples, random_state)
 
     def diagnostics(self) -> dict[str, float]:
         return {"bandwidth": self.bandwidth_}
@@ -204,6 +236,13 @@ class Vine:
         factors += [self.copula_.pdf(self._shares(X))] if X.shape[1] > 1 else []
         with np.errstate(divide="ignore"):
             return np.log(factors).sum(axis=0)
+
+    def sample(self, n_samples: int = 1, random_state: Seed = None) -> Floats:
+        shares = as_generator(random_state).random((n_samples, len(self.margins_)))
+        if len(self.margins_) > 1:
+            shares = self.copula_.inverse_rosenblatt(np.asfortranarray(shares))
+        pairs = zip(self.margins_, np.ascontiguousarray(shares.T), strict=True)
+        return np.column_stack([margin.icdf(u) for margin, u in pairs])
 
     def _shares(self, X: Floats) -> Floats:
         """In Fortran order, and strictly inside the unit cube, as the library wants them."""
