@@ -27,6 +27,9 @@ class AgainstBest(NamedTuple):
     """The one with the best mean over all samples."""
     split: Estimate
     hindsight: Estimate
+    lowest: Estimate
+    highest: Estimate
+    """The contrast with hindsight, as far as the errors of unresolved values can move it."""
     pairs: int
     is_beaten_by_excluded: bool
     """A rival that its failures rule out has a better mean on its successes."""
@@ -54,7 +57,14 @@ def against_best(fits: PairedFits, method: int, rivals: Ints) -> AgainstBest | N
     held_out = np.sum(_held_out_choices(fits.scale.loss(theirs)) * theirs, axis=0)
     split = _contrast(own, held_out, fits)
     hindsight = _contrast(own, values[best, paired], fits)
-    return AgainstBest(int(rivals[best]), split, hindsight, len(own), any(means < means[best]))
+    rival = int(rivals[best])
+    extremes = []
+    for upwards in (False, True):
+        moved = fits.leaning(method, upwards)
+        extremes.append(_contrast(moved.scores[method, paired], moved.values[rival, paired], fits))
+    lowest, highest = extremes
+    is_beaten = any(means < means[best])
+    return AgainstBest(rival, split, hindsight, lowest, highest, len(own), is_beaten)
 
 
 def _held_out_choices(losses: Floats) -> Floats:
@@ -86,6 +96,9 @@ def pooled(cells: Sequence[AgainstBest], scale: Scale) -> tuple[Interval, float]
     """The mean over the cells, which is geometric for ratios; and the same with hindsight."""
     split = pooled_interval([cell.split for cell in cells])
     hindsight = pooled_interval([cell.hindsight for cell in cells])
+    lowest = pooled_interval([cell.lowest for cell in cells])
+    highest = pooled_interval([cell.highest for cell in cells])
+    hindsight = hindsight.widened(lowest, highest)
     low = np.minimum(split.low, hindsight.low)
     high = np.maximum(split.high, hindsight.high)
     values = np.array([split.estimate, low, high, hindsight.estimate])

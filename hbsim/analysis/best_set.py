@@ -14,6 +14,8 @@ from hbsim.study.standard_error import row_standard_errors
 
 _EXACT_UP_TO = 12
 """Replicates. On so few, skewed errors can keep Student's test from seeing even a wide gap."""
+_UNBOUNDED = 1e290
+"""A gap beyond this comes from an infinite value."""
 
 
 def replicates_to_tell(fits: PairedFits, level: float = 0.95) -> int:
@@ -34,7 +36,6 @@ def best_set(fits: PairedFits, statistic: str = "mean", level: float = 0.95) -> 
     is empty where there are too few replicates to tell anything apart.
     """
     losses = fits.losses(statistic)
-    turned = fits.turned(statistic)
     kept = np.zeros(len(losses), bool)
     if has_too_few(fits, level):
         return kept
@@ -47,8 +48,12 @@ def best_set(fits: PairedFits, statistic: str = "mean", level: float = 0.95) -> 
     else:
         eligible &= ~fits.failed.any(axis=1)
     allowed = (1 - level) / max(int(fits.competes.sum()) - 1, 1)
+    turned = fits.turned(statistic)
     for method in np.flatnonzero(eligible).tolist():
         ahead = eligible & (losses < losses[method])
+        if fits.doubts.any():  # A lead that lies within the numerical error is no lead.
+            is_higher_better = fits.signs(statistic)[method] < 0
+            turned = fits.leaning(method, upwards=is_higher_better).turned(statistic)
         with np.errstate(invalid="ignore"):
             gaps = np.where(fits.shared(method), turned[method] - turned, np.nan)[ahead]
         kept[method] = not np.any(_p_values(gaps, statistic, fits.overlaps) < allowed)
@@ -68,7 +73,9 @@ def _p_values(gaps: Floats, statistic: str, overlap: bool) -> Floats:
     of_signs = scipy.stats.binom.sf(behind - 1, behind + ahead, 0.5)
     if statistic == "median" and not overlap:
         return of_signs
-    is_unbounded = np.any(np.abs(gaps) > 1e290, axis=1)
+    is_unbounded = np.any(np.abs(gaps) > _UNBOUNDED, axis=1)
+    if statistic == "mean":  # A mean that may be infinite leads no other.
+        of_signs = np.where(np.any(gaps < -_UNBOUNDED, axis=1), 1.0, of_signs)
     gaps = np.where(is_unbounded[:, None], 0.0, gaps)
     if gaps.shape[1] <= _EXACT_UP_TO and not overlap:
         known = np.nan_to_num(gaps)

@@ -1,5 +1,7 @@
 """Paired comparisons of two methods, and rates of convergence, with Monte Carlo intervals."""
 
+from dataclasses import replace
+from functools import cache
 from itertools import product
 from typing import Any
 
@@ -30,6 +32,13 @@ def compare(
     labels = dict(zip(results.cells["cell"], labels_of(results.cells), strict=True))
     # Under `common`, only these two methods' failures cost samples.
     both = results.where(results.cells["cell"].isin([*firsts, *seconds]))
+
+    @cache
+    def scale_of(pair: tuple[str, str]) -> Scale:
+        """No other method's values decide whether these two have a ratio."""
+        two = both.where(both.cells["cell"].map(labels).isin(pair))
+        return two.scale(scale.name, scale.better, against=np.ones(len(two.cells), bool))
+
     lines = []
     for fits in both.paired(scale, failures):
         cells = fits.lines["cell"]
@@ -38,7 +47,8 @@ def compare(
         for a, b in product(*sides):
             if a != b and fits.shared(a)[b].any():
                 names = {"first": labels[cells[a]], "second": labels[cells[b]]}
-                statistics = _of_pair(fits, a, b, level)
+                own_scale = scale_of((names["first"], names["second"]))
+                statistics = _of_pair(replace(fits, scale=own_scale), a, b, level)
                 lines.append({**where[PLACE], **names, **statistics, **where[DEFINITION]})
     if not lines:
         raise InputError(f"{first} and {second} have no samples in common to be compared on.")

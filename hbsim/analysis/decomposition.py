@@ -31,6 +31,7 @@ class StoredCurves(NamedTuple):
     estimates: Floats
     """A row for each replicate."""
     fits: pd.DataFrame
+    column: str
 
 
 def curves_of(fits: pd.DataFrame, source: Mapping[str, Any]) -> StoredCurves | None:
@@ -42,7 +43,8 @@ def curves_of(fits: pd.DataFrame, source: Mapping[str, Any]) -> StoredCurves | N
         if len(kept):
             weights = reduce(np.multiply.outer, map(np.array, nodes["weights"])).ravel()
             estimates = np.stack(kept[column].to_list()).astype(float)
-            return StoredCurves(list(map(np.array, nodes["axes"])), weights, truth, estimates, kept)
+            axes = [np.array(axis) for axis in nodes["axes"]]
+            return StoredCurves(axes, weights, truth, estimates, kept, column)
     return None
 
 
@@ -59,13 +61,16 @@ def bias_and_variance(errors: Floats, weights: Floats) -> dict[str, float]:
         isb = products.sum() / (count * (count - 1)) if count > 1 else np.nan
         isb_without = (products.sum() - 2 * products) / ((count - 1) * (count - 2))
         iv_without = (squares.sum() - squares) / (count - 1) - isb_without
-    return {
+    total = squares.mean()
+    parts = {
         "isb": isb,
         "isb_se": _jackknife_error(isb_without),
-        "iv": squares.mean() - isb,
+        "iv": total - isb,
         "iv_se": _jackknife_error(iv_without),
-        "on_nodes": squares.mean(),
     }
+    # Of an estimate that ignores its sample, rounding would leave a variance.
+    parts = {name: 0.0 if abs(part) < ROUNDING * total else part for name, part in parts.items()}
+    return parts | {"on_nodes": total}
 
 
 def _jackknife_error(without_each: Floats) -> float:
@@ -90,6 +95,7 @@ def decomposition(results: Results) -> pd.DataFrame:
         if not adds_up:
             parts |= dict.fromkeys(["isb", "isb_se", "iv", "iv_se"], np.nan)
         total = {"replicates": len(ise), "mise": ise.mean(), "mise_se": mean_standard_error(ise)}
+        line["failures"] = results.failures_of(line["cell"], curves.column)
         lines.append(line | total | parts | {"adds_up": adds_up})
     return _table(lines, "no fit has its curve stored. Run the study again with curves=true.")
 
@@ -132,18 +138,17 @@ def pointwise(results: Results) -> pd.DataFrame:
                 "at": point[0] if len(point) == 1 else json.dumps(point),
                 "truth": source[column],
             }
-            lines.append(line | {"replicates": len(values)} | where | found)
+            failures = results.failures_of(line["cell"], column)
+            lines.append(line | {"failures": failures, "replicates": len(values)} | where | found)
     return _table(lines, "no fit has values at points. Run the study again with some: at=[0,0.5].")
 
 
 def _cells(results: Results) -> Iterator[tuple[dict[str, Any], pd.DataFrame, Json]]:
-    """Each cell's names and count of failed fits, its successful fits, and its truth."""
+    """Each cell's names, its successful fits, and its truth."""
     cells = results.cells
-    counts = np.bincount(results.fits["position"], minlength=len(cells))
     names = cells[[*NAMING, "cell"]].to_dict("records")
-    for line, count, key in zip(names, counts, source_keys(cells), strict=True):
-        fits = results.successes(line["cell"])
-        yield line | {"failures": count - len(fits)}, fits, results.sources.get(key, {})
+    for line, key in zip(names, source_keys(cells), strict=True):
+        yield line, results.successes(line["cell"]), results.sources.get(key, {})
 
 
 def _table(lines: list[dict[str, Any]], if_empty: str) -> pd.DataFrame:

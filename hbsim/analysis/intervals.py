@@ -21,6 +21,12 @@ class Interval(NamedTuple):
     low: float
     high: float
 
+    def widened(self, lowest: "Interval", highest: "Interval") -> "Interval":
+        """Out to the far ends of two others. Where one of those has no end, it is left open."""
+        low = -np.inf if np.isnan(lowest.low) else lowest.low
+        high = np.inf if np.isnan(highest.high) else highest.high
+        return Interval(self.estimate, np.minimum(self.low, low), np.maximum(self.high, high))
+
     def named(self, name: str) -> dict[str, float]:
         """As the columns of a table."""
         return {name: self.estimate, f"{name}_low": self.low, f"{name}_high": self.high}

@@ -180,6 +180,7 @@ def oracle(
     """The table of `hbsim.oracle`."""
     check_choice("show", show, ("cells", "samples", "efficiency"))
     chosen = select(results.cells, method)
+    scale = results.scale(scale.name, scale.better, results.cells["cell"].isin(chosen["cell"]))
     sweeps = sweeps_of(results.paired(scale, failures, marked=False), chosen["cell"])
     if not sweeps:
         name = chosen["method"].iloc[0]

@@ -1,7 +1,8 @@
 """The methods that ran on the same samples, side by side, under a convention for failures."""
 
 import warnings
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -11,9 +12,11 @@ from hbsim.analysis.intervals import Interval, mean_interval, median_ratio_inter
 from hbsim.analysis.scales import Scale
 from hbsim.analysis.summary import OF_MEANS, OF_ORDER, Column, statistics_of
 from hbsim.base.arrays import Bools, Floats, Ints
-from hbsim.base.errors import DataWarning
+from hbsim.base.errors import DataWarning, some_of
 from hbsim.study import cells
 from hbsim.study.status import Status, has_failed, has_value
+
+_MOST_NAMED = 8
 
 
 @dataclass(eq=False)
@@ -22,15 +25,22 @@ class PairedFits:
 
     lines: pd.DataFrame
     """The summary, with each method's `label` and what it was `told`. Here `failures` counts the
-    fits on which the method or the metric failed, and `missing` those that were never measured."""
+    fits on which the method or the metric failed, and `missing` those that were never measured.
+    It also counts the `successes`, `metric_failures`, `unresolved` values and fits `used`."""
     values: Floats
     """NaN where there is none that counts."""
     failed: Bools
     """The failures that count, each as a loss to every success."""
+    doubts: Floats
+    """The numerical error of each unresolved value, which may be infinite. Zero for the others."""
     samples: Ints
     """A code for each value's sample, or −1 where that was not stored."""
     replicates: Ints
     scale: Scale
+    unranked: list[str]
+    """The methods that are left out here, because the metric failed on all their fits."""
+    unmeasured: list[str]
+    """Those that are left out, because the metric was never computed of their fits here."""
 
     @cached_property
     def overlaps(self) -> bool:
@@ -79,10 +89,31 @@ class PairedFits:
         counts = (~np.isnan(self.scores)).sum(axis=1)
         return 2 * self.failed.sum(axis=1) >= counts
 
+    def signs(self, statistic: str) -> Floats:
+        """For each method, the factor that turns its values into losses."""
+        return self.scale.signs(self.lines[statistic].to_numpy(float))
+
     def turned(self, statistic: str = "median") -> Floats:
         """Each fit's loss, for comparing fits. A failure is behind even an infinite error."""
-        signs = self.scale.signs(self.lines[statistic].to_numpy(float))
-        return np.where(self.failed, np.inf, (self.values * signs[:, None]).clip(-1e300, 1e300))
+        losses = self.values * self.signs(statistic)[:, None]
+        return np.where(self.failed, np.inf, losses.clip(-1e300, 1e300))
+
+    def leaning(self, method: int, upwards: bool) -> "PairedFits":
+        """With one method's unresolved values moved by their error, and the others' the other way.
+
+        An unknown error only ever harms its method.
+        """
+        if not self.doubts.any():
+            return self
+        signs = np.full((len(self.values), 1), -1.0 if upwards else 1.0)
+        signs[method] *= -1
+        steps = signs * self.doubts
+        if self.scale.better in ("lower", "higher"):
+            steps[self.scale.loss(steps) == -np.inf] = 0
+        values = self.values + steps
+        if self.scale.has_ratios:
+            values = values.clip(0)
+        return replace(self, values=values)
 
     def shared(self, method: int) -> Bools:
         """For each method, the replicates in which it saw this one's sample, and both count."""
@@ -115,13 +146,35 @@ class PairedFits:
 
     def ratio(self, first: int, second: int, level: float = 0.95) -> Interval:
         """Of the medians. Where higher is better, a failure counts as zero."""
+        found = self._with_doubts(first, lambda fits: fits._ratio(first, second, level))
+        return found._replace(low=np.maximum(found.low, 0.0))
+
+    def difference(self, first: int, second: int, level: float = 0.95) -> Interval:
+        """The mean over the successes. Failures leave its interval open on their side."""
+        return self._with_doubts(first, lambda fits: fits._difference(first, second, level))
+
+    def contrast(self, first: int, second: int) -> Interval:
+        """The ratio, or the difference where ratios mean nothing."""
+        if self.scale.has_ratios:
+            return self.ratio(first, second)
+        return self.difference(first, second)
+
+    def _with_doubts(self, method: int, contrast: Callable[["PairedFits"], Interval]) -> Interval:
+        """A method's contrast to another, with an interval that allows for unresolved values."""
+        found = contrast(self)
+        if not self.doubts.any():
+            return found
+        lowest = contrast(self.leaning(method, upwards=False))
+        highest = contrast(self.leaning(method, upwards=True))
+        return found.widened(lowest, highest)
+
+    def _ratio(self, first: int, second: int, level: float) -> Interval:
         x, y = self.scores[[first, second]][:, self.shared(first)[second]].clip(0)
         if not len(x) or not self.scale.has_ratios:
             return Interval(np.nan, np.nan, np.nan)
         return median_ratio_interval(x, y, level, self.overlaps)
 
-    def difference(self, first: int, second: int, level: float = 0.95) -> Interval:
-        """The mean over the successes. Failures leave its interval open on their side."""
+    def _difference(self, first: int, second: int, level: float) -> Interval:
         x, y = self.successes(first, second)
         with np.errstate(invalid="ignore"):
             mean, low, high = mean_interval(x - y, level, self.overlaps)
@@ -137,12 +190,6 @@ class PairedFits:
             low = -np.inf
         return Interval(mean, low, high)
 
-    def contrast(self, first: int, second: int) -> Interval:
-        """The ratio, or the difference where ratios mean nothing."""
-        if self.scale.has_ratios:
-            return self.ratio(first, second)
-        return self.difference(first, second)
-
 
 def _median(values: Floats) -> float:
     return float(quantiles(values[~np.isnan(values)], 0.5))
@@ -154,45 +201,73 @@ def pair(
     """The comparisons in which the column was measured. `lines` is its summary, with labels."""
     lines = lines.assign(
         failures=column.count(has_failed(column.statuses)),
+        metric_failures=column.count(column.statuses == Status.METRIC_FAILED),
         missing=column.count(column.statuses == Status.MISSING),
+        unresolved=column.count(column.statuses == Status.UNRESOLVED),
+        successes=column.count(has_value(column.statuses)),
     )
+    # A metric that fails on every fit of a method, in all cells, does not apply to that method.
+    of_method = lines.groupby("label")[["successes", "metric_failures"]].transform("sum")
+    lines["is_unranked"] = (of_method["successes"] == 0) & (of_method["metric_failures"] > 0)
+    # A fit that failed says nothing of whether the metric was asked of the others.
+    was_tried = (lines["successes"] + lines["metric_failures"] > 0) | (lines["missing"] == 0)
+    lines["is_unmeasured"] = ~was_tried & ~lines["is_unranked"]
+
     replicates = fits["replicate"].to_numpy()
     samples = np.full(len(fits), -1)
     if "sample" in fits:
         samples = pd.factorize(fits["sample"])[0]
-    compared = lines[_is_compared(lines, column, scale)]
     found = [
-        _side_by_side(part, column, replicates, samples, scale)
-        for _, part in compared.groupby(cells.SAME_SAMPLES, sort=False)
+        _under(failures, _side_by_side(part, column, replicates, samples, scale))
+        for _, part in lines.groupby(cells.SAME_SAMPLES, sort=False)
+        if part["successes"].any()
     ]
-    if unpaired := sum(_replicates_with_several_samples(each.samples) for each in found):
-        _warn(
+    for note in what_is_left_out(found):
+        warnings.warn(note, DataWarning, stacklevel=4)
+    return found
+
+
+def what_is_left_out(comparisons: Sequence[PairedFits]) -> list[str]:
+    """Sentences on the methods and the fits that these comparisons lack, failures aside."""
+    notes = []
+    if unpaired := sum(_replicates_with_several_samples(fits.samples) for fits in comparisons):
+        notes.append(
             f"In {unpaired:,} replicate(s) the methods saw different samples, as they can after an "
             "upgrade of numpy. Such rows are not paired."
         )
-    return [_under(failures, each) for each in found]
-
-
-def _is_compared(lines: pd.DataFrame, column: Column, scale: Scale) -> pd.Series:
-    """Whether each cell enters its comparison. One that does not is named in a warning."""
-    has_values = pd.Series(column.count(has_value(column.statuses)) > 0, lines.index)
-    is_measured = has_values.groupby([lines[key] for key in cells.SAME_SAMPLES]).transform("any")
-    # A fit that failed says nothing of whether the metric was asked of the others.
-    was_asked = has_values | (lines["missing"] == 0)
-    was_asked |= column.count(column.statuses == Status.METRIC_FAILED) > 0
-    lacking = lines.loc[is_measured & ~was_asked, "label"]
-    if scale.is_metric and len(lacking):
-        _warn(
-            f"{', '.join(lacking.unique())}: left out of {len(lacking):,} cell(s), where the rows "
-            f"have no {scale.name}. Run the study again with metric={scale.name}."
+    if not comparisons or not comparisons[0].scale.is_metric:
+        return notes
+    metric = comparisons[0].scale.name
+    again = f"Run the study again with metric={metric.partition('.')[0]}."
+    if unranked := [label for fits in comparisons for label in fits.unranked]:
+        notes.append(f"Not ranked, because {metric} failed on all their fits: {_named(unranked)}.")
+    if unmeasured := [label for fits in comparisons for label in fits.unmeasured]:
+        notes.append(
+            f"{_named(unmeasured)}: left out of {len(unmeasured):,} cell(s), where the rows have "
+            f"no {metric}. {again}"
         )
-    return is_measured & was_asked
+    incomplete = [fits.lines for fits in comparisons if fits.lines["missing"].any()]
+    if incomplete:
+        lines = pd.concat(incomplete).query("missing > 0")
+        notes.append(
+            f"{lines['missing'].sum():,} fit(s) of {_named(lines['label'])} have no {metric}, so "
+            f"those samples are left out of their pairs. {again}"
+        )
+    return notes
+
+
+def _named(labels: Iterable[str]) -> str:
+    return some_of(list(dict.fromkeys(labels)), _MOST_NAMED)
 
 
 def _side_by_side(
     lines: pd.DataFrame, column: Column, replicates: Ints, samples: Ints, scale: Scale
 ) -> PairedFits:
     """The comparison of some cells, whose positions are the index of `lines`."""
+    unranked = lines["label"][lines["is_unranked"]].tolist()
+    unmeasured = lines["label"][lines["is_unmeasured"]].tolist()
+    if unranked or unmeasured:
+        lines = lines[~lines["is_unranked"] & ~lines["is_unmeasured"]]
     parts = [np.arange(column.bounds[cell], column.bounds[cell + 1]) for cell in lines.index]
     at = np.concatenate(parts)
     methods = np.repeat(np.arange(len(parts)), [len(part) for part in parts])
@@ -203,13 +278,17 @@ def _side_by_side(
         found[methods, places] = entries
         return found
 
+    errors = np.nan_to_num(column.numerical_errors[at], nan=np.inf, posinf=np.inf)
     return PairedFits(
         lines=lines.reset_index(drop=True),
         values=matrix(column.values[at], np.nan),
         failed=matrix(has_failed(column.statuses[at]), False),
+        doubts=matrix(np.where(column.statuses[at] == Status.UNRESOLVED, errors, 0.0), 0.0),
         samples=matrix(samples[at], -1),
         replicates=present,
         scale=scale,
+        unranked=unranked,
+        unmeasured=unmeasured,
     )
 
 
@@ -231,8 +310,5 @@ def _under(failures: str, fits: PairedFits) -> PairedFits:
     elif fits.failed.any():
         found = [statistics_of(scores, fits.overlaps) for scores in fits.scores]
         fits.lines[OF_ORDER] = [statistics[: len(OF_ORDER)] for statistics in found]
+    fits.lines["used"] = np.count_nonzero(~np.isnan(fits.scores), axis=1)
     return fits
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, DataWarning, stacklevel=5)

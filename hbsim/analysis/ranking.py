@@ -180,17 +180,29 @@ def pooled_contrast(
 
     None if it would have to leave out a failure that counts, or an infinite value.
     """
+    having_both = [fits for fits in comparisons if {first, second} <= {*fits.labels}]
+    if not having_both:
+        return None
+    found = _pooled(having_both, first, second, level)
+    if not np.isfinite(found.estimate):
+        return None
+    if any(fits.doubts.any() for fits in having_both):
+        extremes = []
+        for upwards in (False, True):
+            moved = [fits.leaning(fits.labels.index(first), upwards) for fits in having_both]
+            extremes.append(_pooled(moved, first, second, level))
+        found = found.widened(*extremes)
+    return Interval(*comparisons[0].scale.from_additive(found))
+
+
+def _pooled(comparisons: Sequence[PairedFits], first: str, second: str, level: float) -> Interval:
     estimates = []
-    for fits in (fits for fits in comparisons if {first, second} <= {*fits.labels}):
+    for fits in comparisons:
         a = fits.labels.index(first)
         b = fits.labels.index(second)
         x, y = fits.scores[[a, b]][:, fits.shared(a)[b]]
         with np.errstate(invalid="ignore"):
             gaps = fits.scale.additive(x) - fits.scale.additive(y)
-        if not len(gaps) or not np.isfinite(gaps).all():
-            return None
-        error = mean_standard_error(gaps, fits.overlaps)
-        estimates.append(Estimate(gaps.mean(), error, len(gaps) - 1))
-    if not estimates:
-        return None
-    return Interval(*comparisons[0].scale.from_additive(pooled_interval(estimates, level)))
+            mean = gaps.mean() if len(gaps) else np.nan
+        estimates.append(Estimate(mean, mean_standard_error(gaps, fits.overlaps), len(gaps) - 1))
+    return pooled_interval(estimates, level)

@@ -11,19 +11,21 @@ import pandas as pd
 
 from hbsim.analysis.failures import FAILURES
 from hbsim.analysis.pairing import PairedFits, pair
-from hbsim.analysis.scales import Scale
-from hbsim.analysis.summary import Column, summary_of
+from hbsim.analysis.scales import Scale, values_allow_ratios
+from hbsim.analysis.summary import Column, needed_replicates, summary_of
 from hbsim.base.arrays import Bools, Ints
 from hbsim.base.errors import DataWarning, InputError, check_choice
 from hbsim.compatibility.columns import DIRECTIONS, FIRST_METRICS
 from hbsim.metrics.names import BETTER, METRIC_NAMES
-from hbsim.study.cells import labels_of, names_of, told_of
-from hbsim.study.status import Status, Statuses, has_value
+from hbsim.study.cells import competes, labels_of, names_of, told_of
+from hbsim.study.standard_error import is_relative
+from hbsim.study.status import Status, Statuses, has_failed, has_value, is_methods_failure
+from hbsim.study.storage import older_formats
 from hbsim.study.storage.flat_rows import stored_from
 from hbsim.study.storage.reading import SPARSE, Folder, Stored, read_store
 from hbsim.study.storage.records import Json, MetricRecord
-from hbsim.study.storage.run_log import StudyRuns, sources_of
-from hbsim.study.storage.schema import STATUS
+from hbsim.study.storage.run_log import StudyRuns, most_replicates, sources_of
+from hbsim.study.storage.schema import FIT, NOTES, STATUS
 
 _NO_OUTCOMES = ("replicate", "attempt", "position", "warmed_up", "error", "warnings")
 _OF_OTHER_COLUMNS = {
@@ -54,6 +56,15 @@ class Results(Stored):
         return cls(stored.cells, stored.fits, stored.log, stored.metrics, list(metrics or ()))
 
     @classmethod
+    def of_store(
+        cls, folder: Folder, columns: Collection[str] | None = None, curves: bool = False
+    ) -> Self:
+        """Every stored fit, whichever study it is of."""
+        results = cls.read(folder, columns=columns, curves=curves)
+        results.warn_if_unfinished(results.log.studies)
+        return results
+
+    @classmethod
     def of_studies(
         cls,
         folder: Folder,
@@ -67,6 +78,7 @@ class Results(Stored):
         results = cls.read(folder, cells, metrics, columns, curves)
         current = {cell for study in studies for cell in study.current(results.cells)}
         results.cells["current"] = results.cells["cell"].isin(current)
+        results.warn_if_unfinished(studies)
         return results
 
     @classmethod
@@ -93,9 +105,35 @@ class Results(Stored):
 
     def successes(self, cell: str) -> pd.DataFrame:
         """The fits of one cell that did not fail, indexed by replicate."""
-        position = self._positions[cell]
-        fits = self.fits.iloc[self._bounds[position] : self._bounds[position + 1]]
+        fits = self._fits_of(cell)
         return fits[fits["error"].isna()].set_index("replicate")
+
+    def failures_of(self, cell: str, column: str) -> int:
+        """The count of a cell's fits that have no value in a column, because they failed."""
+        return int(has_failed(self._fits_of(cell)[column + STATUS].to_numpy()).sum())
+
+    def shortfall(self, study: StudyRuns) -> str:
+        """A sentence on the fits that a study asks for and lacks, if there are such."""
+        if not study.runs[-1].cells:  # Its records are lost, so there is no telling.
+            return ""
+        wanted = study.wanted(self.cells)
+        limits = self.cells["cell"].map(wanted).fillna(0).to_numpy(int)
+        is_wanted = self.fits["replicate"].to_numpy() < np.repeat(limits, np.diff(self._bounds))
+        total = sum(wanted.values())
+        if not (lacking := total - np.count_nonzero(is_wanted)):
+            return ""
+        return (
+            f"{study.name} is unfinished: {lacking:,} of its {total:,} fits are not stored. Run it "
+            "again to compute them."
+        )
+
+    def warn_if_unfinished(self, studies: Iterable[StudyRuns]) -> None:
+        for sentence in filter(None, map(self.shortfall, studies)):
+            warnings.warn(sentence, DataWarning, stacklevel=4)
+
+    def _fits_of(self, cell: str) -> pd.DataFrame:
+        position = self._positions[cell]
+        return self.fits.iloc[self._bounds[position] : self._bounds[position + 1]]
 
     @cached_property
     def sources(self) -> dict[str, Json]:
@@ -139,18 +177,23 @@ class Results(Stored):
         if f"{name}_error" in self.fits:
             errors = self.fits[f"{name}_error"].to_numpy(float, na_value=np.nan)
         values = np.where(has_value(statuses), values, np.nan)
-        return Column(self._bounds, values, statuses, errors, self._has_warned(name))
+        failed = is_methods_failure(statuses) | self.fits["error"].notna().to_numpy()
+        return Column(self._bounds, values, statuses, errors, self._has_warned(name), failed)
 
-    def scale(self, metric: str | None = None, better: str | None = None) -> Scale:
-        """That of any numeric column. None stands for H², or else the first metric with values."""
+    def scale(
+        self, metric: str | None = None, better: str | None = None, against: Any = None
+    ) -> Scale:
+        """That of any numeric column. None stands for H², or else the first metric with values.
+
+        `against` flags the cells that others are set against: by default, all that compete. Only
+        their zeros can turn ratios into differences.
+        """
         name = self._checked(self._default_metric() if metric is None else metric)
-        record = self.metrics.get(name) or _OF_OTHER_COLUMNS.get(name)
-        if record is None:
-            record = MetricRecord(name, better=None)
-        elif name in FIRST_METRICS and not record.label:  # Format 1 recorded its name alone.
-            from hbsim.metrics.definitions import METRICS  # It loads the integrator.
-
-            record = MetricRecord.of(METRICS[name])
+        record = self.record(name)
+        if against is None:
+            against = competes(told_of(self.cells))
+        values = self.fits[name].to_numpy(float, na_value=np.nan)
+        divisors = values[np.repeat(np.asarray(against, bool), np.diff(self._bounds))]
         assert not isinstance(record.better, dict)
         return Scale(
             name,
@@ -158,10 +201,21 @@ class Results(Stored):
             symbol=record.symbol or name,
             unit=record.unit,
             better=record.better if better is None else check_choice("better", better, BETTER),
-            has_ratios=record.has_ratios and self._values_allow_ratios(name),
+            has_ratios=record.has_ratios and values_allow_ratios(values, divisors),
             needs_density=record.needs_density,
             is_metric=name in self.metrics,
         )
+
+    def record(self, name: str) -> MetricRecord:
+        """How a column is read, as its definition says."""
+        record = self.metrics.get(name) or _OF_OTHER_COLUMNS.get(name)
+        if record is None:
+            return MetricRecord(name, better=None)
+        if name in FIRST_METRICS and not record.label:  # Format 1 recorded its name alone.
+            from hbsim.metrics.definitions import METRICS  # It loads the integrator.
+
+            return MetricRecord.of(METRICS[name])
+        return record
 
     # Statistics.
 
@@ -171,6 +225,16 @@ class Results(Stored):
         table = summary_of(self.cells, self.column(name))
         unused = [column for column in SPARSE if table[column].isna().all()]
         return table.drop(columns=unused)
+
+    def needed_replicates(
+        self, metric: str | None, precision: float, level: float = 0.95
+    ) -> pd.DataFrame:
+        """For each cell with a mean, the precision so far and the count that `precision` needs."""
+        name = self.scale(metric).name
+        column = self.column(name)
+        has_ratios = self.record(name).has_ratios
+        relative = [is_relative(values, has_ratios) for values in column.by_cell()]
+        return needed_replicates(summary_of(self.cells, column), relative, precision, level)
 
     def paired(
         self,
@@ -214,7 +278,9 @@ class Results(Stored):
         numeric = [
             str(column)
             for column, kind in self.fits.dtypes.items()
-            if kind.kind in "iuf" and column not in _NO_OUTCOMES and not column.endswith(STATUS)
+            if kind.kind in "iuf"
+            and column not in _NO_OUTCOMES
+            and not column.endswith((STATUS, NOTES))
         ]
         if parts := [column for column in numeric if column.startswith(f"{name}.")]:
             raise InputError(f"metric: {name} has several numbers. Name one: {', '.join(parts)}.")
@@ -222,29 +288,12 @@ class Results(Stored):
             raise InputError(f"metric: no row has {name}. Run the study again with metric={name}.")
         return check_choice("metric", name, numeric)
 
-    def _values_allow_ratios(self, name: str) -> bool:
-        values = self.fits[name].to_numpy(float, na_value=np.nan)
-        return not (np.any(values < 0) or np.sum(values == 0) > 0.05 * len(values))
-
     def _has_warned(self, name: str) -> Bools:
-        """Whether each fit has a warning, other than those that speak of another metric alone."""
-        if "warnings" not in self.fits:
-            return np.zeros(len(self.fits), bool)
-        others = {metric.partition(".")[0] for metric in (*METRIC_NAMES, *self.metrics)}
-        others.discard(name.partition(".")[0])
-        forms = ("{} is ", "{} could not be added", "metric {} failed")
-        openings = tuple(form.format(metric) for metric in others for form in forms)
-        counted = [
-            text
-            for text in self.fits["warnings"].dropna().unique()
-            if not all(note.startswith(openings) for note in text.split(" | "))
-        ]
-        return self.fits["warnings"].isin(counted).to_numpy(bool)
-
-
-def most_replicates(counts: Iterable[Mapping[str, int]]) -> dict[str, int]:
-    """For each cell, the most replicates that any of several studies or runs has of it."""
-    most: dict[str, int] = {}
-    for of_one in counts:
-        most |= {cell: max(count, most.get(cell, 0)) for cell, count in of_one.items()}
-    return most
+        """Whether each fit has a warning of its own, or one about this column."""
+        has_warned = np.zeros(len(self.fits), bool)
+        if name + NOTES in self.fits:
+            has_warned |= self.fits[name + NOTES].notna().to_numpy()
+        if FIT + NOTES in self.fits:
+            known = [*METRIC_NAMES, *self.metrics, *self.log.metrics]
+            has_warned |= older_formats.concern(self.fits[FIT + NOTES], name, known)
+        return has_warned

@@ -9,6 +9,15 @@ from hbsim.base.arrays import Bools, Floats
 from hbsim.base.errors import InputError
 from hbsim.text.numbers import ratio, significant, with_interval
 
+_MOST_ZEROS = 0.05
+"""A larger share of zeros among the divisors would leave many ratios infinite."""
+
+
+def values_allow_ratios(values: Floats, divisors: Floats) -> bool:
+    """Whether a metric that does not rule ratios out can be read by them."""
+    has_many_zeros = np.count_nonzero(divisors == 0) > _MOST_ZEROS * len(divisors)
+    return not (np.any(values < 0) or has_many_zeros)
+
 
 @dataclass(frozen=True)
 class Scale:

@@ -1,6 +1,7 @@
 """Each cell's mean and quartiles, with their Monte Carlo errors."""
 
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,12 +9,11 @@ import pandas as pd
 from scipy.special import ndtri
 
 from hbsim.analysis.intervals import check_level, median_standard_error, quantiles
-from hbsim.analysis.scales import Scale
 from hbsim.base.arrays import Bools, Floats, Ints
 from hbsim.base.errors import DataWarning, InputError
-from hbsim.study.cells import METHOD_COLUMNS, NAMING, overlaps
+from hbsim.study.cells import METHOD_COLUMNS, NAMING, overlaps, without_unused_params
 from hbsim.study.standard_error import half_width, mean_standard_error, variance_factor
-from hbsim.study.status import Statuses, has_value, is_methods_failure
+from hbsim.study.status import Statuses, has_value
 from hbsim.study.storage.reading import SPARSE
 
 OF_ORDER = ["q1", "median", "q3", "median_se"]
@@ -34,6 +34,11 @@ class Column:
     statuses: Statuses
     numerical_errors: Floats
     has_warned: Bools
+    method_has_failed: Bools
+    """Also on a sample of which this column was never asked."""
+
+    def by_cell(self) -> list[Floats]:
+        return np.split(self.values, self.bounds[1:-1])
 
     def count(self, flags: Bools) -> Ints:
         """For each cell, how many of its fits are flagged."""
@@ -59,7 +64,7 @@ def summary_of(cells: pd.DataFrame, column: Column) -> pd.DataFrame:
     ]
     table = pd.DataFrame(statistics, cells.index, [*OF_ORDER, *OF_MEANS], float)
     table["replicates"] = np.diff(column.bounds)
-    table["failures"] = column.count(is_methods_failure(column.statuses))
+    table["failures"] = column.count(column.method_has_failed)
     table["warnings"] = column.count(column.has_warned)
     with_value = column.count(has_value(column.statuses))
     table["missing"] = table["replicates"] - table["failures"] - with_value
@@ -93,15 +98,16 @@ def warn_of_numerical_error(summary: pd.DataFrame) -> None:
 
 
 def needed_replicates(
-    summary: pd.DataFrame, scale: Scale, precision: float, level: float = 0.95
+    summary: pd.DataFrame, is_relative: Sequence[bool], precision: float, level: float
 ) -> pd.DataFrame:
-    """For each cell with a mean, the precision so far and the count that `precision` needs."""
+    """`is_relative` says for each cell whether its precision is a share of its mean."""
     check_level(level)
     if not precision > 0:
         raise InputError(f"precision: got {precision}. It accepts a positive number, such as 0.05.")
-    table = summary.dropna(subset="mean").reset_index(drop=True)
+    table = without_unused_params(summary).assign(unit=summary["mean"].where(is_relative, 1.0))
+    table = table.dropna(subset="mean").reset_index(drop=True)
     successes = table["replicates"] - table["failures"] - table["missing"]
-    error = table["mean_se"] / (table["mean"].abs() if scale.has_ratios else 1.0)
+    error = table["mean_se"] / table["unit"]
     table["precision"] = half_width(error, successes - 1, level)
 
     # Solve for the count at which the normal interval has the width that is asked for.

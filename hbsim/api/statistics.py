@@ -4,7 +4,6 @@ import pandas as pd
 
 from hbsim.analysis import comparison, oracles, ranking
 from hbsim.analysis.results import Results
-from hbsim.analysis.summary import needed_replicates
 from hbsim.study.cells import Selector
 from hbsim.study.storage.flat_rows import flat
 from hbsim.study.storage.reading import Folder
@@ -33,7 +32,7 @@ def load_results(results: Folder = "results", curves: bool = False) -> pd.DataFr
     >>> len(hbsim.load_results("trial"))
     3
     """
-    rows = flat(Results.read(results, curves=curves))
+    rows = flat(Results.of_store(results, curves=curves))
     return rows.drop(columns=PLOT_VALUES, errors="ignore")
 
 
@@ -77,7 +76,7 @@ def replicates_needed(
         Outdated rows are left out.
     precision : float
         Half the width of the mean's interval, as a share of the mean. For a metric without
-        ratios, such as log loss, it is in the metric's own unit.
+        ratios, such as log loss, or in a cell with negative values, it is in the metric's own unit.
     metric : str, optional
     level : float
 
@@ -94,9 +93,7 @@ def replicates_needed(
     >>> bool(hbsim.replicates_needed(rows, 0.01)["needed"].item() > 5)
     True
     """
-    results = Results.of_rows(rows).current()
-    scale = results.scale(metric)
-    return needed_replicates(results.summary(scale.name), scale, precision, level)
+    return Results.of_rows(rows).current().needed_replicates(metric, precision, level)
 
 
 def compare(

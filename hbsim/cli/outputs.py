@@ -7,9 +7,11 @@ from collections.abc import Callable, Iterable
 
 from hbsim.base.errors import DataWarning, InputError, check_choice, printable, some_of
 from hbsim.cli.rows import selector
-from hbsim.report import outputs
+from hbsim.report import manifests, outputs
+from hbsim.report.file_names import FileNames
+from hbsim.report.manifests import Files
 from hbsim.report.published import agreement_of, verdict
-from hbsim.report.studies import Study, load_studies
+from hbsim.report.studies import Study, load_studies, named_studies, with_seed
 from hbsim.report.views import Reading, View, read_studies
 from hbsim.study.storage.files import Store
 from hbsim.study.storage.records import Forgetting, new_name
@@ -33,43 +35,38 @@ def report(options: Namespace) -> None:
 
 def forget(options: Namespace) -> None:
     store = Store(options.results)
-    studies = store.read_log().studies
-    if not studies:
+    named = named_studies(options.results, store.read_log())
+    if not named:
         raise InputError(f"results: there is no study in {options.results}.")
-    check_choice("study", options.name, dict.fromkeys(study.name for study in studies))
+    check_choice("study", options.name, dict.fromkeys(study.name for study in named.values()))
     store.prepare()
     with store.lock():
         runs = [run.name for run in store.read_log().runs_of(options.name)]
         store.write_record(Forgetting(new_name(), options.name, runs))
-    others = [f"{s.name}_seed{s.seed}_{s.convention}" for s in studies if s.name == options.name]
-    for name in (options.name, *others):
-        for path in outputs.remove_files(options.results, name):
+    names = [name for name, study in named.items() if study.name == options.name]
+    # Its outputs have had these names too, while it was not the last of several seeds.
+    names += [with_seed(named[name]) for name in names]
+    for name in dict.fromkeys(names):
+        for path in manifests.remove_files(options.results, name):
             print(path)
-    has_page = (options.results / "report.html").exists()
-    again = " `hbsim report` takes it off the page." if has_page else ""
-    print(
-        f"{options.name} is forgotten. Its rows stay, and a run reuses them.{again}",
-        file=sys.stderr,
-    )
+    message = f"{options.name} is forgotten. Its rows stay, and a run reuses them."
+    if (options.results / "report.html").exists():
+        message += " `hbsim report` takes it off the page."
+    print(message, file=sys.stderr)
 
 
 def _write(
-    options: Namespace,
-    kind: str,
-    files: Callable[[Study, list[View]], Iterable[tuple[str, str | bytes]]],
+    options: Namespace, kind: str, files_of: Callable[[Study, list[View], FileNames], Files]
 ) -> Iterable[Study]:
     studies = _studies(options)
     is_all = not (options.metric or options.baseline or options.proposed)
     # All files are written before any is named, so that a closed pipe cannot cut the work short.
-    paths = [
-        path
-        for study, views in studies.items()
-        for path in outputs.write_files(
-            options.results, kind, study.name, files(study, views), is_all
-        )
-    ]
+    paths = []
+    for study, views in studies.items():
+        files = files_of(study, views, manifests.names_left_for(options.results, kind, study.name))
+        paths += manifests.write_files(options.results, kind, study.name, files, is_all)
     for study in studies:
-        if older := outputs.older_files(options.results, kind, study):
+        if older := manifests.older_files(options.results, kind, study):
             warnings.warn(
                 f"These {kind} were written with other options, before the last run of "
                 f"{study.name}, and may be out of date: {some_of(older, 6)}.",

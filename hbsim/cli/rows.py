@@ -10,7 +10,7 @@ from hbsim.analysis import comparison, decomposition, oracles, ranking
 from hbsim.analysis.failures import FAILURES
 from hbsim.analysis.results import Results
 from hbsim.analysis.scales import Scale
-from hbsim.analysis.summary import needed_replicates, warn_of_numerical_error
+from hbsim.analysis.summary import warn_of_numerical_error
 from hbsim.base.errors import DataWarning, InputError, check_choice
 from hbsim.cli.printing import format_of, print_rows
 from hbsim.study.cells import DEFINITION, PLACE
@@ -70,8 +70,7 @@ def rank(options: Namespace) -> None:
 
 def replicates(options: Namespace) -> None:
     results = _read(options, _columns_for(options)).current()
-    scale = results.scale(options.metric)
-    table = needed_replicates(results.summary(scale.name), scale, options.precision)
+    table = results.needed_replicates(options.metric, options.precision)
     title = f"The replicates that a precision of {options.precision:g} needs"
     print_rows(table, options.format, title)
 
@@ -140,7 +139,7 @@ def _read(
 ) -> Results:
     """The whole store, or the studies that --study names."""
     if not options.study:
-        return Results.read(options.results, columns=columns, curves=curves)
+        return Results.of_store(options.results, columns, curves)
     studies = Store(options.results).read_log().studies
     known = dict.fromkeys(study.name for study in studies)
     names = [check_choice("--study", name, known) for name in options.study.split(",")]

@@ -6,7 +6,7 @@ from contextlib import suppress
 
 import pandas as pd
 
-from hbsim.analysis.results import Results, most_replicates
+from hbsim.analysis.results import Results
 from hbsim.analysis.summary import warn_of_numerical_error
 from hbsim.base.errors import InputError, check_integer
 from hbsim.base.limits import MAX_REPLICATES
@@ -17,6 +17,7 @@ from hbsim.study.design.plan import Design, Given, build_design
 from hbsim.study.progress import say
 from hbsim.study.runner import plan, run_design
 from hbsim.study.storage.provenance import metric_records
+from hbsim.study.storage.run_log import most_replicates
 from hbsim.study.sweep import designs_of_sweep, launch_sweep
 from hbsim.study.verification import recompute
 

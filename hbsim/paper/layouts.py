@@ -10,7 +10,6 @@ from hbsim.analysis.intervals import mean_interval
 from hbsim.estimators.names import RULES
 from hbsim.report.studies import Study
 from hbsim.report.typesetting import Entry, Table
-from hbsim.text.escaping import file_name
 from hbsim.text.numbers import number
 
 _N, _DELTA_J = Entry("n", math="$n$"), Entry("ΔJ", math=r"$\Delta J$")
@@ -75,11 +74,11 @@ def _paper_tables(study: Study) -> Iterator[Table]:
             rules = [rule for rule in RULES if rule in set(cells["rule"])]
             last = [Entry("KDE")] if "kde" in set(of_density["method"]) else []
             table = Table(
-                name=file_name(f"{study.name}_{density}_{wavelet}"),
+                name=f"{study.name}_{density}_{wavelet}",
                 title=f"{study.label(density)}, {wavelet}",
                 caption="Quartiles of the squared Hellinger distance. "
                 + (_BOLD if last else "")
-                + study.describe(of_density),
+                + study.describe_column(of_density),
                 header=[
                     [Entry()] * 3
                     + [Entry(r.replace("_", "-"), span=3) for r in rules]
@@ -124,7 +123,7 @@ def _level_table(study: Study) -> Table:
         name=f"{study.name}_levels",
         title="The chosen level against the oracle's",
         caption="The gap is the chosen level minus the oracle's. "
-        + study.describe(study.simulated),
+        + study.describe_column(study.simulated, "level"),
         header=[[*map(Entry, names), _N, *map(Entry, columns)]],
         text_columns=3,
     )

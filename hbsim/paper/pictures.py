@@ -20,7 +20,7 @@ from hbsim.report.figures.curves import by_truth
 from hbsim.report.figures.style import Figure, Picture
 from hbsim.report.studies import Study
 from hbsim.report.views import View
-from hbsim.text.escaping import file_name, plain_label
+from hbsim.text.escaping import plain_label
 from hbsim.user_code.project import reserved_names, shipped_root
 
 # The sample sizes at which the paper draws its curves. Elsewhere the largest is drawn.
@@ -128,9 +128,10 @@ def _resolution_figures(study: Study) -> Iterator[Picture]:
             f"{study.label(density)}. Top: the mean of the chosen level minus the "
             "oracle's, with 95% "
             "intervals. Middle and bottom: the criteria and the true errors at each level, as "
-            f"medians with a band between the quartiles. {study.describe(of_density)}"
+            f"medians with a band between the quartiles. "
+            + study.describe_column(of_density, "level")
         )
-        yield Picture(file_name(f"{study.name}_level_choice_{density}"), caption, figure)
+        yield Picture(f"{study.name}_level_choice_{density}", caption, figure)
 
 
 def _draw_gaps(ax: Any, study: Study, lines: pd.DataFrame) -> None:
@@ -192,16 +193,16 @@ def _real_data_figures(study: Study) -> Iterator[Picture]:
         label = line.label.removeprefix("wavelet ")
         caption = f"{study.label(line.density)}, {label}: the data and the estimate."
         if has_curve:
-            _draw_threshold_curve(axes[0], fit)
+            _draw_threshold_curve(axes[0], fit, line.criterion)
             caption += " Left: the criterion as details are added, and its maximum."
         title = textwrap.fill(
             f"{study.label(line.density)}: {label.replace(' delta_j=', ', ΔJ = ')}", 70
         )
         figure.suptitle(plain_label(title))
-        yield Picture(file_name(f"{study.name}_{label}"), caption, figure)
+        yield Picture(f"{study.name}_{label}", caption, figure)
 
 
-def _draw_threshold_curve(ax: Any, fit: Any) -> None:
+def _draw_threshold_curve(ax: Any, fit: Any, criterion: str) -> None:
     curve = np.asarray(fit["threshold_curve"])
     best = int(np.argmax(curve))
     ax.plot(np.arange(1, len(curve) + 1), curve, color=style.COLOURS[0])
@@ -211,5 +212,5 @@ def _draw_threshold_curve(ax: Any, fit: Any) -> None:
     )
     ax.set(
         xlabel=r"details kept, $\tau$",
-        ylabel=_SYMBOLS[fit["criterion"]][1].replace("(J)", r"(\tau)"),
+        ylabel=_SYMBOLS[criterion][1].replace("(J)", r"(\tau)"),
     )

@@ -152,6 +152,11 @@ def _why_there_is_none(view: View) -> str:
     return "in no cell do a proposed method and a rival both have a mean. See --failures"
 
 
+def _for_a_file(view: View, numbers: pd.DataFrame) -> pd.DataFrame:
+    named = numbers.rename(columns={"middle": view.scale.words.contrast})
+    return named.assign(failures_convention=view.failures)
+
+
 def best_rival_tables(view: View) -> Iterator[Table]:
     if (groups := groups_of(view)).empty:
         if view.lines["method"].isin(view.wanted_proposed).any():
@@ -170,7 +175,9 @@ def best_rival_tables(view: View) -> Iterator[Table]:
         f"{scale.parity:.0f}. {how_it_is_found(view)}"
     )
     names = ["method", "cases", "cells", kind, "with hindsight", "ahead", "behind", "worst cell"]
-    table = Table(f"{view.name}_best_rival", title, caption, [[*map(Entry, names)]], 2)
+    table = Table(
+        f"{view.name}_best_rival", title, caption, [[*map(Entry, names)]], 2, has_csv=True
+    )
     for _, lines in groups.groupby("method", sort=False):
         table.blocks.append([])
         for line in lines.itertuples():
@@ -179,7 +186,7 @@ def best_rival_tables(view: View) -> Iterator[Table]:
             rest = [_like(view, line.hindsight, line), line.ahead, line.behind, worst]
             before, after = ([Entry(str(x)) for x in part] for part in (words, rest))
             table.blocks[-1].append([*before, _entry(view, line), *after])
-    table.frame = groups.drop(columns="each").rename(columns={"middle": kind})
+    table.frame = _for_a_file(view, groups.drop(columns="each"))
     yield table
 
     cells = cells_of(view)
@@ -187,8 +194,8 @@ def best_rival_tables(view: View) -> Iterator[Table]:
         f"{bold} The last two columns have the rival with the best mean on all replicates, and the "
         f"plain {kind} to that one. {how_it_is_found(view)}"
     )
-    table = Table(f"{view.name}_best_rival_cells", f"{title}, in each cell", caption)
-    table.frame = frame_of(cells, ["rival", *_NUMBERS, "pairs"]).rename(columns={"middle": kind})
+    table = Table(f"{view.name}_best_rival_cells", f"{title}, in each cell", caption, has_csv=True)
+    table.frame = _for_a_file(view, frame_of(cells, ["rival", *_NUMBERS, "pairs"]))
     grid_of(view, table, cells, lambda line: _entry(view, line))
     table.header[0] += [Entry("best rival"), Entry("with hindsight")]
     for row, (_, cell) in zip(table.rows, cells.groupby("comparison"), strict=True):

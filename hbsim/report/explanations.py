@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 
 import pandas as pd
 
@@ -14,7 +15,6 @@ from hbsim.report.studies import Study
 from hbsim.report.typesetting import Table
 from hbsim.report.views import View
 from hbsim.study.cells import in_order_of_settings
-from hbsim.text.escaping import file_name
 
 _FEWEST_SETTINGS = 3
 """A method with so many in its entry gets the tables of oracles without being asked."""
@@ -30,6 +30,13 @@ def _named(study: Study, table: pd.DataFrame) -> pd.DataFrame:
     cells = study.summary[["cell", "truth", "label"]].rename(columns={"truth": "name"})
     table = cells.merge(table, on="cell")
     return table.iloc[in_order_of_settings(table)]
+
+
+def describe_lines(study: Study, table: pd.DataFrame) -> str:
+    """A sentence on the fits behind the lines of a decomposition, or of errors at points."""
+    cells = study.summary[study.summary["cell"].isin(table["cell"])]
+    failures = table.groupby("cell")["failures"].max().sum()
+    return study.describe(cells, table["replicates"] + table["failures"], failures)
 
 
 def bias_tables(study: Study) -> Iterator[Table]:
@@ -52,18 +59,18 @@ def _for_paper(
     shown = table.assign(density=table["name"], method=table["label"])
     names |= {f"{old}_se": f"{new}_se" for old, new in names.items() if f"{old}_se" in table}
     shown = shown[["density", "n", "method", *names, "failures"]].rename(columns=names)
-    described = study.describe(study.summary[study.summary["cell"].isin(table["cell"])])
-    found = readable(shown, f"{study.name}_{name}", title, f"{caption} {described}".strip())
-    found.frame = table.drop(columns=["name", "label", "cell"])
-    return found
+    caption = f"{caption} {describe_lines(study, table)}".strip()
+    found = readable(shown, f"{study.name}_{name}", title, caption)
+    return replace(found, frame=table.drop(columns=["name", "label", "cell"]), has_csv=True)
 
 
-def oracle_tables(view: View) -> Iterator[Table]:
+def oracle_tables(whole: View) -> Iterator[Table]:
     counts = (
-        view.lines.groupby(["method", "comparison"])["params"].nunique().groupby("method").max()
+        whole.lines.groupby(["method", "comparison"])["params"].nunique().groupby("method").max()
     )
     for method in counts.index[counts >= _FEWEST_SETTINGS]:
-        cells = view.lines.loc[view.lines["method"] == method, "cell"]
+        cells = whole.lines.loc[whole.lines["method"] == method, "cell"]
+        view = whole.against(cells)
         if not (sweeps := oracles.sweeps_of(view.comparisons, cells)):
             continue
         best, symbol = oracles.best_settings(sweeps), view.scale.symbol
@@ -75,9 +82,7 @@ def oracle_tables(view: View) -> Iterator[Table]:
         )
         caption = f"{about} {oracles.doubt_of_ends(best)} {view.describe()}"
         shown = _labelled(view, best.drop(columns=["at_end", "samples_at_end", "replicates"]))
-        table = readable(
-            shown, file_name(f"{view.name}_oracle_{method}"), f"Oracles for {method}", caption
-        )
+        table = readable(shown, f"{view.name}_oracle_{method}", f"Oracles for {method}", caption)
         table.frame = best
         yield table
         if len(others := oracles.efficiencies(sweeps)):
@@ -88,7 +93,7 @@ def oracle_tables(view: View) -> Iterator[Table]:
                 f"Other methods against the oracles for {method}",
                 f"{about} {meaning} {view.describe()}",
             )
-            name = file_name(f"{view.name}_efficiency_{method}")
+            name = f"{view.name}_efficiency_{method}"
             table = readable(_labelled(view, others), name, title, caption)
             table.frame = others
             yield table

@@ -16,6 +16,7 @@ from hbsim.analysis.intervals import quantiles
 from hbsim.base.plugins import hooks
 from hbsim.report.figures import pictures_of
 from hbsim.report.figures.style import COLOURS
+from hbsim.report.file_names import FileNames
 from hbsim.report.outputs import as_csv, spreadsheets, tables_of
 from hbsim.report.published import agreement_of, verdict
 from hbsim.report.sentences import findings, methods_paragraph, question, what_was_run
@@ -46,7 +47,8 @@ def write_report(studies: dict[Study, list[View]], path: Path) -> Path:
         studies, key=lambda s: leading.index(s.name) if s.name in leading else len(leading)
     )
     pages = _PAGES_OF_A_KIND if len(studies) <= 2 else 1
-    sections = [_section(study, studies[study], pages) for study in order]
+    names = FileNames()
+    sections = [_section(study, studies[study], pages, names) for study in order]
     page = templates().get_template("report.html.j2")
     text = page.render(
         sections=sections,
@@ -70,7 +72,7 @@ def _packed(content: str | bytes) -> str:
     )
 
 
-def _section(study: Study, views: list[View], pages: int) -> dict[str, Any]:
+def _section(study: Study, views: list[View], pages: int, names: FileNames) -> dict[str, Any]:
     figures = [
         {"caption": picture.caption, "name": picture.name, "image": picture.for_screen()}
         for picture in pictures_of(study, views, pages)
@@ -91,8 +93,10 @@ def _section(study: Study, views: list[View], pages: int) -> dict[str, Any]:
         "notes": list(dict.fromkeys(notes)),
         "figures": figures,
         "explorer": _explorer(study, views),
-        "tables": tables_of(study, views),
-        "spreadsheets": list(spreadsheets(study, views)),
+        "tables": tables_of(study, views, names),
+        "spreadsheets": [
+            (names.claim(name, ".csv"), lines) for name, lines in spreadsheets(study, views)
+        ],
         "problems": problems,
         "methods": methods_paragraph(study, views),
     }

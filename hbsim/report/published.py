@@ -119,4 +119,6 @@ def agreement_table(study: Study, found: Agreement) -> Table:
         "Published values beside ours" if is_mixed else f"The published {kinds.iloc[0]} beside ours"
     )
     frame = lines.drop(columns=["truth", "label", "cell"]).dropna(axis=1, how="all")
-    return Table(f"{study.name}_agreement", title, caption, header, 3, blocks, frame=frame)
+    return Table(
+        f"{study.name}_agreement", title, caption, header, 3, blocks, frame=frame, has_csv=True
+    )

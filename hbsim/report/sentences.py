@@ -1,6 +1,7 @@
 """A study in words: what was run, who wins, by how much, how sure that is, and how it was done."""
 
 import re
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
@@ -45,9 +46,8 @@ def what_was_run(study: Study) -> str:
     failures = cells.groupby("method")["failures"].sum().loc[lambda counts: counts > 0]
     named = ", ".join(f"{method} {count:,}" for method, count in failures.items())
     text += f", of which {failures.sum():,} failed ({named})." if named else "."
-    short = sum(study.index.cells[cell] for cell in cells["cell"]) - count
-    if short > 0 and study.index.runs[-1].cells:  # Without a record there is no telling.
-        text += f" It is unfinished: {counted(short, 'fit')} are still to be computed."
+    if study.shortfall:
+        text += f" {study.shortfall}"
     if at_cap := study.index.runs[-1].at_cap:
         named = some_of(at_cap, 6)
         text += f" These cells stopped at max_replicates, short of the precision: {named}."
@@ -98,7 +98,7 @@ def who_wins(view: View) -> str:
             f"{scale.symbol} in {share} {where}"
         )
     if (lines["needs"] > 0).all():
-        count = counted(int(lines["replicates"].min()), "replicate")
+        count = counted(int(lines["used"].min()), "replicate")
         return (
             f"{text}, but with {count} that may be chance: telling methods apart takes "
             f"{lines['needs'].max()}."
@@ -199,6 +199,36 @@ def _how_sure(lines: pd.DataFrame, first: str) -> str:
     )
 
 
+def _stopping_rules(study: Study) -> Iterator[str]:
+    """A sentence for each run that `precision` stopped."""
+    runs = [run for run in study.index.runs if run.config.get("precision")]
+    ended = [run for run in runs if run.stopped_by is not None]
+    if runs and not ended:  # It was cut short, or an earlier release did not record its rule.
+        precision = runs[-1].config["precision"]
+        yield f"Replicates were added by hbsim's stopping rule, with precision={precision:g}."
+    for run in ended:
+        limits = []
+        for kind, names in (run.stopped_by or {}).items():
+            records = [study.results.record(name) for name in names]
+            labels = in_words([record.label or record.column for record in records])
+            units = {record.unit for record in records}
+            unit = units.pop() if len(units) == 1 else ""
+            size = "of that mean" if kind == "relative" else unit or "in its own unit"
+            limits.append(f"each mean {labels} was at most {run.config['precision']:g} {size}")
+        is_whole = run.cells.items() >= study.index.wanted(study.results.cells).items()
+        text = (
+            f"{'Each cell was' if is_whole else 'Some cells were'} replicated until half the 95% "
+            f"interval of {', and that of '.join(limits)}, or up to "
+            f"{run.config['max_replicates']:,} times."
+        )
+        if any(source["kind"] == "dataset" for source in run.sources):
+            text += (
+                " On real data that interval was for the variation between splits alone, so the "
+                "intervals in the tables are wider."
+            )
+        yield text
+
+
 def methods_paragraph(study: Study, views: list[View]) -> str:
     cells, index = study.summary, study.index
     text = f"We compared {in_words(sorted(set(cells['method'])))} on {_places(study)}."
@@ -224,11 +254,8 @@ def methods_paragraph(study: Study, views: list[View]) -> str:
             f" We set {in_words(proposed)} against the best of the other methods in each cell, "
             "which was chosen on half of the replicates and scored on the other half."
         )
-    if precision := index.config.get("precision"):
-        text += (
-            " Each cell was replicated until half the 95% interval of every mean was at most "
-            f"{precision:g} of it, or up to {index.config['max_replicates']:,} times."
-        )
+    for sentence in dict.fromkeys(_stopping_rules(study)):
+        text += f" {sentence}"
     failures = int(cells["failures"].sum())
     if failures:
         text += f" {failures:,} of {len(study.results.fits):,} fits failed"

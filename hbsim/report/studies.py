@@ -18,7 +18,9 @@ from hbsim.analysis.summary import summary_of
 from hbsim.base.errors import DataWarning, InputError, check_choice, some_of
 from hbsim.base.limits import MAX_REPLICATES
 from hbsim.metrics.names import USUAL_METRICS
-from hbsim.study.cells import is_fitted_whole, labels_of, names_of, parsed, source_keys
+from hbsim.report.file_names import FileNames, ignores_case
+from hbsim.study.cells import is_fitted_whole, labels_of, names_of, overlaps, parsed, source_keys
+from hbsim.study.status import Status, has_failed
 from hbsim.study.storage.files import Store
 from hbsim.study.storage.records import Json, Membership, MetricRecord, Run
 from hbsim.study.storage.run_log import RunLog, StudyRuns, sources_of
@@ -33,6 +35,8 @@ class Study:
     results: Results
     index: StudyRuns
     folder: Path
+    shortfall: str = ""
+    """A sentence on the fits that it lacks, if it is unfinished."""
 
     @cached_property
     def summary(self) -> pd.DataFrame:
@@ -97,15 +101,22 @@ class Study:
     def label(self, density: str) -> str:
         return next(str(s["label"]) for s in self.sources.values() if s["name"] == density)
 
-    def describe(self, cells: pd.DataFrame, failures: bool = True) -> str:
-        """A sentence on what is behind some cells of the summary."""
-        ends = dict.fromkeys([cells["replicates"].min(), cells["replicates"].max()])
+    def describe(self, cells: pd.DataFrame, used: Any, failures: int = 0) -> str:
+        """A sentence on some cells, which `used` so many replicates and left out some failures."""
+        ends = dict.fromkeys([used.min(), used.max()])
         text = f"Replicates: {' to '.join(map(str, ends))}; seed {self.index.seed}"
-        if cells["dataset"].isna().any():
+        if not overlaps(cells).all():
             text += f"; Hellinger convention: {self.index.convention}"
-        if failures and (count := cells["failures"].sum()):
-            return f"{text}. {count} failed fit(s) are left out."
+        if failures:
+            return f"{text}. {failures} failed fit(s) are left out."
         return f"{text}."
+
+    def describe_column(self, cells: pd.DataFrame, column: str = "h2") -> str:
+        """The same for some cells of the summary, as far as they have values in a column."""
+        found = self.results.column(column)
+        used = found.count(found.statuses != Status.MISSING)[cells.index]
+        failures = found.count(has_failed(found.statuses))[cells.index]
+        return self.describe(cells, used, failures.sum())
 
     def _truth(self, key: str) -> str:
         source = self.sources[key]
@@ -116,7 +127,7 @@ class Study:
 def load_studies(folder: Path, names: Sequence[str] = ()) -> list[Study]:
     """All studies, or those of some names, with the oldest first."""
     log = Store(folder).read_log()
-    named = named_studies(log)
+    named = named_studies(folder, log)
     if not names or not named:
         named |= _unrecorded(folder, log)
     for name in names:
@@ -131,15 +142,21 @@ def load_studies(folder: Path, names: Sequence[str] = ()) -> list[Study]:
     return sorted(studies, key=lambda study: ages.get(study.index.runs[0].name, len(ages)))
 
 
-def named_studies(log: RunLog) -> dict[str, StudyRuns]:
+def named_studies(folder: Path, log: RunLog) -> dict[str, StudyRuns]:
     """By the name of its outputs. Of several seeds or conventions, the last keeps the plain one."""
+    latest = {index.name: index for index in log.studies}
+    names = FileNames(ignores_case=ignores_case(folder))
     named = {}
-    for index in reversed(log.studies):
-        if index.name in named:
-            named[f"{index.name}_seed{index.seed}_{index.convention}"] = index
-        else:
-            named[index.name] = index
+    for index in sorted(latest.values(), key=lambda index: index.runs[0].name):
+        named[names.claim(index.name)] = index
+    for index in log.studies:
+        if index is not latest[index.name]:
+            named[names.claim(with_seed(index))] = index
     return named
+
+
+def with_seed(index: StudyRuns) -> str:
+    return f"{index.name}_seed{index.seed}_{index.convention}"
 
 
 def load_study(folder: Path, name: str, index: StudyRuns) -> Study | None:
@@ -149,6 +166,7 @@ def load_study(folder: Path, name: str, index: StudyRuns) -> Study | None:
     except InputError:
         if not Store(folder).files("rows"):
             raise
+        _warn(f"{name} is unfinished: none of its fits is stored. Run it again to compute them.")
         return None
     results = stored.current()
     if outdated := len(stored.fits) - len(results.fits):
@@ -163,7 +181,7 @@ def load_study(folder: Path, name: str, index: StudyRuns) -> Study | None:
         )
     if results.fits.empty:
         return None
-    return Study(name, _title(name, index), results, index, folder)
+    return Study(name, _title(name, index), results, index, folder, stored.shortfall(index))
 
 
 def _title(name: str, index: StudyRuns) -> str:

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hbsim.analysis.pairing import PairedFits
 from hbsim.analysis.ranking import Block, table_of_blocks, too_few_replicates
+from hbsim.base.arrays import Floats
+from hbsim.report.footnotes import FOOTNOTES, footnotes_in, with_footnotes
 from hbsim.report.typesetting import Entry, Table
 from hbsim.report.views import View
 from hbsim.study.cells import competes, without_unused_params
@@ -28,9 +29,9 @@ def general_tables(view: View) -> Iterator[Table]:
     yield by_statistic(view, "mean")
     yield by_statistic(view, "median")
     if view.baseline:
-        yield _against_baseline(view)
+        yield _against_baseline(view.against_baseline)
         if view.lines["truth"].nunique() > 1:
-            yield _scoreboard(view)
+            yield _scoreboard(view.against_baseline)
 
 
 def frame_of(lines: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
@@ -41,7 +42,7 @@ def frame_of(lines: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
 def grid_of(view: View, table: Table, lines: pd.DataFrame, entry: Callable[[Any], Entry]) -> Table:
     """A row per truth and n, and a column per method."""
     labels = [label for label in view.labels if label in set(lines["label"])]
-    counts = view.lines.groupby("comparison")["replicates"].agg(["min", "max"])
+    counts = view.lines.groupby("comparison")["used"].agg(["min", "max"])
     has_counts = counts["min"].min() != counts["max"].max()
     first = "data" if view.lines["dataset"].notna().all() else "density"
     names = [Entry(first), Entry("n", math="$n$"), *([Entry("replicates")] if has_counts else [])]
@@ -59,27 +60,25 @@ def grid_of(view: View, table: Table, lines: pd.DataFrame, entry: Callable[[Any]
     return table
 
 
-def _marked(aside: str, failures: int) -> str:
-    return f"{aside} †{failures}".strip() if failures else aside
-
-
 def by_statistic(view: View, statistic: str) -> Table:
-    lines, is_mean = view.lines.assign(is_best=view.lines[f"best_{statistic}"]), statistic == "mean"
-    power, has_rivals = power_for(lines[statistic].to_numpy(float)), len(view.labels) > 1
+    lines = view.lines.assign(is_best=view.lines[f"best_{statistic}"])
+    is_mean = statistic == "mean"
+    power = power_for(lines[statistic].to_numpy(float))
+    has_rivals = len(view.labels) > 1
 
     def entry(line: Any) -> Entry:
-        value, error = (getattr(line, key) * 10.0**power for key in (statistic, f"{statistic}_se"))
+        value = getattr(line, statistic) * 10.0**power
+        error = getattr(line, f"{statistic}_se") * 10.0**power
         text, aside = with_error(value, error)
-        if not is_mean and line.replicates > 1:
-            quartiles = (
-                at_decimals(q * 10.0**power, decimals_for(value, error)) for q in (line.q1, line.q3)
-            )
+        if not is_mean and line.used > 1:
+            decimals = decimals_for(value, error)
+            quartiles = [at_decimals(q * 10.0**power, decimals) for q in (line.q1, line.q3)]
             aside = f"({', '.join(quartiles)})"
-        if line.failures == line.replicates or (
-            not is_mean and np.isinf(value) and 2 * line.failures >= line.replicates
-        ):
-            text, aside = "failed", ""
-        return Entry(text, bold=line.is_best and has_rivals, aside=_marked(aside, line.failures))
+        is_a_failure = not is_mean and np.isinf(value) and 2 * line.failures >= line.used
+        if is_a_failure or not line.successes:
+            text = "failed"
+            aside = ""
+        return Entry(text, bold=line.is_best and has_rivals, aside=with_footnotes(aside, line))
 
     overlaps = any(fits.overlaps for fits in view.comparisons)
     notes = [f"In brackets: {'its standard error' if is_mean else 'the quartiles'}."]
@@ -92,10 +91,9 @@ def by_statistic(view: View, statistic: str) -> Table:
     if overlaps:
         notes.append("Errors and tests allow for the overlap of the splits.")
     notes.append(view.describe())
-    if lines["failures"].any():
-        notes.append("† gives the count of failed fits.")
+    notes += [f"{each.sign} gives the count of {each.counts}." for each in footnotes_in(lines)]
     if lines["failures"].any() and is_mean and view.failures == "worst":
-        notes.append("Such a mean is over the successes, and is never bold.")
+        notes.append("A mean with † is over the successes, and is never bold.")
     unit = f", in {view.scale.unit}" if view.scale.unit else ""
     spread = ["mean_se"] if is_mean else ["median_se", "q1", "q3"]
     table = Table(
@@ -108,23 +106,22 @@ def by_statistic(view: View, statistic: str) -> Table:
 
 
 def contrasts(view: View) -> pd.DataFrame:
-    """The shown lines, with their contrast to the baseline as `low`, `middle` and `high`."""
-    lines = view.lines[
-        view.lines["label"].isin(view.shown) & (view.lines["label"] != view.baseline)
-    ]
+    """The shown lines, with their contrast to the baseline as `low`, `middle` and `high`.
+
+    The counts for footnotes are of both methods.
+    """
+    is_shown = view.lines["label"].isin(view.shown) & (view.lines["label"] != view.baseline)
+    lines = view.lines[is_shown]
+    counted = [each.column for each in FOOTNOTES]
     found = {}
     for line in lines.itertuples():
         fits = view.comparisons[line.comparison]
-        if view.baseline in (labels := fits.labels):
-            pair = labels.index(line.label), labels.index(str(view.baseline))
-            found[line.Index] = [
-                *fits.contrast(*pair),
-                fits.lines["failures"].iloc[list(pair)].sum(),
-            ]
-    columns = ["middle", "low", "high", "failures"]
-    return lines.drop(columns="failures").join(
-        pd.DataFrame(found.values(), list(found), columns), how="inner"
-    )
+        if view.baseline in fits.labels:
+            pair = [fits.labels.index(line.label), fits.labels.index(str(view.baseline))]
+            counts = [fits.lines[column].iloc[pair].sum() for column in counted]
+            found[line.Index] = [*fits.contrast(*pair), *counts]
+    table = pd.DataFrame(found.values(), list(found), ["middle", "low", "high", *counted])
+    return lines.drop(columns=counted).join(table, how="inner")
 
 
 def _against_baseline(view: View) -> Table:
@@ -134,13 +131,13 @@ def _against_baseline(view: View) -> Table:
     def entry(line: Any) -> Entry:
         text, aside = scale.with_interval(line.middle, line.low, line.high)
         is_clear = line.high < scale.parity or line.low > scale.parity
-        return Entry(text, bold=is_clear, aside=_marked(aside, line.failures))
+        return Entry(text, bold=is_clear, aside=with_footnotes(aside, line))
 
     title = f"{scale.words.statistic} {scale.symbol} {scale.words.to_baseline}"
     caption = f"With paired 95% intervals. Bold: the interval leaves out {scale.parity:.0f}. "
     caption += view.describe(view.lines[view.lines["label"].isin(view.shown)])
-    if lines["failures"].any():
-        caption += " † gives the count of both methods' failed fits."
+    for each in footnotes_in(lines):
+        caption += f" {each.sign} gives the count of both methods' {each.counts}."
     frame = frame_of(lines, ["middle", "low", "high", "failures"])
     frame = frame.rename(columns={"middle": scale.words.contrast})
     table = Table(f"{view.name}_ratios", f"{title} that of {view.baseline}", caption, frame=frame)
@@ -200,7 +197,7 @@ def _scoreboard(view: View) -> Table:
     """Each method against the baseline, over the cells of each dimension."""
     scale = view.scale
     lines = view.lines.copy()
-    lines["gap"] = np.concatenate([against_baseline(view, fits) for fits in view.comparisons])
+    lines["gap"] = gaps_to_baseline(view)
     lines["dim"] = [view.study.source(line)["dim"] for line in lines.itertuples()]
     is_rival = lines["label"].isin(view.shown) & (lines["label"] != view.baseline)
     blocks = []
@@ -225,7 +222,12 @@ def _scoreboard(view: View) -> Table:
     )
 
 
-def against_baseline(view: View, fits: PairedFits) -> np.ndarray:
-    if view.baseline not in fits.labels:
-        return np.full(len(fits.labels), np.nan)
-    return fits.gaps(fits.labels.index(str(view.baseline)))
+def gaps_to_baseline(view: View) -> Floats:
+    """One for each of the view's lines."""
+    gaps = []
+    for fits in view.comparisons:
+        if view.baseline in fits.labels:
+            gaps.append(fits.gaps(fits.labels.index(str(view.baseline))))
+        else:
+            gaps.append(np.full(len(fits.labels), np.nan))
+    return np.concatenate(gaps)

@@ -52,6 +52,8 @@ class Table:
     """The numbers behind it, unrounded."""
     made_by: str = ""
     """For a comment in LaTeX and Markdown."""
+    has_csv: bool = False
+    """Its numbers are in no spreadsheet, so they get a file of their own."""
 
     @classmethod
     def of(

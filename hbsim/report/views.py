@@ -1,16 +1,17 @@
 """A study as one metric shows it. Every general table and figure is made from such a view."""
 
+import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import pandas as pd
 
 from hbsim.analysis.failures import FAILURES
-from hbsim.analysis.pairing import PairedFits
+from hbsim.analysis.pairing import PairedFits, what_is_left_out
 from hbsim.analysis.ranking import Block, blocks_of, ranked_lines
 from hbsim.analysis.scales import Scale
-from hbsim.base.errors import InputError, check_choice, listed
+from hbsim.base.errors import DataWarning, InputError, check_choice, listed
 from hbsim.metrics.names import USUAL_METRICS
 from hbsim.report.studies import Study
 from hbsim.study import shorthand
@@ -95,6 +96,16 @@ class View:
         return str(found[0]) if len(self.labels) > 1 else None
 
     @cached_property
+    def against_baseline(self) -> "View":
+        return self.against(self.lines.loc[self.lines["label"] == self.baseline, "cell"])
+
+    def against(self, cells: pd.Series) -> "View":
+        """The view for contrasts to these cells, which has ratios whatever zeros others have."""
+        results = self.study.results
+        scale = results.scale(self.scale.name, self.scale.better, results.cells["cell"].isin(cells))
+        return self if scale == self.scale else replace(self, scale=scale)
+
+    @cached_property
     def proposed(self) -> list[str]:
         """The labels of those to set against the best of the rest. Zero leaves no best mean."""
         names = self.lines.drop_duplicates("label").set_index("label")["method"]
@@ -128,15 +139,21 @@ class View:
     def describe(self, lines: pd.DataFrame | None = None) -> str:
         """Sentences on what is behind some of the lines, and on what is left out."""
         lines = self.lines if lines is None else lines
-        parts = [self.study.describe(lines, failures=False)]
+        parts = [self.study.describe(lines, lines["used"])]
         failures = lines["failures"].sum()
         if failures or self.failures != "worst":
             parts.append(
                 f"{counted(failures, 'fit')} failed; {FAILURES[self.failures]} "
                 f"(failures={self.failures})."
             )
-        if missing := lines["missing"].sum():
-            parts.append(f"{missing} fit(s) have no value of this metric.")
+        if metric_failures := lines["metric_failures"].sum():
+            parts.append(f"In {metric_failures:,} of them, it was the metric that failed.")
+        if unresolved := lines["unresolved"].sum():
+            parts.append(
+                f"The numerical error of {counted(unresolved, 'value')} is large or unknown, and a "
+                "lead within that error is not counted as clear."
+            )
+        parts += what_is_left_out([self.comparisons[i] for i in lines["comparison"].unique()])
         if signed := self._signed(lines):
             parts.append(
                 f"Of {in_words(signed)}, the positive part is measured, rescaled to mass one."
@@ -177,6 +194,10 @@ def _scales(study: Study, reading: Reading) -> list[Scale]:
         if not results.has_values(reading.metric):
             return []
         return [results.scale(reading.metric, reading.better)]
+    for name in results.asked:
+        if not any(map(results.has_values, results.parts_of(name))) and len(study.simulated):
+            message = f"{study.name}: no fit has a value of {name}, so nothing shows it."
+            warnings.warn(message, DataWarning, stacklevel=4)
     usual = [name for name in results.measured if name in USUAL_METRICS]
     named = [m for run in study.index.runs for m in listed("metric", run.config.get("metric"))]
     shown = [name for name in results.measured if name not in usual[1:] or name in named]

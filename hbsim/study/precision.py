@@ -5,15 +5,16 @@ the config, and not on the workers, on interruptions, or on what else the store 
 """
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from hbsim.base.arrays import Floats
 from hbsim.study.design.plan import Design, Group
-from hbsim.study.standard_error import half_width, mean_standard_error
+from hbsim.study.standard_error import half_width, is_relative, mean_standard_error
 from hbsim.study.storage.provenance import metric_records
-from hbsim.study.storage.reading import read_store
+from hbsim.study.storage.reading import Stored, read_store
 
 _CAUTION = 100
 """The variance of R values is taken 1 + this / R times. Skewed errors show a small spread just when
@@ -28,6 +29,8 @@ class Outlook(NamedTuple):
     """For each group, the replicates to have at the next look."""
     at_cap: list[Group]
     """Those that stop without being precise."""
+    stopped_by: dict[str, list[str]]
+    """The metrics that were held to a "relative" or an "absolute" precision."""
 
 
 def shortage(values: Floats, precision: float, has_ratios: bool) -> float:
@@ -40,7 +43,9 @@ def shortage(values: Floats, precision: float, has_ratios: bool) -> float:
         return 0.0
     if len(good) == 1:
         return np.inf
-    allowed = precision * (good.mean() if has_ratios and good.min() >= 0 else 1.0)
+    allowed = precision
+    if is_relative(good, has_ratios):
+        allowed *= good.mean()
     half = half_width(mean_standard_error(good), len(good) - 1)
     return float((half / allowed) ** 2 * (1 + _CAUTION / len(good))) if half else 0.0
 
@@ -55,28 +60,41 @@ def next_count(count: int, worst_shortage: float, most: int) -> int:
 
 def look(design: Design) -> Outlook:
     """All of the design's rows must be stored."""
-    precision, most = design.options.precision, design.options.max_replicates
+    precision = design.options.precision
+    most = design.options.max_replicates
     if precision is None:
-        return Outlook([group.replicates for group in design.groups], [])
+        return Outlook([group.replicates for group in design.groups], [], {})
     metrics = metric_records(design)
     stored = read_store(design.options.results, design.replicates_by_cell, metrics, metrics=metrics)
-    positions = {cell: position for position, cell in enumerate(stored.cells["cell"])}
-    bounds = np.searchsorted(stored.fits["position"], np.arange(len(positions) + 1))
-    outlook = Outlook([], [])
-    for group in design.groups:
-        names = group.metrics[:1] if design.config["metric"] is None else group.metrics
-        names = tuple(n for n in names if n != "ise" or "ise" in np.ravel(design.config["metric"]))
-        shortages = [0.0]
-        for column in (
-            c for c in stored.metrics if c.partition(".")[0] in names and c in stored.fits
-        ):
-            values = stored.fits[column].to_numpy(float, na_value=np.nan)
-            has_ratios = design.metrics[column.partition(".")[0]].has_ratios
-            for at in (positions[design.cells[cell]["cell"]] for cell in group.methods):
-                shortages.append(
-                    shortage(values[bounds[at] : bounds[at + 1]], precision, has_ratios)
-                )
-        outlook.counts.append(next_count(group.replicates, max(shortages), most))
-        if max(shortages) > 1 and group.replicates >= most:
+    outlook = Outlook([], [], {})
+    for group, watched in zip(design.groups, _watched_values(design, stored), strict=True):
+        worst = 0.0
+        for name, values in watched:
+            has_ratios = stored.metrics[name].has_ratios
+            worst = max(worst, shortage(values, precision, has_ratios))
+            kind = "relative" if is_relative(values, has_ratios) else "absolute"
+            if name not in outlook.stopped_by.setdefault(kind, []):
+                outlook.stopped_by[kind].append(name)
+        outlook.counts.append(next_count(group.replicates, worst, most))
+        if worst > 1 and group.replicates >= most:
             outlook.at_cap.append(group)
     return outlook
+
+
+def _watched_values(design: Design, stored: Stored) -> Iterator[list[tuple[str, Floats]]]:
+    """For each group, each method's values of each metric that the rule applies to."""
+    positions = {cell: position for position, cell in enumerate(stored.cells["cell"])}
+    ends = np.searchsorted(stored.fits["position"], np.arange(1, len(positions)))
+    by_cell = {
+        name: np.split(stored.fits[name].to_numpy(float, na_value=np.nan), ends)
+        for name in stored.metrics
+    }
+    named = design.config["metric"]
+    for group in design.groups:
+        if named is None:
+            watched = group.metrics[:1]
+        else:  # An ISE that only came along with the curves does not count.
+            watched = tuple(m for m in group.metrics if m != "ise" or "ise" in np.ravel(named))
+        names = [name for name in by_cell if name.partition(".")[0] in watched]
+        cells = [positions[design.cells[cell]["cell"]] for cell in group.methods]
+        yield [(name, by_cell[name][cell]) for name in names for cell in cells]

@@ -163,7 +163,8 @@ def run_design(design: Design, command: str) -> tuple[Design, Run]:
     if watch.fits:
         say(f"Computed {watch.fits:,} fits in {time.monotonic() - started:.1f} s.")
     if design.options.precision is not None:
-        record = replace(record, at_cap=[_where(group) for group in outlook.at_cap])
+        at_cap = [_where(group) for group in outlook.at_cap]
+        record = replace(record, at_cap=at_cap, stopped_by=outlook.stopped_by)
         store.write_record(record)
         _tell_of_precision(design, record.at_cap)
     _tell_of_failures(design)

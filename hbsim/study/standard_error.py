@@ -23,7 +23,7 @@ def variance_factor(count: Any, overlap: Any = False) -> Any:
 
 def mean_standard_error(values: Floats, overlap: bool = False) -> float:
     """NaN for fewer than two values, or where one is not finite."""
-    if not np.isfinite(values).all():
+    if len(values) < 2 or not np.isfinite(values).all():
         return np.nan
     return float(row_standard_errors(np.reshape(values, (1, -1)), overlap)[0])
 
@@ -39,3 +39,8 @@ def row_standard_errors(values: Floats, overlap: bool = False) -> Floats:
 def half_width(error: Any, freedom: Any, level: float = 0.95) -> Any:
     """Half of Student's interval, for a standard error with so many degrees of freedom."""
     return stdtrit(freedom, (1 + level) / 2) * error
+
+
+def is_relative(values: Floats, has_ratios: bool) -> bool:
+    """Whether a cell's precision is a share of its mean, or else is in the metric's own unit."""
+    return has_ratios and not np.any(values < 0)

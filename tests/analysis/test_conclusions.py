@@ -9,9 +9,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
-from simulated import rows_of
+from simulated import comparisons_of, rows_of
 
 import hbsim
+from hbsim.analysis.best_rival import against_best, pooled
+from hbsim.analysis.ranking import pooled_contrast
 from hbsim.report.sentences import who_wins
 from hbsim.report.studies import load_studies
 from hbsim.report.views import views_of
@@ -235,3 +237,39 @@ def test_a_method_is_one_method_at_every_sample_size(project):
     keys = KEYS | {"n": [20, 100, 10_001], "replicates": 1, "metric": "ise"}
     ranks = hbsim.rank(hbsim.run(method=["averaged", "histogram"], **keys))
     assert ranks.set_index("method").cells.to_dict() == {"averaged": 3, "histogram": 3}
+
+
+@pytest.mark.parametrize("statistic", ["mean", "median"])
+@pytest.mark.parametrize(
+    ("doubted", "error", "is_clear"),
+    [
+        *(("m0", 0.5, True), ("m0", 1.5, False), ("m0", np.inf, False)),
+        # An unknown error does not save the method that is behind.
+        *(("m1", 0.5, True), ("m1", 1.5, False), ("m1", np.inf, True)),
+    ],
+)
+def test_a_lead_within_the_error_of_unresolved_values_is_no_lead(
+    statistic, doubted, error, is_clear
+):
+    rows = rows_of(np.random.default_rng(0).normal([[[1], [2]]], 0.01, (1, 2, 20)))
+    rows["h2_error"] = np.where(rows.method == doubted, error, 0.0)
+    rows["h2_status"] = np.where(rows.method == doubted, "unresolved", "ok")
+    assert hbsim.best_methods(rows, statistic=statistic).is_best.tolist() == [True, not is_clear]
+    line = hbsim.compare(rows, "m0", "m1").iloc[0]
+    assert (line.difference_high < 0, line.ratio_high < 1) == (is_clear, is_clear)
+    (fits,) = comparisons_of(rows)
+    assert (pooled([against_best(fits, 0, np.array([1]))], fits.scale)[0].high < 1) == is_clear
+    assert (pooled_contrast([fits], "m0", "m1").high < 1) == is_clear
+
+
+def test_unresolved_values_count_and_are_marked(project):
+    def half(X):
+        return lambda x: normal(X)(x) / 2
+
+    rows = hbsim.run(
+        estimators={"half": half, "normal": normal}, metric="ise", replicates=3, **KEYS
+    )
+    assert rows.ise_status.tolist() == ["unresolved"] * 3 + ["ok"] * 3
+    means = hbsim.open_study().table("means")
+    assert [entry.aside.endswith("‡3") for entry in means.rows[0][2:]] == [True, False]
+    assert "‡ gives the count of values whose numerical error" in means.caption

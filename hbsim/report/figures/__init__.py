@@ -9,6 +9,7 @@ from itertools import groupby, islice
 from hbsim.base.plugins import hooks
 from hbsim.report.figures import curves, explanations, fits, rankings, spreads
 from hbsim.report.figures.style import Picture, house_style
+from hbsim.report.file_names import FileNames
 from hbsim.report.studies import Study
 from hbsim.report.views import View
 
@@ -26,14 +27,19 @@ _GENERAL = (
 )
 
 
-def pictures_of(study: Study, views: list[View], most: int = 0) -> Generator[Picture, None, None]:
+def pictures_of(
+    study: Study, views: list[View], most: int = 0, names: FileNames | None = None
+) -> Generator[Picture, None, None]:
     """All, or the `most` first of each kind. Each is to be saved before the next is asked for."""
+    names = names or FileNames()
     with house_style(), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|.*constrained_layout not applied")
         kinds = [make(view) for view in views for make in _GENERAL]
         kinds += [explanations.against_published(study), explanations.bias_and_variance(study)]
-        for pictures in (*kinds, *(make(study, views) for make in hooks("figures"))):
-            yield from _first(pictures, most) if most else pictures
+        kinds += [make(study, views) for make in hooks("figures")]
+        for pictures in kinds:
+            for picture in _first(pictures, most) if most else pictures:
+                yield replace(picture, name=names.claim(picture.name, ".png", ".pdf"))
 
 
 def _first(pictures: Iterator[Picture], most: int) -> Iterator[Picture]:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from hbsim.analysis.agreement import SIGNIFICANCE
 from hbsim.analysis.decomposition import StoredCurves, curves_of
-from hbsim.report.explanations import split_of
+from hbsim.report.explanations import describe_lines, split_of
 from hbsim.report.figures import style
 from hbsim.report.figures.style import Picture
 from hbsim.report.published import agreement_of
@@ -24,7 +24,7 @@ _MOST_SETTINGS = 3
 def bias_and_variance(study: Study) -> Iterator[Picture]:
     if (table := split_of(study)) is None:
         return
-    described = study.describe(study.summary[study.summary["cell"].isin(table["cell"])])
+    described = describe_lines(study, table)
     caption = (
         "The MISE and its two parts, with bars of two standard errors. A squared bias that cannot "
         f"be told from zero can fall below the axis. {described}"

@@ -12,7 +12,7 @@ from hbsim.base.arrays import Floats
 from hbsim.report.figures import style
 from hbsim.report.figures.style import Figure, Picture
 from hbsim.report.views import View
-from hbsim.study.execution.plot_values import decode
+from hbsim.study.execution.plot_values import REPLICATES, decode
 from hbsim.study.storage.schema import PLOT_VALUES
 from hbsim.text.numbers import significant
 
@@ -39,8 +39,10 @@ def typical_fits(view: View) -> Iterator[Picture]:
     most = max(map(len, found.values()))
     columns = math.ceil(most / math.ceil(most / _MOST_COLUMNS))
     per_page = max(1, _ROWS_PER_PAGE // math.ceil(most / columns))
+    among = f" among the first {REPLICATES}" if view.lines["used"].max() > REPLICATES else ""
     caption = (
-        f"Each method's fit on the replicate with its median {view.scale.symbol}, which is given. "
+        f"Each method's fit on the replicate with its median {view.scale.symbol}{among}, which is "
+        "given. "
         "On the line the truth, or a histogram of the data, is grey. In the plane darker is "
         "higher, on one square-root scale for each truth. In more dimensions a slice along the "
         "first two axes is shown. "

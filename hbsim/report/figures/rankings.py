@@ -1,5 +1,6 @@
 """Figures of how the methods stand against each other, over all cells."""
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -12,10 +13,10 @@ from hbsim.base.arrays import Floats
 from hbsim.report import best_rival
 from hbsim.report.figures import style
 from hbsim.report.figures.style import Figure, Picture
-from hbsim.report.tables import against_baseline
+from hbsim.report.footnotes import footnotes_in, footnotes_of
+from hbsim.report.tables import gaps_to_baseline
 from hbsim.report.views import MOST_METHODS, View
 from hbsim.study.cells import competes
-from hbsim.text.escaping import file_name
 from hbsim.text.numbers import significant
 
 _ROWS_PER_MAP, _MOST_BLOCKS = 60, 4
@@ -105,7 +106,7 @@ def against_best_rival(view: View) -> Iterator[Picture]:
             f"their {scale.words.pooled}, with its interval. "
             f"{best_rival.how_it_is_found(view)}"
         )
-        yield Picture(file_name(f"{view.name}_best_rival_{label}"), caption, figure)
+        yield Picture(f"{view.name}_best_rival_{label}", caption, figure)
 
 
 def overview(view: View) -> Iterator[Picture]:
@@ -207,28 +208,40 @@ def performance_profile(view: View) -> Iterator[Picture]:
 def heat_maps(view: View) -> Iterator[Picture]:
     if len(view.labels) < 2:
         return
-    labels, kinds = view.leaders(view.ranked), {"": view.lines["gap"]}
+    labels = view.leaders(view.ranked)
+    yield from _heat_map_pages(view, view.lines, labels, None)
     if view.baseline:
-        kinds[view.baseline] = np.concatenate([against_baseline(view, c) for c in view.comparisons])
-    for base, gaps in kinds.items():
-        lines = view.lines.assign(gap=gaps)[view.lines["label"].isin(labels)]
-        colours = _colour_scale(view, lines["gap"].to_numpy(), bool(base))
-        numbers = lines["comparison"].unique()
-        pages = np.array_split(numbers, -(-len(numbers) // _ROWS_PER_MAP))
-        for index, page in enumerate(pages, 1):
-            shown = lines[lines["comparison"].isin(page)]
-            name = f"{view.name}_heat_map" + (f"_to_{base}" if base else "")
-            notes = [
-                f"Median {view.scale.label} as a {view.scale.words.gap} to "
-                f"{base or 'the best method'}; lower is better.",
-                "Bold: not told from the best median." if (shown["needs"] == 0).any() else "",
-                too_few_replicates(shown),
-                "†: some fits failed." if shown["failures"].any() else "",
-                view.describe(shown),
-            ]
-            figure = _heat_map(view, shown, labels, colours)
-            suffix = f"_{index}" if len(pages) > 1 else ""
-            yield Picture(file_name(name + suffix), " ".join(filter(None, notes)), figure)
+        view = view.against_baseline
+        lines = view.lines.assign(gap=gaps_to_baseline(view))
+        yield from _heat_map_pages(view, lines, labels, view.baseline)
+
+
+def _heat_map_pages(
+    view: View, lines: pd.DataFrame, labels: list[str], baseline: str | None
+) -> Iterator[Picture]:
+    """The lines' gaps are to the `baseline`, or else to the best method."""
+    lines = lines[lines["label"].isin(labels)]
+    colours = _colour_scale(view, lines["gap"].to_numpy(), is_signed=baseline is not None)
+    numbers = lines["comparison"].unique()
+    pages = np.array_split(numbers, math.ceil(len(numbers) / _ROWS_PER_MAP))
+    for index, page in enumerate(pages, 1):
+        shown = lines[lines["comparison"].isin(page)]
+        notes = [
+            f"Median {view.scale.label} as a {view.scale.words.gap} to "
+            f"{baseline or 'the best method'}; lower is better."
+        ]
+        if (shown["needs"] == 0).any():
+            notes.append("Bold: not told from the best median.")
+        notes.append(too_few_replicates(shown))
+        notes += [f"{each.sign} marks {each.counts}." for each in footnotes_in(shown)]
+        notes.append(view.describe(shown))
+        name = f"{view.name}_heat_map"
+        if baseline:
+            name += f"_to_{baseline}"
+        if len(pages) > 1:
+            name += f"_{index}"
+        figure = _heat_map(view, shown, labels, colours)
+        yield Picture(name, " ".join(filter(None, notes)), figure)
 
 
 def _colour_scale(view: View, gaps: np.ndarray, is_signed: bool) -> cm.ScalarMappable:
@@ -271,7 +284,7 @@ def _heat_map(view: View, lines: pd.DataFrame, labels: list[str], colours: Any) 
         ax.add_artist(
             patches.Rectangle(corner, 1, 1, facecolor=colour, edgecolor="white", in_layout=False)
         )
-        text = view.scale.text(line.gap) + ("†" if line.failures else "")
+        text = view.scale.text(line.gap) + "".join(each.sign for each in footnotes_of(line))
         ink = "white" if np.dot(colour[:3], [0.3, 0.59, 0.11]) < 0.5 else "black"
         weight = "bold" if line.best_median else "normal"
         ax.text(

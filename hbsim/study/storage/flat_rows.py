@@ -17,6 +17,8 @@ from hbsim.study.storage.run_log import RunLog
 from hbsim.study.storage.schema import (
     BETTER,
     CELL_COLUMNS,
+    FIT,
+    NOTES,
     RATIOS,
     STATUS,
     STATUS_ENDING,
@@ -33,10 +35,10 @@ def flat(stored: Stored) -> pd.DataFrame:
     fits = stored.fits
     described = stored.cells.take(fits["position"].to_numpy()).reset_index(drop=True)
     sparse = [name for name in SPARSE if stored.cells[name].notna().any()]
-    statuses = [name + STATUS for name in stored.metrics]
+    internal = [column for column in fits if column.endswith((STATUS, NOTES))]
     parts = [
         described.drop(columns=SPARSE),
-        fits.drop(columns=["position", *statuses]),
+        fits.drop(columns=["position", *internal]),
         _directions(stored),
         described[sparse],
     ]
@@ -91,6 +93,8 @@ def stored_from(rows: pd.DataFrame) -> Stored:
     metrics = _metrics_in(fits, known)
     for name in metrics:
         fits[name + STATUS] = _statuses_in(fits, name)
+    if "warnings" in fits:
+        fits[FIT + NOTES] = fits["warnings"]
     return Stored(cells, fits, RunLog(), metrics)
 
 
@@ -117,12 +121,15 @@ def _statuses_in(fits: pd.DataFrame, name: str) -> Statuses:
     if name + BETTER in fits:
         was_tried = fits[name + BETTER].notna().to_numpy()
     statuses = older_formats.statuses_of_rows(fits, name, was_tried)
+    is_unasked = np.zeros(len(fits), bool)
     for column in (name + STATUS_ENDING, name + STATUS):
         if column in fits:
             codes = pd.Index(STATUS_TEXTS, dtype=object).get_indexer(fits[column].astype(object))
             statuses[codes >= 0] = codes[codes >= 0]
+            is_unasked = codes == Status.MISSING
     is_given = fits[name].notna().to_numpy()
     statuses[is_given & ~has_value(statuses)] = Status.OK
     statuses[~is_given & has_value(statuses)] = Status.MISSING
-    statuses[fits["error"].notna().to_numpy() & ~is_methods_failure(statuses)] = Status.FIT_FAILED
+    has_failed = fits["error"].notna().to_numpy() & ~is_unasked
+    statuses[has_failed & ~is_methods_failure(statuses)] = Status.FIT_FAILED
     return statuses

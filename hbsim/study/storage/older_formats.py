@@ -1,9 +1,10 @@
-"""The statuses that formats 1 and 2 did not store, from the traces that they left.
+"""What formats 1 and 2 did not store, from the traces that they left.
 
-This is the only place where a status is inferred.
+This is the only place where a status is inferred, or the words of a warning are read.
 """
 
 import re
+from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
@@ -60,6 +61,22 @@ def statuses_of_rows(rows: pd.DataFrame, name: str, was_tried: Bools) -> Statuse
     was_tried = was_tried | _says(notes, rf"metric {re.escape(metric)} failed")
     was_tried |= _says(notes, rf"{re.escape(metric)}\b[^|]*could not be added")
     return _from_traces(metric, is_known, was_tried, notes)
+
+
+def concern(warnings: pd.Series, column: str, metrics: Iterable[str]) -> Bools:
+    """Whether each fit has a warning that is not about another of the metrics alone.
+
+    These formats kept a metric's warnings among those of the fit, and flat rows still do.
+    """
+    others = {metric.partition(".")[0] for metric in metrics} - {column.partition(".")[0]}
+    forms = ("{} is ", "{} could not be added", "metric {} failed")
+    openings = tuple(form.format(metric) for metric in others for form in forms)
+    texts = [
+        text
+        for text in warnings.dropna().unique()
+        if not all(note.startswith(openings) for note in text.split(" | "))
+    ]
+    return warnings.isin(texts).to_numpy(bool)
 
 
 def _from_traces(metric: str, is_known: Bools, was_tried: Bools, notes: pd.Series) -> Statuses:

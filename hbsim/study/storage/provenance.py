@@ -14,7 +14,7 @@ import joblib
 
 import hbsim
 from hbsim.study.design.plan import Design
-from hbsim.study.storage.records import Json, Membership, MetricRecord, Run, new_name
+from hbsim.study.storage.records import PARTS, Json, Membership, MetricRecord, Run, new_name
 from hbsim.user_code.packages import NUMERICAL_PACKAGES
 
 _OTHER_PACKAGES = ["pyarrow", "joblib", "hydra-core"]
@@ -45,6 +45,7 @@ def run_record(design: Design, study: Membership, command: str, views: dict[str,
         families=families,
         metrics=metric_records(design),
         sources=[{k: getattr(s, k) for k in _OF_SOURCES} | views.get(s.key, {}) for s in sources],
+        parts={cell["cell"]: [cell[name] for name in PARTS] for cell in design.cells},
         left_out=design.left_out,
         versions={
             "hbsim": hbsim.__version__,

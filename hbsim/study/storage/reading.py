@@ -10,12 +10,13 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from hbsim.base.arrays import Ints
 from hbsim.base.errors import InputError
 from hbsim.base.limits import MAX_REPLICATES
 from hbsim.compatibility.columns import FIRST_METRICS
 from hbsim.metrics.names import USUAL_METRICS
 from hbsim.study.cells import overlaps, source_keys
-from hbsim.study.status import Status, has_value
+from hbsim.study.status import Status, Statuses, has_value
 from hbsim.study.storage.files import Store
 from hbsim.study.storage.joining import Snapshot
 from hbsim.study.storage.records import MetricRecord
@@ -24,6 +25,7 @@ from hbsim.study.storage.schema import (
     AT,
     CELL_COLUMNS,
     CURVE,
+    FIT,
     FIT_SCHEMA,
     NOTES,
     STATUS,
@@ -47,7 +49,8 @@ class Stored:
 
     cells: pd.DataFrame
     fits: pd.DataFrame
-    """`position` is the row of the fit's cell in `cells`. NAME@status has a metric's `Status`."""
+    """`position` is the row of the fit's cell in `cells`. NAME@status has a metric's `Status`.
+    `warnings` joins those of the fit itself, in fit@warnings, and those of each NAME@warnings."""
     log: RunLog
     metrics: dict[str, MetricRecord]
 
@@ -92,12 +95,33 @@ def read_store(
         for column in snapshot.columns
         if column.count("@") == 1 and column.startswith((CURVE, AT, WARM_SECONDS))
     ]
-    fits = snapshot.fits(replicates, [*(metric.column for metric in known.values()), *others])
+    measured = [*(metric.column for metric in known.values()), *others]
+    fits = snapshot.fits(replicates, measured)
+    if fits["error"].notna().any():
+        for column in measured:
+            asked = cells["cell"].map(log.replicates_with(column)).fillna(MAX_REPLICATES)
+            fits[column + STATUS] = _as_far_as_asked(fits, column, asked.to_numpy(int))
     fits, known = _under_public_names(fits, known)
     # A run that was stopped can leave a cell with later replicates alone.
     has_fits = np.bincount(fits["position"], minlength=len(cells)) > 0
     fits["position"] = (np.cumsum(has_fits) - 1)[fits["position"]]
     return Stored(cells[has_fits].reset_index(drop=True), fits, log, known)
+
+
+def _as_far_as_asked(fits: pd.DataFrame, column: str, asked: Ints) -> Statuses:
+    """A column's statuses, which are `missing` beyond the replicates `asked` of each cell.
+
+    Otherwise the few replicates that have a metric would be set beside the failures of all.
+    """
+    statuses = fits[column + STATUS].to_numpy()
+    position = fits["position"].to_numpy()
+    replicate = fits["replicate"].to_numpy()
+    has_failed = fits["error"].notna().to_numpy()
+    # The record of a run that asked for more may be lost.
+    was_measured = ~has_failed & (statuses != Status.MISSING)
+    limits = asked.copy()
+    np.maximum.at(limits, position[was_measured], replicate[was_measured] + 1)
+    return np.where(replicate < limits[position], statuses, np.int8(Status.MISSING))
 
 
 def _under_public_names(
@@ -106,6 +130,8 @@ def _under_public_names(
     """The fits with NAME for NAME@KEY, and the metrics, with each number of a dict as one."""
     fixed = fits[[c for c in fits if c in FIT_SCHEMA.names or c == "position"]]
     free = {column: fits[column] for column in sorted(fits) if column not in fixed}
+
+    # 1. Diagnostics, and the time of a fit that was warmed up.
     found = {"warnings": _all_warnings(fits)}
     of_metrics = {metric.column for metric in metrics.values()}
     plain = [c for c in free if "@" not in c and c not in ("warnings", *of_metrics)]
@@ -113,6 +139,8 @@ def _under_public_names(
     if WARM_SECONDS in free and free[WARM_SECONDS].notna().any():
         fixed = fixed.assign(seconds=free[WARM_SECONDS].fillna(fixed["seconds"]))
         found["warmed_up"] = free[WARM_SECONDS].notna()
+
+    # 2. The values of metrics and curves.
     for column, values in free.items():
         if column in found or column.endswith((STATUS, TIME_LIMIT, NOTES)):
             continue
@@ -122,6 +150,8 @@ def _under_public_names(
         elif column != WARM_SECONDS:
             found[column] = values
 
+    # 3. What is known of each value.
+    found |= {c: free[c] for c in free if c.startswith((CURVE, AT)) and c.endswith(STATUS)}
     metrics = {k: v for name in metrics for k, v in _parts(name, metrics[name], found).items()}
     for name, metric in metrics.items():
         statuses = free[metric.column + STATUS].to_numpy().copy()
@@ -129,6 +159,10 @@ def _under_public_names(
             # A dict can lack one of its numbers, or have NaN for it.
             statuses[has_value(statuses) & found[name].isna().to_numpy()] = Status.METRIC_FAILED
         found[name + STATUS] = statuses
+        if metric.column + NOTES in free:
+            found[name + NOTES] = free[metric.column + NOTES]
+    if "warnings" in free:
+        found[FIT + NOTES] = free["warnings"]
     return pd.concat([fixed, pd.DataFrame(found, copy=False)], axis=1), metrics
 
 

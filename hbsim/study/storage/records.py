@@ -6,6 +6,7 @@ from datetime import UTC, datetime
 from typing import Any, Literal, Self
 
 Json = dict[str, Any]
+PARTS = ["density", "density_key", "method", "method_key"]
 
 
 def new_name() -> str:
@@ -66,6 +67,8 @@ class Run:
     """By the key of a density or a method, the hash of its code, whatever its settings."""
     sources: list[Json] = field(default_factory=list)
     """What reports need to know of each density and data set."""
+    parts: dict[str, list[str]] = field(default_factory=dict)
+    """By the key of each cell, its PARTS, so that a cell without rows can be judged outdated."""
     left_out: list[str] = field(default_factory=list)
     versions: dict[str, str] = field(default_factory=dict)
     software: list[str] = field(default_factory=list)
@@ -78,10 +81,19 @@ class Run:
     """By the key of a user's part, the earlier runs whose rows did come out the same."""
     at_cap: list[str] = field(default_factory=list)
     """The cells that stopped at `max_replicates`, short of the precision."""
+    stopped_by: dict[str, list[str]] | None = None
+    """The metrics that were held to a "relative" or an "absolute" precision. None until the
+    stopping rule has ended."""
 
     @property
     def replaces(self) -> list[str]:
         return self.study.replaces
+
+    @property
+    def columns(self) -> set[str]:
+        """Those that it asked for: of metrics, and of the curves and points of its sources."""
+        of_sources = {key for source in self.sources for key in source if "@" in key}
+        return of_sources | {metric.column for metric in self.metrics.values()}
 
     def to_json(self) -> Json:
         content = asdict(self)

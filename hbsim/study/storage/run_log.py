@@ -1,6 +1,6 @@
 """The log of a store's runs: which study holds which cells, and which cells are current."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -8,7 +8,7 @@ import pandas as pd
 
 from hbsim.compatibility.keys import range_of_sizes
 from hbsim.study.cells import IDENTITY
-from hbsim.study.storage.records import Forgetting, Json, MetricRecord, Run
+from hbsim.study.storage.records import PARTS, Forgetting, Json, MetricRecord, Run
 
 
 @dataclass
@@ -52,6 +52,17 @@ class StudyRuns:
         latest = keys.groupby(alike, dropna=False).transform("last")
         return set(held.index[keys == latest])
 
+    def wanted(self, cells: pd.DataFrame) -> dict[str, int]:
+        """Replicates by cell, without the outdated ones. `cells` are those that have rows."""
+        known = {cell: parts for run in self.runs for cell, parts in run.parts.items()}
+        without_rows = self.cells.keys() - set(cells["cell"])
+        described = [cell for cell in without_rows if cell in known]
+        parts = pd.DataFrame([known[cell] for cell in described], described, PARTS)
+        kept = self.current(cells) | set(parts.index[_has_latest_code(parts, self.runs)])
+        # Earlier releases did not describe their cells, but those of the last run are up to date.
+        kept |= without_rows & self.runs[-1].cells.keys()
+        return {cell: count for cell, count in self.cells.items() if cell in kept}
+
 
 @dataclass(frozen=True)
 class RunLog:
@@ -77,6 +88,10 @@ class RunLog:
     def runs_of(self, study: str) -> list[Run]:
         """All that were ever made under a study's name."""
         return [run for run in self.runs if run.study.name == study]
+
+    def replicates_with(self, column: str) -> dict[str, int]:
+        """By cell, the most replicates of which a run asked for a measured column."""
+        return most_replicates(run.cells for run in self.runs if column in run.columns)
 
     def perhaps_merged(self, study: StudyRuns) -> list[Run]:
         """Runs from another folder, with other cells, that are only assumed to be replaced."""
@@ -112,6 +127,14 @@ class RunLog:
         current = {cell for study in self.studies for cell in study.current(cells)}
         is_loose = ~cells["cell"].isin(held)
         return cells["cell"].isin(current) | (is_loose & _has_latest_code(cells, self.runs))
+
+
+def most_replicates(counts: Iterable[Mapping[str, int]]) -> dict[str, int]:
+    """For each cell, the most replicates that any of several studies or runs has of it."""
+    most: dict[str, int] = {}
+    for of_one in counts:
+        most |= {cell: max(count, most.get(cell, 0)) for cell, count in of_one.items()}
+    return most
 
 
 def sources_of(runs: Iterable[Run]) -> dict[str, Json]:

@@ -1,0 +1,114 @@
+"""Every value says what became of it, and one that is absent never names the wrong winner."""
+
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import hbsim
+
+MINE = """
+    import os, time
+    from scipy import stats
+
+    def close(X):
+        return stats.norm(X.mean(), X.std()).pdf
+
+    def wide(X):
+        return stats.norm(X.mean(), 3 * X.std()).pdf
+
+    def slow(X):
+        time.sleep(0.3)
+        return close(X)
+
+    def picky(X):
+        if X[0, 0] > 0.5:
+            raise ValueError("no convergence")
+        return close(X)
+
+    def crashing(truth, estimate, sample):
+        os._exit(3)
+"""
+LINE = "run density=marron_wand_1 n=40 replicates=6"
+
+
+@pytest.fixture(autouse=True)
+def methods(project):
+    project("mine.py", MINE)
+    for name in ("close", "wide", "slow", "picky"):
+        project(f"methods/{name}.yaml", f"_target_: mine.{name}")
+
+
+def statuses(metric):
+    return hbsim.load_results().groupby("method")[f"{metric}_status"].agg(set).to_dict()
+
+
+def test_a_metric_that_fails_leaves_the_others_their_values(cli, project):
+    project("metrics/part.yaml", "of: ise\nregion: [[1.0e+9, 2.0e+9]]")
+    assert "The metric part failed on 6 of 6" in cli(f"{LINE} method=close metric=[h2,part]").err
+    assert (statuses("h2"), statuses("part")) == ({"close": {"ok"}}, {"close": {"metric_failed"}})
+    project("metrics/part.yaml", "of: ise\nregion: [[0, 1]]")
+    assert cli(f"{LINE} method=[close,wide] metric=[h2,part]").status == 0
+    for metric in ("h2", "part"):
+        assert cli(f"rank --metric {metric}").table.method.tolist() == ["close", "wide"]
+
+
+def test_so_does_a_metric_that_crashes(cli, project):
+    project("metrics/crashing.yaml", "_target_: mine.crashing")
+    cli(f"{LINE} replicates=1 method=close metric=[crashing,h2]")
+    assert statuses("h2") == {"close": {"ok"}}
+    assert statuses("crashing") == {"close": {"metric_failed"}}
+
+
+def test_a_value_that_ran_out_of_time_is_tried_again_with_more(cli):
+    line = f"{LINE} replicates=2 method=[slow,wide] recheck=false"
+    cli(f"{line} metric=h2")
+    assert cli(f"{line} metric=kl timeout=0.1").status == 1
+    assert (statuses("h2")["slow"], statuses("kl")["slow"]) == ({"ok"}, {"timeout"})
+    assert "0 to compute" in cli(f"{line} metric=kl timeout=0.1").err
+    assert "2 to compute" in cli(f"{line} metric=kl timeout=60").err
+    assert cli("rank --metric kl").table.method.tolist() == ["slow", "wide"]
+
+
+def test_values_that_are_lost_are_missing_and_did_not_fail(cli):
+    line = f"{LINE} metric=kl method=[close,wide]"
+    cli(f"{line} replicates=9 method=wide")
+    cli(line)
+    before = set(Path("results/store/values").iterdir())
+    cli(f"{line} replicates=9")
+    for path in set(Path("results/store/values").iterdir()) - before:
+        path.write_bytes(path.read_bytes()[:50])
+    assert statuses("kl") == {"close": {"ok", "missing"}, "wide": {"ok"}}
+    assert "3 fit(s) of close have no kl" in cli("rank").err
+    assert "is damaged" in cli("tables").err
+    means = Path("results/tables/study_means.md").read_text()
+    assert "failed" not in means and "3 fit(s) of close have no kl" in means
+    assert "Replicates: 6 to 9;" in means
+    lines = pd.read_csv("results/tables/study_statistics.csv")
+    assert lines[["is_best", "failures", "missing"]].values.tolist() == [
+        [True, 0, 3],
+        [False, 0, 0],
+    ]
+    assert "3 to compute" in cli(f"{line} replicates=9").err
+    assert statuses("kl") == {"close": {"ok"}, "wide": {"ok"}}
+
+
+def test_a_study_that_lacks_fits_says_so(cli):
+    cli(f"{LINE} method=[close,wide] replicates=2")
+    before = set(Path("results/store/rows").iterdir())
+    cli(f"{LINE} method=[close,wide]")
+    for path in set(Path("results/store/rows").iterdir()) - before:
+        path.unlink()
+    for command in ("tables", "rank", "summary --study study"):
+        assert "study is unfinished: 8 of its 12 fits" in cli(command).err
+
+
+def test_each_spreadsheet_names_its_convention_for_failures(cli):
+    cli(f"{LINE} method=[picky,wide]")
+    cli("tables")
+    plain, full = (pd.read_csv(f"results/tables/study{end}.csv") for end in ("", "_statistics"))
+    assert plain["median"][0] < full["median"][0]
+    assert (set(plain.failures_convention), set(full.failures_convention)) == ({"omit"}, {"worst"})
+    cli("tables --failures omit")
+    full = pd.read_csv("results/tables/study_statistics.csv")
+    assert (full["median"][0], full.failures_convention[0]) == (plain["median"][0], "omit")
