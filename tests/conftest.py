@@ -21,6 +21,8 @@ settings.load_profile("hbsim")
 def pytest_addoption(parser):
     parser.addoption("--renew-pictures", action="store_true", help="rewrite docs/pictures/")
     parser.addoption("--renew-golden", action="store_true", help="rewrite tests/golden/expected/")
+    parser.addoption("--sequences", type=int, default=8, help="how many test_sequences.py tries")
+    parser.addoption("--sequences-seed", type=int, default=1)
 
 
 class Outcome(NamedTuple):

@@ -5,7 +5,7 @@ a cheap fit of each such part is made again. A part that has changed gets a new 
 """
 
 import warnings
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache
 from typing import Any, NamedTuple
@@ -19,11 +19,12 @@ from hbsim.compatibility.keys import tolerance_for
 from hbsim.metrics.definitions import Metric
 from hbsim.study.design.plan import Design
 from hbsim.study.design.tasks import Row, Task
+from hbsim.study.earlier_cells import with_earlier_cells
 from hbsim.study.progress import say
 from hbsim.study.status import has_value
 from hbsim.study.storage.files import Store
 from hbsim.study.storage.joining import RUN, Snapshot
-from hbsim.study.storage.records import new_name
+from hbsim.study.storage.records import Run, new_name
 from hbsim.study.storage.run_log import RunLog
 from hbsim.study.storage.schema import STATUS, is_about
 from hbsim.study.trials import DIAGNOSTICS, LONGEST_FIT, compare_fits, run_trials, trial_job
@@ -96,11 +97,16 @@ class _Trial:
         return bool(same) and (same == of_run or (of_run - same <= users and bool(same - users)))
 
 
-def recheck(design: Design, log: RunLog, successors: Mapping[str, str]) -> Findings:
-    """Check the user's parts behind the design's stored fits, and say what was found."""
-    if not any(_parts_behind(design).values()):
-        return Findings()
+def recheck(
+    design: Design, log: RunLog, earlier: Sequence[Run], successors: Mapping[str, str]
+) -> Findings:
+    """Check the user's parts behind the design's stored fits, and say what was found.
+
+    `earlier` are the runs that stay in the design's study.
+    """
     design = design.with_stored_metrics(log.metrics).with_keys(successors)
+    checked = users_parts(design)
+    design = with_earlier_cells(design, [part.key for part in checked], earlier, successors)
     parts = _parts_behind(design)
     fits = _stored_successes(design, parts)
     if fits.empty:
@@ -109,7 +115,7 @@ def recheck(design: Design, log: RunLog, successors: Mapping[str, str]) -> Findi
     # 1. Choose the fits, and make them again.
     trials: dict[int, _Trial] = {}
     runs_to_check: dict[Part, set[str]] = {}
-    for part in dict.fromkeys(part for behind in parts.values() for part in behind):
+    for part in checked:
         of_part = fits[fits["position"].isin([cell for cell in parts if part in parts[cell]])]
         candidates = _candidates(design, part, of_part)
         runs_to_check[part] = _runs_to_check(part, of_part, candidates, log)
@@ -148,6 +154,10 @@ def recheck(design: Design, log: RunLog, successors: Mapping[str, str]) -> Findi
                     "`hbsim verify` checks them."
                 )
     return findings
+
+
+def users_parts(design: Design) -> list[Part]:
+    return list(dict.fromkeys(part for parts in _parts_behind(design).values() for part in parts))
 
 
 def _parts_behind(design: Design) -> dict[int, list[Part]]:

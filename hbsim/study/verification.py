@@ -1,6 +1,5 @@
 """Recomputing a share of the stored rows, to see whether they still come out the same."""
 
-import copy
 import math
 from collections.abc import Iterator
 from contextlib import closing
@@ -15,7 +14,7 @@ from hbsim.base.errors import InputError
 from hbsim.base.limits import SEARCH_TOLERANCE
 from hbsim.compatibility.keys import tolerance_for
 from hbsim.study.cells import IDENTITY, METHOD_COLUMNS
-from hbsim.study.design.config import Config, defaults
+from hbsim.study.design.config import Config, config_for_trials
 from hbsim.study.design.plan import Design, Given, build_design
 from hbsim.study.design.tasks import Task
 from hbsim.study.execution.backends import run_tasks
@@ -126,14 +125,8 @@ class _Check:
 
 
 def _config(run: Run, project: Folder | None) -> Config:
-    config = copy.deepcopy(defaults() | run.config)
-    for keys in config["per_density"].values():
-        keys.pop("method", None)  # The methods are those of the rows.
-    recorded = Path(config["project"])
-    folder = project or (recorded if recorded.is_dir() else ".")
-    here = {"backend": "loky", "scheduler": None, "jobs": None, "warm_up": False}
-    here |= {"baseline": None, "proposed": None}
-    return config | here | {"project": str(folder), "exclude": [], "curves": False, "at": []}
+    recorded = Path(run.config.get("project", "."))
+    return config_for_trials(run.config, project or (recorded if recorded.is_dir() else "."))
 
 
 def _designs(

@@ -40,6 +40,10 @@ class Bundle:
     files: dict[Path, bytes] | None = None
     """For workers that share no disk with the project."""
 
+    def with_noted(self, more: Noted) -> "Bundle":
+        noted = Noted(more.modules | self.noted.modules, more.files | self.noted.files)
+        return replace(self, noted=noted)
+
     def with_files(self, leaving_out: Path) -> "Bundle":
         """With the files that arguments name, and those that the source spells out."""
         paths = set(self.noted.files)

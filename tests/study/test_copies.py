@@ -303,3 +303,19 @@ def test_verify_does_not_count_a_row_that_has_nothing_to_compare(cli, project):
     cli("run density=marron_wand_1 n=30 replicates=2 method=histogram metric=broken")
     outcome = cli("verify --share 1")
     assert (outcome.status, "no value to compare" in outcome.err) == (2, True)
+
+
+@pytest.mark.parametrize("other", ["n=40", "density=own"])
+def test_a_studys_earlier_cells_are_rechecked_too(cli, project, hidden, other):
+    line = "run density=marron_wand_1 n=30 replicates=1 method=mine"
+    cli(line)
+    project("method.txt", "2")
+    assert "method mine are outdated" in cli(f"{line} {other}").err
+    with pytest.warns(hbsim.DataWarning, match="1 row.* left out"):
+        assert len(hbsim.open_study().rows) == 1
+
+
+def test_that_costs_one_fit_however_many_runs_the_study_has(cli, hidden):
+    for n in range(30, 35):
+        cli(f"run density=marron_wand_1 n={n} replicates=1 method=mine")
+    assert len(Path("calls").read_text()) == 5 + 4

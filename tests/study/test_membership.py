@@ -109,3 +109,11 @@ def test_a_merge_of_an_earlier_releases_stores_says_what_it_leaves_out(cli):
         path.write_text(json.dumps(record))
     assert densities(cli) == {"marron_wand_2"}
     assert "1 earlier run(s) from another folder are left out" in cli("tables").err
+
+
+def test_a_merge_keeps_the_metrics_of_both_rows_of_a_fit(cli):
+    line = "run name=both density=marron_wand_2 n=30 replicates=2 method=histogram"
+    cli(f"{line} metric=l1")
+    expected = cli(f"{line} metric=h2 results=other").table["mean"].item()
+    merge("other")
+    assert cli("summary --study both --metric h2").table["mean"].item() == expected

@@ -1,5 +1,7 @@
 """A study's configuration, composed by Hydra from conf/, an experiment file and overrides."""
 
+import copy
+import os
 import re
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
@@ -237,3 +239,13 @@ def _config_errors() -> Iterator[None]:
         message = str(error).partition("Config search path")[0]
         cause = f" ({error.__cause__})" if error.__cause__ else ""
         raise InputError(f"the configuration: {' '.join((message + cause).split())}") from None
+
+
+def config_for_trials(stored: Config, project: str | os.PathLike[str]) -> Config:
+    """A stored run's config, for making some of its fits again on this machine."""
+    config = copy.deepcopy(defaults() | stored)
+    for keys in config["per_density"].values():
+        keys.pop("method", None)  # The caller names the methods.
+    here = {"project": str(project), "backend": "loky", "scheduler": None, "jobs": None}
+    unwanted: Config = {"baseline": None, "proposed": None, "exclude": [], "at": []}
+    return config | here | unwanted | {"warm_up": False, "curves": False}

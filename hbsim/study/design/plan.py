@@ -75,6 +75,7 @@ class Design:
     options: Options
     bundle: Bundle
     left_out: list[str]
+    given: Given
 
     @cached_property
     def cells(self) -> list[dict[str, Any]]:
@@ -112,14 +113,22 @@ class Design:
                     metrics[name] = get_metric(name, self.bundle.project, {})
                     if metrics[name] is not METRICS.get(name):
                         packed[name] = pack(metrics[name], in_memory=False)
-        groups = [
-            replace(group, metrics=tuple(k for k, m in metrics.items() if _serves(m, group.source)))
-            for group in self.groups
-        ]
-        noted.files |= self.bundle.noted.files
-        noted.modules |= self.bundle.noted.modules
-        bundle = replace(self.bundle, noted=noted)
+        groups = [replace(group, metrics=_serving(metrics, group.source)) for group in self.groups]
+        bundle = self.bundle.with_noted(noted)
         return replace(self, groups=groups, metrics=metrics, packed_metrics=packed, bundle=bundle)
+
+    def with_cells_of(self, other: "Design") -> "Design":
+        """With those of another's cells that it lacks, and in them each metric that serves."""
+        groups = list(self.groups)
+        present = self.replicates_by_cell
+        for group in other.groups:
+            new = [m for i, m in group.methods.items() if other.cells[i]["cell"] not in present]
+            first = sum(len(each.methods) for each in groups)
+            if new:
+                methods = dict(enumerate(new, first))
+                metrics = _serving(self.metrics, group.source)
+                groups.append(replace(group, methods=methods, metrics=metrics))
+        return replace(self, groups=groups, bundle=self.bundle.with_noted(other.bundle.noted))
 
     def with_keys(self, successors: Mapping[str, str]) -> "Design":
         """With the keys that took the place of those whose rows were found to be outdated."""
@@ -182,7 +191,9 @@ def build_design(config: Config, given: Given | None = None) -> Design:
     for name in _hiding(groups, metrics, config, given, project):
         say(f"{name} is yours here, in place of the one that ships under that name.")
     bundle = Bundle(noted, project)
-    return Design(config, seed, convention, groups, metrics, packed, options, bundle, left_out)
+    return Design(
+        config, seed, convention, groups, metrics, packed, options, bundle, left_out, given
+    )
 
 
 class _Methods:
@@ -321,6 +332,10 @@ def _measured_on(source: Source, metrics: dict[str, Metric], config: Config) -> 
     for name in _asked(config):
         metrics[name].region_on(truth)
     return tuple(_asked(config))
+
+
+def _serving(metrics: dict[str, Metric], source: Source) -> tuple[str, ...]:
+    return tuple(name for name, metric in metrics.items() if _serves(metric, source))
 
 
 def _serves(metric: Metric, source: Source) -> bool:

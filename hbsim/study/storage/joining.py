@@ -75,6 +75,11 @@ class Snapshot:
         self.columns = {name for table in self._lines.values() for name in table.column_names}
         """Those that were read of values/."""
 
+    def runs(self) -> set[str]:
+        """The names of those that stored something."""
+        tables = [*self._rows.values(), *self._lines.values()]
+        return {name for table in tables for name in table["run"].unique().to_pylist()}
+
     def cells(self, only: Collection[str] | None = None) -> pa.Table:
         """The columns of each cell that has rows, from the first file that has it."""
         seen: set[str] = set()
@@ -102,9 +107,13 @@ class Snapshot:
         rows = _placed(_all_rows(self._rows), replicates)
         chosen = _one_per_fit(rows)
         lines = _lines_of(chosen, rows, self._lines, replicates, measured)
-        if len(rows) > len(chosen):
+        in_other_rows = {}
+        if len(rows) > len(chosen):  # After a merge, each of a fit's rows may have other metrics.
             for column in {*measured} & {*rows.column_names}:
-                _warn_of_conflicts(column, pd.Series(rows[column], _fit_numbers(rows)))
+                values = pd.Series(rows[column], _fit_numbers(rows))
+                _warn_of_conflicts(column, values)
+                earliest = values.iloc[pc.sort_indices(rows["run"])].groupby(level=0).first()
+                in_other_rows[column] = earliest.to_numpy(float)
         del rows
         fits = with_whole_numbers(chosen.to_pandas())
         del chosen
@@ -112,6 +121,12 @@ class Snapshot:
         found = _failures(fits, lines)
         for column in measured:
             found |= _measured(column, fits, lines, found, with_runs)
+            if column in in_other_rows:
+                is_elsewhere = has_value(found[column + STATUS]) & found[column].isna()
+                found[column] = found[column].mask(is_elsewhere, in_other_rows[column])
+            if column in fits:  # A line can outlive the row that held its value.
+                is_lost = has_value(found[column + STATUS]) & found[column].isna().to_numpy()
+                found[column + STATUS][is_lost] = Status.MISSING
         for column in lines.columns.difference([*found, *VALUE_KEYS]):
             if not column.endswith((STATUS, TIME_LIMIT)) and lines[column].notna().any():
                 found[column] = _first_given(lines[column], len(fits))

@@ -90,6 +90,12 @@ class Run:
         return self.study.replaces
 
     @property
+    def keys(self) -> set[str]:
+        """Those of its densities, methods and metrics, with and without their settings."""
+        of_metrics = {metric.column.partition("@")[2] for metric in self.metrics.values()}
+        return {*self.families, *self.families.values(), *of_metrics}
+
+    @property
     def columns(self) -> set[str]:
         """Those that it asked for: of metrics, and of the curves and points of its sources."""
         of_sources = {key for source in self.sources for key in source if "@" in key}
