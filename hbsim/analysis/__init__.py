@@ -1,1 +1,1 @@
-"""Rows in, statistics out. Nothing here reads or writes a file."""
+"""Statistics of stored values. Nothing here fits, or writes a file."""

@@ -17,9 +17,18 @@ from hbsim.study.cells import METHOD_COLUMNS, is_same_setting, overlaps, parsed,
 from hbsim.study.standard_error import mean_standard_error
 from hbsim.study.storage.schema import with_whole_numbers
 
+Record = dict[Any, Any]
+
 SIGNIFICANCE = 0.01
-_REQUIRED, _STATISTICS = ["density", "n", "method"], ["mean", "median"]
+_REQUIRED = ["density", "n", "method"]
+_STATISTICS = ["mean", "median"]
 _NO_SETTINGS = {*_REQUIRED, *_STATISTICS, "se", "q1", "q3", "replicates", "metric"}
+
+
+class _Ours(NamedTuple):
+    value: float
+    error: float
+    replicates: int
 
 
 class Agreement(NamedTuple):
@@ -51,55 +60,69 @@ def agreement(
     `split` is the study's decomposition, for lines whose metric is `isb` or `iv`.
     A further column that has the name of a setting, such as h, picks among a method's settings.
     """
-    ours = defaultdict(list)
-    cells = cells.assign(overlaps=overlaps(cells))
-    for line, settings in zip(cells.to_dict("records"), settings_of(cells), strict=True):
-        swept = parsed(line["density_params"])
-        known = {"hellinger": line["hellinger"]} | swept | settings
-        line["settings"] = {key.casefold(): value for key, value in known.items()}
-        for density in {line["density"].casefold(), line["truth"].casefold()}:
-            for method in {line[key].casefold() for key in ("method", "name", "label")}:
-                ours[density, line["n"], method].append(line)
-    parts = {
-        (line["cell"], name): (line[name], line[f"{name}_se"], line["replicates"])
-        for line in ([] if split is None else split[split["adds_up"]].to_dict("records"))
-        for name in ("isb", "iv")
-    }
-    settable = {key for found in ours.values() for line in found for key in line["settings"]}
+    ours = _by_names(cells)
+    settable = {key for found in ours.values() for cell in found for key in cell["settings"]}
     settable |= {*METHOD_COLUMNS}
-    lines, unmatched = [], []
-    for theirs in published.to_dict("records"):
-        theirs = {key: value for key, value in theirs.items() if pd.notna(value) and value != ""}
-        key = (
-            str(theirs.get("density")).casefold(),
-            theirs.get("n"),
-            str(theirs.get("method")).casefold(),
-        )
+    parts = _parts_of_mise(split)
+    rounding = _rounding(published["median"].dropna()) if "median" in published else 0.0
+    lines = []
+    unmatched = []
+    for record in published.to_dict("records"):
+        theirs = {key: value for key, value in record.items() if pd.notna(value) and value != ""}
         wanted = {name: value for name, value in theirs.items() if name not in _NO_SETTINGS}
-        found = [line for line in ours.get(key, ()) if _has_settings(line["settings"], wanted)]
+        density = str(theirs.get("density")).casefold()
+        method = str(theirs.get("method")).casefold()
+        namesakes = ours.get((density, theirs.get("n"), method), [])
+        found = [cell for cell in namesakes if _has_settings(cell["settings"], wanted)]
         name = str(theirs.get("metric", metric))
-        statistics = [statistic for statistic in _STATISTICS if statistic in theirs]
         matched = []
-        if len(found) == 1 and (cell := found[0]["cell"], name) in parts:
-            matched = (
-                [_line(theirs, found[0], name, "mean", *parts[cell, name])]
-                if "mean" in theirs
-                else []
-            )
-        elif len(found) == 1 and len(values := values_of(found[0]["cell"], name)):
-            matched = [_of_values(theirs, found[0], values, name, s, published) for s in statistics]
-        if matched:
-            lines += matched
-            continue
-        cause = f" (it fits {len(found)} settings)" if len(found) > 1 else ""
-        cause = f" (no {name} to compare)" if len(found) == 1 else cause
-        n = f"{theirs['n']:.0f}" if "n" in theirs else "?"
-        setting = "".join(f", {key}={value}" for key, value in wanted.items() if key in settable)
-        unmatched.append(
-            f"{theirs.get('method')} on {theirs.get('density')} at n = {n}{setting}{cause}"
-        )
+        if len(found) == 1:
+            (cell,) = found
+            if (cell["cell"], name) not in parts:
+                matched = _of_values(theirs, cell, values_of(cell["cell"], name), name, rounding)
+            elif "mean" in theirs:
+                matched = [_line(theirs, cell, name, "mean", parts[cell["cell"], name])]
+        lines += matched
+        if not matched:
+            settings = {key: value for key, value in wanted.items() if key in settable}
+            unmatched.append(_why_unmatched(theirs, settings, len(found), name))
     unused = [str(name) for name in published if name not in _NO_SETTINGS | settable]
     return Agreement(with_whole_numbers(pd.DataFrame(lines)), unmatched, len(published), unused)
+
+
+def _by_names(cells: pd.DataFrame) -> dict[tuple[str, Any, str], list[Record]]:
+    """Our cells with their `settings`, under each density, n and method that may name them."""
+    ours = defaultdict(list)
+    cells = cells.assign(overlaps=overlaps(cells))
+    for cell, settings in zip(cells.to_dict("records"), settings_of(cells), strict=True):
+        known = {"hellinger": cell["hellinger"]} | parsed(cell["density_params"]) | settings
+        cell["settings"] = {key.casefold(): value for key, value in known.items()}
+        for density in {cell["density"].casefold(), cell["truth"].casefold()}:
+            for method in {cell[key].casefold() for key in ("method", "name", "label")}:
+                ours[density, cell["n"], method].append(cell)
+    return ours
+
+
+def _parts_of_mise(split: pd.DataFrame | None) -> dict[tuple[str, str], _Ours]:
+    """By cell, and by `isb` or `iv`."""
+    if split is None:
+        return {}
+    return {
+        (line["cell"], name): _Ours(line[name], line[f"{name}_se"], line["replicates"])
+        for line in split[split["adds_up"]].to_dict("records")
+        for name in ("isb", "iv")
+    }
+
+
+def _why_unmatched(theirs: Record, settings: Record, matches: int, metric: str) -> str:
+    n = f"{theirs['n']:.0f}" if "n" in theirs else "?"
+    text = f"{theirs.get('method')} on {theirs.get('density')} at n = {n}"
+    text += "".join(f", {key}={value}" for key, value in settings.items())
+    if matches > 1:
+        return f"{text} (it fits {matches} settings)"
+    if matches == 1:
+        return f"{text} (no {metric} to compare)"
+    return text
 
 
 def _has_settings(settings: dict[str, Any], wanted: dict[str, Any]) -> bool:
@@ -107,48 +130,38 @@ def _has_settings(settings: dict[str, Any], wanted: dict[str, Any]) -> bool:
 
 
 def _of_values(
-    theirs: dict[str, Any],
-    cell: dict[str, Any],
-    values: Floats,
-    metric: str,
-    statistic: str,
-    table: pd.DataFrame,
-) -> dict[str, Any]:
+    theirs: Record, cell: Record, values: Floats, metric: str, rounding: float
+) -> list[Record]:
+    """A line for each statistic that is published."""
+    if not len(values):
+        return []
     overlap = cell["overlaps"]
-    if statistic == "mean":
-        return _line(
-            theirs,
-            cell,
-            metric,
-            statistic,
-            values.mean(),
-            mean_standard_error(values, overlap),
-            len(values),
-        )
-    median, error = float(quantiles(values, 0.5)), median_standard_error(values, overlap)
-    line = _line(theirs, cell, metric, statistic, median, error, len(values))
-    if "replicates" in theirs and not overlap:
-        rounding = _rounding(tuple(table["median"].dropna()))
-        line["p"] = median_p_value(values, theirs["median"], int(theirs["replicates"]), rounding)
-    return line | {name: theirs[name] for name in ("q1", "q3") if name in theirs}
+    lines = []
+    if "mean" in theirs:
+        mean = _Ours(values.mean(), mean_standard_error(values, overlap), len(values))
+        lines.append(_line(theirs, cell, metric, "mean", mean))
+    if "median" in theirs:
+        error = median_standard_error(values, overlap)
+        median = _Ours(float(quantiles(values, 0.5)), error, len(values))
+        line = _line(theirs, cell, metric, "median", median)
+        if "replicates" in theirs and not overlap:
+            count = int(theirs["replicates"])
+            line["p"] = median_p_value(values, theirs["median"], count, rounding)
+        lines.append(line | {name: theirs[name] for name in ("q1", "q3") if name in theirs})
+    return lines
 
 
-def _line(
-    theirs: dict[str, Any],
-    cell: dict[str, Any],
-    metric: str,
-    statistic: str,
-    ours: float,
-    error: float,
-    replicates: int,
-) -> dict[str, Any]:
+def _line(theirs: Record, cell: Record, metric: str, statistic: str, found: _Ours) -> Record:
+    ours, error, replicates = found
     published = theirs[statistic]
-    # Where a table has both statistics, its standard error is the mean's.
-    given = theirs.get("se", np.nan) if statistic == "mean" or "mean" not in theirs else np.nan
-    count = theirs.get("replicates")
-    inferred = error * np.sqrt(replicates / count) if count else 0.0
+    given = theirs.get("se", np.nan)
+    if statistic == "median" and "mean" in theirs:  # Then the standard error is the mean's.
+        given = np.nan
+    their_error = given
+    if np.isnan(given):
+        their_error = error * np.sqrt(replicates / (theirs.get("replicates") or np.inf))
     with np.errstate(divide="ignore", invalid="ignore"):
-        z = np.divide(ours - published, np.hypot(error, inferred if np.isnan(given) else given))
+        z = np.divide(ours - published, np.hypot(error, their_error))
         ratio = np.divide(ours, published)
     names = {
         name: cell[name]
@@ -169,11 +182,10 @@ def _line(
     }
 
 
-@cache
-def _rounding(values: tuple[float, ...]) -> float:
+def _rounding(values: pd.Series) -> float:
     """Half a unit of the last decimal that a column is printed with."""
     exponents = [Decimal(repr(float(value))).as_tuple().exponent for value in values]
-    return 0.5 * 10.0 ** min(exponent for exponent in exponents if isinstance(exponent, int))
+    return 0.5 * 10.0 ** min((each for each in exponents if isinstance(each, int)), default=0)
 
 
 def median_p_value(values: Floats, published: float, replicates: int, rounding: float = 0) -> float:

@@ -17,7 +17,8 @@ from hbsim.analysis.scales import Scale
 from hbsim.base.arrays import Floats, Ints
 from hbsim.study.standard_error import mean_standard_error
 
-_MOST_SPLITS, _MOST_WEIGHTS = 100, 10**6
+_MOST_SPLITS = 100
+_MOST_WEIGHTS = 10**6
 
 
 class AgainstBest(NamedTuple):

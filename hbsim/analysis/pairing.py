@@ -1,9 +1,9 @@
 """The methods that ran on the same samples, side by side, under a convention for failures."""
 
-import warnings
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,9 +12,10 @@ from hbsim.analysis.intervals import Interval, mean_interval, median_ratio_inter
 from hbsim.analysis.scales import Scale
 from hbsim.analysis.summary import OF_MEANS, OF_ORDER, Column, statistics_of
 from hbsim.base.arrays import Bools, Floats, Ints
-from hbsim.base.errors import DataWarning, some_of
+from hbsim.base.errors import some_of
 from hbsim.study import cells
 from hbsim.study.status import Status, has_failed, has_value
+from hbsim.text.numbers import counted
 
 _MOST_NAMED = 8
 
@@ -217,14 +218,11 @@ def pair(
     samples = np.full(len(fits), -1)
     if "sample" in fits:
         samples = pd.factorize(fits["sample"])[0]
-    found = [
+    return [
         _under(failures, _side_by_side(part, column, replicates, samples, scale))
         for _, part in lines.groupby(cells.SAME_SAMPLES, sort=False)
         if part["successes"].any()
     ]
-    for note in what_is_left_out(found):
-        warnings.warn(note, DataWarning, stacklevel=4)
-    return found
 
 
 def what_is_left_out(comparisons: Sequence[PairedFits]) -> list[str]:
@@ -254,6 +252,16 @@ def what_is_left_out(comparisons: Sequence[PairedFits]) -> list[str]:
             f"those samples are left out of their pairs. {again}"
         )
     return notes
+
+
+def of_unresolved(count: Any) -> str:
+    """A sentence on so many unresolved values, if there are any."""
+    if not count:
+        return ""
+    return (
+        f"The numerical error of {counted(count, 'value')} is large or unknown, and a lead within "
+        "that error is not counted as clear."
+    )
 
 
 def _named(labels: Iterable[str]) -> str:

@@ -10,14 +10,22 @@ import numpy as np
 import pandas as pd
 
 from hbsim.analysis.failures import FAILURES
-from hbsim.analysis.pairing import PairedFits, pair
+from hbsim.analysis.pairing import PairedFits, pair, what_is_left_out
 from hbsim.analysis.scales import Scale, values_allow_ratios
 from hbsim.analysis.summary import Column, needed_replicates, summary_of
 from hbsim.base.arrays import Bools, Ints
-from hbsim.base.errors import DataWarning, InputError, check_choice
+from hbsim.base.errors import DataWarning, InputError, check_choice, some_of
 from hbsim.compatibility.columns import DIRECTIONS, FIRST_METRICS
 from hbsim.metrics.names import BETTER, METRIC_NAMES
-from hbsim.study.cells import competes, labels_of, names_of, told_of
+from hbsim.study.cells import (
+    SAME_SAMPLES,
+    competes,
+    is_real,
+    labels_of,
+    names_of,
+    overlaps,
+    told_of,
+)
 from hbsim.study.standard_error import is_relative
 from hbsim.study.status import Status, Statuses, has_failed, has_value, is_methods_failure
 from hbsim.study.storage import older_formats
@@ -252,7 +260,31 @@ class Results(Stored):
         lines = summary_of(self.cells, column)
         lines["label"] = (labels_of if marked else names_of)(lines, across_densities)
         lines["told"] = told_of(lines)
-        return pair(lines, column, self.fits, scale, failures)
+        comparisons = pair(lines, column, self.fits, scale, failures)
+        for note in filter(None, [*what_is_left_out(comparisons), self.without_values(scale)]):
+            warnings.warn(note, DataWarning, stacklevel=4)
+        return comparisons
+
+    def without_values(self, scale: Scale) -> str:
+        """A sentence on the comparisons in which no fit has a metric, if there are such."""
+        counts = np.bincount(
+            self.fits["position"], has_value(self.statuses(scale.name)), len(self.cells)
+        )
+        has_values = pd.Series(counts > 0)
+        in_comparison = has_values.groupby([self.cells[key] for key in SAME_SAMPLES])
+        # Real data and true densities have different metrics.
+        in_kind = has_values.groupby([overlaps(self.cells), is_real(self.cells)])
+        lacking = self.cells[~in_comparison.transform("any") & in_kind.transform("any")]
+        if lacking.empty or not scale.is_metric:
+            return ""
+        places = [
+            f"{line.density} at n = {line.n}"
+            for line in lacking.drop_duplicates(SAME_SAMPLES).itertuples()
+        ]
+        return (
+            f"{len(places):,} cell(s) have no {scale.name} for any method, because it was not "
+            f"computed or every fit failed, and are left out: {some_of(places, 4)}."
+        )
 
     def _default_metric(self) -> str:
         if self.measured:

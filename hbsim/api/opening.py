@@ -11,7 +11,8 @@ import pandas as pd
 from hbsim.base.errors import InputError, check_choice
 from hbsim.compatibility.columns import LIST_COLUMNS
 from hbsim.report import outputs
-from hbsim.report.sentences import findings, what_was_run
+from hbsim.report.description import what_was_run
+from hbsim.report.sentences import findings
 from hbsim.report.studies import Study, load_studies
 from hbsim.report.typesetting import Table
 from hbsim.report.views import Reading, View, read_studies

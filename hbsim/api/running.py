@@ -66,9 +66,11 @@ def run(
     True
     """
     for key in [key for key in keys if "." in key]:  # As on the command line: densities.t.df.
-        branch, (*path, last) = keys, key.split(".")
+        *path, last = key.split(".")
+        branch = keys
         for step in path:
-            branch[step] = branch = dict(branch.get(step, {}))
+            branch[step] = dict(branch.get(step, {}))  # A copy: the caller's stays as it is.
+            branch = branch[step]
         branch[last] = keys.pop(key)
     given = _given(estimators, densities, datasets, metrics)
     if settings := {k: v for k, v in (densities or {}).items() if isinstance(v, Mapping)}:

@@ -33,9 +33,11 @@ def fit(options: Namespace) -> None:
     data = _read(options)
     for note in data.notes:
         warnings.warn(note, DataWarning, stacklevel=1)
-    table, weights = data.values, None
+    table = data.values
+    weights = None
     if options.weights is not None:
-        table, weights = table.iloc[:, :-1], table.iloc[:, -1].to_numpy()
+        weights = table.iloc[:, -1].to_numpy()
+        table = table.iloc[:, :-1]
     names = list(table.columns)
     if options.grid and table.shape[1] not in _GRID_NODES:
         raise InputError(f"--grid: it accepts up to {max(_GRID_NODES)} columns. Use --columns.")
@@ -115,10 +117,11 @@ def _check_against_sample(estimate: Any, table: pd.DataFrame, weights: Floats | 
     """The largest gap between the fit's and the sample's distribution functions, in any column."""
     gaps = []
     for axis, column in enumerate(table.to_numpy().T):
-        period, start = estimate.period[axis], estimate.bounds_[axis, 0]
-        places, shares = empirical_cdf(
-            start + (column - start) % period if period else column, weights
-        )
+        period = estimate.period[axis]
+        start = estimate.bounds_[axis, 0]
+        if period:
+            column = start + (column - start) % period
+        places, shares = empirical_cdf(column, weights)
         differences = estimate.marginal([axis]).cdf(places) - shares
         # A circle has no first value, so there a common offset is no gap.
         gaps.append(float(np.ptp(differences) / 2 if period else np.abs(differences).max()))
@@ -188,7 +191,7 @@ def _write_plot(estimate: Any, table: pd.DataFrame, path: Path) -> None:
 
     matplotlib.use("agg")
     axes = estimate.plot(table)
-    (axes.flat[0] if hasattr(axes, "flat") else axes).figure.savefig(path, dpi=150)
+    np.ravel(axes)[0].figure.savefig(path, dpi=150)
 
 
 def _write_grid(estimate: Any, names: list[str], path: Path) -> None:

@@ -31,9 +31,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
             options = parse_arguments(words := sys.argv[1:] if arguments is None else arguments)
             options.command = shlex.join(["hbsim", *words])
             if options.handler == "run.run" and not options.multirun and not options.dry_run:
-                import_module(
-                    "hbsim.study.execution.supervisor"
-                ).prepare()  # While this process imports.
+                # The workers' libraries load while this process imports its own.
+                import_module("hbsim.study.execution.supervisor").prepare()
             module, _, function = options.handler.rpartition(".")
             # Imported late, so that --help does not wait for pandas.
             status = getattr(import_module(f"hbsim.cli.{module}"), function)(options) or 0

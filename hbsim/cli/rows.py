@@ -4,17 +4,19 @@ import warnings
 from argparse import Namespace
 from collections.abc import Collection
 
+import numpy as np
 import pandas as pd
 
 from hbsim.analysis import comparison, decomposition, oracles, ranking
 from hbsim.analysis.failures import FAILURES
+from hbsim.analysis.pairing import of_unresolved
 from hbsim.analysis.results import Results
 from hbsim.analysis.scales import Scale
 from hbsim.analysis.summary import warn_of_numerical_error
 from hbsim.base.errors import DataWarning, InputError, check_choice
 from hbsim.cli.printing import format_of, print_rows
 from hbsim.study.cells import DEFINITION, PLACE
-from hbsim.study.status import has_failed
+from hbsim.study.status import Status, has_failed
 from hbsim.study.storage.files import Store
 from hbsim.study.storage.flat_rows import flat
 
@@ -113,10 +115,13 @@ def selector(text: str) -> dict[str, str]:
 def _print(
     table: pd.DataFrame, title: str, options: Namespace, results: Results, scale: Scale
 ) -> None:
-    """Print a comparison, with its convention for failures if there were any."""
-    has_failures = has_failed(results.statuses(scale.name)).any()
-    caption = f"Here {FAILURES[options.failures]}." if has_failures else ""
-    print_rows(table, options.format, title, caption)
+    """Print a comparison, with what it made of failures and of unresolved values."""
+    statuses = results.statuses(scale.name)
+    notes = []
+    if has_failed(statuses).any():
+        notes.append(f"Here {FAILURES[options.failures]}.")
+    notes.append(of_unresolved(np.count_nonzero(statuses == Status.UNRESOLVED)))
+    print_rows(table, options.format, title, " ".join(notes).strip())
 
 
 def _compared(options: Namespace) -> tuple[Results, Scale]:

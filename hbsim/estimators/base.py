@@ -228,7 +228,7 @@ class DensityEstimator(FittedDensity):
     def _leaks(self, data: PreparedSample) -> list[str]:
         """Advice for the columns with no negative value, where the fit has many."""
         notes, shares = [], {}
-        for a in data.crowded_at_zero:  # The interval of a tied zero reaches below it by right.
+        for a in data.crowded_at_zero:  # A tied zero's rounding interval may reach below zero.
             edge = data.atoms[a].intervals.min(initial=-data.rounding[a] / 2)
             shares[a] = self.marginal(a).cdf(edge)
         for axis in (a for a in shares if shares[a] > _MUCH_BELOW_ZERO):

@@ -1,4 +1,4 @@
-"""The fields of an xlsx workbook."""
+"""The cells of an xlsx workbook, as the fields of a table."""
 
 import io
 import warnings

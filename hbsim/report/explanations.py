@@ -64,39 +64,42 @@ def _for_paper(
     return replace(found, frame=table.drop(columns=["name", "label", "cell"]), has_csv=True)
 
 
-def oracle_tables(whole: View) -> Iterator[Table]:
-    counts = (
-        whole.lines.groupby(["method", "comparison"])["params"].nunique().groupby("method").max()
+def oracle_tables(view: View) -> Iterator[Table]:
+    settings = view.lines.groupby(["method", "comparison"])["params"].nunique()
+    for method, count in settings.groupby("method").max().items():
+        if count >= _FEWEST_SETTINGS:
+            cells = view.lines.loc[view.lines["method"] == method, "cell"]
+            yield from _oracle_tables(view.against(cells), str(method), cells)
+
+
+def _oracle_tables(view: View, method: str, cells: pd.Series) -> Iterator[Table]:
+    sweeps = oracles.sweeps_of(view.comparisons, cells)
+    if not sweeps:
+        return
+    symbol = view.scale.symbol
+    about = (
+        f"The cell's oracle takes the setting of {method} with the best mean {symbol}, and the "
+        "sample's oracle the best setting for each sample. Both know the truth."
     )
-    for method in counts.index[counts >= _FEWEST_SETTINGS]:
-        cells = whole.lines.loc[whole.lines["method"] == method, "cell"]
-        view = whole.against(cells)
-        if not (sweeps := oracles.sweeps_of(view.comparisons, cells)):
-            continue
-        best, symbol = oracles.best_settings(sweeps), view.scale.symbol
-        if any(published := [_published_best(view, sweep) for sweep in sweeps]):
-            best.insert(list(best).index("best_setting") + 1, "published_best", published)
-        about = (
-            f"The cell's oracle takes the setting of {method} with the best mean {symbol}, and the "
-            "sample's oracle the best setting for each sample. Both know the truth."
-        )
-        caption = f"{about} {oracles.doubt_of_ends(best)} {view.describe()}"
-        shown = _labelled(view, best.drop(columns=["at_end", "samples_at_end", "replicates"]))
-        table = readable(shown, f"{view.name}_oracle_{method}", f"Oracles for {method}", caption)
-        table.frame = best
-        yield table
-        if len(others := oracles.efficiencies(sweeps)):
-            meaning = f"An efficiency is the oracle's mean {symbol} over the method's."
-            if not view.scale.has_ratios or view.scale.direction == "higher":
-                meaning = f"Each method's mean {symbol} is set against the oracle's."
-            title, caption = (
-                f"Other methods against the oracles for {method}",
-                f"{about} {meaning} {view.describe()}",
-            )
-            name = f"{view.name}_efficiency_{method}"
-            table = readable(_labelled(view, others), name, title, caption)
-            table.frame = others
-            yield table
+    best = oracles.best_settings(sweeps)
+    published = [_published_best(view, sweep) for sweep in sweeps]
+    if any(published):
+        best.insert(list(best).index("best_setting") + 1, "published_best", published)
+    shown = _labelled(view, best.drop(columns=["at_end", "samples_at_end", "replicates"]))
+    caption = f"{about} {oracles.doubt_of_ends(best)} {view.describe()}"
+    table = readable(shown, f"{view.name}_oracle_{method}", f"Oracles for {method}", caption)
+    yield replace(table, frame=best)
+
+    others = oracles.efficiencies(sweeps)
+    if others.empty:
+        return
+    meaning = f"An efficiency is the oracle's mean {symbol} over the method's."
+    if not view.scale.has_ratios or view.scale.direction == "higher":
+        meaning = f"Each method's mean {symbol} is set against the oracle's."
+    title = f"Other methods against the oracles for {method}"
+    caption = f"{about} {meaning} {view.describe()}"
+    table = readable(_labelled(view, others), f"{view.name}_efficiency_{method}", title, caption)
+    yield replace(table, frame=others)
 
 
 def _labelled(view: View, table: pd.DataFrame) -> pd.DataFrame:
@@ -108,16 +111,13 @@ def _labelled(view: View, table: pd.DataFrame) -> pd.DataFrame:
 
 def _published_best(view: View, sweep: oracles.Sweep) -> object:
     """The setting that the study's published table has as the best, if it has them all."""
-    if (found := agreement_of(view.study)) is None or found.lines.empty:
+    found = agreement_of(view.study)
+    if found is None or found.lines.empty:
         return None
-    lines = found.lines[
-        (found.lines["metric"] == view.scale.name) & (found.lines["statistic"] == "mean")
-    ]
-    means = (
-        lines.groupby("cell")["published"]
-        .first()
-        .reindex(sweep.fits.lines["cell"].iloc[sweep.members])
-    )
-    return (
-        None if means.isna().any() else sweep.name(int(view.scale.loss(means.to_numpy()).argmin()))
-    )
+    lines = found.lines
+    lines = lines[(lines["metric"] == view.scale.name) & (lines["statistic"] == "mean")]
+    cells = sweep.fits.lines["cell"].iloc[sweep.members]
+    means = lines.groupby("cell")["published"].first().reindex(cells)
+    if means.isna().any():
+        return None
+    return sweep.name(int(view.scale.loss(means.to_numpy()).argmin()))

@@ -25,27 +25,29 @@ def outcome_of(
     log = Store(results).read_log()
     holding = [study for study in log.studies if study.cells.keys() & cells.keys()]
     index = replace(holding[-1], cells=cells, metrics=metrics)
-    if (study := load_study(results, index.name, index)) is None or not (views := views_of(study)):
+    study = load_study(results, index.name, index)
+    views = views_of(study) if study else []
+    if not views:
         return []
-    # Real data have a metric of their own.
-    shown = set(views[0].lines["cell"])
-    views = [views[0], *[view for view in views if not shown >= set(view.lines["cell"])][:1]]
-    found = [_told(view) for view in views]
-    flags = "" if results == Path("results") else f" --results {shlex.quote(str(results))}"
-    flags += f" --study {index.name}" if len({study.name for study in log.studies}) > 1 else ""
-    if _is_large(views[0]):
-        step = (
-            f"For every cell: hbsim summary{flags}. For a page with all the tables: hbsim "
-            f"report{flags}"
-        )
-    elif (needs := views[0].lines["needs"].max()) > 0:
-        step = (
-            f"Next: the same hbsim run with replicates={max(needs, 10)}, and then hbsim "
-            f"report{flags}"
-        )
-    else:
-        step = f"Next: hbsim report{flags}"
-    return [*found[:-1], (*found[-1], step)]
+    # Real data have a metric of their own, and so a second table.
+    first = views[0]
+    others = [view for view in views if not view.lines["cell"].isin(first.lines["cell"]).all()]
+    found = [_table_and_verdict(view) for view in (first, *others[:1])]
+    flags = ""
+    if results != Path("results"):
+        flags += f" --results {shlex.quote(str(results))}"
+    if len({study.name for study in log.studies}) > 1:
+        flags += f" --study {index.name}"
+    return [*found[:-1], (*found[-1], _next_step(first, flags))]
+
+
+def _next_step(view: View, flags: str) -> str:
+    report = f"hbsim report{flags}"
+    if _is_large(view):
+        return f"For every cell: hbsim summary{flags}. For a page with all the tables: {report}"
+    if needs := view.lines["needs"].max():
+        return f"Next: the same hbsim run with replicates={max(needs, 10)}, and then {report}"
+    return f"Next: {report}"
 
 
 def _is_large(view: View) -> bool:
@@ -54,14 +56,11 @@ def _is_large(view: View) -> bool:
     )
 
 
-def _told(view: View) -> tuple[Any, ...]:
+def _table_and_verdict(view: View) -> tuple[Any, ...]:
     table = ranks(view) if _is_large(view) else by_statistic(view, "mean")
-    if (
-        warned := view.lines.groupby("label", sort=False)["warnings"]
-        .sum()
-        .loc[lambda counts: counts > 0]
-        .to_dict()
-    ):
+    counts = view.lines.groupby("label", sort=False)["warnings"].sum()
+    warned = counts[counts > 0].to_dict()
+    if warned:
         named = ", ".join(f"{label} {count:,}" for label, count in list(warned.items())[:6])
         table.caption += f" {counted(sum(warned.values()), 'fit')} gave warnings ({named})."
     return table, f"{who_wins(view)} {best_rival_sentences(view)}".strip()

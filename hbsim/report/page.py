@@ -3,6 +3,7 @@
 import base64
 import gzip
 import json
+from collections.abc import Iterator
 from importlib import resources
 from pathlib import Path
 from typing import Any
@@ -14,12 +15,13 @@ import hbsim
 from hbsim.analysis.failures import FAILURES
 from hbsim.analysis.intervals import quantiles
 from hbsim.base.plugins import hooks
+from hbsim.report.description import methods_paragraph, question, what_was_run
 from hbsim.report.figures import pictures_of
 from hbsim.report.figures.style import COLOURS
 from hbsim.report.file_names import FileNames
 from hbsim.report.outputs import as_csv, spreadsheets, tables_of
 from hbsim.report.published import agreement_of, verdict
-from hbsim.report.sentences import findings, methods_paragraph, question, what_was_run
+from hbsim.report.sentences import findings
 from hbsim.report.studies import Study
 from hbsim.report.views import Reading, View, views_of
 from hbsim.study.storage.files import write_atomically
@@ -43,9 +45,8 @@ def templates(*folders: Path) -> jinja2.Environment:
 def write_report(studies: dict[Study, list[View]], path: Path) -> Path:
     plotly = resources.files("plotly").joinpath("package_data/plotly.min.js").read_bytes()
     leading = [name for make in hooks("first_studies") for name in make()]
-    order = sorted(
-        studies, key=lambda s: leading.index(s.name) if s.name in leading else len(leading)
-    )
+    places = {name: place for place, name in enumerate(leading)}
+    order = sorted(studies, key=lambda study: places.get(study.name, len(places)))
     pages = _PAGES_OF_A_KIND if len(studies) <= 2 else 1
     names = FileNames()
     sections = [_section(study, studies[study], pages, names) for study in order]
@@ -103,49 +104,45 @@ def _section(study: Study, views: list[View], pages: int, names: FileNames) -> d
 
 
 def _explorer(study: Study, views: list[View]) -> dict[str, Any]:
-    """Per metric, a line per cell: truth, n, method, failures, and five quantiles."""
-    known = {view.scale.name: view for view in views}
-    for name in [*study.results.measured, "seconds"] if views else ():
-        if name not in known and (name == "seconds" or study.results.metrics[name].better):
-            known |= {
-                view.scale.name: view
-                for view in views_of(study, Reading(name, failures=views[0].failures))
-            }
+    """What the page's script draws its charts from."""
+    if not views:
+        return {"metrics": []}
+    failures = views[0].failures
+    by_metric = {view.scale.name: view for view in views}
+    ranked = [name for name in study.results.measured if study.results.metrics[name].better]
+    for name in [*ranked, "seconds"]:
+        if name not in by_metric:
+            for view in views_of(study, Reading(name, failures=failures)):
+                by_metric[name] = view
     truths = study.simulated["truth"].unique().tolist()
-    labels = list(dict.fromkeys(label for view in known.values() for label in view.labels))
-    metrics = []
-    for view in known.values():
-        lines = []
-        for comparison in view.comparisons:
-            for line, values in zip(comparison.lines.itertuples(), comparison.scores, strict=True):
-                found = quantiles(values[~np.isnan(values)], [0, 0.25, 0.5, 0.75, 1])
-                shown = [float(f"{x:.4g}") if np.isfinite(x) else None for x in found]
-                lines.append(
-                    [
-                        truths.index(line.truth),
-                        int(line.n),
-                        labels.index(line.label),
-                        int(line.failures),
-                        *shown,
-                    ]
-                )
-        metrics.append(
-            {
-                "name": view.scale.name,
-                "axis": view.scale.axis,
-                "log": view.scale.has_ratios,
-                "lines": lines,
-            }
-        )
-    shown = [labels.index(label) for label in views[0].shown] if views else []
+    labels = list(dict.fromkeys(label for view in by_metric.values() for label in view.labels))
+    metrics = [
+        {
+            "name": name,
+            "axis": view.scale.axis,
+            "log": view.scale.has_ratios,
+            "lines": list(_chart_lines(view, truths, labels)),
+        }
+        for name, view in by_metric.items()
+    ]
     return {
         "truths": truths,
         "methods": labels,
-        "shown": shown,
+        "shown": [labels.index(label) for label in views[0].shown],
         "metrics": metrics,
         "colours": COLOURS,
-        "failures": FAILURES[views[0].failures] if views else "",
+        "failures": FAILURES[failures],
     }
+
+
+def _chart_lines(view: View, truths: list[str], labels: list[str]) -> Iterator[list[Any]]:
+    """For each cell: its truth's number, n, its method's number, its failures, five quantiles."""
+    for fits in view.comparisons:
+        for line, values in zip(fits.lines.itertuples(), fits.scores, strict=True):
+            found = quantiles(values[~np.isnan(values)], [0, 0.25, 0.5, 0.75, 1])
+            shown = [float(f"{x:.4g}") if np.isfinite(x) else None for x in found]
+            place = [truths.index(line.truth), int(line.n), labels.index(line.label)]
+            yield [*place, int(line.failures), *shown]
 
 
 def _provenance(study: Study) -> list[dict[str, Any]]:

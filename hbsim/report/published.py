@@ -3,6 +3,7 @@
 import warnings
 from functools import lru_cache
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -33,7 +34,8 @@ def file_of(study: Study) -> Path | None:
     runs = [run for run in study.index.runs if run.config.get("published")]
     if not runs:
         return None
-    name, project = str(runs[-1].config["published"]), runs[-1].config.get("project", ".")
+    name = str(runs[-1].config["published"])
+    project = runs[-1].config.get("project", ".")
     for folder in (runs[-1].project or project, study.folder.resolve().parent, project):
         if (path := published_file(name, Path(folder))) is not None:
             return path
@@ -59,19 +61,25 @@ def agreement_of(study: Study) -> Agreement | None:
     )
 
 
-def verdict(found: Agreement) -> str:
-    lines, unmatched = found.lines, ""
+def _what_is_unmatched(found: Agreement) -> str:
+    text = ""
     if found.unmatched:
-        named = some_of(list(dict.fromkeys(found.unmatched)), 8)
-        unmatched = f" These match nothing here: {named}."
+        text += f" These match nothing here: {some_of(list(dict.fromkeys(found.unmatched)), 8)}."
     if found.unused:
-        unmatched += (
+        text += (
             f" No method or density here has a setting called {' or '.join(found.unused)}, so "
             "cells were matched without it."
         )
+    return text
+
+
+def verdict(found: Agreement) -> str:
+    lines = found.lines
+    unmatched = _what_is_unmatched(found)
     if lines.empty:
         return f"None of the {found.total:,} published cells is in this study.{unmatched}"
-    gaps, matched = (lines["ratio"] - 1).abs(), found.total - len(found.unmatched)
+    gaps = (lines["ratio"] - 1).abs()
+    matched = found.total - len(found.unmatched)
     text = (
         f"Of the {counted(found.total, 'published cell')}, we rebuilt {matched:,}. Our values "
         f"differ from the published ones by {gaps.median():.1%} in the median, and "
@@ -88,24 +96,32 @@ def verdict(found: Agreement) -> str:
     return text + unmatched
 
 
+def _numbers_of(line: Any) -> list[Entry]:
+    """The published value, ours, their ratio, and z."""
+    theirs = Entry(f"{line.published:g}")
+    if line.published_se > 0:
+        text, aside = with_error(line.published, line.published_se)
+        theirs = Entry(text, aside=aside)
+    text, aside = with_error(line.ours, line.ours_se)
+    z = f"{line.z:+.1f}".replace("-", "−") if np.isfinite(line.z) else "–"
+    is_beyond = line.p < SIGNIFICANCE
+    return [theirs, Entry(text, aside=aside), Entry(f"{line.ratio:.3f}"), Entry(z, bold=is_beyond)]
+
+
 def agreement_table(study: Study, found: Agreement) -> Table:
     lines = found.lines
     kinds = lines["statistic"] + " " + lines["metric"]
-    is_mixed, blocks = kinds.nunique() > 1, []
-    for _, cell in lines.assign(kind=kinds).groupby(["truth", "n"], sort=False):
-        rows: list[list[Entry]] = []
-        for line in cell.itertuples():
-            theirs = (
-                with_error(line.published, line.published_se)
-                if line.published_se > 0
-                else (f"{line.published:g}", "")
-            )
-            ours = with_error(line.ours, line.ours_se)
-            names = [line.truth, str(line.n)] if not rows else ["", ""]
-            row = [*map(Entry, [*names, f"{line.label}, {line.kind}" if is_mixed else line.label])]
-            row += [Entry(text, aside=aside) for text, aside in (theirs, ours)]
-            z = f"{line.z:+.1f}".replace("-", "−") if np.isfinite(line.z) else "–"
-            rows.append([*row, Entry(f"{line.ratio:.3f}"), Entry(z, bold=line.p < SIGNIFICANCE)])
+    title = f"The published {kinds.iloc[0]} beside ours"
+    labels = lines["label"]
+    if kinds.nunique() > 1:
+        title = "Published values beside ours"
+        labels = labels + ", " + kinds
+    blocks = []
+    for (truth, n), cell in lines.assign(label=labels).groupby(["truth", "n"], sort=False):
+        rows = [
+            [Entry(), Entry(), Entry(line.label), *_numbers_of(line)] for line in cell.itertuples()
+        ]
+        rows[0][:2] = [Entry(truth), Entry(str(n))]
         blocks.append(rows)
     caption = (
         f"{verdict(found)} In brackets: standard errors. z is the difference over the standard "
@@ -115,9 +131,6 @@ def agreement_table(study: Study, found: Agreement) -> Table:
         "together."
     )
     header = [[*map(Entry, ["density", "n", "method", "published", "ours", "ratio", "z"])]]
-    title = (
-        "Published values beside ours" if is_mixed else f"The published {kinds.iloc[0]} beside ours"
-    )
     frame = lines.drop(columns=["truth", "label", "cell"]).dropna(axis=1, how="all")
     return Table(
         f"{study.name}_agreement", title, caption, header, 3, blocks, frame=frame, has_csv=True

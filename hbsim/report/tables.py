@@ -44,17 +44,24 @@ def grid_of(view: View, table: Table, lines: pd.DataFrame, entry: Callable[[Any]
     labels = [label for label in view.labels if label in set(lines["label"])]
     counts = view.lines.groupby("comparison")["used"].agg(["min", "max"])
     has_counts = counts["min"].min() != counts["max"].max()
-    first = "data" if view.lines["dataset"].notna().all() else "density"
-    names = [Entry(first), Entry("n", math="$n$"), *([Entry("replicates")] if has_counts else [])]
-    table.header, table.repeated_columns = [[*names, *map(Entry, labels)]], len(names)
-    one_each, previous = not lines.drop_duplicates("comparison")["truth"].duplicated().any(), None
+    is_data = view.lines["dataset"].notna().all()
+    names = [Entry("data" if is_data else "density"), Entry("n", math="$n$")]
+    if has_counts:
+        names.append(Entry("replicates"))
+    table.header = [[*names, *map(Entry, labels)]]
+    table.repeated_columns = len(names)
+
+    # A truth with several sample sizes is a block of its own.
+    has_blocks = lines.drop_duplicates("comparison")["truth"].duplicated().any()
+    previous = None
     for number, cell in lines.groupby("comparison"):
         truth, n = cell[["truth", "n"]].iloc[0]
-        entries = {line.label: entry(line) for line in cell.itertuples()}
-        if truth != previous and not (one_each and table.blocks):
+        if not table.blocks or (has_blocks and truth != previous):
             table.blocks.append([])
         row = [Entry("" if truth == previous else truth), Entry(str(n))]
-        row += [Entry("–".join(dict.fromkeys(map(str, counts.loc[number]))))] if has_counts else []
+        if has_counts:
+            row.append(Entry("–".join(dict.fromkeys(map(str, counts.loc[number])))))
+        entries = {line.label: entry(line) for line in cell.itertuples()}
         table.blocks[-1].append(row + [entries.get(label, Entry()) for label in labels])
         previous = truth
     return table

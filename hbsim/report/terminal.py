@@ -117,7 +117,10 @@ def _fitting(table: Table, room: int) -> Iterator[Grid | Text]:
 
 def _turned(table: Table) -> Table:
     """The columns that name a row become a heading."""
-    fixed, names, heads, last = table.repeated_columns, table.names, [], ""
+    fixed = table.repeated_columns
+    names = table.names
+    heads = []
+    last = ""
     for row in table.rows:
         last = row[0].text or last
         rest = [

@@ -97,9 +97,9 @@ class Table:
     def to_markdown(self) -> str:
         def text(entry: Entry) -> str:
             main = escaping.markdown(entry.text)
-            return (
-                f"{f'**{main}**' if entry.bold else main} {escaping.markdown(entry.aside)}".strip()
-            )
+            if entry.bold:
+                main = f"**{main}**"
+            return f"{main} {escaping.markdown(entry.aside)}".strip()
 
         names = list(map(escaping.markdown, self.names))
         rule = ["---"] * self.text_columns + ["---:"] * (len(names) - self.text_columns)
@@ -117,12 +117,14 @@ class Table:
         """Without its title and its caption."""
 
         def text(entry: Entry) -> str:
-            tag, main = (
-                "b" if entry.bold else "small" if entry.small else "",
-                html.escape(entry.text),
-            )
-            main = f"<{tag}>{main}</{tag}>" if tag else main
-            return f"{main} <small>{html.escape(entry.aside)}</small>" if entry.aside else main
+            main = html.escape(entry.text)
+            if entry.bold:
+                main = f"<b>{main}</b>"
+            elif entry.small:
+                main = f"<small>{main}</small>"
+            if entry.aside:
+                main += f" <small>{html.escape(entry.aside)}</small>"
+            return main
 
         def heading(entry: Entry) -> str:
             span = f' colspan="{entry.span}" class="group"' if entry.span > 1 else ""
@@ -136,7 +138,8 @@ class Table:
         return f'<table class="words-{self.text_columns}"><thead>{head}</thead>{body}</table>'
 
     def _repr_html_(self) -> str:
-        title, caption = html.escape(self.title), html.escape(self.caption)
+        title = html.escape(self.title)
+        caption = html.escape(self.caption)
         # The classes keep a notebook from reading dollar signs as formulas.
         opening = '<div class="tex2jax_ignore mathjax_ignore">'
         return (
@@ -179,7 +182,8 @@ def _floats(table: Table, is_continued: bool) -> list[str]:
     layout = "|" + "".join("p{42mm}|" if long else "l|" for long in is_long)
     layout += "r|" * (columns - len(is_long))
     header = [_latex_row(row, heading=True) for row in table.header]
-    lines, padding = list[str](), 4 if columns <= 13 else 1.5
+    lines = list[str]()
+    padding = 4 if columns <= 13 else 1.5
     # One that is wider than the text shrinks if graphicx is loaded, or else fills both margins.
     placed = r"\makebox[\linewidth]{\usebox0}" if table.repeated_columns else r"\usebox0"
     closing = r"}\ifdim\wd0>\linewidth\ifdefined\resizebox"
@@ -226,10 +230,12 @@ def _latex_row(row: list[Entry], heading: bool = False) -> str:
     entries = []
     for index, entry in enumerate(row):
         text = entry.math or escaping.latex(entry.text)
-        text = (
-            rf"\textbf{{{text}}}" if entry.bold else rf"{{\tiny {text}}}" if entry.small else text
-        )
-        text += rf" {{\tiny {escaping.latex(entry.aside)}}}" if entry.aside else ""
+        if entry.bold:
+            text = rf"\textbf{{{text}}}"
+        elif entry.small:
+            text = rf"{{\tiny {text}}}"
+        if entry.aside:
+            text += rf" {{\tiny {escaping.latex(entry.aside)}}}"
         if len(entry.text) > _LONG:
             pieces = map(escaping.latex, re.findall(r"\S{1,20}|\s+", entry.text))
             text = r"\rightskip 0pt plus 1fil " + r"\allowbreak{}".join(p or " " for p in pieces)

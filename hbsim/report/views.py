@@ -8,7 +8,7 @@ from functools import cached_property
 import pandas as pd
 
 from hbsim.analysis.failures import FAILURES
-from hbsim.analysis.pairing import PairedFits, what_is_left_out
+from hbsim.analysis.pairing import PairedFits, of_unresolved, what_is_left_out
 from hbsim.analysis.ranking import Block, blocks_of, ranked_lines
 from hbsim.analysis.scales import Scale
 from hbsim.base.errors import DataWarning, InputError, check_choice, listed
@@ -148,12 +148,9 @@ class View:
             )
         if metric_failures := lines["metric_failures"].sum():
             parts.append(f"In {metric_failures:,} of them, it was the metric that failed.")
-        if unresolved := lines["unresolved"].sum():
-            parts.append(
-                f"The numerical error of {counted(unresolved, 'value')} is large or unknown, and a "
-                "lead within that error is not counted as clear."
-            )
+        parts.append(of_unresolved(lines["unresolved"].sum()))
         parts += what_is_left_out([self.comparisons[i] for i in lines["comparison"].unique()])
+        parts.append(self._without_values)
         if signed := self._signed(lines):
             parts.append(
                 f"Of {in_words(signed)}, the positive part is measured, rescaled to mass one."
@@ -163,6 +160,10 @@ class View:
         if count < len(self.labels) and self.shown != self.labels:
             parts.append(f"{count} of the {len(self.labels)} methods and settings are shown.")
         return " ".join(filter(None, parts))
+
+    @cached_property
+    def _without_values(self) -> str:
+        return self.study.results.without_values(self.scale)
 
     def _signed(self, lines: pd.DataFrame) -> list[str]:
         """The methods that this metric does not take as they are."""

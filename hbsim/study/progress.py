@@ -24,7 +24,9 @@ class _Lines:
     """Progress for a log, where a bar that redraws itself would be litter."""
 
     def __init__(self, total: int) -> None:
-        self.total, self.done, self.remark = total, 0, ""
+        self.total = total
+        self.done = 0
+        self.remark = ""
         self.started = self.last = time.monotonic()
 
     def update(self, count: int) -> None:

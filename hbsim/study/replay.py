@@ -27,7 +27,9 @@ def replay(design: Design, replicate: int, save_sample: Path | None = None) -> p
     """The rows of one replicate. A fit that fails prints its traceback."""
     if save_sample is not None and len(design.groups) > 1:
         raise InputError("--save-sample: it saves one sample, so give one density and one n.")
-    rows, job, streams = [], Job.of(design), (np.random.get_state(), random.getstate())
+    rows = []
+    job = Job.of(design)
+    streams = (np.random.get_state(), random.getstate())
     with threadpool_limits(1), without_bytecode(), output_to_stderr():
         for number, group in enumerate(design.groups):
             task = Task(number, replicate, dict.fromkeys(group.methods, design.columns(group)))

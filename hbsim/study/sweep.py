@@ -23,7 +23,8 @@ _MAX_COMBINATIONS = 10_000
 
 
 def designs_of_sweep(overrides: Sequence[str]) -> list[Design]:
-    choices, count = [], 1
+    choices = []
+    count = 1
     for override in parse(overrides):
         key, _, value = str(override.input_line).partition("=")
         if key == "hydra/launcher":
@@ -53,7 +54,8 @@ def launch_sweep(overrides: Sequence[str], designs: list[Design], command: str) 
     application = hydra.main(str(CONFIG_FOLDER), "config", version_base="1.3")(_run_job)
     # Hydra reads its arguments from sys.argv, and prints errors itself unless this is set.
     os.environ["HYDRA_FULL_ERROR"] = "1"
-    arguments, sys.argv = sys.argv, words
+    arguments = sys.argv
+    sys.argv = words
     try:
         application()
     except (InputError, StudyError, OSError):

@@ -135,7 +135,8 @@ def _designs(
     """A design per density, or per method too where some cannot be built here."""
     for density, of_density in rows.groupby("density", sort=False):
         is_data = "dataset" in of_density and of_density["dataset"].notna().any()
-        asked = {"density": None if is_data else density, "dataset": density if is_data else None}
+        asked: Config = {"density": None, "dataset": None}
+        asked["dataset" if is_data else "density"] = density
         asked["densities"] = {k: v for k, v in config["densities"].items() if k == density}
         present = [name.partition(".")[0] for name in metrics if of_density[name].notna().any()]
         asked["metric"] = list(dict.fromkeys(present)) or None
@@ -166,10 +167,9 @@ def _recomputed(design: Design, rows: pd.DataFrame) -> Iterator[tuple[Any, dict[
     for row in rows.assign(index=rows.index).to_dict("records"):
         if (cell := cells.get(_identity(row))) is not None:
             key = groups[cell], int(row["replicate"])
-            tasks.setdefault(key, Task(*key, {})).wanted[cell] = design.columns(
-                design.groups[key[0]]
-            )
-            stored.setdefault((cell, key[1]), []).append(row)
+            task = tasks.setdefault(key, Task(*key, {}))
+            task.wanted[cell] = design.columns(design.groups[task.group])
+            stored.setdefault((cell, task.replicate), []).append(row)
     with closing(run_tasks(Job.of(design), iter(tasks.values()), design.options)) as results:
         for again in (row for found in results for row in found):
             yield from ((row, again) for row in stored[again["cell"], again["replicate"]])

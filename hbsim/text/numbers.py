@@ -73,9 +73,8 @@ def in_words(items: list[str]) -> str:
 def with_error(value: float, error: float) -> tuple[str, str]:
     """A number with the digits that its error supports, and that error in brackets."""
     decimals = decimals_for(value, error)
-    return at_decimals(value, decimals), f"({at_decimals(error, decimals)})" if not math.isnan(
-        error
-    ) else ""
+    aside = "" if math.isnan(error) else f"({at_decimals(error, decimals)})"
+    return at_decimals(value, decimals), aside
 
 
 def with_interval(value: float, low: float, high: float, parity: float = 0.0) -> tuple[str, str]:

@@ -273,3 +273,10 @@ def test_unresolved_values_count_and_are_marked(project):
     means = hbsim.open_study().table("means")
     assert [entry.aside.endswith("‡3") for entry in means.rows[0][2:]] == [True, False]
     assert "‡ gives the count of values whose numerical error" in means.caption
+
+
+def test_a_cell_in_which_every_fit_failed_is_not_dropped_in_silence():
+    values = np.random.default_rng(0).gamma(4, size=(2, 2, 8))
+    values[1] = np.nan
+    with pytest.warns(hbsim.DataWarning, match="have no h2 for any method.* d1 at n = 100"):
+        assert hbsim.rank(rows_of(values)).cells.tolist() == [1, 1]

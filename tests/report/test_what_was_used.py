@@ -9,8 +9,8 @@ import pytest
 from scipy import stats
 
 import hbsim
+from hbsim.report.description import methods_paragraph
 from hbsim.report.file_names import FileNames
-from hbsim.report.sentences import methods_paragraph
 from hbsim.report.studies import load_studies
 from hbsim.report.views import views_of
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -29,7 +29,7 @@ def bias_and_variance(study: Study) -> Iterator[Picture]:
         "The MISE and its two parts, with bars of two standard errors. A squared bias that cannot "
         f"be told from zero can fall below the axis. {described}"
     )
-    for suffix, page in style.pages(_panels(table), style.PANELS_PER_PAGE):
+    for suffix, page in style.pages(list(_panels(table)), style.PANELS_PER_PAGE):
         figure, axes = style.panels(len(page))
         for ax, (title, key, lines) in zip(axes, page, strict=True):
             _draw_parts(ax, lines, key)
@@ -40,52 +40,57 @@ def bias_and_variance(study: Study) -> Iterator[Picture]:
     yield from _mean_estimates(study, table, described)
 
 
-def _panels(table: pd.DataFrame) -> list[tuple[str, str, pd.DataFrame]]:
-    """A title, the name of x, and lines with an `x`: a swept number, or else the method."""
-    found = []
+class _Panel(NamedTuple):
+    title: str
+    setting: str
+    """The swept number on the axis, or "" if that has the methods."""
+    lines: pd.DataFrame
+    """Each with its `x`."""
+
+
+def _panels(table: pd.DataFrame) -> Iterator[_Panel]:
     for (truth, n), cell in table.groupby(["name", "n"], sort=False):
+        place = f"{truth}, n = {n}"
         unswept = []
         for method, lines in cell.groupby("method", sort=False):
-            settings = pd.DataFrame(settings_of(lines), lines.index)
-            numbers = [k for k in settings if all(isinstance(v, Real) for v in settings[k])]
-            key = max(numbers, key=lambda k: settings[k].nunique(), default=None)
-            if key is None or settings[key].nunique() < 2:
-                unswept.append(lines)
-                continue
-            rest = settings.drop(columns=key).astype(str).loc[:, lambda other: other.nunique() > 1]
-            names = [
-                " ".join([method, *(f"{k}={v}" for k, v in rest.loc[index].items())]) + mark
-                for index, mark in marks_of(lines).items()
-            ]
-            for name, series in lines.assign(x=settings[key]).groupby(
-                pd.Series(names, lines.index)
-            ):
-                found.append((f"{truth}, n = {n}, {name}", key, series.sort_values("x")))
+            sweeps = list(_sweeps(f"{place}, {method}", lines))
+            yield from sweeps
+            if not sweeps:
+                unswept.append(lines.assign(x=lines["label"]))
         if unswept:
-            found.append(
-                (f"{truth}, n = {n}", "", pd.concat(unswept).assign(x=lambda lines: lines["label"]))
-            )
-    return found
+            yield _Panel(place, "", pd.concat(unswept))
+
+
+def _sweeps(title: str, lines: pd.DataFrame) -> Iterator[_Panel]:
+    """One method against its number with the most values, for each choice of its other settings."""
+    settings = pd.DataFrame(settings_of(lines), lines.index)
+    numbers = [key for key in settings if all(isinstance(value, Real) for value in settings[key])]
+    swept = max(numbers, key=lambda key: settings[key].nunique(), default=None)
+    if swept is None or settings[swept].nunique() < 2:
+        return
+    others = settings.drop(columns=swept).astype(str)
+    titles = pd.Series(title, lines.index)
+    for key in others.columns[others.nunique() > 1]:
+        titles += f" {key}=" + others[key]
+    for name, series in lines.assign(x=settings[swept]).groupby(titles + marks_of(lines)):
+        yield _Panel(str(name), swept, series.sort_values("x"))
 
 
 def _draw_parts(ax: Any, lines: pd.DataFrame, key: str) -> None:
     x = lines["x"].to_numpy(float) if key else np.arange(len(lines))
     for index, (column, label) in enumerate(_PARTS.items()):
-        look = style.line_style(index) | ({"color": "black"} if column == "mise" else {})
-        look |= {} if key else {"linestyle": ""}
-        values, errors = (
-            lines[column].where(np.isfinite(lines[column])),
-            2 * lines[f"{column}_se"].fillna(0),
-        )
-        ax.errorbar(
-            x if key else x + 0.15 * (index - 1),
-            values,
-            errors,
-            label=label,
-            elinewidth=0.7,
-            **look,
-        )
-    if len(totals := lines["mise"][np.isfinite(lines["mise"]) & (lines["mise"] > 0)]):
+        look = style.line_style(index)
+        places = x
+        if column == "mise":
+            look["color"] = "black"
+        if not key:  # A method's three points stand side by side.
+            look["linestyle"] = ""
+            places = x + 0.15 * (index - 1)
+        values = lines[column].where(np.isfinite(lines[column]))
+        errors = 2 * lines[f"{column}_se"].fillna(0)
+        ax.errorbar(places, values, errors, label=label, elinewidth=0.7, **look)
+    totals = lines["mise"][np.isfinite(lines["mise"]) & (lines["mise"] > 0)]
+    if len(totals):
         style.log_axis(ax, "y", (totals.min() / 50, totals.max() * 1.5))
     if key:
         style.ticks_at(ax, sorted(set(x)))
@@ -117,22 +122,21 @@ def _mean_estimates(study: Study, table: pd.DataFrame, described: str) -> Iterat
             source = study.source(study.summary[study.summary["cell"] == line.cell].iloc[0])
             curves = curves_of(study.results.successes(line.cell), source)
             assert curves is not None
-            (_draw_band if len(curves.axes) == 1 else _draw_bias)(
-                ax, curves, source["window"]["box"]
-            )
-            ax.set_title(
-                style.wrapped(
-                    f"{line.label}, {line.name}, n = {line.n}", 28 if len(page) > 4 else 42
-                )
-            )
+            draw = _draw_band if len(curves.axes) == 1 else _draw_bias
+            draw(ax, curves, source["window"]["box"])
+            title = f"{line.label}, {line.name}, n = {line.n}"
+            ax.set_title(style.wrapped(title, 28 if len(page) > 4 else 42))
         style.shared_legend(figure)
         yield Picture(f"{study.name}_mean_estimates{suffix}", caption, figure)
 
 
 def _draw_band(ax: Any, curves: StoredCurves, box: list[list[float]]) -> None:
-    (x,), ((left, right),) = curves.axes, box
+    (x,) = curves.axes
+    ((left, right),) = box
     seen = (x >= left) & (x <= right)
-    x, truth, estimates = x[seen], curves.truth[seen], curves.estimates[:, seen]
+    x = x[seen]
+    truth = curves.truth[seen]
+    estimates = curves.estimates[:, seen]
     low, high = np.quantile(estimates, [0.05, 0.95], axis=0)
     ax.plot(x, truth, color="0.55", linewidth=2, label="truth")
     ax.fill_between(
@@ -144,7 +148,8 @@ def _draw_band(ax: Any, curves: StoredCurves, box: list[list[float]]) -> None:
 
 
 def _draw_bias(ax: Any, curves: StoredCurves, box: list[list[float]]) -> None:
-    (x, y), shape = curves.axes, [len(axis) for axis in curves.axes]
+    (x, y) = curves.axes
+    shape = [len(axis) for axis in curves.axes]
     bias = (curves.estimates.mean(axis=0) - curves.truth).reshape(shape)
     reach = np.abs(bias[np.isfinite(bias)]).max() or 1.0
     image = ax.pcolormesh(x, y, bias.T, cmap="RdBu_r", vmin=-reach, vmax=reach, rasterized=True)
@@ -158,7 +163,8 @@ def _draw_bias(ax: Any, curves: StoredCurves, box: list[list[float]]) -> None:
 def against_published(study: Study) -> Iterator[Picture]:
     if (found := agreement_of(study)) is None or found.lines.empty:
         return
-    lines, (figure, (left, right)) = found.lines, style.panels(2)
+    lines = found.lines
+    (figure, (left, right)) = style.panels(2)
     # An estimate of a squared bias can be negative, or lost in its noise. It then shows among the
     # z-scores alone.
     is_log = (lines["published"] > 0).all() and (lines["ours"] > 0).mean() > 0.8
@@ -174,8 +180,10 @@ def against_published(study: Study) -> Iterator[Picture]:
     ends = left.dataLim.intervalx.tolist()
     left.plot(ends, ends, color="black", linewidth=0.6)
     right.axhspan(-2.58, 2.58, color="0.92", zorder=0)
-    for ax, name in ((left, "x"), (left, "y"), (right, "x")) if is_log else ():
-        style.log_axis(ax, name)
+    if is_log:
+        style.log_axis(left, "x")
+        style.log_axis(left, "y")
+        style.log_axis(right, "x")
     left.set(xlabel="published", ylabel="ours")
     right.set(xlabel="published", ylabel="z-score")
     style.shared_legend(figure)

@@ -16,7 +16,9 @@ from hbsim.study.execution.plot_values import REPLICATES, decode
 from hbsim.study.storage.schema import PLOT_VALUES
 from hbsim.text.numbers import significant
 
-_MOST_COLUMNS, _ROWS_PER_PAGE = 6, 7
+_MOST_COLUMNS = 6
+_ROWS_PER_PAGE = 7
+_SPACE_BELOW = 0.17
 
 
 class _Panel(NamedTuple):
@@ -29,11 +31,10 @@ class _Panel(NamedTuple):
 def typical_fits(view: View) -> Iterator[Picture]:
     if PLOT_VALUES not in view.study.results.fits or view.scale.name == "seconds":
         return
-    found = {
-        c.lines["truth"].iloc[0]: panels
-        for c in view.comparisons
-        if (panels := _panels_of(view, c))
-    }
+    found = {}
+    for comparison in view.comparisons:  # Each truth keeps its largest n that has pictures.
+        if panels := _panels_of(view, comparison):
+            found[comparison.lines["truth"].iloc[0]] = panels
     if not found:
         return
     most = max(map(len, found.values()))
@@ -59,90 +60,113 @@ def typical_fits(view: View) -> Iterator[Picture]:
 
 def suite_figure(sources: list[dict[str, Any]]) -> Figure:
     """Each source has a `label`, and what `view_of` gives."""
-    columns = min(len(sources), 5 if len(sources) > 16 else 4 if len(sources) != 6 else 3)
+    columns = min(len(sources), 4)
+    if len(sources) > 16:
+        columns = 5
+    elif len(sources) == 6:
+        columns = 3
     panels = [_Panel(source["label"], source) for source in sources]
     return _sheet([panels[at : at + columns] for at in range(0, len(panels), columns)], columns)
 
 
 def _panels_of(view: View, comparison: PairedFits) -> list[_Panel]:
-    first, panels = next(comparison.lines.itertuples()), []
-    if "picture" not in (source := view.study.source(first)):
+    first = next(comparison.lines.itertuples())
+    source = view.study.source(first)
+    if "picture" not in source:
         return []
-    for line in (
-        comparison.lines.set_index("label").reindex(view.shown).dropna(subset="median").itertuples()
-    ):
-        fits = view.study.results.successes(line.cell).dropna(subset=[PLOT_VALUES, view.scale.name])
+    metric = view.scale.name
+    lines = comparison.lines.set_index("label").reindex(view.shown).dropna(subset="median")
+    panels = []
+    for line in lines.itertuples():
+        fits = view.study.results.successes(line.cell).dropna(subset=[PLOT_VALUES, metric])
         if len(fits):
-            ordered = fits.sort_values(view.scale.name, kind="stable")
-            middle = ordered.iloc[(len(ordered) - 1) // 2]
-            title = f"{line.Index}: {significant(middle[view.scale.name])}"
+            middle = fits.sort_values(metric, kind="stable").iloc[(len(fits) - 1) // 2]
+            title = f"{line.Index}: {significant(middle[metric])}"
             panels.append(_Panel(title, source, decode(middle[PLOT_VALUES])))
-    if panels and source["dim"] > 1:
+    if not panels:
+        return []
+    if source["dim"] > 1:
         panels.insert(0, _Panel("data" if comparison.overlaps else "truth", source))
-    return (
-        [panels[0]._replace(heading=f"{first.truth}, n = {first.n}"), *panels[1:]] if panels else []
-    )
+    panels[0] = panels[0]._replace(heading=f"{first.truth}, n = {first.n}")
+    return panels
 
 
-def _sheet(rows: list[list[_Panel]], columns: int) -> Figure:
+class _Row(NamedTuple):
+    """A row of panels, with its sizes in inches."""
+
+    panels: list[_Panel]
+    titles: list[str]
+    space_above: float
+    height: float
+
+    @classmethod
+    def of(cls, panels: list[_Panel], side: float) -> "_Row":
+        titles = [style.wrapped(panel.title, int(side * 18)) for panel in panels]
+        space = 0.1 + 0.12 * max(title.count("\n") + 1 for title in titles)
+        if panels[0].heading:
+            space += 0.22
+        is_on_line = len(panels[0].source["window"]["box"]) == 1
+        return cls(panels, titles, space, side * (0.6 if is_on_line else 0.85))
+
+
+def _sheet(panels: list[list[_Panel]], columns: int) -> Figure:
     """Laid out by hand, in inches, because a layout engine is slow on this many panels."""
     side = min(style.WIDTH / columns, 2.4)
-    width, chars = side * columns, int(side * 18)
-    titles = [[style.wrapped(panel.title, chars) for panel in row] for row in rows]
-    above = [
-        0.1 + 0.12 * max(t.count("\n") + 1 for t in texts) + (0.22 if row[0].heading else 0)
-        for texts, row in zip(titles, rows, strict=True)
-    ]
-    tall = [side * (0.6 if len(row[0].source["window"]["box"]) == 1 else 0.85) for row in rows]
-    height = top = sum(above) + sum(tall) + 0.17 * len(rows)
-    (figure := Figure(figsize=(width, height))).set_layout_engine("none")
-    for row, texts, space, inches in zip(rows, titles, above, tall, strict=True):
-        if row[0].heading:
-            figure.text(
-                0.05 / width,
-                (top - 0.2) / height,
-                style.shortened(row[0].heading, int(width * 13)),
-                weight="bold",
-            )
-        top -= space + inches
-        for column, (panel, title) in enumerate(zip(row, texts, strict=True)):
-            ax = figure.add_axes(
-                ((column + 0.07) * side / width, top / height, 0.86 * side / width, inches / height)
-            )
+    rows = [_Row.of(row, side) for row in panels]
+    width = side * columns
+    height = sum(row.space_above + row.height + _SPACE_BELOW for row in rows)
+    figure = Figure(figsize=(width, height))
+    figure.set_layout_engine("none")
+    top = height
+    for row in rows:
+        if heading := row.panels[0].heading:
+            heading = style.shortened(heading, int(width * 13))
+            figure.text(0.05 / width, (top - 0.2) / height, heading, weight="bold")
+        bottom = top - row.space_above - row.height
+        for column, (panel, title) in enumerate(zip(row.panels, row.titles, strict=True)):
+            left = (column + 0.07) / columns
+            ax = figure.add_axes((left, bottom / height, 0.86 / columns, row.height / height))
             ax.set_title(title, size=7, y=1, pad=3)
             _draw(ax, panel)
-        top -= 0.17
+        top = bottom - _SPACE_BELOW
     return figure
 
 
 def _draw(ax: Any, panel: _Panel) -> None:
-    truth, box = decode(base64.b64decode(panel.source["picture"])), panel.source["window"]["box"]
+    truth = decode(base64.b64decode(panel.source["picture"]))
+    box = panel.source["window"]["box"]
     ax.set_yticks([])
     ax.tick_params(labelsize=6, length=2, pad=1)
     ax.locator_params(axis="x", nbins=3)
     if truth.ndim == 2:
-        shown, top = truth if panel.fit is None else panel.fit, np.sqrt(truth.max()) or 1
-        ax.imshow(
-            np.sqrt(shown).T,
-            style.colour_map("Blues"),
-            origin="lower",
-            extent=np.ravel(box),
-            aspect="auto",
-            vmin=0,
-            vmax=top,
-            interpolation="none",
-        )
-        ax.spines[:].set_visible(True)
-        return
-    x = np.linspace(box[0][0], box[0][1], len(truth))
-    # A pole would flatten all else.
-    top = min(truth.max(), 4 * np.quantile(truth[truth > 0], 0.98)) if truth.any() else 1.0
-    ax.fill_between(x, truth, color="0.8", linewidth=0)
-    ax.plot(
-        x,
-        truth if panel.fit is None else panel.fit,
-        color="black" if panel.fit is None else style.COLOURS[0],
-        linewidth=0.9,
+        _draw_in_plane(ax, truth, panel.fit, box)
+    else:
+        _draw_on_line(ax, truth, panel.fit, box[0])
+
+
+def _draw_in_plane(ax: Any, truth: Floats, fit: Floats | None, box: list[list[float]]) -> None:
+    ax.imshow(
+        np.sqrt(truth if fit is None else fit).T,
+        style.colour_map("Blues"),
+        origin="lower",
+        extent=np.ravel(box),
+        aspect="auto",
+        vmin=0,
+        vmax=np.sqrt(truth.max()) or 1,
+        interpolation="none",
     )
-    ax.set(xlim=box[0], ylim=(0, 1.3 * top))
+    ax.spines[:].set_visible(True)
+
+
+def _draw_on_line(ax: Any, truth: Floats, fit: Floats | None, ends: list[float]) -> None:
+    x = np.linspace(ends[0], ends[1], len(truth))
+    ax.fill_between(x, truth, color="0.8", linewidth=0)
+    if fit is None:
+        ax.plot(x, truth, color="black", linewidth=0.9)
+    else:
+        ax.plot(x, fit, color=style.COLOURS[0], linewidth=0.9)
+    top = 1.0
+    if truth.any():  # A pole would flatten all else.
+        top = min(truth.max(), 4 * np.quantile(truth[truth > 0], 0.98))
+    ax.set(xlim=ends, ylim=(0, 1.3 * top))
     ax.spines["left"].set_visible(False)

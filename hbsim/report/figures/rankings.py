@@ -19,7 +19,8 @@ from hbsim.report.views import MOST_METHODS, View
 from hbsim.study.cells import competes
 from hbsim.text.numbers import significant
 
-_ROWS_PER_MAP, _MOST_BLOCKS = 60, 4
+_ROWS_PER_MAP = 60
+_MOST_BLOCKS = 4
 
 
 def _blocks(view: View) -> Iterator[tuple[str, str, Block]]:
@@ -27,7 +28,8 @@ def _blocks(view: View) -> Iterator[tuple[str, str, Block]]:
     for number, block in enumerate(view.blocks[:_MOST_BLOCKS], 1):
         if len(block.ranks) > 1:
             where = f"These are the {view.name_of(block)}. " if len(view.blocks) > 1 else ""
-            yield f"_{number}" if number > 1 else "", where, block
+            ending = f"_{number}" if number > 1 else ""
+            yield ending, where, block
 
 
 def _leaders(view: View, block: Block) -> list[str]:
@@ -89,7 +91,8 @@ def against_best_rival(view: View) -> Iterator[Picture]:
         # The axis goes well past parity on both sides, so that no arrowhead looks like a tie.
         reach = np.abs(shown).max() / 4 if shown.any() else 1
         ends = np.r_[shown, (1 / 2, 2) if scale.has_ratios else (-reach, reach)]
-        start, end = ends.min(), ends.max()
+        start = ends.min()
+        end = ends.max()
         for row, line in enumerate(lines.itertuples()):
             _dots(ax, row, line.each, end, start)
             ax.plot([line.low, line.high], [row, row], color="black", linewidth=1.6)
@@ -167,7 +170,8 @@ def mean_ranks(view: View) -> Iterator[Picture]:
 
 
 def performance_profile(view: View) -> Iterator[Picture]:
-    looks, start = style.looks(view), view.scale.parity
+    looks = style.looks(view)
+    start = view.scale.parity
     for suffix, where, block in _blocks(view):
         labels = [label for label in view.shown if label in block.ranks.index]
         if block.lines["comparison"].nunique() < 2 or not labels:
@@ -176,9 +180,11 @@ def performance_profile(view: View) -> Iterator[Picture]:
         figure, (ax,) = style.panels(1, height=0.7)
         end = _far_end(view, lines["gap"])
         end = view.scale.from_additive(1.05 * view.scale.additive(end))
+        low, high = view.scale.additive([start, end])
+        places = view.scale.from_additive(np.linspace(low, high, 61))
         for index, label in enumerate(labels):
             gaps = np.sort(lines.loc[lines["label"] == label, "gap"].fillna(np.inf))
-            marks = (np.geomspace if start else np.linspace)(start, end, 61)[2 + index % 10 :: 10]
+            marks = places[2 + index % 10 :: 10]  # So that no two lines' markers coincide.
             x = np.unique(np.r_[start, gaps[(gaps > start) & (gaps < end)], marks, end])
             shares = 100 * np.searchsorted(gaps, x, "right") / len(gaps)
             every = np.searchsorted(x, marks).tolist()
@@ -246,18 +252,20 @@ def _heat_map_pages(
 
 def _colour_scale(view: View, gaps: np.ndarray, is_signed: bool) -> cm.ScalarMappable:
     """Logarithmic, and as wide as the data. Both maps are safe for the colour-blind."""
-    finite, norm = gaps[np.isfinite(gaps)], colors.Normalize()
+    finite = gaps[np.isfinite(gaps)]
+    colour_map = "RdBu_r" if is_signed else "viridis_r"
     if view.scale.has_ratios:
         finite = finite[finite > 0]
-        reach = max(finite.max(initial=1), 1 / finite.min(initial=1) if is_signed else 1, 1.25)
-        norm = colors.LogNorm(1 / reach if is_signed else 1, reach, clip=True)
-    else:
-        sizes = np.abs(finite[finite != 0]) if finite.any() else np.ones(1)
-        reach = sizes.max()
-        norm = colors.SymLogNorm(
-            np.median(sizes), vmin=-reach if is_signed else 0, vmax=reach, clip=True
-        )
-    return cm.ScalarMappable(norm, "RdBu_r" if is_signed else "viridis_r")
+        high = max(finite.max(initial=1), 1.25)
+        low = 1.0
+        if is_signed:
+            high = max(high, 1 / finite.min(initial=1))
+            low = 1 / high
+        return cm.ScalarMappable(colors.LogNorm(low, high, clip=True), colour_map)
+    sizes = np.abs(finite[finite != 0]) if finite.any() else np.ones(1)
+    low = -sizes.max() if is_signed else 0
+    norm = colors.SymLogNorm(np.median(sizes), vmin=low, vmax=sizes.max(), clip=True)
+    return cm.ScalarMappable(norm, colour_map)
 
 
 def _heat_map(view: View, lines: pd.DataFrame, labels: list[str], colours: Any) -> Figure:
@@ -277,7 +285,8 @@ def _heat_map(view: View, lines: pd.DataFrame, labels: list[str], colours: Any) 
     ax, bar = figure.subplots(2, height_ratios=[len(rows), 0.45])
     at = {number: row for row, number in enumerate(rows["comparison"])}
     for line in lines.itertuples():
-        x, y = labels.index(line.label), at[line.comparison]
+        x = labels.index(line.label)
+        y = at[line.comparison]
         within = np.clip(line.gap, colours.norm.vmin, colours.norm.vmax)
         colour = (0.85, 0.85, 0.85) if np.isnan(line.gap) else colours.to_rgba(within)
         corner = x - 0.5, y - 0.5

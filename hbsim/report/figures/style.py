@@ -56,12 +56,14 @@ class Picture:
     figure: Figure
 
     def as_pdf(self, made_by: str = MADE_BY) -> bytes:
-        file, metadata = io.BytesIO(), {"CreationDate": None, "Creator": made_by}
+        file = io.BytesIO()
+        metadata = {"CreationDate": None, "Creator": made_by}
         self.figure.savefig(file, format="pdf", dpi=200, metadata=metadata)
         return file.getvalue()
 
     def as_png(self, made_by: str = MADE_BY) -> bytes:
-        (info := PngImagePlugin.PngInfo()).add_text("Software", made_by)
+        info = PngImagePlugin.PngInfo()
+        info.add_text("Software", made_by)
         return self._bitmap(150, 128, format="png", optimize=False, pnginfo=info)
 
     def for_screen(self) -> bytes:
@@ -70,7 +72,8 @@ class Picture:
     def _bitmap(self, dpi: int, colours: int, **saving: Any) -> bytes:
         """With a palette, which takes a third of the room."""
         self.figure.set_dpi(dpi)
-        (canvas := FigureCanvasAgg(self.figure)).draw()
+        canvas = FigureCanvasAgg(self.figure)
+        canvas.draw()
         self.figure.set_layout_engine("none")  # It is laid out now.
         image = Image.frombuffer("RGBA", canvas.get_width_height(), bytes(canvas.buffer_rgba()))
         file = io.BytesIO()
@@ -110,9 +113,9 @@ def wrapped(text: str, width: int) -> str:
 
 
 def shortened(text: str, width: int) -> str:
-    return plain_label(
-        text if len(text) <= width else f"{text[: width // 2]}…{text[1 - width // 2 :]}"
-    )
+    if len(text) > width:
+        text = f"{text[: width // 2]}…{text[1 - width // 2 :]}"
+    return plain_label(text)
 
 
 def legend_text(label: str) -> str:
@@ -124,7 +127,8 @@ def pages(items: list[Any], most: int) -> Iterator[tuple[str, list[Any]]]:
     """Pages of about equal length, each with the suffix of its file."""
     count = math.ceil(len(items) / most)
     size = math.ceil(len(items) / max(count, 1))
-    size += -size % 3 if most % 3 == 0 else 0  # Full rows of panels.
+    if most % 3 == 0:
+        size += -size % 3  # Full rows of panels.
     for index, start in enumerate(range(0, len(items), max(size, 1)), 1):
         yield f"_{index}" if count > 1 else "", items[start : start + size]
 
@@ -134,27 +138,33 @@ def panels(
 ) -> tuple[Figure, list[Any]]:
     """A figure with `count` panels in rows. `height` is a panel's, as a fraction of its width."""
     columns = columns or (min(count, 2) if count <= 4 else 3)
-    rows, width = math.ceil(count / columns), WIDTH if count > 1 else 0.7 * WIDTH
+    rows = math.ceil(count / columns)
+    width = WIDTH if count > 1 else 0.7 * WIDTH
     figure = Figure(figsize=(width, rows * (inches or height * width / columns) + 0.45))
     return figure, [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
 
 
 def log_axis(ax: Any, name: str, limits: tuple[float, float] | None = None) -> None:
     """With ticks such as 0.02 and 500, and few enough to read."""
-    ax.set(**{f"{name}scale": "log"} | ({f"{name}lim": limits} if limits else {}))
-    log_ticks(ax, name, 4 if name == "x" and len(ax.figure.axes) > 2 else 7)
+    ax.set(**{f"{name}scale": "log"})
+    if limits:
+        ax.set(**{f"{name}lim": limits})
+    is_narrow = name == "x" and len(ax.figure.axes) > 2
+    log_ticks(ax, name, 4 if is_narrow else 7)
 
 
 def log_ticks(ax: Any, name: str, most: int) -> None:
     low, high = getattr(ax, f"get_{name}lim")()
-    decades, axis = math.log10(high / low), getattr(ax, f"{name}axis")
-    steps = (1, 2, 5) if 3 * decades <= most else (1, 3) if 2 * decades <= most else (1,)
-    if decades > 0.85:
-        axis.set_major_locator(
-            ticker.LogLocator(subs=steps, numticks=99 if len(steps) > 1 else most)
-        )
-    else:
+    decades = math.log10(high / low)
+    axis = getattr(ax, f"{name}axis")
+    if decades <= 0.85:
         axis.set_major_locator(ticker.MaxNLocator(most - 1, steps=[1, 2, 5, 10]))
+    elif 3 * decades <= most:
+        axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5), numticks=99))
+    elif 2 * decades <= most:
+        axis.set_major_locator(ticker.LogLocator(subs=(1, 3), numticks=99))
+    else:
+        axis.set_major_locator(ticker.LogLocator(numticks=most))
     axis.set_major_formatter(ticker.FormatStrFormatter("%g"))
     axis.set_minor_locator(ticker.NullLocator())
 
@@ -163,7 +173,8 @@ def ticks_at(ax: Any, values: Sequence[float]) -> None:
     """At those of the sorted values that have room, on a log scale if they span much."""
     is_log = values[0] > 0 and values[-1] >= 4 * values[0]
     ax.set_xscale("log" if is_log else "linear")
-    places, kept = [math.log(v) if is_log else v for v in values], [0]
+    places = [math.log(v) if is_log else v for v in values]
+    kept = [0]
     for index, place in enumerate(places):
         if place - places[kept[-1]] > 0.19 * (places[-1] - places[0]):
             kept.append(index)

@@ -62,7 +62,8 @@ def quoted(text: object) -> str:
 
 def to_hydra(arguments: Sequence[str]) -> list[str]:
     """Hydra's overrides for a user's KEY=VALUE arguments, with their project's files known."""
-    project, overrides = Path.cwd(), []
+    project = Path.cwd()
+    overrides = []
     for argument in arguments:
         key, equals, value = argument.partition("=")
         name = key.lstrip("+")

@@ -67,7 +67,9 @@ class MethodFamily:
     """One entry under `methods`, which stands for a Method per combination of its lists."""
 
     def __init__(self, name: str, entry: Any, project: Path, convention: str) -> None:
-        self.name, self.project, self.convention = name, project, convention
+        self.name = name
+        self.project = project
+        self.convention = convention
         self._code: list[str] = []
         self._is_users = False
         self._methods: dict[str, Method] = {}
@@ -76,9 +78,8 @@ class MethodFamily:
         self._in_memory = not (isinstance(entry, Mapping) and "_target_" in entry)
         try:
             with output_to_stderr():
-                self._blueprint, self._written = (
-                    self._adopt(entry) if self._in_memory else self._load(entry)
-                )
+                read = self._adopt if self._in_memory else self._load
+                self._blueprint, self._written = read(entry)
         except InputError as error:
             raise InputError(f"methods.{name}: {error}") from None
         self._shorthand = shorthand.keys_taken_by(self._blueprint.make)
@@ -93,7 +94,8 @@ class MethodFamily:
         # Each value is a pair: what the estimator gets, and how the user wrote it.
         choices = {name: [(value, value) for value in keys[name]] for name in self._shorthand}
         for name in sorted(self._written):
-            given, written = self._blueprint.arguments[name], self._written[name]
+            given = self._blueprint.arguments[name]
+            written = self._written[name]
             choices[name] = list(zip(_listed(given), _listed(written), strict=True))
         if not all(choices.values()):
             raise InputError(f"methods.{self.name}: a list of settings to sweep is empty.")
@@ -176,7 +178,8 @@ class MethodFamily:
         )
 
     def _check_contract(self, estimator: Any, is_bona_fide: object) -> None:
-        where, kind = f"methods.{self.name}", type(estimator).__name__
+        where = f"methods.{self.name}"
+        kind = type(estimator).__name__
         if not hook(estimator, "fit"):
             raise InputError(f"{where}: {kind} has no fit().")
         if not check_flag(f"{where}: bona_fide", is_bona_fide) and not hook(estimator, "pdf"):

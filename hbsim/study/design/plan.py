@@ -162,7 +162,8 @@ def build_design(config: Config, given: Given | None = None) -> Design:
     with noting() as noted, output_to_stderr():
         methods = _Methods(config, given.estimators, project)
         known = Sources(config, project, given.densities, given.datasets)
-        factors, sources = Factors(config, methods.check, known.members), list(known)
+        factors = Factors(config, methods.check, known.members)
+        sources = list(known)
         metrics = _metrics(config, {source.kind for source in sources}, project, given.metrics)
         groups: list[Group] = []
         for source in sources:
@@ -173,7 +174,8 @@ def build_design(config: Config, given: Given | None = None) -> Design:
             for n in [source.rows] if source.rows else settings["n"]:
                 first = sum(len(group.methods) for group in groups)
                 kept = dict(enumerate(methods.serving(source, n, settings, factors), first))
-                groups += [Group(source, n, replicates, kept, measured, curves)] if kept else []
+                if kept:
+                    groups.append(Group(source, n, replicates, kept, measured, curves))
         packed = {
             name: pack(m, m.in_memory) for name, m in metrics.items() if m is not METRICS.get(name)
         }
@@ -200,7 +202,8 @@ class _Methods:
     """The methods that a study can name, each loaded once."""
 
     def __init__(self, config: Config, estimators: Mapping[str, Any], project: Path) -> None:
-        entries, shipped = config["methods"], defaults()["methods"]
+        entries = config["methods"]
+        shipped = defaults()["methods"]
         for name, entry in entries.items():
             is_file = name in users_definitions("methods", project)
             if "_target_" not in entry and name not in estimators and not is_file:
@@ -211,7 +214,9 @@ class _Methods:
         for name in {*estimators} & {*entries}:
             if name in reserved_names("methods") or entries[name] != shipped.get(name):
                 raise InputError(f"the name {name!r} is taken. Give yours another.")
-        self._entries, self._project, self._given = entries | dict(estimators), project, estimators
+        self._entries = entries | dict(estimators)
+        self._project = project
+        self._given = estimators
         self._convention = config["hellinger"]
         self._unserved: dict[tuple[str, str], dict[str, None]] = defaultdict(dict)
         self.loaded: dict[str, MethodFamily] = {}
@@ -259,7 +264,8 @@ class _Methods:
 
 
 def _check_compared(config: Config, methods: _Methods) -> None:
-    baseline, proposed = config["baseline"], config["proposed"]
+    baseline = config["baseline"]
+    proposed = config["proposed"]
     named = [("proposed", name) for name in listed("proposed", proposed)] if proposed else []
     if baseline not in (None, defaults()["baseline"]):
         named += [("baseline", baseline.get("method") if isinstance(baseline, dict) else baseline)]
@@ -288,7 +294,8 @@ def _hiding(
     groups: list[Group], metrics: dict[str, Metric], config: Config, given: Given, project: Path
 ) -> list[str]:
     """The user's parts in this study that have the name of a shipped one."""
-    shipped, used = defaults()["methods"], {m.name for g in groups for m in g.methods.values()}
+    shipped = defaults()["methods"]
+    used = {m.name for g in groups for m in g.methods.values()}
     found = [
         f"The method {name}"
         for name in sorted(used & {*shipped})
@@ -306,8 +313,11 @@ def _hiding(
 def _metrics(
     config: Config, kinds: set[str], project: Path, given: Mapping[str, Any]
 ) -> dict[str, Metric]:
-    names = _asked(config) if kinds != {"dataset"} or config["metric"] is not None else []
-    names += ["log_loss"] if "dataset" in kinds and "log_loss" not in names else []
+    names = _asked(config)
+    if kinds == {"dataset"} and config["metric"] is None:
+        names = []
+    if "dataset" in kinds:
+        names.append("log_loss")
     metrics = {name: get_metric(name, project, given) for name in names}
     for name, metric in metrics.items():
         is_taken = name in TAKEN or name.removesuffix("_error") in FIRST_METRICS
@@ -320,8 +330,12 @@ def _metrics(
 
 def _asked(config: Config) -> list[Any]:
     """Curves bring the ISE with them, against which their nodes are checked."""
-    names = listed("metric", list(USUAL_METRICS) if config["metric"] is None else config["metric"])
-    return names + (["ise"] if config["curves"] is True and "ise" not in names else [])
+    names = list(USUAL_METRICS)
+    if config["metric"] is not None:
+        names = list(listed("metric", config["metric"]))
+    if config["curves"] is True and "ise" not in names:
+        names.append("ise")
+    return names
 
 
 def _measured_on(source: Source, metrics: dict[str, Metric], config: Config) -> tuple[str, ...]:

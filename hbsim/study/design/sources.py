@@ -71,8 +71,10 @@ class Sources:
         densities: Mapping[str, Any],
         datasets: Mapping[str, Any],
     ) -> None:
-        self._config, self._project = config, project
-        self._densities, self._datasets = densities, datasets
+        self._config = config
+        self._project = project
+        self._densities = densities
+        self._datasets = datasets
         self._files = definition_files("densities", project)
         self._users = users_definitions("densities", project)
         if taken := {*densities} & {*reserved_names("densities"), *self._users, *FITTED_WHOLE}:

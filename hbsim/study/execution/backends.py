@@ -57,17 +57,21 @@ class _Pace:
     """Sends quick tasks in bunches, since a trip to a worker and back costs half a millisecond."""
 
     def __init__(self, sandbox: Sandbox) -> None:
-        self._sandbox, self._seconds, self._left = sandbox, dict[int, float](), deque[Task]()
+        self._sandbox = sandbox
+        self._seconds = dict[int, float]()
+        self._left = deque[Task]()
 
     def bunches(self, tasks: Iterator[Task]) -> Iterator[list[Task]]:
-        bunch, expected = [], 0.0
+        bunch = []
+        expected = 0.0
         for task in tasks:
             yield from self.left_over()
             bunch.append(task)
             expected += self._seconds.get(task.group, math.inf)
             if expected > _BUNCH_SECONDS or self._sandbox.job.timeout is not None:
                 yield bunch
-                bunch, expected = [], 0.0
+                bunch = []
+                expected = 0.0
         if bunch:
             yield bunch
 
@@ -77,7 +81,8 @@ class _Pace:
             yield [self._left.popleft()]
 
     def run(self, bunch: list[Task]) -> list[Row]:
-        started, sandbox = time.monotonic(), self._sandbox
+        started = time.monotonic()
+        sandbox = self._sandbox
         rows = sandbox.run(bunch[0]) if len(bunch) == 1 else sandbox.try_bunch(bunch)
         done = sum(total <= len(rows) for total in accumulate(len(t.wanted) for t in bunch))
         for task in bunch[:done]:

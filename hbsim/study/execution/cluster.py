@@ -51,7 +51,8 @@ def _run_on_dask(
     from distributed import KilledWorker, as_completed
 
     running: dict[Any, Task] = {}
-    finished, losses = as_completed(loop=client.loop), Counter[tuple[int, int]]()
+    finished = as_completed(loop=client.loop)
+    losses = Counter[tuple[int, int]]()
 
     def submit(task: Task) -> None:
         arguments = identity, payload, pickle.dumps(task), numerical_versions()

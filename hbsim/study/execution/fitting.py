@@ -61,7 +61,8 @@ class Clock:
 
     @contextmanager
     def paused(self, reason: str) -> Iterator[None]:
-        before, started = self.paused_for, perf_counter()
+        before = self.paused_for
+        started = perf_counter()
         try:
             yield
         finally:
@@ -70,7 +71,9 @@ class Clock:
 
 class Fitting:
     def __init__(self, job: Job, task: Task, clock: Clock) -> None:
-        self.job, self.task, self.clock = job, task, clock
+        self.job = job
+        self.task = task
+        self.clock = clock
         self.group = job.groups[task.group]
         self._where = job.seed, self.group.source.name, self.group.n, task.replicate
         source = self.group.source
@@ -122,7 +125,7 @@ class Fitting:
         return rows
 
     def _fit(self, cells: list[int]) -> tuple[list[Any], float]:
-        """The fitted estimators, and the seconds that each of them took."""
+        """The fitted estimators, and each one's equal share of the seconds that they took."""
         methods = [self.group.methods[cell] for cell in cells]
         seeds = [estimator_seed(*self._where, str(method)) for method in methods]
         repeats = 2 if self.job.warm_up and methods[0] not in _warmed else 1
@@ -136,13 +139,15 @@ class Fitting:
             if isinstance(first := estimators[0], REstimator):
                 with self.clock.paused("starting R"):
                     first.start()
-            sample, started = self.sample.copy(), self.clock.now()
+            sample = self.sample.copy()
+            started = self.clock.now()
             if len(cells) == 1:
                 first.fit(sample)
             else:
                 type(first).fit_many(estimators, sample)
             seconds = self.clock.now() - started
-        _warmed.update(methods if self.job.warm_up else ())
+        if self.job.warm_up:
+            _warmed.update(methods)
         return estimators, seconds / len(cells)
 
     def _diagnostics(self, estimator: Any) -> Row:
@@ -163,16 +168,18 @@ class Fitting:
 
     def _values(self, cell: int, estimator: Any) -> Row:
         probed: Row = {}
-        for probe in hooks("probe") if self.group.source.kind != "dataset" else ():
-            probed |= probe(
-                estimator, self.truth, self.sample, self.job.convention, self._for_probes
-            )
+        if self.group.source.kind != "dataset":
+            for probe in hooks("probe"):
+                probed |= probe(
+                    estimator, self.truth, self.sample, self.job.convention, self._for_probes
+                )
         if self.group.source.kind == "whole":
             return probed
         columns = self.task.wanted[cell]
         # Two settings often give the very same estimate.
         same_estimate = hook(estimator, "same_estimate")
-        key = same_estimate() if same_estimate else cell, columns
+        estimate = same_estimate() if same_estimate else cell
+        key = estimate, columns
         if key not in self._measured:
             self._measured[key] = self._measure(cell, estimator, columns)
         row = self._measured[key] | probed

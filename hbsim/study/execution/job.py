@@ -31,7 +31,8 @@ class Job:
 
     @classmethod
     def of(cls, design: Design, windows: dict[int, Window] | None = None) -> "Job":
-        options, is_remote = design.options, design.options.scheduler is not None
+        options = design.options
+        is_remote = design.options.scheduler is not None
         return cls(
             design.groups,
             design.seed,

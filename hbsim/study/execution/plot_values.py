@@ -17,8 +17,10 @@ from hbsim.study.design.plan import Design
 
 REPLICATES = 101
 """The replicates from which the one with the median error is chosen."""
-_SMALL_STUDY, _MOST_METHODS = 2000, 12
-_ON_LINE, _IN_PLANE = 512, 96
+_SMALL_STUDY = 2000
+_MOST_METHODS = 12
+_ON_LINE = 512
+_IN_PLANE = 96
 
 
 @dataclass(frozen=True)
@@ -74,7 +76,8 @@ def _encode(values: Floats) -> bytes:
 
 
 def decode(picture: bytes) -> Floats:
-    step, is_line = np.frombuffer(picture[:8], "<f8")[0], len(picture) == 8 + 2 * _ON_LINE
+    step = np.frombuffer(picture[:8], "<f8")[0]
+    is_line = len(picture) == 8 + 2 * _ON_LINE
     values = (np.frombuffer(picture[8:], "<u2" if is_line else "u1") * step) ** 2
     return values if is_line else values.reshape(_IN_PLANE, _IN_PLANE)
 

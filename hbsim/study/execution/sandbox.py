@@ -46,7 +46,9 @@ class _Gate:
     """Many tasks pass at once, or a suspect alone."""
 
     def __init__(self) -> None:
-        self._entry, self._inside, self._empty = threading.Lock(), 0, threading.Condition()
+        self._entry = threading.Lock()
+        self._inside = 0
+        self._empty = threading.Condition()
 
     @contextmanager
     def together(self) -> Iterator[None]:
@@ -71,10 +73,14 @@ class Sandbox:
     """The workers of one job on this machine: one for each thread that calls `run`."""
 
     def __init__(self, job: Job) -> None:
-        self.job, self._payload, self._gate = job, pickle.dumps(job), _Gate()
+        self.job = job
+        self._payload = pickle.dumps(job)
+        self._gate = _Gate()
         self._idle: list[Worker] = []
         self._all: list[Worker] = []
-        self._numbers, self._said, self._is_closed = count(), set[str](), False
+        self._numbers = count()
+        self._said = set[str]()
+        self._is_closed = False
 
     def run(self, task: Task) -> list[Row]:
         """A row for each of the task's cells. A system error raises StudyError."""

@@ -79,7 +79,8 @@ def _end_supervisor() -> None:
 def start_worker() -> Worker:
     if not CAN_FORK:
         return _spawned()
-    (ours, theirs), (our_end, monitors_end) = socket.socketpair(), socket.socketpair()
+    (ours, theirs) = socket.socketpair()
+    (our_end, monitors_end) = socket.socketpair()
     with _lock, theirs, monitors_end:
         socket.send_fds(_supervisor(), [b"w"], [theirs.fileno(), monitors_end.fileno(), 2])
     connection = Connection(ours.detach())
@@ -97,7 +98,8 @@ def _spawned() -> Worker:
     """Where forking is not safe, each worker is a new interpreter."""
     from joblib.externals.loky.backend import get_context
 
-    context, serve = get_context("loky"), import_module("hbsim.study.execution.worker").serve
+    context = get_context("loky")
+    serve = import_module("hbsim.study.execution.worker").serve
     ours, theirs = context.Pipe()
     process = context.Process(target=serve, args=(theirs,), env=ONE_THREAD)
     process.start()

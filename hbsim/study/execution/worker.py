@@ -40,7 +40,8 @@ _LONGEST_BUNCH = 0.1
 
 class _ReportingClock(Clock):
     def __init__(self, connection: Connection) -> None:
-        self._connection, self._depth = connection, 0
+        self._connection = connection
+        self._depth = 0
         self.is_watched = False
 
     def begin(self, phase: str, cells: list[int], column: str | None = None) -> None:
@@ -67,11 +68,13 @@ def serve(connection: Connection) -> None:
         if hasattr(signal, name):
             signal.signal(getattr(signal, name), signal.SIG_IGN)
     clock = _ReportingClock(connection)
-    jit.paused_for, progress.is_wanted = clock.paused, False
+    jit.paused_for = clock.paused
+    progress.is_wanted = False
     with ExitStack() as stack:
         stack.callback(close_session)
         try:
-            job, backwards = _set_up(connection.recv_bytes(), stack), connection.recv()
+            job = _set_up(connection.recv_bytes(), stack)
+            backwards = connection.recv()
             while True:
                 tasks, clock.is_watched = connection.recv()
                 for message in _answers(job, tasks, clock, backwards):
@@ -117,9 +120,11 @@ def _check_copy(source: Source) -> None:
     if not source.trial_values:
         return
     try:
-        found, cause = trial_values(unpack(source.payload)), "gives other draws or another pdf"
+        found = trial_values(unpack(source.payload))
+        cause = "gives other draws or another pdf"
     except Exception as error:
-        found, cause = np.empty(0), f"raises {describe_error(error)}"
+        found = np.empty(0)
+        cause = f"raises {describe_error(error)}"
     expected = np.array(source.trial_values)
     if found.shape != expected.shape or not np.allclose(found, expected, TOLERANCE, 0):
         raise StudyError(changed_on_the_way(f"the density {source.name}", cause))
@@ -132,7 +137,8 @@ def _answers(
     if len(tasks) == 1:
         yield from (("rows", rows) for rows in rows_of(job, tasks[0], clock, backwards))
         return
-    deadline, found = clock.now() + _LONGEST_BUNCH, []
+    deadline = clock.now() + _LONGEST_BUNCH
+    found = []
     for task in tasks:
         found += [row for rows in rows_of(job, task, clock, backwards) for row in rows]
         if clock.now() > deadline:

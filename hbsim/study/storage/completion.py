@@ -99,7 +99,8 @@ class Completion:
             self._catch_up()
             by_index = {int(self._start[row["cell"]]) + row["replicate"]: row for row in rows}
             index = np.array(list(by_index))
-            new_rows, lines = [], []
+            new_rows = []
+            lines = []
             for at in index[self._lacks(index)].tolist():
                 row = by_index[at]
                 if self._has_succeeded[at]:

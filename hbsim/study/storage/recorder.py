@@ -13,7 +13,8 @@ FLUSH_SECONDS = 2.0
 
 class Recorder:
     def __init__(self, completion: Completion, run: str) -> None:
-        self._completion, self._run = completion, run
+        self._completion = completion
+        self._run = run
         self._rows: list[Row] = []
         self._error: Exception | None = None
         self._closing = threading.Event()

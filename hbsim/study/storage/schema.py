@@ -16,7 +16,9 @@ FORMAT_KEY = b"hbsim_format"
 UNRESOLVED_KEY = b"hbsim_unresolved"
 """In the metadata of a file of rows/ that has unresolved values. Only values/ says which."""
 
-_TEXT, _INTEGER, _NUMBER = pa.string(), pa.int64(), pa.float64()
+_TEXT = pa.string()
+_INTEGER = pa.int64()
+_NUMBER = pa.float64()
 
 CELL_COLUMNS = {
     "cell": _TEXT,
