@@ -7,6 +7,7 @@ import shlex
 import shutil
 import subprocess
 import sys
+from itertools import pairwise
 from pathlib import Path
 
 import pytest
@@ -22,13 +23,14 @@ METHODS = ["fit", "pdf", "score_samples", "score", "pdf_on_grid", "sample", "mar
 METHODS += ["ppf", "hdr_levels", "mode", "plot"]
 
 
-def run_command(cli, line):
+def run_command(cli, line, more=""):
+    """What it prints."""
     program, *arguments = shlex.split(line, comments=True)
     if program == "make":
         subprocess.run(["make", "--dry-run", *arguments], cwd=ROOT, check=True, capture_output=True)
-        return
+        return ""
     if program == "pip":  # Installing is what `make wheel-check` tries.
-        return
+        return ""
     assert program == "hbsim"
     if "experiment=thresholding" in arguments:
         arguments += ["replicates=1", "n=250"]
@@ -37,9 +39,28 @@ def run_command(cli, line):
         arguments.append("--dry-run")
     if "--help" in arguments:
         subprocess.run([program, *arguments], check=True, capture_output=True)
-        return
-    outcome = cli(" ".join(arguments))
+        return ""
+    outcome = cli(" ".join([*arguments, more]))
     assert outcome.status == 0, f"{line}\n{outcome.err}"
+    return outcome.out
+
+
+def shown_outputs(text):
+    """By the place of an example, the block of text right below it, which is what it prints."""
+    return {
+        example.start(): output[3]
+        for example, output in pairwise(BLOCK.finditer(text))
+        if (output[1], output[2]) == ("text", None)
+        and not text[example.end() : output.start()].strip()
+    }
+
+
+def lines_of(text):
+    return [line.rstrip() for line in text.strip("\n").splitlines()]
+
+
+def test_the_manual_shows_the_output_of_some_examples():
+    assert sum(len(shown_outputs(page.read_text())) for page in PAGES) >= 2
 
 
 @pytest.mark.parametrize(
@@ -48,21 +69,29 @@ def run_command(cli, line):
     ids=lambda page: f"{page.parent.name}/{page.name}",
 )
 @pytest.mark.slow
-def test_examples_run_and_make_their_pictures(page, cli, project, program, request):
+def test_examples_run_and_give_what_is_shown(page, cli, project, program, request, monkeypatch):
     text = page.read_text()
     if "```r " in text:
         program("Rscript")
-    for language, file, code in BLOCK.findall(text):
+    monkeypatch.setenv("COLUMNS", "80")
+    shown = shown_outputs(text)
+    for block in BLOCK.finditer(text):
+        language, file, code = block.groups()
+        expected = shown.get(block.start())
+        printed = ""
         if file:
             project(file, code)
         elif language == "python":
             done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
             assert done.returncode == 0, done.stderr
+            printed = done.stdout
         elif language == "sh":
-            for line in code.splitlines():
-                run_command(cli, line)
+            as_at_a_terminal = "--format table" if expected else ""
+            printed = "".join(run_command(cli, x, as_at_a_terminal) for x in code.splitlines())
         else:
             assert language in ("text", "sql")  # test_runs.py runs the SQL.
+        if expected:
+            assert lines_of(printed) == lines_of(expected)
     for name in re.findall(r"\]\(pictures/(\S+)\)", text):
         (made,) = Path().rglob(name)
         if request.config.getoption("renew_pictures"):
@@ -76,7 +105,7 @@ def test_a_public_docstring_is_whole_and_its_examples_run(name, project, quiet):
     text = inspect.getdoc(target)
     assert name in (ROOT / "docs/api.md").read_text()
     if inspect.isclass(target) and issubclass(target, Exception):
-        return
+        return ""
     arguments = [key for key in inspect.signature(target).parameters if key != "self"]
     described = text.partition("Parameters\n")[2]
     assert [key for key in arguments if not re.search(rf"\b{key}\b", described)] == []

@@ -1,7 +1,7 @@
 """The best setting of a swept method, and what other methods lose against it."""
 
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from numbers import Real
@@ -144,26 +144,38 @@ def efficiencies(sweeps: Sequence[Sweep], level: float = 0.95) -> pd.DataFrame:
     for sweep in sweeps:
         for method in sorted({*range(len(sweep.fits.lines))} - {*sweep.members}):
             line = _where(sweep) | {"method": sweep.fits.labels[method]}
-            for kind, found in _against(sweep, method, level):
+            for kind in sweep.errors:
+                found = _efficiency(sweep, method, kind, level)
                 line |= found.named(f"{kind}_{sweep.fits.scale.words.efficiency}")
             lines.append(line | {"failures": sweep.fits.lines["failures"].iloc[method]})
     return _table(lines) if lines else pd.DataFrame()
 
 
-def _against(sweep: Sweep, method: int, level: float) -> Iterator[tuple[str, Interval]]:
+def _efficiency(sweep: Sweep, method: int, kind: str, level: float) -> Interval:
+    """Against the oracle of one kind, with an interval that allows for unresolved values."""
+    found = _contrast(sweep, method, kind, level)
+    if not sweep.fits.doubts.any():
+        return found
+    for upwards in (False, True):
+        moved = Sweep(sweep.fits.leaning(method, upwards), sweep.members)
+        extreme = _contrast(moved, method, kind, level)
+        found = found.widened(extreme, extreme)
+    return found
+
+
+def _contrast(sweep: Sweep, method: int, kind: str, level: float) -> Interval:
     """An efficiency is below one where the method is worse. With a failure it has no mean."""
     fits = sweep.fits
-    for kind, errors in sweep.errors.items():
-        shared = fits.shared(method)[sweep.members[0]] & ~np.isnan(errors)
-        theirs = errors[shared]
-        ours = fits.values[method, shared]
-        if not shared.any() or fits.failed[method].any():
-            yield kind, Interval(np.nan, np.nan, np.nan)
-        elif not fits.scale.has_ratios:
-            yield kind, mean_interval(ours - theirs, level, fits.overlaps)
-        else:
-            pair = (ours, theirs) if fits.scale.direction == "higher" else (theirs, ours)
-            yield kind, ratio_of_means(*pair, level, fits.overlaps)
+    shared = fits.shared(method)[sweep.members[0]] & ~np.isnan(sweep.errors[kind])
+    theirs = sweep.errors[kind][shared]
+    ours = fits.values[method, shared]
+    if not shared.any() or fits.failed[method].any():
+        return Interval(np.nan, np.nan, np.nan)
+    if not fits.scale.has_ratios:
+        return mean_interval(ours - theirs, level, fits.overlaps)
+    if fits.scale.direction == "higher":
+        return ratio_of_means(ours, theirs, level, fits.overlaps)
+    return ratio_of_means(theirs, ours, level, fits.overlaps)
 
 
 def _where(sweep: Sweep) -> dict[str, Any]:

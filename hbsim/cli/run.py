@@ -40,12 +40,13 @@ def run(options: Namespace) -> int:
     except KeyboardInterrupt:
         say("The finished fits are stored. The same command goes on from there.")
         raise
-    summary = _summarise(designs)
+    stored = _results_of(designs)
+    summary = pd.concat(map(_summary, stored), ignore_index=True)
     warn_of_numerical_error(summary)
     with suppress(BrokenPipeError):  # The exit status must still tell of failures.
         if format_of(options.format) in ("csv", "json") or not _print_outcome(designs, options):
             print_rows(summary, options.format)
-    return int(summary["failures"].any())
+    return int(any(results.method_has_failed().any() for results in stored))
 
 
 def replay(options: Namespace) -> int:
@@ -80,19 +81,23 @@ def _cells_of(designs: list[Design]) -> dict[str, int]:
     return most_replicates(design.replicates_by_cell for design in designs)
 
 
-def _summarise(designs: list[Design]) -> pd.DataFrame:
-    """The run's cells by its first metric, and those of real data by their log loss."""
+def _results_of(designs: list[Design]) -> list[Results]:
+    """The run's cells in each of its results folders."""
     metrics = {name: each for design in designs for name, each in metric_records(design).items()}
-    parts = []
+    found = []
     for folder in dict.fromkeys(design.options.results for design in designs):
         cells = _cells_of([design for design in designs if design.options.results == folder])
-        results = Results.read(folder, cells, metrics, columns=metrics)
-        names = [part for name in metrics for part in results.parts_of(name)]
-        table = results.summary((results.measured or names)[0])
-        if "dataset" in table and "log_loss" in names:
-            table = table.mask(table["dataset"].notna(), results.summary("log_loss"))
-        parts.append(table)
-    return pd.concat(parts, ignore_index=True)
+        found.append(Results.read(folder, cells, metrics, columns=metrics))
+    return found
+
+
+def _summary(results: Results) -> pd.DataFrame:
+    """The cells by the run's first metric, and those of real data by their log loss."""
+    names = [part for name in results.asked for part in results.parts_of(name)]
+    table = results.summary((results.measured or names)[0])
+    if "dataset" in table and "log_loss" in names:
+        table = table.mask(table["dataset"].notna(), results.summary("log_loss"))
+    return table
 
 
 def _print_outcome(designs: list[Design], options: Namespace) -> bool:

@@ -10,7 +10,7 @@ from hbsim.study.cells import METHOD_COLUMNS
 from hbsim.study.design.plan import Design
 from hbsim.study.design.tasks import Row, warnings_of
 from hbsim.study.progress import has_bar, say
-from hbsim.study.status import Status, is_methods_failure
+from hbsim.study.status import Status
 from hbsim.study.storage.completion import Completion
 from hbsim.study.storage.provenance import metric_records, numerical_versions
 from hbsim.study.storage.reading import read_store
@@ -75,11 +75,10 @@ def tell_of_failures(design: Design) -> None:
     """Count those of all the design's fits, whether they were computed now or reused."""
     metrics = metric_records(design)
     stored = read_store(design.options.results, design.replicates_by_cell, metrics, metrics=metrics)
-    failed = stored.fits["error"].notna().to_numpy()
+    failed = stored.method_has_failed()
     notes = []
     for name in stored.metrics:
         statuses = stored.fits[name + STATUS].to_numpy()
-        failed = failed | is_methods_failure(statuses)
         if count := np.count_nonzero(statuses == Status.METRIC_FAILED):
             notes.append(f"The metric {name} failed on {count:,} of {len(failed):,} fits.")
     if failed.any():

@@ -1,5 +1,6 @@
 import re
 import subprocess
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -81,12 +82,23 @@ def test_tables_show_the_statistics_of_the_rows(cli, wide, compile_latex):
     assert cli("tables --results", wide).status == 0
     rows, text = hbsim.load_results(wide), (wide / "tables/study_means.md").read_text()
     assert text.count("**") / 2 == hbsim.best_methods(rows).is_best.sum() > 0
-    cell = rows.query("density == 'marron_wand_1' and n == 50 and method == 'width_0.25'").h2
-    shown, error = map(float, re.search(r"\| 50 \| ([\d.]+) \(([\d.]+)\)", text).groups())
-    assert (shown, error) == (
-        pytest.approx(cell.mean(), abs=error),
-        pytest.approx(cell.sem(), rel=0.35),
-    )
+    # Each printed mean and standard error is the right one, rounded to its last digit.
+    cells = rows.groupby(["density", "n", "method"]).h2
+    table = hbsim.open_study(results=wide).table("means")
+    factor = 1000 if "× 10³" in table.title else 1
+    places = product(["marron_wand_1", "marron_wand_2"], [50, 200])
+    body = [line for line in text.splitlines() if line.startswith("|")][2:]
+    for place, line in zip(places, body, strict=True):
+        entries = re.findall(r"([\d.]+)\** \(([\d.]+)\)", line)
+        for method, (mean, error) in zip(table.names[2:], entries, strict=True):
+            values = factor * cells.get_group((*place, method))
+            step = 10.0 ** -len(error.partition(".")[2])
+            if "." not in error:  # It has one digit, or two if the first is a 1.
+                step = 10.0 ** (len(error) - (2 if error[0] == "1" and len(error) > 1 else 1))
+            assert float(mean) == pytest.approx(values.mean(), abs=step / 2)
+            assert float(error) == pytest.approx(values.sem(), abs=step / 2)
+    unrounded = table.to_frame().set_index(["density", "n", "method"]).sort_index()
+    assert unrounded["mean_se"].tolist() == pytest.approx(cells.sem().tolist(), rel=1e-12)
     assert sum(map(int, re.findall(r"†(\d)", text))) == rows.error.notna().sum() > 0
     assert "minus that of width_2.0" in (wide / "tables/study_bias_ratios.md").read_text()
     assert (

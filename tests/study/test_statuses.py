@@ -63,10 +63,10 @@ def test_so_does_a_metric_that_crashes(cli, project):
 def test_a_value_that_ran_out_of_time_is_tried_again_with_more(cli):
     line = f"{LINE} replicates=2 method=[slow,wide] recheck=false"
     cli(f"{line} metric=h2")
-    assert cli(f"{line} metric=kl timeout=0.1").status == 1
+    assert cli(f"{line} metric=[h2,kl] timeout=0.1").status == 1
     assert (statuses("h2")["slow"], statuses("kl")["slow"]) == ({"ok"}, {"timeout"})
     assert "0 to compute" in cli(f"{line} metric=kl timeout=0.1").err
-    assert "2 to compute" in cli(f"{line} metric=kl timeout=60").err
+    assert "2 to compute" in cli(f"{line} metric=[kl,h2] timeout=60").err
     assert cli("rank --metric kl").table.method.tolist() == ["slow", "wide"]
 
 

@@ -67,7 +67,7 @@ def test_a_newer_format_is_refused(cli, where):
     assert path.exists()
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 def test_a_stored_format_opens_whole_before_and_after_a_new_run(cli, version):
     shutil.copytree(REFERENCE / f"store_format_{version}", "results")
     expected = pd.read_csv("results/export.csv", float_precision="round_trip")

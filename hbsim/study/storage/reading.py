@@ -10,13 +10,13 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from hbsim.base.arrays import Ints
+from hbsim.base.arrays import Bools, Ints
 from hbsim.base.errors import InputError
 from hbsim.base.limits import MAX_REPLICATES
 from hbsim.compatibility.columns import FIRST_METRICS
 from hbsim.metrics.names import USUAL_METRICS
 from hbsim.study.cells import overlaps, source_keys
-from hbsim.study.status import Status, Statuses, has_value
+from hbsim.study.status import Status, Statuses, has_value, is_methods_failure
 from hbsim.study.storage.files import Store
 from hbsim.study.storage.joining import Snapshot
 from hbsim.study.storage.records import MetricRecord
@@ -53,6 +53,13 @@ class Stored:
     `warnings` joins those of the fit itself, in fit@warnings, and those of each NAME@warnings."""
     log: RunLog
     metrics: dict[str, MetricRecord]
+
+    def method_has_failed(self) -> Bools:
+        """Whether each fit failed: at first, or when it was made again for another metric."""
+        failed = self.fits["error"].notna().to_numpy()
+        for name in self.metrics:
+            failed = failed | is_methods_failure(self.fits[name + STATUS].to_numpy())
+        return failed
 
 
 def read_store(
