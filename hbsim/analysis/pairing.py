@@ -27,7 +27,8 @@ class PairedFits:
     lines: pd.DataFrame
     """The summary, with each method's `label` and what it was `told`. Here `failures` counts the
     fits on which the method or the metric failed, and `missing` those that were never measured.
-    It also counts the `successes`, `metric_failures`, `unresolved` values and fits `used`."""
+    It also counts the `successes`, `metric_failures`, `unresolved` values, `unverified` masses
+    and fits `used`."""
     values: Floats
     """NaN where there is none that counts."""
     failed: Bools
@@ -205,6 +206,7 @@ def pair(
         metric_failures=column.count(column.statuses == Status.METRIC_FAILED),
         missing=column.count(column.statuses == Status.MISSING),
         unresolved=column.count(column.statuses == Status.UNRESOLVED),
+        unverified=column.count(column.has_unverified_mass),
         successes=column.count(has_value(column.statuses)),
     )
     # A metric that fails on every fit of a method, in all cells, does not apply to that method.
@@ -254,14 +256,20 @@ def what_is_left_out(comparisons: Sequence[PairedFits]) -> list[str]:
     return notes
 
 
-def of_unresolved(count: Any) -> str:
-    """A sentence on so many unresolved values, if there are any."""
-    if not count:
-        return ""
-    return (
-        f"The numerical error of {counted(count, 'value')} is large or unknown, and a lead within "
-        "that error is not counted as clear."
-    )
+def of_doubts(unresolved: Any, unverified: Any) -> str:
+    """Sentences on so many unresolved values and unverified masses, if there are any."""
+    sentences = []
+    if unresolved:
+        sentences.append(
+            f"The numerical error of {counted(unresolved, 'value')} is large or unknown, and a "
+            "lead within that error is not counted as clear."
+        )
+    if unverified:
+        sentences.append(
+            f"The mass of {counted(unverified, 'estimate')} could not be verified. A mass above "
+            "one would make a method look better than it is."
+        )
+    return " ".join(sentences)
 
 
 def _named(labels: Iterable[str]) -> str:

@@ -33,7 +33,7 @@ from hbsim.study.storage.flat_rows import stored_from
 from hbsim.study.storage.reading import SPARSE, Folder, Stored, read_store
 from hbsim.study.storage.records import Json, MetricRecord
 from hbsim.study.storage.run_log import StudyRuns, most_replicates, sources_of
-from hbsim.study.storage.schema import FIT, NOTES, STATUS
+from hbsim.study.storage.schema import FIT, MASS_AT_MOST, NOTES, STATUS
 
 _NO_OUTCOMES = ("replicate", "attempt", "position", "warmed_up", "error", "warnings")
 _OF_OTHER_COLUMNS = {
@@ -113,8 +113,9 @@ class Results(Stored):
 
     def successes(self, cell: str) -> pd.DataFrame:
         """The fits of one cell that did not fail, indexed by replicate."""
-        fits = self._fits_of(cell)
-        return fits[fits["error"].isna()].set_index("replicate")
+        position = self._positions[cell]
+        fits, bounds = self._successes
+        return fits.iloc[bounds[position] : bounds[position + 1]]
 
     def failures_of(self, cell: str, column: str) -> int:
         """The count of a cell's fits that have no value in a column, because they failed."""
@@ -154,7 +155,16 @@ class Results(Stored):
 
     @cached_property
     def _bounds(self) -> Ints:
-        return np.searchsorted(self.fits["position"].to_numpy(), np.arange(len(self.cells) + 1))
+        return self._bounds_in(self.fits)
+
+    @cached_property
+    def _successes(self) -> tuple[pd.DataFrame, Ints]:
+        """Those of all cells, and where each cell's begin."""
+        fits = self.fits[self.fits["error"].isna()].set_index("replicate")
+        return fits, self._bounds_in(fits)
+
+    def _bounds_in(self, fits: pd.DataFrame) -> Ints:
+        return np.searchsorted(fits["position"].to_numpy(), np.arange(len(self.cells) + 1))
 
     # Columns.
 
@@ -186,7 +196,18 @@ class Results(Stored):
             errors = self.fits[f"{name}_error"].to_numpy(float, na_value=np.nan)
         values = np.where(has_value(statuses), values, np.nan)
         failed = is_methods_failure(statuses) | self.fits["error"].notna().to_numpy()
-        return Column(self._bounds, values, statuses, errors, self._has_warned(name), failed)
+        is_unverified = self.has_unverified_mass(name)
+        if is_unverified.any():
+            is_unbounded = self.fits[MASS_AT_MOST].to_numpy(float, na_value=np.nan) == np.inf
+            errors = np.where(is_unbounded & (statuses == Status.UNRESOLVED), np.inf, errors)
+        has_warned = self._has_warned(name)
+        return Column(self._bounds, values, statuses, errors, has_warned, failed, is_unverified)
+
+    def has_unverified_mass(self, name: str) -> Bools:
+        """Whether each value of a metric is of an estimate whose mass could not be verified."""
+        if MASS_AT_MOST not in self.fits or name not in self.metrics:
+            return np.zeros(len(self.fits), bool)
+        return self.fits[MASS_AT_MOST].notna().to_numpy() & has_value(self.statuses(name))
 
     def scale(
         self, metric: str | None = None, better: str | None = None, against: Any = None

@@ -36,6 +36,7 @@ class Column:
     has_warned: Bools
     method_has_failed: Bools
     """Also on a sample of which this column was never asked."""
+    has_unverified_mass: Bools
 
     def by_cell(self) -> list[Floats]:
         return np.split(self.values, self.bounds[1:-1])

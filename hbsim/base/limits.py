@@ -16,3 +16,5 @@ TOLERANCE = 1e-6
 last bits, and optimisers magnify that."""
 SEARCH_TOLERANCE = 1e-3
 """The relative error that is allowed in the kernel sums by which bandwidths are chosen."""
+MASS_SLACK = 0.05
+"""An estimate whose mass exceeds one by more is no density. A mass is verified to within this."""

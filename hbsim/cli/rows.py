@@ -9,7 +9,7 @@ import pandas as pd
 
 from hbsim.analysis import comparison, decomposition, oracles, ranking
 from hbsim.analysis.failures import FAILURES
-from hbsim.analysis.pairing import of_unresolved
+from hbsim.analysis.pairing import of_doubts
 from hbsim.analysis.results import Results
 from hbsim.analysis.scales import Scale
 from hbsim.analysis.summary import warn_of_numerical_error
@@ -120,7 +120,8 @@ def _print(
     notes = []
     if has_failed(statuses).any():
         notes.append(f"Here {FAILURES[options.failures]}.")
-    notes.append(of_unresolved(np.count_nonzero(statuses == Status.UNRESOLVED)))
+    unresolved = np.count_nonzero(statuses == Status.UNRESOLVED)
+    notes.append(of_doubts(unresolved, results.has_unverified_mass(scale.name).sum()))
     print_rows(table, options.format, title, " ".join(notes).strip())
 
 

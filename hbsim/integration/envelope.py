@@ -71,9 +71,12 @@ class Envelope:
     def draw_in(self, points: Floats) -> Floats:
         return np.arcsinh((points - self.centre) / self.scale)
 
-    def pdf(self, points: Floats) -> Floats:
+    def log_pdf(self, points: Floats) -> Floats:
         slopes = np.log(np.hypot(self.scale, points - self.centre)).sum(axis=1)
-        return np.exp(self.mixture.log_pdf(self.draw_in(points)) - slopes)
+        return self.mixture.log_pdf(self.draw_in(points)) - slopes
+
+    def pdf(self, points: Floats) -> Floats:
+        return np.exp(self.log_pdf(points))
 
     def sample(self, count: int, rng: np.random.Generator) -> Floats:
         # The bound keeps squares finite. No density that can be sampled has mass so far out.

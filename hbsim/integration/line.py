@@ -15,6 +15,7 @@ import numpy as np
 
 from hbsim.base.arrays import Bools, Floats, subsample
 from hbsim.base.errors import InputError
+from hbsim.base.limits import ROUNDING
 from hbsim.integration.nodes import (
     SAMPLE_POINTS,
     Nodes,
@@ -33,6 +34,8 @@ _DRAWS = 2**14
 _MOST_PANELS = 2**16
 _MISSING = 1e-3
 """With this much mass unaccounted for, all panels are split in search of it."""
+_FLOOR = 1e-6
+"""An integral below this share of its natural size is not refined any further."""
 _NEAR = 8
 """In ranges of the sample."""
 
@@ -127,10 +130,8 @@ class Line:
 
     @property
     def nodes(self) -> Nodes:
-        panels = self.panels
-        return Nodes(
-            panels.at_nodes, panels.integrate, self.lost, self.square_integrable, self.note
-        )
+        values = self._without_isolated_zeros()
+        return Nodes(values, self.panels.integrate, self.lost, self.square_integrable, self.note)
 
     @property
     def mass(self) -> Value:
@@ -156,6 +157,20 @@ class Line:
         is_tame = self.square_integrable or _is_square_integrable(self.truth, panels)
         lost = 0.0 if panels.can_split.all() else self.lost
         return replace(line, panels=panels, square_integrable=is_tame, lost=lost).refined()
+
+    def _without_isolated_zeros(self) -> NodeValues:
+        """A zero or a pole of g at one point must not make the integral of f log g infinite."""
+        values = self.panels.at_nodes
+        is_zero = (values.log_g == -np.inf) & (values.f > 0)
+        panel, node = np.nonzero(is_zero & (is_zero.sum(axis=1, keepdims=True) == 1))
+        is_isolated = is_zero & ~self.panels.can_split[:, None]
+        if len(panel):
+            inwards = np.where(node < 4, 1e-3, -1e-3) * self.panels.widths[panel]
+            beside = self.evaluate(self.panels.x[panel, node] + inwards)
+            is_isolated[panel, node] |= (beside[:, 1] > -np.inf) | (beside[:, 0] == 0)
+        with np.errstate(divide="ignore"):
+            log_g = np.where(is_isolated, np.log(ROUNDING * values.f), values.log_g)
+        return NodeValues(values.f, log_g, values.sign)
 
     def _usual(self, x: Floats, h: NodeValues) -> list[tuple[Floats, float]]:
         wanted = [(abs(h.g), 2e-5), (h.squared_root_gap, 2e-4), (abs(h.f - h.g), 5e-4)]
@@ -243,11 +258,15 @@ def refine(
 ) -> Panels:
     """Quarter the worst panels until each function's integral meets its relative tolerance."""
     for _ in range(rounds):
-        scale = min(1.0, 1 / np.median(panels.widths))
-        with np.errstate(over="ignore", invalid="ignore"):
+        with np.errstate(all="ignore"):
+            # The size of each integral for an estimate of zero has the same units as it has.
+            of_nothing = targets(panels.x, panels.at_nodes.scaled(1, 0))
+            floors = [_FLOOR * panels.parts(values).sum() for values, _ in of_nothing]
             shares = [
-                panels.gaps(values) / (tolerance * (panels.parts(values).sum() + 1e-6 * scale))
-                for values, tolerance in targets(panels.x, panels.at_nodes)
+                panels.gaps(values) / (tolerance * (panels.parts(values).sum() + floor))
+                for (values, tolerance), floor in zip(
+                    targets(panels.x, panels.at_nodes), floors, strict=True
+                )
             ]
         blame = np.nan_to_num(np.max(shares, axis=0), nan=0.0, posinf=1e9) * panels.can_split
         order = np.argsort(blame)

@@ -13,6 +13,8 @@ from hbsim.base.protocol import hook
 
 SAMPLE_POINTS = 8192
 """How many of the sample's points are looked at for spikes."""
+COVERAGE = 0.997
+"""That of a numerical error which is estimated from random nodes."""
 _IS_NAN = (
     "the estimate is NaN at some points. An interpolation such as R's approxfun is so outside its "
     f"grid: return the grid itself. The log of a negative estimate is so too. {DECLARE_IT}"

@@ -17,8 +17,10 @@ from scipy.special import stdtrit
 from scipy.stats import qmc
 
 from hbsim.base.arrays import Floats, subsample
+from hbsim.base.limits import MASS_SLACK
 from hbsim.integration.envelope import Envelope, StudentMixture
 from hbsim.integration.nodes import (
+    COVERAGE,
     SAMPLE_POINTS,
     Nodes,
     NodeValues,
@@ -26,13 +28,13 @@ from hbsim.integration.nodes import (
     Value,
     is_inside,
     is_remote,
+    is_signed,
     log_density,
     logs_and_signs,
 )
 
 TRUE_SHARE = 0.75
 _BATCH = 4096
-_COVERAGE = 0.997
 _SPIKE = 100.0
 """An estimate this many times q at a sample point may have a spike that no node hits."""
 _MOST_SPIKES, _SPIKE_NODES = 32, 512
@@ -85,7 +87,7 @@ def average(q: Floats, values: Floats) -> Value:
     """The integral of a function, from its values at nodes that follow q: a row per batch."""
     with np.errstate(invalid="ignore", over="ignore", divide="ignore"):
         means = np.where(q > 0, values / q, 0.0).mean(axis=1)
-        factor = stdtrit(len(means) - 1, (1 + _COVERAGE) / 2) / np.sqrt(len(means))
+        factor = stdtrit(len(means) - 1, (1 + COVERAGE) / 2) / np.sqrt(len(means))
         return Value(float(means.mean()), float(factor * means.std(ddof=1)))
 
 
@@ -115,7 +117,10 @@ def nodes_for(
     quick: bool = False,
     region: Floats | None = None,
 ) -> Nodes:
-    """Batches are added until H² is known to 1% in the plane and 2% above, or they run out."""
+    """Batches are added until H² is known to 1% in the plane and 2% above, or they run out.
+
+    If `quick`, only the estimate's mass is wanted.
+    """
     known, extras = prepare(truth), list[tuple[Extra, int]]()
     if spikes is not None:
         extras.append((spikes, _SPIKE_NODES))
@@ -142,14 +147,24 @@ def nodes_for(
         return np.array([np.where(counts, f, 0.0), np.minimum(logs, 345.0), signs, q])
 
     batches: list[Floats] = []
-    for count in (8,) if quick else (8, 12) if truth.dim <= 3 else (8, 16, 32, 64):
+    most_for_distance = 0 if quick else 12 if truth.dim <= 3 else 64
+    for count in (8, 12, 32, 64) if truth.dim <= 3 else (8, 16, 32, 64):
         batches += map(measured, range(len(batches), count))
         *columns, q = np.stack(batches, axis=1)
         nodes = Nodes(NodeValues(*columns), partial(average, q))
         distance = nodes.integrate(nodes.at_nodes.squared_root_gap)
-        if distance.error <= (0.01 if truth.dim == 2 else 0.02) * distance.value + 1e-7:
+        is_sure = distance.error <= (0.01 if truth.dim == 2 else 0.02) * distance.value + 1e-7
+        is_mass_open = region is None and not is_signed(estimate) and _is_mass_open(nodes)
+        if (is_sure or count >= most_for_distance) and not is_mass_open:
             break
     return nodes
+
+
+def _is_mass_open(nodes: Nodes) -> bool:
+    """Whether more nodes could verify the mass, or confirm what looks like an excess."""
+    mass, error = nodes.integrate(nodes.at_nodes.g)
+    is_within_reach = MASS_SLACK < error < 8 * MASS_SLACK
+    return mass - error <= 1 and (is_within_reach or 1.01 < mass < 2)
 
 
 def spikes_of(truth: Truth, estimate: Any, sample: Floats) -> StudentMixture | None:

@@ -53,6 +53,8 @@ class Metric:
     in_memory: bool = False
     scales_as: Callable[[Density], float] | None = None
     """What its values are proportional to when the data's units change, if they have a unit."""
+    resolution: float | None = None
+    """The numerical error that a resolved value may have, if that is no share of the value."""
 
     @property
     def column(self) -> str:
@@ -61,6 +63,19 @@ class Metric:
 
     def measure(self, measurement: Measurement) -> Any:
         """A `Value`, or a dict of numbers. One that is not resolved leaves a note."""
+        found = self._of(measurement)
+        if isinstance(found, dict):
+            return found
+        # Shrinking an estimate can lower its error, so one that lacks mass gets the worse of two.
+        if not self.is_users and (rescaled := measurement.rescaled()):
+            other = self._of(rescaled)
+            if other.value > found.value:
+                found = Value(other.value, found.error + other.value - found.value)
+        if not self.is_resolved(found, measurement.truth):
+            measurement.notes.append(f"{self.name} is not resolved: see its numerical error.")
+        return found
+
+    def _of(self, measurement: Measurement) -> Any:
         if self.regions is None:
             found = self.function(measurement, self.name)
         else:
@@ -70,12 +85,11 @@ class Metric:
             return found
         if np.isnan(found.value):
             raise InputError("it returned NaN.")
-        found = Value(float(found.value), float(found.error) if found.error >= 0 else np.inf)
-        if not self.is_resolved(found, measurement.truth):
-            measurement.notes.append(f"{self.name} is not resolved: see its numerical error.")
-        return found
+        return Value(float(found.value), float(found.error) if found.error >= 0 else np.inf)
 
     def is_resolved(self, found: Value, truth: Density | None) -> bool:
+        if self.resolution is not None:
+            return found.error <= self.resolution
         excess = found.error - _UNRESOLVED * abs(found.value)
         return found.error < np.inf and (excess <= 0 or excess <= _NEGLIGIBLE * self.size_on(truth))
 
@@ -150,7 +164,7 @@ def _log_loss(measurement: Measurement, name: str) -> Value:
         logs = with_wide_tails(logs, rows, sample)
     elif np.isneginf(logs).any():
         return measurement.infinite(name)
-    return Value(-float(np.mean(logs)), 0.0)
+    return Value(-float(np.mean(logs)), float(np.log(measurement.unseen_excess())))
 
 
 METRICS = {
@@ -172,6 +186,7 @@ METRICS = {
             needs_truth=False,
             needs_density=True,
             takes_region=False,
+            resolution=0.1,
         ),
         _on_line(
             "sup",

@@ -1,5 +1,6 @@
 """One estimate against one truth. Its metrics share the nodes, and the check of its mass."""
 
+import copy
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -8,18 +9,15 @@ from typing import Any
 import numpy as np
 
 from hbsim.base.arrays import Floats
-from hbsim.base.errors import DECLARE_IT, InputError
+from hbsim.base.errors import InputError
 from hbsim.base.limits import ROUNDING
 from hbsim.base.protocol import hook
 from hbsim.densities.base import Density
-from hbsim.integration import divergence, grid, line, plane, scatter, tensor
+from hbsim.integration import annealing, divergence, grid, line, plane, scatter, tensor
 from hbsim.integration.nodes import GridSums, Nodes, NodeValues, Value, is_signed
+from hbsim.integration.remainder import remainder
+from hbsim.metrics.mass import NOTICEABLE, Mass, mass_on
 
-NOTICEABLE = 1e-3
-"""A share of the mass."""
-_NO_DENSITY = 1.05
-_BEYOND_DOUBT = 1000.0
-"""However rough the nodes are, no density shows such a mass, and it would swamp any error."""
 _STEP = 1e-3
 """Of the differences by which an integral's slope in a mass is found."""
 
@@ -54,8 +52,8 @@ class Measurement:
     stand_in: Density | None = None
     """For real data, a density that covers them, by which the estimate's mass is checked."""
     notes: list[str] = field(default_factory=list)
-    mass: float | None = None
-    """The estimate's mass, once it has been looked at."""
+    mass: Mass | None = None
+    """That of an estimate that claims to be a density, once it has been looked at."""
 
     @cached_property
     def is_signed(self) -> bool:
@@ -86,7 +84,7 @@ class Measurement:
 
         # 4. Count the mass that the nodes did not find as misplaced.
         if region is None:
-            missing = 0.0 if self.is_signed else self._missing_on_nodes
+            missing = 0.0 if self.is_signed else self._mass_on_nodes.missing
         else:
             missing = self.missing if self.missing > NOTICEABLE else 0.0
         if (exact := hook(self.estimate, "mass_")) and integrand.per_stray_mass is None:
@@ -99,6 +97,12 @@ class Measurement:
                 value += rate * mass
             else:  # It may lie in the region, or not.
                 error += rate * mass
+
+        # 5. Allow for what may lie beyond the nodes, and for a mass that is in doubt.
+        is_unbounded = integrand.per_missed_mass is None  # Beside f + |g|.
+        if is_unbounded and not self._is_on_grid:
+            error += remainder(nodes.integrate, integrand.at(values), values.f + np.abs(values.g))
+        error += self._if_mass_is_largest(nodes, values, integrand, region)
         if self.is_signed and integrand.power == 1 and region is None:
             error += divergence.remainder(self._extremes.sizes(1)[self._extremes.is_tail])
         return Value(max(value, 0.0), error + 1e-6 * abs(value) + nodes.lost / 10)
@@ -121,16 +125,31 @@ class Measurement:
         """What the estimate is divided by. An excess of mass must never lower an error."""
         if self.is_signed:
             return self._positive_mass.value if as_density else 1.0
-        return 1.0 if self._sums else self._excess
+        return self._mass.divisor
+
+    def unseen_excess(self) -> float:
+        """The largest factor by which the estimate may still be too high, after that division."""
+        if self.is_signed:
+            return 1 + self._positive_mass.error / self._positive_mass.value
+        return max(self._mass.most / self._mass.divisor, 1.0)
 
     def check_estimate(self) -> None:
         """Raise an error if the estimate cannot be evaluated, or wrongly claims to be a density."""
         self.divisor(as_density=False)
 
+    def rescaled(self) -> "Measurement | None":
+        """That of the estimate divided by its mass, if this is noticeably below one."""
+        if self.mass is None or not self.mass.is_short:
+            return None
+        other = copy.copy(self)
+        found = self.mass.found
+        other._mass = other._mass_on_nodes = Mass(found, divisor=found, most=found)
+        return other
+
     def masses(self) -> dict[str, float | None]:
         """For the fit's row."""
         if not self.is_signed:
-            return {"mass": self.mass}
+            return {"mass": self.mass.found if self.mass else None}
         positive, negative = self._mass_of_sign(1).value, self._mass_of_sign(-1).value
         return {
             "mass": np.inf if positive == np.inf else positive - negative,
@@ -140,7 +159,7 @@ class Measurement:
     @property
     def missing(self) -> float:
         """The mass that a density lacks."""
-        return 0.0 if self.is_signed or self._sums else self._missing_on_nodes
+        return 0.0 if self.is_signed else self._mass.missing
 
     @cached_property
     def line(self) -> line.Line:
@@ -151,8 +170,9 @@ class Measurement:
         if self.is_signed:
             divisor, missing = self._positive_mass.value, 0.0
         else:
-            missing = self._missing_on_nodes
-            divisor = self._excess if missing or self._excess > 1 else self._mass.value
+            mass = self._mass_on_nodes
+            missing = mass.missing
+            divisor = mass.divisor if missing else mass.found
         values = values.scaled((1 - nodes.lost) / nodes.integrate(values.f).value, 1 / divisor)
         plain = integrand.at(values)
         if not np.isfinite(value := nodes.integrate(plain).value):
@@ -174,6 +194,22 @@ class Measurement:
             other = values.scaled(1, 1 / (divisor + self._positive_mass.error))
             error += abs(nodes.integrate(integrand.at(other)).value - value)
         return Value(value, error)
+
+    def _if_mass_is_largest(
+        self, nodes: Nodes, values: NodeValues, integrand: Integrand, region: Floats | None
+    ) -> float:
+        """How far the integral moves, if an unverified mass is as large as it may be."""
+        if self.is_signed or self._mass.is_verified:
+            return 0.0
+        if self._mass.most == np.inf:
+            return np.inf
+
+        def with_mass(mass: float) -> float:
+            scaled = values.scaled(1, 1 / mass)
+            rate = (integrand.per_stray_mass or 0.0) if region is None else 0.0
+            return nodes.integrate(integrand.at(scaled) - rate * scaled.g).value
+
+        return abs(with_mass(self._mass.most) - with_mass(self._mass.divisor))
 
     def _diverges(self, integrand: Integrand, region: Floats | None) -> bool:
         if integrand.needs_density:
@@ -200,46 +236,35 @@ class Measurement:
         return found
 
     @cached_property
-    def _excess(self) -> float:
-        """A density's mass if that is clearly above one, and else one."""
-        mass, error = self._mass
-        if mass - error > _NO_DENSITY or mass > _BEYOND_DOUBT:
-            raise InputError(f"the estimate is no density: its mass is {mass:.4g}. {DECLARE_IT}")
-        if mass - error > 1 + NOTICEABLE:
-            self.notes.append(f"The estimate has mass {mass:.4g}, and was normalised.")
-        elif mass + error < 1 - NOTICEABLE and self.truth is not None:
-            self.notes.append(
-                f"Only {mass:.4g} of the estimate's mass was found. The rest is absent, far off, "
-                f"or in a spike, and counts as misplaced. {DECLARE_IT}"
-            )
-        return mass if mass - error > 1 else 1.0
+    def _mass(self) -> Mass:
+        return Mass(self._sums.mass) if self._sums else self._mass_on_nodes
 
     @cached_property
-    def _missing_on_nodes(self) -> float:
-        mass, error = self._mass
-        # A mass that the nodes leave in doubt is no divisor: it is then taken to be one.
-        is_in_doubt = error > _NO_DENSITY - 1 and mass - error <= 1
-        return 1 - mass if mass + error < 1 or mass < 0.5 or is_in_doubt else 0.0
+    def _mass_on_nodes(self) -> Mass:
+        has_random_nodes = self._guide.dim > 1 and not self._is_on_grid
+        mass = mass_on(self._nodes, self._annealed_mass if has_random_nodes else None)
+        self.mass = self.mass or mass
+        self.notes += filter(None, [self._nodes.note, *mass.notes(self.truth is not None)])
+        return mass
 
-    @cached_property
-    def _mass(self) -> Value:
-        found = self._nodes.integrate(self._nodes.at_nodes.g)
-        if not np.isfinite(found.value):
-            raise InputError(f"the estimate is no density: its mass is infinite. {DECLARE_IT}")
-        self.mass = self.mass or found.value
-        self.notes += [self._nodes.note] if self._nodes.note else []
-        return found
+    def _annealed_mass(self) -> annealing.Bounds:
+        known = scatter.prepare(self._guide)
+        return annealing.mass_bounds(self.estimate, known.envelope, known.box)
+
+    @property
+    def _is_on_grid(self) -> bool:
+        return self.convention == "grid" and self.truth is not None
 
     @cached_property
     def _sums(self) -> GridSums | None:
         if self.truth is None or self.is_signed:
             return None
-        if self.convention == "grid":
+        if self._is_on_grid:
             found: GridSums | None = grid.grid_sums(self.truth, self.estimate)
         else:
             found = tensor.settled_sums(self.truth, self.estimate, self.sample)
         if found:
-            self.mass = found.mass
+            self.mass = Mass(found.mass)
         return found
 
     @cached_property
@@ -251,8 +276,8 @@ class Measurement:
 
     @cached_property
     def _nodes(self) -> Nodes:
-        if self.convention == "grid" and self.truth is not None:
-            return grid.nodes_for(self.truth, self.estimate)
+        if self._is_on_grid:
+            return grid.nodes_for(self._guide, self.estimate)
         if self._guide.dim == 1:
             return self.line.nodes
         is_smooth_plane = self._guide.dim == 2 and self._spikes is None

@@ -10,7 +10,8 @@ from hbsim.integration import divergence
 from hbsim.integration.cumulative import Cumulative
 from hbsim.integration.line import Line, Panels, prepare
 from hbsim.integration.nodes import NodeValues, Value
-from hbsim.metrics.measurement import NOTICEABLE, Measurement
+from hbsim.metrics.mass import NOTICEABLE
+from hbsim.metrics.measurement import Measurement
 
 _WHOLE_LINE = np.array([[-np.inf, np.inf]])
 _CANDIDATES, _ZOOMS = 4, 3

@@ -100,6 +100,8 @@ def _over_region(name: str, settings: dict[str, Any], project: Path) -> Metric:
     if "" in regions:
         where = " × ".join(f"[{low:g}, {high:g}]" for low, high in regions[""]).replace("inf", "∞")
     label = settings.get("label")
+    if whole.name == "kl":  # Over a part of space, f and g have different masses.
+        whole = replace(whole, label=f"generalised {whole.label}", symbol="generalised KL")
     return replace(
         whole,
         name=name,

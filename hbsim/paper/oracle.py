@@ -40,7 +40,9 @@ def _errors(linear: Any, truth: Density, convention: str) -> tuple[float, float]
     measurement = Measurement(truth, linear, convention=convention)
     h2 = METRICS["h2"].measure(measurement).value
     # ½ ∫ (|g̊| − √f)², where g̊ = norm · ĝ and ∫ |ĝ| √f = 1 − H². `grid` sees its cube alone.
-    norm = linear.norm * (np.sqrt(measurement.mass or 1) if convention == "grid" else 1)
+    norm = linear.norm
+    if convention == "grid" and measurement.mass:
+        norm *= np.sqrt(measurement.mass.found)
     return h2, (norm**2 + 1) / 2 - norm * (1 - h2)
 
 

@@ -15,6 +15,7 @@ class Footnote(NamedTuple):
 FOOTNOTES = [
     Footnote("failures", "†", "failed fits"),
     Footnote("unresolved", "‡", "values whose numerical error is large or unknown"),
+    Footnote("unverified", "§", "estimates whose mass could not be verified"),
 ]
 
 

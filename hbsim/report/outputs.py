@@ -59,7 +59,8 @@ def spreadsheets(study: Study, views: list[View]) -> Iterator[tuple[str, pd.Data
         cells = cells[[*_CELL, *QUARTILES, *_SETTING, *sparse]]
         yield study.name, cells.assign(metric=metric, failures_convention="omit")
     for view in views:
-        shown = [*_CELL, *QUARTILES, *FURTHER, "rank", "is_best", *_SETTING, *sparse, "unresolved"]
+        shown = [*_CELL, *QUARTILES, *FURTHER, "rank", "is_best", *_SETTING, *sparse]
+        shown += ["unresolved", "unverified"]
         lines = view.lines.assign(is_best=view.lines["best_mean"])[shown]
         lines = lines.assign(metric=view.scale.name, failures_convention=view.failures)
         yield f"{view.name}_statistics", lines

@@ -8,7 +8,7 @@ from functools import cached_property
 import pandas as pd
 
 from hbsim.analysis.failures import FAILURES
-from hbsim.analysis.pairing import PairedFits, of_unresolved, what_is_left_out
+from hbsim.analysis.pairing import PairedFits, of_doubts, what_is_left_out
 from hbsim.analysis.ranking import Block, blocks_of, ranked_lines
 from hbsim.analysis.scales import Scale
 from hbsim.base.errors import DataWarning, InputError, check_choice, listed
@@ -148,7 +148,7 @@ class View:
             )
         if metric_failures := lines["metric_failures"].sum():
             parts.append(f"In {metric_failures:,} of them, it was the metric that failed.")
-        parts.append(of_unresolved(lines["unresolved"].sum()))
+        parts.append(of_doubts(lines["unresolved"].sum(), lines["unverified"].sum()))
         parts += what_is_left_out([self.comparisons[i] for i in lines["comparison"].unique()])
         parts.append(self._without_values)
         if signed := self._signed(lines):

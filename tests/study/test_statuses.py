@@ -2,10 +2,14 @@
 
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
 import pytest
 
 import hbsim
+from hbsim.user_code.fingerprints import file_hash
 
 MINE = """
     import os, time
@@ -112,3 +116,48 @@ def test_each_spreadsheet_names_its_convention_for_failures(cli):
     cli("tables --failures omit")
     full = pd.read_csv("results/tables/study_statistics.csv")
     assert (full["median"][0], full.failures_convention[0]) == (plain["median"][0], "omit")
+
+
+THIN = """
+    import numpy as np
+    from scipy import stats
+
+    def thin(X, times=1):
+        def pdf(at):
+            given = stats.norm.pdf(at[:, 3:], np.sin(3 * at[:, :3]), 0.01)
+            return times * (stats.norm.pdf(at[:, :3]) * given).prod(axis=1)
+        return pdf
+"""
+
+
+def test_tables_say_where_a_mass_could_not_be_verified(cli, project):
+    project("thin.py", THIN)
+    project("methods/thin.yaml", "_target_: thin.thin\ntimes: [1, 500]")
+    free, noise = np.random.default_rng(0).normal(size=(2, 300, 3))
+    table = pd.DataFrame(np.c_[free, np.sin(3 * free) + 0.01 * noise], columns=list("abcdef"))
+    table.to_csv("table.csv", index=False)
+    ran = cli("run dataset=table.csv method=[thin,scipy_kde] replicates=2")
+    assert "its mass is at least" in ran.err and "could not be verified" in ran.err
+    study = hbsim.open_study()
+    means = study.table("means")
+    assert "§2" in means.to_markdown() and "§ gives the count of estimates whose" in means.caption
+    assert "The mass of 2 estimates could not be verified" in study.table("ranks").caption
+    assert "could not be verified" in " ".join(cli("rank --format table").out.split())
+
+
+@pytest.mark.parametrize(("release", "status"), [("0.4.0", "unresolved"), ("0.5.0", "ok")])
+def test_a_mass_that_an_earlier_release_took_to_be_one_is_in_doubt(cli, release, status):
+    cli(f"{LINE} method=[close,wide] metric=h2")
+    for path in Path("results/store/runs").iterdir():
+        path.write_text(path.read_text().replace(f'"{hbsim.__version__}"', f'"{release}"'))
+    for path in list(Path("results/store/rows").iterdir()):
+        rows = pq.read_table(path)
+        is_wide = pc.equal(rows["method"], "wide")
+        for name, value in (("mass", 967.0), ("h2", 0.0)):
+            edited = pc.if_else(is_wide, value, rows[name])
+            rows = rows.set_column(rows.column_names.index(name), name, edited)
+        pq.write_table(rows, path)
+        path.rename(path.with_stem(file_hash(path)[:24]))
+    assert statuses("h2") == {"close": {"ok"}, "wide": {status}}
+    best = cli("rank --cells").table.set_index("method").is_best
+    assert best["close"] == (status == "unresolved")

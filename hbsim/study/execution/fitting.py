@@ -29,6 +29,7 @@ from hbsim.study.execution.system_errors import describe_error, raise_if_system_
 from hbsim.study.seeds import estimator_seed, sample_digest, sample_stream
 from hbsim.study.status import Status
 from hbsim.study.storage.schema import (
+    MASS_AT_MOST,
     NOTES,
     PLOT_VALUES,
     STATUS,
@@ -218,6 +219,8 @@ class Fitting:
         self.clock.begin("measure", [cell])
         if TRIAL_VALUES in columns:
             return row | {TRIAL_VALUES: values_of(estimator, self.sample[:16]).tolist()}
+        if measurement.mass and not measurement.mass.is_verified:
+            row[MASS_AT_MOST] = measurement.mass.most
         return row | measurement.masses() | {"notes": measurement.notes}
 
     def _metric(self, column: str) -> Metric:

@@ -12,9 +12,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from hbsim.base.arrays import Bools, Floats
+from hbsim.base.limits import MASS_SLACK
+from hbsim.study.cells import overlaps
 from hbsim.study.design.tasks import name_of
 from hbsim.study.status import Status, Statuses
+from hbsim.study.storage.run_log import RunLog
 
+_EARLIER = re.compile(r"0\.[0-4]\.|$")
 _TIMED_OUT = r"(?:^|could not be added: )timed out [^|]* \(timeout=([^)]+)\)"
 
 
@@ -61,6 +65,25 @@ def statuses_of_rows(rows: pd.DataFrame, name: str, was_tried: Bools) -> Statuse
     was_tried = was_tried | _says(notes, rf"metric {re.escape(metric)} failed")
     was_tried |= _says(notes, rf"{re.escape(metric)}\b[^|]*could not be added")
     return _from_traces(metric, is_known, was_tried, notes)
+
+
+def has_unverified_mass(fits: pd.DataFrame, cells: pd.DataFrame, log: RunLog) -> Bools:
+    """Whether each fit is an earlier release's, which took a mass far from one to be one.
+
+    A mass that is too low casts doubt on real data alone, where nothing else places the nodes.
+    """
+    if "mass" not in fits:
+        return np.zeros(len(fits), bool)
+    mass = fits["mass"].to_numpy(float, na_value=np.nan)
+    position = fits["position"].to_numpy()
+    is_doubted = (mass > 1 + 2 * MASS_SLACK) & (cells["hellinger"] != "grid").to_numpy()[position]
+    is_doubted |= (mass < 1 - 2 * MASS_SLACK) & overlaps(cells).to_numpy()[position]
+    if not is_doubted.any():
+        return is_doubted
+    if "negative_mass" in fits:  # Such an estimate never claimed to be a density.
+        is_doubted &= fits["negative_mass"].isna().to_numpy()
+    earlier = [run for run, release in log.releases.items() if _EARLIER.match(release or "")]
+    return is_doubted & fits["run"].isin(earlier).to_numpy()
 
 
 def concern(warnings: pd.Series, column: str, metrics: Iterable[str]) -> Bools:

@@ -17,6 +17,7 @@ from hbsim.compatibility.columns import FIRST_METRICS
 from hbsim.metrics.names import USUAL_METRICS
 from hbsim.study.cells import overlaps, source_keys
 from hbsim.study.status import Status, Statuses, has_value, is_methods_failure
+from hbsim.study.storage import older_formats
 from hbsim.study.storage.files import Store
 from hbsim.study.storage.joining import Snapshot
 from hbsim.study.storage.records import MetricRecord
@@ -27,6 +28,7 @@ from hbsim.study.storage.schema import (
     CURVE,
     FIT,
     FIT_SCHEMA,
+    MASS_AT_MOST,
     NOTES,
     STATUS,
     TIME_LIMIT,
@@ -39,6 +41,7 @@ from hbsim.text.ordering import natural_order
 Folder = str | os.PathLike[str]
 
 _NUMBERED = ("density", "density_params", "params")
+_OF_MASS = ("mass", "negative_mass", MASS_AT_MOST)
 SPARSE = ["density_params", "dataset"]
 """Columns of cells that are left out where no cell has a value."""
 
@@ -82,7 +85,7 @@ def read_store(
 
     @cache
     def is_wanted(column: str, is_list: bool) -> bool:
-        if any(is_about(column, metric.column) for metric in known.values()):
+        if column in _OF_MASS or any(is_about(column, metric.column) for metric in known.values()):
             return True
         if column.startswith((CURVE, AT)):
             return curves
@@ -108,6 +111,10 @@ def read_store(
         for column in measured:
             asked = cells["cell"].map(log.replicates_with(column)).fillna(MAX_REPLICATES)
             fits[column + STATUS] = _as_far_as_asked(fits, column, asked.to_numpy(int))
+    if (is_doubted := older_formats.has_unverified_mass(fits, cells, log)).any():
+        fits.loc[is_doubted, MASS_AT_MOST] = np.inf
+        for column in (metric.column + STATUS for metric in known.values()):
+            fits.loc[is_doubted & (fits[column] == Status.OK), column] = np.int8(Status.UNRESOLVED)
     fits, known = _under_public_names(fits, known)
     # A run that was stopped can leave a cell with later replicates alone.
     has_fits = np.bincount(fits["position"], minlength=len(cells)) > 0

@@ -69,6 +69,8 @@ BETTER, RATIOS, STATUS_ENDING = "_better", "_ratios", "_status"
 """The endings of the exported columns that say how a metric is read, and each value's status."""
 WARM_SECONDS = "seconds@warm"
 """The column of the time that a fit took after a first one that was not timed."""
+MASS_AT_MOST = "mass@at_most"
+"""The column of the largest mass that an estimate may have. Only one that is unverified has it."""
 PLOT_VALUES = "portrait"
 """The column of a fit's values on a grid, for figures."""
 DERIVED_COLUMNS = ("current", "density_params", "dataset", "warmed_up", "position", "label")

@@ -1,0 +1,101 @@
+"""The mass of an estimate that claims to be a density: what is known of it, and what follows.
+
+Too much mass lowers most errors, so it must be found, or else be allowed for.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from hbsim.base.errors import DECLARE_IT, InputError
+from hbsim.base.limits import MASS_SLACK
+from hbsim.integration.annealing import Bounds
+from hbsim.integration.nodes import Nodes, Value
+
+NOTICEABLE = 1e-3
+"""A share of the mass."""
+_BEYOND_DOUBT = 1000.0
+"""By Markov's inequality, however rough the nodes are, a density hardly ever shows such a mass."""
+_CAPS = (3.0, 10.0, 100.0, 1000.0)
+"""Multiples of f at which g is cut off, so that no few nodes can decide its integral."""
+
+
+@dataclass(frozen=True)
+class Mass:
+    found: float
+    """On the nodes."""
+    divisor: float = 1.0
+    """The mass if that is clearly above one, and else one."""
+    most: float = 1.0
+    """The largest mass that has not been ruled out."""
+    missing: float = 0.0
+    """What the nodes lack of a mass of one, unless chance explains it. In doubt, of either sign."""
+    is_verified: bool = True
+
+    @property
+    def is_short(self) -> bool:
+        """Whether the estimate may be a density times a number that is noticeably below one."""
+        return self.is_verified and self.missing > NOTICEABLE and self.found > 0
+
+    def notes(self, has_truth: bool) -> list[str]:
+        if not self.is_verified:
+            bound = f"up to {self.most:.3g}" if self.most < np.inf else "of any size"
+            return [f"The estimate's mass could not be verified, and may be {bound}."]
+        if self.divisor > 1 + NOTICEABLE:
+            return [f"The estimate has mass {self.found:.4g}, and was normalised."]
+        if self.most < 1 - NOTICEABLE and has_truth:
+            return [
+                f"Only {self.found:.4g} of the estimate's mass was found. The rest is absent, far "
+                f"off, or in a spike, and counts as misplaced. {DECLARE_IT}"
+            ]
+        return []
+
+
+def mass_on(nodes: Nodes, second_opinion: Callable[[], Bounds] | None) -> Mass:
+    """An estimate with too much mass raises an error. Random nodes need a `second_opinion`."""
+    found, error = nodes.integrate(nodes.at_nodes.g)
+    if found - error > 1 + MASS_SLACK or not found <= _BEYOND_DOUBT:
+        raise _no_density(f"{found:.4g}" if np.isfinite(found) else "infinite")
+    as_found = Mass(
+        found,
+        divisor=found if found - error > 1 else 1.0,
+        most=found + error,
+        missing=1 - found if found + error < 1 else 0.0,
+    )
+    is_precise = error <= MASS_SLACK
+    if is_precise and (found + error >= 1 - MASS_SLACK or second_opinion is None):
+        return as_found
+
+    capped = _capped_mass(nodes)
+    _refuse_if_excessive(capped.value - capped.error)
+    low, high = second_opinion() if second_opinion else (0.0, 0.0)
+    _refuse_if_excessive(low)
+    if is_precise and low <= found + error and high <= 1 + MASS_SLACK:
+        return as_found
+    # Where neither has found all of a density, there is no telling how much more there is.
+    most = max(found + error, high)
+    divisor = max(capped.value, low, 1.0)
+    return Mass(
+        found,
+        divisor,
+        most=max(most, divisor) if most >= 1 - MASS_SLACK else np.inf,
+        missing=1 - found / divisor,
+        is_verified=False,
+    )
+
+
+def _capped_mass(nodes: Nodes) -> Value:
+    """A part of the mass that is known well, even where the whole is not."""
+    values = nodes.at_nodes
+    parts = [nodes.integrate(np.minimum(values.g, cap * values.f)) for cap in _CAPS]
+    return max(parts, key=lambda part: part.value - part.error)
+
+
+def _refuse_if_excessive(least: float) -> None:
+    if least > 1 + MASS_SLACK:
+        raise _no_density(f"at least {least:.3g}")
+
+
+def _no_density(mass: str) -> InputError:
+    return InputError(f"the estimate is no density: its mass is {mass}. {DECLARE_IT}")
