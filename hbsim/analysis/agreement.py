@@ -9,10 +9,19 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 import scipy
+from scipy.special import ndtri
 
-from hbsim.analysis.intervals import median_standard_error, quantiles
+from hbsim.analysis.intervals import (
+    Estimate,
+    Spread,
+    median_standard_error,
+    quantiles,
+    spread_of_sum,
+)
 from hbsim.base.arrays import Floats
 from hbsim.base.errors import InputError
+from hbsim.base.limits import ROUNDING
+from hbsim.readers.table import DIGITS
 from hbsim.study.cells import METHOD_COLUMNS, is_same_setting, overlaps, parsed, settings_of
 from hbsim.study.standard_error import mean_standard_error
 from hbsim.study.storage.schema import with_whole_numbers
@@ -20,6 +29,11 @@ from hbsim.study.storage.schema import with_whole_numbers
 Record = dict[Any, Any]
 
 SIGNIFICANCE = 0.01
+LARGEST_Z = -float(ndtri(SIGNIFICANCE / 2))
+"""That of a difference within Monte Carlo error."""
+_LEAST_P = 1e-300
+_AS_IF_EXACT = 1e6
+"""The replicates behind a median of which nothing else is published."""
 _REQUIRED = ["density", "n", "method"]
 _STATISTICS = ["mean", "median"]
 _NO_SETTINGS = {*_REQUIRED, *_STATISTICS, "se", "q1", "q3", "replicates", "metric"}
@@ -28,7 +42,17 @@ _NO_SETTINGS = {*_REQUIRED, *_STATISTICS, "se", "q1", "q3", "replicates", "metri
 class _Ours(NamedTuple):
     value: float
     error: float
-    replicates: int
+    values: Floats
+    """Those of the replicates. For a part of the MISE, which is skewed as they are, the ISEs."""
+    overlap: bool = False
+
+
+class _Theirs(NamedTuple):
+    value: float
+    rounding: float
+    error: float
+    """NaN if it is not published, and so for the `replicates`."""
+    replicates: float
 
 
 class Agreement(NamedTuple):
@@ -39,6 +63,11 @@ class Agreement(NamedTuple):
     """Of all the published cells."""
     unused: list[str]
     """The published columns that name no setting, as a misspelt one does."""
+
+    @property
+    def is_beyond(self) -> pd.Series:
+        """Whether each line's difference is beyond Monte Carlo error."""
+        return self.lines["p"] < SIGNIFICANCE
 
 
 def check_published(table: pd.DataFrame) -> None:
@@ -63,29 +92,32 @@ def agreement(
     ours = _by_names(cells)
     settable = {key for found in ours.values() for cell in found for key in cell["settings"]}
     settable |= {*METHOD_COLUMNS}
-    parts = _parts_of_mise(split)
-    rounding = _rounding(published["median"].dropna()) if "median" in published else 0.0
+    parts = _parts_of_mise(split, values_of)
+    if "metric" not in published:
+        published = published.assign(metric=metric)
+    published = published.assign(metric=published["metric"].fillna(metric).astype(str))
+    rounding = {name: _rounding(published, name) for name in _STATISTICS if name in published}
+    published = published.drop(columns=[name for name in published if name.endswith(DIGITS)])
     lines = []
     unmatched = []
-    for record in published.to_dict("records"):
+    for number, record in enumerate(published.to_dict("records")):
         theirs = {key: value for key, value in record.items() if pd.notna(value) and value != ""}
-        wanted = {name: value for name, value in theirs.items() if name not in _NO_SETTINGS}
+        wanted = {key: value for key, value in theirs.items() if key in settable - _NO_SETTINGS}
         density = str(theirs.get("density")).casefold()
         method = str(theirs.get("method")).casefold()
         namesakes = ours.get((density, theirs.get("n"), method), [])
         found = [cell for cell in namesakes if _has_settings(cell["settings"], wanted)]
-        name = str(theirs.get("metric", metric))
-        matched = []
+        figures = {}
         if len(found) == 1:
-            (cell,) = found
-            if (cell["cell"], name) not in parts:
-                matched = _of_values(theirs, cell, values_of(cell["cell"], name), name, rounding)
-            elif "mean" in theirs:
-                matched = [_line(theirs, cell, name, "mean", parts[cell["cell"], name])]
-        lines += matched
-        if not matched:
-            settings = {key: value for key, value in wanted.items() if key in settable}
-            unmatched.append(_why_unmatched(theirs, settings, len(found), name))
+            key = found[0]["cell"], record["metric"]
+            figures = parts.get(key) or _statistics_of(values_of(*key), found[0]["overlaps"])
+        if statistics := [name for name in figures if name in theirs]:
+            lines += [
+                _line(theirs, found[0], name, figures[name], rounding[name][number])
+                for name in statistics
+            ]
+        else:
+            unmatched.append(_why_unmatched(theirs, wanted, namesakes, len(found)))
     unused = [str(name) for name in published if name not in _NO_SETTINGS | settable]
     return Agreement(with_whole_numbers(pd.DataFrame(lines)), unmatched, len(published), unused)
 
@@ -103,92 +135,135 @@ def _by_names(cells: pd.DataFrame) -> dict[tuple[str, Any, str], list[Record]]:
     return ours
 
 
-def _parts_of_mise(split: pd.DataFrame | None) -> dict[tuple[str, str], _Ours]:
+def _parts_of_mise(
+    split: pd.DataFrame | None, values_of: Callable[[str, str], Floats]
+) -> dict[tuple[str, str], dict[str, _Ours]]:
     """By cell, and by `isb` or `iv`."""
-    if split is None:
+    found = {}
+    for line in [] if split is None else split[split["adds_up"]].to_dict("records"):
+        values = values_of(line["cell"], "ise")[: line["replicates"]]
+        for name in ("isb", "iv"):
+            found[line["cell"], name] = {"mean": _Ours(line[name], line[f"{name}_se"], values)}
+    return found
+
+
+def _statistics_of(values: Floats, overlap: bool) -> dict[str, _Ours]:
+    if not len(values):
         return {}
+    median = float(quantiles(values, 0.5))
     return {
-        (line["cell"], name): _Ours(line[name], line[f"{name}_se"], line["replicates"])
-        for line in split[split["adds_up"]].to_dict("records")
-        for name in ("isb", "iv")
+        "mean": _Ours(values.mean(), mean_standard_error(values, overlap), values, overlap),
+        "median": _Ours(median, median_standard_error(values, overlap), values, overlap),
     }
 
 
-def _why_unmatched(theirs: Record, settings: Record, matches: int, metric: str) -> str:
+def _why_unmatched(theirs: Record, settings: Record, namesakes: list[Record], matches: int) -> str:
     n = f"{theirs['n']:.0f}" if "n" in theirs else "?"
     text = f"{theirs.get('method')} on {theirs.get('density')} at n = {n}"
     text += "".join(f", {key}={value}" for key, value in settings.items())
     if matches > 1:
         return f"{text} (it fits {matches} settings)"
     if matches == 1:
-        return f"{text} (no {metric} to compare)"
+        return f"{text} (no {theirs.get('metric')} to compare)"
+    lacking = [key for key in settings if all(key not in cell["settings"] for cell in namesakes)]
+    if namesakes and lacking:
+        return f"{text} (here it has no setting {lacking[0]})"
     return text
 
 
 def _has_settings(settings: dict[str, Any], wanted: dict[str, Any]) -> bool:
-    return all(is_same_setting(settings[key], wanted[key]) for key in {*settings} & {*wanted})
+    return all(key in settings and is_same_setting(settings[key], wanted[key]) for key in wanted)
 
 
-def _of_values(
-    theirs: Record, cell: Record, values: Floats, metric: str, rounding: float
-) -> list[Record]:
-    """A line for each statistic that is published."""
-    if not len(values):
-        return []
-    overlap = cell["overlaps"]
-    lines = []
-    if "mean" in theirs:
-        mean = _Ours(values.mean(), mean_standard_error(values, overlap), len(values))
-        lines.append(_line(theirs, cell, metric, "mean", mean))
-    if "median" in theirs:
-        error = median_standard_error(values, overlap)
-        median = _Ours(float(quantiles(values, 0.5)), error, len(values))
-        line = _line(theirs, cell, metric, "median", median)
-        if "replicates" in theirs and not overlap:
-            count = int(theirs["replicates"])
-            line["p"] = median_p_value(values, theirs["median"], count, rounding)
-        lines.append(line | {name: theirs[name] for name in ("q1", "q3") if name in theirs})
-    return lines
-
-
-def _line(theirs: Record, cell: Record, metric: str, statistic: str, found: _Ours) -> Record:
-    ours, error, replicates = found
+def _line(theirs: Record, cell: Record, statistic: str, ours: _Ours, rounding: float) -> Record:
     published = theirs[statistic]
-    given = theirs.get("se", np.nan)
+    their_error = theirs.get("se", np.nan)
     if statistic == "median" and "mean" in theirs:  # Then the standard error is the mean's.
-        given = np.nan
-    their_error = given
-    if np.isnan(given):
-        their_error = error * np.sqrt(replicates / (theirs.get("replicates") or np.inf))
+        their_error = np.nan
+    other = _Theirs(published, rounding, their_error, theirs.get("replicates") or np.nan)
+    is_by_ranks = statistic == "median" and not ours.overlap
+    p = _p_of_median(ours, other) if is_by_ranks else _p_of_mean(ours, other)
     with np.errstate(divide="ignore", invalid="ignore"):
-        z = np.divide(ours - published, np.hypot(error, their_error))
-        ratio = np.divide(ours, published)
+        ratio = np.divide(ours.value, published)
     names = {
         name: cell[name]
         for name in ("density", "n", *METHOD_COLUMNS, "params", "truth", "label", "cell")
     }
+    quartiles = {q: theirs[q] for q in ("q1", "q3") if q in theirs and statistic == "median"}
     return names | {
-        "metric": metric,
+        "metric": theirs["metric"],
         "statistic": statistic,
         "published": published,
-        "published_se": given,
-        "ours": ours,
-        "ours_se": error,
+        "published_se": their_error,
+        "ours": ours.value,
+        "ours_se": ours.error,
         "ratio": ratio,
-        "z": z,
-        "p": 2 * scipy.special.ndtr(-abs(z)),
-        "replicates": replicates,
+        "z": np.sign(published - ours.value) * ndtri(np.maximum(p, _LEAST_P) / 2) + 0.0,
+        "p": p,
+        "replicates": len(ours.values),
         "failures": cell["failures"],
+        **quartiles,
     }
 
 
-def _rounding(values: pd.Series) -> float:
-    """Half a unit of the last decimal that a column is printed with."""
-    exponents = [Decimal(repr(float(value))).as_tuple().exponent for value in values]
-    return 0.5 * 10.0 ** min((each for each in exponents if isinstance(each, int)), default=0)
+def _rounding(published: pd.DataFrame, statistic: str) -> Floats:
+    """Half a unit of each value's last digit.
+
+    A spreadsheet drops zeros at the end. So each metric is taken to have the decimals, or else the
+    significant digits, of its longest value.
+    """
+    values = published[statistic].astype(float)
+    digits = published.get(statistic + DIGITS, values.map(_significant_digits))
+    with np.errstate(divide="ignore"):
+        leading = pd.Series(np.floor(np.log10(values.abs())), values.index)
+    metrics = published["metric"]
+    by_decimals = (leading - digits)[values != 0].groupby(metrics).min().reindex(metrics)
+    by_digits = leading - digits.groupby(metrics).transform("max")
+    return np.nan_to_num(5 * 10.0 ** np.maximum(by_decimals.to_numpy(), by_digits.to_numpy()))
 
 
-def median_p_value(values: Floats, published: float, replicates: int, rounding: float = 0) -> float:
+def _significant_digits(value: float) -> int:
+    return len(Decimal(repr(value)).as_tuple().digits)
+
+
+def _p_of_mean(ours: _Ours, theirs: _Theirs) -> float:
+    """By Welch's test, with the intervals' allowance for skew. Equal values allow no test."""
+    gap = theirs.value - ours.value
+    gap = np.sign(gap) * max(abs(gap) - theirs.rounding, 0)
+    if gap == 0:
+        return 1.0
+    own = spread_of_sum([Estimate.of_mean(ours.values)])
+    if not (own.error > 0 and ours.error > 0):
+        return np.nan
+    count = len(ours.values)
+    their_error = theirs.error
+    freedom = own.freedom
+    skew = own.skew
+    if not their_error > ROUNDING * abs(theirs.value):
+        their_error = ours.error * np.sqrt(np.nan_to_num(count / theirs.replicates))
+    else:
+        # Their mean is skewed as ours is, which moves the difference the other way.
+        their_count = max(np.nan_to_num(theirs.replicates, nan=count), 2)
+        share = their_error**2 / (their_error**2 + ours.error**2)
+        freedom = 1 / ((1 - share) ** 2 / freedom + share**2 / (their_count - 1))
+        if gap * skew < 0:
+            skew *= -np.sqrt(count / their_count) * share**1.5
+    error = float(np.hypot(ours.error, their_error))
+    return Spread(error, freedom, skew, own.skew_error).p_value(gap)
+
+
+def _p_of_median(ours: _Ours, theirs: _Theirs) -> float:
+    """A published standard error stands for the count of replicates that would give it."""
+    replicates = theirs.replicates
+    if np.isnan(replicates) and theirs.error > 0:
+        replicates = max(len(ours.values) * (ours.error / theirs.error) ** 2, 1)
+    replicates = np.fmin(replicates, _AS_IF_EXACT)
+    return median_p_value(ours.values, theirs.value, replicates, theirs.rounding)
+
+
+def median_p_value(
+    values: Floats, published: float, replicates: float, rounding: float = 0
+) -> float:
     """How likely another run's median is to lie this far out among `values`, on either side.
 
     If both runs draw from one distribution, the count of our values below the other's median is
@@ -200,6 +275,6 @@ def median_p_value(values: Floats, published: float, replicates: int, rounding: 
 
 
 @cache
-def _cumulative(count: int, replicates: int) -> Floats:
+def _cumulative(count: int, replicates: float) -> Floats:
     middle = (replicates + 1) / 2
     return np.cumsum(scipy.stats.betabinom.pmf(np.arange(count + 1), count, middle, middle))

@@ -14,10 +14,12 @@ import numpy as np
 from hbsim.analysis.intervals import Estimate, Interval, pooled_interval
 from hbsim.analysis.pairing import PairedFits
 from hbsim.analysis.scales import Scale
-from hbsim.base.arrays import Floats, Ints
-from hbsim.study.standard_error import mean_standard_error
+from hbsim.base.arrays import Bools, Floats, Ints
+from hbsim.base.limits import ROUNDING
 
 _MOST_SPLITS = 100
+_CONTENDER = 0.02
+"""A rival that this share of the halves chooses may well be the best."""
 _MOST_WEIGHTS = 10**6
 
 
@@ -34,6 +36,8 @@ class AgainstBest(NamedTuple):
     pairs: int
     is_beaten_by_excluded: bool
     """A rival that its failures rule out has a better mean on its successes."""
+    is_final: bool
+    """The method has a failure or an infinite error, which no more samples can undo."""
 
 
 def against_best(fits: PairedFits, method: int, rivals: Ints) -> AgainstBest | None:
@@ -55,17 +59,32 @@ def against_best(fits: PairedFits, method: int, rivals: Ints) -> AgainstBest | N
     own = fits.scores[method, paired]
     theirs = values[is_eligible][:, paired]
     theirs = theirs[~np.isnan(theirs).any(axis=1)]
-    held_out = np.sum(_held_out_choices(fits.scale.loss(theirs)) * theirs, axis=0)
-    split = _contrast(own, held_out, fits)
-    hindsight = _contrast(own, values[best, paired], fits)
+    split = contrast_to_chosen(own, theirs, fits, paired)
+    hindsight = contrast_of_means(own, values[best, paired], fits, paired)
     rival = int(rivals[best])
     extremes = []
     for upwards in (False, True):
         moved = fits.leaning(method, upwards)
-        extremes.append(_contrast(moved.scores[method, paired], moved.values[rival, paired], fits))
+        both = moved.scores[method, paired], moved.values[rival, paired]
+        extremes.append(contrast_of_means(*both, fits, paired))
     lowest, highest = extremes
     is_beaten = any(means < means[best])
-    return AgainstBest(rival, split, hindsight, lowest, highest, len(own), is_beaten)
+    is_final = not np.isfinite(own).all()
+    return AgainstBest(rival, split, hindsight, lowest, highest, len(own), is_beaten, is_final)
+
+
+def contrast_to_chosen(own: Floats, theirs: Floats, fits: PairedFits, used: Bools) -> Estimate:
+    """To the rival that each half of the samples chooses, on the other half.
+
+    Averaging over the splits hides the noise of the choice. So the Monte Carlo error is taken to be
+    that of the noisiest contender, where that is larger.
+    """
+    choices = _held_out_choices(fits.scale.loss(theirs))
+    found = contrast_of_means(own, np.sum(choices * theirs, axis=0), fits, used)
+    contenders = theirs[choices.mean(axis=1) >= _CONTENDER]
+    terms = [found.terms, *(contrast_of_means(own, x, fits, used).terms for x in contenders)]
+    with np.errstate(invalid="ignore"):
+        return found._replace(terms=terms[np.argmax(np.var(terms, axis=1))])
 
 
 def _held_out_choices(losses: Floats) -> Floats:
@@ -81,16 +100,16 @@ def _held_out_choices(losses: Floats) -> Floats:
     return chosen.T @ ~halves / splits
 
 
-def _contrast(own: Floats, other: Floats, fits: PairedFits) -> Estimate:
-    """A ratio's standard error is the jackknife's, which covers better than the delta method's."""
+def contrast_of_means(own: Floats, other: Floats, fits: PairedFits, used: Bools) -> Estimate:
+    """Of values in the replicates `used`. A ratio's terms are the jackknife's pseudo-values."""
     with np.errstate(divide="ignore", invalid="ignore"):
-        if fits.scale.has_ratios:
-            value = np.log(max(own.mean(), 0) / other.mean())
-            terms = (len(own) - 1) * np.log((own.sum() - own) / (other.sum() - other))
-        else:
-            value = own.mean() - other.mean()
-            terms = own - other
-    return Estimate(float(value), mean_standard_error(terms, fits.overlaps), len(own) - 1)
+        if not fits.scale.has_ratios:
+            return fits.estimate(own.mean() - other.mean(), own - other, used)
+        value = np.log(max(own.mean(), 0) / other.mean())
+        without_each = np.log((own.sum() - own) / (other.sum() - other))
+    if np.isfinite(without_each).all() and np.ptp(without_each) < ROUNDING:
+        without_each = np.zeros(len(own))  # The two are proportional.
+    return fits.estimate(value, -(len(own) - 1) * without_each, used)
 
 
 def pooled(cells: Sequence[AgainstBest], scale: Scale) -> tuple[Interval, float]:
@@ -103,7 +122,7 @@ def pooled(cells: Sequence[AgainstBest], scale: Scale) -> tuple[Interval, float]
     low = np.minimum(split.low, hindsight.low)
     high = np.maximum(split.high, hindsight.high)
     values = np.array([split.estimate, low, high, hindsight.estimate])
-    if np.isinf(split.estimate):  # A failure, or an infinite error: no more samples can undo it.
+    if np.isinf(split.estimate) and any(cell.is_final for cell in cells):
         values[1:3] = split.estimate
     *interval, with_hindsight = scale.from_additive(values).tolist()
     return Interval(*interval), with_hindsight

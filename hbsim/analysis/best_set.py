@@ -8,6 +8,7 @@ from itertools import product
 import numpy as np
 import scipy
 
+from hbsim.analysis.intervals import skew_allowance
 from hbsim.analysis.pairing import PairedFits
 from hbsim.base.arrays import Bools, Floats
 from hbsim.study.standard_error import row_standard_errors
@@ -25,7 +26,7 @@ def replicates_to_tell(fits: PairedFits, level: float = 0.95) -> int:
 
 
 def has_too_few(fits: PairedFits, level: float = 0.95) -> bool:
-    counts = (~np.isnan(fits.scores[fits.competes & _works(fits)])).sum(axis=1)
+    counts = (~np.isnan(fits.scores[fits.competes & fits.works])).sum(axis=1)
     return bool(np.any(counts < replicates_to_tell(fits, level)))
 
 
@@ -39,7 +40,7 @@ def best_set(fits: PairedFits, statistic: str = "mean", level: float = 0.95) -> 
     kept = np.zeros(len(losses), bool)
     if has_too_few(fits, level):
         return kept
-    eligible = fits.competes & _works(fits) & ~fits.mostly_failed
+    eligible = fits.competes & fits.works & ~fits.mostly_failed
     if statistic == "mean":
         eligible &= ~fits.failed.any(axis=1)
     # An infinite error is out if any other is finite.
@@ -49,23 +50,19 @@ def best_set(fits: PairedFits, statistic: str = "mean", level: float = 0.95) -> 
         eligible &= ~fits.failed.any(axis=1)
     allowed = (1 - level) / max(int(fits.competes.sum()) - 1, 1)
     turned = fits.turned(statistic)
+    pairwise = fits.pairwise_losses(statistic)
     for method in np.flatnonzero(eligible).tolist():
-        ahead = eligible & (losses < losses[method])
+        ahead = eligible & (pairwise[:, method] < pairwise[method])
         if fits.doubts.any():  # A lead that lies within the numerical error is no lead.
             is_higher_better = fits.signs(statistic)[method] < 0
             turned = fits.leaning(method, upwards=is_higher_better).turned(statistic)
         with np.errstate(invalid="ignore"):
             gaps = np.where(fits.shared(method), turned[method] - turned, np.nan)[ahead]
-        kept[method] = not np.any(_p_values(gaps, statistic, fits.overlaps) < allowed)
+        kept[method] = not np.any(_p_values(gaps, statistic, fits.overlaps, allowed) < allowed)
     return kept
 
 
-def _works(fits: PairedFits) -> Bools:
-    """Where failures are left out, a method with more than half of them is no candidate."""
-    return ~fits.fails_more_often_than_not | fits.failed.any(axis=1)
-
-
-def _p_values(gaps: Floats, statistic: str, overlap: bool) -> Floats:
+def _p_values(gaps: Floats, statistic: str, overlap: bool, level: float) -> Floats:
     """For each row of paired differences, the chance of being so far behind among equals."""
     behind = np.sum(gaps > 0, axis=1)
     ahead = np.sum(gaps < 0, axis=1)
@@ -77,18 +74,21 @@ def _p_values(gaps: Floats, statistic: str, overlap: bool) -> Floats:
     if statistic == "mean":  # A mean that may be infinite leads no other.
         of_signs = np.where(np.any(gaps < -_UNBOUNDED, axis=1), 1.0, of_signs)
     gaps = np.where(is_unbounded[:, None], 0.0, gaps)
+    with np.errstate(all="ignore"), warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        error = row_standard_errors(gaps, overlap)
+        # A rival with rare large errors often looks better than it is.
+        skew = np.nansum(((gaps.T - np.nanmean(gaps, axis=1)) / (error * count)) ** 3, axis=0)
+        allowance = error * skew_allowance(-skew, scipy.stats.t.isf(level, count - 1))
+        gaps = gaps - np.nan_to_num(allowance)[:, None]
+        of_means = scipy.stats.t.sf(np.nanmean(gaps, axis=1) / error, count - 1)
     if gaps.shape[1] <= _EXACT_UP_TO and not overlap:
         known = np.nan_to_num(gaps)
         flipped = known @ _sign_patterns(gaps.shape[1])
         slack = 1e-12 * np.abs(known).sum(axis=1)
         of_means = np.mean(flipped >= (known.sum(axis=1) - slack)[:, None], axis=1)
-    else:
-        with np.errstate(all="ignore"), warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            error = row_standard_errors(gaps, overlap)
-            of_means = scipy.stats.t.sf(np.nanmean(gaps, axis=1) / error, count - 1)
-        if not overlap:  # One huge error must not save a method that loses on every sample.
-            of_means = np.where(ahead == 0, np.fmin(of_means, of_signs), of_means)
+    if not overlap:  # One huge error must not save a method that loses on every sample.
+        of_means = np.where(ahead == 0, np.fmin(of_means, of_signs), of_means)
     return np.where(is_unbounded, of_signs, of_means)
 
 

@@ -7,14 +7,17 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
 
-from hbsim.analysis.intervals import check_level
+from hbsim.analysis.intervals import Spread, check_level
 from hbsim.analysis.pairing import PairedFits
 from hbsim.analysis.results import Results
 from hbsim.analysis.scales import Scale
-from hbsim.base.errors import InputError
+from hbsim.base.errors import InputError, some_of
+from hbsim.base.limits import ROUNDING
 from hbsim.study.cells import DEFINITION, PLACE, Selector, labels_of, select, with_definitions
+
+_FREEDOM_OF_MEDIANS = 0.5
+"""A median's standard error rests on the middle values, so it has fewer degrees of freedom."""
 
 
 def compare(
@@ -51,7 +54,11 @@ def compare(
                 statistics = _of_pair(replace(fits, scale=own_scale), a, b, level)
                 lines.append({**where[PLACE], **names, **statistics, **where[DEFINITION]})
     if not lines:
-        raise InputError(f"{first} and {second} have no samples in common to be compared on.")
+        named = [some_of(side.map(labels).unique().tolist(), 3) for side in (firsts, seconds)]
+        raise InputError(
+            f"{named[0]} and {named[1]} have no samples in common on which both have a value of "
+            f"{scale.name}. `hbsim export` shows each value's status."
+        )
     return with_definitions(pd.DataFrame(lines))
 
 
@@ -73,9 +80,7 @@ def slopes(
 ) -> pd.DataFrame:
     """The table of `hbsim.convergence_slopes`."""
     check_level(level)
-    comparisons = results.paired(scale, failures, across_densities=False)
-    if not comparisons:
-        raise InputError(f"metric: no fit has a value of {scale.name}.")
+    comparisons = results.with_values(scale).paired(scale, failures, across_densities=False)
     cells = pd.concat([fits.lines for fits in comparisons], ignore_index=True)
     cells["method"] = cells["label"]
     naming = ["density", "method", "seed", "hellinger"]
@@ -99,12 +104,17 @@ def _slope(series: pd.DataFrame, level: float) -> dict[str, float]:
     centred = np.log(series["n"]) - np.log(series["n"]).mean()
     weights = centred / np.sum(centred**2)
     slope = float(np.sum(weights * np.log(series["median"])))
-    error = float(np.linalg.norm(weights * series["median_se"] / series["median"]))
-    half = ndtri((1 + level) / 2) * error
+    variances = (weights * series["median_se"] / series["median"]).to_numpy() ** 2
+    error = float(np.sqrt(variances.sum()))
+    spread = Spread(np.nan, np.nan)
+    if error > ROUNDING:
+        freedom = _FREEDOM_OF_MEDIANS * (series["used"].to_numpy() - 1)
+        spread = Spread(error, error**4 / np.sum(variances**2 / freedom))
+    _, low, high = spread.interval(slope, level)
     return {
         "sizes": len(series),
         "slope": slope,
         "slope_se": error,
-        "slope_low": slope - half,
-        "slope_high": slope + half,
+        "slope_low": low,
+        "slope_high": high,
     }

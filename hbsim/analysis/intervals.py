@@ -1,17 +1,24 @@
-"""Monte Carlo errors and intervals. With `overlap`, the values come from splits of one data set."""
+"""Monte Carlo errors and intervals. With `overlap`, the values come from splits of one data set.
+
+Every interval of a mean, or of a smooth function of means, is Student's with an allowance for skew.
+Errors are skewed, and a few of them show a small spread just when their mean is too low. So each
+end moves out by the first term of the Cornish-Fisher expansion of the t statistic, where that term
+points outwards (Johnson 1978). docs/statistics.md has the coverage.
+"""
 
 import warnings
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Hashable, Sequence
 from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 import scipy
-from scipy.special import betainc
+from scipy.special import betainc, stdtr, stdtrit
 
-from hbsim.base.arrays import Floats
+from hbsim.base.arrays import Floats, Ints
 from hbsim.base.errors import InputError
-from hbsim.study.standard_error import half_width, mean_standard_error, variance_factor
+from hbsim.study.standard_error import has_spread, unseen_share, variance_factor
 
 _RESAMPLES = 1000
 
@@ -33,10 +40,88 @@ class Interval(NamedTuple):
 
 
 class Estimate(NamedTuple):
+    """A figure whose Monte Carlo error is that of the mean of some terms, one per replicate."""
+
     value: float
+    terms: Floats
+    replicates: Ints
+    stream: Hashable = None
+    """Estimates of one stream share their random numbers, replicate by replicate."""
+    overlap: bool = False
+
+    @classmethod
+    def of_mean(cls, values: Floats, overlap: bool = False) -> "Estimate":
+        with np.errstate(invalid="ignore"):
+            mean = float(np.mean(values)) if len(values) else np.nan
+        return cls(mean, values, np.arange(len(values)), overlap=overlap)
+
+
+class Spread(NamedTuple):
+    """How an estimate varies from one seed to another."""
+
     error: float
-    freedom: int
-    """The degrees of freedom of the standard error."""
+    """The standard error. NaN if it is not known, as when the replicates are all equal."""
+    freedom: float
+    skew: float = 0.0
+    skew_error: float = 0.0
+    """The skew is taken to be this much larger on either side, because few replicates hide it."""
+
+    def interval(self, value: float, level: float) -> Interval:
+        t = stdtrit(self.freedom, (1 + level) / 2)
+        below = t + skew_allowance(self.skew_error - self.skew, t)
+        above = t + skew_allowance(self.skew_error + self.skew, t)
+        return Interval(value, float(value - below * self.error), float(value + above * self.error))
+
+    def p_value(self, gap: float) -> float:
+        """One less the level at which the interval reaches so far above the estimate."""
+        least = skew_allowance(self.skew_error + np.sign(gap) * self.skew, 0.0)
+        excess = np.maximum(abs(gap) / self.error - least, 0)
+        # The root of t + 2 · least · t² = excess.
+        t = 2 * excess / (1 + np.sqrt(1 + 8 * least * excess))
+        return float(2 * stdtr(self.freedom, -t))
+
+
+def skew_allowance(skew: Any, t: Any) -> Any:
+    """How many standard errors an end moves beyond Student's t, if the skew points towards it."""
+    return np.maximum(skew, 0) * (2 * t**2 + 1) / 6
+
+
+_UNKNOWN = Spread(np.nan, np.nan)
+
+
+def spread_of_sum(estimates: Sequence[Estimate]) -> Spread:
+    """Terms are added within a stream. Streams are independent, with Welch's degrees of freedom."""
+    if any(len(each.terms) < 2 or not np.isfinite(each.terms).all() for each in estimates):
+        return _UNKNOWN
+    streams = defaultdict(list)
+    for each in estimates:
+        if has_spread(each.terms):
+            streams[each.stream].append(each)
+    sums = list(map(_by_replicate, streams.values()))
+    largest = max((np.abs(terms).max() for terms in sums), default=0.0)
+    if not largest:
+        return _UNKNOWN
+    variances = np.array([np.sum((terms / largest) ** 2) for terms in sums])
+    cubes = sum(np.sum((terms / largest) ** 3) for terms in sums)
+    counts = np.array([min(len(each.terms) for each in stream) for stream in streams.values()])
+    variance = variances.sum()
+    return Spread(
+        error=float(largest * np.sqrt(variance)),
+        freedom=variance**2 / np.sum(variances**2 / (counts - 1)),
+        skew=cubes / variance**1.5,
+        skew_error=np.sqrt(6 * np.sum((variances / variance) ** 3 / counts**2)),
+    )
+
+
+def _by_replicate(stream: Sequence[Estimate]) -> Floats:
+    """What each replicate adds to the sum. Their squares add up to its variance."""
+    parts = []
+    for each in stream:
+        count = len(each.terms)
+        factor = np.sqrt(variance_factor(count, each.overlap) / (count - 1))
+        parts.append(factor * (each.terms - each.terms.mean()))
+    places = np.unique(np.concatenate([each.replicates for each in stream]), return_inverse=True)[1]
+    return np.asarray(np.bincount(places, np.concatenate(parts)), float)
 
 
 def check_level(level: float) -> None:
@@ -78,28 +163,46 @@ def _median_weights(count: int) -> Floats:
 
 
 def mean_interval(values: Floats, level: float = 0.95, overlap: bool = False) -> Interval:
-    """The mean, with Student's interval."""
+    return pooled_interval([Estimate.of_mean(values, overlap)], level)
+
+
+def difference_interval(
+    first: Floats, second: Floats, level: float = 0.95, overlap: bool = False
+) -> Interval:
+    """Of the means of paired values.
+
+    If one method's are all equal and the other's have ties, the metric is discrete, as a coverage
+    is. The first method may then have another value too, which was too rare to be seen.
+    """
     with np.errstate(invalid="ignore"):
-        mean = float(np.mean(values)) if len(values) else np.nan
-    half = float(half_width(mean_standard_error(values, overlap), len(values) - 1, level))
-    return Interval(mean, mean - half, mean + half)
+        mean, low, high = mean_interval(first - second, level, overlap)
+    if np.isfinite(low):
+        varying = [values for values in (first, second) if has_spread(values)]
+        if len(varying) == 1 and 2 * len(np.unique(varying[0])) <= len(first):
+            unseen = unseen_share(len(first), level) * np.ptp(varying[0])
+            low -= unseen
+            high += unseen
+    return Interval(mean, low, high)
 
 
 def pooled_interval(estimates: Sequence[Estimate], level: float = 0.95) -> Interval:
-    """The mean of independent estimates, with Welch's interval."""
-    values, errors, freedom = np.array(estimates, float).T
-    with np.errstate(all="ignore"):
-        mean = float(values.mean())
-        variance = np.sum(errors**2)
-        degrees = variance**2 / np.sum(errors**4 / freedom)
-        half = float(half_width(np.sqrt(variance) / len(values), degrees, level))
-    return Interval(mean, mean - half, mean + half)
+    """The mean of the estimates."""
+    with np.errstate(invalid="ignore"):
+        total = float(np.sum([each.value for each in estimates]))
+    ends = spread_of_sum(estimates).interval(total, level)
+    return Interval(*(each / len(estimates) for each in ends))
 
 
 def share_interval(flags: Any, level: float = 0.95) -> Interval:
-    """The share of true values, with Wilson's interval."""
+    """The share of true values, with Clopper and Pearson's exact interval."""
     test = scipy.stats.binomtest(int(np.sum(flags)), len(flags))
-    return Interval(float(np.mean(flags)), *test.proportion_ci(level, "wilson"))
+    return Interval(float(np.mean(flags)), *test.proportion_ci(level))
+
+
+def median_interval(values: Floats, level: float = 0.95) -> Interval:
+    """Between two order statistics, which holds for any law. With too few values it has no ends."""
+    low, high = scipy.stats.quantile_test(values).confidence_interval(level)
+    return Interval(float(np.median(values)), float(low), float(high))
 
 
 def median_ratio_interval(
@@ -137,13 +240,3 @@ def _median(values: Floats, axis: int) -> Any:
     ordered = np.sort(values, axis)
     count = values.shape[axis]
     return (ordered.take((count - 1) // 2, axis) + ordered.take(count // 2, axis)) / 2
-
-
-def ratio_of_means(
-    first: Floats, second: Floats, level: float = 0.95, overlap: bool = False
-) -> Interval:
-    """Of paired positive values, with the delta method's interval on the log scale."""
-    with np.errstate(divide="ignore", invalid="ignore"):
-        ratio = first.mean() / second.mean()
-        _, _, half = mean_interval(first / first.mean() - second / second.mean(), level, overlap)
-    return Interval(float(ratio), float(ratio * np.exp(-half)), float(ratio * np.exp(half)))

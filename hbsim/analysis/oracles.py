@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from numbers import Real
 from typing import Any
@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hbsim.analysis.intervals import Interval, mean_interval, ratio_of_means
+from hbsim.analysis.best_rival import contrast_of_means, contrast_to_chosen
+from hbsim.analysis.intervals import Interval, pooled_interval
 from hbsim.analysis.pairing import PairedFits
 from hbsim.analysis.results import Results
 from hbsim.analysis.scales import Scale
@@ -26,13 +27,17 @@ class Sweep:
 
     fits: PairedFits
     members: Ints
+    dropped: Sequence[str] = ()
+    """The settings that are no members, because failures are left out and they mostly fail."""
 
     @cached_property
     def settings(self) -> list[dict[str, Any]]:
         """Of each member, those that vary."""
-        found = settings_of(self.fits.lines.iloc[self.members])
-        used = dict.fromkeys(key for line in found for key in line)
-        keys = [key for key in used if len({repr(line.get(key)) for line in found}) > 1]
+        lines = self.fits.lines
+        found = settings_of(lines.iloc[self.members])
+        tried = found + settings_of(lines[lines["label"].isin(self.dropped)])
+        used = dict.fromkeys(key for line in tried for key in line)
+        keys = [key for key in used if len({repr(line.get(key)) for line in tried}) > 1]
         return [{key: line.get(key) for key in keys} for line in found]
 
     @cached_property
@@ -85,8 +90,23 @@ class Sweep:
 
 def sweeps_of(comparisons: Sequence[PairedFits], cells: pd.Series) -> list[Sweep]:
     """`cells` are the keys of the swept method's cells."""
-    found = [Sweep(fits, np.flatnonzero(fits.lines["cell"].isin(cells))) for fits in comparisons]
-    return [sweep for sweep in found if len(sweep.members) > 1 and sweep.settings[0]]
+    found = []
+    for fits in comparisons:
+        is_swept = fits.lines["cell"].isin(cells).to_numpy()
+        if is_swept.sum() > 1 and Sweep(fits, np.flatnonzero(is_swept)).settings[0]:
+            is_dropped = is_swept & ~fits.works
+            if not (is_swept & fits.works).any():
+                is_dropped[:] = False
+            dropped = fits.lines["label"][is_dropped].tolist()
+            found.append(Sweep(fits, np.flatnonzero(is_swept & ~is_dropped), dropped))
+    return found
+
+
+def dropped_settings(sweeps: Sequence[Sweep]) -> str:
+    """A sentence on the settings that the oracles do not choose from, if there are such."""
+    if not (labels := list(dict.fromkeys(label for sweep in sweeps for label in sweep.dropped))):
+        return ""
+    return f"The oracles leave out what fails on most samples of a cell: {some_of(labels, 4)}."
 
 
 def best_settings(sweeps: Sequence[Sweep]) -> pd.DataFrame:
@@ -143,6 +163,8 @@ def efficiencies(sweeps: Sequence[Sweep], level: float = 0.95) -> pd.DataFrame:
     lines = []
     for sweep in sweeps:
         for method in sorted({*range(len(sweep.fits.lines))} - {*sweep.members}):
+            if sweep.fits.labels[method] in sweep.dropped:
+                continue
             line = _where(sweep) | {"method": sweep.fits.labels[method]}
             for kind in sweep.errors:
                 found = _efficiency(sweep, method, kind, level)
@@ -157,7 +179,7 @@ def _efficiency(sweep: Sweep, method: int, kind: str, level: float) -> Interval:
     if not sweep.fits.doubts.any():
         return found
     for upwards in (False, True):
-        moved = Sweep(sweep.fits.leaning(method, upwards), sweep.members)
+        moved = replace(sweep, fits=sweep.fits.leaning(method, upwards))
         extreme = _contrast(moved, method, kind, level)
         found = found.widened(extreme, extreme)
     return found
@@ -167,15 +189,23 @@ def _contrast(sweep: Sweep, method: int, kind: str, level: float) -> Interval:
     """An efficiency is below one where the method is worse. With a failure it has no mean."""
     fits = sweep.fits
     shared = fits.shared(method)[sweep.members[0]] & ~np.isnan(sweep.errors[kind])
-    theirs = sweep.errors[kind][shared]
     ours = fits.values[method, shared]
     if not shared.any() or fits.failed[method].any():
         return Interval(np.nan, np.nan, np.nan)
+
+    theirs = sweep.errors[kind][shared]
+    found = pooled_interval([contrast_of_means(ours, theirs, fits, shared)], level)
+    values = fits.values[sweep.members][:, shared]
+    values = values[np.isfinite(values).all(axis=1)]
+    # As with a best rival, the cell's best setting is partly the luckiest.
+    if kind == "cell" and len(values):
+        split = pooled_interval([contrast_to_chosen(ours, values, fits, shared)], level)
+        found = found.widened(split, split)
     if not fits.scale.has_ratios:
-        return mean_interval(ours - theirs, level, fits.overlaps)
+        return found
     if fits.scale.direction == "higher":
-        return ratio_of_means(ours, theirs, level, fits.overlaps)
-    return ratio_of_means(theirs, ours, level, fits.overlaps)
+        return Interval(*np.exp(found))
+    return Interval(*np.exp([-found.estimate, -found.high, -found.low]))
 
 
 def _where(sweep: Sweep) -> dict[str, Any]:
@@ -201,7 +231,7 @@ def oracle(
             f"Give one a list, as in methods.{name}.SETTING=[1,2,3]."
         )
     best = best_settings(sweeps)
-    if doubt := doubt_of_ends(best):
+    for doubt in filter(None, [dropped_settings(sweeps), doubt_of_ends(best)]):
         warnings.warn(doubt, DataWarning, stacklevel=3)
     if show == "cells":
         return best

@@ -8,7 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hbsim.analysis.intervals import Interval, mean_interval, median_ratio_interval, quantiles
+from hbsim.analysis.intervals import (
+    Estimate,
+    Interval,
+    difference_interval,
+    median_ratio_interval,
+    quantiles,
+)
 from hbsim.analysis.scales import Scale
 from hbsim.analysis.summary import OF_MEANS, OF_ORDER, Column, statistics_of
 from hbsim.base.arrays import Bools, Floats, Ints
@@ -33,6 +39,8 @@ class PairedFits:
     """NaN where there is none that counts."""
     failed: Bools
     """The failures that count, each as a loss to every success."""
+    tried: Bools
+    """Where there is a value or a failure, whether or not it counts."""
     doubts: Floats
     """The numerical error of each unresolved value, which may be infinite. Zero for the others."""
     samples: Ints
@@ -63,6 +71,11 @@ class PairedFits:
         return (2 * self.lines["failures"] > tried).to_numpy()
 
     @cached_property
+    def works(self) -> Bools:
+        """Where failures are left out, a method with more than half of them is no candidate."""
+        return ~self.fails_more_often_than_not | self.failed.any(axis=1)
+
+    @cached_property
     def scores(self) -> Floats:
         """The values, with each failure infinitely far on the side that harms its method most."""
         if not self.failed.any():
@@ -84,6 +97,20 @@ class PairedFits:
         if statistic == "mean":
             is_infinite |= self.failed.any(axis=1)
         return np.where(is_infinite, np.inf, losses)
+
+    def pairwise_losses(self, statistic: str = "median") -> Floats:
+        """In row i and column j, method i's loss on the samples that j was tried on too.
+
+        A method that lacks some values is thus never set against the others' luck with those.
+        """
+        found = np.tile(self.losses(statistic)[:, None], len(self.values))
+        together = self.tried.astype(float) @ self.tried.T
+        for i, j in np.argwhere((together > 0) & (together < together.diagonal()[:, None])):
+            scores = self.scores[i, self.tried[j] & ~np.isnan(self.scores[i])]
+            with np.errstate(invalid="ignore"):
+                value = scores.mean() if statistic == "mean" and len(scores) else _median(scores)
+            found[i, j] = np.inf if np.isnan(value) else self.scale.loss(value)
+        return found
 
     @cached_property
     def mostly_failed(self) -> Bools:
@@ -130,10 +157,10 @@ class PairedFits:
         Against a `reference`, both medians are of the samples that the two share.
         """
         if reference is None:
-            losses = self.losses()
-            gaps = self.scale.gap(losses, losses[self.competes].min(initial=np.inf))
             if self.mostly_failed[self.competes].all():
-                return np.full(len(gaps), np.nan)
+                return np.full(len(self.values), np.nan)
+            losses = self.pairwise_losses()
+            gaps = self.scale.gap(losses, losses.T)[:, self.competes].max(axis=1)
             return np.where(self.mostly_failed, np.inf, gaps)
         pairs = zip(self.scores, self.shared(reference), strict=True)
         medians = [[_median(x[both]), _median(self.scores[reference, both])] for x, both in pairs]
@@ -145,6 +172,14 @@ class PairedFits:
         """Two methods' values, on the samples where both have one."""
         both = self.shared(first)[second] & ~self.failed[first] & ~self.failed[second]
         return self.values[first, both], self.values[second, both]
+
+    def estimate(self, value: float, terms: Floats, used: Bools) -> Estimate:
+        """A figure of this comparison, with a term for each of the replicates that are `used`."""
+        return Estimate(float(value), terms, self.replicates[used], self._stream, self.overlaps)
+
+    @cached_property
+    def _stream(self) -> tuple[object, ...]:
+        return tuple(self.lines[cells.SAME_RANDOM_NUMBERS].iloc[0])
 
     def ratio(self, first: int, second: int, level: float = 0.95) -> Interval:
         """Of the medians. Where higher is better, a failure counts as zero."""
@@ -178,8 +213,7 @@ class PairedFits:
 
     def _difference(self, first: int, second: int, level: float) -> Interval:
         x, y = self.successes(first, second)
-        with np.errstate(invalid="ignore"):
-            mean, low, high = mean_interval(x - y, level, self.overlaps)
+        mean, low, high = difference_interval(x, y, level, self.overlaps)
         shared = self.shared(first)[second]
         first_fails = self.failed[first, shared].any()
         second_fails = self.failed[second, shared].any()
@@ -299,6 +333,7 @@ def _side_by_side(
         lines=lines.reset_index(drop=True),
         values=matrix(column.values[at], np.nan),
         failed=matrix(has_failed(column.statuses[at]), False),
+        tried=matrix(column.statuses[at] != Status.MISSING, False),
         doubts=matrix(np.where(column.statuses[at] == Status.UNRESOLVED, errors, 0.0), 0.0),
         samples=matrix(samples[at], -1),
         replicates=present,

@@ -6,17 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-import scipy
 
 from hbsim.analysis.best_set import best_set, has_too_few, replicates_to_tell
-from hbsim.analysis.intervals import Estimate, Interval, check_level, pooled_interval
+from hbsim.analysis.intervals import Interval, check_level, pooled_interval
 from hbsim.analysis.pairing import PairedFits
 from hbsim.analysis.results import Results
 from hbsim.analysis.scales import Scale
 from hbsim.base.arrays import Floats
-from hbsim.base.errors import DataWarning, InputError, check_choice
+from hbsim.base.errors import DataWarning, check_choice, some_of
 from hbsim.study.cells import DEFINITION, PLACE, competes, with_definitions
-from hbsim.study.standard_error import mean_standard_error
 
 
 class Block(NamedTuple):
@@ -34,8 +32,6 @@ def ranked_lines(comparisons: Sequence[PairedFits], level: float = 0.95) -> pd.D
     `best_mean` and `best_median` mark the sets of the best. `needs` is the count of replicates that
     a cell needs for them, or 0 if it has enough.
     """
-    if not comparisons:
-        raise InputError("metric: no fit has a value of it.")
     parts = [
         fits.lines.assign(
             comparison=number,
@@ -54,12 +50,12 @@ def _ranks(fits: PairedFits, statistic: str) -> Floats:
     """Of two that are level, the one with fewer failures is ahead. An oracle has no rank."""
     counts = (~np.isnan(fits.scores)).sum(axis=1)
     failed = np.where(counts > 0, fits.failed.sum(axis=1) / np.maximum(counts, 1), 1.0)
-    places = [np.unique(key, return_inverse=True)[1] for key in (fits.losses(statistic), failed)]
-    ranks = np.full(len(counts), np.nan)
-    ranks[fits.competes] = scipy.stats.rankdata(
-        (places[0] * len(counts) + places[1])[fits.competes]
-    )
-    return ranks
+    losses = fits.pairwise_losses(statistic)
+    # For each pair: 1 if the row's method is behind the column's, 0 if level, and −1 if ahead.
+    by_failures = np.sign(failed[:, None] - failed)
+    behind = np.select([losses > losses.T, losses < losses.T], [1.0, -1.0], by_failures)
+    ranks = (1 + fits.competes.sum() + behind[:, fits.competes].sum(axis=1)) / 2
+    return np.where(fits.competes, ranks, np.nan)
 
 
 def blocks_of(lines: pd.DataFrame, scale: Scale) -> list[Block]:
@@ -107,10 +103,13 @@ def too_few_replicates(lines: pd.DataFrame) -> str:
     if short.empty:
         return ""
     where = "" if len(short) == len(cells) else f" in {len(short)} of the {len(cells)} cells"
-    return (
-        f"No method is marked as best{where}: there are too few replicates to tell any apart. That "
-        f"needs at least {short['needs'].max()}."
-    )
+    cause = "there are too few replicates to tell any apart"
+    rivals = lines[(lines["needs"] > 0) & competes(lines["told"])]
+    if (has_few := rivals["used"] < rivals["needs"]).any() and not has_few.all():
+        named = some_of(rivals["label"][has_few].unique().tolist(), 4)
+        cause = f"there are too few values of {named} to test them against the others"
+    needs = short["needs"].max()
+    return f"No method is marked as best{where}: {cause}. That needs at least {needs}."
 
 
 def mean_ranks(
@@ -122,7 +121,7 @@ def mean_ranks(
 ) -> pd.DataFrame:
     """The table of `hbsim.rank`."""
     check_level(level)
-    lines = ranked_lines(results.paired(scale, failures, marked=False), level)
+    lines = ranked_lines(results.with_values(scale).paired(scale, failures, marked=False), level)
     blocks = blocks_of(lines, scale)
     if apart or blocks[0].absent:
         table = table_of_blocks(blocks)
@@ -157,10 +156,12 @@ def best_methods(
     """The table of `hbsim.best_methods`."""
     check_level(level)
     check_choice("statistic", statistic, ("mean", "median"))
-    lines = ranked_lines(results.paired(scale, failures, marked=False), level)
+    lines = ranked_lines(results.with_values(scale).paired(scale, failures, marked=False), level)
     _warn(too_few_replicates(lines))
     lines = lines.assign(method=lines["label"], is_best=lines[f"best_{statistic}"])
     statistics = ["rank", "is_best", "median", "mean", "mean_se", "replicates", "failures"]
+    if lines["missing"].any():
+        statistics.append("missing")
     return _with_told(with_definitions(lines[[*PLACE, "method", *statistics, *DEFINITION, "told"]]))
 
 
@@ -200,9 +201,10 @@ def _pooled(comparisons: Sequence[PairedFits], first: str, second: str, level: f
     for fits in comparisons:
         a = fits.labels.index(first)
         b = fits.labels.index(second)
-        x, y = fits.scores[[a, b]][:, fits.shared(a)[b]]
+        shared = fits.shared(a)[b]
+        x, y = fits.scores[[a, b]][:, shared]
         with np.errstate(invalid="ignore"):
             gaps = fits.scale.additive(x) - fits.scale.additive(y)
             mean = gaps.mean() if len(gaps) else np.nan
-        estimates.append(Estimate(mean, mean_standard_error(gaps, fits.overlaps), len(gaps) - 1))
+        estimates.append(fits.estimate(mean, gaps, shared))
     return pooled_interval(estimates, level)

@@ -18,6 +18,7 @@ from hbsim.base.errors import DataWarning, InputError, check_choice, some_of
 from hbsim.compatibility.columns import DIRECTIONS, FIRST_METRICS
 from hbsim.metrics.names import BETTER, METRIC_NAMES
 from hbsim.study.cells import (
+    NAMING,
     SAME_SAMPLES,
     competes,
     is_real,
@@ -108,8 +109,33 @@ class Results(Stored):
         return replace(self, cells=self.cells[is_kept].reset_index(drop=True), fits=fits)
 
     def current(self) -> Self:
-        """Without the cells of definitions that have since been edited."""
-        return self.where(self.cells["current"])
+        """Without the cells of definitions that have since been edited.
+
+        A warning names those that have not been computed again.
+        """
+        is_current = self.cells["current"]
+        if not is_current.all():
+            alike = is_current.groupby([self.cells[key] for key in NAMING], dropna=False)
+            lost = self.cells[~alike.transform("any")]
+            places = [f"{x.method} on {x.density} at n = {x.n}" for x in lost.itertuples()]
+            if places:
+                warnings.warn(
+                    "Rows from before a density or method was edited are left out, and have not "
+                    f"been computed again: {some_of(list(dict.fromkeys(places)), 4)}.",
+                    DataWarning,
+                    stacklevel=3,
+                )
+        return self.where(is_current)
+
+    def with_values(self, scale: Scale) -> Self:
+        """Itself, if any fit has a value on that scale. Otherwise an error says why none has."""
+        statuses = self.statuses(scale.name)
+        if has_value(statuses).any():
+            return self
+        cause = "It was not computed, or is lost. Run the study again."
+        if has_failed(statuses).any():
+            cause = "The fits failed, or the metric did. `hbsim replay` shows why."
+        raise InputError(f"metric: no fit has a value of {scale.name}. {cause}")
 
     def successes(self, cell: str) -> pd.DataFrame:
         """The fits of one cell that did not fail, indexed by replicate."""
@@ -263,7 +289,10 @@ class Results(Stored):
         column = self.column(name)
         has_ratios = self.record(name).has_ratios
         relative = [is_relative(values, has_ratios) for values in column.by_cell()]
-        return needed_replicates(summary_of(self.cells, column), relative, precision, level)
+        tried = column.count(column.statuses != Status.MISSING)
+        lines = summary_of(self.cells, column).assign(is_relative=relative, replicates=tried)
+        lines["successes"] = column.count(has_value(column.statuses))
+        return needed_replicates(lines, precision, level)
 
     def paired(
         self,

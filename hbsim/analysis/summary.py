@@ -1,7 +1,6 @@
 """Each cell's mean and quartiles, with their Monte Carlo errors."""
 
 import warnings
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,8 +10,14 @@ from scipy.special import ndtri
 from hbsim.analysis.intervals import check_level, median_standard_error, quantiles
 from hbsim.base.arrays import Bools, Floats, Ints
 from hbsim.base.errors import DataWarning, InputError
+from hbsim.base.limits import ROUNDING
 from hbsim.study.cells import METHOD_COLUMNS, NAMING, overlaps, without_unused_params
-from hbsim.study.standard_error import half_width, mean_standard_error, variance_factor
+from hbsim.study.standard_error import (
+    half_width,
+    mean_standard_error,
+    unseen_share,
+    variance_factor,
+)
 from hbsim.study.status import Statuses, has_value
 from hbsim.study.storage.reading import SPARSE
 
@@ -98,18 +103,22 @@ def warn_of_numerical_error(summary: pd.DataFrame) -> None:
         warnings.warn(doubt, DataWarning, stacklevel=3)
 
 
-def needed_replicates(
-    summary: pd.DataFrame, is_relative: Sequence[bool], precision: float, level: float
-) -> pd.DataFrame:
-    """`is_relative` says for each cell whether its precision is a share of its mean."""
+def needed_replicates(summary: pd.DataFrame, precision: float, level: float) -> pd.DataFrame:
+    """For each cell, `summary` also has its `successes`, and whether its precision `is_relative`.
+
+    Its `replicates` are those in which the metric was tried.
+    """
     check_level(level)
     if not precision > 0:
         raise InputError(f"precision: got {precision}. It accepts a positive number, such as 0.05.")
-    table = without_unused_params(summary).assign(unit=summary["mean"].where(is_relative, 1.0))
+    unit = summary["mean"].where(summary["is_relative"], 1.0)
+    table = without_unused_params(summary).assign(unit=unit)
     table = table.dropna(subset="mean").reset_index(drop=True)
-    successes = table["replicates"] - table["failures"] - table["missing"]
+    successes = table["successes"]
     error = table["mean_se"] / table["unit"]
+    is_constant = table["mean_se"] <= ROUNDING * table["mean"].abs()
     table["precision"] = half_width(error, successes - 1, level)
+    table["precision"] = table["precision"].mask(is_constant, unseen_share(successes, level))
 
     # Solve for the count at which the normal interval has the width that is asked for.
     z = ndtri((1 + level) / 2)
@@ -117,6 +126,7 @@ def needed_replicates(
     room = allowed - variance_factor(np.inf, overlaps(table))
     # Student's interval needs about z² / 2 more successes than the normal one.
     needed_successes = 1 / room.clip(lower=0) + z**2 / 2
+    needed_successes = needed_successes.mask(is_constant, unseen_share(precision, level))
     table["needed"] = np.ceil(table["replicates"] / successes * needed_successes)
     shown = [*NAMING, "replicates", "mean", "mean_se", "precision", "needed"]
     return table[[name for name in shown if name in table]]

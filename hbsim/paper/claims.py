@@ -7,11 +7,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
 
-from hbsim.analysis.intervals import Interval, mean_interval, median_standard_error, share_interval
+from hbsim.analysis.intervals import Interval, mean_interval, median_interval, share_interval
 from hbsim.compatibility.outputs import PAPER_TABLES
-from hbsim.paper.layouts import kde_lines, level_gaps
+from hbsim.paper.layouts import kde_lines, level_gaps, mean_gap_interval
 from hbsim.paper.verdicts import Case, Claim
 from hbsim.report.published import read_published
 from hbsim.report.studies import Study
@@ -99,7 +98,9 @@ def _level_claims(study: Study) -> Iterator[Claim]:
         ["n", "wavelet", "criterion"],
     )
     gaps = [(line, gap) for line in cells.itertuples() if len(gap := level_gaps(study, line.cell))]
-    means: list[tuple[Any, AtLevel]] = [(line, partial(mean_interval, gap)) for line, gap in gaps]
+    means: list[tuple[Any, AtLevel]] = [
+        (line, partial(mean_gap_interval, gap)) for line, gap in gaps
+    ]
 
     def loss(line: Any) -> AtLevel:
         fits = study.results.successes(line.cell)
@@ -118,7 +119,7 @@ def _level_claims(study: Study) -> Iterator[Claim]:
     )
     yield Claim(
         "Where the chosen level misses the oracle's, it misses by one.",
-        "At most 5% of the samples miss by two or more, by Wilson's interval.",
+        "At most 5% of the samples miss by two or more, by the exact binomial interval.",
         _cases(
             [(c, partial(share_interval, np.abs(gap) > 1)) for c, gap in gaps], factors, high=0.05
         ),
@@ -232,11 +233,6 @@ def _kde_claims(study: Study) -> Iterator[Claim]:
     )
 
 
-def _median_interval(values: Any, level: float) -> Interval:
-    median, half = float(np.median(values)), ndtri((1 + level) / 2) * median_standard_error(values)
-    return Interval(median, median - half, median + half)
-
-
 def _sparsity_claims(study: Study) -> Iterator[Claim]:
     lines = as_in_paper(study).query("method == 'wavelet' and n == 6000")
     counts = [study.values(cell, "coefficients").to_numpy() for cell in lines["cell"]]
@@ -247,7 +243,7 @@ def _sparsity_claims(study: Study) -> Iterator[Claim]:
         "At n = 6000, fewer than 500 coefficients are typically kept.",
         "The median count of coefficients is below 500.",
         _cases(
-            [(c, partial(_median_interval, kept)) for c, kept in found],
+            [(c, partial(median_interval, kept)) for c, kept in found],
             [*_ROW[2:], "rule"],
             high=500,
         ),

@@ -6,10 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hbsim.analysis.intervals import mean_interval
+from hbsim.analysis.intervals import Interval, mean_interval
+from hbsim.base.arrays import Floats
 from hbsim.estimators.names import RULES
 from hbsim.report.studies import Study
 from hbsim.report.typesetting import Entry, Table
+from hbsim.study.standard_error import has_spread, unseen_share
 from hbsim.text.numbers import number
 
 _N, _DELTA_J = Entry("n", math="$n$"), Entry("ΔJ", math=r"$\Delta J$")
@@ -111,6 +113,14 @@ def _paper_block(
         previous = criterion
 
 
+def mean_gap_interval(gaps: Floats, level: float = 0.95) -> Interval:
+    """Where all gaps are equal, an unseen share of the samples may still be a level away."""
+    if len(gaps) < 2 or has_spread(gaps):
+        return mean_interval(gaps, level)
+    half = unseen_share(len(gaps), level)
+    return Interval(gaps[0], gaps[0] - half, gaps[0] + half)
+
+
 def level_gaps(study: Study, cell: str) -> Any:
     """Ĵ − J* on each sample."""
     return (study.values(cell, "level") - study.values(cell, "oracle_level")).dropna().to_numpy()
@@ -133,7 +143,7 @@ def _level_table(study: Study) -> Table:
         block: list[list[Entry]] = []
         for line in cells.itertuples():
             if len(gaps := level_gaps(study, line.cell)):
-                mean, low, high = mean_interval(gaps)
+                mean, low, high = mean_gap_interval(gaps)
                 texts = [""] * 3 if block else [study.label(density), wavelet, criterion]
                 texts += [str(line.n), number(mean, 2), f"{number(low, 2)} to {number(high, 2)}"]
                 block.append(

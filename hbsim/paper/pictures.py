@@ -9,12 +9,11 @@ import numpy as np
 import pandas as pd
 from matplotlib.colors import PowerNorm
 
-from hbsim.analysis.intervals import mean_interval
 from hbsim.base.arrays import Floats, grid_points
 from hbsim.densities.datasets import load_old_faithful
 from hbsim.densities.registry import get_density
 from hbsim.estimators.names import CRITERIA
-from hbsim.paper.layouts import level_gaps
+from hbsim.paper.layouts import level_gaps, mean_gap_interval
 from hbsim.report.figures import style
 from hbsim.report.figures.curves import by_truth
 from hbsim.report.figures.style import Figure, Picture
@@ -137,8 +136,8 @@ def _resolution_figures(study: Study) -> Iterator[Picture]:
 def _draw_gaps(ax: Any, study: Study, lines: pd.DataFrame) -> None:
     ax.axhline(0, color="grey", linewidth=0.6)
     for criterion, series in lines.groupby("criterion"):
-        mean, low, _ = np.array(
-            [mean_interval(level_gaps(study, cell)) for cell in series["cell"]]
+        mean, low, high = np.array(
+            [mean_gap_interval(level_gaps(study, cell)) for cell in series["cell"]]
         ).T
         look = style.line_style(CRITERIA.index(criterion)) | {
             "linestyle": "-" if criterion == CRITERIA[0] else "--"
@@ -146,7 +145,7 @@ def _draw_gaps(ax: Any, study: Study, lines: pd.DataFrame) -> None:
         ax.errorbar(
             series["n"],
             mean,
-            mean - low,
+            [mean - low, high - mean],
             label=_SYMBOLS[criterion][0],
             capsize=2,
             elinewidth=0.7,

@@ -19,6 +19,7 @@ from hbsim.readers.options import Data, Fields, ReadOptions
 from hbsim.readers.workbook import read_workbook
 from hbsim.text.decoding import decode
 
+DIGITS = "@digits"
 _PARQUET = b"PAR1\x15"
 _INDEX_NAME = re.compile(r"|unnamed: ?\d+(\.\d+)?|\.\.\.1|index|row\.?names|__index_level_\d+__|id")
 
@@ -47,7 +48,10 @@ def read_data(content: bytes, options: ReadOptions) -> Data:
 def read_labelled(
     content: bytes, numbers: Collection[str], counts: Collection[str]
 ) -> pd.DataFrame:
-    """A table with words in it, under names in lower case. Some columns must hold numbers."""
+    """A table with words in it, under names in lower case. Some columns must hold numbers.
+
+    Where those are text, the column NAME@digits counts the significant digits as written.
+    """
     options, notes = ReadOptions(), list[str]()
     if (content := _unpacked(content)).startswith(_PARQUET):
         return pd.read_parquet(io.BytesIO(content)).rename(columns=_fold)
@@ -65,6 +69,8 @@ def read_labelled(
             table[name] = digits.astype("Float64").astype(float)
         elif name in (*numbers, *counts):
             table[name] = _numbers_in(column, columns, fields.delimiter, options, notes)
+            digits = column.text.str.replace(r"[eEdD].*|\D", "", regex=True).str.lstrip("0")
+            table[name + DIGITS] = digits.str.len().where(table[name].notna())
         else:
             table[name] = column.fields.astype(object)
             if column.is_numeric:

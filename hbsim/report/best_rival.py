@@ -110,6 +110,8 @@ def how_it_is_found(view: View) -> str:
         notes.append("In brackets: 95% intervals for the Monte Carlo error on these cases.")
     if cells["pairs"].min() == 1:
         notes.append("A cell with a single pair of fits has no interval, nor has its group.")
+    elif cells["low"].isna().any():
+        notes.append("A cell has no interval if its values vary too little to give one.")
     return " ".join(filter(None, [*notes, view.describe(), _effects_of_failures(view)]))
 
 
@@ -145,6 +147,8 @@ def _like(view: View, value: float, line: Any) -> str:
 
 
 def _why_there_is_none(view: View) -> str:
+    if not view.lines["method"].isin(view.wanted_proposed).any():
+        return f"no proposed method has a value of {view.scale.name}"
     if not view.proposed:
         return "its best values are those nearest to zero, and no ratio of means suits that"
     if not _rivals(view):
@@ -159,7 +163,7 @@ def _for_a_file(view: View, numbers: pd.DataFrame) -> pd.DataFrame:
 
 def best_rival_tables(view: View) -> Iterator[Table]:
     if (groups := groups_of(view)).empty:
-        if view.lines["method"].isin(view.wanted_proposed).any():
+        if view.study.summary["method"].isin(view.wanted_proposed).any():
             message = (
                 f"{view.name} has no table against the best rival: {_why_there_is_none(view)}."
             )

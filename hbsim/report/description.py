@@ -10,6 +10,7 @@ from hbsim.base.errors import some_of
 from hbsim.report.studies import Study
 from hbsim.report.views import View
 from hbsim.study.cells import is_real
+from hbsim.study.messages import without_mean
 from hbsim.study.storage.records import Run
 from hbsim.text.numbers import counted, in_words
 
@@ -52,6 +53,8 @@ def what_was_run(study: Study) -> str:
     if at_cap := study.index.runs[-1].at_cap:
         named = some_of(at_cap, 6)
         text += f" These cells stopped at max_replicates, short of the precision: {named}."
+    if study.index.runs[-1].without_mean:
+        text += f" {without_mean(study.index.runs[-1])}"
     return text
 
 
@@ -146,6 +149,8 @@ def _stopping_rules(study: Study) -> Iterator[str]:
             f"{', and that of '.join(_limits(study, run))}, or up to "
             f"{run.config['max_replicates']:,} times."
         )
+        if run.without_mean:
+            yield without_mean(run)
         if any(source["kind"] == "dataset" for source in run.sources):
             yield (
                 "On real data that interval was for the variation between splits alone, so the "

@@ -79,8 +79,9 @@ def _oracle_tables(view: View, method: str, cells: pd.Series) -> Iterator[Table]
     symbol = view.scale.symbol
     about = (
         f"The cell's oracle takes the setting of {method} with the best mean {symbol}, and the "
-        "sample's oracle the best setting for each sample. Both know the truth."
-    )
+        "sample's oracle the best setting for each sample. Both know the truth. "
+        f"{oracles.dropped_settings(sweeps)}"
+    ).strip()
     best = oracles.best_settings(sweeps)
     published = [_published_best(view, sweep) for sweep in sweeps]
     if any(published):

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hbsim.analysis.agreement import SIGNIFICANCE, Agreement, agreement, check_published
+from hbsim.analysis.agreement import LARGEST_Z, SIGNIFICANCE, Agreement, agreement, check_published
 from hbsim.base.arrays import Floats
 from hbsim.base.errors import DataWarning, InputError, some_of
 from hbsim.readers.options import UnclearFileError
@@ -88,8 +88,13 @@ def verdict(found: Agreement) -> str:
     if (tested := lines["p"].notna()).any():
         text += (
             f" At the {SIGNIFICANCE:.0%} level, the difference is beyond Monte Carlo error in "
-            f"{(lines['p'] < SIGNIFICANCE).sum()}, where chance alone would give about "
+            f"{found.is_beyond.sum()}, where chance alone would give about "
             f"{SIGNIFICANCE * tested.sum():.1f}."
+        )
+    if untested := (~tested).sum():
+        text += (
+            f" {untested:,} could not be tested, because our replicates are too few, all equal, "
+            "or infinite."
         )
     if failures := lines["failures"].sum():
         text += f" Our values leave out {counted(failures, 'failed fit')}."
@@ -104,8 +109,8 @@ def _numbers_of(line: Any) -> list[Entry]:
         theirs = Entry(text, aside=aside)
     text, aside = with_error(line.ours, line.ours_se)
     z = f"{line.z:+.1f}".replace("-", "−") if np.isfinite(line.z) else "–"
-    is_beyond = line.p < SIGNIFICANCE
-    return [theirs, Entry(text, aside=aside), Entry(f"{line.ratio:.3f}"), Entry(z, bold=is_beyond)]
+    ratio = Entry(f"{line.ratio:.3f}")
+    return [theirs, Entry(text, aside=aside), ratio, Entry(z, bold=line.is_beyond)]
 
 
 def agreement_table(study: Study, found: Agreement) -> Table:
@@ -117,17 +122,18 @@ def agreement_table(study: Study, found: Agreement) -> Table:
         title = "Published values beside ours"
         labels = labels + ", " + kinds
     blocks = []
-    for (truth, n), cell in lines.assign(label=labels).groupby(["truth", "n"], sort=False):
+    shown = lines.assign(label=labels, is_beyond=found.is_beyond)
+    for (truth, n), cell in shown.groupby(["truth", "n"], sort=False):
         rows = [
             [Entry(), Entry(), Entry(line.label), *_numbers_of(line)] for line in cell.itertuples()
         ]
         rows[0][:2] = [Entry(truth), Entry(str(n))]
         blocks.append(rows)
     caption = (
-        f"{verdict(found)} In brackets: standard errors. z is the difference over the standard "
-        "error of both values. Where none is published, it is inferred from ours and the "
-        "published count of replicates, or else taken as zero. Bold: beyond Monte Carlo error at "
-        f"{SIGNIFICANCE:.0%}. The cells of one density and n share their samples, so they stray "
+        f"{verdict(found)} In brackets: standard errors. z is the normal score of the test, "
+        "which allows for the Monte Carlo error of both values and for the rounding of the "
+        f"published one. Bold: beyond Monte Carlo error at {SIGNIFICANCE:.0%}, where z is beyond "
+        f"±{LARGEST_Z:.2f}. The cells of one density and n share their samples, so they stray "
         "together."
     )
     header = [[*map(Entry, ["density", "n", "method", "published", "ours", "ratio", "z"])]]

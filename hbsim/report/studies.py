@@ -168,7 +168,7 @@ def load_study(folder: Path, name: str, index: StudyRuns) -> Study | None:
             raise
         _warn(f"{name} is unfinished: none of its fits is stored. Run it again to compute them.")
         return None
-    results = stored.current()
+    results = stored.where(stored.cells["current"])
     if outdated := len(stored.fits) - len(results.fits):
         _warn(
             f"{name}: {outdated:,} row(s) from before a density or method was edited are left out."

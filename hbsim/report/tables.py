@@ -8,6 +8,7 @@ import pandas as pd
 
 from hbsim.analysis.ranking import Block, table_of_blocks, too_few_replicates
 from hbsim.base.arrays import Floats
+from hbsim.base.limits import ROUNDING
 from hbsim.report.footnotes import FOOTNOTES, footnotes_in, with_footnotes
 from hbsim.report.typesetting import Entry, Table
 from hbsim.report.views import View
@@ -94,6 +95,8 @@ def by_statistic(view: View, statistic: str) -> Table:
         notes.append(
             f"Bold: not told from the best by paired {test} at 5%, with Bonferroni's correction."
         )
+    if is_mean and (lines["mean_se"] <= ROUNDING * lines["mean"].abs()).any():
+        notes.append("A standard error of 0 says only that all replicates gave the same value.")
     notes.append(too_few_replicates(lines))
     if overlaps:
         notes.append("Errors and tests allow for the overlap of the splits.")

@@ -32,6 +32,8 @@ DEFINITION = ["density_params", "density_key"]
 """What tells apart the comparisons on two truths of one name."""
 SAME_SAMPLES = [*PLACE, "density_key"]
 """The cells that agree in these columns were fitted to the same samples."""
+SAME_RANDOM_NUMBERS = ["density", "n", "seed"]
+"""The cells that agree in these draw from the same streams, as the truths of a sweep do."""
 NAMING = ["density", "density_params", "n", *METHOD_COLUMNS, "params", "seed", "hellinger"]
 """What names a cell in a printed table."""
 

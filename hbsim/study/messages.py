@@ -14,6 +14,7 @@ from hbsim.study.status import Status
 from hbsim.study.storage.completion import Completion
 from hbsim.study.storage.provenance import metric_records, numerical_versions
 from hbsim.study.storage.reading import read_store
+from hbsim.study.storage.records import Run
 from hbsim.study.storage.schema import STATUS
 
 _REASONS_SHOWN = 8
@@ -59,16 +60,27 @@ def _tell_of_versions(completion: Completion) -> None:
         say(f"Some stored rows come from {', '.join(sorted(other))}. `hbsim verify` checks them.")
 
 
-def tell_of_precision(design: Design, at_cap: list[str]) -> None:
+def tell_of_precision(design: Design, record: Run) -> None:
     counts = [group.replicates for group in design.groups]
     span = " to ".join(dict.fromkeys([f"{min(counts):,}", f"{max(counts):,}"]))
     options = design.options
+    reached = len(counts) - len(record.at_cap) - len(record.without_mean)
     say(
-        f"{len(counts) - len(at_cap)} of {len(counts)} cells reached "
-        f"precision={options.precision:g}. Replicates: {span}."
+        f"{reached} of {len(counts)} cells reached precision={options.precision:g}. "
+        f"Replicates: {span}."
     )
-    if at_cap:
-        say(f"These stopped at max_replicates={options.max_replicates}: {some_of(at_cap, 6)}.")
+    if record.at_cap:
+        named = some_of(record.at_cap, 6)
+        say(f"These stopped at max_replicates={options.max_replicates}: {named}.")
+    if record.without_mean:
+        say(without_mean(record))
+
+
+def without_mean(record: Run) -> str:
+    return (
+        "In these cells a method has no finite mean, so only the other methods' means are "
+        f"precise: {some_of(record.without_mean, 6)}."
+    )
 
 
 def tell_of_failures(design: Design) -> None:

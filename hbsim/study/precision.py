@@ -12,7 +12,13 @@ import numpy as np
 
 from hbsim.base.arrays import Floats
 from hbsim.study.design.plan import Design, Group
-from hbsim.study.standard_error import half_width, is_relative, mean_standard_error
+from hbsim.study.standard_error import (
+    half_width,
+    has_spread,
+    is_relative,
+    mean_standard_error,
+    unseen_share,
+)
 from hbsim.study.storage.provenance import metric_records
 from hbsim.study.storage.reading import Stored, read_store
 
@@ -29,6 +35,8 @@ class Outlook(NamedTuple):
     """For each group, the replicates to have at the next look."""
     at_cap: list[Group]
     """Those that stop without being precise."""
+    without_mean: list[Group]
+    """Those in which a method has no finite mean, which no count of replicates makes precise."""
     stopped_by: dict[str, list[str]]
     """The metrics that were held to a "relative" or an "absolute" precision."""
 
@@ -36,18 +44,18 @@ class Outlook(NamedTuple):
 def shortage(values: Floats, precision: float, has_ratios: bool) -> float:
     """The count that these values' mean needs, over the count that it has.
 
-    It is 0 where more cannot help: a method that always fails, or whose mean is infinite.
+    It is NaN where more cannot help: a method that always fails, or whose mean is infinite.
     """
     good = values[~np.isnan(values)]
     if not len(good) or np.isinf(good).any():
-        return 0.0
-    if len(good) == 1:
-        return np.inf
+        return np.nan
+    if not has_spread(good):  # A rare other value may be yet to come.
+        return float(unseen_share(len(good)) / precision) ** 2
     allowed = precision
     if is_relative(good, has_ratios):
         allowed *= good.mean()
     half = half_width(mean_standard_error(good), len(good) - 1)
-    return float((half / allowed) ** 2 * (1 + _CAUTION / len(good))) if half else 0.0
+    return float((half / allowed) ** 2 * (1 + _CAUTION / len(good)))
 
 
 def next_count(count: int, worst_shortage: float, most: int) -> int:
@@ -63,21 +71,24 @@ def look(design: Design) -> Outlook:
     precision = design.options.precision
     most = design.options.max_replicates
     if precision is None:
-        return Outlook([group.replicates for group in design.groups], [], {})
+        return Outlook([group.replicates for group in design.groups], [], [], {})
     metrics = metric_records(design)
     stored = read_store(design.options.results, design.replicates_by_cell, metrics, metrics=metrics)
-    outlook = Outlook([], [], {})
+    outlook = Outlook([], [], [], {})
     for group, watched in zip(design.groups, _watched_values(design, stored), strict=True):
-        worst = 0.0
+        shortages = [0.0]
         for name, values in watched:
             has_ratios = stored.metrics[name].has_ratios
-            worst = max(worst, shortage(values, precision, has_ratios))
+            shortages.append(shortage(values, precision, has_ratios))
             kind = "relative" if is_relative(values, has_ratios) else "absolute"
             if name not in outlook.stopped_by.setdefault(kind, []):
                 outlook.stopped_by[kind].append(name)
+        worst = np.nanmax(shortages)
         outlook.counts.append(next_count(group.replicates, worst, most))
         if worst > 1 and group.replicates >= most:
             outlook.at_cap.append(group)
+        elif np.isnan(shortages).any():
+            outlook.without_mean.append(group)
     return outlook
 
 

@@ -158,10 +158,14 @@ def run_design(design: Design, command: str) -> tuple[Design, Run]:
     if tally.fits:
         say(f"Computed {tally.fits:,} fits in {time.monotonic() - started:.1f} s.")
     if design.options.precision is not None:
-        at_cap = [_where(group) for group in outlook.at_cap]
-        record = replace(record, at_cap=at_cap, stopped_by=outlook.stopped_by)
+        record = replace(
+            record,
+            at_cap=list(map(_where, outlook.at_cap)),
+            without_mean=list(map(_where, outlook.without_mean)),
+            stopped_by=outlook.stopped_by,
+        )
         store.write_record(record)
-        messages.tell_of_precision(design, at_cap)
+        messages.tell_of_precision(design, record)
     messages.tell_of_failures(design)
     return design, record
 

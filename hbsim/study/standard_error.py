@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from hbsim.base.arrays import Floats
+from hbsim.base.limits import ROUNDING
 from hbsim.densities.splits import HELD_OUT
 
 _OVERLAP = HELD_OUT / (1 - HELD_OUT)
@@ -39,6 +40,16 @@ def row_standard_errors(values: Floats, overlap: bool = False) -> Floats:
 def half_width(error: Any, freedom: Any, level: float = 0.95) -> Any:
     """Half of Student's interval, for a standard error with so many degrees of freedom."""
     return stdtrit(freedom, (1 + level) / 2) * error
+
+
+def has_spread(values: Floats) -> bool:
+    """Whether finite values differ by more than rounding. Equal ones say nothing of precision."""
+    return bool(len(values) > 1 and np.ptp(values) > ROUNDING * np.abs(values).max())
+
+
+def unseen_share(count: Any, level: float = 0.95) -> Any:
+    """The share of other values that so many equal ones do not rule out: about 3 / count."""
+    return -np.log(1 - level) / count
 
 
 def is_relative(values: Floats, has_ratios: bool) -> bool:

@@ -7,7 +7,6 @@ two are compared. Each worker checks its copies of the truths by itself.
 import copy
 import multiprocessing
 import os
-import random
 import warnings
 from dataclasses import dataclass, replace
 from typing import Any
@@ -26,6 +25,7 @@ from hbsim.study.execution.fitting import TRIAL_VALUES, Clock
 from hbsim.study.execution.job import Job
 from hbsim.study.execution.system_errors import changed_on_the_way
 from hbsim.study.execution.worker import rows_of
+from hbsim.study.generators import states_kept
 from hbsim.study.progress import say
 from hbsim.study.storage.schema import NOTES, STATUS, TIME_LIMIT
 from hbsim.study.trials import LONGEST_FIT, run_trials, trial_job
@@ -115,12 +115,8 @@ def _where_stable(job: Job, task: Task, there: Row, tolerance: float) -> Row | N
 def _fit_here(job: Job, task: Task) -> Row | None:
     """In a fork where that is safe, so that the fit leaves no trace in the user's objects."""
     if not supervisor.CAN_FORK:
-        streams = np.random.get_state(), random.getstate()
-        try:
+        with states_kept():
             return _fit_as_given(job, task)
-        finally:
-            np.random.set_state(streams[0])
-            random.setstate(streams[1])
     reading, writing = multiprocessing.Pipe(duplex=False)
     with reading, writing, output_to_stderr(), warnings.catch_warnings():
         warnings.simplefilter("ignore", DeprecationWarning)  # Of threads: hence the time limit.

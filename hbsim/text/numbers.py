@@ -44,6 +44,8 @@ def at_decimals(value: float, decimals: int) -> str:
     if not math.isfinite(value):
         return "–" if math.isnan(value) else "−∞" if value < 0 else "∞"
     rounded = round(value, decimals) + 0.0
+    if not rounded and decimals > 6:
+        return "0"
     if rounded and (abs(rounded) >= 1e6 or (decimals > 6 and abs(rounded) < 1e-4)):
         digits = max(math.floor(math.log10(abs(rounded))) + decimals, 0)
         mantissa, exponent = f"{rounded:.{digits}e}".split("e")

@@ -9,8 +9,12 @@ from scipy import stats
 from simulated import rows_of
 
 import hbsim
+from hbsim.analysis.agreement import LARGEST_Z, agreement
 from hbsim.analysis.decomposition import bias_and_variance
-from hbsim.analysis.intervals import ratio_of_means
+from hbsim.analysis.results import Results
+from hbsim.readers.table import read_labelled
+from hbsim.report.published import verdict
+from hbsim.text.numbers import with_error
 
 MINE = """
     import numpy as np
@@ -136,14 +140,53 @@ def test_a_setting_cannot_be_the_best_by_failing():
     )
 
 
-def test_an_efficiencys_interval_covers():
-    rng = np.random.default_rng(0)
-    pairs = rng.gamma(3, size=(1000, 1, 100)) * rng.lognormal(0, 0.3, (1000, 2, 100)) * [[0.6], [1]]
-    assert (
-        0.93
-        < np.mean([low < 0.6 < high for _, low, high in (ratio_of_means(*pair) for pair in pairs)])
-        < 0.97
-    )
+def test_an_oracle_leaves_out_a_setting_that_always_fails():
+    values = np.array([[[3.0] * 6, [2.0] * 6, [np.nan] * 6, [4, 5, 4, 5, 4, 6]]])
+    rows = rows_of(values)
+    rows["params"] = rows.method.map({f"m{i}": f'{{"h": {i}}}' for i in range(3)})
+    rows["method"] = rows.method.replace(["m1", "m2"], "m0")
+    with pytest.warns(hbsim.DataWarning) as said:
+        line = hbsim.oracle(rows, "m0", failures="omit").iloc[0]
+        (other,) = hbsim.oracle(rows, "m0", failures="omit", show="efficiency").itertuples()
+    assert "fails on most samples of a cell: m0 h=2" in str(said[0].message)
+    assert (line.best_setting, line.cell_oracle, line.replicates) == (1, 2, 6)
+    assert other.cell_efficiency == pytest.approx(2 / values[0, 3].mean())
+    assert other.cell_efficiency_low < other.cell_efficiency < other.cell_efficiency_high
+
+
+def test_a_standard_error_of_zero_prints_as_zero():
+    assert with_error(1.3e-28, 0.0) == ("1.30e−28", "(0)")
+
+
+def agreement_with(text, values):
+    """Of the methods m0, with the setting h, and m1."""
+    rows = rows_of([values])
+    rows["params"] = rows.method.map({"m0": '{"h": 1}'})
+    cells = Results.of_rows(rows).summary()
+    cells = cells.assign(density_params=None, truth="d0", name=cells.method, label=cells.method)
+    table = read_labelled(text.encode(), ["mean", "median", "se"], ["n", "replicates"])
+    return agreement(table, cells, lambda cell, _: rows.h2[rows.cell == cell].to_numpy(), "h2")
+
+
+def test_a_published_setting_that_the_method_lacks_matches_nothing():
+    text = "density,n,method,h,mean\nd0,100,m0,1,2.0\nd0,100,m1,1,2.0\nd0,100,m1,,2.1\n"
+    found = agreement_with(text, [[1, 2, 3]] * 2)
+    assert found.lines.published.tolist() == [2.0, 2.1]
+    assert found.unmatched == ["m1 on d0 at n = 100, h=1.0 (here it has no setting h)"]
+
+
+def test_equal_values_are_not_tested_against_a_published_one():
+    found = agreement_with("density,n,method,mean\nd0,100,m0,0.012\n", [np.zeros(30)])
+    assert found.lines[["z", "p"]].isna().all(axis=None)
+    assert "1 could not be tested" in verdict(found)
+
+
+@pytest.mark.parametrize("statistic", ["mean", "median"])
+@pytest.mark.parametrize(("written", "is_beyond"), [("0.012", False), ("0.01200", True)])
+def test_a_published_value_may_be_rounded(statistic, written, is_beyond):
+    values = np.random.default_rng(0).normal(0.0124, 1e-5, (1, 30))
+    found = agreement_with(f"density,n,method,{statistic}\nd0,100,m0,{written}\n", values)
+    assert found.is_beyond.item() == is_beyond == (found.lines.z.item() > LARGEST_Z)
 
 
 PLAIN = "density,n,method,by,mean,se\n"
@@ -165,10 +208,12 @@ def test_published_cells_stand_beside_ours_and_the_rest_are_named(cli, mine, for
     ).table.iloc[0]
     assert "shifted on claw at n = 1000" in cli("tables").err.lower()
     (line,) = pd.read_csv("results/tables/study_agreement.csv").itertuples()
-    z = (ours["mean"] - 0.125) / np.hypot(ours.mean_se, 0.002)
-    assert [line.published, line.ours, line.ratio, line.z] == pytest.approx(
-        [0.125, ours["mean"], ours["mean"] / 0.125, z], 1e-5
+    assert [line.published, line.ours, line.ratio] == pytest.approx(
+        [0.125, ours["mean"], ours["mean"] / 0.125], 1e-5
     )
+    # Four replicates and the rounding leave less evidence than the plain ratio suggests.
+    assert 0 < line.z / ((ours["mean"] - 0.125) / np.hypot(ours.mean_se, 0.002)) < 1
+    assert line.p == pytest.approx(2 * stats.norm.sf(abs(line.z)), 1e-4)
 
 
 def test_a_published_table_that_is_unclear_is_not_guessed_at(cli, project, mine):

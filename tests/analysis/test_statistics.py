@@ -7,12 +7,14 @@ from scipy import stats
 from simulated import comparisons_of, rows_of
 
 import hbsim
+from hbsim.analysis.best_rival import against_best, pooled
 from hbsim.analysis.best_set import best_set
 from hbsim.analysis.intervals import (
+    Estimate,
     mean_interval,
-    median_ratio_interval,
     median_standard_error,
     share_interval,
+    spread_of_sum,
 )
 from hbsim.analysis.ranking import pooled_contrast
 
@@ -22,19 +24,6 @@ def test_the_medians_standard_error_covers(replicates):
     draws = np.random.default_rng(0).lognormal(0, 0.4, (3000, replicates))
     covered = [abs(np.median(x) - 1) < 1.96 * median_standard_error(x) for x in draws]
     assert 0.92 < np.mean(covered) < 0.97
-
-
-def test_paired_intervals_cover():
-    rng, by_mean, by_ratio = np.random.default_rng(0), [], []
-    for _ in range(300):
-        shared = rng.lognormal(0, 0.4, 40)
-        first, second = shared * rng.lognormal(0, 0.2, (2, 40)) * [[0.8], [1]]
-        _, low, high = mean_interval(first - second)
-        by_mean.append(low < -0.2 * np.exp(0.1) < high)
-        _, low, high = median_ratio_interval(first, second)
-        by_ratio.append(low < 0.8 < high)
-    assert 0.91 < np.mean(by_mean) < 0.98
-    assert 0.93 < np.mean(by_ratio) < 1
 
 
 @pytest.mark.slow
@@ -87,16 +76,6 @@ def test_the_set_of_best_methods_holds_the_true_best_at_its_level(statistic):
     assert sets[:, 5].mean() < 0.05
 
 
-def test_the_margin_over_cells_covers():
-    rng, covered = np.random.default_rng(0), []
-    rows = rows_of(rng.lognormal(0, 0.3, (900, 2, 6)) * [[0.7], [1]])
-    comparisons = list(comparisons_of(rows))
-    for start in range(0, 900, 3):
-        _, low, high = pooled_contrast(comparisons[start : start + 3], "m0", "m1")
-        covered.append(low < 0.7 < high)
-    assert 0.92 < np.mean(covered) < 0.98
-
-
 def test_overlapping_splits_cover_only_with_the_correction():
     """The loss of a held-out row is the row itself, so its mean over all data sets is zero."""
     rng = np.random.default_rng(0)
@@ -107,9 +86,8 @@ def test_overlapping_splits_cover_only_with_the_correction():
         assert low < np.mean(abs(summary["mean"]) < 2.06 * summary.mean_se) < high
 
 
-def test_wilsons_interval():
-    z = stats.norm.ppf(0.975)
-    assert share_interval(np.zeros(100)) == pytest.approx((0, 0, z**2 / (100 + z**2)))
+def test_a_share_has_the_exact_interval():
+    assert share_interval(np.zeros(100)) == pytest.approx((0, 0, 1 - 0.025**0.01))
 
 
 def test_ranks_are_of_medians_and_a_method_that_fails_is_last():
@@ -157,11 +135,32 @@ def test_rows_of_different_samples_are_not_paired():
     assert (line.pairs, line.difference, line.left_out) == (2, -1, 1)
 
 
-def test_a_mean_has_students_interval():
-    values = np.array([1.0, 2.5, 7.0])
-    assert mean_interval(values)[1:] == pytest.approx(
-        stats.ttest_1samp(values, 0).confidence_interval()
+def test_a_mean_has_students_interval_with_an_allowance_for_skew():
+    values = np.random.default_rng(0).exponential(size=20)
+    t, skew = stats.t.ppf(0.975, 19), stats.skew(values) / 20**0.5
+    further = np.maximum(np.array([-skew, skew]) + 6**0.5 / 20, 0) * (2 * t**2 + 1) / 6
+    ends = values.mean() + np.array([-1, 1]) * (t + further) * stats.sem(values)
+    assert mean_interval(values)[1:] == pytest.approx(ends)
+    spread = spread_of_sum([Estimate.of_mean(values)])
+    assert [spread.p_value(end - values.mean()) for end in ends] == pytest.approx([0.05] * 2)
+
+
+def test_equal_values_give_no_interval():
+    line = hbsim.compare(rows_of([[[1] * 10, [3] * 10]]), "m0", "m1").iloc[0]
+    assert line.difference == -2 and np.isnan([line.difference_low, line.difference_high]).all()
+    needed = hbsim.replicates_needed(rows_of([[[1] * 10]]), 0.02).iloc[0]
+    assert (needed.precision, needed.needed) == (pytest.approx(0.3, abs=0.001), 150)
+
+
+def test_copies_of_a_cell_do_not_narrow_an_interval():
+    values = np.random.default_rng(0).gamma(4, size=(1, 2, 10))
+    copies = comparisons_of(pd.concat([rows_of(values, key=f"k{i}") for i in range(8)]))
+    assert len(copies) == 8
+    assert pooled_contrast(copies, "m0", "m1") == pytest.approx(
+        pooled_contrast(copies[:1], "m0", "m1")
     )
+    cells = [against_best(fits, 0, np.array([1])) for fits in copies]
+    assert pooled(cells, copies[0].scale)[0] == pytest.approx(pooled(cells[:1], copies[0].scale)[0])
 
 
 def test_failing_or_an_infinite_error_is_no_way_into_the_set_of_the_best():

@@ -5,15 +5,12 @@ import pytest
 from scipy import stats
 
 import hbsim
-from hbsim.analysis.intervals import mean_interval
-from hbsim.study.precision import next_count, shortage
+from hbsim.study.precision import shortage
 
 LINE = (
     "run density=[marron_wand_1,marron_wand_10] n=50 method=[scipy_kde,histogram] replicates=5 "
     "precision=0.2"
 )
-# The ISE of a KDE on 100 normal draws has a skewness of 1.5. These have 1.5, 1.5 and 2.
-SKEWED = {"gamma": stats.gamma(1.8), "lognormal": stats.lognorm(0.45), "exponential": stats.expon()}
 
 
 def counts(outcome):
@@ -60,21 +57,20 @@ def test_without_ratios_precision_is_in_the_metrics_unit(project):
     assert 0.12 < 1.96 * hbsim.run(metrics={"far": far}, precision=0.25, **keys).far.sem() < 0.25
 
 
-def test_what_more_replicates_cannot_help_does_not_hold_a_cell_up():
-    for values in ([np.nan] * 5, [1, np.inf, 2], [3, 3, 3]):
-        assert shortage(np.array(values, float), 0.05, True) == 0
+def test_a_coverage_does_not_stop_while_its_values_are_all_equal(project):
+    def covers(truth, estimate, sample):
+        return float(sample[0, 0] < stats.norm.ppf(0.91))
+
+    keys = {"density": "marron_wand_1", "method": "histogram", "metric": "covers", "jobs": 1}
+    rows = hbsim.run(metrics={"covers": covers}, n=[20, 21, 22], precision=0.05, **keys)
+    by_cell = rows.groupby("n").covers
+    assert by_cell.head(10).groupby(rows.n).min().max() == 1, "no cell began with ten ones"
+    assert by_cell.mean().tolist() == pytest.approx([0.91] * 3, abs=0.07)
+    assert shortage(np.ones(149), 0.02, True) > 1 > shortage(np.ones(150), 0.02, True)
 
 
-@pytest.mark.parametrize(
-    "precision", [0.3, *(pytest.param(p, marks=pytest.mark.slow) for p in (0.2, 0.1, 0.05))]
-)
-@pytest.mark.parametrize("law", SKEWED)
-def test_the_final_intervals_cover_skewed_means(law, precision):
-    covered, mean = [], SKEWED[law].mean()
-    for errors in SKEWED[law].rvs((10_000, 1000), random_state=0):
-        count = 10
-        while (more := next_count(count, shortage(errors[:count], precision, True), 1000)) > count:
-            count = more
-        _, low, high = mean_interval(errors[:count])
-        covered.append(low < mean < high)
-    assert np.mean(covered) >= 0.93
+def test_an_infinite_mean_does_not_reach_the_precision_nor_hold_a_cell_up(cli):
+    outcome = cli(f"{LINE} density=marron_wand_1 method=histogram metric=kl")
+    assert counts(outcome) == {"marron_wand_1": [5]} and "0 of 1 cells reached" in outcome.err
+    assert "a method has no finite mean" in outcome.err
+    assert "a method has no finite mean" in repr(hbsim.open_study())

@@ -7,6 +7,7 @@ import pandas as pd
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 import pytest
+from simulated import rows_of
 
 import hbsim
 from hbsim.user_code.fingerprints import file_hash
@@ -161,3 +162,41 @@ def test_a_mass_that_an_earlier_release_took_to_be_one_is_in_doubt(cli, release,
     assert statuses("h2") == {"close": {"ok"}, "wide": {status}}
     best = cli("rank --cells").table.set_index("method").is_best
     assert best["close"] == (status == "unresolved")
+
+
+def test_a_method_that_lacks_values_is_ranked_on_the_samples_that_it_shares():
+    # The first samples are hard. On each of them m0 is ahead, and it has no others.
+    hard, easy = np.arange(10.0, 16), np.ones(24)
+    values = np.array([[np.r_[hard, easy], np.r_[1.1 * hard, easy], np.r_[3 * hard, 3 * easy]]])
+    rows = rows_of(values, kl=values.ravel())
+    rows.loc[(rows.method == "m0") & (rows.replicate >= 6), "kl"] = np.nan
+    with pytest.warns(hbsim.DataWarning, match="have no kl"):
+        ranks = hbsim.rank(rows, "kl").set_index("method")
+        best = hbsim.best_methods(rows, "kl")
+    assert ranks.mean_rank.to_dict() == {"m0": 1, "m1": 2, "m2": 3}
+    assert ranks.ratio_to_best.tolist() == pytest.approx([1, 1.1, 3])
+    assert best[["is_best", "missing"]].values.tolist() == [[True, 24], [False, 0], [False, 0]]
+    needed = [hbsim.replicates_needed(x, 0.01, "kl").iloc[0] for x in (rows, rows[:6])]
+    assert (needed[0].replicates, needed[0].needed) == (6, needed[1].needed)
+    with pytest.warns(hbsim.DataWarning, match="too few values of m0"):
+        hbsim.rank(rows[(rows.method != "m0") | (rows.replicate < 3)])
+
+
+def test_outdated_rows_are_named_until_they_are_computed_again(cli, project):
+    cli(f"{LINE} method=[close,wide] n=[30,40]")
+    project("mine.py", MINE + "    EDITED = True\n")
+    cli(f"{LINE} method=[close,wide]")
+    for command in ("rank", "compare close wide"):
+        assert "not been computed again: close on marron_wand_1 at n = 30" in cli(command).err
+    cli(f"{LINE} method=[close,wide] n=30")
+    assert "left out" not in cli("rank").err
+
+
+def test_a_metric_that_always_fails_is_named_and_can_be_replayed(cli, project):
+    project("never.py", "def never(truth, estimate, sample):\n    return 1 / 0")
+    project("metrics/never.yaml", "_target_: never.never")
+    cli(f"{LINE} method=[close,wide] metric=[h2,never]")
+    assert "no fit has a value of never. The fits failed, or" in cli("rank --metric never").err
+    assert "close and wide have no samples" in cli("compare close wide --metric never").err
+    replayed = cli("replay density=marron_wand_1 n=40 method=close metric=never replicate=0")
+    assert 'never.py", line 2' in replayed.err

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from hbsim.analysis.agreement import SIGNIFICANCE
+from hbsim.analysis.agreement import LARGEST_Z, SIGNIFICANCE
 from hbsim.analysis.decomposition import StoredCurves, curves_of
 from hbsim.report.explanations import describe_lines, split_of
 from hbsim.report.figures import style
@@ -179,7 +179,7 @@ def against_published(study: Study) -> Iterator[Picture]:
         right.plot(part["published"], part["z"], **look)
     ends = left.dataLim.intervalx.tolist()
     left.plot(ends, ends, color="black", linewidth=0.6)
-    right.axhspan(-2.58, 2.58, color="0.92", zorder=0)
+    right.axhspan(-LARGEST_Z, LARGEST_Z, color="0.92", zorder=0)
     if is_log:
         style.log_axis(left, "x")
         style.log_axis(left, "y")
@@ -189,6 +189,6 @@ def against_published(study: Study) -> Iterator[Picture]:
     style.shared_legend(figure)
     caption = (
         f"Our values against the published ones. Chance keeps {1 - SIGNIFICANCE:.0%} of z-scores "
-        "in the grey band."
+        f"in the grey band. Outside it: {found.is_beyond.sum():,} of {len(lines):,}."
     )
     yield Picture(f"{study.name}_agreement", caption, figure)

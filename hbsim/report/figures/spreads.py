@@ -33,7 +33,10 @@ def box_plots(view: View) -> Iterator[Picture]:
         figure.supxlabel(style.wrapped(view.scale.axis, 80), size=8.5)
         is_on_page = view.lines["comparison"].isin([view.comparisons.index(f) for f in page])
         lines = view.lines[is_on_page & view.lines["label"].isin(labels)]
-        caption = f"{subject}: median, quartiles and range. {view.describe(lines)}"
+        caption = f"{subject}: median, quartiles and range"
+        if lines["failures"].any():
+            caption += ", of the fits that did not fail"
+        caption += f". {view.describe(lines)}"
         yield Picture(f"{view.name}_boxes{suffix}", caption, figure)
 
 

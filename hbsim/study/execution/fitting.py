@@ -1,6 +1,5 @@
 """Fitting a task's methods to its sample, and measuring them. Estimators get the sample alone."""
 
-import random
 import warnings
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
@@ -26,6 +25,7 @@ from hbsim.study.design.tasks import Row, Task, failed_metric, name_of
 from hbsim.study.execution import plot_values
 from hbsim.study.execution.job import Job
 from hbsim.study.execution.system_errors import describe_error, raise_if_system_error, shortened
+from hbsim.study.generators import seeded
 from hbsim.study.seeds import estimator_seed, sample_digest, sample_stream
 from hbsim.study.status import Status
 from hbsim.study.storage.schema import (
@@ -95,6 +95,9 @@ class Fitting:
     def _held_out(self) -> Floats:
         return self.data.target.sample(_FRESH_ROWS, self._stream)
 
+    def on_metric_error(self) -> None:
+        """Called while the error of a metric is being handled."""
+
     def batches(self) -> list[list[int]]:
         """The cells, with those together whose class can share work, unless each is to be timed."""
         shares = not self.job.warm_up and self.job.timeout is None
@@ -129,11 +132,9 @@ class Fitting:
         """The fitted estimators, and each one's equal share of the seconds that they took."""
         methods = [self.group.methods[cell] for cell in cells]
         seeds = [estimator_seed(*self._where, str(method)) for method in methods]
-        repeats = 2 if self.job.warm_up and methods[0] not in _warmed else 1
-        for _ in range(repeats):
+
+        def fit() -> tuple[list[Any], float]:
             self.clock.begin("fit", cells)
-            np.random.seed(seeds[0])  # For estimators that draw from the global generators.
-            random.seed(seeds[0])
             estimators = [
                 method.build(seed, self.truth) for method, seed in zip(methods, seeds, strict=True)
             ]
@@ -146,7 +147,11 @@ class Fitting:
                 first.fit(sample)
             else:
                 type(first).fit_many(estimators, sample)
-            seconds = self.clock.now() - started
+            return estimators, self.clock.now() - started
+
+        if self.job.warm_up and methods[0] not in _warmed:
+            seeded(seeds[0], fit)
+        estimators, seconds = seeded(seeds[0], fit)
         if self.job.warm_up:
             _warmed.update(methods)
         return estimators, seconds / len(cells)
@@ -211,6 +216,7 @@ class Fitting:
                     row |= self._curve(column, measurement)
             except (Exception, SystemExit) as error:
                 raise_if_system_error(error)
+                self.on_metric_error()
                 row |= failed_metric(column, describe_error(error))
             else:
                 if notes := measurement.notes[first_note:]:
@@ -231,9 +237,9 @@ class Fitting:
         if metric.is_users:
             # Each has a stream to itself, so its value does not depend on which others ran.
             seed = estimator_seed(*self._where, metric.name)
-            np.random.seed(seed)
-            random.seed(seed)
-        found = metric.measure(measurement)
+            found = seeded(seed, lambda: metric.measure(measurement))
+        else:
+            found = metric.measure(measurement)
         if isinstance(found, dict):  # The metric's own column then counts its numbers.
             parts = {f"{column}.{key}": value for key, value in found.items()}
             return {column: float(len(found)), column + STATUS: Status.OK.text} | parts

@@ -81,6 +81,8 @@ class Run:
     """By the key of a user's part, the earlier runs whose rows did come out the same."""
     at_cap: list[str] = field(default_factory=list)
     """The cells that stopped at `max_replicates`, short of the precision."""
+    without_mean: list[str] = field(default_factory=list)
+    """The other cells that did not reach it, because a method has no finite mean there."""
     stopped_by: dict[str, list[str]] | None = None
     """The metrics that were held to a "relative" or an "absolute" precision. None until the
     stopping rule has ended."""
