@@ -66,6 +66,7 @@ methods:
   classical_wavelet: {_target_: hbsim.ClassicalWaveletDensity}
   isj: {_target_: hbsim.estimators.adapters.libraries.ImprovedSheatherJones}
   vine: {_target_: hbsim.estimators.adapters.libraries.Vine}
+  vine_default: {_target_: hbsim.estimators.adapters.libraries.Vine, families: all}
   r_density: {_target_: hbsim.estimators.adapters.r.estimator.density}
   r_ks: {_target_: hbsim.estimators.adapters.r.estimator.ks}
   r_mclust: {_target_: hbsim.estimators.adapters.r.estimator.mclust}

@@ -12,7 +12,8 @@ from hbsim.analysis.summary import warn_of_numerical_error
 from hbsim.base.errors import InputError
 from hbsim.base.limits import TOLERANCE
 from hbsim.metrics.names import USUAL_METRICS
-from hbsim.study.design.config import check_key, compose, quoted, to_hydra
+from hbsim.study.design.config import check_key, compose, to_hydra
+from hbsim.study.design.grammar import quoted
 from hbsim.study.design.plan import Given, build_design
 from hbsim.study.runner import plan, run_design
 from hbsim.study.storage.flat_rows import flat

@@ -154,4 +154,4 @@ def _in_turn(lock: Path, compile_for: Callable[[Any], Any], signature: Any) -> A
 @cache
 def _lock(path: Path, process: int) -> BaseFileLock:
     """One re-entrant lock per process: a forked child may not use its parent's."""
-    return FileLock(path)
+    return FileLock(path, fallback_to_soft=False)

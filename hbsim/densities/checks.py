@@ -13,6 +13,10 @@ from hbsim.integration import line, scatter
 _TOLERANCE = 1e-3
 _DRAWS = 20_000
 _TRIAL_DRAWS = 64
+_IGNORES_RNG = (
+    "gave the same values for two seeds, so the replicates would be copies of each other. Draw "
+    "with 'rng', and set no seed of your own."
+)
 
 
 def check_density(truth: Density) -> None:
@@ -22,7 +26,23 @@ def check_density(truth: Density) -> None:
     law = truth.target
     if np.any(np.ptp(law.sample(50, 1), axis=0) == 0):
         raise InputError("sample gives one and the same value, so there is no density.")
+    if _ignores_the_seed(law):
+        raise InputError(f"sample {_IGNORES_RNG}")
+    if _ignores_the_seed(truth):
+        raise InputError(f"through: it {_IGNORES_RNG}")
     (_check_on_line if law.dim == 1 else _check_in_space)(law)
+
+
+def _ignores_the_seed(truth: Density) -> bool:
+    """Whether two seeds give one sample, or share more of a column than rounding would explain."""
+    samples = truth.sample(50, 1), truth.sample(50, 2)
+    if np.array_equal(*samples):
+        return True
+    for first, second in zip(samples[0].T, samples[1].T, strict=True):
+        ties = sum(len(column) - len(np.unique(column)) for column in (first, second))
+        if len(np.intersect1d(first, second)) > 8 + 2 * ties:
+            return True
+    return False
 
 
 def trial_values(truth: Density) -> Floats:

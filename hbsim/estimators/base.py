@@ -13,12 +13,12 @@ from hbsim.base.limits import MAX_ROWS
 from hbsim.estimators import progress
 from hbsim.estimators.composition import Model, WeightedSum, select
 from hbsim.estimators.maps import backward
+from hbsim.estimators.preparation import series
 from hbsim.estimators.preparation.checks import check_size
 from hbsim.estimators.preparation.domain import Bounds, Scale, check_domain, read_bounds, read_scale
 from hbsim.estimators.preparation.periods import Period, read_period
 from hbsim.estimators.preparation.pipeline import Needs, PreparedSample
 from hbsim.estimators.preparation.recalibration import allowed_gap
-from hbsim.estimators.preparation.series import looks_like_a_series
 from hbsim.estimators.preparation.weights import check_weights
 from hbsim.estimators.summaries import FittedDensity
 
@@ -26,9 +26,9 @@ _MUCH_BELOW_ZERO = 0.05
 _DRAWS = 2000
 """For a rough check of each column, which costs far less than its `cdf` would."""
 _LIKE_A_SERIES = (
-    "The rows look like a series, such as a Markov chain: each lies close to the one before. They "
-    "were taken as independent, so the fit may be far too rough. If they are in time order, use "
-    "order='series' (or --order series)."
+    "The rows look like a series, such as a Markov chain: each lies close to the one before it in "
+    "its chain. They were taken as independent, so the fit may be far too rough. If they are in "
+    "time order, use order='series' (or --order series)."
 )
 
 
@@ -79,6 +79,8 @@ class DensityEstimator(FittedDensity):
         Parameters
         ----------
         X : array-like of shape (n, d) or (n,)
+            Or the draws of several Markov chains, of shape (steps, chains, d) or
+            (chains, steps, d), which are fitted as a series.
         y : ignored
         sample_weight : array-like of shape (n,), optional
             Importance weights, survey weights or frequencies. A row of weight zero is left out.
@@ -134,16 +136,24 @@ class DensityEstimator(FittedDensity):
                 "fit(x, y) would ignore y. Pass a 2D array with one column for each, or name the "
                 "argument sample_weight if y holds weights."
             )
+        is_series = self.order == "series"
+        if getattr(X, "ndim", 2) == 3:
+            X, sample_weight = series.from_three_axes(np.asarray(X), sample_weight)
+            is_series = True
         rows, names = self._begin(X), self._column_names()
         weights = None if sample_weight is None else check_weights(sample_weight, len(rows))
         check_size(rows.shape, self.max_rows)
+        if is_series:
+            order = series.chain_by_chain(rows)
+            rows = rows[order]
+            weights = None if weights is None else weights[order]
         counted = rows if weights is None else rows[weights > 0]
         domain = check_domain(counted, self.bounds, self.scale, self.period, names)
-        spread, is_series = self.ties == "spread", self.order == "series"
+        spread = self.ties == "spread"
         data = PreparedSample(
             rows, weights, domain, names, self._needs(), spread=spread, is_series=is_series
         )
-        if not is_series and looks_like_a_series(counted):
+        if not is_series and series.looks_like_a_series(counted):
             warnings.warn(_LIKE_A_SERIES, DataWarning, stacklevel=3)
         self._units = data.units
         return data

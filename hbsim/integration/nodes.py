@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from hbsim.base.arrays import Axes, Bools, Floats, Seed, grid_points, grid_shape
+from hbsim.base.arrays import Axes, Bools, Floats, Seed, grid_points, grid_shape, subsample
 from hbsim.base.errors import DECLARE_IT, InputError
 from hbsim.base.protocol import hook
 
@@ -109,6 +109,13 @@ def logs_and_signs(
     if np.isnan(logs).any():
         raise InputError("the estimate is NaN at some points." if is_signed(estimate) else _IS_NAN)
     return logs, signs
+
+
+def check_finite_at(estimate: Any, sample: Floats) -> None:
+    """Nodes pass over an infinite value, as they must at a pole. At the sample it is a fault."""
+    points = subsample(sample, SAMPLE_POINTS)
+    if count := np.count_nonzero(logs_and_signs(estimate, points)[0] == np.inf):
+        raise InputError(f"the estimate is infinite at {count:,} of the sample's points.")
 
 
 def log_density(estimate: Any, points: Floats, remote: Bools | None = None) -> Floats:

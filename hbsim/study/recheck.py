@@ -27,7 +27,14 @@ from hbsim.study.storage.joining import RUN, Snapshot
 from hbsim.study.storage.records import Run, new_name
 from hbsim.study.storage.run_log import RunLog
 from hbsim.study.storage.schema import STATUS, is_about
-from hbsim.study.trials import DIAGNOSTICS, LONGEST_FIT, compare_fits, run_trials, trial_job
+from hbsim.study.trials import (
+    DIAGNOSTICS,
+    LONGEST_FIT,
+    NOT_REPRODUCIBLE,
+    compare_fits,
+    run_trials,
+    trial_job,
+)
 from hbsim.user_code.fingerprints import digest
 
 _MOST_RUNS = 50
@@ -133,11 +140,7 @@ def recheck(
     for part, runs in runs_to_check.items():
         passed = {run for run in runs if any(trial.shows_unchanged(part, run) for trial in done)}
         if part in erratic:
-            _warn(
-                f"Stored rows of {part} are reused unchecked, because it is not reproducible: it "
-                "gives other numbers for the same seed. Draw from numpy's global generator, or "
-                "from an argument `random_state`."
-            )
+            _warn(f"Stored rows of {part} are reused unchecked, because it {NOT_REPRODUCIBLE}")
         elif part in changed:
             findings.outdated[part.key] = digest(part.key, new_name())
             _warn(
@@ -273,6 +276,8 @@ def _causes(trial: _Trial, columns: set[str], trials: list[_Trial]) -> list[Part
         suspects = [part for part in trial.parts if part.column in (None, column)]
         if column == "sample":
             suspects = [part for part in suspects if part.kind == "density"]
+        elif column in trial.erratic:  # The sample was the same, and a density has been checked.
+            suspects = [part for part in suspects if part.kind != "density"] or suspects
         run = trial.run_of(column)
         cleared = {p for p in suspects if any(other.shows_unchanged(p, run) for other in trials)}
         causes += [part for part in suspects if part not in cleared] or suspects

@@ -95,10 +95,12 @@ def _check_users_parts(designs: Sequence[Design], log: RunLog) -> list[Findings]
     if not any(design.options.recheck and users_parts(design) for design in designs):
         return checked
     keys = dict(log.successors)
+    tried = {key for run in log.runs for key in run.keys}
     membership = place([design.with_keys(keys) for design in designs], log)
     for number, design in enumerate(designs):
         if design.options.recheck and users_parts(design):
-            check_workers(design)
+            check_workers(design.with_keys(keys), tried)
+            tried |= {part.key for part in users_parts(design.with_keys(keys))}
             checked[number] = recheck(design, log, _staying(design, membership, log), keys)
             keys |= checked[number].outdated
     return checked

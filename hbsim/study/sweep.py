@@ -14,7 +14,8 @@ from hydra.core.hydra_config import HydraConfig
 from omegaconf import DictConfig
 
 from hbsim.base.errors import InputError, StudyError, missing_extra
-from hbsim.study.design.config import CONFIG_FOLDER, compose, parse, quoted, resolve
+from hbsim.study.design.config import CONFIG_FOLDER, compose, parse, resolve
+from hbsim.study.design.grammar import quoted
 from hbsim.study.design.plan import Design, build_design
 from hbsim.study.runner import as_far_as_stored, record_runs, run_design
 

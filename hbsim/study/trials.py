@@ -21,6 +21,10 @@ from hbsim.study.storage.schema import STATUS, is_about
 
 LONGEST_FIT = 5.0
 """In seconds. A method that takes longer is not tried."""
+NOT_REPRODUCIBLE = (
+    "is not reproducible: it gives other numbers for the same seed. Draw from numpy's or torch's "
+    "global generator, or from an argument `random_state`."
+)
 DIAGNOSTICS = ["level", "coefficients", *ATTRIBUTES]
 
 

@@ -1,20 +1,22 @@
-"""Whether the estimators and metrics that were given as objects do the same in a worker.
+"""Whether a user's estimators repeat themselves, and those given as objects do so in a worker.
 
-No inspection can show that a copy is faithful. So one small fit is made there and here, and the
-two are compared. Each worker checks its copies of the truths by itself.
+No inspection can show that a copy is faithful, or that code is seeded. So one small fit is made
+twice there and once here, and they are compared. Each worker checks its copies of the truths by
+itself.
 """
 
 import copy
 import multiprocessing
 import os
 import warnings
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from hbsim.base.errors import StudyError
+from hbsim.base.errors import DataWarning, StudyError
 from hbsim.base.limits import SEARCH_TOLERANCE, TOLERANCE
 from hbsim.study.design.blueprints import Copier
 from hbsim.study.design.methods import Method
@@ -28,7 +30,7 @@ from hbsim.study.execution.worker import rows_of
 from hbsim.study.generators import states_kept
 from hbsim.study.progress import say
 from hbsim.study.storage.schema import NOTES, STATUS, TIME_LIMIT
-from hbsim.study.trials import LONGEST_FIT, run_trials, trial_job
+from hbsim.study.trials import LONGEST_FIT, NOT_REPRODUCIBLE, run_trials, trial_job
 from hbsim.user_code.loading import output_to_stderr, pack, unpack
 
 _ROWS = 200
@@ -37,11 +39,14 @@ _PATIENCE = 60.0
 """Seconds for the fit in this process, which may have to load libraries and kernels."""
 
 
-def check_workers(design: Design) -> None:
-    """Raises StudyError, with the name of the part, if a worker's copy behaves otherwise."""
+def check_workers(design: Design, known: Collection[str]) -> None:
+    """Raises StudyError, with the name of the part, if a worker's copy behaves otherwise.
+
+    `known` are the keys of the methods that earlier runs have tried.
+    """
     small = [g if g.source.rows else replace(g, n=min(g.n, _ROWS)) for g in design.groups]
     design = replace(design, groups=small)
-    if not (tasks := _trial_tasks(design)):
+    if not (tasks := _trial_tasks(design, known)):
         return
     limit = min(LONGEST_FIT, design.options.timeout or LONGEST_FIT)
     job = trial_job(design, limit, repeats=True)
@@ -49,6 +54,10 @@ def check_workers(design: Design) -> None:
     tolerance = TOLERANCE if design.options.scheduler is None else SEARCH_TOLERANCE
     for task, there in zip(tasks, run_trials(job, tasks, design), strict=True):
         method = design.groups[task.group].methods[there["cell"]]
+        if method.is_users and method.family not in known:
+            _check_repeat(method, there, tolerance)
+        if not method.in_memory and task.wanted[there["cell"]] == (TRIAL_VALUES,):
+            continue
         if "given_up" in there or (here := _where_stable(job, task, there, tolerance)) is None:
             say(
                 f"{method.name} was not tried against its copy in a worker: it is slow, or crashes."
@@ -66,8 +75,16 @@ def check_workers(design: Design) -> None:
             raise StudyError(changed_on_the_way(f"the metric {metrics[0]}", "gives another value"))
 
 
-def _trial_tasks(design: Design) -> list[Task]:
-    """One for each method in memory, or for the first method if only metrics are."""
+def _check_repeat(method: Method, row: Row, tolerance: float) -> None:
+    if "given_up" in row:
+        if not method.in_memory:
+            say(f"{method.name} was not tried twice on one sample: it is slow, or crashes.")
+    elif TRIAL_VALUES in _differing(row, row["again"], tolerance):
+        warnings.warn(f"The method {method.name} {NOT_REPRODUCIBLE}", DataWarning, stacklevel=6)
+
+
+def _trial_tasks(design: Design, known: Collection[str]) -> list[Task]:
+    """One for each user's method that is new or in memory, and one if only metrics are."""
     tasks: list[Task] = []
     tried_methods: set[str] = set()
     tried_metrics: set[str] = set()
@@ -79,7 +96,8 @@ def _trial_tasks(design: Design) -> list[Task]:
         columns = (TRIAL_VALUES, *(design.metrics[name].column for name in metrics))
         cells = []
         for cell, method in group.methods.items():
-            if method.in_memory and method.is_users and method.name not in tried_methods:
+            is_due = method.is_users and (method.in_memory or method.family not in known)
+            if is_due and method.name not in tried_methods:
                 tried_methods.add(method.name)
                 cells.append(cell)
         if not cells and not tried_metrics.issuperset(metrics):

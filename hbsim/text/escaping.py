@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from functools import reduce
 from typing import TextIO
 
 import pandas as pd
@@ -20,6 +21,20 @@ _LATEX = {character: f"\\{character}" for character in "&%$#_{}"} | {
         raised: rf"\textsuperscript{{{plain}}}"
         for raised, plain in zip("⁻⁰¹²³⁴⁵⁶⁷⁸⁹", "-0123456789", strict=True)
     },
+    **{
+        lowered: rf"\textsubscript{{{plain}}}"
+        for lowered, plain in zip("₋₀₁₂₃₄₅₆₇₈₉", "-0123456789", strict=True)
+    },
+    **{
+        letter: rf"$\mathrm{{{alike}}}$"
+        for letter, alike in zip("ΑΒΕΖΗΙΚΜΝΟΡΤΧο", "ABEZHIKMNOPTXo", strict=True)
+    },
+    **{
+        letter: rf"$\var{name}$"
+        for letter, name in zip("εϑςφ", ["epsilon", "theta", "sigma", "phi"], strict=True)
+    },
+    "ϵ": r"$\epsilon$",
+    "ϕ": r"$\phi$",
     "×": r"$\times$",
     "−": "$-$",
     "∞": r"$\infty$",
@@ -28,10 +43,20 @@ _LATEX = {character: f"\\{character}" for character in "&%$#_{}"} | {
     "‡": r"$\ddagger$",
     "§": r"\S{}",
     "…": r"\dots{}",
-    "Δ": r"$\Delta$",
+    "≤": r"$\leq$",
+    "≈": r"$\approx$",
+    "≠": r"$\neq$",
+    "√": r"$\surd$",
+    "µ": r"$\mu$",
     "±": r"$\pm$",
     "–": "--",
 }
+_ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0304\u0306\u0307", "`'^~=u.", strict=True))
+_ACCENTS |= dict(zip("\u0308\u030a\u030b\u030c\u0323\u0327\u0331", '"rHvdcb', strict=True))
+"""By combining character, LaTeX's command."""
+_AS_THEY_ARE = "ßæøÆØŁłŒœı¡¿£€©°·¼½¾‘’“”—"
+_IN_T1_ALONE = "«»ÐÞðþĄąĐđĘęĮįŊŋŲų‚„"
+"""LaTeX's default font encoding lacks these."""
 _FORMULA_START = r"^(?=\s*[=+\-@]|[\t\r])"
 
 
@@ -48,14 +73,26 @@ def write_csv(table: pd.DataFrame, file: TextIO, float_format: str | None = None
 
 
 def latex(text: str) -> str:
-    return "".join(_LATEX.get(c) or _typesettable(c) for c in " ".join(text.split()))
+    composed = unicodedata.normalize("NFC", " ".join(text.split()))
+    return "".join(_LATEX.get(c) or _typesettable(c) for c in composed)
 
 
 def _typesettable(character: str) -> str:
     """pdflatex stops at characters outside its fonts, so those are shown by their code point."""
-    is_accented = "\xc0" <= character <= "\xff" and unicodedata.decomposition(character)
-    if (character.isascii() and character.isprintable()) or is_accented or character in "ßæøÆØ":
+    if (character.isascii() and character.isprintable()) or character in _AS_THEY_ARE:
         return character
+    if character in _IN_T1_ALONE:
+        return rf"{{\fontencoding{{T1}}\selectfont {character}}}"
+    letter, *marks = list(unicodedata.normalize("NFD", character))
+    if marks and letter.isalpha() and {*marks} <= _ACCENTS.keys():
+        if character <= "ž":  # LaTeX reads Latin-1 and Latin Extended-A by itself.
+            return character
+        if not (plain := latex(letter)).startswith("(U+"):
+            return reduce(lambda text, mark: rf"\{_ACCENTS[mark]}{{{text}}}", marks, plain)
+    if "α" <= character <= "ω" or "Α" <= character <= "Ω":
+        name = unicodedata.name(character, "").rpartition(" ")[2].replace("LAMDA", "LAMBDA")
+        if name:
+            return rf"$\{name.lower() if character.islower() else name.title()}$"
     return f"(U+{ord(character):04X})"
 
 

@@ -18,6 +18,7 @@ from typing import Any
 import cloudpickle
 
 from hbsim.base.errors import InputError
+from hbsim.user_code import variables
 from hbsim.user_code.fingerprints import fingerprint
 from hbsim.user_code.imports import is_users_file, users_file, users_sources
 
@@ -39,18 +40,33 @@ def load_target(target: str, project: Path) -> tuple[Any, str]:
     _put_first_on_path(project)
     with without_bytecode():
         try:
-            for name in users_sources(target):
-                if name != "__main__":
-                    sys.modules.pop(name, None)
-            found = _locate(module_name, attribute)
+            found, changed = _load_afresh(target)
+            if changed:  # A value such as the time differs between any two imports.
+                found, again = _load_afresh(target)
+                changed = {k: v for k, v in changed.items() if k in again and again[k] == v}
         except (Exception, SystemExit) as error:
             raise InputError(
                 f"_target_: cannot load {target} (project folder {project}): "
                 f"{type(error).__name__}: {error}"
             ) from None
+        if changed:
+            raise variables.refuse(next(iter(changed)))
         if found is None or not callable(found):
             raise InputError(f"_target_: {module_name} has no class or function {attribute!r}.")
         return found, fingerprint(found, target)
+
+
+def _load_afresh(target: str) -> tuple[Any, dict[str, Any]]:
+    """The object, and those variables of its modules that the calling program has changed."""
+    names = [name for name in users_sources(target) if name != "__main__"]
+    for name in names:
+        variables.displace(name)
+    try:
+        found = _locate(*target.rsplit(".", 1))
+    finally:
+        for name in names:
+            variables.note_import(name)
+    return found, {k: v for name in names for k, v in variables.changed_in(name).items()}
 
 
 def _locate(module_name: str, attribute: str) -> Any:

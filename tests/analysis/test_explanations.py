@@ -1,6 +1,7 @@
 """Bias and variance, oracles, and published numbers."""
 
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -13,7 +14,7 @@ from hbsim.analysis.agreement import LARGEST_Z, agreement
 from hbsim.analysis.decomposition import bias_and_variance
 from hbsim.analysis.results import Results
 from hbsim.readers.table import read_labelled
-from hbsim.report.published import verdict
+from hbsim.report.published import agreement_table, verdict
 from hbsim.text.numbers import with_error
 
 MINE = """
@@ -173,6 +174,17 @@ def test_a_published_setting_that_the_method_lacks_matches_nothing():
     found = agreement_with(text, [[1, 2, 3]] * 2)
     assert found.lines.published.tolist() == [2.0, 2.1]
     assert found.unmatched == ["m1 on d0 at n = 100, h=1.0 (here it has no setting h)"]
+
+
+def test_one_test_serves_the_count_the_marks_and_the_figure():
+    lines = [f"d0,100,m0,{value:.3f},{value:.3f},50" for value in np.linspace(0.5, 2, 40)]
+    values = np.random.default_rng(0).lognormal(0, 0.6, (1, 30))
+    found = agreement_with("\n".join(["density,n,method,mean,median,replicates", *lines]), values)
+    is_outside = found.lines.z.abs() > LARGEST_Z
+    assert 0 < is_outside.sum() < len(is_outside)
+    assert f"beyond Monte Carlo error in {is_outside.sum()}," in verdict(found)
+    rows = agreement_table(SimpleNamespace(name="study"), found).rows
+    assert [row[-1].bold for row in rows] == is_outside.tolist()
 
 
 def test_equal_values_are_not_tested_against_a_published_one():

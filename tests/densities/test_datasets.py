@@ -55,3 +55,13 @@ def test_a_stray_row_costs_a_finite_amount_and_excess_mass_gains_nothing(project
     losses = rows.pivot(index="replicate", columns="method", values="log_loss")
     assert np.isfinite(losses).all(axis=None) and losses.flat.max() > 2
     assert losses.heavy.tolist() == pytest.approx(losses.flat.tolist(), abs=1e-3)
+
+
+def test_what_does_not_apply_to_a_data_set_is_said(cli):
+    walk = np.random.default_rng(0).normal(size=300).cumsum()
+    np.savetxt("walk.csv", walk, header="x", comments="")
+    said = cli("run dataset=walk.csv method=histogram n=50 --dry-run").err
+    assert "n does not apply to a data set" in said and "look like a series" in said
+    assert "series" not in cli("run dataset=old_faithful method=histogram --dry-run").err
+    with pytest.raises(hbsim.InputError, match="order=series cannot be scored"):
+        hbsim.run(dataset="walk.csv", estimators={"chain": hbsim.AdaptiveKDE(order="series")})

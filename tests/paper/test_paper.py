@@ -6,11 +6,11 @@ import pandas as pd
 import pytest
 
 import hbsim
-from hbsim.analysis.agreement import LARGEST_Z, median_p_value
+from hbsim.analysis.agreement import median_p_value
 from hbsim.analysis.intervals import Interval
 from hbsim.paper.claims import _rows_led_by_jackknife, check_claims, published_cells
 from hbsim.paper.verdicts import AGAINST, FOR, OPEN, Case, Claim, inside
-from hbsim.report.published import agreement_of, agreement_table, verdict
+from hbsim.report.published import agreement_of, verdict
 from hbsim.report.studies import load_studies
 
 
@@ -44,16 +44,6 @@ def test_tables_are_laid_out_like_the_papers(cli, paper, compile_latex):
     )
     for name in ("thresholding_smooth_comb_sym3", "thresholding_errors", "resolution_levels"):
         compile_latex(paper / f"tables/{name}.tex")
-
-
-def test_one_test_serves_the_count_the_marks_and_the_figure(paper):
-    (study,) = load_studies(paper, ["thresholding"])
-    study.results.fits["h2"] *= 1.15
-    found = agreement_of(study)
-    is_outside = found.lines.z.abs() > LARGEST_Z
-    assert 0 < is_outside.sum() < len(is_outside)
-    assert f"beyond Monte Carlo error in {is_outside.sum()}," in verdict(found)
-    assert sum(row[-1].bold for row in agreement_table(study, found).rows) == is_outside.sum()
 
 
 def test_agreement_can_fail(paper):

@@ -95,9 +95,10 @@ def test_a_method_that_keeps_its_version_keeps_its_results(cli):
         assert np.all(abs(both[f"{metric}_x"] / both[f"{metric}_y"] - 1) < allowed)
 
 
-def test_a_folder_without_locks_is_refused_before_any_work(cli, monkeypatch):
+@pytest.mark.parametrize("number", [errno.ENOLCK, errno.ENOSYS], ids=["NFS", "Lustre"])
+def test_a_folder_without_locks_is_refused_before_any_work(cli, monkeypatch, number):
     def no_locks(*_):
-        raise OSError(errno.ENOLCK, "No locks available")
+        raise OSError(number, "No locks available")
 
     monkeypatch.setattr(fcntl, "flock", no_locks)
     outcome = cli(SMALL)

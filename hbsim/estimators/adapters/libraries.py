@@ -10,7 +10,7 @@ import sklearn
 from scipy.stats import gaussian_kde, norm
 
 from hbsim.base.arrays import Floats, Seed, as_generator, with_wide_tails
-from hbsim.base.errors import missing_extra
+from hbsim.base.errors import check_choice, missing_extra
 from hbsim.estimators.adapters.bandwidth import GaussianKernelSum
 
 
@@ -82,9 +82,12 @@ def _with_floor(sample: Floats, fit: Any, held_out: Floats) -> float:
 
 
 class GaussianMixtureByBIC:
-    """scikit-learn's `GaussianMixture`, with the number of components that has the lowest BIC."""
+    """scikit-learn's `GaussianMixture`, with the number of components that has the lowest BIC.
 
-    version = f"1, scikit-learn {sklearn.__version__}"
+    Its floor on variances is absolute, so it is fitted to columns in units of their own spread.
+    """
+
+    version = f"2, scikit-learn {sklearn.__version__}"
 
     def __init__(self, max_components: int = 9, random_state: int | None = None) -> None:
         self.max_components, self.random_state = max_components, random_state
@@ -93,12 +96,15 @@ class GaussianMixtureByBIC:
         from sklearn.mixture import GaussianMixture
 
         counts = range(1, min(self.max_components, len(X) // 2) + 1)
-        fits = [GaussianMixture(k, random_state=self.random_state).fit(X) for k in counts]
-        self.estimator_ = min(fits, key=lambda fit: fit.bic(X))
+        self._centre, self._unit = _centre_and_unit(X)
+        scaled = (X - self._centre) / self._unit
+        fits = [GaussianMixture(k, random_state=self.random_state).fit(scaled) for k in counts]
+        self.estimator_ = min(fits, key=lambda fit: fit.bic(scaled))
         return self
 
     def score_samples(self, X: Floats) -> Floats:
-        return self.estimator_.score_samples(X)
+        scaled = (X - self._centre) / self._unit
+        return self.estimator_.score_samples(scaled) - np.log(self._unit).sum()
 
     def sample(self, n_samples: int = 1, random_state: Seed = None) -> Floats:
         """scikit-learn's own gives the same rows every time, sorted by their component."""
@@ -106,10 +112,18 @@ class GaussianMixtureByBIC:
         fit = self.estimator_
         chosen = rng.choice(fit.n_components, n_samples, p=fit.weights_)
         noise = rng.normal(size=(n_samples, fit.n_features_in_, 1))
-        return fit.means_[chosen] + (np.linalg.cholesky(fit.covariances_)[chosen] @ noise)[..., 0]
+        scaled = fit.means_[chosen] + (np.linalg.cholesky(fit.covariances_)[chosen] @ noise)[..., 0]
+        return self._centre + self._unit * scaled
 
     def diagnostics(self) -> dict[str, int]:
         return {"components": self.estimator_.n_components}
+
+
+def _centre_and_unit(X: Floats) -> tuple[Floats, Floats]:
+    """By quartiles, which heavy tails do not inflate. For a normal law they are its mean and sd."""
+    low, centre, high = np.quantile(X, [0.25, 0.5, 0.75], axis=0)
+    unit = np.where(high > low, (high - low) / 1.349, X.std(axis=0))
+    return centre, np.where(unit > 0, unit, 1.0)
 
 
 class Histogram:
@@ -207,13 +221,20 @@ def _kdepy_correction() -> int:
 
 
 class Vine:
-    """pyvinecopulib's local-polynomial margins, joined by its nonparametric vine copula.
+    """pyvinecopulib's local-polynomial margins, joined by its vine copula.
 
-    `bounds` has a (low, high) for each column, which the margins then respect.
+    `bounds` has a (low, high) for each column, which the margins then respect. Each pair's copula
+    is chosen among the "nonparametric" `families`, or among "all", which is the library's default.
     """
 
-    def __init__(self, bounds: list[tuple[float | None, float | None]] | None = None) -> None:
-        self.bounds, self.version = bounds, f"1, pyvinecopulib {_installed('pyvinecopulib')}"
+    def __init__(
+        self,
+        bounds: list[tuple[float | None, float | None]] | None = None,
+        families: str = "nonparametric",
+    ) -> None:
+        self.bounds = bounds
+        self.families = check_choice("families", families, ("nonparametric", "all"))
+        self.version = f"1, pyvinecopulib {_installed('pyvinecopulib')}"
 
     def fit(self, X: Floats) -> Self:
         import pyvinecopulib as pv
@@ -226,7 +247,9 @@ class Vine:
             margin.fit(np.ascontiguousarray(x))
             self.margins_.append(margin)
         if X.shape[1] > 1:
-            controls = pv.FitControlsVinecop(family_set=[pv.families.tll, pv.families.indep])
+            controls = pv.FitControlsVinecop()
+            if self.families == "nonparametric":
+                controls.family_set = [pv.families.tll, pv.families.indep]
             self.copula_ = pv.Vinecop.from_data(self._shares(X), controls=controls)
         return self
 

@@ -4,10 +4,12 @@ Leaving out one row at a time would take its neighbours in time for new data, an
 little. Only rows that are a *stride* apart count as independent.
 """
 
+from typing import Any
+
 import numpy as np
 from scipy import fft, stats
 
-from hbsim.base.arrays import Floats, subsample
+from hbsim.base.arrays import Floats, Ints, subsample
 from hbsim.base.errors import InputError
 from hbsim.estimators.kernel.mixture import KernelMixture, cross_validate
 from hbsim.estimators.kernel.tree import place_kernels, spatial_order
@@ -17,11 +19,68 @@ BLOCKS = 5
 _FEWEST_THINNED_ROWS = 20
 _MOST_THINNINGS = 16
 """Further ones would have rows that are all but those of these."""
+_ROWS_FOR_CHAINS = 2**14
+_FEWEST_STEPS = 10
+"""Of each chain in those rows, for chains that are stored step by step to be found."""
 _MOST_ROWS = 50_000
 """The stride is chosen on a piece of about this many rows, or of 200 autocorrelation times."""
 
 
 def looks_like_a_series(rows: Floats) -> bool:
+    """Whether rows follow each other in time, or do so chain by chain."""
+    return _has_close_neighbours(rows) or _count_of_chains(rows) > 1
+
+
+def chain_by_chain(rows: Floats) -> Ints:
+    """The order that puts each chain's rows together, if several are stored step by step."""
+    return _by_chain(len(rows), _count_of_chains(rows))
+
+
+def from_three_axes(draws: Floats, weights: Any) -> tuple[Floats, Any]:
+    """Draws by step and chain, or by chain and step, as rows chain by chain; and their weights."""
+    draws = np.asarray(draws, float)
+    is_step_first = draws.shape[0] > draws.shape[1]
+    if min(draws.shape[:2]) > 1:  # From one step to the next, a draw moves least.
+        along = [np.abs(np.diff(draws, axis=axis)).mean(axis=(0, 1)) for axis in (0, 1)]
+        is_step_first = np.sum(along[0] < along[1]) > np.sum(along[0] > along[1])
+    if np.shape(weights) == draws.shape[:2]:
+        weights = np.ravel(weights, "F" if is_step_first else "C")
+    elif np.shape(weights) == (draws[..., 0].size,) and is_step_first:
+        weights = np.reshape(weights, draws.shape[:2]).ravel("F")
+    if is_step_first:
+        draws = draws.swapaxes(0, 1)
+    return draws.reshape(draws.shape[0] * draws.shape[1], draws.shape[2]), weights
+
+
+def _by_chain(n: int, chains: int) -> Ints:
+    return np.argsort(np.arange(n) % chains, kind="stable")
+
+
+def _count_of_chains(rows: Floats) -> int:
+    """The lag at which the autocorrelation has a spike, if rows that far apart form a series."""
+    rows = rows[-_ROWS_FOR_CHAINS:]
+    if (longest := len(rows) // _FEWEST_STEPS) < 3:
+        return 1
+    with np.errstate(all="ignore"):
+        centred = rows - np.median(rows, axis=0)
+        bounded = np.nan_to_num(centred / np.abs(centred).mean(axis=0)).clip(-2, 2)
+    sums = _autocovariances(bounded)[: longest + 2]
+    correlations = sums / (sums[0] + 1e-300)
+    spikes = (correlations[2:-1] - np.maximum(correlations[1:-2], correlations[3:])).max(axis=1)
+    if spikes.max() < 0.15 + 5 / np.sqrt(len(rows)):
+        return 1
+    chains = 2 + int(np.argmax(spikes > 0.7 * spikes.max()))  # Its multiples have spikes too.
+    return chains if _has_close_neighbours(rows[_by_chain(len(rows), chains)]) else 1
+
+
+def _autocovariances(values: Floats) -> Floats:
+    """The sums of products at each lag, along the first axis."""
+    length = fft.next_fast_len(2 * len(values), real=True)
+    spectrum = fft.rfft(values - values.mean(axis=0), length, axis=0)
+    return fft.irfft(np.abs(spectrum) ** 2, length, axis=0)
+
+
+def _has_close_neighbours(rows: Floats) -> bool:
     """Whether, in some column, rows are nearer to the next row than to the fourth: a sign test.
 
     Rows that come in groups are not. Those of a sorted table are, but move one way in its key.
@@ -48,8 +107,7 @@ def autocorrelation_time(points: Floats) -> float:
     for column in points.T:
         ranks = stats.rankdata(column) - (n + 1) / 2
         for values in (ranks, np.abs(ranks)):
-            length = fft.next_fast_len(2 * n, real=True)
-            sums = fft.irfft(np.abs(fft.rfft(values - values.mean(), length)) ** 2, length)
+            sums = _autocovariances(values)
             pairs = np.minimum.accumulate(sums[: n - n % 2].reshape(-1, 2).sum(axis=1))
             longest = max(longest, 2 * np.maximum(pairs, 0).sum() / (sums[0] + 1e-300) - 1)
     return float(longest)

@@ -13,13 +13,14 @@ import hydra
 from hydra.core.config_store import ConfigStore
 from hydra.core.global_hydra import GlobalHydra
 from hydra.core.override_parser.overrides_parser import OverridesParser
-from hydra.core.override_parser.types import Override, Quote, QuotedString, ValueType
+from hydra.core.override_parser.types import Override, ValueType
 from hydra.errors import HydraException
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 from yaml import YAMLError
 
 from hbsim.base.errors import InputError, check_choice, suggestion
+from hbsim.study.design.grammar import decoded, encoded, quoted, with_quotes
 from hbsim.study.design.keys import KEYS, Written
 from hbsim.study.design.precedence import layers_of, nested, settle
 from hbsim.study.design.spelling import respell
@@ -53,13 +54,6 @@ def check_key(key: str) -> None:
         )
 
 
-def quoted(text: object) -> str:
-    """Text as one value in Hydra's override grammar."""
-    return str(
-        QuotedString(re.sub(r"(\\*)\$\{", r"\1\1\\${", str(text)), Quote.single).with_quotes()
-    )
-
-
 def to_hydra(arguments: Sequence[str]) -> list[str]:
     """Hydra's overrides for a user's KEY=VALUE arguments, with their project's files known."""
     project = Path.cwd()
@@ -81,7 +75,9 @@ def to_hydra(arguments: Sequence[str]) -> list[str]:
             if name == "project":
                 project = Path(value).expanduser().resolve()
             value = quoted(value)
-        overrides.append(f"{'++' if '.' in name else ''}{name}={value}")
+        else:
+            value = with_quotes(value, of_experiments=name == "experiment")
+        overrides.append(f"{'++' if '.' in name else ''}{encoded(name)}={value}")
     if not project.is_dir():
         raise InputError(f"project: {project} is not a folder.")
 
@@ -93,10 +89,9 @@ def to_hydra(arguments: Sequence[str]) -> list[str]:
     # folder named results/ would capture the key `results`. So files are handed over one by one.
     for name, path in definition_files("experiments", project).items():
         ConfigStore.instance().store(name, _node(path), "experiments")
-    methods = _users_methods(project)
-    for name, node in methods.items():
-        ConfigStore.instance().store(name, node, "methods")
-    return [*(f"+methods@methods.{name}={name}" for name in methods), *overrides]
+    # One node holds them all, because Hydra's grammar cannot spell every method's name.
+    ConfigStore.instance().store("users", OmegaConf.create(_users_methods(project)), "methods")
+    return ["+methods@methods=users", *overrides]
 
 
 def _is_text(key: str, value: str) -> bool:
@@ -192,6 +187,7 @@ def resolve(
     """A plain dictionary. An experiment that gives itself no name is named after its file."""
     with _config_errors():
         config = cast(Config, OmegaConf.to_container(composed, resolve=True, throw_on_missing=True))
+    config = decoded(config)
     if UNREADABLE in config:
         raise InputError(config[UNREADABLE])
     for key in config:
@@ -201,7 +197,7 @@ def resolve(
     project = Path(str(config["project"])).expanduser()
     files = definition_files("experiments", project)
     layers = list(layers_of(str(experiment), files)) if str(experiment) in files else []
-    settle(config, [*layers, {**nested(typed), **(values or {})}])
+    settle(config, [*layers, {**decoded(nested(typed)), **(values or {})}])
     respell(config, project, given)
     if experiment is not None and config["name"] == defaults()["name"]:
         config["name"] = experiment

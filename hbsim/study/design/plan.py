@@ -11,6 +11,7 @@ from typing import Any
 from hbsim.base.errors import InputError, check_choice, check_integer, listed, suggestion
 from hbsim.base.limits import MAX_FITS
 from hbsim.compatibility.columns import FIRST_METRICS
+from hbsim.densities.splits import HELD_OUT
 from hbsim.metrics.definitions import METRICS, Metric
 from hbsim.metrics.names import USUAL_METRICS
 from hbsim.metrics.registry import get_metric
@@ -188,6 +189,8 @@ def build_design(config: Config, given: Given | None = None) -> Design:
         raise InputError(f"replicates: the study has {fits:,} fits; the limit is {MAX_FITS:,}.")
     _check_compared(config, methods)
     _check_curves(config, groups)
+    if any(source.kind == "dataset" for source in sources):
+        say(f"n does not apply to a data set: each replicate fits {1 - HELD_OUT:.0%} of its rows.")
     for pattern in factors.idle_patterns.values():
         say(f"exclude: {pattern} matches no cell of this run.")
     for name in _hiding(groups, metrics, config, given, project):
@@ -240,6 +243,7 @@ class _Methods:
                     reason = f"works in at most {method.max_dimension} dimension(s)"
                     self._unserved[name, reason][source.name] = None
                 else:
+                    _check_order(method, source)
                     check_integer(f"n (for {name})", n, 1, method.max_rows)
                     found[method] = None
         return list(found)
@@ -261,6 +265,16 @@ class _Methods:
                     raise InputError(f"methods.{name}: it needs a _target_, such as mine.MyClass.")
             self.loaded[name] = MethodFamily(name, entry, self._project, self._convention)
         return self.loaded[name]
+
+
+def _check_order(method: Method, source: Source) -> None:
+    order = getattr(method.prototype, "order", None) or method.settings.get("order")
+    if source.kind == "dataset" and order == "series":
+        raise InputError(
+            f"methods.{method.name}: order=series cannot be scored on the data set {source.name}, "
+            "whose rows are split at random and lose their order. Thin the series until its rows "
+            "are about independent, and leave `order` out."
+        )
 
 
 def _check_compared(config: Config, methods: _Methods) -> None:

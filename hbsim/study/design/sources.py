@@ -17,6 +17,7 @@ from hbsim.densities.custom import CustomDensity
 from hbsim.densities.datasets import Dataset, given_dataset, read_dataset
 from hbsim.densities.registry import get_density, given_density
 from hbsim.densities.splits import SPLIT
+from hbsim.estimators.preparation.series import looks_like_a_series
 from hbsim.integration.grid import check_grid
 from hbsim.study.design.config import Config
 from hbsim.study.progress import say
@@ -33,6 +34,10 @@ from hbsim.user_code.project import (
 )
 
 _SPLITTING_VERSION = 1
+_LIKE_A_SERIES = (
+    "The rows look like a series. Random splits then leave a near twin of each held-out row in the "
+    "fit, which favours methods that smooth too little. Thin the series first."
+)
 
 
 @dataclass(frozen=True)
@@ -163,6 +168,8 @@ class Sources:
             table, label, notes = given_dataset(name, self._datasets[name])
         else:
             table, label, notes = read_dataset(name, self._project)
+        if looks_like_a_series(table.to_numpy(float)):
+            notes.append(_LIKE_A_SERIES)
         for note in notes:
             say(f"{name}: {note}")
         dim = check_integer(

@@ -51,7 +51,9 @@ def _names(
 ) -> Any:
     if isinstance(value, list):
         return [_names(key, item, valid, given, project) for item in value]
-    if not isinstance(value, str) or value in valid or value in given:
+    if not isinstance(value, str):
+        return _read_as_typed(key, value, valid)
+    if value in valid or value in given:
         return value
     if key in ("dataset", "method") and re.search(r"[./\\]", value) and "," not in value:
         return value  # The path of a file.
@@ -65,6 +67,14 @@ def _names(
     if len(alike) == 1:
         return alike[0]
     return int(value) if value.isdecimal() else value
+
+
+def _read_as_typed(key: str, value: Any, valid: Collection[str]) -> Any:
+    """The name, such as 2024 or true, that YAML or Hydra has read as another kind of value."""
+    if value is None and key != "method":  # Elsewhere null means none.
+        return None
+    text = "null" if value is None else str(value).casefold()
+    return next((name for name in valid if str(name).casefold() == text), value)
 
 
 def _numbers(key: str, value: Any) -> Any:

@@ -58,7 +58,8 @@ class Store:
 
     def lock(self) -> BaseFileLock:
         """Held while a run looks at what is stored and adds to it."""
-        return FileLock(self.folder / "lock")
+        # A soft lock would outlive a killed run, and the next would wait for ever.
+        return FileLock(self.folder / "lock", fallback_to_soft=False)
 
     def files(self, kind: str) -> list[Path]:
         """Those of "rows" or of "values"."""

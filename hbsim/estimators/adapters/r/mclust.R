@@ -2,7 +2,11 @@
 suppressPackageStartupMessages(library(mclust))
 
 estimate <- function(x) {
-  x <- drop(x)
+  # Its tolerances depend on the data's units. One unit for all columns keeps spheres spherical.
+  spreads <- apply(x, 2, function(column) if (IQR(column) > 0) IQR(column) / 1.349 else sd(column))
+  unit <- exp(mean(log(spreads[spreads > 0])))
+  if (unit > 0.1 && unit < 10) unit <- 1
+  x <- drop(x) / unit
   scores <- mclustBIC(x, verbose = FALSE)
   fit <- densityMclust(x, x = scores, verbose = FALSE, plot = FALSE)
   # The search ends at 9 components, and a choice at its end calls for a wider one. That goes on
@@ -18,5 +22,9 @@ estimate <- function(x) {
     fit <- wider
     most <- most + 3
   }
-  function(at, log) predict(fit, if (ncol(at) == 1) at[, 1] else at, logarithm = log)
+  function(at, log) {
+    logs <- predict(fit, (if (ncol(at) == 1) at[, 1] else at) / unit, logarithm = TRUE)
+    logs <- logs - ncol(at) * base::log(unit)
+    if (log) logs else exp(logs)
+  }
 }

@@ -1,0 +1,63 @@
+"""What holds for every method that ships."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import hbsim
+from hbsim.estimators.adapters.libraries import Vine
+from hbsim.study.design.config import defaults
+
+pytestmark = pytest.mark.filterwarnings("ignore::hbsim.DataWarning")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", defaults()["methods"])
+def test_a_change_of_units_changes_no_error(project, program, name):
+    if name.startswith("r_"):
+        program("Rscript")
+    for dim, law in enumerate(["marron_wand_6", "wand_jones_5"], 1):
+        project(f"densities/in_{dim}d.yaml", f"kind: affine\nof: {law}\nscale: 1")
+    rows = hbsim.run(
+        density=["in_1d", "in_2d"],
+        densities={f"in_{dim}d": {"scale": [2.0**-30, 1.0, 2.0**30]} for dim in (1, 2)},
+        method=name,
+        methods={"wavelet": {"rescale": True}},  # The paper's setting is for the unit cube.
+        metric="h2",
+        n=150,
+        replicates=2,
+        jobs=1,
+    )
+    assert rows.error.dropna().tolist() == []
+    errors = rows.pivot_table("h2", ["density", "replicate"], "density_params")
+    assert (errors.max(axis=1) / errors.min(axis=1)).max() < 1.03, errors
+
+
+def test_the_default_vine_is_the_librarys():
+    import pyvinecopulib as pv
+
+    X = stats.multivariate_normal([0, 0], [[1, 0.7], [0.7, 1]]).rvs(200, random_state=0)
+    narrow, default = Vine().fit(X), Vine(families="all").fit(X)
+    theirs = pv.Vinecop.from_data(default._shares(X))
+    assert default.copula_.families == theirs.families != narrow.copula_.families
+    assert default.copula_.loglik(default._shares(X)) == pytest.approx(
+        theirs.loglik(default._shares(X))
+    )
+
+
+def blown_up(X):
+    return lambda at: np.where(at[:, 0] == X[3, 0], np.inf, stats.norm.pdf(at[:, 0]))
+
+
+@pytest.mark.parametrize("metric", ["h2", "log_loss", "one"])
+def test_an_estimate_that_is_infinite_at_the_sample_has_failed(project, metric):
+    rows = hbsim.run(
+        estimators={"blown_up": blown_up},
+        metrics={"one": lambda truth, estimate, sample: 1.0},
+        metric=metric,
+        density="marron_wand_1",
+        replicates=1,
+        jobs=1,
+    )
+    assert "infinite at 1 of the sample's points" in rows.error.item()
+    assert rows[f"{metric}_status"].item() == "fit_failed"
