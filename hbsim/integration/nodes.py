@@ -111,11 +111,10 @@ def logs_and_signs(
     return logs, signs
 
 
-def check_finite_at(estimate: Any, sample: Floats) -> None:
-    """Nodes pass over an infinite value, as they must at a pole. At the sample it is a fault."""
-    points = subsample(sample, SAMPLE_POINTS)
-    if count := np.count_nonzero(logs_and_signs(estimate, points)[0] == np.inf):
-        raise InputError(f"the estimate is infinite at {count:,} of the sample's points.")
+def count_infinite(estimate: Any, sample: Floats) -> int:
+    """Of the sample's points. Nodes pass over an infinite value, as they must at a pole."""
+    logs = logs_and_signs(estimate, subsample(sample, SAMPLE_POINTS))[0]
+    return int(np.count_nonzero(logs == np.inf))
 
 
 def log_density(estimate: Any, points: Floats, remote: Bools | None = None) -> Floats:

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from nbclient import NotebookClient
 
 import hbsim
-from hbsim.report.sentences import methods_paragraph
+from hbsim.report.description import methods_paragraph
 from hbsim.report.studies import load_studies
 
 KEYS = {

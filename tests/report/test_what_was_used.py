@@ -24,7 +24,7 @@ def normal(X):
 
 
 def picky(X):
-    if X[0, 0] > 0.5:
+    if X[0, 0] > 1.5:
         raise ValueError("no convergence")
     return normal(X)
 

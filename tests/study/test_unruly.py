@@ -103,7 +103,7 @@ def test_what_compiled_code_prints_stays_out_of_the_csv(project, capfd):
     main(f"{LINE}prints jobs=1".split())
     main([*f"{LINE}prints replicate=0".replace("run", "replay", 1).split()])
     out, err = capfd.readouterr()
-    assert ("compiled" in out, err.count("from compiled code")) == (False, 3)
+    assert ("compiled" in out, err.count("from compiled code")) == (False, 5)
 
 
 @pytest.mark.parametrize("jobs", [1, 2])

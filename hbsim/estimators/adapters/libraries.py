@@ -7,11 +7,14 @@ from typing import Any, Self
 import numpy as np
 import scipy
 import sklearn
-from scipy.stats import gaussian_kde, norm
+from scipy.stats import gaussian_kde, gmean, iqr, norm
 
 from hbsim.base.arrays import Floats, Seed, as_generator, with_wide_tails
 from hbsim.base.errors import check_choice, missing_extra
 from hbsim.estimators.adapters.bandwidth import GaussianKernelSum
+
+_ORDINARY = 10
+"""The factor within which a spread is near enough to one, or to another."""
 
 
 class ScipyKDE:
@@ -84,7 +87,7 @@ def _with_floor(sample: Floats, fit: Any, held_out: Floats) -> float:
 class GaussianMixtureByBIC:
     """scikit-learn's `GaussianMixture`, with the number of components that has the lowest BIC.
 
-    Its floor on variances is absolute, so it is fitted to columns in units of their own spread.
+    Its floor on variances is absolute, so data in very small or large units are rescaled.
     """
 
     version = f"2, scikit-learn {sklearn.__version__}"
@@ -96,15 +99,14 @@ class GaussianMixtureByBIC:
         from sklearn.mixture import GaussianMixture
 
         counts = range(1, min(self.max_components, len(X) // 2) + 1)
-        self._centre, self._unit = _centre_and_unit(X)
-        scaled = (X - self._centre) / self._unit
+        self._units = _units_of(X)
+        scaled = X / self._units
         fits = [GaussianMixture(k, random_state=self.random_state).fit(scaled) for k in counts]
         self.estimator_ = min(fits, key=lambda fit: fit.bic(scaled))
         return self
 
     def score_samples(self, X: Floats) -> Floats:
-        scaled = (X - self._centre) / self._unit
-        return self.estimator_.score_samples(scaled) - np.log(self._unit).sum()
+        return self.estimator_.score_samples(X / self._units) - np.log(self._units).sum()
 
     def sample(self, n_samples: int = 1, random_state: Seed = None) -> Floats:
         """scikit-learn's own gives the same rows every time, sorted by their component."""
@@ -113,17 +115,21 @@ class GaussianMixtureByBIC:
         chosen = rng.choice(fit.n_components, n_samples, p=fit.weights_)
         noise = rng.normal(size=(n_samples, fit.n_features_in_, 1))
         scaled = fit.means_[chosen] + (np.linalg.cholesky(fit.covariances_)[chosen] @ noise)[..., 0]
-        return self._centre + self._unit * scaled
+        return self._units * scaled
 
     def diagnostics(self) -> dict[str, int]:
         return {"components": self.estimator_.n_components}
 
 
-def _centre_and_unit(X: Floats) -> tuple[Floats, Floats]:
-    """By quartiles, which heavy tails do not inflate. For a normal law they are its mean and sd."""
-    low, centre, high = np.quantile(X, [0.25, 0.5, 0.75], axis=0)
-    unit = np.where(high > low, (high - low) / 1.349, X.std(axis=0))
-    return centre, np.where(unit > 0, unit, 1.0)
+def _units_of(X: Floats) -> Floats:
+    """One for each column. Data of an ordinary size keep theirs, and alike columns share one."""
+    spreads = iqr(X, axis=0, scale="normal")  # Heavy tails would inflate a standard deviation.
+    spreads = np.where(spreads > 0, spreads, X.std(axis=0))
+    spreads = np.where(spreads > 0, spreads, 1.0)
+    if spreads.max() > _ORDINARY * spreads.min():
+        return spreads
+    common = gmean(spreads)
+    return np.full(len(spreads), 1.0 if 1 / _ORDINARY < common < _ORDINARY else common)
 
 
 class Histogram:

@@ -12,12 +12,13 @@ from typing import Any
 import numpy as np
 
 from hbsim.base.arrays import Floats
+from hbsim.base.errors import InputError
 from hbsim.base.plugins import hooks
 from hbsim.base.protocol import hook
 from hbsim.compatibility.columns import ATTRIBUTES, FIRST_METRICS
 from hbsim.estimators.adapters.r.estimator import REstimator
 from hbsim.integration.fixed_nodes import on_fixed_nodes
-from hbsim.integration.nodes import check_finite_at, values_of
+from hbsim.integration.nodes import count_infinite, values_of
 from hbsim.metrics.definitions import METRICS, Metric
 from hbsim.metrics.measurement import Measurement
 from hbsim.study.design.methods import Method
@@ -203,13 +204,12 @@ class Fitting:
         )
         metrics = {c: self._metric(c) for c in columns if c in self.job.metrics}
         curves = [column for column in columns if column in self.group.curves.columns]
-        if curves or not all(metric.is_users for metric in metrics.values()):
-            self._check_finite(cell, estimator)
+        needs_density = bool(curves) or not all(metric.is_users for metric in metrics.values())
+        # hbsim's own estimates are finite by construction, and asking would cost more than the fit.
+        if self.group.methods[cell].prototype is None:
+            self._check_finite(estimator, needs_density)
+        if needs_density:
             measurement.check_estimate()
-        else:
-            # A user's metric may look at other things than the density, and the method have none.
-            with suppress(NotImplementedError, AttributeError, TypeError):
-                self._check_finite(cell, estimator)
         row: Row = {}
         for column in (*metrics, *curves):
             self.clock.begin(f"the metric {name_of(column)}", [cell], column)
@@ -234,10 +234,15 @@ class Fitting:
             row[MASS_AT_MOST] = measurement.mass.most
         return row | measurement.masses() | {"notes": measurement.notes}
 
-    def _check_finite(self, cell: int, estimator: Any) -> None:
-        """hbsim's own are finite by construction, and this would cost more than their fit."""
-        if self.group.methods[cell].prototype is None:
-            check_finite_at(estimator, self.sample)
+    def _check_finite(self, estimator: Any, needs_density: bool) -> None:
+        try:
+            count = count_infinite(estimator, self.sample)
+        except Exception:
+            if needs_density:
+                raise
+            return  # A user's metric may look at other things than the density.
+        if count:
+            raise InputError(f"the estimate is infinite at {count:,} of the sample's points.")
 
     def _metric(self, column: str) -> Metric:
         packed = self.job.metrics[column]
