@@ -18,3 +18,5 @@ SEARCH_TOLERANCE = 1e-3
 """The relative error that is allowed in the kernel sums by which bandwidths are chosen."""
 MASS_SLACK = 0.05
 """An estimate whose mass exceeds one by more is no density. A mass is verified to within this."""
+MASS_EXCESS = 0.01
+"""An estimate whose mass seems to exceed one by more is normalised, even if that may be noise."""

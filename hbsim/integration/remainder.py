@@ -5,13 +5,12 @@ has a light tail under μ. So Hill's estimator is applied to the nodes with the 
 μ(r > t) falls as t to the power −1/γ, the part beyond t is t μ(r > t) / (1 − γ), or infinite.
 """
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from hbsim.base.arrays import Floats
-from hbsim.integration.nodes import Value
+from hbsim.integration.nodes import Nodes
 
 _HEAVY = {16: 0.3, 64: 0.5}
 """The γ that a heavy tail shows on so many extreme nodes. Below ½ the spread between nodes is a
@@ -20,6 +19,8 @@ _COUNTS = (64, 512)
 """Of the extreme nodes from which the remainder is estimated."""
 _MOST_OF_MEASURE = 0.1
 """Extreme nodes with more than this share of μ are no tail, but a sign that nodes are few."""
+_BEYOND_FLOATS = 10
+"""1 / (1 − γ), for a pole whose γ is up to 0.9."""
 _STANDARD_ERRORS = 2.5
 _NEGLIGIBLE = 1e-3
 """Of the integral. A tail that is nearly too heavy has a like share in each decade."""
@@ -32,8 +33,9 @@ class _Tail(NamedTuple):
     remainder: float
 
 
-def remainder(integrate: Callable[[Floats], Value], integrand: Floats, measure: Floats) -> float:
+def remainder(nodes: Nodes, integrand: Floats, measure: Floats) -> float:
     """A bound on it. `measure` is the density of μ at the nodes."""
+    integrate = nodes.integrate
     sizes = np.abs(integrand)
     with np.errstate(all="ignore"):
         ratios = np.where(measure > 0, sizes / measure, 0.0)
@@ -52,7 +54,9 @@ def remainder(integrate: Callable[[Floats], Value], integrand: Floats, measure: 
         whole = threshold * share / (1 - highest) if highest < 1 else np.inf
         return _Tail(gamma, seen, whole - seen)
 
+    # The mass that lies nearer to a pole than floats can go has a larger r than any node there.
+    at_pole = _BEYOND_FLOATS * nodes.lost * ratios.flat[np.argmax(measure)] if nodes.lost else 0.0
     is_heavy = all(tail(count).gamma >= least for count, least in _HEAVY.items())
     if not is_heavy or tail(_COUNTS[0]).seen < _NEGLIGIBLE * integrate(sizes).value:
-        return 0.0
-    return max(0.0, *(tail(count).remainder for count in _COUNTS))
+        return float(at_pole)
+    return max(float(at_pole), *(tail(count).remainder for count in _COUNTS))

@@ -17,7 +17,7 @@ from scipy.special import stdtrit
 from scipy.stats import qmc
 
 from hbsim.base.arrays import Floats, subsample
-from hbsim.base.limits import MASS_SLACK
+from hbsim.base.limits import MASS_EXCESS, MASS_SLACK
 from hbsim.integration.envelope import Envelope, StudentMixture
 from hbsim.integration.nodes import (
     COVERAGE,
@@ -37,6 +37,9 @@ TRUE_SHARE = 0.75
 _BATCH = 4096
 _SPIKE = 100.0
 """An estimate this many times q at a sample point may have a spike that no node hits."""
+_HIGHEST = 128
+_POLE = 0.45
+"""A little below the ½ at which the variance is infinite, to allow for noise."""
 _MOST_SPIKES, _SPIKE_NODES = 32, 512
 
 
@@ -54,6 +57,8 @@ class Batch(NamedTuple):
 class Proposal:
     envelope: Envelope
     box: Floats
+    has_pole: bool
+    """Whether f is so unbounded that, at draws from itself, its variance may be infinite."""
     batches: list[Batch] = field(default_factory=list)
 
     def at(self, truth: Truth, points: Floats) -> Batch:
@@ -79,7 +84,9 @@ def prepare(truth: Truth) -> Proposal:
     if truth not in _prepared:
         draws = truth.sample(2**13, 0)
         box = np.column_stack([draws.min(axis=0), draws.max(axis=0)])
-        _prepared[truth] = Proposal(Envelope(draws), box)
+        highest = np.sort(truth.pdf(draws))[-_HIGHEST:].clip(1e-300, 1e300)
+        has_pole = np.log(highest / highest[0]).mean() > _POLE  # Hill's estimator.
+        _prepared[truth] = Proposal(Envelope(draws), box, bool(has_pole))
     return _prepared[truth]
 
 
@@ -164,7 +171,7 @@ def _is_mass_open(nodes: Nodes) -> bool:
     """Whether more nodes could verify the mass, or confirm what looks like an excess."""
     mass, error = nodes.integrate(nodes.at_nodes.g)
     is_within_reach = MASS_SLACK < error < 8 * MASS_SLACK
-    return mass - error <= 1 and (is_within_reach or 1.01 < mass < 2)
+    return mass - error <= 1 and (is_within_reach or 1 + MASS_EXCESS < mass < 2)
 
 
 def spikes_of(truth: Truth, estimate: Any, sample: Floats) -> StudentMixture | None:

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hbsim.base.errors import DECLARE_IT, InputError
-from hbsim.base.limits import MASS_SLACK
+from hbsim.base.limits import MASS_EXCESS, MASS_SLACK
 from hbsim.integration.annealing import Bounds
 from hbsim.integration.nodes import Nodes, Value
 
@@ -26,17 +26,14 @@ class Mass:
     found: float
     """On the nodes."""
     divisor: float = 1.0
-    """The mass if that is clearly above one, and else one."""
+    """The mass if that is clearly or noticeably above one, and else one."""
     most: float = 1.0
     """The largest mass that has not been ruled out."""
     missing: float = 0.0
     """What the nodes lack of a mass of one, unless chance explains it. In doubt, of either sign."""
     is_verified: bool = True
-
-    @property
-    def is_short(self) -> bool:
-        """Whether the estimate may be a density times a number that is noticeably below one."""
-        return self.is_verified and self.missing > NOTICEABLE and self.found > 0
+    is_short: bool = False
+    """Whether the estimate may well be a density times a number that is noticeably below one."""
 
     def notes(self, has_truth: bool) -> list[str]:
         if not self.is_verified:
@@ -59,9 +56,10 @@ def mass_on(nodes: Nodes, second_opinion: Callable[[], Bounds] | None) -> Mass:
         raise _no_density(f"{found:.4g}" if np.isfinite(found) else "infinite")
     as_found = Mass(
         found,
-        divisor=found if found - error > 1 else 1.0,
+        divisor=found if found - error > 1 or found > 1 + MASS_EXCESS else 1.0,
         most=found + error,
         missing=1 - found if found + error < 1 else 0.0,
+        is_short=0 < found < 1 - max(error, NOTICEABLE),
     )
     is_precise = error <= MASS_SLACK
     if is_precise and (found + error >= 1 - MASS_SLACK or second_opinion is None):
@@ -71,7 +69,8 @@ def mass_on(nodes: Nodes, second_opinion: Callable[[], Bounds] | None) -> Mass:
     _refuse_if_excessive(capped.value - capped.error)
     low, high = second_opinion() if second_opinion else (0.0, 0.0)
     _refuse_if_excessive(low)
-    if is_precise and low <= found + error and high <= 1 + MASS_SLACK:
+    agrees = is_precise and low <= found + error and high < np.inf
+    if agrees and high <= 1 + MASS_SLACK:
         return as_found
     # Where neither has found all of a density, there is no telling how much more there is.
     most = max(found + error, high)
@@ -82,6 +81,7 @@ def mass_on(nodes: Nodes, second_opinion: Callable[[], Bounds] | None) -> Mass:
         most=max(most, divisor) if most >= 1 - MASS_SLACK else np.inf,
         missing=1 - found / divisor,
         is_verified=False,
+        is_short=agrees and as_found.is_short,
     )
 
 

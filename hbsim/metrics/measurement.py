@@ -68,7 +68,7 @@ class Measurement:
         # 2. See whether the integral exists.
         if self.is_signed and self._diverges(integrand, region):
             return self.does_not_exist(name)
-        nodes = self._nodes if region is None else self._nodes_within(region)
+        nodes = self._nodes_for(integrand, region)
         values = nodes.at_nodes.positive_part() if integrand.needs_density else nodes.at_nodes
 
         # 3. Scale the estimate as its mass demands, and sum over the nodes.
@@ -101,7 +101,7 @@ class Measurement:
         # 5. Allow for what may lie beyond the nodes, and for a mass that is in doubt.
         is_unbounded = integrand.per_missed_mass is None  # Beside f + |g|.
         if is_unbounded and not self._is_on_grid:
-            error += remainder(nodes.integrate, integrand.at(values), values.f + np.abs(values.g))
+            error += remainder(nodes, integrand.at(values), values.f + np.abs(values.g))
         error += self._if_mass_is_largest(nodes, values, integrand, region)
         if self.is_signed and integrand.power == 1 and region is None:
             error += divergence.remainder(self._extremes.sizes(1)[self._extremes.is_tail])
@@ -198,8 +198,13 @@ class Measurement:
     def _if_mass_is_largest(
         self, nodes: Nodes, values: NodeValues, integrand: Integrand, region: Floats | None
     ) -> float:
-        """How far the integral moves, if an unverified mass is as large as it may be."""
-        if self.is_signed or self._mass.is_verified:
+        """How far the integral moves, if the mass is as large as it may be.
+
+        Over all of space, a verified mass is found on the same nodes, and is in their error.
+        """
+        if self.is_signed or self.unseen_excess() == 1:
+            return 0.0
+        if self._mass.is_verified and region is None:
             return 0.0
         if self._mass.most == np.inf:
             return np.inf
@@ -285,9 +290,14 @@ class Measurement:
             return found
         return scatter.nodes_for(self._guide, self.estimate, self._spikes, self.truth is None)
 
-    def _nodes_within(self, region: Floats) -> Nodes:
-        if self._guide.dim == 1:
+    def _nodes_for(self, integrand: Integrand, region: Floats | None) -> Nodes:
+        if region is not None and self._guide.dim == 1:
             return self.line.within(region).nodes
+        # Rectangles hide how much of a square lies at a pole. Draws from the truth show it.
+        is_in_plane = self._guide.dim == 2 and not self._is_on_grid
+        has_pole = integrand.power == 2 and is_in_plane and scatter.prepare(self._guide).has_pole
+        if region is None and not has_pole:
+            return self._nodes
         return scatter.nodes_for(self._guide, self.estimate, self._spikes, region=region)
 
     @cached_property

@@ -173,9 +173,11 @@ def test_no_multiple_of_a_density_scores_better_than_it(seed, dim, tmp_path):
     assert 500 not in found
     for times, values in found.items():
         for metric, value, plain in zip(metrics, values, found[1], strict=True):
-            slack = min(plain.error, 0.05 * abs(plain.value)) + 1e-3 * abs(plain.value)
-            is_no_better = value.value == INF or value.value >= plain.value - slack
-            assert is_no_better or value.error == INF == plain.error, (times, metric.name)
+            # It is rescaled by a mass that has a numerical error itself, and may gain by that.
+            gain = 0.0 if value.value == INF else plain.value - value.value
+            assert gain <= plain.error + value.error + 1e-9 * plain.value, (times, metric.name)
+            if metric.is_resolved(plain, problem.truth) and metric.takes_region:
+                assert gain <= 0.1 * plain.value + plain.error, (times, metric.name)
 
 
 @pytest.mark.parametrize(

@@ -104,13 +104,16 @@ def study():
 """
     manager, client = start_new_kernel(cwd=Path.cwd())
     try:
-        client.execute(f"{code}study()")
+        request = client.execute(f"{code}study()")
         deadline = time.monotonic() + 120
         while not (Path("fits").exists() and len(Path("fits").read_text()) > 8):
             assert time.monotonic() < deadline
             time.sleep(0.05)
         manager.interrupt_kernel()
-        assert client.get_shell_msg(timeout=60)["content"]["ename"] == "KeyboardInterrupt"
+        # On a busy machine, answers from the kernel's start can still be waiting.
+        while (reply := client.get_shell_msg(timeout=60))["parent_header"]["msg_id"] != request:
+            pass
+        assert reply["content"]["ename"] == "KeyboardInterrupt"
         assert len(Path("fits").read_text()) - 2 <= len(hbsim.load_results()) < 60
         reply = client.execute_interactive("assert len(study()) == 60", timeout=120)
         assert reply["content"]["status"] == "ok" and len(Path("fits").read_text()) <= 62

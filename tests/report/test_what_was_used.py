@@ -42,7 +42,7 @@ def test_a_caption_counts_the_replicates_that_have_its_values(project):
     assert "Replicates: 4;" in study.figure("bias_and_variance").caption
     assert "Replicates: 30;" in study.table("means", metric="h2").caption
     caption = study.table("means", metric="kl").caption
-    assert "Replicates: 4;" in caption and f"{few.error.count()} fits failed" in caption
+    assert "Replicates: 4;" in caption and " 1 fit failed" in caption
     # The failures in the later replicates must not be set beside the few that have the metric.
     medians = [hbsim.best_methods(each, "kl")["median"].item() for each in (few, rows)]
     assert medians[0] == medians[1] < np.inf

@@ -8,5 +8,6 @@ estimate <- function(x) {
     logspline::logspline(x),
     error = function(error) logspline::logspline(x, lbound = min(x), ubound = max(x))
   )
+  # A fit can overflow with only a warning. Its density is then infinite, and the study fails it.
   function(at) logspline::dlogspline(at[, 1], fit)
 }
