@@ -6,7 +6,7 @@ from functools import cache
 from itertools import product
 
 import numpy as np
-import scipy
+from scipy.special import bdtrc, stdtr, stdtrit
 
 from hbsim.analysis.intervals import skew_allowance
 from hbsim.analysis.pairing import PairedFits
@@ -67,7 +67,7 @@ def _p_values(gaps: Floats, statistic: str, overlap: bool, level: float) -> Floa
     behind = np.sum(gaps > 0, axis=1)
     ahead = np.sum(gaps < 0, axis=1)
     count = np.sum(~np.isnan(gaps), axis=1)
-    of_signs = scipy.stats.binom.sf(behind - 1, behind + ahead, 0.5)
+    of_signs = bdtrc(behind - 1, behind + ahead, 0.5)
     if statistic == "median" and not overlap:
         return of_signs
     is_unbounded = np.any(np.abs(gaps) > _UNBOUNDED, axis=1)
@@ -79,9 +79,9 @@ def _p_values(gaps: Floats, statistic: str, overlap: bool, level: float) -> Floa
         error = row_standard_errors(gaps, overlap)
         # A rival with rare large errors often looks better than it is.
         skew = np.nansum(((gaps.T - np.nanmean(gaps, axis=1)) / (error * count)) ** 3, axis=0)
-        allowance = error * skew_allowance(-skew, scipy.stats.t.isf(level, count - 1))
+        allowance = error * skew_allowance(-skew, stdtrit(count - 1, 1 - level))
         gaps = gaps - np.nan_to_num(allowance)[:, None]
-        of_means = scipy.stats.t.sf(np.nanmean(gaps, axis=1) / error, count - 1)
+        of_means = stdtr(count - 1, -np.nanmean(gaps, axis=1) / error)
     if gaps.shape[1] <= _EXACT_UP_TO and not overlap:
         known = np.nan_to_num(gaps)
         flipped = known @ _sign_patterns(gaps.shape[1])

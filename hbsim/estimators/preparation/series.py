@@ -61,23 +61,25 @@ def _count_of_chains(rows: Floats) -> int:
     rows = rows[-_ROWS_FOR_CHAINS:]
     if (longest := len(rows) // _FEWEST_STEPS) < 3:
         return 1
-    with np.errstate(all="ignore"):
-        centred = rows - np.median(rows, axis=0)
-        bounded = np.nan_to_num(centred / np.abs(centred).mean(axis=0)).clip(-2, 2)
-    sums = _autocovariances(bounded)[: longest + 2]
-    correlations = sums / (sums[0] + 1e-300)
-    spikes = (correlations[2:-1] - np.maximum(correlations[1:-2], correlations[3:])).max(axis=1)
+    # Every fit asks this, so it takes only each value's side of a rough median.
+    columns = np.ascontiguousarray(rows.T)
+    some = columns[:, :: len(rows) // 256 | 1]
+    middles = np.sort(some)[:, some.shape[1] // 2, None]
+    sums = _autocovariances(np.sign(columns - middles).astype(np.float32), longest + 2)
+    correlations = sums / (sums[:, :1] + 1e-30)
+    beside = np.maximum(correlations[:, 1:-2], correlations[:, 3:])
+    spikes = (correlations[:, 2:-1] - beside).max(axis=0)
     if spikes.max() < 0.15 + 5 / np.sqrt(len(rows)):
         return 1
     chains = 2 + int(np.argmax(spikes > 0.7 * spikes.max()))  # Its multiples have spikes too.
     return chains if _has_close_neighbours(rows[_by_chain(len(rows), chains)]) else 1
 
 
-def _autocovariances(values: Floats) -> Floats:
-    """The sums of products at each lag, along the first axis."""
-    length = fft.next_fast_len(2 * len(values), real=True)
-    spectrum = fft.rfft(values - values.mean(axis=0), length, axis=0)
-    return fft.irfft(np.abs(spectrum) ** 2, length, axis=0)
+def _autocovariances(values: Floats, lags: int) -> Floats:
+    """The sums of products at the first so many lags, along the last axis."""
+    length = fft.next_fast_len(values.shape[-1] + lags, real=True)
+    spectrum = fft.rfft(values - values.mean(axis=-1, keepdims=True), length)
+    return fft.irfft(np.abs(spectrum) ** 2, length)[..., :lags]
 
 
 def _has_close_neighbours(rows: Floats) -> bool:
@@ -107,7 +109,7 @@ def autocorrelation_time(points: Floats) -> float:
     for column in points.T:
         ranks = stats.rankdata(column) - (n + 1) / 2
         for values in (ranks, np.abs(ranks)):
-            sums = _autocovariances(values)
+            sums = _autocovariances(values, n)
             pairs = np.minimum.accumulate(sums[: n - n % 2].reshape(-1, 2).sum(axis=1))
             longest = max(longest, 2 * np.maximum(pairs, 0).sum() / (sums[0] + 1e-300) - 1)
     return float(longest)
