@@ -71,10 +71,11 @@ class Agreement(NamedTuple):
 
 
 def check_published(table: pd.DataFrame) -> None:
+    names = ", ".join(name for name in table if not name.endswith(DIGITS))
     if lacking := [name for name in _REQUIRED if name not in table]:
-        raise InputError(f"it needs a column {lacking[0]!r}, and has {', '.join(table)}.")
+        raise InputError(f"it needs a column {lacking[0]!r}, and has {names}.")
     if not {*_STATISTICS} & {*table}:
-        raise InputError(f"it needs a column 'mean' or 'median', and has {', '.join(table)}.")
+        raise InputError(f"it needs a column 'mean' or 'median', and has {names}.")
 
 
 def agreement(
@@ -203,23 +204,16 @@ def _line(theirs: Record, cell: Record, statistic: str, ours: _Ours, rounding: f
         "replicates": len(ours.values),
         "failures": cell["failures"],
         **quartiles,
+        "published_rounding": rounding,
     }
 
 
 def _rounding(published: pd.DataFrame, statistic: str) -> Floats:
-    """Half a unit of each value's last digit.
-
-    A spreadsheet drops zeros at the end. So each metric is taken to have the decimals, or else the
-    significant digits, of its longest value.
-    """
-    values = published[statistic].astype(float)
-    digits = published.get(statistic + DIGITS, values.map(_significant_digits))
+    """Half a unit of each value's last digit, as it was written."""
+    values = published[statistic].to_numpy(float)
+    digits = published.get(statistic + DIGITS, published[statistic].map(_significant_digits))
     with np.errstate(divide="ignore"):
-        leading = pd.Series(np.floor(np.log10(values.abs())), values.index)
-    metrics = published["metric"]
-    by_decimals = (leading - digits)[values != 0].groupby(metrics).min().reindex(metrics)
-    by_digits = leading - digits.groupby(metrics).transform("max")
-    return np.nan_to_num(5 * 10.0 ** np.maximum(by_decimals.to_numpy(), by_digits.to_numpy()))
+        return np.nan_to_num(5 * 10.0 ** (np.floor(np.log10(np.abs(values))) - digits.to_numpy()))
 
 
 def _significant_digits(value: float) -> int:

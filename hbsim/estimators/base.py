@@ -137,8 +137,8 @@ class DensityEstimator(FittedDensity):
                 "argument sample_weight if y holds weights."
             )
         is_series = self.order == "series"
-        if getattr(X, "ndim", 2) == 3:
-            X, sample_weight = series.from_three_axes(np.asarray(X), sample_weight)
+        if series.has_three_axes(X):
+            X, sample_weight = series.from_three_axes(X, sample_weight)
             is_series = True
         rows, names = self._begin(X), self._column_names()
         weights = None if sample_weight is None else check_weights(sample_weight, len(rows))

@@ -14,12 +14,13 @@ from scipy.special import logsumexp, softmax, stdtrit
 
 from hbsim.base.arrays import Floats
 from hbsim.integration.envelope import Envelope
-from hbsim.integration.nodes import COVERAGE, is_remote, log_density
+from hbsim.integration.nodes import COVERAGE, is_inside, is_remote, log_density
 
 _POPULATIONS = 8
 _PARTICLES = 128
 _FIRST_DRAWS = (_PARTICLES, 2**11, 2**15)
 _MOST_STEPS = 60
+_MOST_ROUNDS, _MOVES_PER_ROUND = 5, 40
 _KEPT_SHARE = 0.6
 """Each step raises β until the effective number of particles has fallen to this share."""
 _ACCEPTANCE = 0.4
@@ -113,14 +114,35 @@ def mass_bounds(estimate: Any, envelope: Envelope, box: Floats) -> Bounds:
         rise = _next_rise(particles.log_ratio, 1 - beta)
         log_weights = rise * particles.log_ratio
         log_masses += logsumexp(log_weights, axis=1) - np.log(_PARTICLES)
-        if rise == 1 - beta:
-            return _bounds_from(log_masses)
-        beta += rise
         particles.resample(log_weights)
+        if rise == 1 - beta:
+            return _bounds_from(log_masses - np.log(_shares_that_stay(particles, lengths[-1])))
+        beta += rise
         for index, direction in enumerate([*axes, particles.differences()]):
             accepted = particles.move(lengths[index] * particles.random_sizes() * direction, beta)
             lengths[index] *= np.exp(3 * (accepted - _ACCEPTANCE))
     return _UNKNOWN
+
+
+def _shares_that_stay(particles: _Particles, length: float) -> Floats:
+    """Of each population, the share that stays within the particles' range as they go on moving.
+
+    The steps have found the mass within that range alone. An improper estimate, such as a
+    conditional density, has a ridge along which the particles leave it.
+    """
+    everywhere = particles.points.reshape(-1, particles.points.shape[-1])
+    box = np.column_stack([everywhere.min(axis=0), everywhere.max(axis=0)])
+    shares = np.ones(_POPULATIONS)
+    for _ in range(_MOST_ROUNDS):
+        for _ in range(_MOVES_PER_ROUND):
+            steps = length * particles.random_sizes() * particles.differences()
+            accepted = particles.move(steps, beta=1)
+            length *= np.exp(accepted - _ACCEPTANCE)
+        before = shares.mean()
+        shares = is_inside(particles.points, box).mean(axis=1)
+        if shares.mean() > 0.97 * before:
+            break
+    return np.maximum(shares, 1 / _PARTICLES)
 
 
 def _next_rise(log_ratios: Floats, room: float) -> float:

@@ -111,10 +111,13 @@ def logs_and_signs(
     return logs, signs
 
 
-def count_infinite(estimate: Any, sample: Floats) -> int:
-    """Of the sample's points. Nodes pass over an infinite value, as they must at a pole."""
-    logs = logs_and_signs(estimate, subsample(sample, SAMPLE_POINTS))[0]
-    return int(np.count_nonzero(logs == np.inf))
+def count_infinite(estimate: Any, sample: Floats, truth: Truth | None) -> int:
+    """Of the sample's points, but for those that rounding has put on a pole of the truth."""
+    points = subsample(sample, SAMPLE_POINTS)
+    points = points[logs_and_signs(estimate, points)[0] == np.inf]
+    if truth is None or not len(points):
+        return len(points)
+    return int(np.count_nonzero(truth.pdf(points) < np.inf))
 
 
 def log_density(estimate: Any, points: Floats, remote: Bools | None = None) -> Floats:

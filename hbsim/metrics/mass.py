@@ -41,7 +41,8 @@ class Mass:
             return [f"The estimate's mass could not be verified, and may be {bound}."]
         if self.divisor > 1 + NOTICEABLE:
             return [f"The estimate has mass {self.found:.4g}, and was normalised."]
-        if self.most < 1 - NOTICEABLE and has_truth:
+        # Nodes around real data miss a small spike more easily than those of a truth.
+        if self.most < 1 - (NOTICEABLE if has_truth else MASS_SLACK):
             return [
                 f"Only {self.found:.4g} of the estimate's mass was found. The rest is absent, far "
                 f"off, or in a spike, and counts as misplaced. {DECLARE_IT}"

@@ -97,6 +97,10 @@ class Measurement:
                 value += rate * mass
             else:  # It may lie in the region, or not.
                 error += rate * mass
+        if region is None and nodes.lost and integrand.per_stray_mass:
+            # What both lack may lie at the same pole, and not be misplaced at all.
+            rates = integrand.per_stray_mass + (integrand.per_missed_mass or 0.0)
+            error += rates * np.clip(missing, 0, nodes.lost)
 
         # 5. Allow for what may lie beyond the nodes, and for a mass that is in doubt.
         is_unbounded = integrand.per_missed_mass is None  # Beside f + |g|.

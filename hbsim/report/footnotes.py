@@ -12,11 +12,11 @@ class Footnote(NamedTuple):
     counts: str
 
 
-FOOTNOTES = [
-    Footnote("failures", "†", "failed fits"),
+DOUBTS = [
     Footnote("unresolved", "‡", "values whose numerical error is large or unknown"),
     Footnote("unverified", "§", "estimates whose mass could not be verified"),
 ]
+FOOTNOTES = [Footnote("failures", "†", "failed fits"), *DOUBTS]
 
 
 def footnotes_of(line: Any) -> list[Footnote]:

@@ -15,7 +15,7 @@ from hbsim.readers.options import UnclearFileError
 from hbsim.readers.table import read_labelled
 from hbsim.report.studies import Study
 from hbsim.report.typesetting import Entry, Table
-from hbsim.text.numbers import counted, with_error
+from hbsim.text.numbers import at_decimals, counted, with_error
 from hbsim.user_code.project import published_file
 
 
@@ -104,6 +104,8 @@ def verdict(found: Agreement) -> str:
 def _numbers_of(line: Any) -> list[Entry]:
     """The published value, ours, their ratio, and z."""
     theirs = Entry(f"{line.published:g}")
+    if 1e-9 < line.published_rounding < 1:
+        theirs = Entry(at_decimals(line.published, round(-np.log10(2 * line.published_rounding))))
     if line.published_se > 0:
         text, aside = with_error(line.published, line.published_se)
         theirs = Entry(text, aside=aside)

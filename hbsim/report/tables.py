@@ -9,7 +9,7 @@ import pandas as pd
 from hbsim.analysis.ranking import Block, table_of_blocks, too_few_replicates
 from hbsim.base.arrays import Floats
 from hbsim.base.limits import ROUNDING
-from hbsim.report.footnotes import FOOTNOTES, footnotes_in, with_footnotes
+from hbsim.report.footnotes import DOUBTS, FOOTNOTES, footnotes_in, with_footnotes
 from hbsim.report.typesetting import Entry, Table
 from hbsim.report.views import View
 from hbsim.study.cells import competes, without_unused_params
@@ -176,6 +176,7 @@ def ranks(view: View) -> Table:
         too_few_replicates(view.lines),
         f"Typical: the {words.pooled} over the cells.",
         view.describe(),
+        *(f"{each.sign} marks {each.counts}." for each in DOUBTS if view.lines[each.column].any()),
     ]
     return Table.of(
         f"{view.name}_ranks",
@@ -190,6 +191,7 @@ def ranks(view: View) -> Table:
 
 def _rows_of_ranks(view: View, block: Block) -> list[list[object]]:
     can_tell = (block.lines["needs"] == 0).any()
+    totals = block.lines.groupby("label")[[each.column for each in DOUBTS]].sum()
     rows: list[list[object]] = []
     for line, is_ranked in zip(
         block.ranks.itertuples(), competes(block.ranks["told"]), strict=True
@@ -197,7 +199,9 @@ def _rows_of_ranks(view: View, block: Block) -> list[list[object]]:
         standing = ["–", line.cells, "–", "–"]
         if is_ranked:
             among_best = line.among_best if can_tell else "–"
-            standing = [f"{line.mean_rank:.2f}", line.cells, line.firsts, among_best]
+            doubts = totals.loc[line.Index]
+            signs = "".join(each.sign for each in DOUBTS if doubts[each.column])
+            standing = [f"{line.mean_rank:.2f}{signs}", line.cells, line.firsts, among_best]
         gaps = [view.scale.text(line.typical), view.scale.text(line.worst)]
         rows.append([line.Index, *standing, *gaps, line.failures])
     return rows

@@ -2,7 +2,6 @@
 
 import re
 import unicodedata
-from functools import reduce
 from typing import TextIO
 
 import pandas as pd
@@ -54,6 +53,14 @@ _LATEX = {character: f"\\{character}" for character in "&%$#_{}"} | {
 _ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0304\u0306\u0307", "`'^~=u.", strict=True))
 _ACCENTS |= dict(zip("\u0308\u030a\u030b\u030c\u0323\u0327\u0331", '"rHvdcb', strict=True))
 """By combining character, LaTeX's command."""
+_MATHS_ACCENTS = {
+    "\u0301": "acute",
+    "\u0302": "hat",
+    "\u0303": "tilde",
+    "\u0304": "bar",
+    "\u0307": "dot",
+    "\u0308": "ddot",
+}
 _AS_THEY_ARE = "ßæøÆØŁłŒœı¡¿£€©°·¼½¾‘’“”—"
 _IN_T1_ALONE = "«»ÐÞðþĄąĐđĘęĮįŊŋŲų‚„"
 """LaTeX's default font encoding lacks these."""
@@ -74,26 +81,38 @@ def write_csv(table: pd.DataFrame, file: TextIO, float_format: str | None = None
 
 def latex(text: str) -> str:
     composed = unicodedata.normalize("NFC", " ".join(text.split()))
-    return "".join(_LATEX.get(c) or _typesettable(c) for c in composed)
+    return "".join(map(_typesettable, re.findall(".[\u0300-\u036f]*", composed)))
 
 
 def _typesettable(character: str) -> str:
-    """pdflatex stops at characters outside its fonts, so those are shown by their code point."""
+    """With its accents. pdflatex stops at one outside its fonts, which is shown by its code."""
+    if character in _LATEX:
+        return _LATEX[character]
     if (character.isascii() and character.isprintable()) or character in _AS_THEY_ARE:
         return character
     if character in _IN_T1_ALONE:
         return rf"{{\fontencoding{{T1}}\selectfont {character}}}"
     letter, *marks = list(unicodedata.normalize("NFD", character))
-    if marks and letter.isalpha() and {*marks} <= _ACCENTS.keys():
-        if character <= "ž":  # LaTeX reads Latin-1 and Latin Extended-A by itself.
-            return character
-        if not (plain := latex(letter)).startswith("(U+"):
-            return reduce(lambda text, mark: rf"\{_ACCENTS[mark]}{{{text}}}", marks, plain)
-    if "α" <= character <= "ω" or "Α" <= character <= "Ω":
-        name = unicodedata.name(character, "").rpartition(" ")[2].replace("LAMDA", "LAMBDA")
-        if name:
-            return rf"$\{name.lower() if character.islower() else name.title()}$"
-    return f"(U+{ord(character):04X})"
+    if marks and letter.isalpha() and (accented := _accented(letter, marks)):
+        # LaTeX reads Latin-1 and Latin Extended-A by itself.
+        return character if len(character) == 1 and character <= "ž" else accented
+    name = unicodedata.name(character[0], "").replace("LAMDA", "LAMBDA")
+    if not marks and "Α" <= character <= "ω" and name.startswith("GREEK"):
+        name = name.rpartition(" ")[2]
+        return rf"$\{name.lower() if character.islower() else name.title()}$"
+    return "".join(f"(U+{ord(each):04X})" for each in character)
+
+
+def _accented(letter: str, marks: list[str]) -> str | None:
+    text = _typesettable(letter)
+    is_maths = text.startswith("$")
+    commands = _MATHS_ACCENTS if is_maths else _ACCENTS
+    if text.startswith("(U+") or not {*marks} <= commands.keys():
+        return None
+    text = text.strip("$")
+    for mark in marks:
+        text = rf"\{commands[mark]}{{{text}}}"
+    return f"${text}$" if is_maths else text
 
 
 def markdown(text: str) -> str:

@@ -4,7 +4,7 @@ Such a module is read afresh from its file, here and in each worker. A value tha
 it would be ignored without a word, although a function that is passed as an object obeys it.
 """
 
-import ast
+import dis
 import inspect
 import marshal
 import sys
@@ -12,8 +12,8 @@ import weakref
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
-from types import ModuleType
-from typing import Any
+from types import CodeType, ModuleType
+from typing import Any, cast
 
 import numpy as np
 
@@ -27,7 +27,8 @@ _displaced: weakref.WeakSet[ModuleType] = weakref.WeakSet()
 """Earlier imports of users' modules, for as long as the program can still reach them."""
 _kept: dict[str, ModuleType] = {}
 """The program's own import of each. It may hold only a name from it, such as a dictionary."""
-_source_when_loaded: weakref.WeakKeyDictionary[ModuleType, bytes] = weakref.WeakKeyDictionary()
+_code: weakref.WeakKeyDictionary[ModuleType, CodeType | None] = weakref.WeakKeyDictionary()
+"""That which made each import. Its file may have been edited since."""
 _ours: weakref.WeakSet[ModuleType] = weakref.WeakSet()
 """Those that hbsim imported, and whose code it may have run."""
 
@@ -35,8 +36,8 @@ _ours: weakref.WeakSet[ModuleType] = weakref.WeakSet()
 def displace(name: str) -> None:
     """Take a module out of `sys.modules`, so that the next import reads its file."""
     if isinstance(module := sys.modules.get(name), ModuleType):
-        if module not in _source_when_loaded:
-            _source_when_loaded[module] = b"" if _was_edited(module) else _source_of(module)
+        if module not in _ours:  # The program may have reloaded it.
+            _code[module] = _cached_code(module) or _code.get(module) or _code_in_file(module)
         _displaced.add(module)
         if module not in _ours:
             _kept[name] = module
@@ -46,24 +47,40 @@ def displace(name: str) -> None:
 def note_import(name: str) -> None:
     """Of a module that hbsim itself has just imported."""
     if isinstance(module := sys.modules.get(name), ModuleType):
-        _source_when_loaded[module] = _source_of(module)
+        _code[module] = _code_in_file(module)
         _ours.add(module)
 
 
 def changed_in(name: str) -> dict[str, Any]:
     """By dotted name, the state in a new import of each variable that differs in an earlier one."""
     fresh = sys.modules.get(name)
-    if not isinstance(fresh, ModuleType) or not (source := _source_of(fresh)):
+    if not isinstance(fresh, ModuleType):
         return {}
-    found = {}
+    found: dict[str, Any] = {}
     for module in list(_displaced):
-        is_same_file = vars(module).get("__file__") == fresh.__file__
-        if module is not fresh and is_same_file and _source_when_loaded[module] == source:
-            for key in _settings_in(fresh, source, has_run=module in _ours):
-                state = _state(vars(fresh)[key])
-                if key in vars(module) and _state(vars(module)[key]) != state:
-                    found[f"{name}.{key}"] = state
+        if module is fresh or vars(module).get("__file__") != fresh.__file__:
+            continue
+        if (code := _code[module]) is None:
+            continue
+        keys = _differing(module, fresh, code)
+        if keys and code != _code[fresh]:  # What the edit explains was not set by the program.
+            keys &= _differing(module, _run_again(module, code), code)
+        found |= {f"{name}.{key}": _state(vars(fresh)[key]) for key in sorted(keys)}
     return found
+
+
+def _differing(module: ModuleType, new: ModuleType, code: CodeType) -> set[str]:
+    keys = {*_settings_in(new, code, has_run=module in _ours)} & {*vars(module)}
+    return {key for key in keys if _state(vars(module)[key]) != _state(vars(new)[key])}
+
+
+def _run_again(module: ModuleType, code: CodeType) -> ModuleType:
+    """The module as it was after its import, as far as its old code still runs."""
+    twin = ModuleType(module.__name__)
+    vars(twin).update({k: v for k, v in vars(module).items() if k.startswith("__")})
+    with suppress(Exception):
+        exec(code, vars(twin))
+    return twin
 
 
 def refuse(variable: str) -> InputError:
@@ -77,10 +94,9 @@ def refuse(variable: str) -> InputError:
     )
 
 
-def _settings_in(module: ModuleType, source: bytes, has_run: bool) -> Iterator[str]:
+def _settings_in(module: ModuleType, code: CodeType, has_run: bool) -> Iterator[str]:
     """Its variables, but for those that its own code may change, such as counters and caches."""
-    nodes = ast.walk(ast.parse(source))
-    assigned = {name for node in nodes if isinstance(node, ast.Global) for name in node.names}
+    assigned = _assigned_globals(code)
     for key, value in vars(module).items():
         if key.startswith("__") or isinstance(value, ModuleType):
             continue
@@ -88,6 +104,12 @@ def _settings_in(module: ModuleType, source: bytes, has_run: bool) -> Iterator[s
         starts_empty = isinstance(value, (*_PLAIN, list, dict, set)) and not value
         if (is_constant and key not in assigned) or not (has_run or starts_empty):
             yield key
+
+
+def _assigned_globals(code: CodeType) -> set[str]:
+    names = {step.argval for step in dis.get_instructions(code) if step.opname == "STORE_GLOBAL"}
+    inner = [each for each in code.co_consts if isinstance(each, CodeType)]
+    return names.union(*map(_assigned_globals, inner))
 
 
 def _state(value: Any, depth: int = _DEPTH) -> Any:
@@ -107,20 +129,16 @@ def _state(value: Any, depth: int = _DEPTH) -> Any:
     return {key: _state(item, depth - 1) for key, item in public.items() if str(key)[:1] != "_"}
 
 
-def _source_of(module: ModuleType) -> bytes:
-    return _content(vars(module).get("__file__"))
+def _code_in_file(module: ModuleType) -> CodeType | None:
+    file = str(vars(module).get("__file__"))
+    with suppress(OSError, SyntaxError, ValueError):
+        return compile(Path(file).read_bytes(), file, "exec", dont_inherit=True)
+    return None
 
 
-def _content(file: object) -> bytes:
-    with suppress(OSError):
-        return Path(str(file)).read_bytes()
-    return b""
-
-
-def _was_edited(module: ModuleType) -> bool:
-    """Whether the bytecode that its import left is of another text than the file now has."""
-    with suppress(ValueError, EOFError, SyntaxError):
-        then = marshal.loads(_content(vars(module).get("__cached__"))[_BYTECODE_HEADER:])
-        now = compile(_source_of(module), then.co_filename, "exec", dont_inherit=True)
-        return bool(then != now)
-    return False
+def _cached_code(module: ModuleType) -> CodeType | None:
+    """The bytecode that its import left, if that left any."""
+    with suppress(OSError, ValueError, EOFError):
+        content = Path(str(vars(module).get("__cached__"))).read_bytes()
+        return cast(CodeType, marshal.loads(content[_BYTECODE_HEADER:]))
+    return None

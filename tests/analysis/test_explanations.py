@@ -197,8 +197,11 @@ def test_equal_values_are_not_tested_against_a_published_one():
 @pytest.mark.parametrize(("written", "is_beyond"), [("0.012", False), ("0.01200", True)])
 def test_a_published_value_may_be_rounded(statistic, written, is_beyond):
     values = np.random.default_rng(0).normal(0.0124, 1e-5, (1, 30))
-    found = agreement_with(f"density,n,method,{statistic}\nd0,100,m0,{written}\n", values)
-    assert found.is_beyond.item() == is_beyond == (found.lines.z.item() > LARGEST_Z)
+    found = agreement_with(
+        f"density,n,method,{statistic}\nd0,100,m0,{written}\nd0,100,m0,0.0124001\n", values
+    )
+    assert found.is_beyond[0] == is_beyond == (found.lines.z[0] > LARGEST_Z)
+    assert agreement_table(SimpleNamespace(name="study"), found).rows[0][3].text == written
 
 
 PLAIN = "density,n,method,by,mean,se\n"

@@ -29,6 +29,7 @@ def test_every_layout_gives_the_fit_of_chains_that_follow_each_other():
         (draws, weights, "series"),
         (draws, weights.ravel(), "independent"),
         (by_chain, weights.T, "series"),
+        (list(by_chain), weights.T, "series"),
     ]:
         fit = hbsim.AdaptiveKDE(order=order).fit(X, sample_weight=given)
         assert fit.effective_size_ == expected.effective_size_

@@ -275,3 +275,45 @@ def test_a_mass_near_a_thin_surface_is_found_or_allowed_for(noise):
     for times in (20, 500):
         with pytest.raises(hbsim.InputError, match="no density: its mass is at least"):
             measurement(times).check_estimate()
+
+
+@pytest.mark.parametrize("unit", [1, pytest.param(1e-4, marks=pytest.mark.slow)])
+def test_a_conditional_density_near_a_thin_plane_is_refused_or_in_doubt(unit):
+    rng = np.random.default_rng(0)
+    free, noise = rng.normal(size=(2, 1000, 5))
+    table = np.c_[free, free @ rng.normal(size=(5, 5)) + 0.01 * noise]
+    joint = stats.multivariate_normal(table.mean(axis=0), np.cov(table.T))
+    first = stats.norm(table[:, 0].mean(), table[:, 0].std(ddof=1))
+    units = np.r_[unit, np.ones(9)]
+    estimate = SimpleNamespace(
+        score_samples=lambda X: joint.logpdf(X / units) - first.logpdf(X[:, 0] / unit)
+    )
+    cover = Dataset.of("thin", pd.DataFrame(table * units)).cover
+    measurement = Measurement(None, estimate, table * units, stand_in=cover)
+    if unit == 1:
+        with pytest.raises(hbsim.InputError, match="no density"):
+            measurement.check_estimate()
+    else:
+        measurement.check_estimate()
+        assert not measurement.mass.is_verified and measurement.mass.most == INF
+
+
+def test_missing_mass_is_noted_on_real_data_too():
+    table = np.random.default_rng(0).normal(size=(200, 1))
+    half = SimpleNamespace(pdf=lambda X: stats.norm.pdf(X[:, 0]) / 2)
+    cover = Dataset.of("plain", pd.DataFrame(table)).cover
+    (measurement := Measurement(None, half, table, stand_in=cover)).check_estimate()
+    assert measurement.notes[0].startswith("Only 0.5 of the estimate's mass")
+
+
+def test_the_truth_itself_has_no_error_at_a_pole_that_floats_cannot_reach(project):
+    law = stats.beta(2, 0.2)
+    rows = hbsim.run(
+        estimators={"true": lambda X: law.pdf},
+        densities={"pole": law},
+        n=2000,
+        replicates=2,
+        jobs=1,
+    )
+    assert rows.error.isna().all()
+    assert (rows.h2 <= rows.h2_error).all() and (rows.l1 <= rows.l1_error).all()

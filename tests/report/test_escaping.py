@@ -13,6 +13,7 @@ from hbsim.text.escaping import latex
         ("Łoś and Čech’s ½", "Łoś and Čech’s ½"),
         ("α = Λ₀, λ", r"$\alpha$ = $\Lambda$\textsubscript{0}, $\lambda$"),
         ("Ǎṣ", r"\v{A}\d{s}"),
+        ("f\u0302 σ\u0302", r"\^{f} $\hat{\sigma}$"),
         ("密", "(U+5BC6)"),
     ],
 )

@@ -179,3 +179,6 @@ def test_neither_an_edit_nor_a_cache_is_taken_for_that(settable, project):
 def test_nor_is_an_edit_before_the_first_run(settable, project):
     project("settable.py", SETTABLE.replace("WIDTH = 1.0", "WIDTH = 2.0"))
     assert hbsim.run(method="by_name", **KEYS).h2.min() > 0.05
+    settable.WIDTH = 3.0
+    with pytest.raises(hbsim.InputError, match=r"settable\.WIDTH has another value"):
+        hbsim.run(method="by_name", **KEYS)

@@ -143,6 +143,7 @@ def test_tables_say_where_a_mass_could_not_be_verified(cli, project):
     means = study.table("means")
     assert "§2" in means.to_markdown() and "§ gives the count of estimates whose" in means.caption
     assert "The mass of 2 estimates could not be verified" in study.table("ranks").caption
+    assert "1.00‡§" in study.table("ranks").to_markdown()
     assert "could not be verified" in " ".join(cli("rank --format table").out.split())
 
 

@@ -36,8 +36,16 @@ def chain_by_chain(rows: Floats) -> Ints:
     return _by_chain(len(rows), _count_of_chains(rows))
 
 
-def from_three_axes(draws: Floats, weights: Any) -> tuple[Floats, Any]:
+def has_three_axes(X: Any) -> bool:
+    if isinstance(X, list | tuple):
+        return len(X) > 0 and np.ndim(X[0]) == 2
+    return getattr(X, "ndim", 2) == 3
+
+
+def from_three_axes(draws: Any, weights: Any) -> tuple[Floats, Any]:
     """Draws by step and chain, or by chain and step, as rows chain by chain; and their weights."""
+    if isinstance(draws, list | tuple) and len(set(map(len, draws))) > 1:
+        return np.concatenate(draws), weights  # Only chains can differ in length.
     draws = np.asarray(draws, float)
     is_step_first = draws.shape[0] > draws.shape[1]
     if min(draws.shape[:2]) > 1:  # From one step to the next, a draw moves least.

@@ -236,7 +236,7 @@ class Fitting:
 
     def _check_finite(self, estimator: Any, needs_density: bool) -> None:
         try:
-            count = count_infinite(estimator, self.sample)
+            count = count_infinite(estimator, self.sample, self.truth)
         except Exception:
             if needs_density:
                 raise
