@@ -212,8 +212,9 @@ def _rounding(published: pd.DataFrame, statistic: str) -> Floats:
     """Half a unit of each value's last digit, as it was written."""
     values = published[statistic].to_numpy(float)
     digits = published.get(statistic + DIGITS, published[statistic].map(_significant_digits))
-    with np.errstate(divide="ignore"):
-        return np.nan_to_num(5 * 10.0 ** (np.floor(np.log10(np.abs(values))) - digits.to_numpy()))
+    leading = np.floor(np.log10(np.where(values == 0, 1, np.abs(values))))
+    is_exact = (values == 0) & (digits == 1)  # Unlike 0.000, a bare 0 does not look rounded.
+    return np.where(is_exact, 0.0, 5 * 10.0 ** (leading - digits.to_numpy(float)))
 
 
 def _significant_digits(value: float) -> int:

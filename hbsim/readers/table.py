@@ -69,8 +69,9 @@ def read_labelled(
             table[name] = digits.astype("Float64").astype(float)
         elif name in (*numbers, *counts):
             table[name] = _numbers_in(column, columns, fields.delimiter, options, notes)
-            digits = column.text.str.replace(r"[eEdD].*|\D", "", regex=True).str.lstrip("0")
-            table[name + DIGITS] = digits.str.len().where(table[name].notna())
+            digits = column.text.str.replace(r"[eEdD].*|\D", "", regex=True)
+            significant = digits.str.replace(r"^0+(?=[1-9])", "", regex=True)
+            table[name + DIGITS] = significant.str.len().where(table[name].notna())
         else:
             table[name] = column.fields.astype(object)
             if column.is_numeric:

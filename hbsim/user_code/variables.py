@@ -9,7 +9,6 @@ import inspect
 import marshal
 import sys
 import weakref
-from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 from types import CodeType, ModuleType
@@ -23,55 +22,55 @@ _PLAIN = (type(None), bool, int, float, complex, str, bytes, np.generic, range, 
 _DEPTH = 3
 _BYTECODE_HEADER = 16
 
-_displaced: weakref.WeakSet[ModuleType] = weakref.WeakSet()
-"""Earlier imports of users' modules, for as long as the program can still reach them."""
-_kept: dict[str, ModuleType] = {}
-"""The program's own import of each. It may hold only a name from it, such as a dictionary."""
-_code: weakref.WeakKeyDictionary[ModuleType, CodeType | None] = weakref.WeakKeyDictionary()
-"""That which made each import. Its file may have been edited since."""
-_ours: weakref.WeakSet[ModuleType] = weakref.WeakSet()
-"""Those that hbsim imported, and whose code it may have run."""
+States = dict[str, Any]
+
+_as_imported: weakref.WeakKeyDictionary[ModuleType, States] = weakref.WeakKeyDictionary()
+"""The variables that each import began with, for as long as the program can still reach it."""
+_programs: dict[str, ModuleType] = {}
+"""The program's own import of each module. It may hold only a name from it, such as a dict."""
 
 
 def displace(name: str) -> None:
     """Take a module out of `sys.modules`, so that the next import reads its file."""
-    if isinstance(module := sys.modules.get(name), ModuleType):
-        if module not in _ours:  # The program may have reloaded it.
-            _code[module] = _cached_code(module) or _code.get(module) or _code_in_file(module)
-        _displaced.add(module)
-        if module not in _ours:
-            _kept[name] = module
-    sys.modules.pop(name, None)
+    module = sys.modules.pop(name, None)
+    if isinstance(module, ModuleType) and module not in _as_imported:
+        _programs[name] = module
 
 
 def note_import(name: str) -> None:
     """Of a module that hbsim itself has just imported."""
-    if isinstance(module := sys.modules.get(name), ModuleType):
-        _code[module] = _code_in_file(module)
-        _ours.add(module)
+    fresh = sys.modules.get(name)
+    if not isinstance(fresh, ModuleType) or (code := _code_in_file(fresh)) is None:
+        return
+    _as_imported[fresh] = _settings_in(fresh, code, will_run=True)
+    module = _programs.get(name)
+    if module is None or module in _as_imported or not _is_same_file(module, fresh):
+        return
+    # The file may have been edited since the program imported it.
+    its_code = _cached_code(module) or code
+    twin = fresh if its_code == code else _run_again(module, its_code)
+    _as_imported[module] = _settings_in(twin, its_code, will_run=False)
 
 
-def changed_in(name: str) -> dict[str, Any]:
-    """By dotted name, the state in a new import of each variable that differs in an earlier one."""
+def changed_in(name: str) -> States:
+    """By dotted name, the state in the new import of each variable that the program has changed."""
     fresh = sys.modules.get(name)
     if not isinstance(fresh, ModuleType):
         return {}
-    found: dict[str, Any] = {}
-    for module in list(_displaced):
-        if module is fresh or vars(module).get("__file__") != fresh.__file__:
+    found = {}
+    for module, states in list(_as_imported.items()):
+        if module is fresh or not _is_same_file(module, fresh):
             continue
-        if (code := _code[module]) is None:
-            continue
-        keys = _differing(module, fresh, code)
-        if keys and code != _code[fresh]:  # What the edit explains was not set by the program.
-            keys &= _differing(module, _run_again(module, code), code)
-        found |= {f"{name}.{key}": _state(vars(fresh)[key]) for key in sorted(keys)}
+        for key in sorted(states.keys() & vars(module).keys() & vars(fresh).keys()):
+            in_file = _state(vars(fresh)[key])
+            if _state(vars(module)[key]) not in (states[key], in_file):
+                found[f"{name}.{key}"] = in_file
+                _programs[name] = module
     return found
 
 
-def _differing(module: ModuleType, new: ModuleType, code: CodeType) -> set[str]:
-    keys = {*_settings_in(new, code, has_run=module in _ours)} & {*vars(module)}
-    return {key for key in keys if _state(vars(module)[key]) != _state(vars(new)[key])}
+def _is_same_file(first: ModuleType, second: ModuleType) -> bool:
+    return vars(first).get("__file__") == vars(second).get("__file__")
 
 
 def _run_again(module: ModuleType, code: CodeType) -> ModuleType:
@@ -85,8 +84,9 @@ def _run_again(module: ModuleType, code: CodeType) -> ModuleType:
 
 def refuse(variable: str) -> InputError:
     module = variable.rpartition(".")[0]
-    if module in _kept:  # So that the program can reload it.
-        sys.modules[module] = _kept[module]
+    # It goes back as the program's own, so that the program can reload it.
+    sys.modules[module] = _programs[module]
+    del _as_imported[_programs[module]]
     return InputError(
         f"{variable} has another value in this program than in its file, and a part that is given "
         "by name is loaded from its file. Give the value as a setting, or pass the function or "
@@ -94,16 +94,21 @@ def refuse(variable: str) -> InputError:
     )
 
 
-def _settings_in(module: ModuleType, code: CodeType, has_run: bool) -> Iterator[str]:
-    """Its variables, but for those that its own code may change, such as counters and caches."""
+def _settings_in(module: ModuleType, code: CodeType, will_run: bool) -> States:
+    """Its variables, but for those that its own code may change, such as counters and caches.
+
+    hbsim `will_run` the code of its own imports, so of those only the constants are safe.
+    """
     assigned = _assigned_globals(code)
+    found = {}
     for key, value in vars(module).items():
         if key.startswith("__") or isinstance(value, ModuleType):
             continue
         is_constant = isinstance(value, (*_PLAIN, tuple)) or inspect.isfunction(value)
         starts_empty = isinstance(value, (*_PLAIN, list, dict, set)) and not value
-        if (is_constant and key not in assigned) or not (has_run or starts_empty):
-            yield key
+        if (is_constant and key not in assigned) or not (will_run or starts_empty):
+            found[key] = _state(value)
+    return found
 
 
 def _assigned_globals(code: CodeType) -> set[str]:

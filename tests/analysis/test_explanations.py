@@ -187,6 +187,12 @@ def test_one_test_serves_the_count_the_marks_and_the_figure():
     assert [row[-1].bold for row in rows] == is_outside.tolist()
 
 
+@pytest.mark.parametrize(("written", "rounding"), [("0.000", 5e-4), ("0", 0), ("1.20e-3", 5e-6)])
+def test_the_rounding_is_that_of_the_last_digit(written, rounding):
+    found = agreement_with(f"density,n,method,mean\nd0,100,m0,{written}\n", [[1, 2, 3]])
+    assert found.lines.published_rounding.item() == pytest.approx(rounding)
+
+
 def test_equal_values_are_not_tested_against_a_published_one():
     found = agreement_with("density,n,method,mean\nd0,100,m0,0.012\n", [np.zeros(30)])
     assert found.lines[["z", "p"]].isna().all(axis=None)

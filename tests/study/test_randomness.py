@@ -182,3 +182,15 @@ def test_nor_is_an_edit_before_the_first_run(settable, project):
     settable.WIDTH = 3.0
     with pytest.raises(hbsim.InputError, match=r"settable\.WIDTH has another value"):
         hbsim.run(method="by_name", **KEYS)
+
+
+def test_nor_is_a_file_that_a_module_reads_as_it_loads(project):
+    project("width.txt", "1")
+    project("constants.py", "WIDTH = float(open('width.txt').read())")
+    body = "def fit(X):\n    return stats.norm(0, constants.WIDTH).pdf"
+    project("reading.py", f"import constants\nfrom scipy import stats\n{body}")
+    project("methods/by_name.yaml", "_target_: reading.fit")
+    assert hbsim.run(method="by_name", **KEYS).h2.max() < 1e-6
+    project("width.txt", "2")
+    with pytest.warns(hbsim.DataWarning, match="outdated"):
+        assert hbsim.run(method="by_name", **KEYS).h2.min() > 0.05
