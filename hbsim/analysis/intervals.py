@@ -3,7 +3,7 @@
 Every interval of a mean, or of a smooth function of means, is Student's with an allowance for skew.
 Errors are skewed, and a few of them show a small spread just when their mean is too low. So each
 end moves out by the first term of the Cornish-Fisher expansion of the t statistic, where that term
-points outwards (Johnson 1978). docs/statistics.md has the coverage.
+points outwards. docs/statistics.md has the coverage.
 """
 
 import warnings

@@ -28,7 +28,7 @@ def check_density(truth: Density) -> None:
         raise InputError("sample gives one and the same value, so there is no density.")
     if _ignores_the_seed(law):
         raise InputError(f"sample {_IGNORES_RNG}")
-    if _ignores_the_seed(truth):
+    if truth is not law and _ignores_the_seed(truth):
         raise InputError(f"through: it {_IGNORES_RNG}")
     (_check_on_line if law.dim == 1 else _check_in_space)(law)
 

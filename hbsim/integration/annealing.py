@@ -2,8 +2,8 @@
 
 Near a thin surface in many dimensions hardly a node finds any mass. Particles instead start from
 the envelope e, and follow e¹⁻ᵝ gᵝ as β rises from 0 to 1. The product of their mean weights at each
-step estimates ∫ g, as in Del Moral, Doucet and Jasra's samplers. Independent populations give the
-bounds, which are far wider than those of nodes that do resolve g.
+step estimates ∫ g. Independent populations give the bounds, which are far wider than those of nodes
+that do resolve g.
 """
 
 from dataclasses import dataclass

@@ -5,6 +5,7 @@ has a light tail under μ. So Hill's estimator is applied to the nodes with the 
 μ(r > t) falls as t to the power −1/γ, the part beyond t is t μ(r > t) / (1 − γ), or infinite.
 """
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -41,6 +42,7 @@ def remainder(nodes: Nodes, integrand: Floats, measure: Floats) -> float:
         ratios = np.where(measure > 0, sizes / measure, 0.0)
     total = integrate(measure).value
 
+    @cache
     def tail(count: int) -> _Tail:
         place = max(ratios.size - count - 1, 0)
         threshold = np.partition(ratios.ravel(), place)[place]
