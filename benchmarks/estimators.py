@@ -23,6 +23,7 @@ from hbsim.base.arrays import Floats
 from hbsim.estimators.kernel import binning
 from hbsim.estimators.names import ESTIMATORS
 from hbsim.report.figures import style
+from hbsim.report.figures.saving import as_files
 
 TRUTH = hbsim.get_density("claw")
 SAMPLE = TRUTH.sample(6000, 0)
@@ -117,7 +118,7 @@ def _plot(times: dict[str, float], errors: dict[str, float], path: Path) -> None
         ax.margins(0.18, 0.12)
         style.log_axis(ax, "y")
         path.parent.mkdir(parents=True, exist_ok=True)
-        path.write_bytes(style.Picture(path.stem, "", figure).as_png())
+        path.write_bytes(as_files(style.Picture(path.stem, "", lambda: figure), ["png"])["png"])
 
 
 _FOUR_DIMENSIONS = """

@@ -14,7 +14,7 @@ from omegaconf import OmegaConf
 import hbsim
 from benchmarks.measuring import CHECKOUT, RELEASE, Check, Usage, run_hbsim
 from hbsim.study.cells import METHOD_COLUMNS
-from hbsim.study.execution import plot_values
+from hbsim.study.storage import pictures
 from hbsim.study.storage.files import Store
 from hbsim.study.storage.schema import PLOT_VALUES
 from hbsim.user_code.fingerprints import file_hash
@@ -79,7 +79,7 @@ def _enlarged(folder: Path, rows: int) -> None:
         for first in range(1, count, 2):
             new = {"replicate": np.repeat([first, first + 1], len(table) // 2)}
             new |= {"h2": rng.random(len(table))} if kind == "rows" else {}
-            if first >= plot_values.REPLICATES and PLOT_VALUES in table.column_names:
+            if first >= pictures.REPLICATES and PLOT_VALUES in table.column_names:
                 table = table.drop_columns(PLOT_VALUES)  # As in a real run.
             for name, values in new.items():
                 table = table.set_column(table.schema.get_field_index(name), name, [values])

@@ -36,6 +36,12 @@ curves: false        # Store each estimate's values at fixed nodes, for its bias
 at: []               # Points at which to store them, such as [0,0.5].
 published: null      # A table of published results, to set beside the study's.
 
+# How the study is shown. In an experiment's file, these can be changed without a new run.
+statistic: null      # mean or median. null: the mean, in all that a person reads.
+labels: {}           # Names to print, such as {scipy_kde: Kernel, bw_method: h}.
+tables: null         # Those to write: names, or layouts of your own. null: all that ship.
+figures: null        # Those to write, such as [error_against_n,typical_fits]. null: all.
+
 timeout: null        # Seconds after which a fit becomes a failed row.
 warm_up: false       # Time each fit alone, after a first one that is not timed.
 

@@ -6,6 +6,7 @@ criterion: normalised
 rule: jackknife
 delta_j: 2
 hellinger: exact
+statistic: median
 n: null
 replicates: null
 density:

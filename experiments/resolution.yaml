@@ -8,6 +8,7 @@ criterion: [normalised, unnormalised]
 rule: none
 replicates: 100
 hellinger: grid
+statistic: median
 methods:
   wavelet: {max_level: 7}
 per_density:

@@ -9,6 +9,7 @@ delta_j: [1, 2, 3]
 rule: [universal, level_dependent, jackknife]
 replicates: 100
 hellinger: grid
+statistic: median
 published: paper_tables.csv
 per_density:
   kurtotic_mixture: {wavelet: db4}

@@ -1,5 +1,6 @@
 from .api.opening import open_study as open_study
 from .api.running import run as run
+from .api.running import try_method as try_method
 from .api.running import verify as verify
 from .api.statistics import best_methods as best_methods
 from .api.statistics import compare as compare
@@ -22,6 +23,7 @@ from .estimators.kernel.adaptive import AdaptiveKDE as AdaptiveKDE
 from .estimators.kernel.fixed import CrossValidatedKDE as CrossValidatedKDE
 from .estimators.stacked.estimator import StackedDensity as StackedDensity
 from .estimators.wavelet.estimator import WaveletDensity as WaveletDensity
-from .metrics.definitions import squared_hellinger as squared_hellinger
+from .metrics.single import measure as measure
+from .metrics.single import squared_hellinger as squared_hellinger
 
 __version__: str

@@ -4,8 +4,8 @@ import subprocess
 import sys
 
 from hbsim.compatibility.modules import MOVED
-from hbsim.study.design.config import defaults
 from hbsim.study.design.keys import KEYS
+from hbsim.user_code.project import defaults
 
 
 def test_each_key_has_both_a_default_and_a_declaration():

@@ -1,4 +1,4 @@
-"""A proposed method against whichever of the others has the best mean in each cell.
+"""A proposed method against whichever of the others has the best mean or median in each cell.
 
 The lowest of several noisy means is too low, so a rival that is chosen with hindsight looks better
 than the truly best one. A rival that is chosen on half of the samples, and scored on the other
@@ -11,11 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hbsim.analysis.intervals import Estimate, Interval, pooled_interval
-from hbsim.analysis.pairing import PairedFits
+from hbsim.analysis.contrasts import between
+from hbsim.analysis.intervals import Estimate, Interval, medians_along, pooled_interval
+from hbsim.analysis.pairing import PairedFits, statistic_of
 from hbsim.analysis.scales import Scale
 from hbsim.base.arrays import Bools, Floats, Ints
-from hbsim.base.limits import ROUNDING
 
 _MOST_SPLITS = 100
 _CONTENDER = 0.02
@@ -24,10 +24,10 @@ _MOST_WEIGHTS = 10**6
 
 
 class AgainstBest(NamedTuple):
-    """One cell. A contrast is the logarithm of a ratio of means, or else their difference."""
+    """One cell. A contrast is the logarithm of a ratio, or else a difference."""
 
     rival: int
-    """The one with the best mean over all samples."""
+    """The best one over all samples."""
     split: Estimate
     hindsight: Estimate
     lowest: Estimate
@@ -35,81 +35,101 @@ class AgainstBest(NamedTuple):
     """The contrast with hindsight, as far as the errors of unresolved values can move it."""
     pairs: int
     is_beaten_by_excluded: bool
-    """A rival that its failures rule out has a better mean on its successes."""
+    """A rival that its failures rule out is better on its successes."""
     is_final: bool
-    """The method has a failure or an infinite error, which no more samples can undo."""
+    """The method's mean or median is a failure, or is infinite."""
 
 
-def against_best(fits: PairedFits, method: int, rivals: Ints) -> AgainstBest | None:
-    """None if no rival has a finite mean.
+def against_best(fits: PairedFits, method: int, rivals: Ints, statistic: str) -> AgainstBest | None:
+    """None if no rival has a finite mean, or median.
 
-    Under `worst`, one failure leaves a rival without. Otherwise it must fit half of its samples.
+    Under `worst`, one failure leaves a rival without a mean. It must always fit half its samples.
     """
     shared = fits.shared(method)[rivals]
-    with np.errstate(invalid="ignore"):
-        values = np.where(shared, fits.values[rivals], np.nan)
-        means = fits.scale.loss(np.nansum(values, axis=1) / np.sum(~np.isnan(values), axis=1))
-    is_out = fits.failed[rivals].any(axis=1) | fits.fails_more_often_than_not[rivals]
-    is_eligible = np.isfinite(means) & ~is_out
-    if not is_eligible.any():
+    scores = np.where(shared, fits.scores[rivals], np.nan)
+    losses = fits.scale.loss(np.array([statistic_of(x, statistic) for x in scores]))
+    is_out = fits.fails_more_often_than_not[rivals] | ~np.isfinite(losses)
+    if statistic == "mean":
+        is_out |= fits.failed[rivals].any(axis=1)
+    if is_out.all():
         return None
-    best = int(np.where(is_eligible, means, np.inf).argmin())
+    best = int(np.where(is_out, np.inf, losses).argmin())
+    rival = int(rivals[best])
+
     # The contrasts are paired, so they keep to the samples that the best rival has.
     paired = shared[best]
     own = fits.scores[method, paired]
-    theirs = values[is_eligible][:, paired]
+    theirs = scores[~is_out][:, paired]
     theirs = theirs[~np.isnan(theirs).any(axis=1)]
-    split = contrast_to_chosen(own, theirs, fits, paired)
-    hindsight = contrast_of_means(own, values[best, paired], fits, paired)
-    rival = int(rivals[best])
-    extremes = []
-    for upwards in (False, True):
-        moved = fits.leaning(method, upwards)
-        both = moved.scores[method, paired], moved.values[rival, paired]
-        extremes.append(contrast_of_means(*both, fits, paired))
-    lowest, highest = extremes
-    is_beaten = any(means < means[best])
-    is_final = not np.isfinite(own).all()
+    split = contrast_to_chosen(own, theirs, fits, paired, statistic)
+    hindsight = lowest = highest = fits.estimate(statistic, own, scores[best, paired], paired)
+    if fits.doubts.any():
+        moved = (fits.leaning(method, upwards).scores[:, paired] for upwards in (False, True))
+        lowest, highest = (fits.estimate(statistic, x[method], x[rival], paired) for x in moved)
+
+    successes = np.where(shared, fits.values[rivals], np.nan)[is_out]
+    is_beaten = any(fits.scale.loss(statistic_of(x, statistic)) < losses[best] for x in successes)
+    is_final = not np.isfinite(statistic_of(own, statistic))
     return AgainstBest(rival, split, hindsight, lowest, highest, len(own), is_beaten, is_final)
 
 
-def contrast_to_chosen(own: Floats, theirs: Floats, fits: PairedFits, used: Bools) -> Estimate:
+def contrast_to_chosen(
+    own: Floats, theirs: Floats, fits: PairedFits, used: Bools, statistic: str
+) -> Estimate:
     """To the rival that each half of the samples chooses, on the other half.
 
     Averaging over the splits hides the noise of the choice. So the Monte Carlo error is taken to be
     that of the noisiest contender, where that is larger.
     """
-    choices = _held_out_choices(fits.scale.loss(theirs))
-    found = contrast_of_means(own, np.sum(choices * theirs, axis=0), fits, used)
-    contenders = theirs[choices.mean(axis=1) >= _CONTENDER]
-    terms = [found.terms, *(contrast_of_means(own, x, fits, used).terms for x in contenders)]
+    to_chosen = _to_chosen_mean if statistic == "mean" else _to_chosen_median
+    found, shares = to_chosen(own, theirs, fits, used)
+    contenders = theirs[shares >= _CONTENDER]
+    terms = [found.terms, *(fits.estimate(statistic, own, x, used).terms for x in contenders)]
     with np.errstate(invalid="ignore"):
         return found._replace(terms=terms[np.argmax(np.var(terms, axis=1))])
 
 
-def _held_out_choices(losses: Floats) -> Floats:
-    """For each rival and sample, how often a half without that sample chooses that rival."""
-    rivals, count = losses.shape
-    if count < 2:
-        return np.eye(rivals)[:, losses.argmin(axis=0)]
+def _to_chosen_mean(
+    own: Floats, theirs: Floats, fits: PairedFits, used: Bools
+) -> tuple[Estimate, Floats]:
+    """The contrast, and the share of the halves that choose each rival."""
+    losses = fits.scale.loss(theirs)
+    choices = np.eye(len(theirs))[:, losses.argmin(axis=0)]
+    if len(own) > 1:
+        halves = np.vstack(_halves(len(own)))
+        chosen = np.eye(len(theirs))[(halves @ losses.T).argmin(axis=1)]
+        # For each rival and sample, how often a half without that sample chooses that rival.
+        choices = chosen.T @ ~halves / (len(halves) / 2)
+    found = fits.estimate("mean", own, np.sum(choices * theirs, axis=0), used)
+    return found, choices.mean(axis=1)
+
+
+def _to_chosen_median(
+    own: Floats, theirs: Floats, fits: PairedFits, used: Bools
+) -> tuple[Estimate, Floats]:
+    """The contrast with hindsight, less the luck of the best rival; and the same shares."""
+    best = fits.scale.loss(medians_along(theirs, 1)).argmin()
+    found = fits.estimate("median", own, theirs[best], used)
+    if len(own) < 2:
+        return found, np.eye(len(theirs))[best]
+    first, second = (
+        np.array([medians_along(theirs[:, half], 1) for half in side]) for side in _halves(len(own))
+    )
+    chosen = fits.scale.loss(np.vstack([first, second])).argmin(axis=1)
+    held_out = np.vstack([second, first])
+    of_chosen = held_out[np.arange(len(chosen)), chosen]
+    luck = between(of_chosen, held_out[:, best], fits.scale.has_ratios)
+    luck = np.nan_to_num(luck, nan=0.0, posinf=0.0, neginf=0.0)  # A half's median can be a failure.
+    shares = np.bincount(chosen, minlength=len(theirs)) / len(chosen)
+    return found._replace(value=found.value - luck.mean()), shares
+
+
+def _halves(count: int) -> tuple[Bools, Bools]:
+    """Random splits of so many samples: a row for each split, in each of two matrices."""
     splits = np.clip(_MOST_WEIGHTS // count, 1, _MOST_SPLITS)
     halves = np.tile(np.arange(count) < count // 2, (splits, 1))
     halves = np.random.default_rng(0).permuted(halves, axis=1)
-    halves = np.vstack([halves, ~halves])
-    chosen = np.eye(rivals)[(halves @ losses.T).argmin(axis=1)]
-    return chosen.T @ ~halves / splits
-
-
-def contrast_of_means(own: Floats, other: Floats, fits: PairedFits, used: Bools) -> Estimate:
-    """Of values in the replicates `used`. A ratio's terms are the jackknife's pseudo-values."""
-    with np.errstate(divide="ignore", invalid="ignore"):
-        if not fits.scale.has_ratios:
-            return fits.estimate(own.mean() - other.mean(), own - other, used)
-        value = np.log(max(own.mean(), 0) / other.mean())
-        without_each = np.log((own.sum() - own) / (other.sum() - other))
-    if np.isfinite(without_each).all() and np.ptp(without_each) < ROUNDING:
-        without_each = np.zeros(len(own))  # The two are proportional.
-    return fits.estimate(value, -(len(own) - 1) * without_each, used)
+    return halves, ~halves
 
 
 def pooled(cells: Sequence[AgainstBest], scale: Scale) -> tuple[Interval, float]:

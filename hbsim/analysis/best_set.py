@@ -1,4 +1,4 @@
-"""The methods that cannot be told from the best."""
+"""The set of the best: the methods that are not significantly worse than any other."""
 
 import math
 import warnings
@@ -10,7 +10,7 @@ from scipy.special import bdtrc, stdtr, stdtrit
 
 from hbsim.analysis.intervals import skew_allowance
 from hbsim.analysis.pairing import PairedFits
-from hbsim.base.arrays import Bools, Floats
+from hbsim.base.arrays import Bools, Floats, Ints
 from hbsim.study.standard_error import row_standard_errors
 
 _EXACT_UP_TO = 12
@@ -30,19 +30,22 @@ def has_too_few(fits: PairedFits, level: float = 0.95) -> bool:
     return bool(np.any(counts < replicates_to_tell(fits, level)))
 
 
-def best_set(fits: PairedFits, statistic: str = "mean", level: float = 0.95) -> Bools:
+def best_set(
+    fits: PairedFits, statistic: str, level: float = 0.95, among: Bools | None = None
+) -> Bools:
     """The methods that no other beats, by one-sided paired tests with Bonferroni's correction.
 
     The true best is left out only if one of its k − 1 tests errs, so it is in at `level`. The set
-    is empty where there are too few replicates to tell anything apart.
+    is empty where there are too few replicates to tell anything apart. With `among`, only those
+    methods take part, in the very same tests.
     """
     losses = fits.losses(statistic)
     kept = np.zeros(len(losses), bool)
     if has_too_few(fits, level):
         return kept
-    eligible = fits.competes & fits.works & ~fits.mostly_failed
-    if statistic == "mean":
-        eligible &= ~fits.failed.any(axis=1)
+    eligible = fits.competes & fits.works & ~fits.ruled_out(statistic)
+    if among is not None:
+        eligible &= among
     # An infinite error is out if any other is finite.
     if np.any(eligible & (losses < np.inf)):
         eligible &= losses < np.inf
@@ -60,6 +63,20 @@ def best_set(fits: PairedFits, statistic: str = "mean", level: float = 0.95) -> 
             gaps = np.where(fits.shared(method), turned[method] - turned, np.nan)[ahead]
         kept[method] = not np.any(_p_values(gaps, statistic, fits.overlaps, allowed) < allowed)
     return kept
+
+
+def standing(fits: PairedFits, method: int, rivals: Ints, statistic: str) -> str:
+    """A method is "better" than all these rivals, "worse" than one, "level", or "untested".
+
+    It is read from the set of the best, so it agrees with the marks in a table.
+    """
+    among = np.isin(np.arange(len(fits.values)), [method, *rivals])
+    is_best = best_set(fits, statistic, among=among)
+    if not len(rivals) or not fits.competes[method] or not is_best.any():
+        return "untested"
+    if not is_best[method]:
+        return "worse"
+    return "level" if is_best[rivals].any() else "better"
 
 
 def _p_values(gaps: Floats, statistic: str, overlap: bool, level: float) -> Floats:

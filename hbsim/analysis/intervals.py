@@ -211,7 +211,7 @@ def median_ratio_interval(
     """The ratio of the medians, with a percentile interval from resampling the pairs."""
 
     def ratio(a: Floats, b: Floats, axis: int = -1) -> Any:
-        return _median(a, axis) / _median(b, axis)
+        return medians_along(a, axis) / medians_along(b, axis)
 
     with np.errstate(divide="ignore", invalid="ignore"), warnings.catch_warnings():
         warnings.simplefilter("ignore")  # Equal values leave nothing to resample.
@@ -235,8 +235,9 @@ def median_ratio_interval(
     return Interval(estimate, max(float(low), 0.0), float(high))
 
 
-def _median(values: Floats, axis: int) -> Any:
+def medians_along(values: Floats, axis: int) -> Any:
     """Sorting short rows is several times as fast as numpy's own way."""
     ordered = np.sort(values, axis)
     count = values.shape[axis]
-    return (ordered.take((count - 1) // 2, axis) + ordered.take(count // 2, axis)) / 2
+    with np.errstate(invalid="ignore"):
+        return (ordered.take((count - 1) // 2, axis) + ordered.take(count // 2, axis)) / 2

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hbsim.analysis.best_rival import contrast_of_means, contrast_to_chosen
+from hbsim.analysis.best_rival import contrast_to_chosen
 from hbsim.analysis.intervals import Interval, pooled_interval
 from hbsim.analysis.pairing import PairedFits
 from hbsim.analysis.results import Results
@@ -194,12 +194,12 @@ def _contrast(sweep: Sweep, method: int, kind: str, level: float) -> Interval:
         return Interval(np.nan, np.nan, np.nan)
 
     theirs = sweep.errors[kind][shared]
-    found = pooled_interval([contrast_of_means(ours, theirs, fits, shared)], level)
+    found = pooled_interval([fits.estimate("mean", ours, theirs, shared)], level)
     values = fits.values[sweep.members][:, shared]
     values = values[np.isfinite(values).all(axis=1)]
     # As with a best rival, the cell's best setting is partly the luckiest.
     if kind == "cell" and len(values):
-        split = pooled_interval([contrast_to_chosen(ours, values, fits, shared)], level)
+        split = pooled_interval([contrast_to_chosen(ours, values, fits, shared, "mean")], level)
         found = found.widened(split, split)
     if not fits.scale.has_ratios:
         return found

@@ -8,11 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from hbsim.analysis.contrasts import OF_STATISTIC
 from hbsim.analysis.intervals import (
     Estimate,
     Interval,
     difference_interval,
     median_ratio_interval,
+    pooled_interval,
     quantiles,
 )
 from hbsim.analysis.scales import Scale
@@ -31,10 +33,10 @@ class PairedFits:
     """One comparison. Its matrices have a row for each method, and a column for each replicate."""
 
     lines: pd.DataFrame
-    """The summary, with each method's `label` and what it was `told`. Here `failures` counts the
-    fits on which the method or the metric failed, and `missing` those that were never measured.
-    It also counts the `successes`, `metric_failures`, `unresolved` values, `unverified` masses
-    and fits `used`."""
+    """The summary, with each method's `label`, its `plain` name, and what it was `told`. Here
+    `failures` counts the fits on which the method or the metric failed, and `missing` those that
+    were never measured. It also counts the `successes`, `metric_failures`, `unresolved` values,
+    `unverified` masses and fits `used`."""
     values: Floats
     """NaN where there is none that counts."""
     failed: Bools
@@ -86,11 +88,13 @@ class PairedFits:
             return upwards
         if self.scale.direction == "higher":
             return downwards
-        pairs = zip(upwards, downwards, strict=True)
-        is_up_worse = np.array([abs(_median(up)) >= abs(_median(down)) for up, down in pairs])
+        if_up, if_down = (
+            [statistic_of(x, "median") for x in side] for side in (upwards, downwards)
+        )
+        is_up_worse = np.abs(if_up) >= np.abs(if_down)
         return np.where(is_up_worse[:, None], upwards, downwards)
 
-    def losses(self, statistic: str = "median") -> Floats:
+    def losses(self, statistic: str) -> Floats:
         """Lower is better. A mean with a failure in it is infinite, and so is one of nothing."""
         losses = self.scale.loss(self.lines[statistic].to_numpy(float))
         is_infinite = np.isnan(losses)
@@ -98,7 +102,7 @@ class PairedFits:
             is_infinite |= self.failed.any(axis=1)
         return np.where(is_infinite, np.inf, losses)
 
-    def pairwise_losses(self, statistic: str = "median") -> Floats:
+    def pairwise_losses(self, statistic: str) -> Floats:
         """In row i and column j, method i's loss on the samples that j was tried on too.
 
         A method that lacks some values is thus never set against the others' luck with those.
@@ -107,8 +111,7 @@ class PairedFits:
         together = self.tried.astype(float) @ self.tried.T
         for i, j in np.argwhere((together > 0) & (together < together.diagonal()[:, None])):
             scores = self.scores[i, self.tried[j] & ~np.isnan(self.scores[i])]
-            with np.errstate(invalid="ignore"):
-                value = scores.mean() if statistic == "mean" and len(scores) else _median(scores)
+            value = statistic_of(scores, statistic)
             found[i, j] = np.inf if np.isnan(value) else self.scale.loss(value)
         return found
 
@@ -118,11 +121,17 @@ class PairedFits:
         counts = (~np.isnan(self.scores)).sum(axis=1)
         return 2 * self.failed.sum(axis=1) >= counts
 
+    def ruled_out(self, statistic: str) -> Bools:
+        """The methods whose mean or median is a failure."""
+        if statistic == "mean":
+            return self.mostly_failed | self.failed.any(axis=1)
+        return self.mostly_failed
+
     def signs(self, statistic: str) -> Floats:
         """For each method, the factor that turns its values into losses."""
         return self.scale.signs(self.lines[statistic].to_numpy(float))
 
-    def turned(self, statistic: str = "median") -> Floats:
+    def turned(self, statistic: str) -> Floats:
         """Each fit's loss, for comparing fits. A failure is behind even an infinite error."""
         losses = self.values * self.signs(statistic)[:, None]
         return np.where(self.failed, np.inf, losses.clip(-1e300, 1e300))
@@ -151,50 +160,58 @@ class PairedFits:
         counts = ~np.isnan(self.scores)
         return has_same_sample & counts[method] & counts
 
-    def gaps(self, reference: int | None = None) -> Floats:
-        """Each median against the best, as a ratio or a difference. Higher is worse.
+    def gaps(self, statistic: str, reference: int | None = None) -> Floats:
+        """Each mean or median against the best, as a ratio or a difference. Higher is worse.
 
-        Against a `reference`, both medians are of the samples that the two share.
+        Against a `reference`, both are of the samples that the two share.
         """
+        is_out = self.ruled_out(statistic)
         if reference is None:
-            if self.mostly_failed[self.competes].all():
+            if is_out[self.competes].all():
                 return np.full(len(self.values), np.nan)
-            losses = self.pairwise_losses()
+            losses = self.pairwise_losses(statistic)
             gaps = self.scale.gap(losses, losses.T)[:, self.competes].max(axis=1)
-            return np.where(self.mostly_failed, np.inf, gaps)
-        pairs = zip(self.scores, self.shared(reference), strict=True)
-        medians = [[_median(x[both]), _median(self.scores[reference, both])] for x, both in pairs]
-        losses, base = self.scale.loss(np.array(medians).T)
-        is_open = self.mostly_failed & (base == np.inf)
-        return np.where(is_open, np.nan, self.scale.gap(losses, base))
+            return np.where(is_out, np.inf, gaps)
+        found = [
+            [statistic_of(scores[both], statistic) for scores in (own, self.scores[reference])]
+            for own, both in zip(self.scores, self.shared(reference), strict=True)
+        ]
+        losses, base = self.scale.loss(np.array(found).T)
+        return np.where(is_out & (base == np.inf), np.nan, self.scale.gap(losses, base))
 
     def successes(self, first: int, second: int) -> tuple[Floats, Floats]:
         """Two methods' values, on the samples where both have one."""
         both = self.shared(first)[second] & ~self.failed[first] & ~self.failed[second]
         return self.values[first, both], self.values[second, both]
 
-    def estimate(self, value: float, terms: Floats, used: Bools) -> Estimate:
-        """A figure of this comparison, with a term for each of the replicates that are `used`."""
-        return Estimate(float(value), terms, self.replicates[used], self._stream, self.overlaps)
+    def estimate(self, statistic: str, own: Floats, other: Floats, used: Bools) -> Estimate:
+        """The contrast of two sets of values, which are those of the replicates `used`."""
+        value, terms = OF_STATISTIC[statistic](own, other, self.scale.has_ratios)
+        return Estimate(value, terms, self.replicates[used], self._stream, self.overlaps)
 
     @cached_property
     def _stream(self) -> tuple[object, ...]:
         return tuple(self.lines[cells.SAME_RANDOM_NUMBERS].iloc[0])
 
-    def ratio(self, first: int, second: int, level: float = 0.95) -> Interval:
-        """Of the medians. Where higher is better, a failure counts as zero."""
-        found = self._with_doubts(first, lambda fits: fits._ratio(first, second, level))
+    def ratio(self, first: int, second: int, statistic: str, level: float = 0.95) -> Interval:
+        """Of the means or the medians. Where higher is better, a failure counts as zero."""
+        found = self._with_doubts(first, lambda fits: fits._ratio(first, second, statistic, level))
         return found._replace(low=np.maximum(found.low, 0.0))
 
-    def difference(self, first: int, second: int, level: float = 0.95) -> Interval:
-        """The mean over the successes. Failures leave its interval open on their side."""
-        return self._with_doubts(first, lambda fits: fits._difference(first, second, level))
+    def difference(self, first: int, second: int, statistic: str, level: float = 0.95) -> Interval:
+        """That of the means is over the successes, and failures leave its interval open."""
+        if statistic == "mean":
+            return self._with_doubts(first, lambda fits: fits._of_means(first, second, level))
+        plain = replace(self, scale=replace(self.scale, has_ratios=False))
+        return plain._with_doubts(
+            first, lambda fits: fits._interval(first, second, "median", level)
+        )
 
-    def contrast(self, first: int, second: int) -> Interval:
+    def contrast(self, first: int, second: int, statistic: str) -> Interval:
         """The ratio, or the difference where ratios mean nothing."""
         if self.scale.has_ratios:
-            return self.ratio(first, second)
-        return self.difference(first, second)
+            return self.ratio(first, second, statistic)
+        return self.difference(first, second, statistic)
 
     def _with_doubts(self, method: int, contrast: Callable[["PairedFits"], Interval]) -> Interval:
         """A method's contrast to another, with an interval that allows for unresolved values."""
@@ -205,13 +222,23 @@ class PairedFits:
         highest = contrast(self.leaning(method, upwards=True))
         return found.widened(lowest, highest)
 
-    def _ratio(self, first: int, second: int, level: float) -> Interval:
+    def _ratio(self, first: int, second: int, statistic: str, level: float) -> Interval:
         x, y = self.scores[[first, second]][:, self.shared(first)[second]].clip(0)
         if not len(x) or not self.scale.has_ratios:
             return Interval(np.nan, np.nan, np.nan)
-        return median_ratio_interval(x, y, level, self.overlaps)
+        if statistic == "median":
+            return median_ratio_interval(x, y, level, self.overlaps)
+        return Interval(*np.exp(self._interval(first, second, "mean", level)))
 
-    def _difference(self, first: int, second: int, level: float) -> Interval:
+    def _interval(self, first: int, second: int, statistic: str, level: float) -> Interval:
+        """Of the difference, or of the ratio's logarithm."""
+        shared = self.shared(first)[second]
+        if not shared.any():
+            return Interval(np.nan, np.nan, np.nan)
+        x, y = self.scores[[first, second]][:, shared]
+        return pooled_interval([self.estimate(statistic, x, y, shared)], level)
+
+    def _of_means(self, first: int, second: int, level: float) -> Interval:
         x, y = self.successes(first, second)
         mean, low, high = difference_interval(x, y, level, self.overlaps)
         shared = self.shared(first)[second]
@@ -227,8 +254,13 @@ class PairedFits:
         return Interval(mean, low, high)
 
 
-def _median(values: Floats) -> float:
-    return float(quantiles(values[~np.isnan(values)], 0.5))
+def statistic_of(values: Floats, statistic: str) -> float:
+    """The mean or the median of the values that are not NaN."""
+    values = values[~np.isnan(values)]
+    if statistic == "mean" and len(values):
+        with np.errstate(invalid="ignore"):
+            return float(values.mean())
+    return float(quantiles(values, 0.5))
 
 
 def pair(

@@ -8,12 +8,13 @@ import numpy as np
 import pandas as pd
 
 from hbsim.analysis.best_set import best_set, has_too_few, replicates_to_tell
-from hbsim.analysis.intervals import Interval, check_level, pooled_interval
+from hbsim.analysis.intervals import check_level
 from hbsim.analysis.pairing import PairedFits
 from hbsim.analysis.results import Results
 from hbsim.analysis.scales import Scale
 from hbsim.base.arrays import Floats
-from hbsim.base.errors import DataWarning, check_choice, some_of
+from hbsim.base.errors import DataWarning, some_of
+from hbsim.compatibility.columns import UNNAMED
 from hbsim.study.cells import DEFINITION, PLACE, competes, with_definitions
 
 
@@ -26,24 +27,29 @@ class Block(NamedTuple):
     """The methods of the other blocks that it lacks."""
 
 
-def ranked_lines(comparisons: Sequence[PairedFits], level: float = 0.95) -> pd.DataFrame:
-    """Every cell's lines, each with its `rank` and its `gap` to the best, both by the median.
+def ranked_lines(
+    comparisons: Sequence[PairedFits], statistic: str, level: float = 0.95
+) -> pd.DataFrame:
+    """Every cell's lines, each with its `rank`, its `gap` to the best, and whether it `is_best`.
 
-    `best_mean` and `best_median` mark the sets of the best. `needs` is the count of replicates that
-    a cell needs for them, or 0 if it has enough.
+    `needs` is the count of replicates that a cell needs for its set of the best, or 0 if it has
+    enough.
     """
-    parts = [
-        fits.lines.assign(
-            comparison=number,
-            rank=_ranks(fits, "median"),
-            gap=fits.gaps(),
-            best_mean=best_set(fits, "mean", level),
-            best_median=best_set(fits, "median", level),
-            needs=replicates_to_tell(fits, level) if has_too_few(fits, level) else 0,
-        )
-        for number, fits in enumerate(comparisons)
-    ]
-    return pd.concat(parts, ignore_index=True)
+    lines = pd.concat([fits.lines for fits in comparisons], ignore_index=True)
+    sizes = [len(fits.lines) for fits in comparisons]
+    needs = [replicates_to_tell(f, level) if has_too_few(f, level) else 0 for f in comparisons]
+    return lines.assign(
+        comparison=np.repeat(np.arange(len(comparisons)), sizes),
+        rank=ranks_in(comparisons, statistic),
+        gap=np.concatenate([fits.gaps(statistic) for fits in comparisons]),
+        is_best=np.concatenate([best_set(fits, statistic, level) for fits in comparisons]),
+        needs=np.repeat(needs, sizes),
+    )
+
+
+def ranks_in(comparisons: Sequence[PairedFits], statistic: str) -> Floats:
+    """The rank of each line of `ranked_lines`."""
+    return np.concatenate([_ranks(fits, statistic) for fits in comparisons])
 
 
 def _ranks(fits: PairedFits, statistic: str) -> Floats:
@@ -86,7 +92,7 @@ def _table_of_ranks(lines: pd.DataFrame, scale: Scale) -> pd.DataFrame:
         mean_rank=("rank", "mean"),
         cells=("rank", "size"),
         firsts=("is_first", "sum"),
-        among_best=("best_median", "sum"),
+        among_best=("is_best", "sum"),
         typical=("spread", "mean"),
         worst=("gap", "max"),
         failures=("failures", "sum"),
@@ -103,7 +109,7 @@ def too_few_replicates(lines: pd.DataFrame) -> str:
     if short.empty:
         return ""
     where = "" if len(short) == len(cells) else f" in {len(short)} of the {len(cells)} cells"
-    cause = "there are too few replicates to tell any apart"
+    cause = "there are too few replicates for a test"
     rivals = lines[(lines["needs"] > 0) & competes(lines["told"])]
     if (has_few := rivals["used"] < rivals["needs"]).any() and not has_few.all():
         named = some_of(rivals["label"][has_few].unique().tolist(), 4)
@@ -121,7 +127,8 @@ def mean_ranks(
 ) -> pd.DataFrame:
     """The table of `hbsim.rank`."""
     check_level(level)
-    lines = ranked_lines(results.with_values(scale).paired(scale, failures, marked=False), level)
+    comparisons = results.with_values(scale).paired(scale, failures, marked=False)
+    lines = ranked_lines(comparisons, results.statistic or UNNAMED["rank"], level)
     blocks = blocks_of(lines, scale)
     if apart or blocks[0].absent:
         table = table_of_blocks(blocks)
@@ -147,18 +154,15 @@ def table_of_blocks(blocks: Sequence[Block]) -> pd.DataFrame:
 
 
 def best_methods(
-    results: Results,
-    scale: Scale,
-    failures: str = "worst",
-    statistic: str = "mean",
-    level: float = 0.95,
+    results: Results, scale: Scale, failures: str = "worst", level: float = 0.95
 ) -> pd.DataFrame:
     """The table of `hbsim.best_methods`."""
     check_level(level)
-    check_choice("statistic", statistic, ("mean", "median"))
-    lines = ranked_lines(results.with_values(scale).paired(scale, failures, marked=False), level)
+    comparisons = results.with_values(scale).paired(scale, failures, marked=False)
+    lines = ranked_lines(comparisons, results.statistic or UNNAMED["is_best"], level)
     _warn(too_few_replicates(lines))
-    lines = lines.assign(method=lines["label"], is_best=lines[f"best_{statistic}"])
+    lines["rank"] = ranks_in(comparisons, results.statistic or UNNAMED["rank"])
+    lines["method"] = lines["label"]
     statistics = ["rank", "is_best", "median", "mean", "mean_se", "replicates", "failures"]
     if lines["missing"].any():
         statistics.append("missing")
@@ -172,39 +176,3 @@ def _with_told(table: pd.DataFrame) -> pd.DataFrame:
 def _warn(message: str) -> None:
     if message:
         warnings.warn(message, DataWarning, stacklevel=4)
-
-
-def pooled_contrast(
-    comparisons: Sequence[PairedFits], first: str, second: str, level: float = 0.95
-) -> Interval | None:
-    """Over all shared samples: the mean of first − second, or the ratio's geometric mean.
-
-    None if it would have to leave out a failure that counts, or an infinite value.
-    """
-    having_both = [fits for fits in comparisons if {first, second} <= {*fits.labels}]
-    if not having_both:
-        return None
-    found = _pooled(having_both, first, second, level)
-    if not np.isfinite(found.estimate):
-        return None
-    if any(fits.doubts.any() for fits in having_both):
-        extremes = []
-        for upwards in (False, True):
-            moved = [fits.leaning(fits.labels.index(first), upwards) for fits in having_both]
-            extremes.append(_pooled(moved, first, second, level))
-        found = found.widened(*extremes)
-    return Interval(*comparisons[0].scale.from_additive(found))
-
-
-def _pooled(comparisons: Sequence[PairedFits], first: str, second: str, level: float) -> Interval:
-    estimates = []
-    for fits in comparisons:
-        a = fits.labels.index(first)
-        b = fits.labels.index(second)
-        shared = fits.shared(a)[b]
-        x, y = fits.scores[[a, b]][:, shared]
-        with np.errstate(invalid="ignore"):
-            gaps = fits.scale.additive(x) - fits.scale.additive(y)
-            mean = gaps.mean() if len(gaps) else np.nan
-        estimates.append(fits.estimate(mean, gaps, shared))
-    return pooled_interval(estimates, level)

@@ -1,14 +1,16 @@
 """Stored values with their statuses. The commands, the report and the functions all read these."""
 
 import warnings
-from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
+from hbsim.analysis.deriving import with_derived
 from hbsim.analysis.failures import FAILURES
 from hbsim.analysis.pairing import PairedFits, pair, what_is_left_out
 from hbsim.analysis.scales import Scale, values_allow_ratios
@@ -16,21 +18,22 @@ from hbsim.analysis.summary import Column, needed_replicates, summary_of
 from hbsim.base.arrays import Bools, Ints
 from hbsim.base.errors import DataWarning, InputError, check_choice, some_of
 from hbsim.compatibility.columns import DIRECTIONS, FIRST_METRICS
-from hbsim.metrics.names import BETTER, METRIC_NAMES
+from hbsim.metrics.names import BETTER, METRIC_NAMES, STATISTICS
 from hbsim.study.cells import (
     NAMING,
     SAME_SAMPLES,
     competes,
     is_real,
-    labels_of,
-    names_of,
     overlaps,
+    parsed,
     told_of,
 )
+from hbsim.study.labels import PLAIN, Labels
+from hbsim.study.presentation import Presentation
 from hbsim.study.standard_error import is_relative
 from hbsim.study.status import Status, Statuses, has_failed, has_value, is_methods_failure
 from hbsim.study.storage import older_formats
-from hbsim.study.storage.flat_rows import stored_from
+from hbsim.study.storage.flat_rows import flat, stored_from
 from hbsim.study.storage.reading import SPARSE, Folder, Stored, read_store
 from hbsim.study.storage.records import Json, MetricRecord
 from hbsim.study.storage.run_log import StudyRuns, most_replicates, sources_of
@@ -50,19 +53,31 @@ class Results(Stored):
 
     asked: Sequence[str] = ()
     """The metrics of the studies or runs that were chosen. Others may have added to their rows."""
+    presentation: Presentation = field(default_factory=Presentation)
+    statistic: str | None = None
+    """The one that the study or the caller names, if any."""
+    labels: Labels = PLAIN
 
     @classmethod
     def read(
         cls,
         folder: Folder,
-        cells: Mapping[str, int] | None = None,
-        metrics: Mapping[str, MetricRecord] | None = None,
+        studies: Sequence[StudyRuns] | None = None,
         columns: Collection[str] | None = None,
         curves: bool = False,
     ) -> Self:
-        """A whole store, or the first replicates of some `cells`, with these `metrics`."""
+        """A whole store, or the cells and replicates of some `studies`, with their metrics."""
+        cells = None if studies is None else most_replicates(study.cells for study in studies)
+        metrics = {name: m for study in studies or () for name, m in study.metrics.items()}
         stored = read_store(folder, cells, columns, curves, metrics)
-        return cls(stored.cells, stored.fits, stored.log, stored.metrics, list(metrics or ()))
+        shown = Presentation.shared_by(
+            Presentation.of(study.runs, Path(folder)) for study in studies or stored.log.studies
+        )
+        stored = with_derived(stored, shown.derived)
+        asked = list(dict.fromkeys(name for study in studies or () for name in study.asked))
+        return cls(
+            stored.cells, stored.fits, stored.log, stored.metrics, asked, shown, shown.statistic
+        )
 
     @classmethod
     def of_store(
@@ -82,9 +97,7 @@ class Results(Stored):
         curves: bool = False,
     ) -> Self:
         """Their cells, of which those are `current` that one of these studies holds so."""
-        cells = most_replicates(study.cells for study in studies)
-        metrics = {name: metric for study in studies for name, metric in study.metrics.items()}
-        results = cls.read(folder, cells, metrics, columns, curves)
+        results = cls.read(folder, studies, columns, curves)
         current = {cell for study in studies for cell in study.current(results.cells)}
         results.cells["current"] = results.cells["cell"].isin(current)
         results.warn_if_unfinished(studies)
@@ -94,7 +107,29 @@ class Results(Stored):
     def of_rows(cls, rows: pd.DataFrame) -> Self:
         """From a flat table, such as `load_results` gives."""
         stored = stored_from(rows)
-        return cls(stored.cells, stored.fits, stored.log, stored.metrics)
+        statistic = rows.attrs.get("statistic")
+        return cls(stored.cells, stored.fits, stored.log, stored.metrics, statistic=statistic)
+
+    def as_rows(self) -> pd.DataFrame:
+        """The reverse of `of_rows`."""
+        rows = flat(self)
+        if self.statistic:
+            rows.attrs["statistic"] = self.statistic
+        return rows
+
+    def by(self, statistic: str | None) -> Self:
+        """With the statistic that a caller names, in place of the study's."""
+        if statistic is None:
+            return self
+        return replace(self, statistic=check_choice("statistic", statistic, STATISTICS))
+
+    def with_labels(self) -> Self:
+        """With the names that people read, in place of those that programs do."""
+        labels = self.presentation.labels
+        pairs = zip(self.cells["method"], self.cells["params"], strict=True)
+        taking_one = {method for method, params in pairs if "label" in parsed(params)}
+        of_entries = {k: v for k, v in labels.of_entries.items() if k not in taking_one}
+        return replace(self, labels=replace(labels, of_entries=of_entries))
 
     # Cells and fits.
 
@@ -134,7 +169,8 @@ class Results(Stored):
             return self
         cause = "It was not computed, or is lost. Run the study again."
         if has_failed(statuses).any():
-            cause = "The fits failed, or the metric did. `hbsim replay` shows why."
+            reasons = self.fits["error"].fillna(self.fits.get("warnings", "")).dropna().tolist()
+            cause = f"The fits failed, or the metric did: {some_of(reasons[:1], 1)}"
         raise InputError(f"metric: no fit has a value of {scale.name}. {cause}")
 
     def successes(self, cell: str) -> pd.DataFrame:
@@ -252,8 +288,8 @@ class Results(Stored):
         assert not isinstance(record.better, dict)
         return Scale(
             name,
-            label=record.label or name,
-            symbol=record.symbol or name,
+            label=self.labels.of(name, record.label),
+            symbol=self.labels.of(name, record.symbol),
             unit=record.unit,
             better=record.better if better is None else check_choice("better", better, BETTER),
             has_ratios=record.has_ratios and values_allow_ratios(values, divisors),
@@ -308,7 +344,8 @@ class Results(Stored):
         check_choice("failures", failures, FAILURES)
         column = self.column(scale.name)
         lines = summary_of(self.cells, column)
-        lines["label"] = (labels_of if marked else names_of)(lines, across_densities)
+        lines["label"] = self.labels.of_methods(lines, across_densities, marked)
+        lines["plain"] = PLAIN.of_methods(lines, across_densities, marked)
         lines["told"] = told_of(lines)
         comparisons = pair(lines, column, self.fits, scale, failures)
         for note in filter(None, [*what_is_left_out(comparisons), self.without_values(scale)]):

@@ -122,11 +122,8 @@ class Words:
     """The contrast to the best."""
     pooled: str
     operation: str
-    statistic: str
-    """That of which a contrast to the baseline is taken."""
-    to_baseline: str
     efficiency: str
 
 
-_OF_RATIOS = Words("ratio", "ratio", "geometric mean", "divided by", "Median", "over", "efficiency")
-_OF_DIFFERENCES = Words("difference", "gap", "mean", "minus", "Mean", "minus", "difference")
+_OF_RATIOS = Words("ratio", "ratio", "geometric mean", "divided by", "efficiency")
+_OF_DIFFERENCES = Words("difference", "gap", "mean", "minus", "difference")

@@ -1,8 +1,8 @@
 """A stored study, with its tables, figures and report."""
 
 import os
-from collections.abc import Iterable
-from contextlib import closing
+from collections.abc import Sequence
+from dataclasses import fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -12,12 +12,12 @@ from hbsim.base.errors import InputError, check_choice
 from hbsim.compatibility.columns import LIST_COLUMNS
 from hbsim.report import outputs
 from hbsim.report.description import what_was_run
+from hbsim.report.selection import Output, chosen, short_name
 from hbsim.report.sentences import findings
 from hbsim.report.studies import Study, load_studies
 from hbsim.report.typesetting import Table
 from hbsim.report.views import Reading, View, read_studies
 from hbsim.study.cells import Selector
-from hbsim.study.storage.flat_rows import flat
 from hbsim.study.storage.schema import AT, CURVE, PLOT_VALUES
 
 if TYPE_CHECKING:
@@ -28,8 +28,8 @@ class OpenStudy:
     """What `open_study` returns.
 
     `table`, `figure`, their lists and `report` take the options of the commands: `metric`,
-    `baseline`, `proposed`, `failures` and `better`. Names are those of the files, without the
-    study's own.
+    `baseline`, `proposed`, `statistic`, `failures` and `better`. Names are those of the files,
+    without the study's own.
     """
 
     def __init__(self, study: Study) -> None:
@@ -40,41 +40,47 @@ class OpenStudy:
     @property
     def rows(self) -> pd.DataFrame:
         """One row per fit, under the study's latest definitions."""
-        rows = flat(self._study.results)
+        rows = self._study.results.as_rows()
         lists = [c for c in rows if c.startswith((PLOT_VALUES, CURVE, AT)) or c in LIST_COLUMNS]
         return rows.drop(columns=lists)
 
     def tables(self, **options: Any) -> list[str]:
         """The names that `table` takes."""
         views = self._views(**options)
-        return [self._short(table.name, views) for table in outputs.tables_of(self._study, views)]
+        tables = outputs.tables_of(self._study, views).tables
+        return [short_name(table.name, self._study, views) for table in tables]
 
     def table(
         self, name: str, metric: str | None = None, baseline: Selector | None = None, **options: Any
     ) -> Table:
         """It has `to_latex`, `to_markdown` and `to_frame`, and shows itself in a notebook."""
         views = self._views(metric, baseline, **options)
-        return self._pick("table", name, outputs.tables_of(self._study, views), views)
+        is_own = (self._study.presentation.tables or {}).get(name) is not None
+        tables, problems = outputs.tables_of(self._study, views, is_all=not is_own)
+        if name in problems:
+            raise InputError(problems[name])
+        return self._pick("table", name, tables, views)
 
     def figures(self, **options: Any) -> list[str]:
         """The names that `figure` takes."""
         from hbsim.report.figures import pictures_of
 
         views = self._views(**options)
-        return [self._short(picture.name, views) for picture in pictures_of(self._study, views)]
+        return [short_name(p.name, self._study, views) for p in pictures_of(self._study, views)]
 
     def figure(
         self, name: str, metric: str | None = None, baseline: Selector | None = None, **options: Any
     ) -> "Figure":
         """A new matplotlib figure, to restyle and save. Its `caption` says what it shows."""
-        from hbsim.report.figures import pictures_of
+        from hbsim.report.figures import pictures_of, style
 
         views = self._views(metric, baseline, **options)
-        with closing(pictures_of(self._study, views)) as pictures:
-            picture = self._pick("figure", name, pictures, views)
-            picture.figure.draw_without_rendering()  # Its ticks are made now, in hbsim's style.
-        picture.figure.caption = picture.caption
-        return picture.figure
+        picture = self._pick("figure", name, pictures_of(self._study, views), views)
+        with style.house_style():
+            figure = picture.draw()
+            figure.draw_without_rendering()  # Its ticks are made now, in hbsim's style.
+        figure.caption = picture.caption
+        return figure
 
     def report(self, path: str | os.PathLike[str] = "report.html", **options: Any) -> Path:
         """Write one page that works offline."""
@@ -92,21 +98,18 @@ class OpenStudy:
         self, metric: str | None = None, baseline: Selector | None = None, **options: Any
     ) -> list[View]:
         for key in options:
-            check_choice("option", key, ("metric", "baseline", "proposed", "failures", "better"))
+            check_choice("option", key, [each.name for each in fields(Reading)])
         return read_studies([self._study], Reading(metric, baseline, **options))[self._study]
 
-    def _short(self, name: str, views: list[View]) -> str:
-        prefix = views[0].name if views and name.startswith(f"{views[0].name}_") else self.name
-        return name.removeprefix(f"{prefix}_")
-
-    def _pick(self, kind: str, name: str, made: Iterable[Any], views: list[View]) -> Any:
+    def _pick(self, kind: str, name: str, made: Sequence[Output], views: list[View]) -> Output:
         """Of a figure with several pages, the plain name gives the first."""
-        names = []
-        for each in made:
-            names.append(self._short(each.name, views))
-            if name in (names[-1], each.name) or f"{name}_1" == names[-1]:
-                return each
-        return check_choice(kind, name, names)
+        names = [short_name(each.name, self._study, views) for each in made]
+        if name in names:
+            return made[names.index(name)]
+        found, _ = chosen(f"{kind}s", [name], made, self._study, views)
+        if not found:
+            check_choice(kind, name, names)
+        return found[0]
 
 
 def open_study(name: str | None = None, results: str | os.PathLike[str] = "results") -> OpenStudy:

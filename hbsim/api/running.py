@@ -1,8 +1,12 @@
 """Running and checking a study from Python."""
 
 import os
+import re
 from collections.abc import Mapping
-from typing import Any
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -12,15 +16,21 @@ from hbsim.analysis.summary import warn_of_numerical_error
 from hbsim.base.errors import InputError
 from hbsim.base.limits import TOLERANCE
 from hbsim.metrics.names import USUAL_METRICS
-from hbsim.study.design.config import check_key, compose, to_hydra
+from hbsim.study.design.config import Config, check_key, compose, to_hydra
 from hbsim.study.design.grammar import quoted
 from hbsim.study.design.plan import Given, build_design
 from hbsim.study.runner import plan, run_design
-from hbsim.study.storage.flat_rows import flat
+from hbsim.study.storage.files import Store
 from hbsim.study.storage.reading import Folder
+from hbsim.study.trying import keys_of_trial, larger, located
 from hbsim.study.verification import recompute
+from hbsim.user_code.project import defaults, users_definitions
+
+if TYPE_CHECKING:
+    from hbsim.api.opening import OpenStudy
 
 Parts = Mapping[str, Any] | None
+_PARTS = ("estimators", "densities", "datasets", "metrics")
 
 
 def run(
@@ -48,7 +58,7 @@ def run(
         Real data by name: DataFrames, arrays or paths.
     metrics : mapping, optional
         Your own by name: functions of `(truth, estimate, sample)`, or dicts such as
-        `{"of": "ise", "region": [[0, 1]]}`.
+        `{"of": "ise", "region": [[0, 1]]}` and `{"of": "h2", "times": 2, "power": 0.5}`.
     **keys
         The keys of `hbsim run`, such as `n=[250, 500]`. Without an experiment, `method`,
         `density`, `dataset` and `metric` default to the names above.
@@ -66,6 +76,101 @@ def run(
     >>> bool(rows["h2"].max() < 0.1)
     True
     """
+    given = _given(estimators, densities, datasets, metrics)
+    config, values = _composed(experiment, keys, given, densities or {})
+    design = build_design(config, given)
+    if design.options.dry_run:
+        return plan(design)
+    shown = [] if experiment is None else [repr(experiment)]
+    shown += [f"{key}={value!r}" for key, value in values.items()]
+    design, record = run_design(design, f"hbsim.run({', '.join(shown)})")
+    folder = design.options.results
+    results = Results.read(folder, [Store(folder).read_log().study_of(record)])
+    warn_of_numerical_error(results.summary())
+    return results.as_rows()
+
+
+def try_method(f: Any, **keys: Any) -> "OpenStudy":
+    """A first comparison of an estimator with the field, as `hbsim try` makes it.
+
+    It prints a table and a verdict, and writes one figure.
+
+    Parameters
+    ----------
+    f : function, class, estimator or path
+        Anything that `run` takes under `estimators`, or a text such as "mine.py:f".
+    **keys
+        Any of `run`'s, in place of the truths, rivals, sizes and replicates that are chosen.
+
+    Returns
+    -------
+    OpenStudy
+        As `open_study` gives it.
+
+    Examples
+    --------
+    >>> import hbsim
+    >>> from scipy import stats
+    >>> def normal(x):
+    ...     return stats.norm(x.mean(), x.std())
+    >>> study = hbsim.try_method(normal, density="marron_wand_1", method="histogram")
+    Mean squared Hellinger distance...
+    >>> study.table("means").to_frame().query("is_best")["method"].tolist()
+    ['normal']
+    """
+    from hbsim.api.opening import OpenStudy
+    from hbsim.report.outcome import outcomes_of, study_of
+    from hbsim.report.terminal import show
+    from hbsim.report.trial import write_figure
+
+    parts = {kind: keys.pop(kind, None) for kind in _PARTS}
+    experiment = keys.pop("experiment", None)
+    given = _given(**parts)
+    rivals = list(given.estimators)
+    if isinstance(f, str | os.PathLike):
+        name, project = located(os.fspath(f), _plain(keys.get("project")))
+        keys |= {} if project is None else {"project": project}
+    else:
+        name = _name_of(f, keys.get("project", "."))
+        given = replace(given, estimators={name: f, **given.estimators})
+
+    config, values = _composed(
+        experiment, keys, replace(given, estimators={}), parts["densities"] or {}
+    )
+    chosen = keys_of_trial(name, config, values, given)
+    chosen["method"] += rivals
+    config, values = _composed(experiment, keys | chosen, given, parts["densities"] or {})
+    design = build_design(config, given)
+    if design.options.dry_run:
+        raise InputError("dry_run: try_method returns a study, so it must run. `run` gives a plan.")
+    shown = ", ".join(f"{key}={value!r}" for key, value in values.items())
+    _, record = run_design(design, f"hbsim.run({shown})")
+
+    folder = design.options.results
+    study = study_of(folder, Store(folder).read_log(), [record])
+    assert study is not None  # Its fits have just been stored.
+    for outcome in outcomes_of(study):
+        show(outcome.table, outcome.verdict)
+    if figure := write_figure(study):
+        print(f"\nThe figure is {figure}.")
+    more = ", ".join(f"{key}={value!r}" for key, value in larger(config).items())
+    print(f"\nTo make the study larger, and reuse every fit, add these to the call: {more}")
+    return OpenStudy(study)
+
+
+def _name_of(method: Any, project: Folder) -> str:
+    """That of its function or class, unless another method has it."""
+    inner = method.func if isinstance(method, partial) else getattr(method, "function", method)
+    name = re.sub(r"\W+", "", getattr(inner, "__name__", type(inner).__name__))
+    taken = {*defaults()["methods"], *users_definitions("methods", Path(project))}
+    return f"my_{name}" if name in taken or name == "lambda" else name
+
+
+def _composed(
+    experiment: str | None, keys: Mapping[str, Any], given: Given, densities: Mapping[str, Any]
+) -> tuple[Config, Config]:
+    """The config, and those of its values that the call gave or implied."""
+    keys = dict(keys)
     for key in [key for key in keys if "." in key]:  # As on the command line: densities.t.df.
         *path, last = key.split(".")
         branch = keys
@@ -73,30 +178,23 @@ def run(
             branch[step] = dict(branch.get(step, {}))  # A copy: the caller's stays as it is.
             branch = branch[step]
         branch[last] = keys.pop(key)
-    given = _given(estimators, densities, datasets, metrics)
-    if settings := {k: v for k, v in (densities or {}).items() if isinstance(v, Mapping)}:
+    if settings := {k: v for k, v in densities.items() if isinstance(v, Mapping)}:
         keys["densities"] = settings | keys.get("densities", {})
-    named = {"method": estimators, "density": densities, "dataset": datasets}
+    named = {"method": given.estimators, "density": densities, "dataset": given.datasets}
     for key, names in named.items():
         if names and experiment is None:
             keys.setdefault(key, list(names))
-    if metrics and experiment is None:
+    if given.metrics and experiment is None:
         has_truths = "dataset" not in keys or keys.get("density")
-        keys.setdefault("metric", [*(USUAL_METRICS if has_truths else ["log_loss"]), *metrics])
+        keys.setdefault(
+            "metric", [*(USUAL_METRICS if has_truths else ["log_loss"]), *given.metrics]
+        )
     for key in keys:
         check_key(key)
     values = _plain(keys)
     arguments = [f"project={values['project']}"] if "project" in values else []
     arguments += [] if experiment is None else [f"experiment={quoted(experiment)}"]
-    design = build_design(compose(to_hydra(arguments), values, given.names), given)
-    if design.options.dry_run:
-        return plan(design)
-    shown = [] if experiment is None else [repr(experiment)]
-    shown += [f"{key}={value!r}" for key, value in values.items()]
-    design, record = run_design(design, f"hbsim.run({', '.join(shown)})")
-    results = Results.read(design.options.results, design.replicates_by_cell, record.metrics)
-    warn_of_numerical_error(results.summary())
-    return flat(results)
+    return compose(to_hydra(arguments), values, given.names), values
 
 
 def verify(

@@ -5,7 +5,6 @@ import pandas as pd
 from hbsim.analysis import comparison, oracles, ranking
 from hbsim.analysis.results import Results
 from hbsim.study.cells import Selector
-from hbsim.study.storage.flat_rows import flat
 from hbsim.study.storage.reading import Folder
 from hbsim.study.storage.schema import PLOT_VALUES
 
@@ -32,7 +31,7 @@ def load_results(results: Folder = "results", curves: bool = False) -> pd.DataFr
     >>> len(hbsim.load_results("trial"))
     3
     """
-    rows = flat(Results.of_store(results, curves=curves))
+    rows = Results.of_store(results, curves=curves).as_rows()
     return rows.drop(columns=PLOT_VALUES, errors="ignore")
 
 
@@ -104,6 +103,7 @@ def compare(
     level: float = 0.95,
     failures: str = "worst",
     better: str | None = None,
+    statistic: str | None = None,
 ) -> pd.DataFrame:
     """Compare two methods on the same samples.
 
@@ -121,15 +121,17 @@ def compare(
         each method's own successes do. A fit on which the metric failed is a failed fit.
     better : {"lower", "higher", "zero"}, optional
         Which way the metric points, for rows that do not say.
+    statistic : {"mean", "median"}, optional
+        What the methods are judged by. By default it is the study's. If that names none either,
+        the difference is of the means, and the ratio of the medians.
 
     Returns
     -------
     DataFrame
-        A line per density and n. `difference` is the mean of first − second, and `ratio` is the
-        ratio of their medians, where ratios mean something. Each has an interval.
-        `first_wins` is a share of the `pairs`. No mean can hold a failure, so the difference is
-        over the successes: `left_out` counts the rest, and they leave its interval open on their
-        side.
+        A line per density and n, with the `difference` first − second, and their `ratio` where
+        ratios mean something. Each has an interval. `first_wins` is a share of the `pairs`. No
+        mean can hold a failure, so a difference of means is over the successes: `left_out` counts
+        the rest, and they leave its interval open on their side.
 
     Examples
     --------
@@ -143,7 +145,7 @@ def compare(
     C. Nadeau and Y. Bengio (2003), Inference for the generalization error, Machine Learning 52,
     239-281. Their correction widens the intervals on a data set, whose splits overlap.
     """
-    results = Results.of_rows(rows).current()
+    results = Results.of_rows(rows).current().by(statistic)
     scale = results.scale(metric, better)
     return comparison.compare(results, first, second, scale, failures, level)
 
@@ -154,8 +156,9 @@ def convergence_slopes(
     level: float = 0.95,
     failures: str = "worst",
     better: str | None = None,
+    statistic: str | None = None,
 ) -> pd.DataFrame:
-    """The least-squares slope of log median error on log n.
+    """The least-squares slope of log error on log n.
 
     Parameters
     ----------
@@ -168,12 +171,15 @@ def convergence_slopes(
         each method's own successes do. A fit on which the metric failed is a failed fit.
     better : {"lower", "higher", "zero"}, optional
         Which way the metric points, for rows that do not say.
+    statistic : {"mean", "median"}, optional
+        What the methods are judged by. By default it is the study's. If that names none either,
+        it is the median.
 
     Returns
     -------
     DataFrame
-        A line per density and method. The interval is the Monte Carlo error of the medians. It
-        does not say that the line is straight.
+        A line per density and method. The interval is the Monte Carlo error. It does not say that
+        the line is straight.
 
     Examples
     --------
@@ -182,7 +188,7 @@ def convergence_slopes(
     >>> bool(hbsim.convergence_slopes(rows)["slope"].item() < 0)
     True
     """
-    results = Results.of_rows(rows).current()
+    results = Results.of_rows(rows).current().by(statistic)
     return comparison.slopes(results, results.scale(metric, better), failures, level)
 
 
@@ -193,8 +199,9 @@ def rank(
     failures: str = "worst",
     better: str | None = None,
     apart: bool = False,
+    statistic: str | None = None,
 ) -> pd.DataFrame:
-    """Rank the methods by their median in each cell, and average over the cells that all share.
+    """Rank the methods in each cell, and average over the cells that all share.
 
     Parameters
     ----------
@@ -210,12 +217,15 @@ def rank(
     apart : bool
         Also rank the cells that lack some methods, each set of methods apart. The column
         `without` then names those that are absent. So it does if no cell has all the methods.
+    statistic : {"mean", "median"}, optional
+        What the methods are judged by. By default it is the study's. If that names none either,
+        it is the median.
 
     Returns
     -------
     DataFrame
         A line per method, with the best first: its `mean_rank` over so many `cells`; in how many it
-        is first, and `among_best` by a test of medians; its typical and its worst ratio, or
+        is first, and `among_best` by a paired test; its typical and its worst ratio, or
         difference, to the best; and its `failures`. Ties share their ranks. An oracle has none.
 
     Examples
@@ -227,7 +237,7 @@ def rank(
     0  scipy_kde        1.0
     1  histogram        2.0
     """
-    results = Results.of_rows(rows).current()
+    results = Results.of_rows(rows).current().by(statistic)
     return ranking.mean_ranks(results, results.scale(metric, better), failures, apart, level)
 
 
@@ -237,9 +247,9 @@ def best_methods(
     level: float = 0.95,
     failures: str = "worst",
     better: str | None = None,
-    statistic: str = "mean",
+    statistic: str | None = None,
 ) -> pd.DataFrame:
-    """For each cell, the methods that cannot be told from the best.
+    """For each cell, the methods that are not significantly worse than the best.
 
     Parameters
     ----------
@@ -253,15 +263,16 @@ def best_methods(
         each method's own successes do. A fit on which the metric failed is a failed fit.
     better : {"lower", "higher", "zero"}, optional
         Which way the metric points, for rows that do not say.
-    statistic : {"mean", "median"}
-        What the methods are judged by.
+    statistic : {"mean", "median"}, optional
+        What the methods are judged by. By default it is the study's. If that names none either,
+        `is_best` is by the means, and `rank` by the medians.
 
     Returns
     -------
     DataFrame
         A line per cell and method. `is_best` is false if another method beats it in a one-sided
         paired test, at (1 − level) / (methods − 1). It is false for all where there are too few
-        replicates to tell. `rank` is that of the median, and the mean is of the successes.
+        replicates to tell. The column `mean` is of the successes.
 
     Examples
     --------
@@ -275,8 +286,8 @@ def best_methods(
     S. S. Gupta (1965), On some multiple decision (selection and ranking) rules, Technometrics 7,
     225-245.
     """
-    results = Results.of_rows(rows).current()
-    return ranking.best_methods(results, results.scale(metric, better), failures, statistic, level)
+    results = Results.of_rows(rows).current().by(statistic)
+    return ranking.best_methods(results, results.scale(metric, better), failures, level)
 
 
 def oracle(

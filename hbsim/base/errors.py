@@ -7,6 +7,10 @@ from numbers import Integral, Real
 from typing import Any
 
 DECLARE_IT = "If the method is meant to give such estimates, declare bona_fide = False."
+FOR_THE_LINE = (
+    "If the method is for one dimension, choose such truths, as with density=marron_wand, or put "
+    "max_dimension: 1 in its file."
+)
 
 
 class InputError(ValueError):

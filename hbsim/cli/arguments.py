@@ -10,7 +10,7 @@ from hbsim.analysis.failures import FAILURES
 from hbsim.base.errors import InputError, check_choice, suggestion
 from hbsim.base.limits import TOLERANCE
 from hbsim.cli.fit_options import add_fit_options
-from hbsim.metrics.names import BETTER, METRIC_NAMES
+from hbsim.metrics.names import BETTER, METRIC_NAMES, STATISTICS
 from hbsim.user_code.project import shipped_root
 
 FORMATS = ("table", "csv", "json", "markdown")
@@ -65,6 +65,12 @@ def _build() -> tuple[_Parser, dict[str, Any]]:
         sub.set_defaults(handler=handler)
         return sub
 
+    purpose = "a first comparison of your estimator with the field, with no other file"
+    notes = "It takes the keys of `hbsim run`, such as n=500 or density=marron_wand.\n\n"
+    trial = command("try", "trial.trial", purpose, "mine.py:my_estimator", notes)
+    trial.add_argument("target", metavar="CODE", help="FILE.py:FUNCTION, or an R script")
+    trial.add_argument("--format", choices=FORMATS, help="default: table")
+
     purpose = "run what is missing of a study, and print its summary"
     run = command("run", "run.run", purpose, "density=claw n=[250,500] replicates=20", _keys())
     run.add_argument("-m", "--multirun", action="store_true", help="sweep with Hydra: n=250,500")
@@ -72,10 +78,10 @@ def _build() -> tuple[_Parser, dict[str, Any]]:
     run.add_argument("--fail-fast", action="store_true", help="stop at the first failed fit")
     run.add_argument("--retry-failed", action="store_true", help="try stored failures again")
 
-    purpose = "rerun one replicate in the foreground, with tracebacks"
+    purpose = "rerun one replicate, or else the last run's first failure, with tracebacks"
     replay = command("replay", "run.replay", purpose, "density=claw n=250 replicate=3")
     replay.add_argument("--save-sample", type=Path, metavar="FILE", help="write the sample as CSV")
-    for sub in (run, replay):
+    for sub in (trial, run, replay):
         sub.add_argument("overrides", nargs="*", metavar="KEY=VALUE", help="Hydra overrides")
         sub.add_argument("--results", metavar="DIR", help="the same as results=DIR")
         sub.add_argument("--config-dir", metavar="DIR", help="the same as project=DIR")
@@ -90,12 +96,6 @@ def _build() -> tuple[_Parser, dict[str, Any]]:
     slopes = command("slopes", "rows.slopes", purpose, "--metric ise")
     rank = command("rank", "rows.rank", "the methods' mean ranks", "--metric ise")
     rank.add_argument("--cells", action="store_true", help="each cell's ranks, and its set of best")
-    rank.add_argument(
-        "--statistic",
-        choices=("mean", "median"),
-        default="mean",
-        help="of that set (default: mean)",
-    )
     rank.add_argument("--apart", action="store_true", help="also rank cells that lack some methods")
     purpose = "the best setting of a swept method, for each cell and each sample"
     oracle = command("oracle", "rows.oracle", purpose, "my_kde --metric ise")
@@ -136,6 +136,13 @@ def _build() -> tuple[_Parser, dict[str, Any]]:
     forget = command("forget", "outputs.forget", purpose, "thresholding_variant_1")
     forget.add_argument("name", help="the study")
 
+    for sub in writers[:2]:
+        purpose = "also those that the study does not ask for"
+        sub.add_argument("--all", action="store_true", help=purpose)
+    for sub in (compare, slopes, rank, *writers):
+        purpose = "what the methods are judged by (default: the study's, or else the mean)"
+        sub.add_argument("--statistic", choices=STATISTICS, help=purpose)
+    oracle.set_defaults(statistic=None)
     comparing = [compare, slopes, rank, oracle, *writers]
     for sub in comparing:
         purpose = "; ".join(f"{name}: {meaning}" for name, meaning in FAILURES.items())

@@ -1,18 +1,24 @@
 """`hbsim list`."""
 
-import shutil
-import sys
-import textwrap
 from argparse import Namespace
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
-from hbsim.base.errors import InputError, check_choice
-from hbsim.estimators.names import CRITERIA, RULES
+from hbsim.base.errors import InputError, check_choice, printable
+from hbsim.estimators.names import ABOUT, CRITERIA, RULES
 from hbsim.metrics.names import METRIC_NAMES
 from hbsim.text.ordering import natural_order
-from hbsim.text.yaml_files import read_yaml
-from hbsim.user_code.project import dataset_files, definition_files, files_in, shipped_root, suites
+from hbsim.text.yaml_files import is_yaml, read_yaml
+from hbsim.user_code.project import (
+    dataset_files,
+    definition_files,
+    files_in,
+    shipped_root,
+    suites,
+    users_definitions,
+)
 
 
 def show(options: Namespace) -> None:
@@ -24,32 +30,58 @@ def show(options: Namespace) -> None:
         name = check_choice("--suite", options.suite, grouped)
         _show_suite(grouped[name], project, options.plot)
         return
-    built_in = read_yaml(shipped_root() / "conf" / "config.yaml")["methods"]
+    files = definition_files("densities", project)
+    alone = sorted({*files} - {*grouped}.union(*grouped.values()), key=natural_order)
     scripts = [path.stem for path in files_in(project / "methods", "*.R")]
-    alone = {*definition_files("densities", project)} - {*grouped}.union(*grouped.values())
-    groups: dict[str, Iterable[str]] = {
-        "densities": sorted(alone, key=natural_order),
-        **{f"densities of the suite {name}": members for name, members in grouped.items()},
-        "data sets": dataset_files(project),
-        "methods": dict.fromkeys([*built_in, *definition_files("methods", project), *scripts]),
-        "metrics": dict.fromkeys([*METRIC_NAMES, *definition_files("metrics", project)]),
-        "rules": RULES,
-        "criteria": CRITERIA,
-        "experiments": definition_files("experiments", project),
+    methods = ABOUT | dict.fromkeys([*users_definitions("methods", project), *scripts], "your own")
+    truths = partial(_truths, files=files, project=project)
+    groups: dict[str, Mapping[str, str]] = {
+        "densities": truths(alone),
+        **{f"densities of the suite {name}": truths(members) for name, members in grouped.items()},
+        "data sets": _described(dataset_files(project), "label"),
+        "methods": methods,
+        "metrics": dict.fromkeys(METRIC_NAMES, "")
+        | _described(definition_files("metrics", project), "label"),
+        "rules": dict.fromkeys(RULES, ""),
+        "criteria": dict.fromkeys(CRITERIA, ""),
+        "experiments": _described(definition_files("experiments", project), "title"),
     }
-    # One name a line suits grep, and wrapped lines suit a screen.
-    width = shutil.get_terminal_size().columns - 2 if sys.stdout.isatty() else 1
-    for title, names in groups.items():
-        lines = textwrap.wrap(
-            "  ".join(names), width, break_long_words=False, break_on_hyphens=False
-        )
-        print(f"{title}:", *(f"  {line}" for line in lines), sep="\n")
+    for title, about in groups.items():
+        print(f"{title}:")
+        width = max(map(len, about), default=0)
+        for name, text in about.items():
+            print(printable(f"  {name:{width}}  {' '.join(text.split())}".rstrip()))
+
+
+def _truths(names: Iterable[str], files: Mapping[str, Path], project: Path) -> dict[str, str]:
+    """Listing a user's truth runs none of their code, so only one that ships has its dimension."""
+    from hbsim.densities.registry import get_density
+
+    users = users_definitions("densities", project)
+    found = dict.fromkeys(names, "")
+    found |= _described(
+        {n: files[n] for n in found if n in files}, "label", "law", "kind", "_target_"
+    )
+    for name in found.keys() & files.keys() - users.keys() - suites(shipped_root()).keys():
+        found[name] = f"{get_density(name, shipped_root()).dim}-D  {found[name]}"
+    return found
+
+
+def _described(files: Mapping[str, Path], *keys: str) -> dict[str, str]:
+    """By the first of these keys that each YAML file has."""
+    found = dict.fromkeys(files, "")
+    for name, path in files.items():
+        with suppress(InputError):  # Whatever is wrong with a file is said when it is used.
+            written = read_yaml(path) if is_yaml(path) else {}
+            found[name] = next((str(written[key]) for key in keys if key in written), "")
+    return found
 
 
 def _show_suite(members: list[str], project: Path, plot: Path | None) -> None:
     from hbsim.densities.registry import get_density
     from hbsim.report.figures.fits import suite_figure
-    from hbsim.report.figures.style import Picture, house_style
+    from hbsim.report.figures.saving import as_files
+    from hbsim.report.figures.style import Picture
     from hbsim.study.execution.plot_values import view_of
 
     if plot is not None:
@@ -58,8 +90,8 @@ def _show_suite(members: list[str], project: Path, plot: Path | None) -> None:
     for truth in truths:
         print(f"{truth.name}: {truth.label} ({truth.dim}-D)")
     if plot is not None:
-        with house_style():
-            picture = Picture(
-                "", "", suite_figure([view_of(t) | {"label": t.label} for t in truths])
-            )
-            plot.write_bytes(picture.as_png() if plot.suffix == ".png" else picture.as_pdf())
+        sources = [view_of(truth) | {"label": truth.label} for truth in truths]
+        (content,) = as_files(
+            Picture("", "", partial(suite_figure, sources)), [plot.suffix[1:]]
+        ).values()
+        plot.write_bytes(content)

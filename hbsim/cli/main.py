@@ -1,6 +1,8 @@
 """The entry point: runs a command, and turns what goes wrong into a message and an exit status."""
 
+import atexit
 import errno
+import gc
 import os
 import shlex
 import signal
@@ -14,6 +16,8 @@ from typing import Any
 from hbsim.base.errors import DataWarning, InputError, StudyError, printable
 from hbsim.cli.arguments import parse_arguments
 
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000
+
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """0 for success, 1 if a fit failed or the study could not go on, and 2 for bad input."""
@@ -23,6 +27,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if hasattr(stream, "reconfigure"):
             is_data = stream is sys.stdout and not stream.isatty()  # CSV is UTF-8 everywhere.
             stream.reconfigure(encoding="utf-8" if is_data else None, errors="backslashreplace")
+    if arguments is None:  # The process is ours.
+        # Most objects are the libraries', and live to the end. Looking through them again and
+        # again, and once more on the way out, would take a quarter of a short command's time.
+        gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+        atexit.register(gc.freeze)
     status = 0
     try:
         with warnings.catch_warnings():
@@ -30,7 +39,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
             warnings.simplefilter("default", DataWarning)
             options = parse_arguments(words := sys.argv[1:] if arguments is None else arguments)
             options.command = shlex.join(["hbsim", *words])
-            if options.handler == "run.run" and not options.multirun and not options.dry_run:
+            is_run = options.handler == "run.run" and not options.multirun and not options.dry_run
+            if is_run or options.handler == "trial.trial":
                 # The workers' libraries load while this process imports its own.
                 import_module("hbsim.study.execution.supervisor").prepare()
             module, _, function = options.handler.rpartition(".")

@@ -6,15 +6,15 @@ from argparse import Namespace
 from collections.abc import Callable, Iterable
 
 from hbsim.base.errors import DataWarning, InputError, check_choice, printable, some_of
-from hbsim.cli.rows import selector
 from hbsim.report import manifests, outputs
 from hbsim.report.file_names import FileNames
-from hbsim.report.manifests import Files
 from hbsim.report.published import agreement_of, verdict
 from hbsim.report.studies import Study, load_studies, named_studies, with_seed
 from hbsim.report.views import Reading, View, read_studies
+from hbsim.study.cells import selector
 from hbsim.study.storage.files import Store
 from hbsim.study.storage.records import Forgetting, new_name
+from hbsim.study.suggestions import command
 
 
 def tables(options: Namespace) -> None:
@@ -51,20 +51,28 @@ def forget(options: Namespace) -> None:
             print(path)
     message = f"{options.name} is forgotten. Its rows stay, and a run reuses them."
     if (options.results / "report.html").exists():
-        message += " `hbsim report` takes it off the page."
+        message += f" `{command('report', options.results)}` takes it off the page."
     print(message, file=sys.stderr)
 
 
 def _write(
-    options: Namespace, kind: str, files_of: Callable[[Study, list[View], FileNames], Files]
+    options: Namespace,
+    kind: str,
+    outputs_of: Callable[[Study, list[View], FileNames, bool], outputs.Outputs],
 ) -> Iterable[Study]:
     studies = _studies(options)
-    is_all = not (options.metric or options.baseline or options.proposed)
+    asks_for_more = options.baseline or options.proposed
     # All files are written before any is named, so that a closed pipe cannot cut the work short.
     paths = []
+    problems = []
     for study, views in studies.items():
-        files = files_of(study, views, manifests.names_left_for(options.results, kind, study.name))
-        paths += manifests.write_files(options.results, kind, study.name, files, is_all)
+        has_list = getattr(study.presentation, kind) is not None
+        is_all = options.all or asks_for_more or not has_list
+        names = manifests.names_left_for(options.results, kind, study.name)
+        files, lacking = outputs_of(study, views, names, is_all)
+        is_usual = not (options.metric or asks_for_more or lacking or (options.all and has_list))
+        paths += manifests.write_files(options.results, kind, study.name, files, is_usual)
+        problems += lacking
     for study in studies:
         if older := manifests.older_files(options.results, kind, study):
             warnings.warn(
@@ -73,7 +81,10 @@ def _write(
                 DataWarning,
                 stacklevel=1,
             )
-    print(*paths, sep="\n")
+    for path in paths:
+        print(path)
+    if problems:
+        raise InputError(" ".join(problems))
     return studies
 
 
@@ -81,5 +92,9 @@ def _studies(options: Namespace) -> dict[Study, list[View]]:
     studies = load_studies(options.results, options.study.split(",") if options.study else ())
     baseline = options.baseline and selector(options.baseline)
     proposed = options.proposed and options.proposed.strip("[]").split(",")
-    reading = Reading(options.metric, baseline, options.failures, options.better, proposed)
+    reading = Reading(
+        options.metric, baseline, options.failures, options.better, proposed, options.statistic
+    )
+    for sentence in (sentence for study in studies for sentence in outputs.unused_labels(study)):
+        warnings.warn(sentence, DataWarning, stacklevel=1)
     return read_studies(studies, reading)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from hbsim.study.labels import Labels
 from hbsim.text.escaping import write_csv
 
 _MOST_LINES = 200
@@ -17,7 +18,17 @@ def format_of(asked: str | None) -> str:
     return asked or ("table" if sys.stdout.isatty() else "csv")
 
 
-def print_rows(rows: pd.DataFrame, asked: str | None, title: str = "", caption: str = "") -> None:
+def is_for_people(asked: str | None) -> bool:
+    return format_of(asked) in ("table", "markdown")
+
+
+def print_rows(
+    rows: pd.DataFrame,
+    asked: str | None,
+    title: str = "",
+    caption: str = "",
+    labels: Labels | None = None,
+) -> None:
     if (form := format_of(asked)) == "csv":
         write_csv(rows, sys.stdout)
     elif form == "json":
@@ -37,14 +48,16 @@ def print_rows(rows: pd.DataFrame, asked: str | None, title: str = "", caption: 
                 "them all."
             )
             rows = rows[:_MOST_LINES]
-        print_table(readable(rows, "", title, caption.strip()), form)
+        print_table(readable(rows, "", title, caption.strip(), labels), form)
 
 
 def print_table(table: Any, form: str, *after: str) -> None:
     if form == "markdown":
         from hbsim.text.escaping import markdown
 
-        print(table.to_markdown(), *(f"{markdown(text)}\n" for text in after), sep="\n", end="")
+        # A command is indented, as code.
+        texts = [f"  {text}" if text.startswith("  ") else markdown(text) for text in after]
+        print(table.to_markdown(), *(f"{text}\n" for text in texts), sep="\n", end="")
     else:
         from hbsim.report.terminal import show
 

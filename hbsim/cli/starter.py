@@ -29,6 +29,7 @@ def peak_error(truth, estimate, sample):
     "methods/mine.yaml": """\
 _target_: estimators.shrunk_kde   # A function of the sample, or a class with fit and score_samples.
 width: 1.0                        # A list is swept.
+label: Shrunk KDE
 """,
     "densities/tails.yaml": """\
 label: Student's t
@@ -50,6 +51,21 @@ proposed: mine
 baseline: scipy_kde
 metric: [h2, peak]
 replicates: 10
+
+# What follows can be changed without a new run. --all writes every other table and figure.
+labels:
+  scipy_kde: KDE (Scott)
+  gaussian_mixture: Normal mixture
+  histogram: Histogram
+tables:
+  main:
+    metric: h2
+    rows: [density, n]
+    columns: [method]
+    scale: 1000
+    digits: 1
+    caption: Mean squared Hellinger distance, times 1000.
+figures: [error_against_n, typical_fits]
 """,
     "README.md": """\
 Run the study, and make its tables, figures and report in results/:

@@ -18,3 +18,11 @@ ATTRIBUTES = {"bhattacharyya": "bhattacharyya_"}
 """By column, the attributes of a fit that are stored beside those of `hbsim.base.protocol`."""
 DIRECTIONS = {"coefficients": "lower", "bhattacharyya": "higher"}
 """Which way those diagnostics point that could be ranked before `better` had to be given."""
+UNNAMED = {
+    "rank": "median",
+    "is_best": "mean",
+    "difference": "mean",
+    "ratio": "median",
+    "slope": "median",
+}
+"""The statistic behind each released column, where neither the study nor the call names one."""

@@ -9,3 +9,25 @@ ESTIMATORS = {
 }
 CRITERIA = ("normalised", "unnormalised")
 RULES = ("universal", "level_dependent", "level_increasing", "jackknife", "none")
+ABOUT = {
+    "wavelet": "the wavelet estimator of Aya Moreno, Geenens and Penev, which is never negative",
+    "kde": "a Gaussian kernel estimate, with bandwidths by likelihood cross-validation",
+    "kde_statsmodels": "the same estimate as kde, with statsmodels' search for the bandwidths",
+    "averaged": "hbsim's average of shrunken wavelet estimates of the density's square root",
+    "adaptive_kde": "a kernel estimate with Abramson's local bandwidths",
+    "stacked": "hbsim's average of mixtures, wavelet estimates and a model of independent sources, "
+    "with the weights that best predict held-out rows",
+    "scipy_kde": "scipy's Gaussian kernel estimate",
+    "sklearn_kde": "scikit-learn's kernel estimate, with a bandwidth by five-fold likelihood",
+    "gaussian_mixture": "scikit-learn's normal mixture, with its size by BIC",
+    "histogram": "numpy's histogram",
+    "classical_wavelet": "a thresholded wavelet series of the density, which can be negative",
+    "isj": "a kernel estimate with KDEpy's improved Sheather-Jones bandwidth",
+    "vine": "pyvinecopulib's local-polynomial margins, joined by a nonparametric vine copula",
+    "vine_default": "pyvinecopulib's margins and vine copula, with its default families",
+    "r_density": "a kernel estimate with a bandwidth of R's density()",
+    "r_ks": "a kernel estimate with the plug-in bandwidth matrix of R's ks",
+    "r_mclust": "R's mclust: a normal mixture, with its size and form by BIC",
+    "r_logspline": "R's logspline: a cubic spline for the log density",
+}
+"""What each method that ships is."""

@@ -1,6 +1,5 @@
 """The metrics that ship. f is the truth and g the estimate."""
 
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -10,15 +9,12 @@ from typing import Any
 import numpy as np
 
 from hbsim.base.arrays import Floats, with_wide_tails
-from hbsim.base.errors import DataWarning, InputError, check_choice
+from hbsim.base.errors import InputError
 from hbsim.base.limits import MAX_DIMENSION
 from hbsim.densities.base import Density
-from hbsim.densities.custom import as_density
-from hbsim.densities.kinds.scipy import is_scipy_law
 from hbsim.integration.nodes import NodeValues, Value, log_density
 from hbsim.metrics import on_line
 from hbsim.metrics.measurement import Integrand, Measurement
-from hbsim.metrics.names import CONVENTIONS
 
 _UNRESOLVED = 0.1
 """A value is unresolved if its numerical error is more than this share of it."""
@@ -216,36 +212,3 @@ METRICS = {
         ),
     ]
 }
-
-
-def squared_hellinger(truth: Any, estimate: Any, convention: str = "exact") -> float:
-    """The squared Hellinger distance 1 − ∫ √(f f̂) from an estimate to a true density.
-
-    Parameters
-    ----------
-    truth : density
-        From `get_density`, a law of scipy's, or an object with `dim`, `pdf` and `sample`.
-    estimate : fitted estimator or density
-        It has `score_samples(X)` or `pdf(X)`. Mass above one is normalised, with a warning.
-        If it says `bona_fide = False`, its positive part is taken, rescaled to mass one.
-    convention : {"exact", "grid"}
-        "grid" takes 128 points per axis of the unit cube, and rescales both to mean one.
-
-    Returns
-    -------
-    float
-
-    Examples
-    --------
-    >>> import hbsim
-    >>> from scipy import stats
-    >>> round(hbsim.squared_hellinger(stats.norm(), stats.norm(0.4)), 4)
-    0.0198
-    """
-    check_choice("hellinger", convention, CONVENTIONS)
-    other = as_density(estimate) if is_scipy_law(estimate) else estimate
-    measurement = Measurement(as_density(truth).target, other, convention=convention)
-    value = METRICS["h2"].measure(measurement).value
-    for note in measurement.notes:
-        warnings.warn(note, DataWarning, stacklevel=2)
-    return float(value)

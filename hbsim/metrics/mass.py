@@ -4,14 +4,17 @@ Too much mass lowers most errors, so it must be found, or else be allowed for.
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from hbsim.base.errors import DECLARE_IT, InputError
+from hbsim.base.arrays import Floats
+from hbsim.base.errors import DECLARE_IT, FOR_THE_LINE, InputError
 from hbsim.base.limits import MASS_EXCESS, MASS_SLACK
 from hbsim.integration.annealing import Bounds
-from hbsim.integration.nodes import Nodes, Value
+from hbsim.integration.nodes import Nodes, Value, values_of
 
 NOTICEABLE = 1e-3
 """A share of the mass."""
@@ -99,4 +102,24 @@ def _refuse_if_excessive(least: float) -> None:
 
 
 def _no_density(mass: str) -> InputError:
-    return InputError(f"the estimate is no density: its mass is {mass}. {DECLARE_IT}")
+    return InputError(
+        f"the estimate is no density: its mass is {mass}. A constant factor may be missing, such "
+        f"as 1/n, a kernel's 1/h or a Jacobian. {DECLARE_IT}"
+    )
+
+
+def ignored_column(estimate: Any, sample: Floats) -> InputError | None:
+    """The error for an estimate that does not depend on some column, and so has no finite mass."""
+    points = sample[:32]
+    with suppress(Exception):
+        values = values_of(estimate, points)
+        for column in range(sample.shape[1]) if sample.shape[1] > 1 and np.ptp(values) else ():
+            moved = points.copy()
+            moved[:, column] = np.roll(points[:, column], 1)
+            if np.array_equal(values_of(estimate, moved), values):
+                return InputError(
+                    f"the estimate seems to be for fewer dimensions than this sample's "
+                    f"{sample.shape[1]}: it ignores column {column + 1}, and so is no density. "
+                    f"{FOR_THE_LINE}"
+                )
+    return None

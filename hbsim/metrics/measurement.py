@@ -16,7 +16,7 @@ from hbsim.densities.base import Density
 from hbsim.integration import annealing, divergence, grid, line, plane, scatter, tensor
 from hbsim.integration.nodes import GridSums, Nodes, NodeValues, Value, is_signed
 from hbsim.integration.remainder import remainder
-from hbsim.metrics.mass import NOTICEABLE, Mass, mass_on
+from hbsim.metrics.mass import NOTICEABLE, Mass, ignored_column, mass_on
 
 _STEP = 1e-3
 """Of the differences by which an integral's slope in a mass is found."""
@@ -139,7 +139,11 @@ class Measurement:
 
     def check_estimate(self) -> None:
         """Raise an error if the estimate cannot be evaluated, or wrongly claims to be a density."""
-        self.divisor(as_density=False)
+        try:
+            self.divisor(as_density=False)
+        except InputError as error:
+            cause = None if self.sample is None else ignored_column(self.estimate, self.sample)
+            raise cause or error from None
 
     def rescaled(self) -> "Measurement | None":
         """That of the estimate divided by its mass, if this is noticeably below one."""

@@ -49,9 +49,10 @@ def _from_settings(name: str, settings: dict[str, Any], project: Path) -> Metric
     if "_target_" not in settings:
         if "of" not in settings:
             raise InputError(
-                "it needs a _target_, such as scores.peak_error, or 'of' and 'region'."
+                "it needs a _target_, such as scores.peak_error, or else 'of', with 'region', "
+                "'times' or 'power'."
             )
-        return _over_region(name, settings, project)
+        return over_region(name, settings, project)
     traits = {key: settings.pop(key) for key in _TRAITS if key in settings}
     function, source = load_target(str(settings["_target_"]), project)
     key = digest(source, repr(settings), list(named_files(settings, project).values()))
@@ -85,7 +86,7 @@ def _from_function(
     )
 
 
-def _over_region(name: str, settings: dict[str, Any], project: Path) -> Metric:
+def over_region(name: str, settings: dict[str, Any], project: Path) -> Metric:
     check_keys(settings, ["of", "region"], ["label"])
     valid = [key for key, metric in METRICS.items() if metric.takes_region]
     whole = METRICS[check_choice("of", str(settings["of"]).lower(), valid)]

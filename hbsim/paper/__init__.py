@@ -7,7 +7,7 @@ __getattr__, __dir__, __all__ = lazy_loader.attach(
     submod_attrs={
         "layouts": ["tables"],
         "oracle": ["probe"],
-        "page": ["first_studies", "sections"],
+        "page": ["answers", "first_studies", "sections"],
         "pictures": ["figures"],
     },
 )

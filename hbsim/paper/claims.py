@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 
 from hbsim.analysis.intervals import Interval, mean_interval, median_interval, share_interval
+from hbsim.base.arrays import Floats
 from hbsim.compatibility.outputs import PAPER_TABLES
 from hbsim.paper.layouts import kde_lines, level_gaps, mean_gap_interval
 from hbsim.paper.verdicts import Case, Claim
 from hbsim.report.published import read_published
 from hbsim.report.studies import Study
-from hbsim.study.design.config import defaults
-from hbsim.user_code.project import shipped_root
+from hbsim.user_code.project import defaults, shipped_root
 
 AtLevel = Callable[[float], Interval]
 
@@ -119,16 +119,26 @@ def _level_claims(study: Study) -> Iterator[Claim]:
     )
     yield Claim(
         "Where the chosen level misses the oracle's, it misses by one.",
-        "At most 5% of the samples miss by two or more, by the exact binomial interval.",
-        _cases(
-            [(c, partial(share_interval, np.abs(gap) > 1)) for c, gap in gaps], factors, high=0.05
-        ),
+        "Over all n, at most 5% of the samples miss by two or more, by the binomial interval.",
+        _cases(_far_misses(gaps), factors[1:], high=0.05),
     )
     yield Claim(
         "A miss costs little accuracy.",
         "H² at the chosen level exceeds H² at the best level by at most 10% on average.",
         _cases([(line, loss(line)) for line, _ in gaps], factors, high=0.1),
     )
+
+
+def _far_misses(gaps: list[tuple[Any, Floats]]) -> list[tuple[Any, AtLevel]]:
+    """The sizes are pooled, because the hundred samples of one cannot show a share below 5%.
+
+    Each n has samples of its own. With unequal shares, the binomial interval errs on the safe side.
+    """
+    pooled: dict[tuple[str, str, str], tuple[Any, list[bool]]] = {}
+    for line, gap in gaps:
+        _, misses = pooled.setdefault((line.density, line.wavelet, line.criterion), (line, []))
+        misses.extend(np.abs(gap) > 1)
+    return [(line, partial(share_interval, misses)) for line, misses in pooled.values()]
 
 
 def _criterion_claims(study: Study) -> Iterator[Claim]:
@@ -175,6 +185,7 @@ def _rule_claims(study: Study) -> Iterator[Claim]:
             "To four decimals its median is the lowest, or tied for it, in "
             f"{_rows_led_by_jackknife(cells)} rows here, and in "
             f"{_rows_led_by_jackknife(published_cells())} rows of the paper's own tables.",
+            is_universal=True,
         )
     jackknife = cells[cells["rule"] == "jackknife"]
     found = [pair for step in (1, 2) for pair in _contrasts(study, jackknife, "delta_j", step, 3)]

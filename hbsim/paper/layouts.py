@@ -8,7 +8,10 @@ import pandas as pd
 
 from hbsim.analysis.intervals import Interval, mean_interval
 from hbsim.base.arrays import Floats
+from hbsim.compatibility.outputs import is_the_papers
 from hbsim.estimators.names import RULES
+from hbsim.paper.grid import PaperTable
+from hbsim.report.published import agreement_of, file_of
 from hbsim.report.studies import Study
 from hbsim.report.typesetting import Entry, Table
 from hbsim.study.standard_error import has_spread, unseen_share
@@ -20,7 +23,13 @@ _CRITERIA = {
     "normalised": Entry("normalised", math=r"$\widehat{\mathcal{B}}$"),
     "unnormalised": Entry("unnormalised", math=r"$\widehat{\mathcal{B}}_\circ$"),
 }
-_BOLD = "A median is bold where it is at most the KDE's. "
+_BOLD = "As in the paper, a median is bold where it is at most the KDE's. "
+_NUMBERS = {
+    ("kurtotic_mixture", "db4"): "4.1",
+    ("mixture_2", "db4"): "4.2",
+    ("claw", "sym3"): "4.3",
+    ("smooth_comb", "sym3"): "4.4",
+}
 
 
 def tables(study: Study) -> Iterator[Table]:
@@ -30,6 +39,17 @@ def tables(study: Study) -> Iterator[Table]:
         yield from _paper_tables(study)
     if len(study.simulated) < len(study.summary):
         yield _real_data_table(study)
+
+
+def table_numbers(study: Study) -> dict[tuple[str, str], str]:
+    """By density and wavelet, the number of each of the paper's tables that a study rebuilds."""
+    agreement = agreement_of(study) if is_the_papers(file_of(study)) else None
+    if agreement is None or agreement.lines.empty:
+        return {}
+    rebuilt = set(
+        zip(agreement.lines["density"], agreement.lines["wavelet"].fillna(""), strict=True)
+    )
+    return {place: number for place, number in _NUMBERS.items() if place in rebuilt}
 
 
 def kde_lines(cells: pd.DataFrame) -> dict[tuple[str, int], Any]:
@@ -71,13 +91,17 @@ def _quartile_cells(line: Any, kde: Any) -> list[Entry]:
 
 def _paper_tables(study: Study) -> Iterator[Table]:
     kde = kde_lines(study.simulated)
+    numbers = table_numbers(study)
     for density, of_density in study.simulated.groupby("density", sort=False):
         for wavelet, cells in of_density.groupby("wavelet"):
             rules = [rule for rule in RULES if rule in set(cells["rule"])]
             last = [Entry("KDE")] if "kde" in set(of_density["method"]) else []
-            table = Table(
+            title = f"{study.label(density)}, {wavelet}"
+            if (density, wavelet) in numbers:
+                title = f"The paper's Table {numbers[density, wavelet]}: {title}"
+            table = PaperTable(
                 name=f"{study.name}_{density}_{wavelet}",
-                title=f"{study.label(density)}, {wavelet}",
+                title=title,
                 caption="Quartiles of the squared Hellinger distance. "
                 + (_BOLD if last else "")
                 + study.describe_column(of_density),

@@ -3,15 +3,15 @@
 import math
 import textwrap
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.colors import PowerNorm
 
+import hbsim
 from hbsim.base.arrays import Floats, grid_points
-from hbsim.densities.datasets import load_old_faithful
-from hbsim.densities.registry import get_density
 from hbsim.estimators.names import CRITERIA
 from hbsim.paper.layouts import level_gaps, mean_gap_interval
 from hbsim.report.figures import style
@@ -71,21 +71,28 @@ def _gallery(study: Study) -> Iterator[Picture]:
         and source["dim"] == 2
         and not source.get("params")
     ]
-    if not names:
-        return
+    if names:
+        caption = "The true densities, on a square-root colour scale."
+        yield Picture(f"{study.name}_true_densities", caption, partial(_truths, study, names))
+
+
+def _truths(study: Study, names: list[str]) -> Figure:
     figure, axes = style.panels(len(names), height=0.72)
     line = np.linspace(0, 1, 321)
     for letter, name, ax in zip("abcdefghijklmnop", names, axes, strict=False):
         values = (
-            get_density(name, shipped_root()).pdf(grid_points([line, line])).reshape(len(line), -1)
+            hbsim.get_density(name, shipped_root())
+            .pdf(grid_points([line, line]))
+            .reshape(len(line), -1)
         )
         _draw_density(ax, values, [0, 1, 0, 1])
         ax.set(
-            title=f"({letter}) {study.label(name)}", xlabel="$x_1$", ylabel="$x_2$", aspect="equal"
+            title=plain_label(f"({letter}) {study.label(name)}"),
+            xlabel="$x_1$",
+            ylabel="$x_2$",
+            aspect="equal",
         )
-    yield Picture(
-        f"{study.name}_true_densities", "The true densities, on a square-root colour scale.", figure
-    )
+    return figure
 
 
 def _draw_density(ax: Any, values: Floats, extent: Any) -> None:
@@ -108,21 +115,6 @@ def _resolution_figures(study: Study) -> Iterator[Picture]:
         else study.simulated
     )
     for density, of_density in cells.groupby("density", sort=False):
-        columns = list(of_density.groupby(["wavelet", "params"]))
-        columns.sort(
-            key=lambda column: "bio" in column[0][0]
-        )  # Biorthogonal last, as in the paper.
-        figure = Figure(figsize=(style.WIDTH / 2 * max(len(columns), 1.3), 7.0))
-        grid = figure.subplots(3, len(columns), squeeze=False)
-        for index, ((wavelet, _), lines) in enumerate(columns):
-            n = _CURVES_AT.get((density, wavelet))
-            n = n if n in set(lines["n"]) else lines["n"].max()
-            _draw_gaps(grid[0, index], study, lines)
-            _draw_curves(grid[1:, index], study, lines[lines["n"] == n])
-            for row, text in enumerate([wavelet, f"{wavelet}, $n$ = {n}", f"{wavelet}, $n$ = {n}"]):
-                grid[row, index].set_title(f"({chr(97 + row * len(columns) + index)}) {text}")
-                grid[row, index].legend()
-        figure.suptitle(plain_label(study.label(density)))
         caption = (
             f"{study.label(density)}. Top: the mean of the chosen level minus the "
             "oracle's, with 95% "
@@ -130,7 +122,25 @@ def _resolution_figures(study: Study) -> Iterator[Picture]:
             f"medians with a band between the quartiles. "
             + study.describe_column(of_density, "level")
         )
-        yield Picture(f"{study.name}_level_choice_{density}", caption, figure)
+        draw = partial(_level_choice, study, density, of_density)
+        yield Picture(f"{study.name}_level_choice_{density}", caption, draw)
+
+
+def _level_choice(study: Study, density: str, cells: pd.DataFrame) -> Figure:
+    columns = list(cells.groupby(["wavelet", "params"]))
+    columns.sort(key=lambda column: "bio" in column[0][0])  # Biorthogonal last, as in the paper.
+    figure = Figure(figsize=(style.WIDTH / 2 * max(len(columns), 1.3), 7.0))
+    grid = figure.subplots(3, len(columns), squeeze=False)
+    for index, ((wavelet, _), lines) in enumerate(columns):
+        n = _CURVES_AT.get((density, wavelet))
+        n = n if n in set(lines["n"]) else lines["n"].max()
+        _draw_gaps(grid[0, index], study, lines)
+        _draw_curves(grid[1:, index], study, lines[lines["n"] == n])
+        for row, text in enumerate([wavelet, f"{wavelet}, $n$ = {n}", f"{wavelet}, $n$ = {n}"]):
+            grid[row, index].set_title(f"({chr(97 + row * len(columns) + index)}) {text}")
+            grid[row, index].legend()
+    figure.suptitle(plain_label(study.label(density)))
+    return figure
 
 
 def _draw_gaps(ax: Any, study: Study, lines: pd.DataFrame) -> None:
@@ -180,25 +190,26 @@ def _real_data_figures(study: Study) -> Iterator[Picture]:
         if fits.empty:
             continue
         fit = fits.iloc[0]
-        data = load_old_faithful()
         has_curve = fit["threshold_curve"] is not None and len(fit["threshold_curve"]) > 0
-        figure, axes = style.panels(2 if has_curve else 1, height=0.72)
-        surface = np.reshape(fit["surface"], (math.isqrt(len(fit["surface"])), -1))
-        _draw_density(axes[-1], surface, fit["surface_bounds"])
-        axes[-1].scatter(
-            *data.to_numpy().T, s=4, color="white", edgecolors="black", linewidths=0.25
-        )
-        axes[-1].set(xlabel="eruption time (minutes)", ylabel="waiting time (minutes)")
-        label = line.label.removeprefix("wavelet ")
-        caption = f"{study.label(line.density)}, {label}: the data and the estimate."
+        title = f"{study.label(line.density)}: {line.label}"
+        caption = f"{title}, with the data."
         if has_curve:
-            _draw_threshold_curve(axes[0], fit, line.criterion)
             caption += " Left: the criterion as details are added, and its maximum."
-        title = textwrap.fill(
-            f"{study.label(line.density)}: {label.replace(' delta_j=', ', ΔJ = ')}", 70
-        )
-        figure.suptitle(plain_label(title))
-        yield Picture(f"{study.name}_{label}", caption, figure)
+        draw = partial(_real_data_fit, title, fit, line.criterion if has_curve else None)
+        yield Picture(f"{study.name}_{line.plain.removeprefix('wavelet ')}", caption, draw)
+
+
+def _real_data_fit(title: str, fit: Any, criterion: str | None) -> Figure:
+    figure, axes = style.panels(2 if criterion else 1, height=0.72)
+    surface = np.reshape(fit["surface"], (math.isqrt(len(fit["surface"])), -1))
+    _draw_density(axes[-1], surface, fit["surface_bounds"])
+    data = hbsim.load_old_faithful().to_numpy()
+    axes[-1].scatter(*data.T, s=4, color="white", edgecolors="black", linewidths=0.25)
+    axes[-1].set(xlabel="eruption time (minutes)", ylabel="waiting time (minutes)")
+    if criterion:
+        _draw_threshold_curve(axes[0], fit, criterion)
+    figure.suptitle(plain_label(textwrap.fill(title, 70)))
+    return figure
 
 
 def _draw_threshold_curve(ax: Any, fit: Any, criterion: str) -> None:

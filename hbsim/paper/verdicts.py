@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from hbsim.analysis.intervals import Interval
 from hbsim.report.typesetting import Table
@@ -33,6 +34,8 @@ class Claim:
     test: str
     cases: list[Case]
     remark: str = ""
+    is_universal: bool = False
+    """It is said to hold in every case, so that one case against it refutes it."""
 
     @cached_property
     def intervals(self) -> list[Interval]:
@@ -51,17 +54,17 @@ class Claim:
     @property
     def verdict(self) -> str:
         held, failed, undecided = self.counts.values()
+        if failed and self.is_universal:
+            return "Fails"
+        if not held and not failed:
+            return "Undecided"
         if not held or not failed:
-            word = "Holds" if held else "Fails" if failed else "Undecided"
-            return f"{word} where decided" if undecided and held + failed else word
+            word = "Holds" if held else "Fails"
+            return f"{word} where decided" if undecided else word
         share = held / (held + failed)
-        return (
-            "Mostly holds"
-            if share >= _MOSTLY
-            else "Mostly fails"
-            if share <= 1 - _MOSTLY
-            else "Mixed"
-        )
+        if share >= _MOSTLY:
+            return "Mostly holds"
+        return "Mostly fails" if share <= 1 - _MOSTLY else "Mixed"
 
     @property
     def by_density(self) -> dict[str, list[tuple[Case, str]]]:
@@ -77,15 +80,24 @@ class Claim:
         where = ", ".join(f"{name} ({count})" for name, count in failing.items())
         return f"Against it: {where}. {self.remark}".strip() if where else self.remark
 
-    def table(self) -> Table:
+    def table(self, number_of_claim: int) -> Table:
         rows: list[list[object]] = [
-            [case.density, case.setting, *(number(x, 3) for x in interval), outcome]
+            [case.density, case.setting, *interval, outcome]
             for case, interval, outcome in zip(
                 self.cases, self.intervals, self.outcomes, strict=True
             )
         ]
         names = ["density", "case", "estimate", "low", "high", "outcome"]
-        return Table.of("claim", "", "", names, [rows], text_columns=2)
+        texts = [[number(x, 3) if isinstance(x, float) else x for x in row] for row in rows]
+        return Table.of(
+            f"claim_{number_of_claim}",
+            f"Claim {number_of_claim}: {self.statement}",
+            f"{self.test} {self.evidence}".strip(),
+            names,
+            [texts],
+            text_columns=2,
+            frame=pd.DataFrame(rows, columns=names),
+        )
 
 
 def inside(interval: Interval, low: float = -np.inf, high: float = np.inf) -> str:

@@ -7,10 +7,11 @@ import pandas as pd
 
 from hbsim.analysis.failures import FAILURES
 from hbsim.base.errors import some_of
+from hbsim.estimators.names import ABOUT
+from hbsim.report.best_rival import cells_of
 from hbsim.report.studies import Study
 from hbsim.report.views import View
 from hbsim.study.cells import is_real
-from hbsim.study.messages import without_mean
 from hbsim.study.storage.records import Run
 from hbsim.text.numbers import counted, in_words
 
@@ -26,7 +27,7 @@ def question(study: Study) -> str:
     places = _places(study)
     if study.simulated.empty:
         return f"What do the fits to {places} look like?"
-    methods = study.summary["method"].unique().tolist()
+    methods = list(map(study.labels.of_method, study.summary["method"].unique()))
     if _most_settings(study) == 1:
         return f"How accurate is {in_words(methods)} on {places}?"
     if len(methods) == 1:
@@ -45,7 +46,8 @@ def what_was_run(study: Study) -> str:
     text += f" on {_places(study)}{_replicates(study)}: {counted(len(study.results.fits), 'fit')}"
     failures = cells.groupby("method")["failures"].sum()
     if failures.any():
-        named = ", ".join(f"{method} {count:,}" for method, count in failures.items() if count)
+        counts = failures[failures > 0].rename(study.labels.of_method)
+        named = ", ".join(f"{method} {count:,}" for method, count in counts.items())
         text += f", of which {failures.sum():,} failed ({named})"
     text += "."
     if study.shortfall:
@@ -54,8 +56,15 @@ def what_was_run(study: Study) -> str:
         named = some_of(at_cap, 6)
         text += f" These cells stopped at max_replicates, short of the precision: {named}."
     if study.index.runs[-1].without_mean:
-        text += f" {without_mean(study.index.runs[-1])}"
+        text += f" {study.index.runs[-1].of_cells_without_mean}"
     return text
+
+
+def what_methods_are(study: Study) -> dict[str, str]:
+    """By its label, what each method is that ships and has not been given other code."""
+    shipped = {name: name in run.shipped for run in study.index.runs for name in run.methods}
+    names = [name for name, is_shipped in shipped.items() if is_shipped]
+    return {study.labels.of_method(name): ABOUT[name] for name in names}
 
 
 def _most_settings(study: Study) -> int:
@@ -105,12 +114,12 @@ def methods_paragraph(study: Study, views: list[View]) -> str:
 
 
 def _design(study: Study, views: list[View]) -> Iterator[str]:
-    methods = in_words(sorted(set(study.summary["method"])))
+    methods = in_words(list(map(study.labels.of_method, sorted(set(study.summary["method"])))))
     yield f"We compared {methods} on {_places(study)}{_replicates(study)}."
     if views:
         yield (
             "In each replicate of a cell, its methods were fitted to the same sample, and judged "
-            f"by {in_words([view.scale.label for view in views])}."
+            f"by the {views[0].statistic} of {in_words([view.scale.label for view in views])}."
         )
     if study.summary["dataset"].notna().any():
         yield (
@@ -126,7 +135,7 @@ def _design(study: Study, views: list[View]) -> Iterator[str]:
             "A method counts among the best unless another beats it in a one-sided paired test at "
             "5%, with Bonferroni's correction."
         )
-    if proposed := next((view.proposed for view in views if view.proposed), []):
+    if proposed := next((view.proposed for view in views if len(cells_of(view))), []):
         yield (
             f"We set {in_words(proposed)} against the best of the other methods in each cell, "
             "which was chosen on half of the replicates and scored on the other half."
@@ -150,7 +159,7 @@ def _stopping_rules(study: Study) -> Iterator[str]:
             f"{run.config['max_replicates']:,} times."
         )
         if run.without_mean:
-            yield without_mean(run)
+            yield run.of_cells_without_mean
         if any(source["kind"] == "dataset" for source in run.sources):
             yield (
                 "On real data that interval was for the variation between splits alone, so the "
@@ -164,7 +173,8 @@ def _limits(study: Study, run: Run) -> Iterator[str]:
         for name in names:
             scale = study.results.record(name)
             unit = "of that mean" if kind == "relative" else scale.unit or "in its own unit"
-            yield f"each mean {scale.label or name} was at most {run.config['precision']:g} {unit}"
+            label = study.labels.of(name, scale.label)
+            yield f"each mean {label} was at most {run.config['precision']:g} {unit}"
 
 
 def _failures(study: Study, views: list[View]) -> str:

@@ -36,7 +36,7 @@ def describe_lines(study: Study, table: pd.DataFrame) -> str:
     """A sentence on the fits behind the lines of a decomposition, or of errors at points."""
     cells = study.summary[study.summary["cell"].isin(table["cell"])]
     failures = table.groupby("cell")["failures"].max().sum()
-    return study.describe(cells, table["replicates"] + table["failures"], failures)
+    return study.describe(cells, table["replicates"] + table["failures"], "ise", failures)
 
 
 def bias_tables(study: Study) -> Iterator[Table]:
@@ -77,8 +77,9 @@ def _oracle_tables(view: View, method: str, cells: pd.Series) -> Iterator[Table]
     if not sweeps:
         return
     symbol = view.scale.symbol
+    label = view.study.labels.of_method(method)
     about = (
-        f"The cell's oracle takes the setting of {method} with the best mean {symbol}, and the "
+        f"The cell's oracle takes the setting of {label} with the best mean {symbol}, and the "
         "sample's oracle the best setting for each sample. Both know the truth. "
         f"{oracles.dropped_settings(sweeps)}"
     ).strip()
@@ -88,7 +89,7 @@ def _oracle_tables(view: View, method: str, cells: pd.Series) -> Iterator[Table]
         best.insert(list(best).index("best_setting") + 1, "published_best", published)
     shown = _labelled(view, best.drop(columns=["at_end", "samples_at_end", "replicates"]))
     caption = f"{about} {oracles.doubt_of_ends(best)} {view.describe()}"
-    table = readable(shown, f"{view.name}_oracle_{method}", f"Oracles for {method}", caption)
+    table = readable(shown, f"{view.name}_oracle_{method}", f"Oracles for {label}", caption)
     yield replace(table, frame=best)
 
     others = oracles.efficiencies(sweeps)
@@ -97,17 +98,25 @@ def _oracle_tables(view: View, method: str, cells: pd.Series) -> Iterator[Table]
     meaning = f"An efficiency is the oracle's mean {symbol} over the method's."
     if not view.scale.has_ratios or view.scale.direction == "higher":
         meaning = f"Each method's mean {symbol} is set against the oracle's."
-    title = f"Other methods against the oracles for {method}"
+    title = f"Other methods against the oracles for {label}"
     caption = f"{about} {meaning} {view.describe()}"
     table = readable(_labelled(view, others), f"{view.name}_efficiency_{method}", title, caption)
-    yield replace(table, frame=others)
+    yield replace(table, frame=others.assign(method=others["method"].map(view.plain)))
 
 
 def _labelled(view: View, table: pd.DataFrame) -> pd.DataFrame:
     """With the truths' labels in place of their names, unless a swept one has several."""
     labels = view.lines.groupby("density")["truth"].unique()
     names = {name: found[0] for name, found in labels.items() if len(found) == 1}
-    return table.assign(density=table["density"].map(lambda name: names.get(name, name)))
+    given = view.study.labels
+    shown = table.assign(density=[names.get(name) or given.of(name) for name in table["density"]])
+    if "setting" not in table:
+        return shown
+    pairs = zip(table["setting"], table["best_setting"], strict=True)
+    return shown.assign(
+        setting=[", ".join(map(given.of_key, keys.split(", "))) for keys in table["setting"]],
+        best_setting=[given.of_value(k, v) if isinstance(v, str) else v for k, v in pairs],
+    )
 
 
 def _published_best(view: View, sweep: oracles.Sweep) -> object:

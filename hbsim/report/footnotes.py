@@ -1,8 +1,10 @@
-"""The signs that follow a number, where some of the values behind it are not plain."""
+"""The marks on a number: bold, and the signs that say where some values behind it are not plain."""
 
 from typing import Any, NamedTuple
 
 import pandas as pd
+
+from hbsim.report.views import View
 
 
 class Footnote(NamedTuple):
@@ -31,3 +33,21 @@ def with_footnotes(text: str, line: Any) -> str:
     """The text, followed by each sign that applies to the line, with its count."""
     signs = [f"{each.sign}{getattr(line, each.column)}" for each in footnotes_of(line)]
     return " ".join([text, *signs]).strip()
+
+
+def meaning_of_bold(view: View, lines: pd.DataFrame) -> str:
+    """A sentence for any table or figure of these lines, if one of them is bold."""
+    most = max(int(fits.competes.sum()) for fits in view.comparisons)
+    if most < 2 or not lines["is_best"].any():
+        return ""
+    return f"Bold: not significantly worse than the best method, by {tests_of(view)}."
+
+
+def tests_of(view: View) -> str:
+    """Those behind the set of the best."""
+    has_splits = any(fits.overlaps for fits in view.comparisons)
+    tests = "sign tests" if view.statistic == "median" else "paired tests"
+    if has_splits and view.statistic == "median":
+        tests = "sign tests (on real data, paired tests of the means)"
+    has_many = any(fits.competes.sum() > 2 for fits in view.comparisons)
+    return f"one-sided {tests} at the 5% level" + " with Bonferroni's correction" * has_many

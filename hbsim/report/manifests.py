@@ -1,8 +1,9 @@
 """Writing a study's "tables" or "figures", and keeping the list of which files are whose."""
 
 import json
+import shutil
 import warnings
-from collections.abc import Iterable
+from collections.abc import Mapping
 from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
@@ -12,8 +13,8 @@ from hbsim.report.studies import Study
 from hbsim.study.storage.files import write_atomically
 from hbsim.text.escaping import file_name
 
-Files = Iterable[tuple[str, str | bytes]]
-"""Each file's name and content."""
+Files = Mapping[str, str | bytes]
+"""Each file's content, by its name."""
 
 
 def names_left_for(results: Path, kind: str, study: str) -> FileNames:
@@ -23,27 +24,39 @@ def names_left_for(results: Path, kind: str, study: str) -> FileNames:
     return FileNames((name for path in others for name in _listed(path)), ignores_case(results))
 
 
-def write_files(results: Path, kind: str, study: str, files: Files, is_all: bool) -> list[Path]:
-    """If these are all of a study's files of that kind, its former ones are removed."""
+def write_files(results: Path, kind: str, study: str, files: Files, is_usual: bool) -> list[Path]:
+    """If these are the files that a study gets without options, its former ones are removed."""
     folder = results / kind
     folder.mkdir(exist_ok=True)
-    names = []
-    for name, content in files:
-        write_atomically(folder / name, content.encode() if isinstance(content, str) else content)
-        names.append(name)
+    names = list(files)
+    for name, content in files.items():
+        _write_if_changed(folder / name, content.encode() if isinstance(content, str) else content)
     manifest = _manifest(results, kind, study)
     listed = _listed(manifest)
-    if is_all:
+    if is_usual:
         for name in {name for name, was_usual in listed.items() if was_usual} - {*names}:
             (folder / name).unlink(missing_ok=True)
             del listed[name]
-    listed |= {name: is_all or listed.get(name, False) for name in names}
+    listed |= {name: is_usual or listed.get(name, False) for name in names}
     try:
         manifest.parent.mkdir(exist_ok=True)
         write_atomically(manifest, json.dumps(listed).encode())
     except OSError as error:
         warnings.warn(f"{manifest} cannot be written: {error.strerror}.", stacklevel=2)
     return [folder / name for name in names]
+
+
+def _write_if_changed(path: Path, content: bytes) -> None:
+    with suppress(OSError):
+        if path.read_bytes() == content:
+            path.touch()  # Its time says that it is up to date.
+            return
+    write_atomically(path, content)
+
+
+def drawings_folder(results: Path, study: str) -> Path:
+    """Where a study's figures are kept as they were last drawn."""
+    return results / "store" / "outputs" / f"{file_name(study)}.drawings"
 
 
 def older_files(results: Path, kind: str, study: Study) -> list[str]:
@@ -66,6 +79,7 @@ def remove_files(results: Path, study: str) -> list[Path]:
                 (results / kind / name).unlink()
                 removed.append(results / kind / name)
         manifest.unlink(missing_ok=True)
+    shutil.rmtree(drawings_folder(results, study), ignore_errors=True)
     return removed
 
 
@@ -74,7 +88,7 @@ def _manifest(results: Path, kind: str, study: str) -> Path:
 
 
 def _listed(manifest: Path) -> dict[str, bool]:
-    """Each file's name, and whether it is written when no metric or baseline is named."""
+    """Each file's name, and whether it is written when no option is given."""
     try:
         return {k: v for k, v in json.loads(manifest.read_bytes()).items() if k == Path(k).name}
     except (OSError, ValueError, AttributeError):

@@ -3,7 +3,9 @@
 import base64
 import gzip
 import json
-from collections.abc import Iterator
+import warnings
+from collections import Counter
+from dataclasses import replace
 from importlib import resources
 from pathlib import Path
 from typing import Any
@@ -12,19 +14,23 @@ import jinja2
 import numpy as np
 
 import hbsim
-from hbsim.analysis.failures import FAILURES
-from hbsim.analysis.intervals import quantiles
+from hbsim.base.errors import DataWarning
 from hbsim.base.plugins import hooks
-from hbsim.report.description import methods_paragraph, question, what_was_run
+from hbsim.report.description import methods_paragraph, question, what_methods_are, what_was_run
+from hbsim.report.explorer import explorer_of
 from hbsim.report.figures import pictures_of
-from hbsim.report.figures.style import COLOURS
+from hbsim.report.figures.saving import saving
+from hbsim.report.figures.style import Picture
 from hbsim.report.file_names import FileNames
 from hbsim.report.outputs import as_csv, spreadsheets, tables_of
+from hbsim.report.problems import problems_of
 from hbsim.report.published import agreement_of, verdict
+from hbsim.report.selection import chosen, without_page
 from hbsim.report.sentences import findings
 from hbsim.report.studies import Study
-from hbsim.report.views import Reading, View, views_of
+from hbsim.report.views import View
 from hbsim.study.storage.files import write_atomically
+from hbsim.text.numbers import counted
 
 ASSETS = Path(__file__).parent / "assets"
 _PAGES_OF_A_KIND = 3
@@ -39,6 +45,7 @@ def templates(*folders: Path) -> jinja2.Environment:
         lstrip_blocks=True,
     )
     environment.filters |= {"base64": _base64, "packed": _packed, "csv": as_csv, "json": json.dumps}
+    environment.filters["fits"] = lambda count: counted(count, "fit")
     return environment
 
 
@@ -69,80 +76,70 @@ def _base64(content: bytes) -> str:
 def _packed(content: str | bytes) -> str:
     """Compressed, for the page's script to unpack."""
     return _base64(
-        gzip.compress(content.encode() if isinstance(content, str) else content, mtime=0)
+        gzip.compress(content.encode() if isinstance(content, str) else content, 6, mtime=0)
     )
 
 
 def _section(study: Study, views: list[View], pages: int, names: FileNames) -> dict[str, Any]:
-    figures = [
-        {"caption": picture.caption, "name": picture.name, "image": picture.for_screen()}
-        for picture in pictures_of(study, views, pages)
-    ]
-    fits = study.results.fits
-    methods = study.results.cells["method"].take(fits["position"]).set_axis(fits.index)
-    problems = {
-        kind: list(fits.groupby([methods, kind]).size().nlargest(12).items())
-        for kind in ("error", "warnings")
-    }
+    pictures = _first_pages(study, views, pages)
+    with saving(study, views, pictures, ["webp"]) as finish:
+        section = _without_figures(study, views, names)
+        figures = [
+            {"caption": picture.caption, "name": picture.name, "image": forms["webp"]}
+            for picture, forms in zip(pictures, finish(), strict=True)
+        ]
+    return section | {"figures": figures}
+
+
+def _without_figures(study: Study, views: list[View], names: FileNames) -> dict[str, Any]:
+    tables, problems = tables_of(study, views, names)
+    for problem in problems.values():
+        warnings.warn(problem, DataWarning, stacklevel=2)
+    found = [findings(view) for view in views]
+    # A plugin may know a better answer to one of its own studies.
+    answers = [sentence for make in hooks("answers") for sentence in make(study)]
+    if answers:
+        found[:1] = [[*answers, *(found[0] if found else [])]]
     notes = [note for run in study.index.runs for note in run.left_out]
     return {
         "study": study,
-        "findings": [findings(view) for view in views],
+        "findings": found,
+        "summary": " ".join(found[0][: len(answers) + 1]) if found else what_was_run(study),
         "question": question(study),
-        "agreement": verdict(found) if (found := agreement_of(study)) else "",
+        "agreement": verdict(agreement) if (agreement := agreement_of(study)) else "",
         "opening": what_was_run(study),
         "notes": list(dict.fromkeys(notes)),
-        "figures": figures,
-        "explorer": _explorer(study, views),
-        "tables": tables_of(study, views, names),
+        "about": what_methods_are(study),
+        "proposed": [study.labels.of_method(m) for view in views[:1] for m in view.wanted_proposed],
+        "explorer": explorer_of(study, views),
+        "tables": tables,
         "spreadsheets": [
             (names.claim(name, ".csv"), lines) for name, lines in spreadsheets(study, views)
         ],
-        "problems": problems,
+        "problems": {
+            "Failures": problems_of(study, "error"),
+            "Warnings": problems_of(study, "warnings"),
+        },
         "methods": methods_paragraph(study, views),
     }
 
 
-def _explorer(study: Study, views: list[View]) -> dict[str, Any]:
-    """What the page's script draws its charts from."""
-    if not views:
-        return {"metrics": []}
-    failures = views[0].failures
-    by_metric = {view.scale.name: view for view in views}
-    ranked = [name for name in study.results.measured if study.results.metrics[name].better]
-    for name in [*ranked, "seconds"]:
-        if name not in by_metric:
-            for view in views_of(study, Reading(name, failures=failures)):
-                by_metric[name] = view
-    truths = study.simulated["truth"].unique().tolist()
-    labels = list(dict.fromkeys(label for view in by_metric.values() for label in view.labels))
-    metrics = [
-        {
-            "name": name,
-            "axis": view.scale.axis,
-            "log": view.scale.has_ratios,
-            "lines": list(_chart_lines(view, truths, labels)),
-        }
-        for name, view in by_metric.items()
-    ]
-    return {
-        "truths": truths,
-        "methods": labels,
-        "shown": [labels.index(label) for label in views[0].shown],
-        "metrics": metrics,
-        "colours": COLOURS,
-        "failures": FAILURES[failures],
-    }
-
-
-def _chart_lines(view: View, truths: list[str], labels: list[str]) -> Iterator[list[Any]]:
-    """For each cell: its truth's number, n, its method's number, its failures, five quantiles."""
-    for fits in view.comparisons:
-        for line, values in zip(fits.lines.itertuples(), fits.scores, strict=True):
-            found = quantiles(values[~np.isnan(values)], [0, 0.25, 0.5, 0.75, 1])
-            shown = [float(f"{x:.4g}") if np.isfinite(x) else None for x in found]
-            place = [truths.index(line.truth), int(line.n), labels.index(line.label)]
-            yield [*place, int(line.failures), *shown]
+def _first_pages(study: Study, views: list[View], most: int) -> list[Picture]:
+    """So many pages of each figure. Those that the study asks for come first."""
+    pictures = pictures_of(study, views)
+    asked, _ = chosen("figures", study.presentation.figures or (), pictures, study, views)
+    counts = Counter(without_page(picture.name) for picture in pictures)
+    seen = Counter[str]()
+    kept = []
+    for picture in {each.name: each for each in (*asked, *pictures)}.values():
+        kind = without_page(picture.name)
+        seen[kind] += 1
+        if seen[kind] == most < counts[kind]:
+            more = f"{picture.caption} `hbsim figures --all` writes the other pages."
+            kept.append(replace(picture, caption=more))
+        elif seen[kind] <= most:
+            kept.append(picture)
+    return kept
 
 
 def _provenance(study: Study) -> list[dict[str, Any]]:

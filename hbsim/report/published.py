@@ -15,6 +15,7 @@ from hbsim.readers.options import UnclearFileError
 from hbsim.readers.table import read_labelled
 from hbsim.report.studies import Study
 from hbsim.report.typesetting import Entry, Table
+from hbsim.study.presentation import projects_of
 from hbsim.text.numbers import at_decimals, counted, with_error
 from hbsim.user_code.project import published_file
 
@@ -35,9 +36,8 @@ def file_of(study: Study) -> Path | None:
     if not runs:
         return None
     name = str(runs[-1].config["published"])
-    project = runs[-1].config.get("project", ".")
-    for folder in (runs[-1].project or project, study.folder.resolve().parent, project):
-        if (path := published_file(name, Path(folder))) is not None:
+    for folder in [*projects_of(runs[-1], study.folder), study.folder.resolve().parent]:
+        if (path := published_file(name, folder)) is not None:
             return path
     warnings.warn(
         f"{study.name}: its published table {name} is not found.", DataWarning, stacklevel=2
@@ -112,7 +112,7 @@ def _numbers_of(line: Any) -> list[Entry]:
     text, aside = with_error(line.ours, line.ours_se)
     z = f"{line.z:+.1f}".replace("-", "−") if np.isfinite(line.z) else "–"
     ratio = Entry(f"{line.ratio:.3f}")
-    return [theirs, Entry(text, aside=aside), ratio, Entry(z, bold=line.is_beyond)]
+    return [theirs, Entry(text, aside=aside), ratio, Entry(z, aside="!" if line.is_beyond else "")]
 
 
 def agreement_table(study: Study, found: Agreement) -> Table:
@@ -132,11 +132,11 @@ def agreement_table(study: Study, found: Agreement) -> Table:
         rows[0][:2] = [Entry(truth), Entry(str(n))]
         blocks.append(rows)
     caption = (
-        f"{verdict(found)} In brackets: standard errors. z is the normal score of the test, "
+        f"{verdict(found)} Standard errors are in parentheses. z is the normal score of the test, "
         "which allows for the Monte Carlo error of both values and for the rounding of the "
-        f"published one. Bold: beyond Monte Carlo error at {SIGNIFICANCE:.0%}, where z is beyond "
-        f"±{LARGEST_Z:.2f}. The cells of one density and n share their samples, so they stray "
-        "together."
+        f"published one. ! marks a difference that is significant at the {SIGNIFICANCE:.0%} level, "
+        f"where z is beyond ±{LARGEST_Z:.2f}. The cells of one density and n share their samples, "
+        "so they stray together."
     )
     header = [[*map(Entry, ["density", "n", "method", "published", "ours", "ratio", "z"])]]
     frame = lines.drop(columns=["truth", "label", "cell"]).dropna(axis=1, how="all")

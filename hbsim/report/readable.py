@@ -8,15 +8,11 @@ import pandas as pd
 
 from hbsim.report.typesetting import Entry, Table
 from hbsim.study import shorthand
-from hbsim.study.cells import (
-    NAMING,
-    in_order_of_settings,
-    labels_of,
-    parsed,
-)
+from hbsim.study.cells import NAMING, in_order_of_settings, parsed
+from hbsim.study.labels import Labels
 from hbsim.study.status import Status
 from hbsim.study.storage.schema import BETTER, RATIOS, STATUS_ENDING
-from hbsim.text.numbers import significant, with_error, with_interval
+from hbsim.text.numbers import counted, significant, with_error, with_interval
 
 _HIDDEN = ["cell", "density_key", "method_key", "run", "sample", "dataset", "attempt", "machine"]
 _HIDDEN += ["numerical_error", "on_nodes", "adds_up"]
@@ -26,9 +22,15 @@ _HEADINGS = {"first_wins": "share won by first"}
 _NAMES = ("density", "n", "method", "first", "second", "replicate", "at", "column")
 
 
-def readable(frame: pd.DataFrame, name: str = "", title: str = "", caption: str = "") -> Table:
+def readable(
+    frame: pd.DataFrame,
+    name: str = "",
+    title: str = "",
+    caption: str = "",
+    labels: Labels | None = None,
+) -> Table:
     """A standard error or an interval goes beside its value."""
-    shown = _with_labels(frame.reset_index(drop=True)).dropna(axis=1, how="all")
+    shown = _with_labels(frame.reset_index(drop=True), labels or Labels()).dropna(axis=1, how="all")
     idle = [c for c in _IF_THEY_DIFFER if c in shown and shown[c].nunique() < 2]
     idle += [c for c in _IF_ANY if c in shown and not shown[c].fillna(0).astype(bool).any()]
     idle += [c for c in shown if str(c).endswith((BETTER, RATIOS))]
@@ -38,7 +40,7 @@ def readable(frame: pd.DataFrame, name: str = "", title: str = "", caption: str 
     idle += [c for c in statuses if shown[c].isin(plain).all()]
     if "replicates" in shown and "stored" not in shown and shown["replicates"].nunique() == 1:
         idle.append("replicates")
-        caption += f" Replicates: {shown['replicates'].iloc[0]:,}."
+        caption += f" Based on {counted(shown['replicates'].iloc[0], 'replicate')}."
     shown = shown.drop(columns=[*_HIDDEN, *idle], errors="ignore")
     beside = [f"{c}_{end}" for c in shown for end in ("se", "low", "high") if f"{c}_{end}" in shown]
     columns = [column for column in shown if column not in beside]
@@ -52,29 +54,30 @@ def readable(frame: pd.DataFrame, name: str = "", title: str = "", caption: str 
     rows = [[_entry(line, c, c in counts) for c in columns] for line in shown.to_dict("records")]
     notes = [caption]
     if any(column.endswith("_se") for column in beside):
-        notes.append("A single number in brackets is a standard error.")
+        notes.append("A single number in parentheses is a standard error.")
     if any(column.endswith("_low") for column in beside):
-        notes.append("Two numbers in brackets are a 95% interval.")
+        notes.append("Two numbers in parentheses are a 95% interval.")
     header = [[Entry(_HEADINGS.get(column, str(column).replace("_", " "))) for column in columns]]
     return Table(
         name, title, " ".join(notes).strip(), header, len(leading), [rows], len(leading), frame
     )
 
 
-def _with_labels(frame: pd.DataFrame) -> pd.DataFrame:
+def _with_labels(frame: pd.DataFrame, labels: Labels) -> pd.DataFrame:
     """The settings of a method or a density join its name, where they tell lines apart."""
     settings = [*shorthand.KEYS, "params"]
     if "params" in frame and len(frame):
         cells = frame.reindex(columns=[*NAMING, "method_key", "density_key"])
-        labels = labels_of(cells.astype(object).fillna({"method_key": "", "density_key": ""}))
-        frame = frame.assign(method=labels).drop(columns=settings, errors="ignore")
+        names = labels.of_methods(
+            cells.astype(object).fillna({"method_key": "", "density_key": ""})
+        )
+        frame = frame.assign(method=names).drop(columns=settings, errors="ignore")
         frame = frame.iloc[in_order_of_settings(cells)]
-    if "density_params" in frame:
-        names = [
-            " ".join([name, *(f"{key}={value}" for key, value in parsed(params).items())])
-            for name, params in zip(frame["density"], frame["density_params"], strict=True)
-        ]
-        frame = frame.assign(density=names).drop(columns="density_params")
+    if "density" in frame:
+        params = frame.get("density_params", [None] * len(frame))
+        pairs = zip(frame["density"], params, strict=True)
+        truths = [labels.of_truth(name, parsed(settings)) for name, settings in pairs]
+        frame = frame.assign(density=truths).drop(columns="density_params", errors="ignore")
     return frame
 
 

@@ -3,10 +3,11 @@
 import numpy as np
 import pandas as pd
 
+from hbsim.analysis.best_rival import against_best, pooled
 from hbsim.analysis.failures import FAILURES
-from hbsim.analysis.ranking import Block, pooled_contrast
+from hbsim.analysis.ranking import Block
 from hbsim.analysis.summary import numerical_doubt
-from hbsim.report.best_rival import best_rival_sentences
+from hbsim.report.verdict import verdict_on_proposed
 from hbsim.report.views import View
 from hbsim.text.numbers import counted, in_words, ratio, significant
 
@@ -15,42 +16,86 @@ _NEARER = 0.02
 """The share by which another method's typical gap must be smaller than the leader's to be named."""
 
 
-def who_wins(view: View) -> str:
-    """One sentence, on the cells that have the most methods."""
-    block = view.blocks[0]
+def verdict(view: View) -> list[str]:
+    """A few sentences: on the proposed methods, or else on who leads."""
+    sentences = verdict_on_proposed(view) or who_wins(view)
+    return [*sentences, *filter(None, [_who_failed(view)])]
+
+
+def findings(view: View) -> list[str]:
+    """The verdict, and more. The first sentence can stand alone."""
+    of_proposed = verdict_on_proposed(view)
+    found = [*of_proposed, *who_wins(view)]
+    block = _largest_first(view)[0]
     ranks = block.ranks.dropna(subset="mean_rank")
+    if not of_proposed and len(ranks) > 1 and not np.isnan(ranks["typical"]).all():
+        first, second = ranks.index[:2]
+        for other in dict.fromkeys([second, view.baseline]):
+            if other in ranks.index[1:]:
+                found.append(_by_how_much(view, block, first, str(other)))
+        found.append(_how_sure(block.lines, first))
+    found += [_who_failed(view), numerical_doubt(view.lines.assign(method=view.lines["label"]))]
+    return [sentence for sentence in found if sentence]
+
+
+def who_wins(view: View) -> list[str]:
+    """A sentence for each group of cells with the same methods, the largest first."""
+    blocks = _largest_first(view)
+    sentences = [_in_block(view, block) for block in blocks[:_MOST_NAMED]]
+    if rest := sum(block.lines["comparison"].nunique() for block in blocks[_MOST_NAMED:]):
+        sentences.append(
+            f"The table of ranks has {counted(rest, 'more cell')}, with other methods."
+        )
+    return sentences
+
+
+def _largest_first(view: View) -> list[Block]:
+    return sorted(view.blocks, key=lambda block: -block.lines["comparison"].nunique())
+
+
+def _in_block(view: View, block: Block) -> str:
+    ranks = block.ranks.dropna(subset="mean_rank")
+    where = f" in the {view.name_of(block)}" if len(view.blocks) > 1 else ""
     if len(ranks) < 2:
         only = block.ranks.index[0]
-        medians = block.lines.loc[block.lines["label"] == only, "median"]
-        ends = dict.fromkeys(significant(value) for value in (medians.min(), medians.max()))
-        return f"The median {view.scale.label} of {only} is {' to '.join(ends)}."
+        values = view.values[block.lines.index[block.lines["label"] == only]].dropna()
+        if values.empty:
+            return f"{only} has no {view.statistic} {view.scale.label}{where}, as its fits failed."
+        ends = dict.fromkeys(significant(value) for value in (values.min(), values.max()))
+        return f"The {view.statistic} {view.scale.label} of {only} is {' to '.join(ends)}{where}."
     if np.isnan(ranks["typical"]).all():
-        return "No method leads: each of them fails on half of the samples or more."
+        return f"No method leads{where}: failed fits leave each without a {view.statistic}."
+
+    lowest = f"the {view.scale.best} {view.statistic} {view.scale.symbol}"
     leaders = ranks.index[ranks["mean_rank"] == ranks["mean_rank"].iloc[0]].tolist()
-    text = _lead(view, ranks, leaders)
+    cells = int(ranks["cells"].iloc[0])
+    of_cells = f"of the {view.name_of(block)}"
+    firsts = ranks["firsts"]
+    if cells == 1 and len(leaders) == 1:
+        text = f"{leaders[0]} leads{where}, with {lowest}"
+    elif cells == 1:
+        text = f"{_named(leaders)} share {lowest}{where}"
+    elif firsts[leaders].min() < firsts.max():
+        most = firsts.idxmax()
+        verb = "has" if len(leaders) == 1 else "share"
+        return (
+            f"No method leads on all counts: {_named(leaders)} {verb} the best average rank, and "
+            f"{most} has {lowest} most often, in {firsts[most]} {of_cells}."
+        )
+    elif len(leaders) > 1:
+        text = f"{_named(leaders)} rank alike: each has {lowest} in {firsts.max()} {of_cells}"
+    else:
+        share = "each" if firsts.max() == cells else firsts.max()
+        text = f"{leaders[0]} leads, with {lowest} in {share} {of_cells}"
     if reservation := _reservation(block, ranks, leaders):
         return f"{text}, but {reservation}."
     return f"{text}."
 
 
-def _lead(view: View, ranks: pd.DataFrame, leaders: list[str]) -> str:
-    scale = view.scale
-    if len(leaders) > 1:
-        names = in_words(leaders)
-        return f"{names} share the lead, with the same mean rank by median {scale.symbol}"
-    cells = int(ranks["cells"].iloc[0])
-    if len(view.blocks) > 1:
-        where = view.name_of(view.blocks[0])
-    elif cells > 1:
-        where = f"{cells} cells"
-    else:
-        return f"{leaders[0]} leads, with the {scale.best} median {scale.symbol}"
-    firsts = ranks["firsts"].iloc[0]
-    share = "each" if firsts == cells else firsts
-    return (
-        f"{leaders[0]} leads: it has the best mean rank, and the {scale.best} median "
-        f"{scale.symbol} in {share} of the {where}"
-    )
+def _named(labels: list[str]) -> str:
+    if len(labels) > _MOST_NAMED:
+        return f"{labels[0]} and {len(labels) - 1} others"
+    return in_words(labels)
 
 
 def _reservation(block: Block, ranks: pd.DataFrame, leaders: list[str]) -> str:
@@ -58,49 +103,33 @@ def _reservation(block: Block, ranks: pd.DataFrame, leaders: list[str]) -> str:
     lines = block.lines
     if (lines["needs"] > 0).all():
         count = counted(int(lines["used"].min()), "replicate")
-        needed = lines["needs"].max()
-        return f"with {count} that may be chance: telling methods apart takes {needed}"
+        return f"with {count} that may be chance: a test needs {lines['needs'].max()}"
+
+    among_best = ranks["among_best"]
+    if among_best[leaders].min() < among_best.max() and (among_best == among_best.max()).sum() == 1:
+        most = among_best.idxmax()
+        beaten = ranks["cells"][most] - among_best[most]
+        if not beaten:
+            return f"only {most} is never significantly worse than the best"
+        return f"{most} is significantly worse than the best least often"
 
     # A method can win many ranks narrowly, as one of many settings does, and still err more.
     least = ranks["typical"].min()
     if ranks["typical"][leaders].min() > least + _NEARER * abs(least):
         return f"on average {ranks['typical'].idxmin()} is nearer to the best"
 
-    among_best = ranks["among_best"]
-    if len(leaders) > 1:
-        of_leaders = among_best[leaders]
-        if (of_leaders == of_leaders.max()).sum() > 1:
-            return ""
-        return f"the median of {of_leaders.idxmax()} is among the best in more cells"
-
-    (leader,) = leaders
-    level = [label for label in ranks.index[1:] if among_best[label] >= max(among_best[leader], 1)]
-    if not level or _count_of_clear_wins(lines, leader):
+    if len(leaders) > 1 or _count_of_clear_wins(lines, leaders[0]):
         return ""
-    others = in_words(level) if len(level) <= _MOST_NAMED else f"{len(level)} others"
-    if ranks["cells"].iloc[0] == 1:
-        return f"it cannot be told from {others}"
-    return f"its median is among the best no more often than that of {others}"
+    if ranks["cells"].iloc[0] > 1:
+        return "it is nowhere significantly better than all the others"
+    level = [label for label in ranks.index[1:] if among_best[label]]
+    return f"it is not significantly better than {_named(level)}" if level else ""
 
 
 def _count_of_clear_wins(lines: pd.DataFrame, label: str) -> int:
-    """Of the cells in which a method's median is the only one in the set of the best."""
-    sets = lines[lines["best_median"]].groupby("comparison")["label"].agg(list)
+    """Of the cells in which a method is the only one in the set of the best."""
+    sets = lines[lines["is_best"]].groupby("comparison")["label"].agg(list)
     return sum(labels == [label] for labels in sets)
-
-
-def findings(view: View) -> list[str]:
-    block = view.blocks[0]
-    ranks = block.ranks.dropna(subset="mean_rank")
-    found = [who_wins(view)]
-    if len(ranks) > 1 and not np.isnan(ranks["typical"]).all():
-        first, second = ranks.index[:2]
-        for other in dict.fromkeys([second, view.baseline]):
-            if other in ranks.index[1:]:
-                found.append(_by_how_much(view, first, str(other)))
-        found.append(_how_sure(block.lines, first))
-    found += [_who_failed(view), best_rival_sentences(view), numerical_doubt(view.lines)]
-    return [sentence for sentence in found if sentence]
 
 
 def _who_failed(view: View) -> str:
@@ -117,45 +146,50 @@ def _who_failed(view: View) -> str:
     return f"{in_words(named)}; {FAILURES[view.failures]}."
 
 
-def _by_how_much(view: View, first: str, second: str) -> str:
-    numbers = view.blocks[0].lines["comparison"].unique()
-    found = pooled_contrast([view.comparisons[i] for i in numbers], first, second)
-    if found is None:
+def _by_how_much(view: View, block: Block, first: str, second: str) -> str:
+    cells = []
+    for fits in (view.comparisons[number] for number in block.lines["comparison"].unique()):
+        own, other = (fits.labels.index(label) for label in (first, second))
+        cells.append(against_best(fits, own, np.array([other]), view.statistic))
+    if view.scale.better == "zero" or not all(cells):
         return ""
-    value, low, high = found
+    (value, low, high), _ = pooled(list(filter(None, cells)), view.scale)
+    if not np.isfinite(view.scale.additive(value)):
+        return ""
+    typically = "typically " if len(cells) > 1 else ""
     if not view.scale.has_ratios and value > 0:
-        claim = f"{significant(value)} above that of {second} on average"
+        claim = f"{significant(value)} above that of {second}"
         ends = [significant(low), significant(high)]
     elif not view.scale.has_ratios:
-        claim = f"{significant(abs(value))} below that of {second} on average"
+        claim = f"{significant(abs(value))} below that of {second}"
         ends = [significant(-high), significant(-low)]
     elif 0.5 < low <= high < 1:
-        claim = f"typically {1 - value:.0%} lower than that of {second}"
+        claim = f"{1 - value:.0%} lower than that of {second}"
         ends = [f"{1 - high:.0%}", f"{1 - low:.0%}"]
     elif 1 < low <= high < 2:
-        claim = f"typically {value - 1:.0%} higher than that of {second}"
+        claim = f"{value - 1:.0%} higher than that of {second}"
         ends = [f"{low - 1:.0%}", f"{high - 1:.0%}"]
     else:
-        claim = f"typically {ratio(value)} times that of {second}"
+        claim = f"{ratio(value)} times that of {second}"
         ends = [ratio(low), ratio(high)]
     if not np.isnan(low):
         claim += f" (95% interval: {ends[0]} to {ends[1]})"
-    return f"On the same sample, the {view.scale.symbol} of {first} is {claim}."
+    return f"The {view.statistic} {view.scale.symbol} of {first} is {typically}{claim}."
 
 
 def _how_sure(lines: pd.DataFrame, first: str) -> str:
     decided = lines[lines["needs"] == 0]
     if decided["comparison"].nunique() < 2:
         return ""
-    if wins := _count_of_clear_wins(decided, first):
-        text = f"By the medians, {first} clearly beats all the others in {counted(wins, 'cell')}"
-    else:
-        text = f"By the medians, {first} does not clearly beat all the others in any cell"
-    beaten = decided[(decided["label"] == first) & ~decided["best_median"]]
+    wins = _count_of_clear_wins(decided, first)
+    where = f"in {counted(wins, 'cell')}" if wins else "in no cell"
+    text = f"{first} is significantly better than all the others {where}"
+    has_set = decided.groupby("comparison")["is_best"].transform("any")
+    beaten = decided[(decided["label"] == first) & ~decided["is_best"] & has_set]
     if beaten.empty:
-        return f"{text}, and is nowhere clearly beaten."
+        return f"{text}, and is nowhere significantly worse than another."
     worst = beaten.loc[beaten["gap"].fillna(np.inf).idxmax()]
     place = f"{worst['truth']} at n = {worst['n']}"
     if len(beaten) == 1:
-        return f"{text}, and is clearly beaten on {place}."
-    return f"{text}, and is clearly beaten in {len(beaten)}, most of all on {place}."
+        return f"{text}, and is behind the best on {place}."
+    return f"{text}, and is behind the best in {len(beaten)}, most of all on {place}."

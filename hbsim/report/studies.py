@@ -2,9 +2,9 @@
 
 import re
 import warnings
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -17,13 +17,18 @@ from hbsim.analysis.results import Results
 from hbsim.analysis.summary import summary_of
 from hbsim.base.errors import DataWarning, InputError, check_choice, some_of
 from hbsim.base.limits import MAX_REPLICATES
-from hbsim.metrics.names import USUAL_METRICS
+from hbsim.metrics.derived import steps_to
+from hbsim.metrics.names import INTEGRALS, USUAL_METRICS
 from hbsim.report.file_names import FileNames, ignores_case
-from hbsim.study.cells import is_fitted_whole, labels_of, names_of, overlaps, parsed, source_keys
+from hbsim.study.cells import is_fitted_whole, names_of, overlaps, parsed, source_keys
+from hbsim.study.labels import PLAIN, Labels
+from hbsim.study.presentation import Presentation
 from hbsim.study.status import Status, has_failed
 from hbsim.study.storage.files import Store
+from hbsim.study.storage.joining import Snapshot
 from hbsim.study.storage.records import Json, Membership, MetricRecord, Run
 from hbsim.study.storage.run_log import RunLog, StudyRuns, sources_of
+from hbsim.text.numbers import counted
 
 
 @dataclass(eq=False)
@@ -37,18 +42,31 @@ class Study:
     folder: Path
     shortfall: str = ""
     """A sentence on the fits that it lacks, if it is unfinished."""
+    computed: dict[Any, Any] = field(default_factory=dict)
+    """What its views have in common, so that each comparison is made once."""
+
+    @property
+    def presentation(self) -> Presentation:
+        return self.results.presentation
+
+    @property
+    def labels(self) -> Labels:
+        return self.results.labels
 
     @cached_property
     def summary(self) -> pd.DataFrame:
-        """By H², in the order that was asked for, with the method's `label` and the `truth`'s."""
+        """By H², in the order that was asked for.
+
+        People read the method's `label` and the `truth`. `plain` and `plain_truth` are the same
+        without the study's labels, and `name` is `plain` without its mark.
+        """
         cells = summary_of(self.results.cells, self.results.column("h2"))
         cells["name"] = names_of(cells)
-        cells["label"] = labels_of(cells)
+        cells["plain"] = PLAIN.of_methods(cells)
+        cells["label"] = self.labels.of_methods(cells)
+        cells["plain_truth"] = self.truths(cells, PLAIN)
+        cells["truth"] = self.truths(cells, self.labels)
         keys = source_keys(cells)
-        truths = keys.map(self._truth)
-        # Two densities may have been given one label.
-        is_shared = cells["density"].groupby(truths).transform("nunique") > 1
-        cells["truth"] = truths.mask(is_shared, truths + " (" + cells["density"] + ")")
         order = keys.map(list(self.sources).index)
         return cells.loc[order.sort_values(kind="stable").index]
 
@@ -98,30 +116,67 @@ class Study:
     def source(self, line: Any) -> Json:
         return self.sources[f"{line.density} {line.density_key}"]
 
-    def label(self, density: str) -> str:
-        return next(str(s["label"]) for s in self.sources.values() if s["name"] == density)
+    def label(self, density: str, labels: Labels | None = None) -> str:
+        own = next(str(s["label"]) for s in self.sources.values() if s["name"] == density)
+        return (labels or self.labels).of(density, own)
 
-    def describe(self, cells: pd.DataFrame, used: Any, failures: int = 0) -> str:
-        """A sentence on some cells, which `used` so many replicates and left out some failures."""
+    def truths(
+        self, cells: pd.DataFrame, labels: Labels, without: Collection[str] = ()
+    ) -> pd.Series:
+        """Each cell's truth, with its swept settings but for some."""
+        found = {}
+        names = {}
+        for key, source in self.sources.items():
+            settings = {k: v for k, v in parsed(source.get("params")).items() if k not in without}
+            found[key] = labels.of_truth(source["name"], settings, str(source["label"]))
+            names[key] = str(source["name"])
+        keys = source_keys(cells)
+        truths = labels.kept_apart(keys.map(found), keys.map(names))
+        if without:
+            return truths
+        return labels.kept_apart(truths, cells["density_params"].fillna("").astype(str))
+
+    @cached_property
+    def latex_forms(self) -> dict[str, str]:
+        """By their text, the LaTeX of its labels. It is empty if none has a form of its own."""
+        labels = self.labels
+        given = [*labels.of_entries.values(), *labels.given.values()]
+        if not any(label.latex for label in given):
+            return {}
+        cells = self.summary
+        forms = {label.text: label.latex for label in given if label.latex}
+        forms |= dict(zip(cells["truth"], self.truths(cells, labels.in_latex()), strict=True))
+        for across_densities in (False, True):
+            both = (
+                each.of_methods(cells, across_densities) for each in (labels, labels.in_latex())
+            )
+            forms |= dict(zip(*both, strict=True))
+        return forms
+
+    def describe(self, cells: pd.DataFrame, used: Any, column: str, failures: int = 0) -> str:
+        """Sentences on a column of some cells, which `used` so many replicates, failures aside."""
         ends = dict.fromkeys([used.min(), used.max()])
-        text = f"Replicates: {' to '.join(map(str, ends))}; seed {self.index.seed}"
-        if not overlaps(cells).all():
-            text += f"; Hellinger convention: {self.index.convention}"
+        noun = "random split" if overlaps(cells).all() else "replicate"
+        plural = "" if used.max() == 1 else "s"
+        text = f"Based on {' to '.join(f'{end:,}' for end in ends)} {noun}{plural}"
+        text += f" (seed {self.index.seed})."
+        source = (
+            steps_to(column, self.presentation.derived)[0]
+            if column in self.results.metrics
+            else column
+        )
+        if self.index.convention == "grid" and source in INTEGRALS:
+            text += " Integrals are sums over a grid of 128 points per axis."
         if failures:
-            return f"{text}. {failures} failed fit(s) are left out."
-        return f"{text}."
+            return f"{text} {counted(failures, 'failed fit is', 'failed fits are')} left out."
+        return text
 
     def describe_column(self, cells: pd.DataFrame, column: str = "h2") -> str:
         """The same for some cells of the summary, as far as they have values in a column."""
         found = self.results.column(column)
         used = found.count(found.statuses != Status.MISSING)[cells.index]
         failures = found.count(has_failed(found.statuses))[cells.index]
-        return self.describe(cells, used, failures.sum())
-
-    def _truth(self, key: str) -> str:
-        source = self.sources[key]
-        settings = [f"{name} = {value}" for name, value in parsed(source.get("params")).items()]
-        return ", ".join([str(source["label"]), *settings])
+        return self.describe(cells, used, column, failures.sum())
 
 
 def load_studies(folder: Path, names: Sequence[str] = ()) -> list[Study]:
@@ -168,7 +223,7 @@ def load_study(folder: Path, name: str, index: StudyRuns) -> Study | None:
             raise
         _warn(f"{name} is unfinished: none of its fits is stored. Run it again to compute them.")
         return None
-    results = stored.where(stored.cells["current"])
+    results = stored.where(stored.cells["current"]).with_labels()
     if outdated := len(stored.fits) - len(results.fits):
         _warn(
             f"{name}: {outdated:,} row(s) from before a density or method was edited are left out."
@@ -195,8 +250,11 @@ def _title(name: str, index: StudyRuns) -> str:
 
 def _unrecorded(folder: Path, log: RunLog) -> dict[str, StudyRuns]:
     """Studies of the rows whose runs' records are lost."""
-    cells = Results.read(folder, columns=()).cells
     recorded = {cell for run in log.runs for cell in run.cells}
+    stored = Snapshot(Store(folder), lambda *_: False).cells()["cell"].to_pylist()
+    if stored and recorded.issuperset(stored):
+        return {}
+    cells = Results.read(folder, columns=()).cells
     metrics = {name: MetricRecord(name) for name in USUAL_METRICS}
     found: dict[str, StudyRuns] = {}
     for (seed, convention), part in cells[~cells["cell"].isin(recorded)].groupby(
@@ -206,7 +264,8 @@ def _unrecorded(folder: Path, log: RunLog) -> dict[str, StudyRuns]:
         run = Run("", Membership("unrecorded", "adds"), config, {}, metrics)
         replicates = dict.fromkeys(part["cell"], MAX_REPLICATES)
         name = f"unrecorded_seed{seed}_{convention}" if found else "unrecorded"
-        found[name] = StudyRuns("unrecorded", seed, convention, [run], replicates, metrics)
+        index = StudyRuns("unrecorded", seed, convention, [run], replicates, metrics, [*metrics])
+        found[name] = index
     return found
 
 

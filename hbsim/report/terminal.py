@@ -1,10 +1,9 @@
-"""A table at the terminal. One that is too wide is turned round, or else split."""
+"""A table at the terminal. One that is too wide is rearranged, or else split."""
 
 import os
 import shutil
 import sys
 from collections.abc import Iterator
-from dataclasses import replace
 
 from rich import box
 from rich.cells import cell_len
@@ -13,6 +12,7 @@ from rich.table import Table as Grid
 from rich.text import Text
 
 from hbsim.base.errors import printable
+from hbsim.report.arranging import can_turn, turned
 from hbsim.report.typesetting import Entry, Table
 
 _GAP = 2
@@ -34,7 +34,10 @@ _IN_ASCII |= dict(zip("⁻⁰¹³⁴⁵⁶⁷⁸⁹", "-013456789", strict=True)
 
 
 def show(table: Table, *after: str) -> None:
-    """Bold entries also get a star, which survives where there are no styles."""
+    """Bold entries also get a star, which survives where there are no styles.
+
+    A paragraph that starts with two spaces is a command, and is never broken.
+    """
     console = _console()
     if table.title:
         console.print(_text(table.title, "bold"))
@@ -42,8 +45,11 @@ def show(table: Table, *after: str) -> None:
         console.print(part)
     caption = table.caption.replace("Bold:", "*:").replace("never bold", "never starred")
     for paragraph in filter(None, [caption, *after]):
-        console.print()
-        console.print(_text(paragraph, "dim" if paragraph is caption else ""))
+        is_command = paragraph.startswith("  ")
+        if not is_command:
+            console.print()
+        text = _text(paragraph, "dim" if paragraph is caption else "")
+        console.print(text, soft_wrap=is_command)
 
 
 def _console() -> Console:
@@ -71,17 +77,21 @@ def _text(text: str, style: str = "") -> Text:
     return Text(_plain(text), style)
 
 
-def _entry(entry: Entry) -> Text:
+def _entry(entry: Entry, is_stacked: bool) -> Text:
+    """If it `is_stacked`, an error stands below its value."""
     main = _text(f"*{entry.text}", "bold green") if entry.bold else _text(entry.text)
-    return Text.assemble(main, _text(f" {entry.aside}", "dim")) if entry.aside else main
+    if not entry.aside:
+        return main
+    return Text.assemble(main, "\n" if is_stacked else " ", _text(entry.aside, "dim"))
 
 
-def _widths(table: Table, longest: int) -> list[int]:
+def _widths(table: Table, longest: int, is_stacked: bool = False) -> list[int]:
     """A heading breaks at its spaces. A number is never broken."""
     widths = []
+    rows = table.rows
     for index, name in enumerate(table.names):
-        entries = [row[index] for row in table.rows]
-        body = max((_entry(entry).cell_len for entry in entries), default=0)
+        texts = (_entry(row[index], is_stacked).plain for row in rows)
+        body = max((cell_len(line) for text in texts for line in text.split("\n")), default=0)
         is_number = index >= table.text_columns and body <= _WIDEST + 10
         word = max(map(cell_len, _plain(name).split()), default=0)
         widths.append(
@@ -95,13 +105,15 @@ def _span(widths: list[int]) -> int:
 
 
 def _fitting(table: Table, room: int) -> Iterator[Grid | Text]:
-    layouts = [table, *([_turned(table)] if table.repeated_columns and table.rows else [])]
-    for longest in (_WIDEST, 20):
+    layouts = [table, *([turned(table)] if can_turn(table) else [])]
+    tries = [(longest, False) for longest in (_WIDEST, 20)]
+    tries += [(longest, True) for longest in (_WIDEST, 20, 17)]
+    for longest, is_stacked in tries:
         for layout in layouts:
-            if _span(widths := _widths(layout, longest)) <= room:
-                yield _grid(layout, widths, range(len(widths)))
+            if _span(widths := _widths(layout, longest, is_stacked)) <= room:
+                yield _grid(layout, widths, range(len(widths)), is_stacked)
                 return
-    fixed = table.repeated_columns or table.text_columns
+    fixed = table.stubs
     for longest in (_WIDEST, 20, _NARROWEST):
         if _span((widths := _widths(table, longest))[:fixed]) <= 0.55 * room:
             break
@@ -116,26 +128,9 @@ def _fitting(table: Table, room: int) -> Iterator[Grid | Text]:
         yield _grid(table, widths, [*range(fixed), *part])
 
 
-def _turned(table: Table) -> Table:
-    """The columns that name a row become a heading."""
-    fixed = table.repeated_columns
-    names = table.names
-    heads = []
-    last = ""
-    for row in table.rows:
-        last = row[0].text or last
-        rest = [
-            f"{names[i]}={row[i].text}" if row[i].text[:1].isdigit() else row[i].text
-            for i in range(1, fixed)
-        ]
-        heads.append(Entry(" ".join([last, *rest])))
-    rows = [[Entry(names[i]), *(row[i] for row in table.rows)] for i in range(fixed, len(names))]
-    return replace(
-        table, header=[[Entry(), *heads]], blocks=[rows], text_columns=1, repeated_columns=1
-    )
-
-
-def _grid(table: Table, widths: list[int], columns: range | list[int]) -> Grid:
+def _grid(
+    table: Table, widths: list[int], columns: range | list[int], is_stacked: bool = False
+) -> Grid:
     grid = Grid(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 0, 0, 1))
     if not (sys.stdout.encoding or "").lower().startswith("utf"):
         grid.box = box.Box("    \n    \n -- \n    \n    \n    \n    \n    \n", ascii=True)
@@ -146,5 +141,5 @@ def _grid(table: Table, widths: list[int], columns: range | list[int]) -> Grid:
             name, justify="left" if is_text else "right", max_width=widths[index], overflow="fold"
         )
     for row in table.rows:
-        grid.add_row(*(_entry(row[index]) for index in columns))
+        grid.add_row(*(_entry(row[index], is_stacked) for index in columns))
     return grid

@@ -1,10 +1,10 @@
 """A study as one metric shows it. Every general table and figure is made from such a view."""
 
 import warnings
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+import numpy as np
 import pandas as pd
 
 from hbsim.analysis.failures import FAILURES
@@ -12,13 +12,13 @@ from hbsim.analysis.pairing import PairedFits, of_doubts, what_is_left_out
 from hbsim.analysis.ranking import Block, blocks_of, ranked_lines
 from hbsim.analysis.scales import Scale
 from hbsim.base.errors import DataWarning, InputError, check_choice, listed
-from hbsim.metrics.names import USUAL_METRICS
+from hbsim.metrics.names import STATISTICS, USUAL_METRICS
 from hbsim.report.studies import Study
 from hbsim.study import shorthand
-from hbsim.study.cells import MARKS, Selector, by_size, select, settings_of
-from hbsim.study.design.config import defaults
+from hbsim.study.cells import MARKS, Selector, by_size, competes, select, settings_of
 from hbsim.text.escaping import file_name
 from hbsim.text.numbers import counted, in_words
+from hbsim.user_code.project import defaults
 
 MOST_METHODS = 12
 """In one panel of a figure."""
@@ -33,20 +33,47 @@ class Reading:
     failures: str = "worst"
     better: str | None = None
     proposed: str | list[str] | None = None
+    statistic: str | None = None
 
 
 @dataclass(eq=False)
 class View:
     study: Study
     scale: Scale
-    name: str
-    """What its files' names start with."""
-    wanted_baseline: Selector | None
-    failures: str = "worst"
-    wanted_proposed: Sequence[str] = ()
+    reading: Reading
+
+    @property
+    def name(self) -> str:
+        """What its files' names start with. The first metric's have the study's alone."""
+        if [self.scale.name] == self.study.results.measured[:1]:
+            return self.study.name
+        return file_name(f"{self.study.name}_{self.scale.name}")
+
+    @property
+    def failures(self) -> str:
+        return self.reading.failures
+
+    @property
+    def named_statistic(self) -> str | None:
+        return self.study.results.by(self.reading.statistic).statistic
+
+    @cached_property
+    def statistic(self) -> str:
+        return self.named_statistic or "mean"
+
+    def by(self, statistic: str) -> "View":
+        if statistic == self.statistic:
+            return self
+        return replace(self, reading=replace(self.reading, statistic=statistic))
 
     @cached_property
     def comparisons(self) -> list[PairedFits]:
+        key = self.scale, self.failures
+        if key not in self.study.computed:
+            self.study.computed[key] = self._compared()
+        return list(self.study.computed[key])
+
+    def _compared(self) -> list[PairedFits]:
         summary = self.study.simulated.set_index("cell")
         order = {cell: index for index, cell in enumerate(summary.index)}
         results = self.study.results
@@ -57,7 +84,21 @@ class View:
 
     @cached_property
     def lines(self) -> pd.DataFrame:
-        return ranked_lines(self.comparisons)
+        key = self.scale, self.failures, self.statistic
+        if key not in self.study.computed:
+            self.study.computed[key] = ranked_lines(self.comparisons, self.statistic)
+        return self.study.computed[key]
+
+    @cached_property
+    def values(self) -> pd.Series:
+        """Each line's mean or median, or NaN where that is a failure."""
+        is_out = np.concatenate([fits.ruled_out(self.statistic) for fits in self.comparisons])
+        return self.lines[self.statistic].mask(is_out)
+
+    @cached_property
+    def plain(self) -> dict[str, str]:
+        """By its label, each method's name in files and in their names."""
+        return dict(zip(self.lines["label"], self.lines["plain"], strict=True))
 
     @cached_property
     def blocks(self) -> list[Block]:
@@ -82,6 +123,12 @@ class View:
         return sorted(names.index, key=order)
 
     @cached_property
+    def competing(self) -> list[str]:
+        """The labels, without those of oracles."""
+        labels = set(self.lines.loc[competes(self.lines["told"]), "label"])
+        return [label for label in self.labels if label in labels]
+
+    @cached_property
     def settings(self) -> dict[str, dict[str, object]]:
         lines = self.lines.drop_duplicates("label")
         return dict(zip(lines["label"], settings_of(lines), strict=True))
@@ -89,15 +136,20 @@ class View:
     @cached_property
     def baseline(self) -> str | None:
         """Its label. Of several settings that match, the first."""
+        config = self.study.index.config
+        wanted = self.reading.baseline or config.get("baseline", defaults()["baseline"])
         try:
-            found = select(self.lines, self.wanted_baseline or "")["label"].unique()
+            found = select(self.lines, wanted or "")["label"].unique()
         except InputError:
             return None
         return str(found[0]) if len(self.labels) > 1 else None
 
     @cached_property
     def against_baseline(self) -> "View":
-        return self.against(self.lines.loc[self.lines["label"] == self.baseline, "cell"])
+        return self.against(self.cells_of(str(self.baseline)))
+
+    def cells_of(self, label: str) -> pd.Series:
+        return self.lines.loc[self.lines["label"] == label, "cell"]
 
     def against(self, cells: pd.Series) -> "View":
         """The view for contrasts to these cells, which has ratios whatever zeros others have."""
@@ -106,11 +158,17 @@ class View:
         return self if scale == self.scale else replace(self, scale=scale)
 
     @cached_property
+    def wanted_proposed(self) -> list[str]:
+        names = self.reading.proposed or self.study.index.config.get("proposed")
+        return listed("proposed", names) if names else []
+
+    @cached_property
     def proposed(self) -> list[str]:
-        """The labels of those to set against the best of the rest. Zero leaves no best mean."""
+        """The labels of those to set against the best of the rest."""
         names = self.lines.drop_duplicates("label").set_index("label")["method"]
-        wanted = self.wanted_proposed if self.scale.better in ("lower", "higher") else ()
-        return [label for name in wanted for label in self.labels if names[label] == name]
+        return [
+            label for name in self.wanted_proposed for label in self.labels if names[label] == name
+        ]
 
     @cached_property
     def shown(self) -> list[str]:
@@ -120,8 +178,10 @@ class View:
         return [label for label in self.labels if label in chosen]
 
     def leaders(self, ranked: list[str]) -> list[str]:
-        """The first of these, and the baseline."""
-        chosen = list(dict.fromkeys([*filter(None, [self.baseline]), *ranked]))[:MOST_METHODS]
+        """The first of these, the baseline, and those that are proposed if they are few."""
+        proposed = self.proposed if len(self.proposed) < MOST_METHODS / 2 else []
+        kept = [*filter(None, [self.baseline]), *proposed, *ranked]
+        chosen = list(dict.fromkeys(kept))[:MOST_METHODS]
         return [label for label in dict.fromkeys([*ranked, *self.ranked]) if label in chosen]
 
     def name_of(self, block: Block) -> str:
@@ -139,13 +199,9 @@ class View:
     def describe(self, lines: pd.DataFrame | None = None) -> str:
         """Sentences on what is behind some of the lines, and on what is left out."""
         lines = self.lines if lines is None else lines
-        parts = [self.study.describe(lines, lines["used"])]
-        failures = lines["failures"].sum()
-        if failures or self.failures != "worst":
-            parts.append(
-                f"{counted(failures, 'fit')} failed; {FAILURES[self.failures]} "
-                f"(failures={self.failures})."
-            )
+        parts = [self.study.describe(lines, lines["used"], self.scale.name)]
+        if failures := lines["failures"].sum():
+            parts.append(f"{counted(failures, 'fit')} failed; {FAILURES[self.failures]}.")
         if metric_failures := lines["metric_failures"].sum():
             parts.append(f"In {metric_failures:,} of them, it was the metric that failed.")
         parts.append(of_doubts(lines["unresolved"].sum(), lines["unverified"].sum()))
@@ -172,20 +228,13 @@ class View:
             return []
         positions = results.fits.loc[results.fits["negative_mass"].notna(), "position"].unique()
         is_signed = lines["cell"].isin(results.cells["cell"].iloc[positions])
-        return lines.loc[is_signed, "method"].unique().tolist()
+        return list(map(self.study.labels.of_method, lines.loc[is_signed, "method"].unique()))
 
 
 def views_of(study: Study, reading: Reading | None = None) -> list[View]:
     """By default, one per metric that was asked for. Of the usual three, the first alone."""
     reading = reading or Reading()
-    config = study.index.config
-    baseline = reading.baseline or config.get("baseline", defaults()["baseline"])
-    proposed = reading.proposed or config.get("proposed")
-    proposed = listed("proposed", proposed) if proposed else []
-    views = [
-        View(study, scale, _prefix(study, scale.name), baseline, reading.failures, proposed)
-        for scale in _scales(study, reading)
-    ]
+    views = [View(study, scale, reading) for scale in _scales(study, reading)]
     return [view for view in views if view.comparisons]
 
 
@@ -206,15 +255,10 @@ def _scales(study: Study, reading: Reading) -> list[Scale]:
     return [scale for scale in scales if scale.better is not None]
 
 
-def _prefix(study: Study, metric: str) -> str:
-    """What the names of a metric's files start with. The first metric's have the study's alone."""
-    if [metric] == study.results.measured[:1]:
-        return study.name
-    return file_name(f"{study.name}_{metric}")
-
-
 def read_studies(studies: list[Study], reading: Reading) -> dict[Study, list[View]]:
     """Those that have the metric, if one is named, each with its views."""
+    if reading.statistic is not None:
+        check_choice("statistic", reading.statistic, STATISTICS)
     found = {study: views_of(study, reading) for study in studies}
     if reading.metric and not any(found.values()):
         studies[-1].results.scale(reading.metric)  # It refuses a name that is no column's.

@@ -8,12 +8,12 @@ each cell.
 import json
 import math
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import Any, NamedTuple
 
 import pandas as pd
 
-from hbsim.base.errors import check_choice
+from hbsim.base.errors import InputError, check_choice
 from hbsim.base.protocol import TRUE_PDF, TRUE_SUPPORT
 from hbsim.compatibility.columns import FITTED_WHOLE
 from hbsim.compatibility.keys import range_of_sizes
@@ -110,19 +110,29 @@ def settings_of(cells: pd.DataFrame) -> list[dict[str, Any]]:
     return [shorthand.as_settings(line) for line in lines]
 
 
-def labels_of(cells: pd.DataFrame, across_densities: bool = False) -> pd.Series:
-    """Each cell's method, with the settings that tell it from its namesakes, and its mark."""
-    return names_of(cells, across_densities) + marks_of(cells)
+def plain_name(method: str, settings: Mapping[str, Any]) -> str:
+    """As programs read it, such as "wavelet delta_j=1 jackknife"."""
+    words = [
+        value if shorthand.speaks_for_itself(key, value) else f"{key}={value}"
+        for key, value in settings.items()
+    ]
+    return " ".join([method, *words])
 
 
-def names_of(cells: pd.DataFrame, across_densities: bool = False) -> pd.Series:
-    """The labels without their marks, for a table that has the column `told`.
+def names_of(
+    cells: pd.DataFrame,
+    across_densities: bool = False,
+    without: Collection[str] = (),
+    spell: Callable[[str, Mapping[str, Any]], str] = plain_name,
+) -> pd.Series:
+    """Each cell's method, with the settings that tell it from its namesakes.
 
-    With `across_densities`, a key that only changes with the density is left unsaid.
+    With `across_densities`, a key that only changes with the density is left unsaid. So are the
+    keys `without`.
     """
     settings = settings_of(cells)
     used = sorted({key for line in settings for key in line})
-    keys = list(dict.fromkeys([*shorthand.KEYS, *used]))
+    keys = [key for key in dict.fromkeys([*shorthand.KEYS, *used]) if key not in without]
     seen: dict[tuple[str, str, str], set[str]] = defaultdict(set)
     for method, density, line in zip(cells["method"], cells["density"], settings, strict=True):
         for key in keys:
@@ -131,14 +141,11 @@ def names_of(cells: pd.DataFrame, across_densities: bool = False) -> pd.Series:
     varying = {(method, key) for (method, key, _), values in seen.items() if len(values) > 1}
 
     def name(method: str, line: dict[str, Any]) -> str:
-        words = [method]
-        for key in keys:
-            if key in line and (method, key) in varying:
-                speaks_for_itself = key in shorthand.KEYS and isinstance(line[key], str)
-                words.append(line[key] if speaks_for_itself else f"{key}={line[key]}")
-        return " ".join(words)
+        return spell(method, {k: line[k] for k in keys if k in line and (method, k) in varying})
 
     names = pd.Series(list(map(name, cells["method"], settings)), cells.index, object)
+    if without:
+        return names.astype(str)
     # Two definitions of one name are two methods. One's key may differ on real data, though, and
     # on very small or large samples.
     alike = [names, is_real(cells), range_of_sizes(cells["n"])]
@@ -174,6 +181,14 @@ def in_order_of_settings(cells: pd.DataFrame) -> list[int]:
     places = cells.groupby(names, sort=False, dropna=False).ngroup()
     keys = list(zip(places, map(by_size, settings_of(cells)), strict=True))
     return sorted(range(len(keys)), key=keys.__getitem__)
+
+
+def selector(text: str) -> dict[str, str]:
+    """From a method's name, perhaps with settings after commas."""
+    method, *settings = (part.strip() for part in text.removeprefix("method=").split(","))
+    if not all("=" in setting for setting in settings):
+        raise InputError(f"{text}: it accepts a method and settings, as in wavelet,delta_j=2.")
+    return {"method": method} | dict(setting.split("=", 1) for setting in settings)
 
 
 def select(cells: pd.DataFrame, selector: Selector) -> pd.DataFrame:

@@ -11,6 +11,7 @@ from contextlib import redirect_stderr, suppress
 from hbsim.base.errors import InputError
 from hbsim.study.design.config import config_for_trials
 from hbsim.study.design.plan import Design, build_design
+from hbsim.study.messages import how_to_verify
 from hbsim.study.progress import say
 from hbsim.study.storage.files import Store
 from hbsim.study.storage.joining import Snapshot
@@ -48,7 +49,7 @@ def _rebuilt(run: Run, design: Design) -> Design | None:
         with suppress(InputError), redirect_stderr(io.StringIO()):
             return build_design(config | {"method": methods}, design.given)
     say(
-        f"The study also has rows from `{run.command}`, which cannot be rechecked here. `hbsim "
-        "verify` checks them."
+        f"The study also has rows from `{run.command}`, which cannot be rechecked here. "
+        f"{how_to_verify(design)}"
     )
     return None

@@ -1,11 +1,11 @@
 """What a run says: before it starts, of the fits as they come, and when it ends."""
 
-import re
 from collections import Counter
+from pathlib import Path
 
 import numpy as np
 
-from hbsim.base.errors import StudyError, some_of
+from hbsim.base.errors import FOR_THE_LINE, StudyError, some_of
 from hbsim.study.cells import METHOD_COLUMNS
 from hbsim.study.design.plan import Design
 from hbsim.study.design.tasks import Row, warnings_of
@@ -16,6 +16,8 @@ from hbsim.study.storage.provenance import metric_records, numerical_versions
 from hbsim.study.storage.reading import read_store
 from hbsim.study.storage.records import Run
 from hbsim.study.storage.schema import STATUS
+from hbsim.study.suggestions import command
+from hbsim.text.numbers import without_numbers
 
 _REASONS_SHOWN = 8
 _MORE_FOLLOW = " More follow until the cells are precise."
@@ -57,7 +59,14 @@ def _tell_of_versions(completion: Completion) -> None:
         if package != "hbsim" and now.get(package, version) != version
     }
     if other:
-        say(f"Some stored rows come from {', '.join(sorted(other))}. `hbsim verify` checks them.")
+        named = ", ".join(sorted(other))
+        say(f"Some stored rows come from {named}. {how_to_verify(completion.design)}")
+
+
+def how_to_verify(design: Design) -> str:
+    if design.given.names:
+        return "hbsim.verify checks them, if it is given the same objects."
+    return f"`{command('verify', design.options.results)}` checks them."
 
 
 def tell_of_precision(design: Design, record: Run) -> None:
@@ -73,14 +82,7 @@ def tell_of_precision(design: Design, record: Run) -> None:
         named = some_of(record.at_cap, 6)
         say(f"These stopped at max_replicates={options.max_replicates}: {named}.")
     if record.without_mean:
-        say(without_mean(record))
-
-
-def without_mean(record: Run) -> str:
-    return (
-        "In these cells a method has no finite mean, so only the other methods' means are "
-        f"precise: {some_of(record.without_mean, 6)}."
-    )
+        say(record.of_cells_without_mean)
 
 
 def tell_of_failures(design: Design) -> None:
@@ -96,7 +98,10 @@ def tell_of_failures(design: Design) -> None:
     if failed.any():
         notes.insert(0, f"{failed.sum():,} of {len(failed):,} fits failed.")
     if notes:
-        say(f"{' '.join(notes)} `hbsim replay` shows why, and retry_failed=true tries them again.")
+        why = f"`{command('replay', design.options.results)}` shows why"
+        if design.given.names:  # No command can load Python objects.
+            why = "The columns error and warnings say why"
+        say(f"{' '.join(notes)} {why}, and retry_failed=true tries them again.")
 
 
 class _Reasons:
@@ -115,9 +120,9 @@ class _Reasons:
         shown = self.counts.most_common(_REASONS_SHOWN)
         return [(key[0], count, self.examples[key]) for key, count in shown]
 
-    def tell_of_the_rest(self, verb: str) -> None:
+    def tell_of_the_rest(self, verb: str, results: Path) -> None:
         if rest := sum(count for _, count in self.counts.most_common()[_REASONS_SHOWN:]):
-            say(f"{rest:,} more fit(s) {verb}. `hbsim export` shows why.")
+            say(f"{rest:,} more fit(s) {verb}. `{command('export', results)}` shows why.")
 
 
 class Tally:
@@ -129,6 +134,14 @@ class Tally:
         self._cells_done = ""
         self._failures = _Reasons()
         self._warnings = _Reasons()
+        self._above_the_line: dict[str, bool] = {}
+        """For each user's method that was fitted in several dimensions, whether it ever worked."""
+        self._cells_above = {
+            cell
+            for group in design.groups
+            for cell, method in group.methods.items()
+            if group.source.dim > 1 and method.is_users
+        }
 
     @property
     def remark(self) -> str:
@@ -148,19 +161,23 @@ class Tally:
         self.fits += len(rows)
         for row in rows:
             cell = self.design.cells[row["cell"]]
+            if row["cell"] in self._cells_above:
+                has_worked = self._above_the_line.get(cell["method"], False)
+                self._above_the_line[cell["method"]] = has_worked or "error" not in row
             if "error" in row:
                 self._add_failure(cell, row)
             elif warned := warnings_of(row):
                 self._warnings.add((cell["method"],), f"on {cell['density']}: {warned}")
 
     def sum_up(self) -> None:
+        self._tell_of_dimensions()
         for method, count, example in self._failures.most_common():
             alike = f" ({count:,} fits of {method} failed so)" if count > 1 else ""
             say(f"Failed: {example}{alike}")
-        self._failures.tell_of_the_rest("failed")
+        self._failures.tell_of_the_rest("failed", self.design.options.results)
         for method, count, example in self._warnings.most_common():
             say(f"Warning: {count:,} fit(s) of {method} have warnings, as {example}")
-        self._warnings.tell_of_the_rest("warned")
+        self._warnings.tell_of_the_rest("warned", self.design.options.results)
 
     def _add_failure(self, cell: Row, row: Row) -> None:
         keys = ["density", "n", *METHOD_COLUMNS, "seed"]
@@ -168,6 +185,11 @@ class Tally:
         example = f"{where} replicate={row['replicate']}: {row['error']}"
         if self.design.options.fail_fast:
             raise StudyError(f"stopped at the first failure: {example}")
-        # The numbers in a message differ from fit to fit, and its reason does not.
-        reason = re.sub(r"[-+\d.e]*\d", "", row["error"])
-        self._failures.add((cell["method"], reason), example)
+        self._failures.add((cell["method"], without_numbers(row["error"])), example)
+
+    def _tell_of_dimensions(self) -> None:
+        """A method for the line fails in the plane with all sorts of errors."""
+        for name, has_worked in self._above_the_line.items():
+            reasons = [text for key, text in self._failures.examples.items() if key[0] == name]
+            if not has_worked and not any(FOR_THE_LINE in reason for reason in reasons):
+                say(f"{name} failed on every sample with several columns. {FOR_THE_LINE}")

@@ -20,6 +20,7 @@ from hbsim.metrics.definitions import Metric
 from hbsim.study.design.plan import Design
 from hbsim.study.design.tasks import Row, Task
 from hbsim.study.earlier_cells import with_earlier_cells
+from hbsim.study.messages import how_to_verify
 from hbsim.study.progress import say
 from hbsim.study.status import has_value
 from hbsim.study.storage.files import Store
@@ -154,7 +155,7 @@ def recheck(
                 say(
                     f"Stored rows of {part} are reused without a recheck, which needs a value that "
                     f"can be computed again here, of a fit that takes under {LONGEST_FIT:g} s. "
-                    "`hbsim verify` checks them."
+                    f"{how_to_verify(design)}"
                 )
     return findings
 

@@ -2,21 +2,26 @@
 
 import traceback
 from pathlib import Path
+from typing import NamedTuple
 
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from hbsim.base.errors import InputError
-from hbsim.study.design.plan import Design
+from hbsim.base.generators import states_kept
+from hbsim.study.design.plan import Design, build_design
 from hbsim.study.design.tasks import Task
 from hbsim.study.execution.fitting import Clock, Fitting
 from hbsim.study.execution.job import Job
 from hbsim.study.execution.system_errors import describe_error
-from hbsim.study.generators import states_kept
 from hbsim.study.progress import say
-from hbsim.study.storage.flat_rows import LEADING
-from hbsim.study.storage.schema import with_whole_numbers
+from hbsim.study.runner import cell_table
+from hbsim.study.status import has_failed
+from hbsim.study.storage.flat_rows import LEADING, flat
+from hbsim.study.storage.reading import read_store
+from hbsim.study.storage.schema import STATUS, with_whole_numbers
 from hbsim.study.trials import under_public_names
+from hbsim.study.verification import config_of, identity_of, keys_for
 from hbsim.user_code.loading import output_to_stderr, without_bytecode
 
 _COLUMNS = [*LEADING, "ise", "l1", "seconds", "params", "warnings"]
@@ -27,20 +32,65 @@ class _TellingFitting(Fitting):
         say(traceback.format_exc())
 
 
-def replay(design: Design, replicate: int, save_sample: Path | None = None) -> pd.DataFrame:
-    """The rows of one replicate. A fit or a metric that fails prints its traceback."""
-    if save_sample is not None and len(design.groups) > 1:
+class Failure(NamedTuple):
+    design: Design
+    replicate: int
+    cell: int
+
+
+def last_failure(results: Path, project: str | None) -> Failure:
+    """The first fit that failed, or on which a metric did, of the last run that has one."""
+    stored = read_store(results)
+    rows = flat(stored)
+    rows.attrs = {}
+    is_failure = stored.method_has_failed()
+    for name in stored.metrics:
+        is_failure = is_failure | has_failed(stored.fits[name + STATUS].to_numpy())
+    failed = rows[is_failure & rows["current"]]
+    for run in reversed(stored.log.runs):
+        of_run = failed[failed["replicate"] < failed["cell"].map(run.cells).astype(float)]
+        if of_run.empty:
+            continue
+        row = of_run.iloc[0]
+        config = config_of(run, project)
+        is_data = pd.notna(row.get("dataset"))
+        keys = keys_for(config, row["density"], is_data) | {"method": row["method"]}
+        if is_data:
+            keys["metric"] = [name for name in run.metrics if pd.notna(row.get(name))] or None
+        design = build_design(config | keys)
+        cells = list(map(identity_of, cell_table(design).to_dict("records")))
+        if identity_of(row) not in cells:
+            raise InputError(f"{row['method']} no longer has the settings with which it failed.")
+        where = " ".join(f"{key}={row[key]}" for key in ("density", "n", "method", "replicate"))
+        say(f"This is the fit {where}.")
+        return Failure(design, int(row["replicate"]), cells.index(identity_of(row)))
+    raise InputError(
+        f"replicate: it is missing, and no fit in {results} has failed. Say which one, counting "
+        "from 0: replicate=3."
+    )
+
+
+def replay(
+    design: Design, replicate: int, save_sample: Path | None = None, only: int | None = None
+) -> pd.DataFrame:
+    """The rows of one replicate, of every cell or of `only` one.
+
+    A fit or a metric that fails prints its traceback.
+    """
+    if save_sample is not None and len(design.groups) > 1 and only is None:
         raise InputError("--save-sample: it saves one sample, so give one density and one n.")
     rows = []
     job = Job.of(design)
     with states_kept(), threadpool_limits(1), without_bytecode(), output_to_stderr():
         for number, group in enumerate(design.groups):
-            task = Task(number, replicate, dict.fromkeys(group.methods, design.columns(group)))
+            if not (cells := [cell for cell in group.methods if only in (None, cell)]):
+                continue
+            task = Task(number, replicate, dict.fromkeys(cells, design.columns(group)))
             fitting = _TellingFitting(job, task, Clock())
             if save_sample is not None:
                 header = [f"x{axis + 1}" for axis in range(group.source.dim)]
                 pd.DataFrame(fitting.sample, columns=header).to_csv(save_sample, index=False)
-            for cell in group.methods:
+            for cell in cells:
                 try:
                     (row,) = fitting.rows([cell])
                 except (Exception, SystemExit) as error:

@@ -15,6 +15,18 @@ import hbsim
 TYPES = {"wavelet": "string", "criterion": "string", "delta_j": "int64", "rule": "string"}
 KEYS = tuple(TYPES)
 _MOST_TYPICAL = {"criterion": "normalised", "delta_j": 2, "rule": "jackknife"}
+PRINTED = {
+    "delta_j": "ΔJ",
+    "rule=none": "linear",
+    "rule=level_dependent": "level-dependent",
+    "rule=level_increasing": "level-increasing",
+}
+"""The labels that they have unless a study gives others."""
+
+
+def speaks_for_itself(key: str, value: object) -> bool:
+    """Whether a setting is clear without its key, as "jackknife" is."""
+    return key in KEYS and isinstance(value, str)
 
 
 def keys_taken_by(make: Any) -> tuple[str, ...]:

@@ -18,6 +18,7 @@ from hbsim.study.design.config import CONFIG_FOLDER, compose, parse, resolve
 from hbsim.study.design.grammar import quoted
 from hbsim.study.design.plan import Design, build_design
 from hbsim.study.runner import as_far_as_stored, record_runs, run_design
+from hbsim.study.storage.records import Run
 
 _PLUGINS = {"joblib": "joblib", "submitit": "submitit", "slurm": "submitit"}
 _MAX_COMBINATIONS = 10_000
@@ -41,14 +42,16 @@ def designs_of_sweep(overrides: Sequence[str]) -> list[Design]:
     return [build_design(compose(combination)) for combination in product(*choices)]
 
 
-def launch_sweep(overrides: Sequence[str], designs: list[Design], command: str) -> list[Design]:
-    """It returns the designs as they ended."""
+def launch_sweep(overrides: Sequence[str], designs: list[Design], command: str) -> list[Run]:
+    """It returns each design's record, with the cells and the replicates that it ended with."""
     studies: dict[object, list[Design]] = {}
     for design in designs:
         key = design.options.results, design.config["name"], design.config["experiment"]
         studies.setdefault(key, []).append(design)
+    records: dict[int, Run] = {}
     for together in studies.values():
-        record_runs(together, command)
+        recorded = zip(together, record_runs(together, command), strict=True)
+        records |= {id(design): record for design, (_, record) in recorded}
     folder_name = f"{datetime.now():%Y%m%dT%H%M%S}-{uuid.uuid4().hex[:6]}"
     folder = designs[0].options.results.resolve() / "hydra" / folder_name
     words = ["hbsim", "--multirun", f"hydra.sweep.dir={quoted(folder)}", *overrides]
@@ -69,7 +72,8 @@ def launch_sweep(overrides: Sequence[str], designs: list[Design], command: str) 
     ended = [as_far_as_stored(design) for design in once]
     if unfinished := sum(int((completion.attempts == 0).sum()) for _, completion in ended):
         raise StudyError(f"the launcher left {unfinished:,} fits undone. Run the command again.")
-    return [design for design, _ in ended]
+    pairs = zip(designs, ended, strict=True)
+    return [replace(records[id(d)], cells=final.replicates_by_cell) for d, (final, _) in pairs]
 
 
 def _run_job(composed: DictConfig) -> None:

@@ -61,7 +61,7 @@ def recompute(
             of_run = left[left["cell"].isin(run.cells)]
             if of_run.empty:
                 continue
-            config = _config(run, project)
+            config = config_of(run, project)
             for design, part in _designs(
                 config, of_run, list(stored.metrics), given, check.reasons
             ):
@@ -124,9 +124,16 @@ class _Check:
                 self.lines.append([*(row[key] for key in _NAMING), column, *values])
 
 
-def _config(run: Run, project: Folder | None) -> Config:
+def config_of(run: Run, project: Folder | None) -> Config:
     recorded = Path(run.config.get("project", "."))
     return config_for_trials(run.config, project or (recorded if recorded.is_dir() else "."))
+
+
+def keys_for(config: Config, density: str, is_data: bool) -> Config:
+    """Those that narrow a config to one density or data set."""
+    keys: Config = {"density": None, "dataset": None}
+    keys["dataset" if is_data else "density"] = density
+    return keys | {"densities": {k: v for k, v in config["densities"].items() if k == density}}
 
 
 def _designs(
@@ -135,9 +142,7 @@ def _designs(
     """A design per density, or per method too where some cannot be built here."""
     for density, of_density in rows.groupby("density", sort=False):
         is_data = "dataset" in of_density and of_density["dataset"].notna().any()
-        asked: Config = {"density": None, "dataset": None}
-        asked["dataset" if is_data else "density"] = density
-        asked["densities"] = {k: v for k, v in config["densities"].items() if k == density}
+        asked = keys_for(config, str(density), is_data)
         present = [name.partition(".")[0] for name in metrics if of_density[name].notna().any()]
         asked["metric"] = list(dict.fromkeys(present)) or None
         waiting = [of_density]
@@ -153,19 +158,19 @@ def _designs(
                     reasons[str(error)] = None
 
 
-def _identity(row: Any) -> tuple[Any, ...]:
+def identity_of(row: Any) -> tuple[Any, ...]:
     values = (row.get(key) for key in (*IDENTITY, "n"))
     return tuple(None if pd.isna(value) else str(value) for value in values)
 
 
 def _recomputed(design: Design, rows: pd.DataFrame) -> Iterator[tuple[Any, dict[str, Any]]]:
     """Rows are matched by what was asked for, because it is their keys that are in doubt."""
-    cells = {_identity(c): i for i, c in enumerate(cell_table(design).to_dict("records"))}
+    cells = {identity_of(c): i for i, c in enumerate(cell_table(design).to_dict("records"))}
     groups = {cell: number for number, g in enumerate(design.groups) for cell in g.methods}
     tasks: dict[tuple[int, int], Task] = {}
     stored: dict[tuple[int, int], list[Any]] = {}
     for row in rows.assign(index=rows.index).to_dict("records"):
-        if (cell := cells.get(_identity(row))) is not None:
+        if (cell := cells.get(identity_of(row))) is not None:
             key = groups[cell], int(row["replicate"])
             task = tasks.setdefault(key, Task(*key, {}))
             task.wanted[cell] = design.columns(design.groups[task.group])

@@ -17,6 +17,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from hbsim.base.errors import DataWarning, StudyError
+from hbsim.base.generators import states_kept
 from hbsim.base.limits import SEARCH_TOLERANCE, TOLERANCE
 from hbsim.study.design.blueprints import Copier
 from hbsim.study.design.methods import Method
@@ -27,7 +28,6 @@ from hbsim.study.execution.fitting import TRIAL_VALUES, Clock
 from hbsim.study.execution.job import Job
 from hbsim.study.execution.system_errors import changed_on_the_way
 from hbsim.study.execution.worker import rows_of
-from hbsim.study.generators import states_kept
 from hbsim.study.progress import say
 from hbsim.study.storage.schema import NOTES, STATUS, TIME_LIMIT
 from hbsim.study.trials import LONGEST_FIT, NOT_REPRODUCIBLE, run_trials, trial_job

@@ -1,6 +1,7 @@
 """Numbers as text, with no more digits than their error supports."""
 
 import math
+import re
 
 import numpy as np
 import pandas as pd
@@ -60,21 +61,31 @@ def power_for(values: Floats) -> int:
     return 0 if -1 <= typical < 4 else -3 * math.floor((typical + 0.5) / 3)
 
 
-def times(power: int) -> str:
-    return f" × 10{str(power).translate(_SUPERSCRIPTS)}" if power else ""
+def times(factor: float) -> str:
+    """What follows the name of a quantity that is multiplied by a factor."""
+    power = round(math.log10(factor))
+    if abs(power) > 2 and math.isclose(factor, 10.0**power):
+        return f" × 10{str(power).translate(_SUPERSCRIPTS)}"
+    return "" if factor == 1 else f" × {factor:.10g}"
 
 
 def counted(count: int, noun: str, plural: str = "") -> str:
     return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
 
 
+def without_numbers(message: str) -> str:
+    """The numbers in a message differ from fit to fit, and its reason does not."""
+    return re.sub(r"(?<![A-Za-z_\d])[-+]?(\d[\d,]*\.?\d*|\.\d+)([eE][-+]?\d+)?", "#", message)
+
+
 def in_words(items: list[str]) -> str:
     return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
 
 
-def with_error(value: float, error: float) -> tuple[str, str]:
-    """A number with the digits that its error supports, and that error in brackets."""
-    decimals = decimals_for(value, error)
+def with_error(value: float, error: float, decimals: int | None = None) -> tuple[str, str]:
+    """A number, by default with the digits that its error supports, and that error in brackets."""
+    if decimals is None:
+        decimals = decimals_for(value, error)
     aside = "" if math.isnan(error) else f"({at_decimals(error, decimals)})"
     return at_decimals(value, decimals), aside
 
@@ -83,8 +94,8 @@ def with_interval(value: float, low: float, high: float, parity: float = 0.0) ->
     """No end is rounded onto zero or onto `parity`, which would change what the interval says."""
     decimals, numbers = decimals_for(value, (high - low) / 4), (value, low, high)
     for _ in range(2):
-        if low < high and not low <= parity <= high:
-            decimals += any(round(end, decimals) == parity for end in (low, high))
+        if low < high:
+            decimals += any(round(end, decimals) == parity != end for end in (low, high))
     texts = [at_decimals(x, decimals) for x in numbers]
     if math.isfinite(low) and low > 0 and round(low, decimals) == 0:
         texts = [significant(x) for x in numbers]

@@ -5,6 +5,7 @@ import re
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 from hbsim.base.errors import InputError
 from hbsim.text.yaml_files import is_yaml, read_yaml
@@ -14,6 +15,13 @@ def shipped_root() -> Path:
     """The folder with conf/, densities/ and experiments/: the package's, or else the checkout's."""
     packaged = Path(__file__).resolve().parents[1] / "_data"
     return packaged if packaged.is_dir() else packaged.parent.parent
+
+
+@cache
+def defaults() -> dict[str, Any]:
+    """The keys of conf/config.yaml."""
+    root = read_yaml(shipped_root() / "conf" / "config.yaml")
+    return {key: value for key, value in root.items() if key not in ("defaults", "hydra")}
 
 
 @cache

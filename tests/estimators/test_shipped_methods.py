@@ -6,7 +6,7 @@ from scipy import stats
 
 import hbsim
 from hbsim.estimators.adapters.libraries import Vine
-from hbsim.study.design.config import defaults
+from hbsim.user_code.project import defaults
 
 pytestmark = pytest.mark.filterwarnings("ignore::hbsim.DataWarning")
 

@@ -1,6 +1,7 @@
 """A plain function as an estimator."""
 
 import copy
+import inspect
 from collections.abc import Callable
 from functools import cached_property, partial
 from typing import Any, Self
@@ -8,9 +9,13 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hbsim.base.arrays import Floats
+from hbsim.base.arrays import Axes, Floats
 from hbsim.base.errors import DECLARE_IT, InputError
-from hbsim.estimators.adapters.grid import InterpolatedDensity
+from hbsim.estimators.adapters import forms
+from hbsim.estimators.adapters.grid import InterpolatedDensity, StepDensity
+
+_OURS = forms.Fitted, InterpolatedDensity, StepDensity
+"""These take matrices, whatever a user's own function takes."""
 
 
 def as_rows(X: ArrayLike, columns: int | None = None) -> Floats:
@@ -31,7 +36,12 @@ class Adapter:
 
     @property
     def mass_(self) -> float | None:
-        return self.density_.mass if isinstance(self.density_, InterpolatedDensity) else None
+        is_known = isinstance(self.density_, InterpolatedDensity | StepDensity)
+        return self.density_.mass if is_known else None
+
+    @property
+    def jumps_(self) -> Axes | None:
+        return [self.density_.edges] if isinstance(self.density_, StepDensity) else None
 
     @property
     def sample(self) -> Callable[..., Floats]:
@@ -40,10 +50,7 @@ class Adapter:
 
     def pdf(self, X: ArrayLike) -> Floats:
         """The density at the rows of X."""
-        points = as_rows(X, self.n_features_in_)
-        values = np.ravel(np.asarray(self.density_(points), dtype=float))
-        if len(values) != len(points):
-            raise InputError(f"the estimate gave {len(values)} values for {len(points)} points.")
+        values = self._values(as_rows(X, self.n_features_in_))
         if not self.bona_fide:
             return values
         # Negative values at the level of rounding are zeros.
@@ -61,6 +68,9 @@ class Adapter:
         with np.errstate(divide="ignore"):
             return np.log(np.maximum(self.pdf(X), 0))
 
+    def _values(self, points: Floats) -> Floats:
+        return forms.counted_values(self.density_(points), points)
+
 
 class FunctionEstimator(Adapter):
     """An estimator made of one function.
@@ -69,9 +79,11 @@ class FunctionEstimator(Adapter):
     ----------
     fit : callable
         It takes the sample, and returns a function from points to densities. Both the sample and
-        the points are matrices with one row per point. It can also return `(grid, values)`, or
-        `([x, y], values)` with `values[i, j]` at `(x[i], y[j])`. If the estimate can be negative,
-        or have a mass other than one, set `fit.bona_fide = False`.
+        the points are matrices with one row per point. It can also return a frozen law of scipy's,
+        a `gaussian_kde`, a fitted estimator with `score_samples` or `pdf`, `(grid, values)`, or
+        `([x, y], values)` with `values[i, j]` at `(x[i], y[j])`. If its second argument is called
+        `grid`, `at` or `points`, it returns the estimate's values there. If the estimate can be
+        negative, or have a mass other than one, set `fit.bona_fide = False`.
     max_dimension : int, optional
         A study leaves the method out where the data have more columns.
     **settings
@@ -111,13 +123,40 @@ class FunctionEstimator(Adapter):
     def fit(self, X: ArrayLike, y: object = None) -> Self:
         """Call the function on the rows of X."""
         rows = as_rows(X)
-        found = self.function(rows.copy(), **self.settings)
-        if isinstance(found, tuple | list) and len(found) == 2:
-            found = InterpolatedDensity(found[0], found[1], rows)
-        if not callable(found):
-            raise InputError(
-                f"the function returned {type(found).__name__}, and must return a function from "
-                "points to densities, or a grid and its values."
-            )
-        self.n_features_in_, self.density_ = rows.shape[1], found
+        function = partial(self.function, **self.settings)
+        self.takes_vectors_ = False
+        self._is_adapted = self._asks_for_points()
+        if self._is_adapted:
+            self.density_ = forms.density_at_points(function, rows)
+        else:
+            found, self.takes_vectors_ = forms.as_matrix_or_vector(function, rows.copy())
+            self.density_ = forms.density_of(found, rows)
+            self._is_adapted = isinstance(self.density_, _OURS)
+        self.n_features_in_ = rows.shape[1]
         return self
+
+    def score_samples(self, X: ArrayLike) -> Floats:
+        """The log density at the rows of X. It is −∞ where the estimate is not positive."""
+        if not isinstance(self.density_, forms.Fitted):
+            return super().score_samples(X)
+        points = as_rows(X, self.n_features_in_)
+        return forms.counted_values(self.density_.log_pdf(points), points)
+
+    def _values(self, points: Floats) -> Floats:
+        def evaluate(at: Floats) -> Floats:
+            return forms.counted_values(self.density_(at), points)
+
+        if self._is_adapted:
+            return evaluate(points)
+        if self.takes_vectors_:
+            return evaluate(points[:, 0])
+        values, self.takes_vectors_ = forms.as_matrix_or_vector(evaluate, points)
+        return np.asarray(values)
+
+    def _asks_for_points(self) -> bool:
+        try:
+            _, second, *_ = inspect.signature(self.function).parameters.values()
+        except (TypeError, ValueError):
+            return False
+        is_open = second.default is second.empty and second.name not in self.settings
+        return is_open and second.name in forms.GRID_ARGUMENTS

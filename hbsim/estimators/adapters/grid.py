@@ -1,6 +1,7 @@
 """An estimate that is given as a grid and its values."""
 
 import warnings
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,32 @@ from hbsim.base.errors import DataWarning, InputError
 
 _ORDER = "values[i, j] must be the density at (x[i], y[j])."
 _MOST_AXES = 3
+
+
+def on_grid(grid: Any, values: Any, sample: Floats) -> "InterpolatedDensity | StepDensity":
+    """On the line, a vector with one number more than the other holds a histogram's edges."""
+    if sample.shape[1] == 1:
+        with suppress(TypeError, ValueError):
+            first, second = (np.squeeze(np.array(each, dtype=float)) for each in (grid, values))
+            heights, edges = sorted(np.atleast_1d(first, second), key=np.size)
+            is_paired = heights.ndim == edges.ndim == 1 and len(edges) == len(heights) + 1
+            if is_paired and np.isfinite(edges).all() and np.all(np.diff(edges) > 0):
+                return StepDensity(edges, heights)
+    return InterpolatedDensity(grid, values, sample)
+
+
+class StepDensity:
+    """A histogram on the line. Its last bin is closed on the right."""
+
+    def __init__(self, edges: Floats, heights: Floats) -> None:
+        self.edges = edges
+        self.heights = heights
+        self.mass = float(heights @ np.diff(edges))
+
+    def __call__(self, points: Floats) -> Floats:
+        x = points[:, 0]
+        bins = np.searchsorted(self.edges, x, "right") - (x == self.edges[-1])
+        return np.r_[0.0, self.heights, 0.0][bins]
 
 
 class InterpolatedDensity:

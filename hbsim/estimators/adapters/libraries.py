@@ -12,6 +12,7 @@ from scipy.stats import gaussian_kde, gmean, iqr, norm
 from hbsim.base.arrays import Floats, Seed, as_generator, with_wide_tails
 from hbsim.base.errors import check_choice, missing_extra
 from hbsim.estimators.adapters.bandwidth import GaussianKernelSum
+from hbsim.estimators.adapters.forms import log_of_kde
 
 _ORDINARY = 10
 """The factor within which a spread is near enough to one, or to another."""
@@ -30,12 +31,7 @@ class ScipyKDE:
         return self
 
     def score_samples(self, X: Floats) -> Floats:
-        # The plain values take a fraction of the time, so the logarithms are for where they vanish.
-        with np.errstate(divide="ignore"):
-            values = np.log(self.estimator_(X.T))
-        if (far := values < -600).any():
-            values[far] = self.estimator_.logpdf(X[far].T)
-        return values
+        return log_of_kde(self.estimator_, X)
 
     def sample(self, n_samples: int = 1, random_state: Seed = None) -> Floats:
         return self.estimator_.resample(n_samples, as_generator(random_state)).T

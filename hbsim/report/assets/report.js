@@ -1,6 +1,3 @@
-const SYMBOLS = ["circle", "square", "triangle-up", "diamond", "triangle-down", "cross", "x"];
-const DASHES = ["solid", "dash", "dot"];
-
 async function unpack(base64) {
   const bytes = Uint8Array.from(atob(base64), (character) => character.charCodeAt(0));
   return new Response(new Blob([bytes]).stream().pipeThrough(new DecompressionStream("gzip"))).blob();
@@ -27,62 +24,129 @@ function offer(select, choices) {
   if (choices.some(([value]) => String(value) === before)) select.value = before;
 }
 
-function boxes(data, lines, axis) {
-  const names = lines.map(([, , method, failures]) => plain(data.methods[method]) + (failures ? ` (${failures} failed)` : ""));
-  const [lowerfence, q1, median, q3, upperfence] = [4, 5, 6, 7, 8].map((at) => lines.map((line) => line[at]));
-  const box = { type: "box", orientation: "h", y: names, lowerfence, q1, median, q3, upperfence, line: { color: data.colours[0] } };
-  const ends = [...lowerfence, ...upperfence, ...median].filter((x) => x !== null && (axis.type === "linear" || x > 0));
-  const [low, high] = [Math.min, Math.max].map((end) => end(...ends.map((x) => (axis.type === "log" ? Math.log10(x) : x))));
-  const margin = 0.05 * (high - low) || 0.5;
-  return [[box], { xaxis: { ...axis, range: [low - margin, high + margin] }, yaxis: { type: "category", autorange: "reversed", automargin: true, dtick: 1 } }];
+const isNarrow = () => innerWidth < 700;
+const QUANTILES = ["lowerfence", "q1", "median", "q3", "upperfence"];
+
+function asCell([truth, n, method, failures, ...numbers]) {
+  const [mean, error] = numbers.slice(5).map(Number);
+  return { truth, n, method, failures, quantiles: numbers.slice(0, 5).map(Number), mean, error };
 }
 
-function curves(data, lines, axis, sizes) {
-  const traces = [...new Set(lines.map((line) => line[2]))].map((method, index) => {
-    const own = lines.filter((line) => line[2] === method);
-    const color = data.colours[method % data.colours.length];
+// Plotly needs finite quartiles. So a box that goes on for ever is cut at the axis, with an arrowhead.
+function boxes(data, cells, axis) {
+  const isLog = axis.type === "log";
+  const [toAxis, fromAxis] = isLog ? [Math.log10, (x) => 10 ** x] : [(x) => x, (x) => x];
+  const places = cells.flatMap((cell) => cell.quantiles.map(toAxis)).filter(Number.isFinite);
+  const [low, high] = places.length ? [Math.min(...places), Math.max(...places)] : [0, 0];
+  const margin = 0.08 * (high - low) || 0.5;
+  const range = [low - margin, high + margin];
+  const [start, end] = range.map(fromAxis);
+  const names = cells.map((cell) => plain(data.methods[cell.method]) + (cell.failures ? ` (${cell.failures} failed)` : ""));
+
+  const box = { type: "box", orientation: "h", y: cells.map((_, row) => row), width: isNarrow() ? 0.4 : 0.6, hoverinfo: "skip" };
+  QUANTILES.forEach((key, at) => (box[key] = cells.map((cell) => Math.min(Math.max(cell.quantiles[at], start), end))));
+  const traces = cells.map((cell, row) => {
+    const own = Object.fromEntries(["y", ...QUANTILES].map((key) => [key, [box[key][row]]]));
+    return { ...box, ...own, name: names[row], line: { color: data.looks[cell.method][0] } };
+  });
+  // The hover labels have the true values, where a box is cut.
+  const marks = cells.flatMap((cell, row) => {
+    const text = `${names[row]}<br>${cell.quantiles.map((x) => String(x).replace("Infinity", "∞")).join(", ")}`;
+    const [least, , , , most] = cell.quantiles;
+    const beyond = [...(most > end ? [[end, "triangle-right"]] : []), ...(least < start ? [[start, "triangle-left"]] : [])];
+    return [[box.median[row], "line-ns"], ...beyond].map(([x, symbol]) => ({ x, row, symbol, text }));
+  });
+  const [x, y, symbol, text] = ["x", "row", "symbol", "text"].map((key) => marks.map((mark) => mark[key]));
+  traces.push({ mode: "markers", x, y, text, hoverinfo: "text", cliponaxis: false, marker: { symbol, color: "black", size: 11 } });
+
+  // On a phone a name stands above its box, which then has the whole width.
+  const above = names.map((name, row) => ({ text: name, xref: "paper", x: 0, xanchor: "left", y: row - 0.42, showarrow: false }));
+  const yaxis = { range: [cells.length - 0.5, -0.7], tickvals: box.y, ticktext: names, automargin: true, zeroline: false, visible: !isNarrow() };
+  const margins = { t: 10, r: 15, b: 45, l: 15 };
+  return [traces, { xaxis: { ...axis, range }, yaxis, annotations: isNarrow() ? above : [], showlegend: false, margin: margins }];
+}
+
+// The middle of a cell, and the ends of its bar. What is not finite is not drawn.
+function band(cell, statistic) {
+  const [, q1, median, q3] = cell.quantiles;
+  const found = statistic === "mean" ? [cell.mean, 2 * cell.error, 2 * cell.error] : [median, median - q1, q3 - median];
+  return found.map((x) => (Number.isFinite(x) ? x : null));
+}
+
+function curves(data, cells, axis, sizes) {
+  const traces = [...new Set(cells.map((cell) => cell.method))].map((method) => {
+    const own = cells.filter((cell) => cell.method === method);
+    const [y, below, above] = [0, 1, 2].map((at) => own.map((cell) => band(cell, data.statistic)[at]));
+    const [color, symbol, dash] = data.looks[method];
     return {
       name: plain(data.methods[method]),
-      x: own.map((line) => line[1]),
-      y: own.map((line) => line[6]),
+      meta: method,
+      x: own.map((cell) => cell.n),
+      y,
       visible: data.shown.includes(method) || "legendonly",
-      error_y: { array: own.map((l) => l[7] - l[6]), arrayminus: own.map((l) => l[6] - l[5]), symmetric: false, thickness: 1, width: 2 },
-      marker: { color, symbol: SYMBOLS[index % SYMBOLS.length], size: 8 },
-      line: { color, dash: DASHES[Math.floor(index / data.colours.length) % DASHES.length] },
+      error_y: { array: above, arrayminus: below, symmetric: false, thickness: 1, width: 2 },
+      marker: { color, symbol, size: 8 },
+      line: { color, dash },
       mode: "lines+markers",
     };
   });
-  const legend = innerWidth < 700 ? { orientation: "h", y: -0.25, yanchor: "top" } : {};
-  return [traces, { xaxis: { type: "log", title: { text: "n" }, tickvals: sizes }, yaxis: axis, showlegend: true, legend }];
+  const legend = isNarrow() ? { orientation: "h", y: -0.25, yanchor: "top" } : {};
+  const xaxis = { type: "log", title: { text: "n" }, tickvals: sizes };
+  return [traces, { xaxis, yaxis: axis, showlegend: true, legend, margin: { t: 10, r: 10, b: 45, l: 50 } }];
+}
+
+// What the reader has hidden or shown stays so.
+function rememberShown(data, chart) {
+  for (const { meta, visible } of chart.data ?? []) {
+    if (meta === undefined) continue;
+    data.shown = data.shown.filter((method) => method !== meta);
+    if (visible === true) data.shown.push(meta);
+  }
+}
+
+function note(data, cells, isAll) {
+  const ofCurves = data.statistic === "mean" ? "Means, with bars of two standard errors." : "Medians and quartiles.";
+  const parts = [isAll ? `${ofCurves} Click a name to show or hide it.` : "Median, quartiles and range."];
+  if (!isAll && cells.some((cell) => cell.quantiles.some((x) => Math.abs(x) === Infinity))) parts.push("An arrowhead marks a box or a whisker that goes on to infinity.");
+  if (isAll && cells.some((cell) => band(cell, data.statistic).includes(null))) parts.push("A point or a bar that is infinite or unknown is not drawn.");
+  const failures = cells.reduce((sum, cell) => sum + cell.failures, 0);
+  return parts.join(" ") + (failures ? ` ${failures} fit(s) failed; ${data.failures}.` : "");
 }
 
 async function draw(explorer) {
   explorer.data ??= unpackText(explorer.querySelector("script").textContent).then(JSON.parse);
   const data = await explorer.data;
+  const chart = explorer.querySelector(".chart");
+  rememberShown(data, chart);
   const { metric, density, n } = explorer.querySelector("form").elements;
-  offer(metric, data.metrics.map((own) => [own.name, own.name]));
+  offer(metric, data.metrics.map((own) => [own.name, own.axis]));
   const chosen = data.metrics.find((own) => own.name === metric.value);
-  offer(density, [...new Set(chosen.lines.map((line) => line[0]))].map((truth) => [truth, data.truths[truth]]));
-  const ofTruth = chosen.lines.filter((line) => line[0] === Number(density.value));
-  const sizes = [...new Set(ofTruth.map((line) => line[1]))];
+  const ofMetric = chosen.lines.map(asCell);
+  offer(density, [...new Set(ofMetric.map((cell) => cell.truth))].map((truth) => [truth, data.truths[truth]]));
+  const ofTruth = ofMetric.filter((cell) => cell.truth === Number(density.value));
+  const sizes = [...new Set(ofTruth.map((cell) => cell.n))];
   offer(n, [...(sizes.length > 1 ? ["all"] : []), ...sizes].map((size) => [size, size]));
 
   const isAll = n.value === "all";
-  const lines = ofTruth.filter((line) => isAll || line[1] === Number(n.value));
+  const cells = ofTruth.filter((cell) => isAll || cell.n === Number(n.value));
   const axis = { type: chosen.log ? "log" : "linear", title: { text: plain(chosen.axis) }, automargin: true, tickformat: "~g", minorloglabels: "complete" };
-  const medians = lines.map((line) => line[6]).filter((median) => median > 0);
+  const medians = cells.map((cell) => cell.quantiles[2]).filter((median) => median > 0 && median < Infinity);
   const span = Math.max(...medians) / Math.min(...medians);
   if (chosen.log && span > 5 && span < 1000) axis.dtick = "D2";
-  const [traces, layout] = (isAll ? curves : boxes)(data, lines, axis, sizes);
-  const failures = lines.reduce((sum, line) => sum + line[3], 0);
-  explorer.querySelector("output").value =
-    (isAll ? "Medians and quartiles. Click a name to show or hide it." : "Median, quartiles and range.") +
-    (failures ? ` ${failures} fit(s) failed; ${data.failures}.` : "");
-  const chart = explorer.querySelector(".chart");
-  const height = isAll ? (innerWidth < 700 ? 480 : 400) : Math.max(240, 80 + 26 * lines.length);
+  const [traces, layout] = (isAll ? curves : boxes)(data, cells, axis, sizes);
+  explorer.querySelector("output").value = note(data, cells, isAll);
+  const height = isAll ? (isNarrow() ? 480 : 400) : Math.max(240, 80 + (isNarrow() ? 44 : 26) * cells.length);
   chart.style.height = `${height}px`;
   await loadPlotly();
-  await Plotly.react(chart, traces, { ...layout, height, margin: { t: 10, r: 10, b: 45, l: 50 } }, { responsive: true, displayModeBar: false });
+  await Plotly.react(chart, traces, { ...layout, height, hoverlabel: { namelength: -1 } }, { responsive: true, displayModeBar: false });
+}
+
+// The columns that name a row stay in view, each beside the one before.
+function pinStubs(holder) {
+  const widths = [...holder.querySelector("tr").querySelectorAll(".stub")].map((cell) => cell.getBoundingClientRect().width);
+  for (const cell of holder.querySelectorAll(".stub")) {
+    cell.style.left = `${widths.slice(0, cell.cellIndex).reduce((sum, width) => sum + width, 0)}px`;
+  }
 }
 
 for (const explorer of document.querySelectorAll(".explorer")) {
@@ -94,8 +158,11 @@ for (const link of document.querySelectorAll("a[data-packed]")) {
   unpack(link.dataset.packed).then((content) => (link.href = URL.createObjectURL(content)));
 }
 
-for (const holder of document.querySelectorAll("[data-table]")) {
-  const fill = async () => (holder.innerHTML = await unpackText(holder.dataset.table));
+for (const holder of document.querySelectorAll(".numbers")) {
+  const fill = async () => {
+    if (holder.dataset.table) holder.innerHTML = await unpackText(holder.dataset.table);
+    new ResizeObserver(() => pinStubs(holder)).observe(holder.firstElementChild);
+  };
   holder.closest("details").addEventListener("toggle", fill, { once: true });
 }
 
@@ -117,6 +184,6 @@ async function copy(text) {
 for (const button of document.querySelectorAll("[data-latex]")) {
   button.addEventListener("click", async () => {
     const done = await copy(await unpackText(button.dataset.latex));
-    button.parentNode.querySelector("output").value = done ? "Copied." : "The browser refused. `hbsim tables` writes this table.";
+    button.parentNode.querySelector("output").value = done ? "Copied." : "The browser refused. `hbsim tables --all` writes this table.";
   });
 }

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterator
+from functools import partial
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -10,12 +11,11 @@ import pandas as pd
 
 from hbsim.base.arrays import Floats
 from hbsim.report.figures import style
-from hbsim.report.figures.style import Picture
-from hbsim.report.tables import contrasts
+from hbsim.report.figures.style import Figure, Picture
+from hbsim.report.layouts import contrasts
 from hbsim.report.views import MOST_METHODS, View
-from hbsim.study.cells import marks_of, names_of, parsed
+from hbsim.study.cells import parsed
 
-_QUARTILES = {"q1": "low", "median": "middle", "q3": "high"}
 _FEW_TRUTHS = 6
 """More than this many get a figure for each dimension."""
 
@@ -34,24 +34,40 @@ class _Chart(NamedTuple):
     """The height of a dashed line."""
 
 
+def _with_bands(view: View) -> tuple[pd.DataFrame, str]:
+    """The view's lines with `low`, `middle` and `high`, and a sentence on those."""
+    lines = view.lines.assign(middle=view.values)
+    text = f"{view.statistic.title()} {view.scale.label}, with a band "
+    if view.statistic == "median":
+        lines = lines.assign(low=lines["q1"], high=lines["q3"])
+        text += "between the quartiles."
+    else:
+        reach = 2 * lines["mean_se"]
+        lines = lines.assign(low=lines["mean"] - reach, high=lines["mean"] + reach)
+        text += "of two Monte Carlo standard errors on each side."
+    if not np.isfinite(lines["middle"].astype(float)).all():
+        text += f" A {view.statistic} that is infinite, or that failed fits make so, is not drawn."
+    return lines, text
+
+
 def against_n(view: View) -> Iterator[Picture]:
-    lines = view.lines[view.lines["label"].isin(view.shown)].rename(columns=_QUARTILES)
-    caption = f"Median {view.scale.label}, with a band between the quartiles."
-    yield from by_truth(
-        view, lines, "error_against_n", view.scale.axis, caption, view.scale.has_ratios
-    )
-    if not view.baseline:
+    lines, caption = _with_bands(view)
+    lines = lines[lines["label"].isin(view.shown)]
+    axis = f"{view.statistic} {view.scale.axis}"
+    yield from by_truth(view, lines, "error_against_n", axis, caption, view.scale.has_ratios)
+    if not (baseline := view.baseline):
         return
     view = view.against_baseline
-    words = view.scale.words
-    name = f"ratio_to_{view.baseline}"
-    axis = f"{words.contrast} to {view.baseline}"
-    caption = (
-        f"{words.statistic} {view.scale.label} {words.to_baseline} that of {view.baseline}, with a "
-        "paired 95% interval."
-    )
     scale = view.scale
-    yield from by_truth(view, contrasts(view), name, axis, caption, scale.has_ratios, scale.parity)
+    name = f"ratio_to_{view.plain[baseline]}"
+    axis = f"{scale.words.contrast} to {baseline}"
+    caption = (
+        f"{view.statistic.title()} {scale.label} {scale.words.operation} that of {baseline}, with "
+        "a paired 95% interval."
+    )
+    others = view.lines[view.lines["label"].isin(view.shown) & (view.lines["label"] != baseline)]
+    lines = contrasts(view, baseline, others)
+    yield from by_truth(view, lines, name, axis, caption, scale.has_ratios, scale.parity)
 
 
 def by_truth(
@@ -78,20 +94,24 @@ def by_truth(
 def against_settings(view: View) -> Iterator[Picture]:
     """A figure for each setting that a density or a method takes at several values."""
     taken = {"n", "time"}
+    banded, about_bands = _with_bands(view)
+    labels = view.study.labels
+    axis = f"{view.statistic} {view.scale.axis}"
     for owner, column in (("density", "density_params"), ("method", "params")):
-        for key, lines in _swept(view.lines.rename(columns=_QUARTILES), owner, column):
+        for key, lines in _swept(banded, owner, column):
             name = f"error_against_{key}"
             if key in taken:
                 name += f"_of_{owner}"
             taken.add(key)
-            lines = _by_density(view, lines) if owner == "density" else _by_method(lines)
+            lines = _by_density(view, lines) if owner == "density" else _by_method(view, lines, key)
             series = lines["series"].unique()[:MOST_METHODS]
             looks = {label: style.line_style(index) for index, label in enumerate(series)}
-            caption = (
-                f"Median and quartiles of the {view.scale.label}, against the {owner}'s {key}."
-            )
+            x_label = labels.of_key(key)
+            caption = f"{about_bands} It is drawn against the {owner}'s {x_label}."
             looks |= style.looks(view)
-            chart = _Chart(name, caption, key, view.scale.axis, view.scale.has_ratios, looks)
+            chart = _Chart(name, caption, x_label, axis, view.scale.has_ratios, looks)
+            shown = [labels.of_value(key, x) if isinstance(x, str) else x for x in lines["x"]]
+            lines = lines.assign(x=pd.Series(shown, lines.index, object))
             yield from _pages(view, lines[lines["series"].isin(series)], chart)
 
 
@@ -112,41 +132,48 @@ def _by_density(view: View, lines: pd.DataFrame) -> pd.DataFrame:
     lines = lines[lines["is_swept"] & lines["label"].isin(view.shown)]
     panels = []
     for line in lines.itertuples():
-        settings = [f"{key} = {value}" for key, value in line.rest.items()]
-        panels.append(", ".join([view.study.label(line.density), *settings, f"n = {line.n}"]))
+        own = str(view.study.source(line)["label"])
+        panels.append(f"{view.study.labels.of_truth(line.density, line.rest, own)}, n = {line.n}")
     return lines.assign(panel=panels, series=lines["label"])
 
 
-def _by_method(lines: pd.DataFrame) -> pd.DataFrame:
+def _by_method(view: View, lines: pd.DataFrame, key: str) -> pd.DataFrame:
     """Methods without the setting are drawn as level lines."""
     is_swept = lines["is_swept"]
-    params = lines["params"].mask(is_swept, lines["rest"].map(json.dumps))
-    series = names_of(lines.assign(params=params, method_key=""), across_densities=True)
-    panels = lines["truth"] + ", n = " + lines["n"].astype(str)
-    lines = lines.assign(panel=panels, series=series + marks_of(lines))
+    series = view.study.labels.of_methods(lines, across_densities=True, without=[key])
+    lines = lines.assign(panel=lines["truth"] + ", n = " + lines["n"].astype(str), series=series)
     return pd.concat([lines[is_swept], lines[~is_swept].assign(x=None)])
 
 
 def _pages(view: View, lines: pd.DataFrame, chart: _Chart) -> Iterator[Picture]:
     middle = lines["middle"].astype(float)
-    lines = lines[np.isfinite(middle) & ((middle > 0) | (not chart.is_log))]
-    for suffix, panels in style.pages(lines["panel"].unique().tolist(), style.PANELS_PER_PAGE):
-        figure, axes = style.panels(len(panels))
-        for ax, panel in zip(axes, panels, strict=True):
-            _draw(ax, lines[lines["panel"] == panel], chart.looks)
-            if chart.reference is not None:
-                ax.axhline(chart.reference, color="black", linestyle="--", linewidth=0.8)
-                ax.update_datalim([(np.mean(ax.get_xlim()), chart.reference)])
-                ax.autoscale_view(scalex=False)
-            if chart.is_log:
-                style.log_axis(ax, "y")
-            ax.set_title(style.wrapped(panel, 28 if len(axes) > 4 else 45))
-            ax.set_xlabel(style.wrapped(chart.x_label, 30))
-            if ax.get_subplotspec().is_first_col():
-                ax.set_ylabel(style.wrapped(chart.y_label, 26))
-        style.shared_legend(figure)
-        caption = f"{chart.caption} {view.describe(lines[lines['panel'].isin(panels)])}"
-        yield Picture(f"{view.name}_{chart.name}{suffix}", caption, figure)
+    drawn = lines[np.isfinite(middle) & ((middle > 0) | (not chart.is_log))]
+    for suffix, panels in style.pages(drawn["panel"].unique().tolist(), style.PANELS_PER_PAGE):
+        shown = drawn[drawn["panel"].isin(panels)]
+        behind = view.lines.loc[lines.index[lines["panel"].isin(panels)]]
+        caption = f"{chart.caption} {view.describe(behind)}"
+        yield Picture(f"{view.name}_{chart.name}{suffix}", caption, partial(_page, shown, chart))
+
+
+def _page(lines: pd.DataFrame, chart: _Chart) -> Figure:
+    figure, axes = style.panels(lines["panel"].nunique())
+    for ax, (panel, of_panel) in zip(axes, lines.groupby("panel", sort=False), strict=True):
+        if chart.is_log:  # A band that reaches zero ends at a tenth of its line.
+            low = of_panel["low"].where(~(of_panel["low"] <= 0), of_panel["middle"] / 10)
+            of_panel = of_panel.assign(low=low)
+        _draw(ax, of_panel, chart.looks)
+        if chart.reference is not None:
+            ax.axhline(chart.reference, color="black", linestyle="--", linewidth=0.8)
+            ax.update_datalim([(np.mean(ax.get_xlim()), chart.reference)])
+            ax.autoscale_view(scalex=False)
+        if chart.is_log:
+            style.log_axis(ax, "y")
+        ax.set_title(style.wrapped(str(panel), 28 if len(axes) > 4 else 45))
+        ax.set_xlabel(style.wrapped(chart.x_label, 30))
+        if ax.get_subplotspec().is_first_col():
+            ax.set_ylabel(style.wrapped(chart.y_label, 26))
+    style.shared_legend(figure)
+    return figure
 
 
 def _draw(ax: Any, lines: pd.DataFrame, looks: dict[str, Any]) -> None:

@@ -1,6 +1,7 @@
 """Figures of bias and variance, and of agreement with a publication."""
 
 from collections.abc import Iterator
+from functools import partial
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -11,10 +12,11 @@ from hbsim.analysis.agreement import LARGEST_Z, SIGNIFICANCE
 from hbsim.analysis.decomposition import StoredCurves, curves_of
 from hbsim.report.explanations import describe_lines, split_of
 from hbsim.report.figures import style
-from hbsim.report.figures.style import Picture
+from hbsim.report.figures.style import Figure, Picture
 from hbsim.report.published import agreement_of
 from hbsim.report.studies import Study
 from hbsim.study.cells import marks_of, settings_of
+from hbsim.study.labels import Labels
 
 _PARTS = {"mise": "MISE", "isb": "squared bias", "iv": "variance"}
 _MOST_SETTINGS = 3
@@ -26,18 +28,22 @@ def bias_and_variance(study: Study) -> Iterator[Picture]:
         return
     described = describe_lines(study, table)
     caption = (
-        "The MISE and its two parts, with bars of two standard errors. A squared bias that cannot "
-        f"be told from zero can fall below the axis. {described}"
+        "The MISE and its two parts, with bars of two standard errors. A squared bias that is "
+        f"not significantly above zero can fall below the axis. {described}"
     )
-    for suffix, page in style.pages(list(_panels(table)), style.PANELS_PER_PAGE):
-        figure, axes = style.panels(len(page))
-        for ax, (title, key, lines) in zip(axes, page, strict=True):
-            _draw_parts(ax, lines, key)
-            ax.set_title(style.wrapped(title, 30 if len(page) > 4 else 45))
-            ax.set_ylabel("integrated over x" if ax.get_subplotspec().is_first_col() else "")
-        style.shared_legend(figure)
-        yield Picture(f"{study.name}_bias_and_variance{suffix}", caption, figure)
+    for suffix, page in style.pages(list(_panels(table, study.labels)), style.PANELS_PER_PAGE):
+        yield Picture(f"{study.name}_bias_and_variance{suffix}", caption, partial(_parts, page))
     yield from _mean_estimates(study, table, described)
+
+
+def _parts(page: list["_Panel"]) -> Figure:
+    figure, axes = style.panels(len(page))
+    for ax, (title, key, lines) in zip(axes, page, strict=True):
+        _draw_parts(ax, lines, key)
+        ax.set_title(style.wrapped(title, 30 if len(page) > 4 else 45))
+        ax.set_ylabel("integrated over x" if ax.get_subplotspec().is_first_col() else "")
+    style.shared_legend(figure)
+    return figure
 
 
 class _Panel(NamedTuple):
@@ -48,12 +54,12 @@ class _Panel(NamedTuple):
     """Each with its `x`."""
 
 
-def _panels(table: pd.DataFrame) -> Iterator[_Panel]:
+def _panels(table: pd.DataFrame, labels: Labels) -> Iterator[_Panel]:
     for (truth, n), cell in table.groupby(["name", "n"], sort=False):
         place = f"{truth}, n = {n}"
         unswept = []
         for method, lines in cell.groupby("method", sort=False):
-            sweeps = list(_sweeps(f"{place}, {method}", lines))
+            sweeps = list(_sweeps(f"{place}, {labels.of_method(str(method))}", lines, labels))
             yield from sweeps
             if not sweeps:
                 unswept.append(lines.assign(x=lines["label"]))
@@ -61,7 +67,7 @@ def _panels(table: pd.DataFrame) -> Iterator[_Panel]:
             yield _Panel(place, "", pd.concat(unswept))
 
 
-def _sweeps(title: str, lines: pd.DataFrame) -> Iterator[_Panel]:
+def _sweeps(title: str, lines: pd.DataFrame, labels: Labels) -> Iterator[_Panel]:
     """One method against its number with the most values, for each choice of its other settings."""
     settings = pd.DataFrame(settings_of(lines), lines.index)
     numbers = [key for key in settings if all(isinstance(value, Real) for value in settings[key])]
@@ -71,9 +77,9 @@ def _sweeps(title: str, lines: pd.DataFrame) -> Iterator[_Panel]:
     others = settings.drop(columns=swept).astype(str)
     titles = pd.Series(title, lines.index)
     for key in others.columns[others.nunique() > 1]:
-        titles += f" {key}=" + others[key]
+        titles += ", " + others[key].map(partial(labels.of_setting, key))
     for name, series in lines.assign(x=settings[swept]).groupby(titles + marks_of(lines)):
-        yield _Panel(str(name), swept, series.sort_values("x"))
+        yield _Panel(str(name), labels.of_key(swept), series.sort_values("x"))
 
 
 def _draw_parts(ax: Any, lines: pd.DataFrame, key: str) -> None:
@@ -117,17 +123,21 @@ def _mean_estimates(study: Study, table: pd.DataFrame, described: str) -> Iterat
         f"{described}"
     )
     for suffix, page in style.pages(chosen, style.PANELS_PER_PAGE):
-        figure, axes = style.panels(len(page), height=0.72)
-        for ax, line in zip(axes, page, strict=True):
-            source = study.source(study.summary[study.summary["cell"] == line.cell].iloc[0])
-            curves = curves_of(study.results.successes(line.cell), source)
-            assert curves is not None
-            draw = _draw_band if len(curves.axes) == 1 else _draw_bias
-            draw(ax, curves, source["window"]["box"])
-            title = f"{line.label}, {line.name}, n = {line.n}"
-            ax.set_title(style.wrapped(title, 28 if len(page) > 4 else 42))
-        style.shared_legend(figure)
-        yield Picture(f"{study.name}_mean_estimates{suffix}", caption, figure)
+        yield Picture(f"{study.name}_mean_estimates{suffix}", caption, partial(_means, study, page))
+
+
+def _means(study: Study, page: list[Any]) -> Figure:
+    figure, axes = style.panels(len(page), height=0.72)
+    for ax, line in zip(axes, page, strict=True):
+        source = study.source(study.summary[study.summary["cell"] == line.cell].iloc[0])
+        curves = curves_of(study.results.successes(line.cell), source)
+        assert curves is not None
+        draw = _draw_band if len(curves.axes) == 1 else _draw_bias
+        draw(ax, curves, source["window"]["box"])
+        title = f"{line.label}, {line.name}, n = {line.n}"
+        ax.set_title(style.wrapped(title, 28 if len(page) > 4 else 42))
+    style.shared_legend(figure)
+    return figure
 
 
 def _draw_band(ax: Any, curves: StoredCurves, box: list[list[float]]) -> None:
@@ -163,7 +173,15 @@ def _draw_bias(ax: Any, curves: StoredCurves, box: list[list[float]]) -> None:
 def against_published(study: Study) -> Iterator[Picture]:
     if (found := agreement_of(study)) is None or found.lines.empty:
         return
-    lines = found.lines
+    caption = (
+        f"Our values against the published ones. Chance keeps {1 - SIGNIFICANCE:.0%} of z-scores "
+        f"in the grey band. Outside it: {found.is_beyond.sum():,} of {len(found.lines):,}."
+    )
+    lines = found.lines.assign(method=found.lines["method"].map(study.labels.of_method))
+    yield Picture(f"{study.name}_agreement", caption, partial(_agreement, lines))
+
+
+def _agreement(lines: pd.DataFrame) -> Figure:
     (figure, (left, right)) = style.panels(2)
     # An estimate of a squared bias can be negative, or lost in its noise. It then shows among the
     # z-scores alone.
@@ -187,8 +205,4 @@ def against_published(study: Study) -> Iterator[Picture]:
     left.set(xlabel="published", ylabel="ours")
     right.set(xlabel="published", ylabel="z-score")
     style.shared_legend(figure)
-    caption = (
-        f"Our values against the published ones. Chance keeps {1 - SIGNIFICANCE:.0%} of z-scores "
-        f"in the grey band. Outside it: {found.is_beyond.sum():,} of {len(lines):,}."
-    )
-    yield Picture(f"{study.name}_agreement", caption, figure)
+    return figure

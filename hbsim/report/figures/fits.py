@@ -3,6 +3,8 @@
 import base64
 import math
 from collections.abc import Iterator
+from functools import partial
+from itertools import groupby
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,7 +14,7 @@ from hbsim.base.arrays import Floats
 from hbsim.report.figures import style
 from hbsim.report.figures.style import Figure, Picture
 from hbsim.report.views import View
-from hbsim.study.execution.plot_values import REPLICATES, decode
+from hbsim.study.storage.pictures import REPLICATES, decode
 from hbsim.study.storage.schema import PLOT_VALUES
 from hbsim.text.numbers import significant
 
@@ -32,30 +34,36 @@ def typical_fits(view: View) -> Iterator[Picture]:
     if PLOT_VALUES not in view.study.results.fits or view.scale.name == "seconds":
         return
     found = {}
-    for comparison in view.comparisons:  # Each truth keeps its largest n that has pictures.
-        if panels := _panels_of(view, comparison):
-            found[comparison.lines["truth"].iloc[0]] = panels
+    for truth, of_truth in groupby(view.comparisons, lambda fits: fits.lines["truth"].iloc[0]):
+        largest_first = (_panels_of(view, fits) for fits in reversed(list(of_truth)))
+        if panels := next(filter(None, largest_first), None):
+            found[truth] = panels
     if not found:
         return
     most = max(map(len, found.values()))
     columns = math.ceil(most / math.ceil(most / _MOST_COLUMNS))
     per_page = max(1, _ROWS_PER_PAGE // math.ceil(most / columns))
     among = f" among the first {REPLICATES}" if view.lines["used"].max() > REPLICATES else ""
-    caption = (
+    dims = {panels[0].source["dim"] for panels in found.values()}
+    has_data = view.lines["dataset"].notna().any()
+    notes = [
         f"Each method's fit on the replicate with its median {view.scale.symbol}{among}, which is "
-        "given. "
-        "On the line the truth, or a histogram of the data, is grey. In the plane darker is "
-        "higher, on one square-root scale for each truth. In more dimensions a slice along the "
-        "first two axes is shown. "
-        f"{view.describe(view.lines[view.lines['label'].isin(view.shown)])}"
-    )
+        "given."
+    ]
+    if 1 in dims:
+        notes.append(f"The truth{', or a histogram of the data,' if has_data else ''} is grey.")
+    if max(dims) > 1:
+        notes.append("In the plane darker is higher, on one square-root scale for each truth.")
+    if max(dims) > 2:
+        notes.append("In more dimensions a slice along the first two axes is shown.")
+    caption = " ".join([*notes, view.describe(view.lines[view.lines["label"].isin(view.shown)])])
     for suffix, page in style.pages(list(found.values()), per_page):
         rows = [
             panels[start : start + columns]
             for panels in page
             for start in range(0, len(panels), columns)
         ]
-        yield Picture(f"{view.name}_typical_fits{suffix}", caption, _sheet(rows, columns))
+        yield Picture(f"{view.name}_typical_fits{suffix}", caption, partial(_sheet, rows, columns))
 
 
 def suite_figure(sources: list[dict[str, Any]]) -> Figure:
@@ -78,7 +86,7 @@ def _panels_of(view: View, comparison: PairedFits) -> list[_Panel]:
     lines = comparison.lines.set_index("label").reindex(view.shown).dropna(subset="median")
     panels = []
     for line in lines.itertuples():
-        fits = view.study.results.successes(line.cell).dropna(subset=[PLOT_VALUES, metric])
+        fits = view.study.results.successes(line.cell)[[PLOT_VALUES, metric]].dropna()
         if len(fits):
             middle = fits.sort_values(metric, kind="stable").iloc[(len(fits) - 1) // 2]
             title = f"{line.Index}: {significant(middle[metric])}"

@@ -1,15 +1,17 @@
 """Box plots by method, and error against time."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from hbsim.analysis.intervals import quantiles
 from hbsim.analysis.pairing import PairedFits
 from hbsim.base.arrays import Floats
 from hbsim.report.figures import style
-from hbsim.report.figures.style import Picture
+from hbsim.report.figures.style import Figure, Picture
 from hbsim.report.views import View
 
 _BOX = {"whislo": 0, "q1": 0.25, "med": 0.5, "q3": 0.75, "whishi": 1}
@@ -24,20 +26,24 @@ def box_plots(view: View) -> Iterator[Picture]:
         subject += ", at the largest n"
     per_page = 3 * max(2, min(5, 40 // len(labels)))
     for suffix, page in style.pages(comparisons, per_page):
-        columns = min(len(page), 2 if len(page) == 4 else 3)
-        figure, axes = style.panels(len(page), columns=columns, inches=0.6 + 0.17 * len(labels))
-        for ax, fits in zip(axes, page, strict=True):
-            _draw_comparison(ax, fits, labels)
-            truth, n = fits.lines[["truth", "n"]].iloc[0]
-            ax.set_title(style.wrapped(f"{truth}, n = {n}", 72 // columns))
-        figure.supxlabel(style.wrapped(view.scale.axis, 80), size=8.5)
         is_on_page = view.lines["comparison"].isin([view.comparisons.index(f) for f in page])
         lines = view.lines[is_on_page & view.lines["label"].isin(labels)]
         caption = f"{subject}: median, quartiles and range"
-        if lines["failures"].any():
-            caption += ", of the fits that did not fail"
+        if lines["failures"].any() or any(np.isinf(fits.values).any() for fits in page):
+            caption += ", of the finite values. The others are counted beside each box"
         caption += f". {view.describe(lines)}"
-        yield Picture(f"{view.name}_boxes{suffix}", caption, figure)
+        yield Picture(f"{view.name}_boxes{suffix}", caption, partial(_boxes, view, page))
+
+
+def _boxes(view: View, page: list[PairedFits]) -> Figure:
+    columns = min(len(page), 2 if len(page) == 4 else 3)
+    figure, axes = style.panels(len(page), columns=columns, inches=0.6 + 0.17 * len(view.shown))
+    for ax, fits in zip(axes, page, strict=True):
+        _draw_comparison(ax, fits, view.shown)
+        truth, n = fits.lines[["truth", "n"]].iloc[0]
+        ax.set_title(style.wrapped(f"{truth}, n = {n}", 72 // columns))
+    figure.supxlabel(style.wrapped(view.scale.axis, 80), size=8.5)
+    return figure
 
 
 def _draw_comparison(ax: Any, fits: PairedFits, labels: list[str]) -> None:
@@ -89,17 +95,17 @@ def against_time(view: View) -> Iterator[Picture]:
         return
     results = view.study.results
     lines = view.blocks[0].lines  # Only these can be averaged.
-    lines = lines[lines["label"].isin(view.shown)].dropna(subset="median")
+    lines = lines[lines["label"].isin(view.shown)].dropna(subset=view.statistic)
     seconds = results.fits.groupby("position")["seconds"].median().set_axis(results.cells["cell"])
     lines = lines.assign(seconds=lines["cell"].map(seconds))
     is_relative = len(view.labels) > 1 and lines["truth"].nunique() > 1
     if is_relative:
         errors = lines["gap"]
-        axis = f"{scale.words.gap} to the best median {scale.symbol}"
+        axis = f"{scale.words.gap} to the best {view.statistic} {scale.symbol}"
         points_are = "averaged over the cells"
     else:
-        errors = lines["median"]
-        axis = f"median {scale.axis}"
+        errors = view.values[lines.index].fillna(np.inf)
+        axis = f"{view.statistic} {scale.axis}"
         points_are = "with a point per n"
     is_never_infinite = ~np.isinf(errors).groupby(lines["label"]).transform("any")
     lines = lines.assign(y=scale.additive(errors))
@@ -108,22 +114,6 @@ def against_time(view: View) -> Iterator[Picture]:
         return
     lines = lines.assign(x=np.log(lines["seconds"]))
 
-    figure, (ax,) = style.panels(1, height=0.7)
-    looks = style.looks(view)
-    for label in (label for label in view.shown if label in set(lines["label"])):
-        of_method = lines[lines["label"] == label]
-        sizes = of_method["n"].where(of_method["dataset"].isna() & (not is_relative), 0)
-        points = of_method.groupby(sizes)[["x", "y"]].mean()
-        y = scale.from_additive(points["y"])
-        ax.plot(
-            np.exp(points["x"]), y, label=style.legend_text(label), markersize=6, **looks[label]
-        )
-    style.log_axis(ax, "x")
-    if scale.has_ratios:
-        style.log_axis(ax, "y")
-    ax.set(xlabel="seconds to fit", ylabel=style.wrapped(axis, 44))
-    style.shared_legend(figure)
-
     successes = results.fits[results.fits["error"].isna()]
     timing = "The times are rough: for a paper, run with warm_up=true."
     if "warmed_up" in successes and successes["warmed_up"].all():
@@ -131,4 +121,23 @@ def against_time(view: View) -> Iterator[Picture]:
     caption = (
         f"Error against the median time of a fit, {points_are}. {timing} {view.describe(lines)}"
     )
-    yield Picture(f"{view.name}_error_against_time", caption, figure)
+    sizes = lines["n"].where(lines["dataset"].isna() & (not is_relative), 0)
+    draw = partial(_against_time, view, lines.assign(point=sizes), axis)
+    yield Picture(f"{view.name}_error_against_time", caption, draw)
+
+
+def _against_time(view: View, lines: pd.DataFrame, axis: str) -> Figure:
+    """A method's lines that have the same `point` are averaged."""
+    figure, (ax,) = style.panels(1, height=0.7)
+    looks = style.looks(view)
+    for label in (label for label in view.shown if label in set(lines["label"])):
+        points = lines[lines["label"] == label].groupby("point")[["x", "y"]].mean()
+        y = view.scale.from_additive(points["y"])
+        name = style.legend_text(label)
+        ax.plot(np.exp(points["x"]), y, label=name, markersize=6, **looks[label])
+    style.log_axis(ax, "x")
+    if view.scale.has_ratios:
+        style.log_axis(ax, "y")
+    ax.set(xlabel="seconds to fit", ylabel=style.wrapped(axis, 44))
+    style.shared_legend(figure)
+    return figure

@@ -1,23 +1,21 @@
-"""The look that all figures share, and the forms in which they are saved."""
+"""The look that all figures share."""
 
 import io
 import math
 import textwrap
-from collections.abc import Iterator, Sequence
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
 import matplotlib.figure
 import matplotlib.style
 from matplotlib import ticker
-from matplotlib.backends.backend_agg import FigureCanvasAgg
-from PIL import Image, PngImagePlugin
 
-import hbsim
 from hbsim.report.views import View
 from hbsim.text.escaping import plain_label
 
-MADE_BY = f"Made by hbsim {hbsim.__version__}."
 WIDTH = 7.0
 """Inches: a journal's text width."""
 PANELS_PER_PAGE = 15
@@ -53,37 +51,16 @@ class Figure(matplotlib.figure.Figure):
 class Picture:
     name: str
     caption: str
-    figure: Figure
-
-    def as_pdf(self, made_by: str = MADE_BY) -> bytes:
-        file = io.BytesIO()
-        metadata = {"CreationDate": None, "Creator": made_by}
-        self.figure.savefig(file, format="pdf", dpi=200, metadata=metadata)
-        return file.getvalue()
-
-    def as_png(self, made_by: str = MADE_BY) -> bytes:
-        info = PngImagePlugin.PngInfo()
-        info.add_text("Software", made_by)
-        return self._bitmap(150, 128, format="png", optimize=False, pnginfo=info)
-
-    def for_screen(self) -> bytes:
-        return self._bitmap(115, 32, format="webp", lossless=True, method=4)
-
-    def _bitmap(self, dpi: int, colours: int, **saving: Any) -> bytes:
-        """With a palette, which takes a third of the room."""
-        self.figure.set_dpi(dpi)
-        canvas = FigureCanvasAgg(self.figure)
-        canvas.draw()
-        self.figure.set_layout_engine("none")  # It is laid out now.
-        image = Image.frombuffer("RGBA", canvas.get_width_height(), bytes(canvas.buffer_rgba()))
-        file = io.BytesIO()
-        image.convert("RGB").quantize(colours, Image.Quantize.MAXCOVERAGE).save(file, **saving)
-        return file.getvalue()
+    draw: Callable[[], Figure]
+    """To be called in the `house_style`."""
 
 
-def house_style() -> Any:
+@contextmanager
+def house_style() -> Iterator[None]:
     """A context in which to draw and to save, whatever the user's own matplotlib settings are."""
-    return matplotlib.style.context(["default", _SETTINGS])
+    with matplotlib.style.context(["default", _SETTINGS]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing|.*constrained_layout not applied")
+        yield
 
 
 def colour_map(name: str) -> Any:

@@ -5,7 +5,6 @@ import os
 import re
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
-from functools import cache
 from pathlib import Path
 from typing import Any, cast
 
@@ -22,11 +21,12 @@ from yaml import YAMLError
 from hbsim.base.errors import InputError, check_choice, suggestion
 from hbsim.study.design.grammar import decoded, encoded, quoted, with_quotes
 from hbsim.study.design.keys import KEYS, Written
-from hbsim.study.design.precedence import layers_of, nested, settle
+from hbsim.study.design.precedence import layers_of, nested, presenting, settle, values_at
 from hbsim.study.design.spelling import respell
 from hbsim.study.progress import say
 from hbsim.text.yaml_files import read_yaml
 from hbsim.user_code.project import (
+    defaults,
     definition_files,
     files_in,
     reserved_names,
@@ -38,13 +38,6 @@ Config = dict[str, Any]
 
 CONFIG_FOLDER = shipped_root() / "conf"
 UNREADABLE = "_unreadable_"
-
-
-@cache
-def defaults() -> Config:
-    """The keys of conf/config.yaml."""
-    root = read_yaml(CONFIG_FOLDER / "config.yaml")
-    return {key: value for key, value in root.items() if key not in ("defaults", "hydra")}
 
 
 def check_key(key: str) -> None:
@@ -96,6 +89,8 @@ def to_hydra(arguments: Sequence[str]) -> list[str]:
 
 def _is_text(key: str, value: str) -> bool:
     """Whether a typed value must be kept from Hydra's grammar, as a title or a path must."""
+    if re.fullmatch(r"labels\..+|tables\..+\.caption(\.\w+)?|methods\..+\.label\.\w+", key):
+        return not value.startswith("{")
     if value == "null" or key not in KEYS:
         return False
     is_data_file = key == "dataset" and re.search(r"^[^\[].*[ /\\]", value) is not None
@@ -121,10 +116,7 @@ def _users_methods(project: Path) -> dict[str, DictConfig]:
 def _node(path: Path) -> DictConfig:
     """A file that cannot be read holds its cause, which is raised only if the file is used."""
     try:
-        content = read_yaml(path)
-        if isinstance(content.get("title"), str):
-            content["title"] = _as_text(content["title"])
-        return OmegaConf.create(content)
+        return OmegaConf.create(_with_texts_kept(read_yaml(path)))
     except InputError as error:
         cause = str(error)
     except (ValueError, OmegaConfBaseException) as error:
@@ -132,10 +124,29 @@ def _node(path: Path) -> DictConfig:
     return OmegaConf.create({UNREADABLE: cause.replace("${", "$ {")})
 
 
-def _as_text(title: str) -> str:
-    """Keep OmegaConf from reading LaTeX as a reference to a key. ${n} alone still is one."""
+def _with_texts_kept(keys: Config) -> Config:
+    """Keep OmegaConf from reading the LaTeX in titles, labels and captions as references."""
+    kept = dict(keys)
+    for key in keys.keys() & {"title", "label", "labels", "tables"}:
+        kept[key] = _as_text(keys[key])
+    if isinstance(entries := keys.get("methods"), dict):
+        kept["methods"] = {
+            name: entry | {"label": _as_text(entry["label"])}
+            if isinstance(entry, dict) and "label" in entry
+            else entry
+            for name, entry in entries.items()
+        }
+    return kept
+
+
+def _as_text(value: Any) -> Any:
+    """A key's name alone, as in ${n}, is still a reference."""
+    if isinstance(value, dict):
+        return {key: _as_text(inner) for key, inner in value.items()}
+    if not isinstance(value, str):
+        return value
     keys = "|".join(defaults())
-    return re.sub(rf"(\\*)\$\{{(?!(?:{keys})\}}(?![$_^]))", r"\1\1\\${", title)
+    return re.sub(rf"(\\*)\$\{{(?!(?:{keys})\}}(?![$_^]))", r"\1\1\\${", value)
 
 
 def parse(overrides: Sequence[str]) -> list[Override]:
@@ -168,9 +179,7 @@ def compose(
         if override.is_sweep_override():
             key, _, value = str(override.input_line).lstrip("+").partition("=")
             raise InputError(f"{key}: {value} is a sweep. Add -m, or give a list: {key}=[{value}].")
-    values = dict(values or {})
-    if isinstance(values.get("title"), str):
-        values["title"] = _as_text(values["title"])
+    values = _with_texts_kept(values or {})
     with _config_errors(), _separate_hydra():
         composed = hydra.compose("config", list(overrides))
         OmegaConf.set_struct(composed, False)
@@ -197,7 +206,9 @@ def resolve(
     project = Path(str(config["project"])).expanduser()
     files = definition_files("experiments", project)
     layers = list(layers_of(str(experiment), files)) if str(experiment) in files else []
-    settle(config, [*layers, {**decoded(nested(typed)), **(values or {})}])
+    given_last = {**decoded(nested(typed)), **(values or {})}
+    settle(config, [*layers, given_last])
+    config["overridden"] = values_at(presenting(given_last), config)
     respell(config, project, given)
     if experiment is not None and config["name"] == defaults()["name"]:
         config["name"] = experiment

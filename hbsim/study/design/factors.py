@@ -5,8 +5,9 @@ from functools import partial
 from typing import Any
 
 from hbsim.base.errors import InputError, check_choice, listed
-from hbsim.study.design.config import Config, defaults
+from hbsim.study.design.config import Config
 from hbsim.study.design.keys import KEYS, checked
+from hbsim.user_code.project import defaults
 
 Check = Callable[[Any], Any]
 

@@ -17,7 +17,9 @@ import joblib
 from hbsim.base.errors import InputError, check_choice, check_flag, check_integer
 from hbsim.base.limits import FEWEST_DISTINCT_ROWS, MAX_DELTA_J, MAX_REPLICATES, MAX_ROWS
 from hbsim.estimators.names import CRITERIA, RULES
-from hbsim.metrics.names import CONVENTIONS
+from hbsim.metrics.names import CONVENTIONS, STATISTICS
+from hbsim.study.design.layouts import read_names, read_tables
+from hbsim.study.labels import read_labels
 
 Check = Callable[[str, Any], Any]
 """It takes a key's name and a value, and returns the value as it is used, or raises InputError."""
@@ -91,6 +93,10 @@ def _wavelet(key: str, value: Any) -> str:
     return check_family(value)
 
 
+def _statistic(key: str, value: Any) -> str | None:
+    return None if value is None else check_choice(key, str(value).lower(), STATISTICS)
+
+
 def _entries(key: str, value: Any) -> dict[str, Any]:
     if not isinstance(value, dict) or not all(isinstance(e, dict) for e in value.values()):
         raise InputError(f"{key}: it accepts names, each with 'key: value' entries.")
@@ -132,6 +138,10 @@ KEYS = {
     "metric": Key(Written.NAMES),
     "baseline": Key(Written.NAME),
     "proposed": Key(Written.NAMES),
+    "statistic": Key(check=_statistic),
+    "labels": Key(check=read_labels),
+    "tables": Key(check=read_tables),
+    "figures": Key(check=read_names),
     "curves": Key(check=check_flag),
     "at": Key(Written.NUMBERS),
     "published": Key(Written.TEXT),

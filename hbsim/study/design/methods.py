@@ -21,6 +21,7 @@ from hbsim.estimators.adapters.r.estimator import REstimator
 from hbsim.estimators.base import DensityEstimator
 from hbsim.study import shorthand
 from hbsim.study.design.blueprints import Blueprint, Copier, asked_of_truth, parameters_of
+from hbsim.study.labels import Label
 from hbsim.user_code.fingerprints import describe, digest, named_files
 from hbsim.user_code.loading import load_target, output_to_stderr, pack, unpack
 
@@ -114,6 +115,8 @@ class MethodFamily:
     def _load(self, entry: Mapping[str, Any]) -> tuple[Blueprint, dict[str, Any]]:
         """The call that an entry stands for, and its settings as they are written."""
         entry = dict(entry)
+        if "label" in entry and not self._takes_a_label(entry):
+            Label.of("label", entry.pop("label"))  # It is a name to print, and no setting.
         declared = entry.pop("bona_fide", None)
         blueprint = self._resolve(entry)
         if declared is not None and "bona_fide" in parameters_of(blueprint.make):
@@ -125,6 +128,17 @@ class MethodFamily:
         told = asked_of_truth(blueprint.arguments.get("fit") if is_function else blueprint.make)
         del entry["_target_"]
         return replace(blueprint, arguments=told | blueprint.arguments), told | entry
+
+    def _takes_a_label(self, entry: Mapping[str, Any]) -> bool:
+        """Whether the code behind an entry has an argument `label`, or accepts any argument."""
+        make, _ = load_target(str(entry["_target_"]), self.project)
+        if make is REstimator and "script" in entry:
+            script = self.project / Path(_listed(entry["script"])[0]).expanduser()
+            return bool({"label", "..."} & {*REstimator(script).start().arguments})
+        if make is FunctionEstimator and isinstance(entry.get("fit"), str):
+            make, _ = load_target(entry["fit"], self.project)
+        taken = parameters_of(make)
+        return "label" in taken or any(each.kind is each.VAR_KEYWORD for each in taken.values())
 
     def _adopt(self, given: Any) -> tuple[Blueprint, dict[str, Any]]:
         """The same for a Python object."""

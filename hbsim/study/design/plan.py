@@ -1,5 +1,6 @@
 """A study's cells: truths × sample sizes × methods, and what is measured in each."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
@@ -13,20 +14,23 @@ from hbsim.base.limits import MAX_FITS
 from hbsim.compatibility.columns import FIRST_METRICS
 from hbsim.densities.splits import HELD_OUT
 from hbsim.metrics.definitions import METRICS, Metric
+from hbsim.metrics.derived import derived_in, steps_to
 from hbsim.metrics.names import USUAL_METRICS
 from hbsim.metrics.registry import get_metric
-from hbsim.study.design.config import UNREADABLE, Config, defaults
+from hbsim.study.design.config import UNREADABLE, Config
 from hbsim.study.design.curves import Curves, read_points
 from hbsim.study.design.factors import Factors
 from hbsim.study.design.keys import Options, check_keys, checked
 from hbsim.study.design.methods import Method, MethodFamily
 from hbsim.study.design.sources import Source, Sources
+from hbsim.study.design.spelling import entry_for
 from hbsim.study.progress import say
 from hbsim.study.storage.schema import TAKEN, WARM_SECONDS
 from hbsim.user_code.fingerprints import digest
 from hbsim.user_code.imports import noting
 from hbsim.user_code.loading import output_to_stderr, pack
 from hbsim.user_code.project import (
+    defaults,
     definition_files,
     published_file,
     reserved_names,
@@ -77,6 +81,10 @@ class Design:
     bundle: Bundle
     left_out: list[str]
     given: Given
+    asked: list[str]
+    """The metrics to show. `metrics` has the source of a derived one in its place."""
+    derived: dict[str, dict[str, Any]]
+    """The settings of those that are derived."""
 
     @cached_property
     def cells(self) -> list[dict[str, Any]]:
@@ -90,6 +98,11 @@ class Design:
     @property
     def replicates_by_cell(self) -> dict[str, int]:
         return {self.cells[i]["cell"]: g.replicates for g in self.groups for i in g.methods}
+
+    @property
+    def shipped_methods(self) -> list[str]:
+        used = dict.fromkeys(cell["method"] for cell in self.cells)
+        return [name for name in used if _ships(name, self.config, self.given)]
 
     def columns(self, group: Group) -> tuple[str, ...]:
         """What must be stored of each of its fits."""
@@ -165,10 +178,14 @@ def build_design(config: Config, given: Given | None = None) -> Design:
         known = Sources(config, project, given.densities, given.datasets)
         factors = Factors(config, methods.check, known.members)
         sources = list(known)
-        metrics = _metrics(config, {source.kind for source in sources}, project, given.metrics)
+        kinds = {source.kind for source in sources}
+        of_truths = _asked(config) if kinds != {"dataset"} or config["metric"] is not None else []
+        of_data = ["log_loss"] if "dataset" in kinds else []
+        stored, derived = _sources_of(of_truths, project, given.metrics)
+        metrics = _metrics([*stored, *of_data], kinds, project, given.metrics)
         groups: list[Group] = []
         for source in sources:
-            measured = _measured_on(source, metrics, config)
+            measured = _measured_on(source, metrics, stored)
             curves = Curves.of(source.truth, config) if source.truth else Curves()
             settings = factors.on(source.name)
             replicates = 1 if source.kind == "whole" else settings["replicates"]
@@ -197,7 +214,18 @@ def build_design(config: Config, given: Given | None = None) -> Design:
         say(f"{name} is yours here, in place of the one that ships under that name.")
     bundle = Bundle(noted, project)
     return Design(
-        config, seed, convention, groups, metrics, packed, options, bundle, left_out, given
+        config=config,
+        seed=seed,
+        convention=convention,
+        groups=groups,
+        metrics=metrics,
+        packed_metrics=packed,
+        options=options,
+        bundle=bundle,
+        left_out=left_out,
+        given=given,
+        asked=list(dict.fromkeys([*of_truths, *of_data])),
+        derived=derived,
     )
 
 
@@ -225,8 +253,11 @@ class _Methods:
         self.loaded: dict[str, MethodFamily] = {}
 
     def check(self, name: Any, key: str = "method") -> str:
-        if isinstance(name, str) and name.endswith((".R", ".r")):
-            self._entries.setdefault(name, name)
+        if isinstance(name, str) and (entry := entry_for(name)):
+            self._entries.setdefault(name, entry)
+        elif found := re.fullmatch(r"(?:.*[/\\])?(.+)\.py(?::(\w+))?", str(name)):
+            meant = f"{found[1]}.{found[2] or 'FUNCTION'}"
+            raise InputError(f"{key}: name a function by its import path, as in {key}={meant}.")
         return check_choice(key, name, self._entries)
 
     def serving(self, source: Source, n: int, keys: Config, factors: Factors) -> list[Method]:
@@ -304,18 +335,19 @@ def _check_curves(config: Config, groups: list[Group]) -> None:
         )
 
 
+def _ships(method: str, config: Config, given: Given) -> bool:
+    shipped = defaults()["methods"]
+    if method not in shipped or method in given.estimators:
+        return False
+    return bool(config["methods"][method]["_target_"] == shipped[method]["_target_"])
+
+
 def _hiding(
     groups: list[Group], metrics: dict[str, Metric], config: Config, given: Given, project: Path
 ) -> list[str]:
     """The user's parts in this study that have the name of a shipped one."""
-    shipped = defaults()["methods"]
-    used = {m.name for g in groups for m in g.methods.values()}
-    found = [
-        f"The method {name}"
-        for name in sorted(used & {*shipped})
-        if name in given.estimators
-        or config["methods"][name]["_target_"] != shipped[name]["_target_"]
-    ]
+    used = {m.name for g in groups for m in g.methods.values()} & {*defaults()["methods"]}
+    found = [f"The method {name}" for name in sorted(used) if not _ships(name, config, given)]
     found += [f"The metric {k}" for k, m in metrics.items() if k in METRICS and m is not METRICS[k]]
     users = {*users_definitions("densities", project), *given.densities}
     names = (
@@ -324,14 +356,25 @@ def _hiding(
     return found + [f"The density {name}" for name in sorted(names)]
 
 
+def _sources_of(
+    asked: list[Any], project: Path, given: Mapping[str, Any]
+) -> tuple[list[Any], dict[str, dict[str, Any]]]:
+    """The metrics to measure, and the settings of those that are derived from them."""
+    known = derived_in(project, given)
+    stored = []
+    derived: dict[str, dict[str, Any]] = {}
+    for name in asked:
+        source, steps = steps_to(name, known)
+        if taken := steps.keys() & {*TAKEN}:
+            raise InputError(f"metric: {min(taken)!r} is a column of hbsim's. Give yours another.")
+        stored.append(source.partition(".")[0] if steps else source)
+        derived |= {step: known[step] for step in steps}
+    return listed("metric", stored) if stored else [], derived
+
+
 def _metrics(
-    config: Config, kinds: set[str], project: Path, given: Mapping[str, Any]
+    names: list[Any], kinds: set[str], project: Path, given: Mapping[str, Any]
 ) -> dict[str, Metric]:
-    names = _asked(config)
-    if kinds == {"dataset"} and config["metric"] is None:
-        names = []
-    if "dataset" in kinds:
-        names.append("log_loss")
     metrics = {name: get_metric(name, project, given) for name in names}
     for name, metric in metrics.items():
         is_taken = name in TAKEN or name.removesuffix("_error") in FIRST_METRICS
@@ -352,14 +395,14 @@ def _asked(config: Config) -> list[Any]:
     return names
 
 
-def _measured_on(source: Source, metrics: dict[str, Metric], config: Config) -> tuple[str, ...]:
+def _measured_on(source: Source, metrics: dict[str, Metric], names: list[str]) -> tuple[str, ...]:
     if source.kind == "dataset":
         return tuple(name for name, metric in metrics.items() if not metric.needs_truth)
     if (truth := source.truth) is None:
         return ()
-    for name in _asked(config):
+    for name in names:
         metrics[name].region_on(truth)
-    return tuple(_asked(config))
+    return tuple(names)
 
 
 def _serving(metrics: dict[str, Metric], source: Source) -> tuple[str, ...]:

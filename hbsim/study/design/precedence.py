@@ -8,6 +8,8 @@ from hbsim.text.yaml_files import read_yaml
 
 Layer = Mapping[str, Any]
 
+_PRESENTING = ("statistic", "labels", "tables", "figures")
+
 
 def layers_of(experiment: str, files: Mapping[str, Path]) -> Iterator[Layer]:
     """The file's own keys and those of the files that it builds on, the earliest first."""
@@ -31,6 +33,35 @@ def nested(dotted: Mapping[str, Any]) -> Layer:
             branch = branch[step]
         branch[last] = value
     return tree
+
+
+def merged(earlier: Layer, later: Layer) -> Layer:
+    """As Hydra merges them: a mapping key by key, and anything else whole."""
+    found = dict(earlier)
+    for key, value in later.items():
+        are_mappings = isinstance(value, Mapping) and isinstance(found.get(key), Mapping)
+        found[key] = merged(found[key], value) if are_mappings else value
+    return found
+
+
+def presenting(layer: Layer) -> Layer:
+    """Those of its keys that say how a study is shown, with the `label` of each method."""
+    found = {key: layer[key] for key in _PRESENTING if key in layer}
+    if isinstance(entries := layer.get("methods"), Mapping):
+        labelled = {k: v for k, v in entries.items() if isinstance(v, Mapping) and "label" in v}
+        found["methods"] = {name: {"label": entry["label"]} for name, entry in labelled.items()}
+    return found
+
+
+def values_at(paths: Layer, config: Layer) -> Layer:
+    """The config's values, at the places where `paths` has one."""
+    return {
+        key: values_at(inner, config[key])
+        if isinstance(inner, Mapping) and isinstance(config[key], Mapping)
+        else config[key]
+        for key, inner in paths.items()
+        if key in config
+    }
 
 
 def settle(config: dict[str, Any], layers: list[Layer]) -> None:

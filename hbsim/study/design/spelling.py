@@ -34,6 +34,36 @@ def respell(config: dict[str, Any], project: Path, given: Collection[str]) -> No
                 keys[key] = _names(key, keys[key], valid, given, project)
             elif KEYS[key].written in _OF_NUMBERS:
                 keys[key] = _numbers(key, keys[key])
+    if methods:
+        asked = (keys.get("method") for keys in _places_of_keys(config))
+        for name in (n for each in asked for n in (each if isinstance(each, list) else [each])):
+            if isinstance(name, str) and name not in given and (entry := entry_for(name)):
+                _join_steps(config["methods"], name, entry)
+
+
+def entry_for(name: str) -> dict[str, str] | None:
+    """That of a method whose name says where its code is, as mine.f and mine.R do."""
+    if name.endswith((".R", ".r")):
+        return {"_target_": "hbsim.REstimator", "script": name}
+    if re.fullmatch(r"\w[\w-]*(\.[\w-]+)+", name) and not name.endswith(".py"):
+        return {"_target_": name}
+    return None
+
+
+def _join_steps(entries: dict[str, Any], name: str, entry: dict[str, str]) -> None:
+    """methods.mine.f.h=2 gives a setting of the method mine.f, and none of a method mine."""
+    first, *steps = name.split(".")
+    settings = entries.get(first)
+    if name not in entries and isinstance(settings, dict) and "_target_" not in settings:
+        for step in steps:
+            settings = settings.get(step) if isinstance(settings, dict) else None
+        if isinstance(settings, dict):
+            del entries[first][steps[0]]
+            entries[name] = settings
+            if not entries[first]:
+                del entries[first]
+    if isinstance(entries.get(name), dict) and "_target_" not in entries[name]:
+        entries[name] = entry | entries[name]
 
 
 def _places_of_keys(config: dict[str, Any]) -> list[dict[str, Any]]:

@@ -13,6 +13,7 @@ import numpy as np
 
 from hbsim.base.arrays import Floats
 from hbsim.base.errors import InputError
+from hbsim.base.generators import seeded
 from hbsim.base.plugins import hooks
 from hbsim.base.protocol import hook
 from hbsim.compatibility.columns import ATTRIBUTES, FIRST_METRICS
@@ -23,12 +24,11 @@ from hbsim.metrics.definitions import METRICS, Metric
 from hbsim.metrics.measurement import Measurement
 from hbsim.study.design.methods import Method
 from hbsim.study.design.tasks import Row, Task, failed_metric, name_of
-from hbsim.study.execution import plot_values
 from hbsim.study.execution.job import Job
 from hbsim.study.execution.system_errors import describe_error, raise_if_system_error, shortened
-from hbsim.study.generators import seeded
 from hbsim.study.seeds import estimator_seed, sample_digest, sample_stream
 from hbsim.study.status import Status
+from hbsim.study.storage import pictures
 from hbsim.study.storage.schema import (
     MASS_AT_MOST,
     NOTES,
@@ -190,7 +190,7 @@ class Fitting:
         if key not in self._measured:
             self._measured[key] = self._measure(cell, estimator, columns)
         row = self._measured[key] | probed
-        if cell in self.job.windows and self.task.replicate < plot_values.REPLICATES:
+        if cell in self.job.windows and self.task.replicate < pictures.REPLICATES:
             self.clock.begin("measure", [cell])
             with suppress(Exception):  # A picture is not worth a row.
                 row[PLOT_VALUES] = self.job.windows[cell].of_fit(estimator)

@@ -14,13 +14,10 @@ from hbsim.integration.nodes import log_density
 from hbsim.study import shorthand
 from hbsim.study.design.methods import Method
 from hbsim.study.design.plan import Design
+from hbsim.study.storage.pictures import IN_PLANE, ON_LINE, REPLICATES, encode
 
-REPLICATES = 101
-"""The replicates from which the one with the median error is chosen."""
 _SMALL_STUDY = 2000
 _MOST_METHODS = 12
-_ON_LINE = 512
-_IN_PLANE = 96
 
 
 @dataclass(frozen=True)
@@ -39,16 +36,16 @@ class Window:
 
     @property
     def axes(self) -> Axes:
-        count = _ON_LINE if len(self.box) == 1 else _IN_PLANE
+        count = ON_LINE if len(self.box) == 1 else IN_PLANE
         return [np.linspace(low, high, count) for low, high in self.box]
 
     def of_fit(self, estimate: Any) -> bytes:
         if hook(estimate, "pdf_on_grid"):
-            return _encode(estimate.pdf_on_grid([*self.axes, *np.reshape(self.rest, (-1, 1))]))
+            return encode(estimate.pdf_on_grid([*self.axes, *np.reshape(self.rest, (-1, 1))]))
         return self.of_function(lambda points: np.exp(log_density(estimate, points)))
 
     def of_function(self, pdf: Callable[[Floats], Floats]) -> bytes:
-        return _encode(pdf(grid_points([*self.axes, *np.reshape(self.rest, (-1, 1))])))
+        return encode(pdf(grid_points([*self.axes, *np.reshape(self.rest, (-1, 1))])))
 
 
 def view_of(truth: Any) -> dict[str, Any]:
@@ -63,23 +60,8 @@ def view_of(truth: Any) -> dict[str, Any]:
         bins = 32 if len(window.box) == 1 else 24
         counts = np.histogramdd(points[:, :2], bins, [(a, b) for a, b in window.box])[0]
         density = counts / len(points) / np.prod(np.ptp(window.box, axis=1) / bins)
-        picture = _encode(np.kron(density, np.ones([len(a) // bins for a in window.axes])))
+        picture = encode(np.kron(density, np.ones([len(a) // bins for a in window.axes])))
     return {"window": vars(window), "picture": base64.b64encode(picture).decode()}
-
-
-def _encode(values: Floats) -> bytes:
-    """Square roots, as shares of the highest: in two bytes on the line, and one in the plane."""
-    roots = np.sqrt(np.nan_to_num(np.ravel(values), posinf=0.0).clip(0))
-    kind = np.dtype("<u2" if len(roots) == _ON_LINE else "u1")
-    step = np.float64(roots.max() / np.iinfo(kind).max or 1.0)
-    return step.astype("<f8").tobytes() + np.round(roots / step).astype(kind).tobytes()
-
-
-def decode(picture: bytes) -> Floats:
-    step = np.frombuffer(picture[:8], "<f8")[0]
-    is_line = len(picture) == 8 + 2 * _ON_LINE
-    values = (np.frombuffer(picture[8:], "<u2" if is_line else "u1") * step) ** 2
-    return values if is_line else values.reshape(_IN_PLANE, _IN_PLANE)
 
 
 def cells_to_plot(design: Design) -> set[int]:

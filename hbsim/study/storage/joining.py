@@ -345,7 +345,7 @@ def _warn_of_conflicts(column: str, values: pd.Series) -> None:
         _warn(
             f"{count:,} fit(s) are stored twice, with different values of {name_of(column)}, as "
             "when stores are merged whose code read different files. The earlier value is used. "
-            "`hbsim verify` checks it."
+            "Verifying the rows shows whether today's code gives it."
         )
 
 

@@ -5,6 +5,8 @@ from dataclasses import asdict, dataclass, field, fields
 from datetime import UTC, datetime
 from typing import Any, Literal, Self
 
+from hbsim.base.errors import some_of
+
 Json = dict[str, Any]
 PARTS = ["density", "density_key", "method", "method_key"]
 
@@ -63,12 +65,18 @@ class Run:
     densities: dict[str, Json] = field(default_factory=dict)
     methods: dict[str, str] = field(default_factory=dict)
     """The key of each method, by its name."""
+    shipped: list[str] = field(default_factory=list)
+    """Those of the methods whose code is what ships under their name."""
     families: dict[str, str] = field(default_factory=dict)
     """By the key of a density or a method, the hash of its code, whatever its settings."""
     sources: list[Json] = field(default_factory=list)
     """What reports need to know of each density and data set."""
     parts: dict[str, list[str]] = field(default_factory=dict)
     """By the key of each cell, its PARTS, so that a cell without rows can be judged outdated."""
+    derived: dict[str, Json] = field(default_factory=dict)
+    """The settings of the derived metrics that it asked for. `metrics` has their sources."""
+    asked: list[str] = field(default_factory=list)
+    """The metrics to show, derived or not. Without any, those are `metrics`."""
     left_out: list[str] = field(default_factory=list)
     versions: dict[str, str] = field(default_factory=dict)
     software: list[str] = field(default_factory=list)
@@ -102,6 +110,13 @@ class Run:
         """Those that it asked for: of metrics, and of the curves and points of its sources."""
         of_sources = {key for source in self.sources for key in source if "@" in key}
         return of_sources | {metric.column for metric in self.metrics.values()}
+
+    @property
+    def of_cells_without_mean(self) -> str:
+        return (
+            "In these cells a method has no finite mean, so only the other methods' means are "
+            f"precise: {some_of(self.without_mean, 6)}."
+        )
 
     def to_json(self) -> Json:
         content = asdict(self)

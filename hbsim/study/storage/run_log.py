@@ -22,6 +22,8 @@ class StudyRuns:
     cells: dict[str, int] = field(default_factory=dict)
     """Replicates by cell, with the cell that was last asked for at the end."""
     metrics: dict[str, MetricRecord] = field(default_factory=dict)
+    asked: list[str] = field(default_factory=list)
+    """The metrics to show, derived or not."""
 
     @property
     def config(self) -> Json:
@@ -37,6 +39,7 @@ class StudyRuns:
 
     def take_in(self, run: Run) -> None:
         self.metrics |= run.metrics
+        self.asked = list(dict.fromkeys([*self.asked, *(run.asked or run.metrics)]))
         if run.study.mode != "inside" or not self.runs:
             self.runs.append(run)
             for cell, count in run.cells.items():
@@ -84,6 +87,21 @@ class RunLog:
                 found[key] = found.pop(key, StudyRuns(*key))
                 found[key].take_in(run)
         return list(found.values())
+
+    def study_of(self, *runs: Run) -> StudyRuns:
+        """The cells and metrics of some runs alone, in the study that the last belongs to."""
+        key = runs[-1].study.name, int(runs[-1].config["seed"]), runs[-1].config["hellinger"]
+        own = {run.name for run in runs}
+        held = [
+            run for s in self.studies if (s.name, s.seed, s.convention) == key for run in s.runs
+        ]
+        return StudyRuns(
+            *key,
+            runs=[*(run for run in held if run.name not in own), *runs],
+            cells=most_replicates(run.cells for run in runs),
+            metrics={name: metric for run in runs for name, metric in run.metrics.items()},
+            asked=list(dict.fromkeys(name for run in runs for name in run.asked or run.metrics)),
+        )
 
     def runs_of(self, study: str) -> list[Run]:
         """All that were ever made under a study's name."""

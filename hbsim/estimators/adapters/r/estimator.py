@@ -14,8 +14,9 @@ from numpy.typing import ArrayLike
 from hbsim.base.arrays import Floats
 from hbsim.base.errors import InputError, check_choice
 from hbsim.estimators.adapters.bandwidth import GaussianKernelSum
+from hbsim.estimators.adapters.forms import GRID_ARGUMENTS, first_that_works
 from hbsim.estimators.adapters.function import Adapter, as_rows
-from hbsim.estimators.adapters.grid import InterpolatedDensity
+from hbsim.estimators.adapters.grid import on_grid
 from hbsim.estimators.adapters.r.session import RError, Session, session
 from hbsim.user_code.fingerprints import digest, file_hash
 from hbsim.user_code.imports import note_file
@@ -28,6 +29,8 @@ class _Inspection(NamedTuple):
     versions: list[str]
     max_dimension: int | None
     bona_fide: bool
+    arguments: dict[str, bool]
+    """Those of `estimate`, and whether each is required."""
 
 
 class REstimator(Adapter):
@@ -40,9 +43,10 @@ class REstimator(Adapter):
         matrices with one row per point, and the inner function returns densities. If it has an
         argument `log`, it is asked for their logarithms. `max_dimension <- 1` in the file makes a
         study leave the method out where the data have more columns, and `bona_fide <- FALSE`
-        says that the estimate need not be a density. `estimate` can also return what `density` or
-        `KernSmooth::bkde2D` returns, or `list(H = ...)` for the Gaussian kernel estimate with that
-        bandwidth matrix. In one dimension H is the square of the bandwidth.
+        says that the estimate need not be a density. `estimate` can also return what `density`,
+        `hist` or `KernSmooth::bkde2D` returns, or `list(H = ...)` for the Gaussian kernel estimate
+        with that bandwidth matrix. In one dimension H is the square of the bandwidth. If its second
+        argument is called `grid`, `at` or `points`, it returns the estimate's values there.
     random_state : int, optional
         For `set.seed`, before each fit.
     **settings
@@ -90,7 +94,11 @@ class REstimator(Adapter):
 
     def fit(self, X: ArrayLike, y: object = None) -> Self:
         """Call the script's `estimate` on the rows of X."""
-        self.start()
+        second = list(self.start().arguments.items())[1:2]
+        takes_points = any(
+            is_required and name in GRID_ARGUMENTS and name not in self.settings
+            for name, is_required in second
+        )
         rows, self._session, self._identity = as_rows(X), session(), next(_identities)
         self.n_features_in_ = rows.shape[1]
         seed = np.random.randint(2**31 - 1) if self.random_state is None else self.random_state
@@ -100,6 +108,7 @@ class REstimator(Adapter):
             seed % (2**31 - 1),
             rows.shape[1],
             rows.ravel(),
+            takes_points,
         ]
         names = np.array([*self.settings], str)
         reply = self._session.call("fit", *arguments, names, *self.settings.values())
@@ -109,7 +118,10 @@ class REstimator(Adapter):
         elif reply:
             values, shape, *axes = reply
             values = values.reshape(shape.astype(int), order="F")
-            self.density_ = InterpolatedDensity(axes, values, rows)
+            self.density_ = on_grid(axes, values, rows)
+        elif takes_points:
+            in_r: Any = _FitInR(self._session, self._identity)
+            self.density_ = first_that_works([in_r], rows)
         else:
             self.density_ = _FitInR(self._session, self._identity)
         return self
@@ -177,9 +189,10 @@ def _release(holder: Session, identity: int) -> None:
 @lru_cache(maxsize=256)
 def _inspect(running: Session, files: tuple[tuple[str, str], ...]) -> _Inspection:
     try:
-        absent, versions, limit, bona_fide = running.call("inspect", [path for path, _ in files])
+        reply = running.call("inspect", [path for path, _ in files])
     except RError as error:
         raise InputError(f"R cannot load {files[0][0]}: {' '.join(str(error).split())}") from None
+    absent, versions, limit, bona_fide, arguments, are_required = reply
     if absent:
         names = ", ".join(f'"{name}"' for name in absent)
         debian = " ".join(f"r-cran-{name.lower()}" for name in absent)
@@ -187,7 +200,10 @@ def _inspect(running: Session, files: tuple[tuple[str, str], ...]) -> _Inspectio
             f"it needs R's {', '.join(absent)}. Run: Rscript -e 'install.packages(c({names}), "
             f'repos="https://cloud.r-project.org")\', or on Debian: sudo apt-get install {debian}'
         )
-    return _Inspection(versions, int(limit[0]) if len(limit) else None, bool(bona_fide[0]))
+    required = dict(zip(arguments, map(bool, are_required), strict=True))
+    return _Inspection(
+        versions, int(limit[0]) if len(limit) else None, bool(bona_fide[0]), required
+    )
 
 
 def ks(random_state: int | None = None) -> REstimator:

@@ -11,6 +11,7 @@ local({
   requests <- file("stdin", "rb")
   replies <- file(commandArgs(TRUE)[1], "wb", raw = TRUE)
   fits <- new.env()
+  options(device = function(...) grDevices::pdf(NULL))  # hist() draws, unless it is told not to.
 
   integers <- function(count) readBin(requests, "integer", count)
 
@@ -54,12 +55,13 @@ local({
   as_grid <- function(found) {
     has <- function(...) all(c(...) %in% names(found))
     parts <- if (!is.list(found)) NULL
+      else if (has("breaks", "density")) found[c("breaks", "density")]  # hist
       else if (has("x1", "x2", "fhat")) list(found[c("x1", "x2")], found$fhat)  # KernSmooth
       else if (has("eval.points", "estimate")) found[c("eval.points", "estimate")]  # ks
       else if (has("x", "y", "z")) list(found[c("x", "y")], found$z)  # MASS
       else if (has("x", "y")) found[c("x", "y")]  # density
       else if (length(found) == 2) found
-    if (is.null(parts)) stop("estimate(x) must return a function of the points, a grid and its values, or list(H = ...)")
+    if (is.null(parts)) stop("estimate(x) must return a function of the points, a grid and its values, a histogram, or list(H = ...)")
     axes <- if (is.list(parts[[1]])) parts[[1]] else parts[1]
     lapply(c(parts[2], list(dim(as.array(parts[[2]]))), axes), as.numeric)
   }
@@ -105,23 +107,31 @@ local({
   is_installed <- function(package) nzchar(system.file(package = package))
 
   served <- list(
-    # The packages that are missing; the versions of R and of the others; the declarations.
+    # The packages that are missing; the versions of R and of the others; the declarations; the
+    # arguments of estimate, and whether each is required.
     inspect = function(paths) {
       packages <- sort(unique(as.character(unlist(lapply(paths, packages_named_in)))))
       absent <- as.character(Filter(Negate(is_installed), packages))
-      if (length(absent)) return(list(absent, character(), numeric(), TRUE))
+      if (length(absent)) return(list(absent, character(), numeric(), TRUE, character(), numeric()))
       versions <- vapply(packages, function(name) format(packageVersion(name)), "")
       scope <- run_script(paths[1])
       for (package in packages) loadNamespace(package)
       software <- paste(c("R", packages), c(format(getRversion()), versions))
-      list(absent, software, as.numeric(scope$max_dimension), !isFALSE(scope$bona_fide))
+      arguments <- formals(scope$estimate)
+      is_required <- vapply(arguments, identical, TRUE, quote(expr = ))
+      declared <- list(as.numeric(scope$max_dimension), !isFALSE(scope$bona_fide))
+      c(list(absent, software), declared, list(as.character(names(arguments)), is_required))
     },
-    fit = function(id, path, seed, columns, x, names, ...) {
+    fit = function(id, path, seed, columns, x, takes_points, names, ...) {
       RNGkind("default", "default", "default")
       set.seed(seed)
       estimate <- run_script(path)$estimate
       x <- matrix(x, ncol = columns, byrow = TRUE)
-      density <- do.call("estimate", c(quote(x), setNames(list(...), names)))
+      settings <- setNames(list(...), names)
+      density <- if (!takes_points) do.call("estimate", c(quote(x), settings)) else function(at) {
+        set.seed(seed)
+        do.call("estimate", c(quote(x), quote(at), settings))
+      }
       if (is.list(density) && identical(names(density), "H")) return(list(as.numeric(density$H)))
       if (!is.function(density)) return(as_grid(density))
       assign(sprintf("%.0f", id), density, envir = fits)

@@ -24,20 +24,30 @@ def seeded(seed: int, compute: Callable[[], Result]) -> Result:
     return seeded(seed, compute) if _torch() and not torch else found
 
 
-@contextmanager
-def states_kept() -> Iterator[None]:
-    """For fits in the user's own process, whose later draws must not depend on them."""
+def way_back() -> Callable[[], None]:
+    """A function that puts the generators back as they are now."""
     numpys = np.random.get_state()
     pythons = random.getstate()
     torch = _torch()
     torchs = torch.get_rng_state() if torch else None
-    try:
-        yield
-    finally:
+
+    def restore() -> None:
         np.random.set_state(numpys)
         random.setstate(pythons)
         if torch:
             torch.set_rng_state(torchs)
+
+    return restore
+
+
+@contextmanager
+def states_kept() -> Iterator[None]:
+    """For fits in the user's own process, whose later draws must not depend on them."""
+    restore = way_back()
+    try:
+        yield
+    finally:
+        restore()
 
 
 def _torch() -> Any:

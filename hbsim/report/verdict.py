@@ -1,0 +1,135 @@
+"""Sentences on each `proposed` method: where it is ahead of the best rival, and where behind.
+
+They are read from the set of the best, and so never contradict what a table has in bold.
+"""
+
+import numpy as np
+import pandas as pd
+
+from hbsim.report import best_rival
+from hbsim.report.footnotes import tests_of
+from hbsim.report.views import View
+from hbsim.text.numbers import counted, in_words
+
+_MOST_METHODS = 3
+_MOST_PLACES = 8
+_IN_ONE_CELL = {
+    "better": "is ahead of the best rival",
+    "worse": "is behind the best rival",
+    "level": "does not differ significantly from the best rival",
+}
+
+
+def verdict_on_proposed(view: View) -> list[str]:
+    """The first sentence can stand alone. There is none without a proposed method and a rival."""
+    standings = best_rival.standings_of(view)
+    competing = [label for label in view.proposed if label in view.competing]
+    if not competing or not {*view.competing} - {*view.proposed}:
+        return []
+    sentences = []
+    for label in competing[:_MOST_METHODS]:
+        lines = standings[standings["label"] == label]
+        sentences += [_counts(view, label, lines), *_where(view, lines), _overall(view, label)]
+    if len(competing) > _MOST_METHODS:
+        sentences.append(f"The table best_rival has {len(competing) - _MOST_METHODS} more.")
+    decided = standings[standings["standing"].isin(["better", "worse"])]
+    if len(decided):
+        has_failures = view.lines["failures"][view.lines["comparison"].isin(decided["comparison"])]
+        otherwise = ", or through failed fits" if has_failures.any() else ""
+        sentences.append(f"Ahead and behind are by {tests_of(view)}{otherwise}.")
+    if len(best_rival.cells_of(view)):
+        sentences.append(best_rival.effects_of_failures(view))
+    return list(filter(None, sentences))
+
+
+def _counts(view: View, label: str, lines: pd.DataFrame) -> str:
+    by = f"By {view.statistic} {view.scale.symbol}"
+    counts = lines["standing"].value_counts()
+    if (lines["standing"] == "untested").all():
+        if not (lines["needs"] > 0).any():
+            return f"{label} cannot be set against a rival by {view.statistic} {view.scale.symbol}."
+        return (
+            f"There are too few replicates to say whether {label} is ahead of the best rival or "
+            f"behind it: a test needs {lines['needs'].max()}."
+        )
+    if len(lines) == 1:
+        return f"{by}, {label} {_IN_ONE_CELL[counts.index[0]]}."
+    if counts.index.tolist() == ["level"]:
+        return f"{by}, {label} {_IN_ONE_CELL['level']} in any of the {len(lines)} cells."
+    parts = [
+        f"ahead of the best rival in {counts.get('better', 'none')} of the {len(lines)} cells",
+        f"behind it in {counts.get('worse', 'none')}",
+    ]
+    text = f"{by}, {label} is {', and '.join(parts)}"
+    if "level" in counts:
+        text += f"; in {counts['level']} the difference is not significant"
+    if "untested" in counts:
+        text += f"; {counts['untested']} could not be tested"
+    return f"{text}."
+
+
+def _where(view: View, lines: pd.DataFrame) -> list[str]:
+    """Each side's cells, and by how much in the furthest of them."""
+    cells = best_rival.cells_of(view)
+    sentences = []
+    for standing, word, sign in (("better", "ahead", -1), ("worse", "behind", 1)):
+        side = lines[lines["standing"] == standing]
+        if len(lines) == 1 or side.empty:
+            continue
+        known = cells.loc[cells.index.intersection(side.index)]
+        known = known[np.isfinite(known["hindsight"].astype(float))]
+        text = (
+            f"It is {word} on {_places(view, side)}"
+            if side["truth"].nunique() <= _MOST_PLACES
+            else ""
+        )
+        if len(known):
+            furthest = known.iloc[np.argmax(sign * view.scale.loss(known["hindsight"].to_numpy()))]
+            if len(side) == 1:
+                text += f", where {_against(view, furthest)}"
+            else:
+                text += f". It is furthest {word}" if text else f"It is furthest {word}"
+                text += (
+                    f" on {_places(view, furthest.to_frame().T)}, where {_against(view, furthest)}"
+                )
+        sentences.append(text and f"{text}.")
+    return sentences
+
+
+def _places(view: View, lines: pd.DataFrame) -> str:
+    """A truth's label may have commas, so semicolons divide them."""
+    if not view.lines.drop_duplicates("comparison")["truth"].duplicated().any():
+        return "; ".join(lines["truth"])
+    sizes = lines.groupby("truth", sort=False)["n"].agg(lambda ns: in_words(list(map(str, ns))))
+    return "; ".join(f"{truth} (n = {ns})" for truth, ns in sizes.items())
+
+
+def _against(view: View, line: pd.Series) -> str:
+    return f"its {view.statistic} is {_amount(view, line['hindsight'])} that of {line['rival']}"
+
+
+def _amount(view: View, contrast: float) -> str:
+    if view.scale.has_ratios:
+        return f"{view.scale.text(contrast)} times"
+    return f"{view.scale.text(abs(contrast))} {'above' if contrast > 0 else 'below'}"
+
+
+def _overall(view: View, label: str) -> str:
+    groups = best_rival.groups_of(view)
+    if groups.empty or (own := groups[groups["label"] == label]).empty:
+        return ""
+    line = own.loc[own["cells"].idxmax()]
+    if not np.isfinite(view.scale.additive(line["middle"])):
+        return ""
+    if line["cells"] == 1:
+        cells = best_rival.cells_of(view)
+        cell = cells[cells["label"] == label].iloc[0]
+        where = "" if len(view.comparisons) == 1 else f"On {_places(view, cell.to_frame().T)}, "
+        text = f"{where}{_against(view, cell)}."
+        return text[0].upper() + text[1:]
+    value, ends = best_rival.with_ends(view, line)
+    sure = f"; 95% interval: {ends.strip('()').replace(',', ' to')}" if ends else ""
+    return (
+        f"Over {counted(line['cells'], 'cell')}, its {best_rival.quantity(view)} is {value} "
+        f"({view.scale.words.pooled}{sure})."
+    )

@@ -1,0 +1,151 @@
+"""The design of a first comparison: truths in the dimensions that a method serves, and rivals."""
+
+import ast
+import io
+import math
+import re
+from collections.abc import Collection
+from contextlib import redirect_stderr
+from functools import partial
+from pathlib import Path
+
+from hbsim.base.errors import FOR_THE_LINE, InputError, listed
+from hbsim.study.design.config import Config
+from hbsim.study.design.methods import MethodFamily
+from hbsim.study.design.plan import Given, build_design
+from hbsim.study.design.spelling import entry_for
+from hbsim.study.design.tasks import Task
+from hbsim.study.progress import say
+from hbsim.study.trials import run_trials, trial_job
+from hbsim.text.numbers import in_words
+from hbsim.user_code.project import defaults
+
+_TRUTHS = {
+    # Normal, bimodal, spiky, and with an edge.
+    1: ["marron_wand_1", "marron_wand_6", "marron_wand_10", "berlinet_devroye_2"],
+    # Skewed, and a ring.
+    2: ["wand_jones_3", "irregular_9"],
+    3: ["multivariate_1"],
+}
+_RIVALS = [["scipy_kde"], ["isj", "r_density"], ["gaussian_mixture"], ["r_logspline", "histogram"]]
+"""Of each list, the first that is installed. None takes more than a moment on so small a sample."""
+_SIZE = 200
+_REPLICATES = 10
+_PROBES = 2
+"""Samples in each dimension. A method serves it if it can fit one."""
+_PATIENCE = 60.0
+"""Seconds for such a fit. One that is slower, or crashes, is left for the study to judge."""
+_FOLDERS_OF_A_PROJECT = ("densities", "datasets", "experiments", "methods", "metrics")
+
+
+def located(target: str, project: str | None) -> tuple[str, str | None]:
+    """A method's name in a study, and the project folder in which that name finds its code."""
+    found = re.fullmatch(r"(.+\.py)(?::+([\w.]+))?|(.+\.[rR])", target)
+    if not found:
+        return target, project
+    path = Path(found[1] or found[3]).expanduser()
+    if not path.is_file() and project is not None:
+        path = Path(project).expanduser() / path
+    if not path.is_file():
+        raise InputError(f"there is no file {found[1] or found[3]}.")
+    folder = Path(project or ".").expanduser().resolve()
+    inside = path.resolve().relative_to(folder) if path.resolve().is_relative_to(folder) else None
+    if found[3]:
+        return (inside or path.resolve()).as_posix(), project
+
+    function = found[2] or _only_function(path)
+    has_parts = project is not None or any(Path(each).is_dir() for each in _FOLDERS_OF_A_PROJECT)
+    if inside is not None and (has_parts or len(inside.parts) == 1):
+        name = ".".join([*inside.with_suffix("").parts, function])
+    elif project is None:
+        name = f"{path.stem}.{function}"
+        project = str(path.parent)
+    else:
+        raise InputError(f"{path} must lie in the project folder, {project}.")
+    if entry_for(name) != {"_target_": name} or "." in path.stem:
+        raise InputError(f"Python cannot import {path}. Give it a name of letters, digits and _.")
+    return name, project
+
+
+def _only_function(path: Path) -> str:
+    try:
+        body = ast.parse(path.read_bytes()).body
+    except (SyntaxError, ValueError) as error:
+        raise InputError(f"{path} cannot be read as Python: {error}.") from None
+    defined = [each.name for each in body if isinstance(each, ast.FunctionDef | ast.ClassDef)]
+    names = [name for name in defined if not name.startswith("_")]
+    if len(names) != 1:
+        choices = " or ".join(f"{path}:{name}" for name in names or ["NAME"])
+        raise InputError(f"say which function of {path} to try, as in {choices}.")
+    return names[0]
+
+
+def keys_of_trial(method: str, config: Config, typed: Collection[str], given: Given) -> Config:
+    """The keys that make a config a first comparison. Those that the user has set stay so."""
+    own = {*typed} | {key for key, value in defaults().items() if config[key] != value}
+    stem = Path(method).stem if method.endswith((".R", ".r")) else method.rpartition(".")[2]
+    chosen: Config = {"name": "try_" + re.sub(r"\W+", "_", stem), "n": _SIZE}
+    chosen |= {"proposed": method, "replicates": _REPLICATES}
+    keys = {key: value for key, value in chosen.items() if key not in own}
+    if not own & {"density", "dataset"}:
+        dimensions = _dimensions_of(method, config | keys, given)
+        keys["density"] = [truth for dimension in dimensions for truth in _TRUTHS[dimension]]
+    rivals = listed("method", config["method"]) if "method" in own else _installed_rivals(config)
+    return keys | {"method": list(dict.fromkeys(filter(None, [method, *rivals])))}
+
+
+def larger(config: Config) -> Config:
+    """The keys that make a first comparison larger, and keep all its fits."""
+    sizes = listed("n", config["n"]) if config["density"] and config["n"] else []
+    keys: Config = {"n": [*sizes, 4 * max(sizes)]} if len(sizes) == 1 else {}
+    return keys | {"replicates": max(50, 2 * (config["replicates"] or 0))}
+
+
+def _dimensions_of(method: str, config: Config, given: Given) -> list[int]:
+    """By fits in workers, which are not stored."""
+    probing: Config = {"method": method, "density": [truths[0] for truths in _TRUTHS.values()]}
+    probing |= {"n": _SIZE, "metric": "h2", "proposed": None, "baseline": None, "densities": {}}
+    with redirect_stderr(io.StringIO()):  # The study itself says all that is to be said.
+        design = build_design(config | probing | {"curves": False, "at": [], "exclude": []}, given)
+    tasks = [
+        Task(number, replicate, {cell: design.columns(group)})
+        for number, group in enumerate(design.groups)
+        for cell in group.methods
+        for replicate in range(_PROBES)
+    ]
+    job = trial_job(design, design.options.timeout or _PATIENCE, repeats=False)
+    served = set()
+    errors = {}
+    for task, row in zip(tasks, run_trials(job, tasks, design), strict=True):
+        dimension = design.groups[task.group].source.dim
+        if "error" in row and "given_up" not in row:
+            errors[dimension] = row["error"].removeprefix("InputError: ").replace(FOR_THE_LINE, "")
+        elif math.isfinite(row.get("h2", 0.0)):
+            served.add(dimension)
+        else:
+            errors[dimension] = "its mass is infinite."
+    if not served:
+        reasons = {error: dimension for dimension, error in sorted(errors.items(), reverse=True)}
+        first_two = sorted(reasons, key=reasons.__getitem__)[:2]
+        raise InputError(
+            f"{method} fails in one, two and three dimensions. "
+            + " ".join(f"In {reasons[error]}-D: {error.rstrip('. ')}." for error in first_two)
+        )
+    names = in_words([f"{dimension}-D" for dimension in sorted(served)])
+    say(f"{method} works in {names}.")
+    for dimension in sorted(errors.keys() - served)[:1]:
+        say(f"It is not tried in {dimension}-D, where it fails: {errors[dimension]}")
+    return sorted(served)
+
+
+def _installed_rivals(config: Config) -> list[str]:
+    return [next(filter(partial(_is_installed, config), names), "") for names in _RIVALS]
+
+
+def _is_installed(config: Config, method: str) -> bool:
+    project = Path(str(config["project"])).expanduser().resolve()
+    try:
+        family = MethodFamily(method, config["methods"][method], project, config["hellinger"])
+        return bool(list(family.variants({}, None)))
+    except InputError:
+        return False
