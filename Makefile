@@ -4,6 +4,7 @@ BIN := .venv/bin
 HBSIM := $(BIN)/hbsim
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 RELEASE := 7886a2f
+LAST_RELEASE := 01d6301
 
 .PHONY: tables figures battery beyond arena shape replications report all publish copy-published docs
 .PHONY: test test-slow lint lowest bench accuracy wheel-check slurm-check windows-check
@@ -90,7 +91,7 @@ lowest: .venv/.dev
 	$(BIN)/uv pip install --quiet --python build/lowest --resolution lowest-direct -e '.[test]'
 	NUMBA_CACHE_DIR=$(CURDIR)/build/lowest/kernels build/lowest/bin/python -m pytest -n 2 --dist worksteal -m "not slow"
 
-bench: .venv/.dev build/release
+bench: .venv/.dev build/release build/last-release
 	$(BIN)/python -m benchmarks $(ONLY)
 
 accuracy: .venv/.dev
@@ -108,6 +109,9 @@ windows-check: .venv/.dev
 
 build/release: | .venv/.dev
 	$(INSTALL) --no-deps --target $@ git+file://$(CURDIR)@$$(git rev-parse $(RELEASE))
+
+build/last-release: | .venv/.dev
+	$(INSTALL) --no-deps --target $@ git+file://$(CURDIR)@$$(git rev-parse $(LAST_RELEASE))
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "hbsim needs Python 3.11 or later. Name one: make PYTHON=python3.12")'

@@ -10,6 +10,8 @@ from hbsim.study.storage.provenance import describe_machine
 PARTS = {
     "study": studies.whole_study,
     "first": studies.first_study,
+    "try": studies.first_try,
+    "outputs": studies.outputs,
     "beyond": studies.beyond,
     "store": studies.large_store,
     "startup": studies.startup,

@@ -16,6 +16,7 @@ CHECKOUT = Path(__file__).resolve().parents[1]
 OUTPUT = CHECKOUT / "build/bench"
 RELEASE = CHECKOUT / "build/release"
 """Where `make bench` installs the first release."""
+LAST_RELEASE = CHECKOUT / "build/last-release"
 
 
 class Check(NamedTuple):

@@ -12,7 +12,7 @@ import pyarrow.parquet as pq
 from omegaconf import OmegaConf
 
 import hbsim
-from benchmarks.measuring import CHECKOUT, RELEASE, Check, Usage, run_hbsim
+from benchmarks.measuring import CHECKOUT, LAST_RELEASE, RELEASE, Check, Usage, run_hbsim
 from hbsim.study.cells import METHOD_COLUMNS
 from hbsim.study.storage import pictures
 from hbsim.study.storage.files import Store
@@ -116,6 +116,39 @@ def large_store() -> Iterator[Check]:
             yield Check(
                 f"`hbsim {command[0]}`: time on 10⁶ rows over that on 10⁵", many / few, at_most=12
             )
+
+
+def first_try() -> Iterator[Check]:
+    """`hbsim try` on a function for any dimension, with nothing compiled and no font listed."""
+    with tempfile.TemporaryDirectory() as folder:
+        code = "from scipy import stats\ndef f(X): return stats.gaussian_kde(X.T, 0.3)\n"
+        Path(folder, "mine.py").write_text(code)
+        caches = {"NUMBA_CACHE_DIR": f"{folder}/kernels", "MPLCONFIGDIR": f"{folder}/fonts"}
+        usage = run_hbsim(
+            "try", f"{folder}/mine.py:f", "jobs=2", allowed=0, version=CHECKOUT, **caches
+        )
+    yield Check("a first `hbsim try`: seconds", usage.seconds, at_most=30)
+
+
+def outputs() -> Iterator[Check]:
+    """Of 4 truths, 2 sizes and 4 methods, beside the last release. A time is a median of five."""
+    study = ["density=[marron_wand_1,marron_wand_2,marron_wand_6,marron_wand_10]", "n=[100,400]"]
+    study += ["method=[kde,scipy_kde,histogram,gaussian_mixture]", "proposed=kde", "replicates=20"]
+    with tempfile.TemporaryDirectory() as root:
+        old, new = Path(root, "old"), Path(root, "new")
+        run_hbsim("run", *study, f"results={old}", version=LAST_RELEASE)
+        run_hbsim("run", *study, f"results={new}")
+        for command in ("tables", "figures", "report"):
+            times = []
+            for _ in range(5):
+                shutil.rmtree(new / "store/outputs", ignore_errors=True)
+                before = run_hbsim(command, "--results", str(old), version=LAST_RELEASE)
+                first, again = (run_hbsim(command, "--results", str(new)) for _ in range(2))
+                times.append([before.seconds, first.seconds, again.seconds])
+            released, fresh, unchanged = np.median(times, axis=0)
+            yield Check(f"`hbsim {command}`: seconds", fresh)
+            yield Check("time over the last release's", fresh / released, at_most=1 / 2)
+            yield Check("the same, when nothing has changed", unchanged / released, at_most=1 / 2)
 
 
 def startup() -> Iterator[Check]:

@@ -1,9 +1,15 @@
 """Rows of a study that was never run."""
 
+from dataclasses import replace
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 
 from hbsim.analysis.results import Results
+from hbsim.report.studies import Study
+from hbsim.study.storage.records import Membership, Run
+from hbsim.study.storage.run_log import StudyRuns
 from hbsim.study.storage.schema import CELL_COLUMNS
 
 
@@ -22,3 +28,12 @@ def rows_of(values, key="k", **columns):
 def comparisons_of(rows, failures="worst", better=None):
     results = Results.of_rows(rows)
     return results.paired(results.scale("h2", better), failures)
+
+
+def study_of(rows, proposed=None):
+    """As a results folder would give it."""
+    stored = Results.of_rows(rows.assign(run="", seconds=1.0, coefficients=np.nan))
+    results = replace(stored, asked=["h2"]).with_labels()
+    config = {"name": "study", "title": "", "proposed": proposed, "baseline": "m1"}
+    run = Run("", Membership("study", "adds"), config, {}, results.metrics)
+    return Study("study", "", results, StudyRuns("study", 1, "exact", [run]), Path("results"))

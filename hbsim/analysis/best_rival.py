@@ -7,6 +7,7 @@ so an interval spans both (van Hasselt 2013, arXiv:1302.7175).
 """
 
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -112,9 +113,8 @@ def _to_chosen_median(
     found = fits.estimate("median", own, theirs[best], used)
     if len(own) < 2:
         return found, np.eye(len(theirs))[best]
-    first, second = (
-        np.array([medians_along(theirs[:, half], 1) for half in side]) for side in _halves(len(own))
-    )
+    members = (np.nonzero(side)[1].reshape(len(side), -1) for side in _halves(len(own)))
+    first, second = (medians_along(theirs[:, each], 2).T for each in members)
     chosen = fits.scale.loss(np.vstack([first, second])).argmin(axis=1)
     held_out = np.vstack([second, first])
     of_chosen = held_out[np.arange(len(chosen)), chosen]
@@ -124,6 +124,7 @@ def _to_chosen_median(
     return found._replace(value=found.value - luck.mean()), shares
 
 
+@lru_cache(maxsize=4)
 def _halves(count: int) -> tuple[Bools, Bools]:
     """Random splits of so many samples: a row for each split, in each of two matrices."""
     splits = np.clip(_MOST_WEIGHTS // count, 1, _MOST_SPLITS)

@@ -50,7 +50,7 @@ def between(own: Floats | float, other: Floats | float, as_ratio: bool) -> Float
     """Of two statistics. A failure is −∞ where higher is better, and in a ratio counts as zero."""
     with np.errstate(divide="ignore", invalid="ignore"):
         if as_ratio:
-            return np.log(np.maximum(own, 0)) - np.log(np.maximum(other, 0))
+            return np.log(np.maximum(own, 0) / np.maximum(other, 0))
         return np.subtract(own, other)
 
 

@@ -94,9 +94,12 @@ class Scale:
     def axis(self) -> str:
         return f"{self.symbol} ({self.unit})" if self.unit else self.symbol
 
-    @property
-    def best(self) -> str:
-        return {"lower": "lowest", "higher": "highest", "zero": "nearest to zero"}[self.direction]
+    def best_of(self, statistic: str) -> str:
+        """Such as "the lowest mean ISE"."""
+        if self.direction == "zero":
+            return f"the {statistic} {self.symbol} nearest to zero"
+        end = "lowest" if self.direction == "lower" else "highest"
+        return f"the {end} {statistic} {self.symbol}"
 
     @property
     def words(self) -> "Words":

@@ -3,7 +3,7 @@
 from argparse import Namespace
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 
 from hbsim.base.errors import InputError, check_choice, printable
@@ -50,21 +50,31 @@ def show(options: Namespace) -> None:
         print(f"{title}:")
         width = max(map(len, about), default=0)
         for name, text in about.items():
-            print(printable(f"  {name:{width}}  {' '.join(text.split())}".rstrip()))
+            print(printable(f"  {name:{width}}  {text}".replace("\n", " ").rstrip()))
 
 
 def _truths(names: Iterable[str], files: Mapping[str, Path], project: Path) -> dict[str, str]:
-    """Listing a user's truth runs none of their code, so only one that ships has its dimension."""
-    from hbsim.densities.registry import get_density
-
-    users = users_definitions("densities", project)
+    """None is loaded, which takes seconds and runs users' code. So theirs have no dimension."""
     found = dict.fromkeys(names, "")
-    found |= _described(
-        {n: files[n] for n in found if n in files}, "label", "law", "kind", "_target_"
-    )
-    for name in found.keys() & files.keys() - users.keys() - suites(shipped_root()).keys():
-        found[name] = f"{get_density(name, shipped_root()).dim}-D  {found[name]}"
+    own_files = {name: files[name] for name in found if name in files}
+    found |= _described(own_files, "label", "law", "kind", "_target_")
+    users = users_definitions("densities", project)
+    for name, dimension in shipped_dimensions().items():
+        if name in found and name not in users:
+            found[name] = f"{dimension}-D  {found[name]}"
     return found
+
+
+@cache
+def shipped_dimensions() -> dict[str, int]:
+    members = suites(shipped_root())
+    written = read_yaml(shipped_root() / "conf" / "dimensions.yaml")
+    return {
+        member: int(dimension)
+        for dimension, names in written.items()
+        for name in names
+        for member in members.get(name, [name])
+    }
 
 
 def _described(files: Mapping[str, Path], *keys: str) -> dict[str, str]:

@@ -50,6 +50,8 @@ def figures(study: Study, views: list[View]) -> Iterator[Picture]:
 
 
 def _coefficients(view: View) -> Iterator[Picture]:
+    if view.lines["rule"].isna().all():
+        return
     results = view.study.results
     cells = results.cells["cell"].to_numpy()[results.fits["position"]]
     counts = results.fits["coefficients"].astype(float).groupby(cells)
@@ -109,11 +111,9 @@ def _draw_density(ax: Any, values: Floats, extent: Any) -> None:
 
 
 def _resolution_figures(study: Study) -> Iterator[Picture]:
-    cells = (
-        study.simulated[[len(level_gaps(study, cell)) > 0 for cell in study.simulated["cell"]]]
-        if len(study.simulated)
-        else study.simulated
-    )
+    if not study.results.has_values("oracle_level"):
+        return
+    cells = study.simulated[[len(level_gaps(study, cell)) > 0 for cell in study.simulated["cell"]]]
     for density, of_density in cells.groupby("density", sort=False):
         caption = (
             f"{study.label(density)}. Top: the mean of the chosen level minus the "

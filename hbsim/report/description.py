@@ -119,7 +119,7 @@ def _design(study: Study, views: list[View]) -> Iterator[str]:
     if views:
         yield (
             "In each replicate of a cell, its methods were fitted to the same sample, and judged "
-            f"by the {views[0].statistic} of {in_words([view.scale.label for view in views])}."
+            f"by their {views[0].statistic} {in_words([view.scale.label for view in views])}."
         )
     if study.summary["dataset"].notna().any():
         yield (

@@ -141,7 +141,7 @@ def _baseline(view: View, layout: Layout) -> str | None:
         return layout.relative_to
     found = select(view.lines, layout.relative_to).drop_duplicates("label")
     if len(found) > 1:
-        settings = view.settings[found["label"].iloc[0]]
+        settings = view.settings[min(found["label"], key=view.labels.index)]
         example = ",".join([found["method"].iloc[0], *(f"{k}={v}" for k, v in settings.items())])
         raise InputError(f"relative_to: it matches {len(found)} settings. Name one: '{example}'.")
     return str(found["label"].iloc[0])

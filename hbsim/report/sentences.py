@@ -66,7 +66,7 @@ def _in_block(view: View, block: Block) -> str:
     if np.isnan(ranks["typical"]).all():
         return f"No method leads{where}: failed fits leave each without a {view.statistic}."
 
-    lowest = f"the {view.scale.best} {view.statistic} {view.scale.symbol}"
+    lowest = view.scale.best_of(view.statistic)
     leaders = ranks.index[ranks["mean_rank"] == ranks["mean_rank"].iloc[0]].tolist()
     cells = int(ranks["cells"].iloc[0])
     of_cells = f"of the {view.name_of(block)}"
@@ -110,8 +110,8 @@ def _reservation(block: Block, ranks: pd.DataFrame, leaders: list[str]) -> str:
         most = among_best.idxmax()
         beaten = ranks["cells"][most] - among_best[most]
         if not beaten:
-            return f"only {most} is never significantly worse than the best"
-        return f"{most} is significantly worse than the best least often"
+            return f"only {most} is among the best in every cell"
+        return f"{most} is among the best in more cells"
 
     # A method can win many ranks narrowly, as one of many settings does, and still err more.
     least = ranks["typical"].min()

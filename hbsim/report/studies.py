@@ -26,6 +26,7 @@ from hbsim.study.presentation import Presentation
 from hbsim.study.status import Status, has_failed
 from hbsim.study.storage.files import Store
 from hbsim.study.storage.joining import Snapshot
+from hbsim.study.storage.reading import NoRowsError
 from hbsim.study.storage.records import Json, Membership, MetricRecord, Run
 from hbsim.study.storage.run_log import RunLog, StudyRuns, sources_of
 from hbsim.text.numbers import counted
@@ -218,7 +219,7 @@ def load_study(folder: Path, name: str, index: StudyRuns) -> Study | None:
     """None if it has no current rows. A warning tells of whatever is left out."""
     try:
         stored = Results.of_studies(folder, [index], curves=True)
-    except InputError:
+    except NoRowsError:
         if not Store(folder).files("rows"):
             raise
         _warn(f"{name} is unfinished: none of its fits is stored. Run it again to compute them.")

@@ -1,6 +1,7 @@
 """The design of a first comparison: truths in the dimensions that a method serves, and rivals."""
 
 import ast
+import copy
 import io
 import math
 import re
@@ -13,7 +14,7 @@ from hbsim.base.errors import FOR_THE_LINE, InputError, listed
 from hbsim.study.design.config import Config
 from hbsim.study.design.methods import MethodFamily
 from hbsim.study.design.plan import Given, build_design
-from hbsim.study.design.spelling import entry_for
+from hbsim.study.design.spelling import entry_for, respell
 from hbsim.study.design.tasks import Task
 from hbsim.study.progress import say
 from hbsim.study.trials import run_trials, trial_job
@@ -105,8 +106,10 @@ def _dimensions_of(method: str, config: Config, given: Given) -> list[int]:
     """By fits in workers, which are not stored."""
     probing: Config = {"method": method, "density": [truths[0] for truths in _TRUTHS.values()]}
     probing |= {"n": _SIZE, "metric": "h2", "proposed": None, "baseline": None, "densities": {}}
+    config = copy.deepcopy(config | probing | {"curves": False, "at": [], "exclude": []})
+    respell(config, Path(str(config["project"])).expanduser(), given.names)
     with redirect_stderr(io.StringIO()):  # The study itself says all that is to be said.
-        design = build_design(config | probing | {"curves": False, "at": [], "exclude": []}, given)
+        design = build_design(config, given)
     tasks = [
         Task(number, replicate, {cell: design.columns(group)})
         for number, group in enumerate(design.groups)

@@ -21,7 +21,7 @@ def cells_of(values, failures="worst", better=None):
     """The first method is the proposed one."""
     comparisons = comparisons_of(rows_of(values), failures, better)
     rivals = np.arange(1, np.shape(values)[1])
-    return [against_best(f, 0, rivals) for f in comparisons], comparisons[0].scale
+    return [against_best(f, 0, rivals, "mean") for f in comparisons], comparisons[0].scale
 
 
 def errors(means, cells, replicates=10):
@@ -83,7 +83,7 @@ def test_a_study_gets_tables_by_suite_and_dimension(project, cli):
     project("densities/mixed.yaml", "suite: [marron_wand_1, marron_wand_10, wand_jones_1]")
     line = "run density=[mixed,marron_wand_2] n=80 method=[histogram,scipy_kde,kde] metric=h2"
     told = cli(f"{line} replicates=6 jobs=1 proposed=histogram --format table")
-    assert "For histogram, the mean H² divided by the best rival's" in " ".join(told.out.split())
+    assert "Over 4 cells, its mean H² divided by the best rival's" in " ".join(told.out.split())
     assert cli("tables").status == 0
     groups = pd.read_csv("results/tables/study_best_rival.csv").set_index("cases")
     sizes = {"mixed": 3, "mixed, 1-D": 2, "mixed, 2-D": 1, "other densities": 1, "all": 4}
@@ -113,10 +113,11 @@ def test_what_failures_do_to_the_comparison_is_said_and_drawn(project):
     hbsim.run(estimators={"shy": shy}, method=["shy", "histogram", "scipy_kde"], **keys)
     study = hbsim.open_study()
     caption = study.table("best_rival", proposed="scipy_kde").caption
-    assert "In 2 cells, the rival with the best mean on its successes is ruled out" in caption
+    assert "In 2 cells, the rival that is best on its successes is ruled out" in caption
     assert study.table("best_rival", proposed="shy").frame.behind.item() == 2
     (ax,) = study.figure("best_rival_shy", proposed="shy").axes
-    assert [list(line.get_xdata()) for line in ax.lines if line.get_marker() == ">"] == [[2, 2]]
+    arrowheads = [list(line.get_xdata()) for line in ax.lines if line.get_marker() == ">"]
+    assert arrowheads == [[2, 2], [2]]
     for proposed, cause in [
         (["histogram", "scipy_kde"], "a mean"),
         (list(study.rows.method), "no rival"),
@@ -141,7 +142,8 @@ def test_files_from_before_the_last_run_are_named(cli):
     [
         ((1.71, 0.026, 112), ("1.7", "(0.026, 110)")),
         ((1.11, 1.002, 1.25), ("1.110", "(1.002, 1.250)")),
-        ((1.05, 0.998, 1.1), ("1.05", "(1.00, 1.10)")),
+        ((1.05, 0.998, 1.1), ("1.050", "(0.998, 1.100)")),
+        ((5.2, 0.52, 18.3), ("5.2", "(0.5, 18.3)")),
     ],
 )
 def test_rounding_does_not_change_what_an_interval_says(numbers, shown):

@@ -13,7 +13,6 @@ from simulated import comparisons_of, rows_of
 
 import hbsim
 from hbsim.analysis.best_rival import against_best, pooled
-from hbsim.analysis.ranking import pooled_contrast
 from hbsim.report.sentences import who_wins
 from hbsim.report.studies import load_studies
 from hbsim.report.views import views_of
@@ -58,8 +57,8 @@ def test_a_method_cannot_win_by_giving_up(cli, capsys):
     assert (honest.bold, giving_up.bold, giving_up.aside[-3:]) == (True, False, "†94")
     assert means.to_frame()["mean"][1] == pytest.approx(successes.mean())
     assert (
-        "failures=worst" in means.caption
-        and "failures=omit" in study.table("ranks", failures="omit").caption
+        "a failed fit loses" in means.caption
+        and "on its own successes" in study.table("ranks", failures="omit").caption
     )
     assert "normal leads" in repr(study) and "quitter failed on 94 of 200" in repr(study)
     assert study.table("ratios").to_frame().ratio.item() > 1
@@ -229,7 +228,7 @@ def test_a_lead_by_rank_is_qualified_where_another_method_errs_less(project):
     keys = KEYS | {"n": [10, 20, 30], "replicates": 6, "metric": "set"}
     hbsim.run(estimators=methods, metrics={"set": error}, **keys)
     (study,) = load_studies(Path("results"), ())
-    sentence = who_wins(views_of(study)[0])
+    (sentence,) = who_wins(views_of(study)[0])
     assert sentence.startswith("narrow leads") and "on average wide is nearer" in sentence
 
 
@@ -255,11 +254,11 @@ def test_a_lead_within_the_error_of_unresolved_values_is_no_lead(
     rows["h2_error"] = np.where(rows.method == doubted, error, 0.0)
     rows["h2_status"] = np.where(rows.method == doubted, "unresolved", "ok")
     assert hbsim.best_methods(rows, statistic=statistic).is_best.tolist() == [True, not is_clear]
-    line = hbsim.compare(rows, "m0", "m1").iloc[0]
+    line = hbsim.compare(rows, "m0", "m1", statistic=statistic).iloc[0]
     assert (line.difference_high < 0, line.ratio_high < 1) == (is_clear, is_clear)
     (fits,) = comparisons_of(rows)
-    assert (pooled([against_best(fits, 0, np.array([1]))], fits.scale)[0].high < 1) == is_clear
-    assert (pooled_contrast([fits], "m0", "m1").high < 1) == is_clear
+    cell = against_best(fits, 0, np.array([1]), statistic)
+    assert (pooled([cell], fits.scale)[0].high < 1) == is_clear
 
 
 def test_unresolved_values_count_and_are_marked(project):

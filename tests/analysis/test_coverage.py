@@ -25,9 +25,9 @@ from hbsim.analysis.intervals import (
     median_standard_error,
     share_interval,
 )
-from hbsim.analysis.ranking import pooled_contrast
 from hbsim.paper.layouts import mean_gap_interval
 from hbsim.study.precision import next_count, shortage
+from hbsim.study.standard_error import mean_standard_error
 
 pytestmark = pytest.mark.slow
 
@@ -99,14 +99,14 @@ class Study:
 
 
 def difference(study):
-    return comparison(study.draw()[0, :2] * [[1], [0.5]]).difference(0, 1), 0.5
+    return comparison(study.draw()[0, :2] * [[1], [0.5]]).difference(0, 1, "mean"), 0.5
 
 
 def difference_on_splits(study):
     """The loss of a held-out row is a function of the row alone."""
     rows = errors(study.kind, study.rng, 1, 200)[0, :2]
     held_out = study.rng.random((study.count, 200)).argsort(axis=1)[:, :40]
-    return comparison(rows[:, held_out].mean(axis=2), "split-k").difference(0, 1), 0.0
+    return comparison(rows[:, held_out].mean(axis=2), "split-k").difference(0, 1, "mean"), 0.0
 
 
 @cache
@@ -116,22 +116,34 @@ def true_medians(kind):
 
 def ratio_of_medians(study):
     first, second = true_medians(study.kind)[:2]
-    return comparison(study.draw()[0, :2]).ratio(0, 1), first / second
+    return comparison(study.draw()[0, :2]).ratio(0, 1, "median"), first / second
+
+
+def ratio_of_means(study):
+    return comparison(study.draw()[0, :2] * [[1], [0.5]]).ratio(0, 1, "mean"), 2.0
+
+
+def difference_of_medians(study):
+    first, second = true_medians(study.kind)[:2]
+    return comparison(study.draw()[0, :2]).difference(0, 1, "median"), first - second
 
 
 @cache
-def true_typical_ratio(kind):
-    drawn = errors(kind, np.random.default_rng(0), 6, 200_000)
-    return np.exp(np.log(drawn[:, 0] / drawn[:, 1]).mean())
+def true_ratio_of_medians(kind, cells, factors):
+    drawn = errors(kind, np.random.default_rng(0), 6, 200_000)[:cells]
+    medians = np.median(drawn, axis=2) * factors
+    return np.exp(np.log(medians[:, 0] / medians[:, 1:].min(axis=1)).mean())
 
 
-def typical_ratio(study):
-    return pooled_contrast(study.cells([1, 1]), "m0", "m1"), true_typical_ratio(study.kind)
+def best_rival_by_medians(study, cells, factors=(0.7, 1, 1.1, 1.5)):
+    found = study.cells(factors)[:cells]
+    contrasts = [against_best(fits, 0, np.arange(1, len(factors)), "median") for fits in found]
+    return pooled(contrasts, found[0].scale)[0], true_ratio_of_medians(study.kind, cells, factors)
 
 
 def best_rival(study, cells, has_ratios, factors=(0.7, 1, 1.1, 1.5)):
     found = study.cells(factors, has_ratios=has_ratios)[:cells]
-    contrasts = [against_best(fits, 0, np.arange(1, len(factors))) for fits in found]
+    contrasts = [against_best(fits, 0, np.arange(1, len(factors)), "mean") for fits in found]
     return pooled(contrasts, found[0].scale)[0], 0.7 if has_ratios else -0.3
 
 
@@ -146,12 +158,13 @@ def efficiency(study, kind):
     return found, (1 if kind == "cell" else true_sample_oracle(study.kind)) / 1.3
 
 
-def slope(study):
+def slope(study, statistic):
     sizes = np.array([100, 1000])
     drawn = study.draw(2)[:, 0] * sizes[:, None] ** -0.8
-    lines = {"n": sizes, "median": np.median(drawn, axis=1), "used": study.count}
-    lines["median_se"] = list(map(median_standard_error, drawn))
-    found = _slope(pd.DataFrame(lines), 0.95)
+    lines = {"n": sizes, statistic: getattr(np, statistic)(drawn, axis=1), "used": study.count}
+    error = median_standard_error if statistic == "median" else mean_standard_error
+    lines[f"{statistic}_se"] = list(map(error, drawn))
+    found = _slope(pd.DataFrame(lines), statistic, 0.95)
     return [found[name] for name in ("slope", "slope_low", "slope_high")], -0.8
 
 
@@ -232,7 +245,14 @@ INTERVALS = {
     "mean difference": (difference, ONE_CELL),
     "mean difference on splits of real data": (difference_on_splits, ONE_CELL),
     "ratio of medians": (ratio_of_medians, ONE_CELL),
-    "typical ratio, six cells": (typical_ratio, KINDS),
+    "ratio of means": (ratio_of_means, ONE_CELL),
+    "difference of medians": (difference_of_medians, ONE_CELL),
+    "ratio to the only rival, six cells": (
+        partial(best_rival, cells=6, has_ratios=True, factors=(0.7, 1)),
+        KINDS,
+    ),
+    "ratio to the best rival's median": (partial(best_rival_by_medians, cells=1), ONE_CELL),
+    "ratio to the best rival's median, six cells": (partial(best_rival_by_medians, cells=6), KINDS),
     "ratio to the only rival": (
         partial(best_rival, cells=1, has_ratios=True, factors=(0.7, 1)),
         ONE_CELL,
@@ -245,7 +265,8 @@ INTERVALS = {
     ),
     "efficiency against the cell's oracle": (partial(efficiency, kind="cell"), ONE_CELL),
     "efficiency against the sample's oracle": (partial(efficiency, kind="sample"), ONE_CELL),
-    "slope": (slope, ONE_CELL),
+    "slope of medians": (partial(slope, statistic="median"), ONE_CELL),
+    "slope of means": (partial(slope, statistic="mean"), ONE_CELL),
     "mean after stopping at precision 0.3": (partial(after_stopping, precision=0.3), ONE_CELL),
     "mean after stopping at precision 0.1": (partial(after_stopping, precision=0.1), ONE_CELL),
     "the paper's claims: a share": (share, ONE_CELL),

@@ -164,7 +164,8 @@ def agreement_with(text, values):
     rows = rows_of([values])
     rows["params"] = rows.method.map({"m0": '{"h": 1}'})
     cells = Results.of_rows(rows).summary()
-    cells = cells.assign(density_params=None, truth="d0", name=cells.method, label=cells.method)
+    cells = cells.assign(density_params=None, truth="d0", plain_truth="d0")
+    cells = cells.assign(name=cells.method, plain=cells.method, label=cells.method)
     table = read_labelled(text.encode(), ["mean", "median", "se"], ["n", "replicates"])
     return agreement(table, cells, lambda cell, _: rows.h2[rows.cell == cell].to_numpy(), "h2")
 
@@ -184,7 +185,7 @@ def test_one_test_serves_the_count_the_marks_and_the_figure():
     assert 0 < is_outside.sum() < len(is_outside)
     assert f"beyond Monte Carlo error in {is_outside.sum()}," in verdict(found)
     rows = agreement_table(SimpleNamespace(name="study"), found).rows
-    assert [row[-1].bold for row in rows] == is_outside.tolist()
+    assert [row[-1].aside == "!" for row in rows] == is_outside.tolist()
 
 
 @pytest.mark.parametrize(("written", "rounding"), [("0.000", 5e-4), ("0", 0), ("1.20e-3", 5e-6)])

@@ -16,7 +16,6 @@ from hbsim.analysis.intervals import (
     share_interval,
     spread_of_sum,
 )
-from hbsim.analysis.ranking import pooled_contrast
 
 
 @pytest.mark.parametrize("replicates", [20, 100])
@@ -156,11 +155,10 @@ def test_copies_of_a_cell_do_not_narrow_an_interval():
     values = np.random.default_rng(0).gamma(4, size=(1, 2, 10))
     copies = comparisons_of(pd.concat([rows_of(values, key=f"k{i}") for i in range(8)]))
     assert len(copies) == 8
-    assert pooled_contrast(copies, "m0", "m1") == pytest.approx(
-        pooled_contrast(copies[:1], "m0", "m1")
-    )
-    cells = [against_best(fits, 0, np.array([1])) for fits in copies]
-    assert pooled(cells, copies[0].scale)[0] == pytest.approx(pooled(cells[:1], copies[0].scale)[0])
+    for statistic in ("mean", "median"):
+        cells = [against_best(fits, 0, np.array([1]), statistic) for fits in copies]
+        scale = copies[0].scale
+        assert pooled(cells, scale)[0] == pytest.approx(pooled(cells[:1], scale)[0])
 
 
 def test_failing_or_an_infinite_error_is_no_way_into_the_set_of_the_best():
@@ -175,7 +173,7 @@ def test_failures_cannot_put_a_method_ahead_of_the_baseline():
     rows = rows_of([[[1, 2, 3, 4, 5], [1, 2, np.nan, np.nan, np.nan]]])
     for failures, gaps in (("worst", [1, np.inf]), ("omit", [1, 1]), ("common", [1, 1])):
         (fits,) = comparisons_of(rows, failures)
-        assert fits.gaps(0).tolist() == gaps
+        assert fits.gaps("median", 0).tolist() == gaps
 
 
 def test_a_method_whose_rows_lack_the_metric_is_named():

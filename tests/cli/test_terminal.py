@@ -61,7 +61,7 @@ def test_names_stay_text_with_colour_and_without_unicode(cli, project):
     coloured, plain = at_terminal(line), at_terminal(line, PYTHONIOENCODING="ascii", NO_COLOR="1")
     assert "\x1b[1;32m*" in coloured and "\x1b[31m" not in coloured
     assert r"[red]a[/red] \x1b[31m" in coloured and "密" in coloured
-    assert plain.isascii() and "x 10^3" in plain and "median H^2" in plain.replace("\n", "")
+    assert plain.isascii() and "x 10^3" in plain and "mean H^2" in plain.replace("\n", "")
 
 
 @pytest.fixture
@@ -77,7 +77,7 @@ def test_a_wide_table_turns_round_and_a_long_one_becomes_a_ranking(cli, wide):
     )
     shown = cli(f"{line} n=30").out
     assert_readable(shown)
-    assert len(re.findall(r"(?m)^histogram bins=\d +\d", shown)) == 8
+    assert len(re.findall(r"(?m)^histogram \(bins = \d\) +\d", shown)) == 8
     assert "*" not in shown and "replicates=10" in shown.replace("\n", "")
     shown = cli(f"{line} n=[{','.join(map(str, range(30, 55)))}]").out
     assert_readable(shown)

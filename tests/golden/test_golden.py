@@ -92,7 +92,7 @@ def page_text():
     page = Path("results/report.html").read_text(encoding="utf-8")
     paragraphs = re.findall(r"<p\b[^>]*>(.*?)</p>", page.partition("<body")[2], re.DOTALL)
     # The captions are in the other files, and the versions of packages differ between machines.
-    kept = (text for text in paragraphs if not re.search("Replicates: |Copy as", text))
+    kept = (text for text in paragraphs if not re.search("Based on |Copy as", text))
     lines = (" ".join(re.sub(r"<[^>]+>", "", text).split()) for text in kept)
     return "".join(re.sub(r"software was .*?\. ", "", line) + "\n" for line in lines)
 

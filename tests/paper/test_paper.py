@@ -1,4 +1,5 @@
 import re
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -8,7 +9,14 @@ import pytest
 import hbsim
 from hbsim.analysis.agreement import median_p_value
 from hbsim.analysis.intervals import Interval
-from hbsim.paper.claims import _rows_led_by_jackknife, check_claims, published_cells
+from hbsim.paper.claims import (
+    _cases,
+    _far_misses,
+    _rows_led_by_jackknife,
+    check_claims,
+    published_cells,
+)
+from hbsim.paper.layouts import tables
 from hbsim.paper.verdicts import AGAINST, FOR, OPEN, Case, Claim, inside
 from hbsim.report.published import agreement_of, verdict
 from hbsim.report.studies import load_studies
@@ -109,6 +117,27 @@ def test_verdicts():
     for found, words in verdicts.items():
         cases = [Case("", "", lambda _, x=x: Interval(x, x - 1, x + 1), high=0) for x in found]
         assert Claim("", "", cases).verdict == words
+        assert (Claim("", "", cases, is_universal=True).verdict == "Fails") == (2 in found)
+
+
+def test_the_claim_on_far_misses_can_be_decided_either_way():
+    cells = pd.DataFrame(product("abcd", "xy", "uv", range(7)))
+    cells.columns = ["density", "wavelet", "criterion", "n"]
+    for far, verdict_ in ((0, "Holds"), (15, "Fails")):
+        gaps = [(line, np.r_[[2] * far, [0] * (100 - far)]) for line in cells.itertuples()]
+        cases = _cases(_far_misses(gaps), ["wavelet"], high=0.05)
+        assert (len(cases), Claim("", "", cases).verdict) == (16, verdict_)
+
+
+def test_the_papers_tables_have_their_numbers_and_whole_lines(paper):
+    (study,) = load_studies(paper, ["thresholding"])
+    numbered = [table for table in tables(study) if table.title.startswith("The paper's Table 4.")]
+    assert len(numbered) == study.summary.density.nunique()
+    assert all(table.to_frame().n.str.isdecimal().all() for table in numbered)
+    assert study.results.statistic == "median"
+    claims = [claim.table(k) for k, claim in enumerate(check_claims(load_studies(paper)), 1)]
+    assert len({table.name for table in claims}) == len(claims)
+    assert all(table.title and table.caption for table in claims)
 
 
 def test_a_claims_intervals_hold_together():
@@ -124,5 +153,7 @@ def test_the_report_shows_each_claims_counts_and_picture(cli, paper, open_page):
         count = sum(claim.counts[outcome] for claim in claims)
         assert page.locator(f"#claims rect.{outcome}").count() == count > 0
     assert page.locator("nav li a").first.get_attribute("href") == "#study-thresholding"
+    index = page.locator("nav").inner_text()
+    assert "reproduces the paper's Table" in index and "cross-validation prefers" in index
     assert "At the 1% level" in page.locator(".agreement").inner_text()
     assert f"hbsim {hbsim.__version__}" in page.locator("#provenance").text_content()

@@ -7,10 +7,13 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
+from simulated import rows_of, study_of
 
 import hbsim
 from hbsim.base import plugins
+from hbsim.report.figures import style
 from hbsim.report.figures.fits import _panels_of
+from hbsim.report.problems import problems_of
 from hbsim.report.studies import load_studies
 from hbsim.report.typesetting import Table
 from hbsim.report.views import views_of
@@ -102,7 +105,7 @@ def test_tables_show_the_statistics_of_the_rows(cli, wide, compile_latex):
     assert sum(map(int, re.findall(r"†(\d)", text))) == rows.error.notna().sum() > 0
     assert "minus that of width_2.0" in (wide / "tables/study_bias_ratios.md").read_text()
     assert (
-        "over that of width_1.0"
+        "divided by that of width_1.0"
         in Path(
             cli("tables --metric ise --baseline width_1.0 --results", wide).out.split()[-3]
         ).read_text()
@@ -135,17 +138,17 @@ def test_the_report_in_a_browser(cli, wide, open_page):
     page.select_option("[name=density]", index=1)
     page.select_option("[name=n]", "200")
     page.wait_for_selector(".chart .boxlayer .box")
-    drawn = page.evaluate("document.querySelector('.chart').data[0].median")
+    drawn = page.evaluate("document.querySelector('.chart').data.flatMap(box => box.median ?? [])")
     cells = hbsim.best_methods(hbsim.load_results(wide), "bias")
     expected = cells.query("density == 'marron_wand_2' and n == 200")["median"]
     finite = sorted(expected[np.isfinite(expected)])
-    assert sorted(x for x in drawn if x is not None) == pytest.approx(finite, rel=1e-3)
+    assert sorted(drawn)[: len(finite)] == pytest.approx(finite, rel=1e-3)
 
     page.click("text=Tables (")
     with page.expect_download() as download:
         page.click("text=study_statistics.csv")
     assert len(pd.read_csv(download.value.path())) == 48
-    page.click("summary:has-text('Mean squared Hellinger')")
+    page.click("summary:text-matches('^Mean squared Hellinger')")
     with page.expect_download() as download:
         page.click("[download='study_means.csv']")
     means = hbsim.open_study(results=wide).table("means")
@@ -167,7 +170,7 @@ def test_users_text_stays_text(cli, hostile, open_page, compile_latex):
     page = open_page(Path("results/report.html"))
     page.wait_for_selector(".chart .boxlayer .box", state="attached")
     assert page.title() == "hbsim report"
-    assert page.locator(".problems li").first.inner_text().endswith(HOSTILE)
+    assert page.locator(".problems li span").first.inner_text().endswith(HOSTILE)
     assert page.locator("[name=density] option").inner_text() == HOSTILE
     assert set(cli("export").table.density) == {"'-odd"}
     Path("results/tables/host.tex").write_text(
@@ -241,3 +244,49 @@ def test_a_long_table_with_a_long_caption_fits_its_pages(program, project):
     subprocess.run(["pdflatex", "-interaction=batchmode", "paper"], check=True, capture_output=True)
     assert "Float too large" not in Path("paper.log").read_text(errors="replace")
     assert "{tab:long}" in Path("paper.aux").read_text()
+
+
+@pytest.mark.slow
+def test_the_report_as_a_referee_reads_it(cli, wide, open_page):
+    cli("report --results", wide)
+    page = open_page(wide / "report.html", 390)
+    page.wait_for_selector(".chart .scatterlayer .trace")
+    chart = "document.querySelector('.chart')"
+    view = views_of(*load_studies(wide))[0]
+    colours = page.evaluate(f"Object.fromEntries({chart}.data.map(x => [x.name, x.line.color]))")
+    assert colours == {label: look["color"] for label, look in style.looks(view).items()}
+    assert page.evaluate(f"{chart}.layout.hoverlabel.namelength") == -1
+
+    page.locator(".legendtoggle").first.click()
+    page.wait_for_function(f"{chart}.data[0].visible === 'legendonly'")
+    before = page.evaluate(f"{chart}.data[1].y[0]")
+    page.select_option("[name=density]", index=1)
+    page.wait_for_function(f"{chart}.data[1].y[0] !== {before}")
+    assert page.evaluate(f"{chart}.data[0].visible") == "legendonly"
+
+    # The widest method fails on more than a quarter of the samples.
+    page.select_option("[name=n]", "50")
+    page.wait_for_selector(".chart .boxlayer .box")
+    box = page.evaluate(f"{chart}.data.find(x => x.name?.includes('failed'))")
+    assert box["q3"][0] == pytest.approx(10 ** page.evaluate(f"{chart}.layout.xaxis.range[1]"))
+    assert "goes on to infinity" in page.locator(".explorer output").inner_text()
+    assert page.evaluate(f"{chart}._fullLayout.xaxis._length") > 280
+
+    page.click("text=Tables (")
+    page.click("summary:text-matches('^Mean squared Hellinger')")
+    holder = page.locator("details[open] > .numbers")
+    holder.locator("td").first.wait_for()
+    holder.evaluate("element => element.scrollLeft = 600")
+    page.wait_for_timeout(200)
+    name, size = (holder.locator("td").nth(k).bounding_box() for k in (0, 1))
+    assert name["x"] >= 0 and name["x"] + name["width"] <= size["x"] + 1 < 200
+
+
+def test_the_counts_of_failures_add_up():
+    rows = rows_of(np.full((3, 2, 80), np.nan))
+    rows["error"] = [f"the mass is {k / 7:g}" if k % 2 else "e" * k for k in range(len(rows))]
+    found = problems_of(study_of(rows), "error")
+    assert found.fits == 480 == sum(reason.fits for reason in found.reasons) + found.unlisted
+    first = found.reasons[0]
+    assert (first.fits, first.varies, found.unlisted) == (120, True, 142)
+    assert first.cells == "d0, n = 100 (40); d1, n = 100 (40); d2, n = 100 (40)"

@@ -38,11 +38,11 @@ def test_a_caption_counts_the_replicates_that_have_its_values(project):
     study = hbsim.open_study()
     for name in ("decomposition", "pointwise"):
         caption = study.table(name).caption
-        assert "Replicates: 4;" in caption and f" {few.error.count()} failed fit(s)" in caption
-    assert "Replicates: 4;" in study.figure("bias_and_variance").caption
-    assert "Replicates: 30;" in study.table("means", metric="h2").caption
+        assert "Based on 4 replicates" in caption and f" {few.error.count()} failed fit" in caption
+    assert "Based on 4 replicates" in study.figure("bias_and_variance").caption
+    assert "Based on 30 replicates" in study.table("means", metric="h2").caption
     caption = study.table("means", metric="kl").caption
-    assert "Replicates: 4;" in caption and " 1 fit failed" in caption
+    assert "Based on 4 replicates" in caption and " 1 fit failed" in caption
     # The failures in the later replicates must not be set beside the few that have the metric.
     medians = [hbsim.best_methods(each, "kl")["median"].item() for each in (few, rows)]
     assert medians[0] == medians[1] < np.inf

@@ -35,6 +35,9 @@ def picky(X):
         raise ValueError("no convergence")
     return normal(X, 1.1)
 
+def at_points(X, points):
+    return normal(X.reshape(len(X), -1), 0.9)(points.reshape(len(points), -1))
+
 def signed(X):
     return lambda at: 1.5 * normal(X)(at) - 0.5 * normal(X, 1.4)(at)
 
@@ -86,6 +89,8 @@ def with_keys(**keys):
     return lambda study: study.keys.update(keys)
 
 
+LABELS = {"normal": "N", "wide": {"text": "W", "latex": "$W$"}, "bump": "B", "width": "h"}
+LAYOUT = {"metric": "ise", "rows": ["method"], "columns": ["density", "n"]}
 FEATURES = {
     "plane": having(dim=2),
     "swept truth": having(scales=(0.06, 0.08)),
@@ -95,12 +100,14 @@ FEATURES = {
     "Python objects": having(as_objects=True),
     "swept method": with_method("normal", width=[0.8, 1.0, 1.3]),
     "failures": with_method("picky"),
+    "values at points": with_method("at_points"),
     "no density": with_method("signed"),
     "oracle": with_method("told", pdf="truth.pdf"),
     "R": with_method("in_r"),
     "series": with_method("adaptive_kde", order="series"),
     "region": with_metric("part"),
     "own metric": with_metric("height"),
+    "derived metric": with_metric("root"),
     "log loss": with_metric("log_loss"),
     "precision": with_keys(precision=0.3, max_replicates=5),
     "curves": with_keys(curves=True),
@@ -108,6 +115,7 @@ FEATURES = {
     "sizes": with_keys(n=[30, 40], exclude=[{"method": "wide", "n": 30}]),
     "timed": with_keys(timeout=60, warm_up=True, jobs=2),
     "proposed": with_keys(proposed="wide"),
+    "laid out": with_keys(statistic="median", labels=LABELS, tables={"main": LAYOUT}),
     "published": with_keys(published="theirs.csv"),
 }
 REFUSED = {("data set", "series"): "order=series cannot be scored"}
@@ -130,6 +138,7 @@ def run(study):
         swept = {"of": swept}
     files = {"densities/bump.yaml": truth, "mine.py": CODE, "methods/in_r.R": IN_R}
     files["metrics/part.yaml"] = {"of": "ise", "region": [list(REGION)] * study.dim}
+    files["metrics/root.yaml"] = {"of": "h2", "times": 2, "power": 0.5}
     files["theirs.csv"] = "density,n,method,mean\nbump,40,wide,0.123\n"
     keys = study.keys | {"density": "bump", "method": list(study.methods), "metric": study.metrics}
     keys["methods"] = {name: settings for name, settings in study.methods.items() if settings}
@@ -172,6 +181,8 @@ def drawn(study, scale, n, replicate):
 def fitted(name, settings, sample, true_pdf):
     if name == "adaptive_kde":
         return hbsim.AdaptiveKDE(outliers="keep", **settings).fit(sample).pdf
+    if name == "at_points":
+        return MINE["normal"](sample, 0.9)
     if name == "in_r":
         return MINE["normal"](sample, 1.2)
     return MINE[name](sample, **({"pdf": true_pdf} if name == "told" else settings))
@@ -194,6 +205,7 @@ def values_on_truth(study, name, true_pdf, pdf, sample, held_out):
         f, g = f / f.mean(), g if name == "signed" else g / g.mean()
     found = {"ise": np.sum((f - g) ** 2) * weight, "height": pdf(sample[:1])[0]}
     found["h2"] = np.sum((np.sqrt(f) - np.sqrt(np.maximum(g, 0) / mass)) ** 2) * weight / 2
+    found["root"] = np.sqrt(2 * found["h2"])
     f, g, weight = on_nodes(study, [true_pdf, pdf], *REGION)
     found["part"] = np.sum((f - g) ** 2) * weight
     with np.errstate(divide="ignore"):
@@ -262,7 +274,13 @@ def check_outputs(study, twin):
     means = on_truth.groupby(["scale", "n", "method", "width"]).ise.mean()
     shown = opened.table("means").frame.query("density == 'bump'")["mean"].dropna()
     assert sorted(shown) == pytest.approx(sorted(means.dropna()), rel=0.02)
-    if "proposed" in study.keys:
+    if "tables" in study.keys:
+        losses = on_truth.assign(ise=on_truth.ise.fillna(np.inf))
+        medians = losses.groupby(["scale", "n", "method", "width"]).ise.median()
+        main = opened.table("main")
+        assert sorted(main.frame["median"]) == pytest.approx(sorted(medians), rel=0.02)
+        assert sum(bool(e.text) for row in main.rows for e in row[main.stubs :]) == len(medians)
+    elif "proposed" in study.keys:
         has_failed = on_truth.groupby(["scale", "n", "method", "width"]).failed.any()
         rivals = means[~has_failed].drop(["wide", "told"], level="method", errors="ignore")
         ratios = means.xs(("wide", 0), level=[2, 3]) / rivals.groupby(["scale", "n"]).min()

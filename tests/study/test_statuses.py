@@ -88,7 +88,7 @@ def test_values_that_are_lost_are_missing_and_did_not_fail(cli):
     assert "is damaged" in cli("tables").err
     means = Path("results/tables/study_means.md").read_text()
     assert "failed" not in means and "3 fit(s) of close have no kl" in means
-    assert "Replicates: 6 to 9;" in means
+    assert "Based on 6 to 9 replicates" in means
     lines = pd.read_csv("results/tables/study_statistics.csv")
     assert lines[["is_best", "failures", "missing"]].values.tolist() == [
         [True, 0, 3],

@@ -16,11 +16,11 @@ _MOST_AXES = 3
 
 
 def on_grid(grid: Any, values: Any, sample: Floats) -> "InterpolatedDensity | StepDensity":
-    """On the line, a vector with one number more than the other holds a histogram's edges."""
+    """On the line they may also be a histogram's heights and its edges, as numpy gives them."""
     if sample.shape[1] == 1:
         with suppress(TypeError, ValueError):
-            first, second = (np.squeeze(np.array(each, dtype=float)) for each in (grid, values))
-            heights, edges = sorted(np.atleast_1d(first, second), key=np.size)
+            heights, edges = (np.array(each, float).squeeze() for each in (grid, values))
+            heights = np.atleast_1d(heights)
             is_paired = heights.ndim == edges.ndim == 1 and len(edges) == len(heights) + 1
             if is_paired and np.isfinite(edges).all() and np.all(np.diff(edges) > 0):
                 return StepDensity(edges, heights)
@@ -88,6 +88,8 @@ class InterpolatedDensity:
                 )
         if self.values.shape != (shape := grid_shape(self.axes)):
             hint = f" They seem transposed: {_ORDER}" if self.values.shape == shape[::-1] else ""
+            if self.values.shape == (shape[0] - 1,):
+                hint = " Give a histogram as numpy does: its heights, and then its edges."
             raise InputError(
                 f"the values have shape {self.values.shape}, and the grid {shape}.{hint}"
             )

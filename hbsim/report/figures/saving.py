@@ -139,9 +139,7 @@ def _drawing(
             files = pool.map(_draw_waiting, range(len(pictures)))
         yield files
     except BrokenProcessPool:
-        raise StudyError(
-            "a process that drew figures was killed, perhaps for lack of memory."
-        ) from None
+        raise StudyError("a process that drew figures was killed. Is memory short?") from None
     finally:
         pool.shutdown(cancel_futures=True)
         _waiting.clear()

@@ -46,6 +46,10 @@ SPARSE = ["density_params", "dataset"]
 """Columns of cells that are left out where no cell has a value."""
 
 
+class NoRowsError(InputError):
+    """None of the cells that were asked for is stored."""
+
+
 @dataclass(frozen=True, eq=False)
 class Stored:
     """Rows without their cells' columns repeated, which keeps a large study small in memory."""
@@ -98,7 +102,7 @@ def read_store(
     snapshot = Snapshot(store, is_wanted)
     cells = _describe_cells(snapshot.cells(only), log)
     if cells.empty:
-        raise InputError(f"results: there are no rows in {store.results}. `hbsim run` makes them.")
+        raise NoRowsError(f"results: there are no rows in {store.results}. `hbsim run` makes them.")
     replicates = {cell: MAX_REPLICATES if only is None else only[cell] for cell in cells["cell"]}
     others = [
         column

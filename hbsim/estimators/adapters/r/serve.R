@@ -55,7 +55,7 @@ local({
   as_grid <- function(found) {
     has <- function(...) all(c(...) %in% names(found))
     parts <- if (!is.list(found)) NULL
-      else if (has("breaks", "density")) found[c("breaks", "density")]  # hist
+      else if (has("breaks", "density")) found[c("density", "breaks")]  # hist, in numpy's order
       else if (has("x1", "x2", "fhat")) list(found[c("x1", "x2")], found$fhat)  # KernSmooth
       else if (has("eval.points", "estimate")) found[c("eval.points", "estimate")]  # ks
       else if (has("x", "y", "z")) list(found[c("x", "y")], found$z)  # MASS
