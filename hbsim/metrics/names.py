@@ -2,7 +2,6 @@
 
 METRIC_NAMES = ("h2", "ise", "l1", "kl", "log_loss", "sup", "ks", "wasserstein", "modes")
 USUAL_METRICS = METRIC_NAMES[:3]
-INTEGRALS = METRIC_NAMES[:4]
 CONVENTIONS = ("exact", "grid")
 BETTER = ("lower", "higher", "zero")
 STATISTICS = ("mean", "median")

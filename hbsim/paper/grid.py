@@ -25,7 +25,7 @@ class PaperTable(Table):
         for index, page in enumerate(self._pages()):
             lines += [
                 r"\begin{table*}[htbp]\centering",
-                rf"\fontsize{{7}}{{10}}\selectfont\setlength{{\tabcolsep}}{{{padding}pt}}",
+                rf"\fontsize{{7}}{{9}}\selectfont\setlength{{\tabcolsep}}{{{padding}pt}}",
                 rf"\setbox0\hbox{{\begin{{tabular}}{{{layout}}}\hline",
                 *map(_headings, self.header),
                 r"\hline",

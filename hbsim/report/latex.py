@@ -7,10 +7,12 @@ number. Widths are estimated, in ems of that type.
 import math
 import re
 from collections.abc import Callable, Mapping, Sequence
-from itertools import groupby
+from dataclasses import replace
+from itertools import groupby, product, takewhile
 
 from hbsim.report.arranging import can_turn, paths_of, turned, with_columns, with_errors_below
-from hbsim.report.tabular import LEAST_GAP, Tabular, width_of
+from hbsim.report.boxes import width_of
+from hbsim.report.tabular import LEAST_GAP, Tabular
 from hbsim.report.typesetting import Table
 from hbsim.text import escaping
 
@@ -22,6 +24,8 @@ _NARROW_PAGE = 32.8
 """That of `amsart` at 12 points. There the columns move closer together."""
 _WIDE_PAGE = 50.0
 """That of `article` under twocolumn, or with margins of an inch."""
+_LONGEST_TEXTS = (26.0, 16.0, 12.5, 9.0)
+"""The widths at which entries may be wrapped."""
 _LINES = 39
 """On a page of `article` at 12 points."""
 _MOST_WAITING = 12
@@ -94,17 +98,23 @@ def _arranged(table: Table, fits: Callable[[Tabular], bool]) -> list[Tabular]:
     """The first arrangement that fits, or else the one that has the fewest parts."""
     tables = [table, turned(table)] if can_turn(table) else [table]
     compact = [] if table.is_users else list(map(with_errors_below, tables))
-    roomy = [Tabular(table), Tabular(table, has_short_names=True)]
-    for tabular in (*roomy, *map(_tight, tables), *map(_tight, compact)):
-        if fits(tabular):
-            return [tabular]
-    parts = min((_split(each, fits) for each in (*tables, *compact)), key=len)
-    looser = [Tabular(part.table, has_short_names=True) for part in parts]
-    return looser if all(map(fits, looser)) else parts
+    whole = [Tabular(table), Tabular(table, has_row_headings=True), *map(_tight, tables + compact)]
+    if (fitting := next(filter(fits, whole), None)) is not None:
+        return _loosened([fitting], fits) if fitting.has_short_headings else [fitting]
+    return _loosened(min((_split(each, fits) for each in tables + compact), key=len), fits)
 
 
 def _tight(table: Table) -> Tabular:
-    return Tabular(table, has_short_names=True, has_short_headings=True)
+    return Tabular(table, True, has_short_headings=True, longest_text=_LONGEST_TEXTS[-1])
+
+
+def _loosened(parts: list[Tabular], fits: Callable[[Tabular], bool]) -> list[Tabular]:
+    """With no more wrapping than they need. That of entries costs more lines than a heading's."""
+    for longest, is_short in product(_LONGEST_TEXTS, (False, True)):
+        looser = (replace(p, has_short_headings=is_short, longest_text=longest) for p in parts)
+        if len(found := list(takewhile(fits, looser))) == len(parts):
+            return found
+    return parts
 
 
 def _split(table: Table, fits: Callable[[Tabular], bool]) -> list[Tabular]:

@@ -16,7 +16,7 @@ from hbsim.report.factors import MAIN, Factor, Factors
 from hbsim.report.footnotes import FOOTNOTES, footnotes_in, meaning_of_bold, with_footnotes
 from hbsim.report.typesetting import Entry, Table, header_of, without_repeats
 from hbsim.report.views import View
-from hbsim.study.cells import select, without_unused_params
+from hbsim.study.cells import competes, select, without_unused_params
 from hbsim.study.design.layouts import Layout
 from hbsim.text.numbers import at_decimals, decimals_for, in_words, times, with_error, with_interval
 
@@ -40,7 +40,8 @@ def laid_out(
         raise InputError(f"{baseline} has no value in any cell.")
 
     statistic = views[0].statistic
-    has_rivals = lines.groupby(["metric", "comparison"])["label"].transform("size") > 1
+    competing = competes(lines["told"]).groupby([lines["metric"], lines["comparison"]])
+    has_rivals = competing.transform("sum") > 1
     entries = [
         _of_value(line, layout, statistic) if baseline is None else _of_contrast(line, layout)
         for line in lines.itertuples()
@@ -164,10 +165,8 @@ def contrasts(view: View, baseline: str, lines: pd.DataFrame) -> pd.DataFrame:
             if (own := fits.labels.index(label)) == base:
                 found[index] = [view.scale.parity, np.nan, np.nan, *counts[base]]
             else:
-                found[index] = [
-                    *fits.contrast(own, base, view.statistic),
-                    *counts[[own, base]].sum(0),
-                ]
+                contrast = fits.contrast(own, base, view.statistic)
+                found[index] = [*contrast, *(counts[own] + counts[base])]
     table = pd.DataFrame(found.values(), list(found), ["middle", "low", "high", *counted])
     table["is_baseline"] = lines["label"] == baseline
     return lines.drop(columns=counted).join(table, how="inner")
@@ -205,15 +204,16 @@ def _title(views: Sequence[View], layout: Layout, baseline: str | None) -> str:
     scales = [view.scale for view in views]
     start = views[0].statistic.title()
     factor = times(layout.scale or 1.0)
+    ending = f", each{factor}" if factor else ""
     if baseline is None:
         units = [f", in {scale.unit}" for scale in scales if scale.unit]
         if len(scales) == 1:
             return f"{start} {scales[0].label}{factor}{''.join(units)}"
-        return f"{start} {in_words([scale.axis for scale in scales])}{factor and ', each'}{factor}"
+        return f"{start} {in_words([scale.axis for scale in scales])}{ending}"
     parts = [f"{scale.symbol} {scale.words.operation} that of {baseline}" for scale in scales]
     if len({scale.words for scale in scales}) == 1:
         parts = [scale.symbol for scale in scales[:-1]] + parts[-1:]
-    return f"{start} {in_words(parts)}{factor and ','}{factor}"
+    return f"{start} {in_words(parts)}{ending}"
 
 
 def _notes(

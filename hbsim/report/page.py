@@ -98,13 +98,12 @@ def _without_figures(study: Study, views: list[View], names: FileNames) -> dict[
     found = [findings(view) for view in views]
     # A plugin may know a better answer to one of its own studies.
     answers = [sentence for make in hooks("answers") for sentence in make(study)]
-    if answers:
-        found[:1] = [[*answers, *(found[0] if found else [])]]
+    summary = [*answers, *(sentences[0] for sentences in found[:1])]
     notes = [note for run in study.index.runs for note in run.left_out]
     return {
         "study": study,
-        "findings": found,
-        "summary": " ".join(found[0][: len(answers) + 1]) if found else what_was_run(study),
+        "findings": found or [[answer] for answer in answers],
+        "summary": " ".join(summary) or what_was_run(study),
         "question": question(study),
         "agreement": verdict(agreement) if (agreement := agreement_of(study)) else "",
         "opening": what_was_run(study),

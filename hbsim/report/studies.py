@@ -17,8 +17,7 @@ from hbsim.analysis.results import Results
 from hbsim.analysis.summary import summary_of
 from hbsim.base.errors import DataWarning, InputError, check_choice, some_of
 from hbsim.base.limits import MAX_REPLICATES
-from hbsim.metrics.derived import steps_to
-from hbsim.metrics.names import INTEGRALS, USUAL_METRICS
+from hbsim.metrics.names import USUAL_METRICS
 from hbsim.report.file_names import FileNames, ignores_case
 from hbsim.study.cells import is_fitted_whole, names_of, overlaps, parsed, source_keys
 from hbsim.study.labels import PLAIN, Labels
@@ -117,9 +116,9 @@ class Study:
     def source(self, line: Any) -> Json:
         return self.sources[f"{line.density} {line.density_key}"]
 
-    def label(self, density: str, labels: Labels | None = None) -> str:
+    def label(self, density: str) -> str:
         own = next(str(s["label"]) for s in self.sources.values() if s["name"] == density)
-        return (labels or self.labels).of(density, own)
+        return self.labels.of(density, own)
 
     def truths(
         self, cells: pd.DataFrame, labels: Labels, without: Collection[str] = ()
@@ -161,12 +160,8 @@ class Study:
         plural = "" if used.max() == 1 else "s"
         text = f"Based on {' to '.join(f'{end:,}' for end in ends)} {noun}{plural}"
         text += f" (seed {self.index.seed})."
-        source = (
-            steps_to(column, self.presentation.derived)[0]
-            if column in self.results.metrics
-            else column
-        )
-        if self.index.convention == "grid" and source in INTEGRALS:
+        record = self.results.metrics.get(column)
+        if self.index.convention == "grid" and record and record.column != "log_loss":
             text += " Integrals are sums over a grid of 128 points per axis."
         if failures:
             return f"{text} {counted(failures, 'failed fit is', 'failed fits are')} left out."

@@ -1,56 +1,30 @@
 """One LaTeX `tabular`, with estimates of its width and height. Widths are in ems."""
 
-import math
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
-from typing import NamedTuple
+from functools import cached_property
 
+from hbsim.report.boxes import Box, width_of, wrapped
 from hbsim.report.typesetting import Entry, Table
 from hbsim.text import escaping
 
-_WIDTHS = {"ijl.,:;'!": 0.28, " -": 0.34, "frst()_I": 0.39, "0123456789–†‡§": 0.5, "mwMW%": 0.95}
-"""In Computer Modern, which is wider than most."""
 LEAST_GAP = 0.35
 """Between two columns."""
-_LONGEST_TEXTS = (19, 12, 9)
-"""On one line of an entry: as a rule, with short names, and with short headings too."""
-_SLACK = 1.08
-"""For a word in a box of its own estimated width."""
 _NUMBER = re.compile(r"(\(?[−+-]?\d[\d,]*)((?:\.\d+)?(?:e−?\d+)?[%)†‡§\d ]*)")
 """What comes before the point, and the rest."""
-
-
-@lru_cache(maxsize=4096)
-def width_of(text: str) -> float:
-    return sum(map(_of_character, text))
-
-
-@lru_cache(maxsize=512)
-def _of_character(character: str) -> float:
-    if not character.isascii() and escaping.latex(character).startswith("(U+"):
-        return 5.0
-    usual = 0.53 if character.islower() else 0.78
-    return next((width for each, width in _WIDTHS.items() if character in each), usual)
-
-
-class _Set(NamedTuple):
-    """An entry as it is set."""
-
-    latex: str
-    width: float
-    lines: int = 1
 
 
 @dataclass(eq=False)
 class Tabular:
     table: Table
-    has_short_names: bool = False
-    """The name of a block of rows then stands above it, and any other is wrapped sooner."""
+    has_row_headings: bool = False
+    """The name of a block of rows then stands above it."""
     has_short_headings: bool = False
-    """They are then wrapped to the width of their numbers."""
+    """Those of the columns are then wrapped to the width of their numbers."""
+    longest_text: float = 26.0
+    """An entry that is wider is wrapped."""
 
     @property
     def gap(self) -> float:
@@ -97,7 +71,7 @@ class Tabular:
     def _first(self) -> int:
         """1 if the first column is set as headings above its rows, and else 0."""
         names = [row[0].text for row in self._rows if not _has_errors(row)]
-        return int(self.has_short_names and self.table.stubs > 1 and not all(names))
+        return int(self.has_row_headings and self.table.stubs > 1 and not all(names))
 
     @cached_property
     def _rows(self) -> list[list[Entry]]:
@@ -161,7 +135,7 @@ class Tabular:
 
     # Entries.
 
-    def _set(self, entry: Entry, column: int) -> _Set:
+    def _set(self, entry: Entry, column: int) -> Box:
         if self._are_numbers[column] and (pieces := _pieces(entry)):
             left, right, aside = (
                 _phantom(pad - Counter(_shape(piece)))
@@ -169,37 +143,21 @@ class Tabular:
             )
             number = _bold(escaping.latex(entry.text.replace("-", "−")), entry)
             after = f" {escaping.latex(entry.aside)}" if entry.aside else ""
-            return _Set(f"{left}{number}{right}{after}{aside}", 0.0)
-        most = _LONGEST_TEXTS[self.has_short_names + self.has_short_headings]
-        text = self._text(entry, most, "t", r"\raggedright")
+            return Box(f"{left}{number}{right}{after}{aside}", 0.0)
+        text = self._text(entry, self.longest_text, "t", r"\raggedright")
         return text._replace(latex=_bold(text.latex, entry))
 
-    def _heading(self, entry: Entry, column: int, room: float) -> _Set:
+    def _heading(self, entry: Entry, column: int, room: float) -> Box:
         is_centred = self._are_numbers[column] or entry.span > 1
         least = 4 if self.has_short_headings else 9
         return self._text(
             entry, max(room, least), "b", r"\centering" if is_centred else r"\raggedright"
         )
 
-    def _text(self, entry: Entry, most: float, place: str, alignment: str) -> _Set:
-        """In a box with several lines, if it is wider than `most`."""
+    def _text(self, entry: Entry, most: float, place: str, alignment: str) -> Box:
         text = f"{entry.text} {entry.aside}".strip()
         form = entry.math or self.table.latex_forms.get(text, "")
-        if form and form != escaping.latex(text):
-            whole = form
-            latex = " ".join(pieces := _words_of_latex(form))
-            widths = [_SLACK * _width_of_latex(word) for word in pieces]
-        else:
-            words = [_broken(word, max(most, 6)) for word in re.findall(r"\S+(?: = \S+)?", text)]
-            whole = escaping.latex(text)
-            latex = " ".join(r"\allowbreak{}".join(map(_unbroken, word)) for word in words)
-            widths = [width_of(piece) for word in words for piece in word]
-        total = sum(widths) + width_of(" ") * (len(widths) - 1) if whole == form else width_of(text)
-        if total <= most or len(widths) == 1:
-            return _Set(whole, total)
-        width = math.ceil(10 * max(most, _SLACK * max(widths))) / 10
-        box = rf"\parbox[{place}]{{{width:g}em}}{{{alignment}\strut {latex}\strut}}"
-        return _Set(box, width, _count_of_lines(widths, width))
+        return wrapped(text, form, most, place, alignment)
 
     # Rows.
 
@@ -286,42 +244,3 @@ def _phantom(characters: Counter[str]) -> str:
 
 def _bold(latex: str, entry: Entry) -> str:
     return rf"\textbf{{{latex}}}" if entry.bold else latex
-
-
-def _broken(word: str, most: float) -> list[str]:
-    """A word that is too long breaks after _ or /, and a very long one anywhere."""
-    if width_of(word) <= most:
-        return [word]
-    if " = " in word and width_of(word) > 9:
-        key, _, value = word.partition(" = ")
-        return [*_broken(key, most), "=", *_broken(value, most)]
-    pieces = [""]
-    for character in word:
-        if pieces[-1].endswith(("_", "/")) or width_of(pieces[-1] + character) > max(most, 9):
-            pieces.append("")
-        pieces[-1] += character
-    return pieces
-
-
-def _words_of_latex(latex: str) -> list[str]:
-    """A line breaks at no space within a formula, or around an equals sign."""
-    return re.findall(r"(?:\$[^$]*\$|\S)+", latex.replace(" = ", "~=~"))
-
-
-def _unbroken(word: str) -> str:
-    return rf"\mbox{{{escaping.latex(word)}}}" if " " in word else escaping.latex(word)
-
-
-def _width_of_latex(latex: str) -> float:
-    """Roughly: a command that is no font or accent stands for one letter."""
-    bare = re.sub(r"\\(math|text|hat|wide|tilde|bar|operatorname)[a-z]* ?|[${}^_]", "", latex)
-    return width_of(re.sub(r"\\[a-zA-Z]+ ?", "D", bare.replace("~", " ")))
-
-
-def _count_of_lines(words: list[float], width: float) -> int:
-    lines = [0.0]
-    for word in words:
-        if lines[-1] and lines[-1] + word > width:
-            lines.append(0.0)
-        lines[-1] += word + width_of(" ")
-    return len(lines)

@@ -29,7 +29,9 @@ def verdict_on_proposed(view: View) -> list[str]:
     sentences = []
     for label in competing[:_MOST_METHODS]:
         lines = standings[standings["label"] == label]
-        sentences += [_counts(view, label, lines), *_where(view, lines), _overall(view, label)]
+        sentences.append(_counts(view, label, lines))
+        sentences += [*_where(view, lines, "better"), *_where(view, lines, "worse")]
+        sentences.append(_overall(view, label))
     if len(competing) > _MOST_METHODS:
         sentences.append(f"The table best_rival has {len(competing) - _MOST_METHODS} more.")
     decided = standings[standings["standing"].isin(["better", "worse"])]
@@ -68,31 +70,23 @@ def _counts(view: View, label: str, lines: pd.DataFrame) -> str:
     return f"{text}."
 
 
-def _where(view: View, lines: pd.DataFrame) -> list[str]:
-    """Each side's cells, and by how much in the furthest of them."""
+def _where(view: View, lines: pd.DataFrame, standing: str) -> list[str]:
+    """The cells in which a method is "better" or "worse", and by how much in the furthest."""
+    side = lines[lines["standing"] == standing]
+    if len(lines) == 1 or side.empty:
+        return []
+    word = "ahead" if standing == "better" else "behind"
     cells = best_rival.cells_of(view)
+    known = cells[cells.index.isin(side.index) & np.isfinite(cells["hindsight"].astype(float))]
     sentences = []
-    for standing, word, sign in (("better", "ahead", -1), ("worse", "behind", 1)):
-        side = lines[lines["standing"] == standing]
-        if len(lines) == 1 or side.empty:
-            continue
-        known = cells.loc[cells.index.intersection(side.index)]
-        known = known[np.isfinite(known["hindsight"].astype(float))]
-        text = (
-            f"It is {word} on {_places(view, side)}"
-            if side["truth"].nunique() <= _MOST_PLACES
-            else ""
-        )
-        if len(known):
-            furthest = known.iloc[np.argmax(sign * view.scale.loss(known["hindsight"].to_numpy()))]
-            if len(side) == 1:
-                text += f", where {_against(view, furthest)}"
-            else:
-                text += f". It is furthest {word}" if text else f"It is furthest {word}"
-                text += (
-                    f" on {_places(view, furthest.to_frame().T)}, where {_against(view, furthest)}"
-                )
-        sentences.append(text and f"{text}.")
+    if side["truth"].nunique() <= _MOST_PLACES and not len(side) == len(known) == 1:
+        sentences.append(f"It is {word} on {_places(view, side)}.")
+    if len(known):
+        losses = view.scale.loss(known["hindsight"].to_numpy())
+        furthest = known.iloc[[losses.argmin() if standing == "better" else losses.argmax()]]
+        how = word if len(side) == 1 else f"furthest {word}"
+        amount = _against(view, furthest.iloc[0])
+        sentences.append(f"It is {how} on {_places(view, furthest)}, where {amount}.")
     return sentences
 
 

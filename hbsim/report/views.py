@@ -189,7 +189,8 @@ class View:
         cells = block.lines.drop_duplicates("comparison")
         dims = sorted({self.study.source(line)["dim"] for line in cells.itertuples()} - {0})
         text = counted(len(cells), "cell")
-        if dims and len(self.blocks) > 1:
+        has_others = any(source["dim"] not in dims for source in self.study.sources.values())
+        if dims and has_others and len(self.blocks) > 1:
             span = f"{dims[0]}-D" if len(dims) == 1 else f"{dims[0]} to {dims[-1]} dimensions"
             text += f" in {span}"
         if len(", ".join(block.absent)) > 40:

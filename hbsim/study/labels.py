@@ -8,7 +8,7 @@ import pandas as pd
 
 from hbsim.base.errors import InputError
 from hbsim.study import shorthand
-from hbsim.study.cells import marks_of, names_of, plain_name
+from hbsim.study.cells import marks_of, names_of
 from hbsim.text import escaping
 
 
@@ -44,6 +44,8 @@ class Labels:
     of_entries: Mapping[str, Label] = field(default_factory=dict)
     """The `label` in each method's own entry."""
     is_latex: bool = False
+    is_plain: bool = False
+    """Methods then have the names of piped output and CSV files, which no label changes."""
 
     def in_latex(self) -> Self:
         return replace(self, is_latex=True)
@@ -86,19 +88,16 @@ class Labels:
 
         The settings `without` are said elsewhere.
         """
-
-        def spell(method: str, settings: Mapping[str, Any]) -> str:
-            name = self.of_method(method)
-            words = ", ".join(self.of_setting(key, value) for key, value in settings.items())
-            return f"{name} ({words})" if words else name
-
-        labels, names = (
-            names_of(cells, across_densities, without, way) for way in (spell, plain_name)
-        )
-        found = self.kept_apart(labels, names)
-        if self.is_latex:
+        found = names_of(cells, across_densities, without)
+        if not self.is_plain:
+            found = self.kept_apart(names_of(cells, across_densities, without, self._spelt), found)
+        if self.is_latex:  # The key of one of two definitions.
             found = found.str.replace(r" #(?=[0-9a-f]{6}$)", r" \\#", regex=True)
         return found + marks_of(cells) if marked else found
+
+    def _spelt(self, method: str, settings: Mapping[str, Any]) -> str:
+        words = ", ".join(self.of_setting(key, value) for key, value in settings.items())
+        return f"{self.of_method(method)} ({words})" if words else self.of_method(method)
 
     def kept_apart(self, labels: pd.Series, names: pd.Series) -> pd.Series:
         """Two things that were given one label are followed by their names."""
@@ -114,18 +113,4 @@ class Labels:
         return f"{{{label.latex}}}" if label.latex else escaping.latex(label.text)
 
 
-class PlainNames(Labels):
-    """The names in piped output and in CSV files, which no label changes."""
-
-    def of_methods(
-        self,
-        cells: pd.DataFrame,
-        across_densities: bool = False,
-        marked: bool = True,
-        without: Collection[str] = (),
-    ) -> pd.Series:
-        names = names_of(cells, across_densities, without)
-        return names + marks_of(cells) if marked else names
-
-
-PLAIN = PlainNames()
+PLAIN = Labels(is_plain=True)
