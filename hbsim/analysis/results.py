@@ -365,7 +365,7 @@ class Results(Stored):
         if lacking.empty or not scale.is_metric:
             return ""
         places = [
-            f"{line.density} at n = {line.n}"
+            f"{self.labels.of(line.density)} at n = {line.n}"
             for line in lacking.drop_duplicates(SAME_SAMPLES).itertuples()
         ]
         return (

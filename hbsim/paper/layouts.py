@@ -13,7 +13,7 @@ from hbsim.estimators.names import RULES
 from hbsim.paper.grid import PaperTable
 from hbsim.report.published import agreement_of, file_of
 from hbsim.report.studies import Study
-from hbsim.report.typesetting import Entry, Table
+from hbsim.report.typesetting import Entry, Table, heading
 from hbsim.study.standard_error import has_spread, unseen_share
 from hbsim.text.numbers import number
 
@@ -158,7 +158,7 @@ def _level_table(study: Study) -> Table:
         title="The chosen level against the oracle's",
         caption="The gap is the chosen level minus the oracle's. "
         + study.describe_column(study.simulated, "level"),
-        header=[[*map(Entry, names), _N, *map(Entry, columns)]],
+        header=[[*map(heading, [*names, "n", *columns])]],
         text_columns=3,
     )
     for (density, wavelet, criterion, _), cells in study.simulated.groupby(
@@ -195,7 +195,7 @@ def _real_data_table(study: Study) -> Table:
         name=f"{study.name}_fits",
         title="Fits to real data",
         caption="The chosen level, the coefficients kept, and the criterion of the final estimate.",
-        header=[[*map(Entry, ["data", "method", "level", "coefficients", "criterion"])]],
+        header=[[*map(heading, ["data", "method", "level", "coefficients", "criterion"])]],
         text_columns=2,
         blocks=[block],
     )

@@ -29,13 +29,13 @@ def turned(table: Table) -> Table:
     paths = paths_of(table)
     rows = table.filled_rows
 
-    def heading(index: int, entry: Entry) -> Entry:
+    def said_whole(index: int, entry: Entry) -> Entry:
         if not entry.text[:1].isdigit() or index < table.text_columns:
             return entry
         symbol = paths[index][-1].math
         return Entry(f"{names[index]} = {entry.text}", math=symbol and f"{symbol} = {entry.text}")
 
-    headings = [[heading(index, row[index]) for index in range(stubs)] for row in rows]
+    headings = [[said_whole(index, row[index]) for index in range(stubs)] for row in rows]
     depth = len(table.header)
     corner = [[Entry()] * stubs] * depth
     body = [[*paths[index], *(row[index] for row in rows)] for index in range(stubs, len(names))]

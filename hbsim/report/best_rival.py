@@ -16,7 +16,7 @@ from hbsim.base.arrays import Ints
 from hbsim.base.errors import DataWarning
 from hbsim.report.footnotes import meaning_of_bold, tests_of
 from hbsim.report.layouts import frame_of, grid_of
-from hbsim.report.typesetting import Entry, Table, without_repeats
+from hbsim.report.typesetting import Entry, Table, heading, without_repeats
 from hbsim.report.views import View
 from hbsim.study.cells import source_keys
 from hbsim.study.design.layouts import Layout
@@ -214,7 +214,7 @@ def _by_group(view: View, groups: pd.DataFrame) -> Table:
         f"{how_it_is_found(view)}"
     )
     names = ["method", "cases", "cells", scale.words.contrast, "with hindsight", "ahead", "behind"]
-    header = [[*map(Entry, [*names, "worst cell"])]]
+    header = [[*map(heading, [*names, "worst cell"])]]
     table = Table(f"{view.name}_best_rival", "M" + quantity(view)[1:], caption, header, 2)
     for label, lines in groups.groupby("label", sort=False):
         rows = []
@@ -239,7 +239,7 @@ def _by_cell(view: View, cells: pd.DataFrame) -> Table:
     table = Table(f"{view.name}_best_rival_cells", title, " ".join(filter(None, notes)))
     entries = [_entry(view, line, line.is_best) for line in cells.itertuples()]
     grid_of(view, cells.assign(metric=view.scale.name, scale=view.scale), entries, Layout(), table)
-    table.header[0] += [Entry("best rival"), Entry("with hindsight")]
+    table.header[0] += [heading("best rival"), heading("with hindsight")]
     places = list(view.study.sources)
     by_cell = sorted(
         (cell for _, cell in cells.groupby("comparison")),

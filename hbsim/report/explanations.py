@@ -88,7 +88,7 @@ def _oracle_tables(view: View, method: str, cells: pd.Series) -> Iterator[Table]
     if any(published):
         best.insert(list(best).index("best_setting") + 1, "published_best", published)
     shown = _labelled(view, best.drop(columns=["at_end", "samples_at_end", "replicates"]))
-    caption = f"{about} {oracles.doubt_of_ends(best)} {view.describe()}"
+    caption = f"{about} {oracles.doubt_of_ends(_labelled(view, best))} {view.describe()}"
     table = readable(shown, f"{view.name}_oracle_{method}", f"Oracles for {label}", caption)
     yield replace(table, frame=best)
 

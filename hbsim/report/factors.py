@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from hbsim.base.errors import check_choice
-from hbsim.report.typesetting import Entry
+from hbsim.report.typesetting import Entry, heading
 from hbsim.report.views import View
 from hbsim.study.cells import by_size, parsed, settings_of
 from hbsim.study.labels import Labels
@@ -61,20 +61,27 @@ class Factors:
             levels = [
                 Level(n, Entry(str(n)), Entry(f"n = {n}", math=f"$n = {n}$")) for n in lines["n"]
             ]
-            return [Factor(name, Entry("n", math="$n$"), levels)]
+            return [Factor(name, self._heading(name), levels)]
         if name == "metric":
             scales = {scale.name: scale for scale in lines["scale"]}
             both = [[each.of(m, scales[m].symbol) for m in lines["metric"]] for each in self._forms]
-            return [_in_order_of(name, "metric", both, list(lines["metric"].factorize()[0]))]
+            return [
+                _in_order_of(name, self._heading(name), both, list(lines["metric"].factorize()[0]))
+            ]
         if name == "density":
             both = [list(study.truths(lines, each, self._taken_out)) for each in self._forms]
-            heading = "data" if lines["dataset"].notna().all() else "density"
+            words = "data" if lines["dataset"].notna().all() else "density"
             keys = list(study.sources)
             order = [keys.index(f"{x.density} {x.density_key}") for x in lines.itertuples()]
-            return [_in_order_of(name, heading, both, order)]
+            return [_in_order_of(name, self._heading(name, words), both, order)]
         if name == "method":
             return [self._methods()]
         return list(self._of_setting(name))
+
+    def _heading(self, name: str, words: str = "") -> Entry:
+        if name in self._forms[0].given:
+            return _entry(*(each.of(name) for each in self._forms))
+        return heading(words or name)
 
     def _methods(self) -> Factor:
         lines = self._lines
@@ -87,7 +94,7 @@ class Factors:
             both = [list(lines["label"]), [forms.get(label, "") for label in lines["label"]]]
         places = {label: place for place, label in enumerate(self._view.labels)}
         order = [places.get(label, len(places)) for label in lines["label"]]
-        return _in_order_of("method", "method", both, order)
+        return _in_order_of("method", self._heading("method"), both, order)
 
     def _of_setting(self, key: str) -> Iterator[Factor]:
         owners = [owner for owner, each in self._settings.items() if any(key in x for x in each)]
@@ -112,11 +119,11 @@ def _entry(text: str, latex: str) -> Entry:
     return Entry(text, math="" if latex == escaping.latex(text) else latex)
 
 
-def _in_order_of(name: str, heading: str, both: list[list[str]], order: list[int]) -> Factor:
+def _in_order_of(name: str, title: Entry, both: list[list[str]], order: list[int]) -> Factor:
     """`both` has each line's text, and its LaTeX. A text takes the first place that it has."""
     first: dict[str, int] = {}
     for text, place in zip(both[0], order, strict=True):
         first[text] = min(place, first.get(text, place))
     entries = {text: _entry(text, latex) for text, latex in zip(*both, strict=True)}
     levels = [Level((first[text], text), entries[text], entries[text]) for text in both[0]]
-    return Factor(name, Entry(heading), levels)
+    return Factor(name, title, levels)

@@ -14,7 +14,7 @@ from hbsim.base.limits import ROUNDING
 from hbsim.report.arranging import with_errors_below
 from hbsim.report.factors import MAIN, Factor, Factors
 from hbsim.report.footnotes import FOOTNOTES, footnotes_in, meaning_of_bold, with_footnotes
-from hbsim.report.typesetting import Entry, Table, header_of, without_repeats
+from hbsim.report.typesetting import Entry, Table, header_of, heading, without_repeats
 from hbsim.report.views import View
 from hbsim.study.cells import competes, select, without_unused_params
 from hbsim.study.design.layouts import Layout
@@ -85,9 +85,9 @@ def grid_of(
             stubs[row].append(Entry("–".join(dict.fromkeys(map(str, counts.loc[comparison])))))
         headings[column] = [factor.levels[index].in_heading for factor in columns]
 
-    names = [factor.heading for factor in rows] + [Entry("replicates")] * has_counts
+    names = [factor.heading for factor in rows] + [heading("replicates")] * has_counts
     above = [Entry()] * max(len(columns) - 1, 0)
-    paths = [headings[column] or [Entry(view.statistic)] for column in sorted(headings)]
+    paths = [headings[column] or [heading(view.statistic)] for column in sorted(headings)]
     table.header = header_of([*([*above, name] for name in names), *paths])
     table.repeated_columns = len(names)
     table.text_columns = next((i for i, f in enumerate(rows) if f.name == "n"), len(rows))

@@ -15,6 +15,7 @@ from hbsim.compatibility.columns import UNNAMED
 from hbsim.compatibility.outputs import as_comparison, is_the_papers
 from hbsim.report.best_rival import best_rival_tables
 from hbsim.report.explanations import bias_tables, oracle_tables
+from hbsim.report.factors import MAIN
 from hbsim.report.file_names import FileNames
 from hbsim.report.manifests import Files
 from hbsim.report.own_tables import own_table
@@ -158,7 +159,7 @@ def unused_labels(study: Study) -> list[str]:
     cells = study.summary
     settings = [*settings_of(cells), *map(parsed, cells["density_params"])]
     pairs = {(key, str(value)) for line in settings for key, value in line.items()}
-    known = {*cells["method"], *cells["density"], *study.results.metrics, "seconds"}
+    known = {*cells["method"], *cells["density"], *study.results.metrics, "seconds", *MAIN}
     known |= {str(source.get("suite", "")) for source in study.sources.values()}
     known |= {text for key, value in pairs for text in (key, value, f"{key}={value}")}
     unused = [name for name in study.labels.given if name not in known]

@@ -14,7 +14,7 @@ from hbsim.base.errors import DataWarning, InputError, some_of
 from hbsim.readers.options import UnclearFileError
 from hbsim.readers.table import read_labelled
 from hbsim.report.studies import Study
-from hbsim.report.typesetting import Entry, Table
+from hbsim.report.typesetting import Entry, Table, heading
 from hbsim.study.presentation import projects_of
 from hbsim.text.numbers import at_decimals, counted, with_error
 from hbsim.user_code.project import published_file
@@ -138,7 +138,7 @@ def agreement_table(study: Study, found: Agreement) -> Table:
         f"where z is beyond ±{LARGEST_Z:.2f}. The cells of one density and n share their samples, "
         "so they stray together."
     )
-    header = [[*map(Entry, ["density", "n", "method", "published", "ours", "ratio", "z"])]]
+    header = [[*map(heading, ["density", "n", "method", "published", "ours", "ratio", "z"])]]
     frame = lines.drop(columns=["truth", "label", "cell"]).dropna(axis=1, how="all")
     return Table(
         f"{study.name}_agreement", title, caption, header, 3, blocks, frame=frame, has_csv=True

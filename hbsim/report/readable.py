@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hbsim.report.typesetting import Entry, Table
+from hbsim.report.typesetting import Entry, Table, heading
 from hbsim.study import shorthand
 from hbsim.study.cells import NAMING, in_order_of_settings, parsed
 from hbsim.study.labels import Labels
@@ -57,7 +57,7 @@ def readable(
         notes.append("A single number in parentheses is a standard error.")
     if any(column.endswith("_low") for column in beside):
         notes.append("Two numbers in parentheses are a 95% interval.")
-    header = [[Entry(_HEADINGS.get(column, str(column).replace("_", " "))) for column in columns]]
+    header = [[heading(_HEADINGS.get(column, str(column).replace("_", " "))) for column in columns]]
     return Table(
         name, title, " ".join(notes).strip(), header, len(leading), [rows], len(leading), frame
     )

@@ -34,7 +34,8 @@ def findings(view: View) -> list[str]:
             if other in ranks.index[1:]:
                 found.append(_by_how_much(view, block, first, str(other)))
         found.append(_how_sure(block.lines, first))
-    found += [_who_failed(view), numerical_doubt(view.lines.assign(method=view.lines["label"]))]
+    labelled = view.lines.assign(method=view.lines["label"], density=view.lines["truth"])
+    found += [_who_failed(view), numerical_doubt(labelled)]
     return [sentence for sentence in found if sentence]
 
 

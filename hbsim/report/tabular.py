@@ -71,7 +71,8 @@ class Tabular:
     def _first(self) -> int:
         """1 if the first column is set as headings above its rows, and else 0."""
         names = [row[0].text for row in self._rows if not _has_errors(row)]
-        return int(self.has_row_headings and self.table.stubs > 1 and not all(names))
+        is_shared = len(names) == 1 or not all(names)
+        return int(self.has_row_headings and self.table.stubs > 1 and is_shared)
 
     @cached_property
     def _rows(self) -> list[list[Entry]]:
@@ -149,7 +150,7 @@ class Tabular:
 
     def _heading(self, entry: Entry, column: int, room: float) -> Box:
         is_centred = self._are_numbers[column] or entry.span > 1
-        least = 4 if self.has_short_headings else 9
+        least = 2.5 if self.has_short_headings else 9
         return self._text(
             entry, max(room, least), "b", r"\centering" if is_centred else r"\raggedright"
         )

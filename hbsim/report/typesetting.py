@@ -23,6 +23,13 @@ class Entry:
     """What follows the text, such as its standard error."""
 
 
+def heading(words: str) -> Entry:
+    """Of a column, in hbsim's own words. A journal starts them with a capital."""
+    if words == "n":
+        return Entry(words, math="$n$")
+    return Entry(words, math=escaping.latex(words[:1].upper() + words[1:]) if words[1:] else "")
+
+
 @dataclass(repr=False)
 class Table:
     """It shows itself in a notebook. The terminal, LaTeX and the report render the same object."""
@@ -62,7 +69,7 @@ class Table:
     ) -> "Table":
         """From plain values."""
         entries = [[[Entry(str(value)) for value in row] for row in block] for block in blocks]
-        return cls(name, title, caption, [[*map(Entry, header)]], text_columns, entries, 0, frame)
+        return cls(name, title, caption, [[*map(heading, header)]], text_columns, entries, 0, frame)
 
     @property
     def names(self) -> list[str]:

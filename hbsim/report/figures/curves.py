@@ -108,7 +108,8 @@ def against_settings(view: View) -> Iterator[Picture]:
             looks = {label: style.line_style(index) for index, label in enumerate(series)}
             x_label = labels.of_key(key)
             caption = f"{about_bands} It is drawn against the {owner}'s {x_label}."
-            looks |= style.looks(view)
+            if looks.keys() <= {*view.shown}:  # Otherwise two series could get one look.
+                looks = style.looks(view)
             chart = _Chart(name, caption, x_label, axis, view.scale.has_ratios, looks)
             shown = [labels.of_value(key, x) if isinstance(x, str) else x for x in lines["x"]]
             lines = lines.assign(x=pd.Series(shown, lines.index, object))
