@@ -102,15 +102,15 @@ def _measured(metric: Metric, truth: Density, estimate: Any, convention: str) ->
 
 
 def _as_estimate(given: Any, dim: int) -> Any:
-    if is_scipy_law(given):
+    is_kde = isinstance(given, gaussian_kde)
+    if is_scipy_law(given) and not is_kde:
         law = as_density(given)
         if law.dim != dim:
             raise InputError(f"estimate: it has {law.dim} dimension(s), and the truth has {dim}.")
         return law
-    is_kde = isinstance(given, gaussian_kde)
     if not is_kde and (hasattr(given, "score_samples") or hasattr(given, "pdf")):
         return given
-    if not (callable(given) or isinstance(given, tuple | list)):
+    if not (callable(given) or hasattr(given, "evaluate") or isinstance(given, tuple | list)):
         raise InputError(
             f"estimate: got {type(given).__name__}. It accepts a fitted estimator, a law, a "
             "function of points, or a grid and its values."

@@ -13,8 +13,22 @@ def paths_of(table: Table) -> list[tuple[Entry, ...]]:
 
 
 def with_columns(table: Table, kept: Sequence[int]) -> Table:
+    """Without the rows that have nothing in them."""
     paths = paths_of(table)
-    blocks = [[[row[index] for index in kept] for row in block] for block in table.blocks]
+    filled = iter(table.filled_rows)
+    blocks = []
+    for block in table.blocks:
+        rows = []
+        is_after_gap = False
+        for row in block:
+            whole = next(filled)
+            is_empty = not any(row[index].text for index in kept[table.stubs :])
+            if not is_empty:
+                named = whole if is_after_gap and not row[0].small else row
+                rows.append([named[index] for index in kept])
+            if not row[0].small:  # A row of errors names nothing.
+                is_after_gap = is_empty
+        blocks.append(rows)
     return replace(table, header=header_of([paths[index] for index in kept]), blocks=blocks)
 
 

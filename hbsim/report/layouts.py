@@ -248,8 +248,13 @@ def _notes(
     notes += [
         f"{each.sign} gives the count of {whose}{each.counts}." for each in footnotes_in(lines)
     ]
-    if lines["failures"].any() and is_mean and view.failures == "worst" and baseline is None:
-        notes.append("A mean with † is over the successes, and is never bold.")
+    if lines["failures"].any() and is_mean and view.failures == "worst":
+        if baseline is None:
+            notes.append("A mean with † is over the successes, and is never bold.")
+        elif view.scale.has_ratios:
+            notes.append("One failed fit of either method makes a ratio of means 0 or ∞.")
+        else:
+            notes.append("A difference with † is over the successes, so its interval is open.")
     return notes
 
 

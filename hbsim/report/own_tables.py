@@ -1,8 +1,10 @@
 """The tables that a study lays out itself, under its key `tables`."""
 
+import re
+import warnings
 from dataclasses import replace
 
-from hbsim.base.errors import InputError
+from hbsim.base.errors import DataWarning, InputError
 from hbsim.report.layouts import laid_out
 from hbsim.report.typesetting import Table
 from hbsim.report.views import View
@@ -32,6 +34,10 @@ def _table(name: str, layout: Layout, view: View) -> Table:
     if reading.statistic and reading.statistic != statistic:
         statistic = reading.statistic
         layout = replace(layout, caption=None)
+    if layout.caption and _is_about_another(layout.caption.text, statistic):
+        message = f"tables.{name}: its entries are {statistic}s, so its caption is not used."
+        warnings.warn(message, DataWarning, stacklevel=2)
+        layout = replace(layout, caption=None)
 
     views = []
     for metric in metrics:
@@ -40,3 +46,8 @@ def _table(name: str, layout: Layout, view: View) -> Table:
         if not views[-1].comparisons:
             raise InputError(f"no fit has a value of {metric}. Run the study with that metric.")
     return replace(laid_out(f"{prefix}_{name}", layout, views), has_csv=True, is_users=True)
+
+
+def _is_about_another(caption: str, statistic: str) -> bool:
+    named = set(re.findall(r"\b(mean|median)s?\b", caption.lower()))
+    return bool(named) and statistic not in named

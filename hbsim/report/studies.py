@@ -118,7 +118,7 @@ class Study:
 
     def label(self, density: str) -> str:
         own = next(str(s["label"]) for s in self.sources.values() if s["name"] == density)
-        return self.labels.of(density, own)
+        return self.labels.of_truth(density, {}, own)
 
     def truths(
         self, cells: pd.DataFrame, labels: Labels, without: Collection[str] = ()

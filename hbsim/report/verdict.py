@@ -11,7 +11,7 @@ from hbsim.report.footnotes import tests_of
 from hbsim.report.views import View
 from hbsim.text.numbers import counted, in_words
 
-_MOST_METHODS = 3
+_MOST_METHODS = 4
 _MOST_PLACES = 8
 _IN_ONE_CELL = {
     "better": "is ahead of the best rival",
@@ -21,19 +21,20 @@ _IN_ONE_CELL = {
 
 
 def verdict_on_proposed(view: View) -> list[str]:
-    """The first sentence can stand alone. There is none without a proposed method and a rival."""
+    """The first text can stand alone. There is none without a proposed method and a rival."""
     standings = best_rival.standings_of(view)
     competing = [label for label in view.proposed if label in view.competing]
     if not competing or not {*view.competing} - {*view.proposed}:
         return []
-    sentences = []
-    for label in competing[:_MOST_METHODS]:
-        lines = standings[standings["label"] == label]
-        sentences.append(_counts(view, label, lines))
-        sentences += [*_where(view, lines, "better"), *_where(view, lines, "worse")]
-        sentences.append(_overall(view, label))
+    named = {label: standings[standings["label"] == label] for label in competing[:_MOST_METHODS]}
+    opening = [text for label, lines in named.items() for text in _summary(view, label, lines)]
     if len(competing) > _MOST_METHODS:
-        sentences.append(f"The table best_rival has {len(competing) - _MOST_METHODS} more.")
+        opening.append(f"The table best_rival has {len(competing) - _MOST_METHODS} more.")
+    sentences = [" ".join(opening)]
+    for label, lines in named.items():
+        subject = "It" if len(named) == 1 else label
+        sentences += _where(view, subject, lines, "better") + _where(view, subject, lines, "worse")
+        sentences.append(_overall(view, label, is_named=len(named) > 1))
     decided = standings[standings["standing"].isin(["better", "worse"])]
     if len(decided):
         has_failures = view.lines["failures"][view.lines["comparison"].isin(decided["comparison"])]
@@ -42,6 +43,16 @@ def verdict_on_proposed(view: View) -> list[str]:
     if len(best_rival.cells_of(view)):
         sentences.append(best_rival.effects_of_failures(view))
     return list(filter(None, sentences))
+
+
+def _summary(view: View, label: str, lines: pd.DataFrame) -> list[str]:
+    """Against the rivals alone it may be among the best, and yet not be bold."""
+    is_beaten = lines["standing"].isin(["better", "level"]) & ~lines["is_best"]
+    sentences = [_counts(view, label, lines)]
+    if is_beaten.any():
+        cells = counted(is_beaten.sum(), "cell")
+        sentences.append(f"In {cells} where no rival beats it, another proposed method does.")
+    return sentences
 
 
 def _counts(view: View, label: str, lines: pd.DataFrame) -> str:
@@ -70,7 +81,7 @@ def _counts(view: View, label: str, lines: pd.DataFrame) -> str:
     return f"{text}."
 
 
-def _where(view: View, lines: pd.DataFrame, standing: str) -> list[str]:
+def _where(view: View, subject: str, lines: pd.DataFrame, standing: str) -> list[str]:
     """The cells in which a method is "better" or "worse", and by how much in the furthest."""
     side = lines[lines["standing"] == standing]
     if len(lines) == 1 or side.empty:
@@ -80,13 +91,13 @@ def _where(view: View, lines: pd.DataFrame, standing: str) -> list[str]:
     known = cells[cells.index.isin(side.index) & np.isfinite(cells["hindsight"].astype(float))]
     sentences = []
     if side["truth"].nunique() <= _MOST_PLACES and not len(side) == len(known) == 1:
-        sentences.append(f"It is {word} on {_places(view, side)}.")
+        sentences.append(f"{subject} is {word} on {_places(view, side)}.")
     if len(known):
         losses = view.scale.loss(known["hindsight"].to_numpy())
         furthest = known.iloc[[losses.argmin() if standing == "better" else losses.argmax()]]
         how = word if len(side) == 1 else f"furthest {word}"
         amount = _against(view, furthest.iloc[0])
-        sentences.append(f"It is {how} on {_places(view, furthest)}, where {amount}.")
+        sentences.append(f"{subject} is {how} on {_places(view, furthest)}, where {amount}.")
     return sentences
 
 
@@ -108,7 +119,7 @@ def _amount(view: View, contrast: float) -> str:
     return f"{view.scale.text(abs(contrast))} {'above' if contrast > 0 else 'below'}"
 
 
-def _overall(view: View, label: str) -> str:
+def _overall(view: View, label: str, is_named: bool) -> str:
     groups = best_rival.groups_of(view)
     if groups.empty or (own := groups[groups["label"] == label]).empty:
         return ""
@@ -118,12 +129,14 @@ def _overall(view: View, label: str) -> str:
     if line["cells"] == 1:
         cells = best_rival.cells_of(view)
         cell = cells[cells["label"] == label].iloc[0]
-        where = "" if len(view.comparisons) == 1 else f"On {_places(view, cell.to_frame().T)}, "
-        text = f"{where}{_against(view, cell)}."
-        return text[0].upper() + text[1:]
+        about = [f"For {label}"] if is_named else []
+        about += [f"on {_places(view, cell.to_frame().T)}"] if len(view.comparisons) > 1 else []
+        text = ", ".join([*about, _against(view, cell)])
+        return f"{text[0].upper()}{text[1:]}."
     value, ends = best_rival.with_ends(view, line)
     sure = f"; 95% interval: {ends.strip('()').replace(',', ' to')}" if ends else ""
+    whose = f"for {label} the" if is_named else "its"
     return (
-        f"Over {counted(line['cells'], 'cell')}, its {best_rival.quantity(view)} is {value} "
+        f"Over {counted(line['cells'], 'cell')}, {whose} {best_rival.quantity(view)} is {value} "
         f"({view.scale.words.pooled}{sure})."
     )

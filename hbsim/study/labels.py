@@ -43,6 +43,8 @@ class Labels:
     """The study's key `labels`."""
     of_entries: Mapping[str, Label] = field(default_factory=dict)
     """The `label` in each method's own entry."""
+    of_truths: Mapping[str, str] = field(default_factory=dict)
+    """The `label` in the file of each of the user's truths, as it is now."""
     is_latex: bool = False
     is_plain: bool = False
     """Methods then have the names of piped output and CSV files, which no label changes."""
@@ -75,7 +77,7 @@ class Labels:
 
     def of_truth(self, name: str, settings: Mapping[str, Any], otherwise: str = "") -> str:
         words = [self.of_setting(key, value) for key, value in settings.items()]
-        return ", ".join([self.of(name, otherwise), *words])
+        return ", ".join([self.of(name, self.of_truths.get(name, otherwise)), *words])
 
     def of_methods(
         self,

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from hbsim.base.errors import FOR_THE_LINE, StudyError, some_of
+from hbsim.estimators.adapters.forms import is_about_shapes
 from hbsim.study.cells import METHOD_COLUMNS
 from hbsim.study.design.plan import Design
 from hbsim.study.design.tasks import Row, warnings_of
@@ -191,5 +192,7 @@ class Tally:
         """A method for the line fails in the plane with all sorts of errors."""
         for name, has_worked in self._above_the_line.items():
             reasons = [text for key, text in self._failures.examples.items() if key[0] == name]
-            if not has_worked and not any(FOR_THE_LINE in reason for reason in reasons):
+            errors = [reason.partition(": ")[2] for reason in reasons]
+            is_likely = any(map(is_about_shapes, errors))
+            if is_likely and not has_worked and not any(FOR_THE_LINE in e for e in errors):
                 say(f"{name} failed on every sample with several columns. {FOR_THE_LINE}")

@@ -41,7 +41,7 @@ class Presentation:
             derived = {k: v for k, v in derived.items() if k not in run.metrics} | run.derived
         for run in sorted(distinct.values(), key=lambda run: run.name):
             project = next(projects_of(run, results), None)
-            now = _as_written_now(run, project) if project else presenting(run.config)
+            now = _as_written_now(run, project) if project else _as_recorded(run)
             written = merged(written, {k: v for k, v in now.items() if v is not None})
             derived |= derived_in(project, {}) if project else {}
         return cls(written, derived)
@@ -69,7 +69,8 @@ class Presentation:
         for name, entry in self.written.get("methods", {}).items():
             with suppress(InputError):  # It is then a setting of the method.
                 of_entries[name] = Label.of("label", entry["label"])
-        return Labels(read_labels("labels", self.written.get("labels", {})), of_entries)
+        given = read_labels("labels", self.written.get("labels", {}))
+        return Labels(given, of_entries, self.written.get("truths", {}))
 
     @cached_property
     def tables(self) -> dict[str, Layout | None] | None:
@@ -101,6 +102,18 @@ def projects_of(run: Run, results: Path) -> Iterator[Path]:
                 yield folder
 
 
+def _as_recorded(run: Run) -> Layer:
+    recorded = presenting(run.config)
+    if run.config.get("experiment") and any(map(recorded.get, ("labels", "tables", "figures"))):
+        warnings.warn(
+            f"The file of the experiment {run.config['experiment']} is not found, so its labels "
+            "and layouts are taken as they were at the last run.",
+            DataWarning,
+            stacklevel=2,
+        )
+    return recorded
+
+
 def _as_written_now(run: Run, project: Path) -> Layer:
     files = users_definitions("methods", project)
     recorded = presenting(run.config)
@@ -114,10 +127,20 @@ def _as_written_now(run: Run, project: Path) -> Layer:
         message = f"{error} Its labels and layouts are taken as they were at the last run."
         warnings.warn(message, DataWarning, stacklevel=2)
         return recorded
-    return reduce(merged, map(presenting, [*layers, run.config.get("overridden", {})]))
+    found = reduce(merged, map(presenting, [*layers, run.config.get("overridden", {})]))
+    return {**found, "truths": _labels_of_truths(run, project)}
+
+
+def _labels_of_truths(run: Run, project: Path) -> dict[str, str]:
+    files = users_definitions("densities", project)
+    found = {}
+    for name in run.densities.keys() & files.keys():
+        with suppress(InputError, KeyError):  # The run has recorded one.
+            found[name] = str(read_yaml(files[name])["label"])
+    return dict(sorted(found.items()))
 
 
 def _origin(run: Run) -> str:
     """All that decides what a run says of how its study is shown."""
     keys = [run.config.get(key) for key in ("experiment", "overridden")]
-    return repr([run.project, sorted(run.methods), keys, presenting(run.config)])
+    return repr([run.project, sorted([*run.methods, *run.densities]), keys, presenting(run.config)])

@@ -5,18 +5,21 @@ import copy
 import io
 import math
 import re
+from collections import defaultdict
 from collections.abc import Collection
 from contextlib import redirect_stderr
 from functools import partial
 from pathlib import Path
 
 from hbsim.base.errors import FOR_THE_LINE, InputError, listed
+from hbsim.estimators.adapters.forms import is_about_shapes
 from hbsim.study.design.config import Config
 from hbsim.study.design.methods import MethodFamily
-from hbsim.study.design.plan import Given, build_design
+from hbsim.study.design.plan import Design, Given, build_design
 from hbsim.study.design.spelling import entry_for, respell
 from hbsim.study.design.tasks import Task
 from hbsim.study.progress import say
+from hbsim.study.suggestions import command
 from hbsim.study.trials import run_trials, trial_job
 from hbsim.text.numbers import in_words
 from hbsim.user_code.project import defaults
@@ -32,8 +35,9 @@ _RIVALS = [["scipy_kde"], ["isj", "r_density"], ["gaussian_mixture"], ["r_logspl
 """Of each list, the first that is installed. None takes more than a moment on so small a sample."""
 _SIZE = 200
 _REPLICATES = 10
+_MOST_PROBED = 4
 _PROBES = 2
-"""Samples in each dimension. A method serves it if it can fit one."""
+"""Truths in each dimension, and samples of each. A method serves it if it can fit one."""
 _PATIENCE = 60.0
 """Seconds for such a fit. One that is slower, or crashes, is left for the study to judge."""
 _FOLDERS_OF_A_PROJECT = ("densities", "datasets", "experiments", "methods", "metrics")
@@ -42,6 +46,8 @@ _FOLDERS_OF_A_PROJECT = ("densities", "datasets", "experiments", "methods", "met
 def located(target: str, project: str | None) -> tuple[str, str | None]:
     """A method's name in a study, and the project folder in which that name finds its code."""
     found = re.fullmatch(r"(.+\.py)(?::+([\w.]+))?|(.+\.[rR])", target)
+    if script := re.fullmatch(r"(.+\.[rR]):+[\w.]+", target):
+        raise InputError(f"an R script's function must be called estimate. Then try {script[1]}.")
     if not found:
         return target, project
     path = Path(found[1] or found[3]).expanduser()
@@ -85,11 +91,15 @@ def keys_of_trial(method: str, config: Config, typed: Collection[str], given: Gi
     """The keys that make a config a first comparison. Those that the user has set stay so."""
     own = {*typed} | {key for key, value in defaults().items() if config[key] != value}
     stem = Path(method).stem if method.endswith((".R", ".r")) else method.rpartition(".")[2]
-    chosen: Config = {"name": "try_" + re.sub(r"\W+", "_", stem), "n": _SIZE}
+    chosen: Config = {"name": "try_" + re.sub(r"\W+", "_", stem)}
+    chosen |= {"n": _SIZE} if config["density"] else {}
     chosen |= {"proposed": method, "replicates": _REPLICATES}
     keys = {key: value for key, value in chosen.items() if key not in own}
-    if not own & {"density", "dataset"}:
-        dimensions = _dimensions_of(method, config | keys, given)
+    if own & {"density", "dataset"}:
+        _dimensions_of(method, config | keys, given)
+    else:
+        probing = {"density": [truths[0] for truths in _TRUTHS.values()], "n": _SIZE}
+        dimensions = _dimensions_of(method, config | keys | probing, given)
         keys["density"] = [truth for dimension in dimensions for truth in _TRUTHS[dimension]]
     rivals = listed("method", config["method"]) if "method" in own else _installed_rivals(config)
     return keys | {"method": list(dict.fromkeys(filter(None, [method, *rivals])))}
@@ -103,17 +113,20 @@ def larger(config: Config) -> Config:
 
 
 def _dimensions_of(method: str, config: Config, given: Given) -> list[int]:
-    """By fits in workers, which are not stored."""
-    probing: Config = {"method": method, "density": [truths[0] for truths in _TRUTHS.values()]}
-    probing |= {"n": _SIZE, "metric": "h2", "proposed": None, "baseline": None, "densities": {}}
-    config = copy.deepcopy(config | probing | {"curves": False, "at": [], "exclude": []})
+    """Those of a config's in which it works, by fits in workers that are not stored."""
+    alone: Config = {"method": method, "metric": None, "proposed": None, "baseline": None}
+    config = copy.deepcopy(config | alone | {"curves": False, "at": [], "exclude": []})
     respell(config, Path(str(config["project"])).expanduser(), given.names)
     with redirect_stderr(io.StringIO()):  # The study itself says all that is to be said.
         design = build_design(config, given)
+    by_dimension: dict[int, dict[str, int]] = defaultdict(dict)
+    for number, group in enumerate(design.groups):
+        by_dimension[group.source.dim].setdefault(group.source.key, number)
     tasks = [
-        Task(number, replicate, {cell: design.columns(group)})
-        for number, group in enumerate(design.groups)
-        for cell in group.methods
+        Task(number, replicate, {cell: design.columns(design.groups[number])})
+        for of_truths in by_dimension.values()
+        for number in list(of_truths.values())[:_MOST_PROBED]
+        for cell in design.groups[number].methods
         for replicate in range(_PROBES)
     ]
     job = trial_job(design, design.options.timeout or _PATIENCE, repeats=False)
@@ -122,23 +135,35 @@ def _dimensions_of(method: str, config: Config, given: Given) -> list[int]:
     for task, row in zip(tasks, run_trials(job, tasks, design), strict=True):
         dimension = design.groups[task.group].source.dim
         if "error" in row and "given_up" not in row:
-            errors[dimension] = row["error"].removeprefix("InputError: ").replace(FOR_THE_LINE, "")
+            errors[dimension] = row["error"].removeprefix("InputError: ").rstrip(".") + "."
         elif math.isfinite(row.get("h2", 0.0)):
             served.add(dimension)
         else:
             errors[dimension] = "its mass is infinite."
     if not served:
-        reasons = {error: dimension for dimension, error in sorted(errors.items(), reverse=True)}
-        first_two = sorted(reasons, key=reasons.__getitem__)[:2]
-        raise InputError(
-            f"{method} fails in one, two and three dimensions. "
-            + " ".join(f"In {reasons[error]}-D: {error.rstrip('. ')}." for error in first_two)
-        )
-    names = in_words([f"{dimension}-D" for dimension in sorted(served)])
-    say(f"{method} works in {names}.")
+        raise InputError(_why_it_fails(method, errors, design))
+    say(f"{method} works in {in_words([f'{dimension}-D' for dimension in sorted(served)])}.")
     for dimension in sorted(errors.keys() - served)[:1]:
-        say(f"It is not tried in {dimension}-D, where it fails: {errors[dimension]}")
+        say(f"It fails in {dimension}-D: {errors[dimension].replace(FOR_THE_LINE, '')}")
     return sorted(served)
+
+
+def _why_it_fails(method: str, errors: dict[int, str], design: Design) -> str:
+    """`errors` has one for each dimension that was tried."""
+    lowest, *others = sorted(errors)
+    sentences = [f"{method} fails in {lowest}-D: {errors[lowest]}"]
+    if lowest > 1 and is_about_shapes(errors[lowest]) and FOR_THE_LINE not in errors[lowest]:
+        sentences.append(FOR_THE_LINE)
+    if others and errors[others[0]] != errors[lowest] and FOR_THE_LINE not in errors[others[0]]:
+        sentences.append(f"In {others[0]}-D: {errors[others[0]]}")
+    entry = design.config["methods"].get(method)
+    if not design.given.names and entry is None:  # It has no settings that a command would lack.
+        group = next(group for group in design.groups if group.source.dim == lowest)
+        key = "dataset" if group.source.kind == "dataset" else "density"
+        words = [f"method={method}", f"{key}={group.source.name}", f"n={group.n}", "replicate=0"]
+        words += [f"project={design.config['project']}"] if design.config["project"] != "." else []
+        sentences.append(f"`{command('replay', 'results', *words)}` shows where.")
+    return " ".join(sentences)
 
 
 def _installed_rivals(config: Config) -> list[str]:

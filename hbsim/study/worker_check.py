@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from hbsim.base.errors import DataWarning, StudyError
+from hbsim.base.errors import DataWarning, InputError, StudyError
 from hbsim.base.generators import states_kept
 from hbsim.base.limits import SEARCH_TOLERANCE, TOLERANCE
 from hbsim.study.design.blueprints import Copier
@@ -24,7 +24,7 @@ from hbsim.study.design.methods import Method
 from hbsim.study.design.plan import Design
 from hbsim.study.design.tasks import Row, Task
 from hbsim.study.execution import supervisor
-from hbsim.study.execution.fitting import TRIAL_VALUES, Clock
+from hbsim.study.execution.fitting import IS_FOR_VECTORS, TRIAL_VALUES, Clock
 from hbsim.study.execution.job import Job
 from hbsim.study.execution.system_errors import changed_on_the_way
 from hbsim.study.execution.worker import rows_of
@@ -54,6 +54,12 @@ def check_workers(design: Design, known: Collection[str]) -> None:
     tolerance = TOLERANCE if design.options.scheduler is None else SEARCH_TOLERANCE
     for task, there in zip(tasks, run_trials(job, tasks, design), strict=True):
         method = design.groups[task.group].methods[there["cell"]]
+        if there.get(IS_FOR_VECTORS):
+            raise InputError(
+                f"{method.name} seems to be written for a vector, but a sample is a matrix with "
+                "one column, which np.sort and np.argsort do not put in order. Its estimates would "
+                "be wrong. Start it with: x = x.ravel()"
+            )
         if method.is_users and method.family not in known:
             _check_repeat(method, there, tolerance)
         if not method.in_memory and task.wanted[there["cell"]] == (TRIAL_VALUES,):

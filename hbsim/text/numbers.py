@@ -96,6 +96,8 @@ def with_interval(value: float, low: float, high: float, parity: float = 0.0) ->
     for _ in range(2):
         if low < high:
             decimals += any(round(end, decimals) == parity != end for end in (low, high))
+    if decimals < 0 and math.isfinite(value) and round(value, decimals) == 0:
+        decimals = 0  # A bare 0 would read as exact.
     texts = [at_decimals(x, decimals) for x in numbers]
     if math.isfinite(low) and low > 0 and round(low, decimals) == 0:
         texts = [significant(x) for x in numbers]

@@ -101,6 +101,8 @@ def test_measure_has_the_closed_forms(project):
     for estimate in (stats.norm(0.4), stats.norm(0.4).pdf):
         assert hbsim.measure(stats.norm(), estimate) == pytest.approx(ise, rel=1e-5)
     assert hbsim.measure(stats.norm(), stats.norm(0.4), "kl") == pytest.approx(0.08, rel=1e-5)
+    kde = stats.gaussian_kde([-1.0, 0.2, 0.9])
+    assert hbsim.measure(stats.norm(), kde) == pytest.approx(hbsim.measure(stats.norm(), kde.pdf))
     half = hbsim.measure("marron_wand_1", stats.norm(0.4), region=[[0.2, None]])
     assert half == pytest.approx(ise / 2, rel=1e-4)
     project("metrics/distance.yaml", "of: h2\ntimes: 2\npower: 0.5")
@@ -189,3 +191,29 @@ def test_try_names_what_is_wrong(project, cli, target, words):
     outcome = cli("try", target, "jobs=1")
     assert (outcome.status, words in outcome.err) == (2, True), outcome.err
     assert not Path("results").exists()
+
+
+def test_code_for_vectors_that_goes_wrong_on_a_column_is_stopped(project):
+    def trimmed(x):
+        return stats.norm(0, np.sort(x)[5:-5].std())
+
+    def pairwise(X):
+        return stats.norm(0, 0.1 + np.abs(X - X.T).mean())
+
+    def first_half(x):
+        return stats.norm(0, x[:20].std())
+
+    keys = {"density": "marron_wand_1", "n": 40, "replicates": 1, "jobs": 1}
+    with pytest.raises(hbsim.InputError, match=r"trimmed seems to be written for a vector"):
+        hbsim.run(estimators={"trimmed": trimmed}, **keys)
+    sound = {"pairwise": pairwise, "half": first_half, "kde_class": stats.gaussian_kde}
+    assert hbsim.run(estimators=sound, **keys).h2.max() < 0.1
+
+
+@pytest.mark.slow
+def test_try_stops_where_the_function_cannot_serve_the_truths_that_are_given(project, cli):
+    project("mine.py", CODE)
+    outcome = cli("try mine.py:raising dataset=old_faithful")
+    assert (outcome.status, "for one dimension" in outcome.err) == (2, True)
+    (words,) = suggested(outcome)
+    assert "in raising" in cli(*words).err

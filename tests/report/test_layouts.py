@@ -13,9 +13,12 @@ import yaml
 from simulated import rows_of, study_of
 
 import hbsim
+from hbsim.report.arranging import with_columns
 from hbsim.report.figures import saving
+from hbsim.report.figures.palette import with_palette
 from hbsim.report.layouts import laid_out
 from hbsim.report.outputs import tables_of
+from hbsim.report.typesetting import Table
 from hbsim.report.views import views_of
 from hbsim.study.design.layouts import Layout
 
@@ -270,3 +273,29 @@ def test_the_points_of_a_column_are_in_line(project, program):
     words = re.findall(r'xMin="([\d.]+)".*?>(\d+)\.\d+<', Path("a.html").read_text())
     points = [float(left) + 4.56 * len(whole) for left, whole in words]  # A digit's width.
     assert len(points) >= 11 and len(np.flatnonzero(np.diff(sorted(points)) > 0.3)) == 1
+
+
+def test_a_caption_of_means_never_stands_above_medians(edit, project):
+    project("densities/tails.yaml", FILES["densities/tails.yaml"] + "\nlabel: Renamed")
+    study = edit(tables={"main": {"caption": "Mean ISE"}}, statistic="median")
+    with pytest.warns(hbsim.DataWarning, match="its entries are medians"):
+        table = study.table("main")
+    assert table.title.startswith("Median") and table.rows[2][0].text == "Renamed, df = 3"
+
+
+def test_a_part_of_a_table_has_no_empty_rows():
+    rows = [["a", "1", "", "5"], ["", "2", "3", ""], ["b", "1", "", "6"]]
+    table = Table.of("t", "", "", ["truth", "n", "x", "y"], [rows[:2], rows[2:]], 2)
+    assert [[entry.text for entry in row] for row in with_columns(table, [0, 1, 2]).rows] == [
+        ["a", "2", "3"]
+    ]
+
+
+def test_few_colours_keep_a_pale_band_and_a_thin_line():
+    pixels = np.full((200, 300, 4), 255, np.uint8)
+    pixels[:4, :, :3] = np.random.default_rng(0).integers(256, size=(4, 300, 3))
+    pixels[50:80, :, :3] = 247, 235, 242
+    pixels[90:120, :, :3] = 252, 240, 217
+    pixels[150, :, :3] = 0, 114, 178
+    found = np.asarray(with_palette(pixels, 32).convert("RGBA"))
+    assert np.array_equal(found[4:], pixels[4:]) and len(np.unique(found[:4, :, 0])) > 10

@@ -134,3 +134,11 @@ def test_an_answer_rests_first_on_the_most_cells():
     first, second = who_wins(view)
     assert first.startswith("m1 leads") and "6 cells" in first
     assert second.startswith("m2 leads in the 1 cell")
+
+
+def test_every_proposed_method_is_in_the_first_sentences():
+    values = np.random.default_rng(0).normal([[[1.0], [2.0], [3.0]]], 0.05, (2, 3, 12))
+    (view,) = views_of(study_of(rows_of(values), ["m0", "m1"]))
+    first = findings(view)[0]
+    assert "m0 is ahead of the best rival in 2" in first and "m1 is ahead" in first
+    assert first.endswith("In 2 cells where no rival beats it, another proposed method does.")

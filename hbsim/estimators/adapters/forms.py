@@ -6,7 +6,8 @@ gets those.
 
 import re
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -57,14 +58,31 @@ def as_matrix_or_vector(call: Evaluate, matrix: Floats) -> tuple[Any, bool]:
     try:
         return call(matrix), False
     except (ValueError, TypeError) as error:
-        if not _OF_SHAPES.search(str(error)):
+        if not is_about_shapes(error):
             raise
         restore()
         try:
             return call(vector), True
         except Exception as other:
-            is_no_better = isinstance(other, IndexError) or _OF_SHAPES.search(str(other))
-            raise (error if is_no_better else other) from None
+            raise (error if is_about_shapes(other) else other) from None
+
+
+@contextmanager
+def missing_argument_explained() -> Iterator[None]:
+    try:
+        yield
+    except TypeError as error:
+        if not (found := re.search(r"missing 1 required positional argument: (\S+)", str(error))):
+            raise
+        raise TypeError(
+            f"{error}. If {found[1]} stands for the points at which to estimate, call it grid, at "
+            "or points. If it is a setting, give it a value or a default."
+        ) from error
+
+
+def is_about_shapes(error: object) -> bool:
+    """Whether an error, or its text, is what code raises for an array of another shape."""
+    return isinstance(error, IndexError) or _OF_SHAPES.search(str(error)) is not None
 
 
 class Fitted:
@@ -170,7 +188,7 @@ def first_that_works(ways: Sequence[Evaluate], sample: Floats) -> Evaluate:
             message = f"It needs a whole, even grid, so it got one of {_NODES:,} points."
             warnings.warn(message, DataWarning, stacklevel=2)
             return found
-    telling = [e for e in errors if not (isinstance(e, IndexError) or _OF_SHAPES.search(str(e)))]
+    telling = [error for error in errors if not is_about_shapes(error)]
     raise (telling or errors)[-1]
 
 

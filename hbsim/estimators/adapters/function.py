@@ -3,6 +3,7 @@
 import copy
 import inspect
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cached_property, partial
 from typing import Any, Self
 
@@ -11,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from hbsim.base.arrays import Axes, Floats
 from hbsim.base.errors import DECLARE_IT, InputError
+from hbsim.base.generators import seeded
 from hbsim.estimators.adapters import forms
 from hbsim.estimators.adapters.grid import InterpolatedDensity, StepDensity
 
@@ -56,11 +58,13 @@ class Adapter:
         # Negative values at the level of rounding are zeros.
         if np.any(values < -1e-12 * np.max(values, initial=1.0, where=np.isfinite(values))):
             lowest = np.nanmin(values)
-            is_log = np.mean(values < 0) > 0.5 and lowest < -10
-            advice = (
-                "If that is a log density, return the density itself." if is_log else DECLARE_IT
-            )
-            raise InputError(f"the estimate is negative somewhere: {lowest:.3g}. {advice}")
+            share = np.mean(values < 0)
+            if share > 0.9 or (share > 0.5 and lowest < -10):
+                raise InputError(
+                    f"the estimate is negative at most points, down to {lowest:.3g}. If that is a "
+                    "log density, return the density itself."
+                )
+            raise InputError(f"the estimate is negative somewhere: {lowest:.3g}. {DECLARE_IT}")
         return np.maximum(values, 0)
 
     def score_samples(self, X: ArrayLike) -> Floats:
@@ -129,7 +133,8 @@ class FunctionEstimator(Adapter):
         if self._is_adapted:
             self.density_ = forms.density_at_points(function, rows)
         else:
-            found, self.takes_vectors_ = forms.as_matrix_or_vector(function, rows.copy())
+            with forms.missing_argument_explained():
+                found, self.takes_vectors_ = forms.as_matrix_or_vector(function, rows.copy())
             self.density_ = forms.density_of(found, rows)
             self._is_adapted = isinstance(self.density_, _OURS)
         self.n_features_in_ = rows.shape[1]
@@ -141,6 +146,30 @@ class FunctionEstimator(Adapter):
             return super().score_samples(X)
         points = as_rows(X, self.n_features_in_)
         return forms.counted_values(self.density_.log_pdf(points), points)
+
+    def is_misled_by_matrix(self, X: Floats, seed: int) -> bool:
+        """Whether the function is for vectors, and runs on one column all the same, but wrongly.
+
+        numpy sorts the last axis, and so leaves such a matrix as it is. The estimate then depends
+        on the order of the rows, which that from a vector does not. It was fitted with this seed.
+        """
+        if X.shape[1] > 1 or self.takes_vectors_ or self._asks_for_points():
+            return False
+        on_vectors = copy.copy(self)
+        on_vectors.function = lambda rows, **settings: self.function(rows[:, 0], **settings)
+        points = np.quantile(X, [0.1, 0.3, 0.5, 0.7, 0.9], axis=0)
+
+        def values(estimator: "FunctionEstimator", rows: Floats) -> Floats:
+            return seeded(seed, lambda: copy.copy(estimator).fit(rows)).pdf(points)
+
+        with suppress(Exception):  # Code for matrices mostly fails on a vector.
+            of_matrix = self.pdf(points)
+            if np.allclose(of_vector := values(on_vectors, X), of_matrix, 1e-6, 0):
+                return False
+            in_order = np.sort(X, axis=0)
+            is_vector_steady = np.allclose(values(on_vectors, in_order), of_vector, 1e-6, 0)
+            return is_vector_steady and not np.allclose(values(self, in_order), of_matrix, 1e-3, 0)
+        return False
 
     def _values(self, points: Floats) -> Floats:
         def evaluate(at: Floats) -> Floats:

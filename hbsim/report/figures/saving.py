@@ -16,12 +16,14 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib
+import numpy as np
 import pandas as pd
 from matplotlib.backends.backend_agg import FigureCanvasAgg
-from PIL import Image, PngImagePlugin, WebPImagePlugin
+from PIL import PngImagePlugin, WebPImagePlugin
 
 import hbsim
 from hbsim.base.errors import StudyError
+from hbsim.report.figures.palette import with_palette
 from hbsim.report.figures.style import Figure, Picture, house_style
 from hbsim.report.manifests import drawings_folder
 from hbsim.report.published import file_of
@@ -186,7 +188,7 @@ def _as_png(figure: Figure, made_by: str) -> bytes:
 
 def _for_screen(figure: Figure, made_by: str) -> bytes:
     return _bitmap(
-        figure, 115, 32, format=WebPImagePlugin.WebPImageFile.format, lossless=True, method=4
+        figure, 115, 64, format=WebPImagePlugin.WebPImageFile.format, lossless=True, method=4
     )
 
 
@@ -197,9 +199,8 @@ def _bitmap(figure: Figure, dpi: int, colours: int, **saving: Any) -> bytes:
     canvas.draw()
     with matplotlib.rc_context({"figure.constrained_layout.use": False}):
         figure.set_layout_engine(None)  # It is laid out now. Any engine would draw it twice.
-    image = Image.frombuffer("RGBA", canvas.get_width_height(), bytes(canvas.buffer_rgba()))
     file = io.BytesIO()
-    image.convert("RGB").quantize(colours, Image.Quantize.MAXCOVERAGE).save(file, **saving)
+    with_palette(np.asarray(canvas.buffer_rgba()), colours).save(file, **saving)
     return file.getvalue()
 
 

@@ -11,6 +11,8 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
+from scipy.stats import gaussian_kde
+
 from hbsim.base.errors import DataWarning, InputError, check_choice, check_flag
 from hbsim.base.limits import MAX_DIMENSION, MAX_ROWS
 from hbsim.base.protocol import TRUE_PDF, TRUE_SUPPORT, hook
@@ -249,6 +251,8 @@ def _ships(target: Any) -> bool:
 
 def _takes_a_sample(make: Any, arguments: Mapping[str, Any]) -> bool:
     """Whether this is a function of the data, and not one that makes an estimator."""
+    if make is gaussian_kde:  # A class, whose constructor fits.
+        return True
     if inspect.isclass(make) or not callable(make) or hasattr(make, "fit"):
         return False
     if (first := next(iter(parameters_of(make).values()), None)) is None:

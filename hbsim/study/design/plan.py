@@ -206,7 +206,7 @@ def build_design(config: Config, given: Given | None = None) -> Design:
         raise InputError(f"replicates: the study has {fits:,} fits; the limit is {MAX_FITS:,}.")
     _check_compared(config, methods)
     _check_curves(config, groups)
-    if any(source.kind == "dataset" for source in sources):
+    if "dataset" in kinds and config["n"] != defaults()["n"]:
         say(f"n does not apply to a data set: each replicate fits {1 - HELD_OUT:.0%} of its rows.")
     for pattern in factors.idle_patterns.values():
         say(f"exclude: {pattern} matches no cell of this run.")

@@ -17,6 +17,7 @@ from hbsim.base.generators import seeded
 from hbsim.base.plugins import hooks
 from hbsim.base.protocol import hook
 from hbsim.compatibility.columns import ATTRIBUTES, FIRST_METRICS
+from hbsim.estimators.adapters.function import FunctionEstimator
 from hbsim.estimators.adapters.r.estimator import REstimator
 from hbsim.integration.fixed_nodes import on_fixed_nodes
 from hbsim.integration.nodes import count_infinite, values_of
@@ -42,6 +43,8 @@ from hbsim.user_code.loading import unpack
 
 TRIAL_VALUES = "values@trial"
 """A column for trials alone: the estimate at the sample's first points."""
+IS_FOR_VECTORS = "is_for_vectors"
+"""Another: whether the method takes its sample for a vector, and so goes wrong."""
 _FRESH_ROWS = 10_000
 """Drawn from a true density, to take a held-out loss on."""
 _ATTRIBUTES = {"level": "level_", "coefficients": "n_coefficients_"} | ATTRIBUTES
@@ -229,7 +232,11 @@ class Fitting:
             del measurement.notes[first_note:]
         self.clock.begin("measure", [cell])
         if TRIAL_VALUES in columns:
-            return row | {TRIAL_VALUES: values_of(estimator, self.sample[:16]).tolist()}
+            row[TRIAL_VALUES] = values_of(estimator, self.sample[:16]).tolist()
+            if isinstance(estimator, FunctionEstimator):
+                seed = estimator_seed(*self._where, str(self.group.methods[cell]))
+                row[IS_FOR_VECTORS] = estimator.is_misled_by_matrix(self.sample, seed)
+            return row
         if measurement.mass and not measurement.mass.is_verified:
             row[MASS_AT_MOST] = measurement.mass.most
         return row | measurement.masses() | {"notes": measurement.notes}
