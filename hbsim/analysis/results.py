@@ -212,6 +212,11 @@ class Results(Stored):
         return sources_of(self.log.runs)
 
     @cached_property
+    def _names(self) -> dict[tuple[bool, bool], dict[str, pd.Series]]:
+        """The columns that name the cells, which are the same for every metric."""
+        return {}
+
+    @cached_property
     def _positions(self) -> dict[str, int]:
         return {cell: position for position, cell in enumerate(self.cells["cell"])}
 
@@ -344,9 +349,13 @@ class Results(Stored):
         check_choice("failures", failures, FAILURES)
         column = self.column(scale.name)
         lines = summary_of(self.cells, column)
-        lines["label"] = self.labels.of_methods(lines, across_densities, marked)
-        lines["plain"] = PLAIN.of_methods(lines, across_densities, marked)
-        lines["told"] = told_of(lines)
+        if (across_densities, marked) not in self._names:
+            self._names[across_densities, marked] = {
+                "label": self.labels.of_methods(self.cells, across_densities, marked),
+                "plain": PLAIN.of_methods(self.cells, across_densities, marked),
+                "told": told_of(self.cells),
+            }
+        lines = lines.assign(**self._names[across_densities, marked])
         comparisons = pair(lines, column, self.fits, scale, failures)
         for note in filter(None, [*what_is_left_out(comparisons), self.without_values(scale)]):
             warnings.warn(note, DataWarning, stacklevel=4)

@@ -113,7 +113,8 @@ def try_method(f: Any, **keys: Any) -> "OpenStudy":
     >>> from scipy import stats
     >>> def normal(x):
     ...     return stats.norm(x.mean(), x.std())
-    >>> study = hbsim.try_method(normal, density="marron_wand_1", method="histogram")
+    >>> keys = {"density": "marron_wand_1", "method": "histogram"}
+    >>> study = hbsim.try_method(normal, **keys)  # doctest: +ELLIPSIS
     Mean squared Hellinger distance...
     >>> study.table("means").to_frame().query("is_best")["method"].tolist()
     ['normal']

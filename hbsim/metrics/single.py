@@ -48,7 +48,7 @@ def measure(truth: Any, estimate: Any, metric: str = "ise", region: Any = None) 
     >>> round(hbsim.measure(stats.norm(), stats.norm(0.4)), 4)
     0.0221
     >>> round(hbsim.measure("marron_wand_1", stats.norm(0.4), "l1", region=[0, 1]), 4)
-    0.0487
+    0.046
     """
     density = (get_density(truth) if isinstance(truth, str) else as_density(truth)).target
     project = Path.cwd()

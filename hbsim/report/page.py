@@ -5,6 +5,7 @@ import gzip
 import json
 import warnings
 from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from importlib import resources
 from pathlib import Path
@@ -50,18 +51,20 @@ def templates(*folders: Path) -> jinja2.Environment:
 
 
 def write_report(studies: dict[Study, list[View]], path: Path) -> Path:
-    plotly = resources.files("plotly").joinpath("package_data/plotly.min.js").read_bytes()
+    script = resources.files("plotly").joinpath("package_data/plotly.min.js").read_bytes()
     leading = [name for make in hooks("first_studies") for name in make()]
     places = {name: place for place, name in enumerate(leading)}
     order = sorted(studies, key=lambda study: places.get(study.name, len(places)))
     pages = _PAGES_OF_A_KIND if len(studies) <= 2 else 1
     names = FileNames()
-    sections = [_section(study, studies[study], pages, names) for study in order]
+    with ThreadPoolExecutor(1) as other_core:
+        plotly = other_core.submit(_packed, script)
+        sections = [_section(study, studies[study], pages, names) for study in order]
     page = templates().get_template("report.html.j2")
     text = page.render(
         sections=sections,
         additions=[addition for make in hooks("sections") for addition in make(order)],
-        plotly=plotly if any(section["explorer"]["metrics"] for section in sections) else b"",
+        plotly=plotly.result() if any(each["explorer"]["metrics"] for each in sections) else "",
         provenance=[line for study in order for line in _provenance(study)],
         version=hbsim.__version__,
     )

@@ -138,8 +138,9 @@ def _drawing(
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", DeprecationWarning)  # Of idle threads in a fork.
-            files = pool.map(_draw_waiting, range(len(pictures)))
-        yield files
+            # Those with many panels come last, and should not keep one core busy alone.
+            futures = [pool.submit(_draw_waiting, k) for k in reversed(range(len(pictures)))]
+        yield (future.result() for future in reversed(futures))
     except BrokenProcessPool:
         raise StudyError("a process that drew figures was killed. Is memory short?") from None
     finally:
@@ -188,7 +189,7 @@ def _as_png(figure: Figure, made_by: str) -> bytes:
 
 def _for_screen(figure: Figure, made_by: str) -> bytes:
     return _bitmap(
-        figure, 115, 64, format=WebPImagePlugin.WebPImageFile.format, lossless=True, method=4
+        figure, 115, 64, format=WebPImagePlugin.WebPImageFile.format, lossless=True, method=2
     )
 
 

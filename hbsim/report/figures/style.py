@@ -27,6 +27,7 @@ _BASELINE = {"color": "black", "marker": "x", "linestyle": "--"}
 _SETTINGS: dict[Any, Any] = {
     "font.size": 8.5,
     "axes.titlesize": 8.5,
+    "axes.titley": 1.0,  # Finding a place for each title takes a tenth of the time.
     "axes.spines.top": False,
     "axes.spines.right": False,
     "lines.linewidth": 1.2,
@@ -82,8 +83,12 @@ def looks(view: View) -> dict[str, dict[str, Any]]:
 
 
 def wrapped(text: str, width: int) -> str:
-    """Break after a comma where there is one."""
-    parts = text.replace(", ", ",\n", 1).split("\n") if len(text) > width else [text]
+    """Break before a method's settings, or else after a comma, where there are such."""
+    parts = [text]
+    if len(text) > width:
+        name, opening, settings = text.partition(" (")
+        fits = opening and max(len(name), len(settings) + 1) <= width
+        parts = [name, f"({settings}"] if fits else text.replace(", ", ",\n", 1).split("\n")
     return plain_label(
         "\n".join(textwrap.fill(p, width, max_lines=2, placeholder="…") for p in parts)
     )
