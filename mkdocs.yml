@@ -20,6 +20,7 @@ nav:
       - docs/reading.md
       - docs/explaining.md
       - docs/replications.md
+      - docs/sharing.md
       - docs/clusters.md
       - docs/results.md
       - docs/upgrading.md

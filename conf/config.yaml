@@ -48,6 +48,7 @@ warm_up: false       # Time each fit alone, after a first one that is not timed.
 # How to run. None of these changes a number.
 results: results     # The results folder.
 project: .           # The folder with your own densities/, methods/, experiments/ and modules.
+shard: null          # Such as 2/4: compute the second of four parts of the replicates, to merge later.
 jobs: null           # null: all cores.
 backend: loky        # Or dask.
 scheduler: null      # The address of a Dask scheduler. null: a local cluster.

@@ -1,4 +1,5 @@
 from .api.opening import open_study as open_study
+from .api.running import merge as merge
 from .api.running import run as run
 from .api.running import try_method as try_method
 from .api.running import verify as verify

@@ -79,8 +79,11 @@ class PairedFits:
 
     @cached_property
     def scores(self) -> Floats:
-        """The values, with each failure infinitely far on the side that harms its method most."""
-        if not self.failed.any():
+        """The values, with each failure infinitely far on the side that harms its method most.
+
+        Where nothing is better or worse, failures are left out.
+        """
+        if not self.failed.any() or self.scale.better is None:
             return self.values
         upwards = np.where(self.failed, np.inf, self.values)
         downwards = np.where(self.failed, -np.inf, self.values)

@@ -35,16 +35,21 @@ def ranked_lines(
     `needs` is the count of replicates that a cell needs for its set of the best, or 0 if it has
     enough.
     """
-    lines = pd.concat([fits.lines for fits in comparisons], ignore_index=True)
     sizes = [len(fits.lines) for fits in comparisons]
     needs = [replicates_to_tell(f, level) if has_too_few(f, level) else 0 for f in comparisons]
-    return lines.assign(
-        comparison=np.repeat(np.arange(len(comparisons)), sizes),
+    return unranked_lines(comparisons).assign(
         rank=ranks_in(comparisons, statistic),
         gap=np.concatenate([fits.gaps(statistic) for fits in comparisons]),
         is_best=np.concatenate([best_set(fits, statistic, level) for fits in comparisons]),
         needs=np.repeat(needs, sizes),
     )
+
+
+def unranked_lines(comparisons: Sequence[PairedFits]) -> pd.DataFrame:
+    """The same columns, for a quantity of which no value is better, such as a bandwidth."""
+    lines = pd.concat([fits.lines for fits in comparisons], ignore_index=True)
+    numbers = np.repeat(np.arange(len(comparisons)), [len(fits.lines) for fits in comparisons])
+    return lines.assign(comparison=numbers, rank=np.nan, gap=np.nan, is_best=False, needs=0)
 
 
 def ranks_in(comparisons: Sequence[PairedFits], statistic: str) -> Floats:

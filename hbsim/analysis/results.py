@@ -193,9 +193,10 @@ class Results(Stored):
         total = sum(wanted.values())
         if not (lacking := total - np.count_nonzero(is_wanted)):
             return ""
+        stored = self.fits["replicate"].to_numpy()[is_wanted]
         return (
-            f"{study.name} is unfinished: {lacking:,} of its {total:,} fits are not stored. Run it "
-            "again to compute them."
+            f"{study.name} is unfinished: {lacking:,} of its {total:,} fits are not stored. "
+            f"{study.how_to_finish(wanted, stored)}"
         )
 
     def warn_if_unfinished(self, studies: Iterable[StudyRuns]) -> None:

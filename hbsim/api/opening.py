@@ -11,7 +11,8 @@ import pandas as pd
 from hbsim.base.errors import InputError, check_choice
 from hbsim.compatibility.columns import LIST_COLUMNS
 from hbsim.report import outputs
-from hbsim.report.description import what_was_run
+from hbsim.report.description.ademp import described
+from hbsim.report.description.overview import what_was_run
 from hbsim.report.selection import Output, chosen, short_name
 from hbsim.report.sentences import findings
 from hbsim.report.studies import Study, load_studies
@@ -90,6 +91,18 @@ class OpenStudy:
             raise InputError(f"report: {path} must be a file in a folder that exists.")
         return write_report({self._study: self._views(**options)}, path)
 
+    def describe(self, format: str = "markdown", **options: Any) -> str:
+        """Its design, for a paper: as "markdown" or "latex", or its references as "bibtex"."""
+        return described({self._study: self._views(**options)}, format)
+
+    def archive(
+        self, path: str | os.PathLike[str], include: Sequence[str] = (), keep_paths: bool = False
+    ) -> list[str]:
+        """Write one zip for a journal, as `hbsim archive` does. It returns what was packed."""
+        from hbsim.sharing.archive import write_archive
+
+        return write_archive(self._study, Path(path).expanduser(), None, include, keep_paths)
+
     def __repr__(self) -> str:
         answers = [" ".join(findings(view)) for view in self._views()[:1]]
         return "\n".join([self.title, what_was_run(self._study), *answers])
@@ -125,7 +138,8 @@ def open_study(name: str | None = None, results: str | os.PathLike[str] = "resul
     Returns
     -------
     OpenStudy
-        It has `rows`, `tables()`, `table(name)`, `figures()`, `figure(name)` and `report(path)`.
+        It has `rows`, `tables()`, `table(name)`, `figures()`, `figure(name)`, `report(path)`,
+        `describe()` and `archive(path)`.
 
     Examples
     --------

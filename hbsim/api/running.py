@@ -2,6 +2,7 @@
 
 import os
 import re
+import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
@@ -13,15 +14,17 @@ import pandas as pd
 
 from hbsim.analysis.results import Results
 from hbsim.analysis.summary import warn_of_numerical_error
-from hbsim.base.errors import InputError
+from hbsim.base.errors import DataWarning, InputError
 from hbsim.base.limits import TOLERANCE
 from hbsim.metrics.names import USUAL_METRICS
 from hbsim.study.design.config import Config, check_key, compose, to_hydra
 from hbsim.study.design.grammar import quoted
 from hbsim.study.design.plan import Given, build_design
+from hbsim.study.progress import say
 from hbsim.study.runner import plan, run_design
 from hbsim.study.storage.files import Store
-from hbsim.study.storage.reading import Folder
+from hbsim.study.storage.flat_rows import LEADING
+from hbsim.study.storage.reading import Folder, NoRowsError
 from hbsim.study.trying import keys_of_trial, larger, located
 from hbsim.study.verification import recompute
 from hbsim.user_code.project import defaults, users_definitions
@@ -53,12 +56,12 @@ def run(
         `FunctionEstimator` takes them, or paths of R scripts.
     densities : mapping, optional
         Your own by name: continuous laws of scipy's, or objects with `dim`, `pdf(X)` and
-        `sample(n, rng)`. A dict gives settings of the density of that name.
+        `sample(n, rng)`, or paths of R scripts. A dict gives settings of the density of that name.
     datasets : mapping, optional
         Real data by name: DataFrames, arrays or paths.
     metrics : mapping, optional
-        Your own by name: functions of `(truth, estimate, sample)`, or dicts such as
-        `{"of": "ise", "region": [[0, 1]]}` and `{"of": "h2", "times": 2, "power": 0.5}`.
+        Your own by name: functions of `(truth, estimate, sample)`, paths of R scripts, or dicts
+        such as `{"of": "ise", "region": [[0, 1]]}` and `{"of": "h2", "times": 2, "power": 0.5}`.
     **keys
         The keys of `hbsim run`, such as `n=[250, 500]`. Without an experiment, `method`,
         `density`, `dataset` and `metric` default to the names above.
@@ -85,7 +88,10 @@ def run(
     shown += [f"{key}={value!r}" for key, value in values.items()]
     design, record = run_design(design, f"hbsim.run({', '.join(shown)})")
     folder = design.options.results
-    results = Results.read(folder, [Store(folder).read_log().study_of(record)])
+    try:
+        results = Results.read(folder, [Store(folder).read_log().study_of(record)])
+    except NoRowsError:  # A study can have fewer replicates than shards.
+        return pd.DataFrame(columns=LEADING)
     warn_of_numerical_error(results.summary())
     return results.as_rows()
 
@@ -239,6 +245,40 @@ def verify(
     """
     given = _given(estimators, densities, datasets, metrics)
     return recompute(results, share, tolerance, seed, project, given)
+
+
+def merge(*folders: Folder, results: Folder = "results") -> pd.DataFrame:
+    """Add other results folders to one, as `hbsim merge` does.
+
+    Parameters
+    ----------
+    *folders : path
+        They are only read.
+    results : path
+        The folder to add them to. It need not exist.
+
+    Returns
+    -------
+    DataFrame
+        For each `folder`, the `runs`, `fits` and `files` that were new. A `DataWarning` names each
+        difference between the folders.
+
+    Examples
+    --------
+    >>> import hbsim
+    >>> for i in (1, 2):
+    ...     _ = hbsim.run(n=50, method="kde", replicates=5, shard=f"{i}/2", results=f"part_{i}")
+    >>> hbsim.merge("part_1", "part_2")["fits"].tolist()
+    [3, 2]
+    """
+    from hbsim.sharing.merging import merge_folders
+
+    merged = merge_folders(folders, Path(results).expanduser())
+    for sentence in merged.differences:
+        warnings.warn(sentence, DataWarning, stacklevel=2)
+    for sentence in merged.states:
+        say(sentence)
+    return merged.added
 
 
 def _given(estimators: Parts, densities: Parts, datasets: Parts, metrics: Parts) -> Given:

@@ -136,19 +136,41 @@ def _build() -> tuple[_Parser, dict[str, Any]]:
     forget = command("forget", "outputs.forget", purpose, "thresholding_variant_1")
     forget.add_argument("name", help="the study")
 
+    purpose = "add other results folders, such as those of shards, to one"
+    merge = command("merge", "sharing.merge", purpose, "shard_1 shard_2 --results results")
+    merge.add_argument("folders", nargs="+", type=Path, metavar="DIR", help="they are only read")
+    purpose = "print a study's design, as the first draft of a paper's section"
+    describe = command("describe", "sharing.describe", purpose, "--format latex > design.tex")
+    describe.add_argument(
+        "--format",
+        choices=("markdown", "latex", "bibtex"),
+        default="markdown",
+        help="bibtex gives the references alone (default: markdown)",
+    )
+    purpose = "write one study, whole, as a zip file for a journal"
+    archive = command("archive", "sharing.archive", purpose, "study.zip --study first")
+    archive.add_argument("file", type=Path, metavar="FILE.zip", help="where to write it")
+    archive.add_argument("--study", metavar="NAME", help="needed if there are several")
+    archive.add_argument("--project", type=Path, metavar="DIR", help="if the project has moved")
+    purpose = "a further file or folder of the project; it can be repeated"
+    archive.add_argument("--include", action="append", default=[], metavar="PATH", help=purpose)
+    purpose = "pack your files even if they name a path of this machine"
+    archive.add_argument("--keep-paths", action="store_true", help=purpose)
+
     for sub in writers[:2]:
         purpose = "also those that the study does not ask for"
         sub.add_argument("--all", action="store_true", help=purpose)
-    for sub in (compare, slopes, rank, *writers):
+    for sub in (compare, slopes, rank, describe, *writers):
         purpose = "what the methods are judged by (default: the study's, or else the mean)"
         sub.add_argument("--statistic", choices=STATISTICS, help=purpose)
     oracle.set_defaults(statistic=None)
     comparing = [compare, slopes, rank, oracle, *writers]
-    for sub in comparing:
+    for sub in (*comparing, describe):
         purpose = "; ".join(f"{name}: {meaning}" for name, meaning in FAILURES.items())
         sub.add_argument(
             "--failures", choices=FAILURES, default="worst", help=f"{purpose} (default: worst)"
         )
+    for sub in comparing:
         sub.add_argument(
             "--better", choices=BETTER, help="which way --metric points, if nothing says"
         )
@@ -160,9 +182,9 @@ def _build() -> tuple[_Parser, dict[str, Any]]:
     by_metric = [summary, needed, *comparing]
     for sub in by_metric:
         sub.add_argument("--metric", help=f"{', '.join(METRIC_NAMES)}, seconds, or your own")
-    for sub in (*of_rows, *writers):
+    for sub in (*of_rows, *writers, describe):
         sub.add_argument("--study", metavar="A,B", help="only these studies (default: all)")
-    for sub in (verify, forget, *of_rows, *writers):
+    for sub in (verify, forget, merge, describe, archive, *of_rows, *writers):
         sub.add_argument(
             "--results",
             type=Path,
@@ -177,6 +199,10 @@ def _build() -> tuple[_Parser, dict[str, Any]]:
     listing.add_argument("--plot", type=Path, metavar="FILE", help="draw the suite, as PNG or PDF")
     init = command("init", "starter.init", "write a small project that runs as it is", "my_study")
     init.add_argument("folder", type=Path, metavar="DIR", help="where to write it")
+    purpose = "that of its estimator, truth and metric (default: python)"
+    init.add_argument(
+        "--language", type=str.lower, choices=("python", "r"), default="python", help=purpose
+    )
 
     example = "geyser.csv --columns eruptions,waiting --plot geyser.png"
     add_fit_options(command("fit", "fit.fit", "estimate the density of a data file", example))

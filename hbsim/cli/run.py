@@ -18,7 +18,9 @@ from hbsim.study.design.config import compose, to_hydra
 from hbsim.study.design.plan import Given, build_design
 from hbsim.study.progress import say
 from hbsim.study.runner import plan, run_design
+from hbsim.study.shards import WHOLE
 from hbsim.study.storage.files import Store
+from hbsim.study.storage.reading import NoRowsError
 from hbsim.study.storage.records import Run
 from hbsim.study.storage.run_log import RunLog
 from hbsim.study.sweep import designs_of_sweep, launch_sweep
@@ -62,11 +64,16 @@ def show_runs(by_folder: Mapping[Path, list[Run]], form: str | None) -> int:
     for folder, runs in by_folder.items():
         studies = [logs[folder].study_of(record) for record in runs]
         columns = {name for record in runs for name in record.metrics}
-        stored.append(Results.read(folder, studies, columns))
+        with suppress(NoRowsError):  # A study can have fewer replicates than shards.
+            stored.append(Results.read(folder, studies, columns))
+    if not stored:
+        return 0
     summary = pd.concat(map(_summary, stored), ignore_index=True)
     warn_of_numerical_error(summary)
     with suppress(BrokenPipeError):  # The exit status must still tell of failures.
-        if not is_for_people(form) or not _print_outcome(by_folder, logs, form):
+        # One shard's replicates are no ground for a verdict.
+        is_whole = all(run.shard in (None, WHOLE) for runs in by_folder.values() for run in runs)
+        if not (is_for_people(form) and is_whole) or not _print_outcome(by_folder, logs, form):
             print_rows(summary, form)
     return int(any(results.method_has_failed().any() for results in stored))
 

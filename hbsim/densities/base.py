@@ -1,7 +1,7 @@
 """What every true density offers, and the reading of its parameters."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from fractions import Fraction
 from functools import cached_property
 from inspect import Parameter
@@ -15,6 +15,9 @@ from hbsim.base.arrays import Axes, Bools, Floats, Seed, as_generator, grid_poin
 from hbsim.base.errors import InputError, check_integer, suggestion
 from hbsim.integration import line
 from hbsim.integration.cumulative import Cumulative
+from hbsim.text.escaping import markdown
+from hbsim.text.numbers import in_words, parameter
+from hbsim.user_code.wording import code_in_words
 
 _TYPICAL_DRAWS = 256
 
@@ -31,6 +34,9 @@ class Density(ABC):
     fingerprint = ""
     """A hash of the definition. Stored rows are reused only while it stays the same."""
     has_users_code = False
+    sampler_name = "sample"
+    """For messages: what its definition calls the function that draws, and how that must draw."""
+    how_to_draw = "Draw with 'rng', and set no seed of your own."
 
     @property
     def target(self) -> "Density":
@@ -78,6 +84,10 @@ class Density(ABC):
     def typical_width(self) -> float:
         """The same for lengths along the first axis."""
         return float(np.ptp(np.quantile(self.sample(_TYPICAL_DRAWS, 0)[:, 0], [0.1, 0.9])))
+
+    def in_words(self) -> str:
+        """Its definition, as a phrase of Markdown that can follow "X has"."""
+        return f"the density of {code_in_words(self)}"
 
     def panels(self) -> list[Floats] | None:
         """Per axis, the edges of intervals that cover the mass and are as fine as its features."""
@@ -213,3 +223,17 @@ def symmetrised(matrix: Floats) -> Floats | None:
     """None unless the matrix is symmetric but for rounding, as a computed one is."""
     is_close = np.allclose(matrix, matrix.T, rtol=0, atol=1e-10 * np.abs(matrix).max())
     return (matrix + matrix.T) / 2 if is_close else None
+
+
+def box_in_words(box: Floats) -> str:
+    """Such as "[0, 1] × [0, ∞)", as Markdown."""
+    sides = (f"[{parameter(low)}, {parameter(high)}]" for low, high in box)
+    return markdown(" × ".join(sides).replace("[−∞", "(−∞").replace("∞]", "∞)"))
+
+
+def parts_in_words(parts: Sequence[Density], weights: Floats | None = None) -> str:
+    """In braces, so that it is clear where a nested definition ends."""
+    texts = [f"{{{part.in_words()}}}" for part in parts]
+    if weights is not None:
+        texts = [f"{parameter(w)} of {text}" for w, text in zip(weights, texts, strict=True)]
+    return in_words(texts)

@@ -14,22 +14,25 @@ _TOLERANCE = 1e-3
 _DRAWS = 20_000
 _TRIAL_DRAWS = 64
 _IGNORES_RNG = (
-    "gave the same values for two seeds, so the replicates would be copies of each other. Draw "
-    "with 'rng', and set no seed of your own."
+    "gave the same values for two seeds, so the replicates would be copies of each other."
 )
 
 
 def check_density(truth: Density) -> None:
     """Where samples are not drawn from the law itself, that law is checked."""
     if not np.array_equal(truth.sample(50, 1), truth.sample(50, 1)):
-        raise InputError("sample gave two different samples for one seed. Draw with 'rng'.")
+        raise InputError(
+            f"{truth.sampler_name} gave two different samples for one seed. {truth.how_to_draw}"
+        )
     law = truth.target
     if np.any(np.ptp(law.sample(50, 1), axis=0) == 0):
-        raise InputError("sample gives one and the same value, so there is no density.")
+        raise InputError(
+            f"{law.sampler_name} gives one and the same value, so there is no density."
+        )
     if _ignores_the_seed(law):
-        raise InputError(f"sample {_IGNORES_RNG}")
+        raise InputError(f"{law.sampler_name} {_IGNORES_RNG} {law.how_to_draw}")
     if truth is not law and _ignores_the_seed(truth):
-        raise InputError(f"through: it {_IGNORES_RNG}")
+        raise InputError(f"through: it {_IGNORES_RNG} {truth.how_to_draw}")
     (_check_on_line if law.dim == 1 else _check_in_space)(law)
 
 
@@ -55,6 +58,10 @@ def _refuse_mass(mass: float) -> InputError:
     return InputError(f"its mass is {mass:.4g}, and a density must have mass one.")
 
 
+def _refuse_sampler(truth: Density, reason: str) -> InputError:
+    return InputError(f"{truth.sampler_name} does not follow pdf: {reason}")
+
+
 def _check_on_line(truth: Density) -> None:
     known = line.prepare(truth)
     panels, count = known.panels, len(known.draws)
@@ -67,9 +74,11 @@ def _check_on_line(truth: Density) -> None:
         raise _refuse_mass(masses.sum())
     gaps = np.cumsum(draws - masses)
     if abs(gaps[worst := np.argmax(np.abs(gaps))]) > 2.7 / np.sqrt(count) + at_poles:
-        raise InputError(
-            f"sample does not follow pdf: the probability below {panels.x[worst, 4]:.4g} is "
-            f"{masses[: worst + 1].sum():.3f}, and {draws[: worst + 1].sum():.3f} of the draws are."
+        raise _refuse_sampler(
+            truth,
+            f"the probability below {panels.x[worst, 4]:.4g} is "
+            f"{masses[: worst + 1].sum():.3f}, and {draws[: worst + 1].sum():.3f} of the draws "
+            "are.",
         )
 
 
@@ -79,7 +88,7 @@ def _check_in_space(truth: Density) -> None:
     drawn = [truth.sample(_DRAWS, rng), known.envelope.sample(_DRAWS, rng)]
     sides = [known.at(truth, points) for points in drawn]
     if np.mean(sides[0].f == 0) > _TOLERANCE:
-        raise InputError("sample does not follow pdf: it draws points where pdf is zero.")
+        raise _refuse_sampler(truth, "it draws points where pdf is zero.")
 
     batches = [known.batch(truth, index) for index in range(12)]
     f, envelope = np.array([[batch.f, batch.envelope] for batch in batches]).swapaxes(0, 1)
@@ -94,12 +103,12 @@ def _check_in_space(truth: Density) -> None:
 
     slack = 1.5 * envelope_mass(0).error
     mass = np.exp(optimize.brentq(excess, -99, 99)) if excess(-99) < 0 < excess(99) else np.nan
-    _check_regions(sides, mass if np.isfinite(mass) else 1.0)
+    _check_regions(truth, sides, mass if np.isfinite(mass) else 1.0)
     if excess(-_TOLERANCE) > slack or excess(_TOLERANCE) < -slack:
         raise _refuse_mass(mass)
 
 
-def _check_regions(sides: list[scatter.Batch], mass: float) -> None:
+def _check_regions(truth: Density, sides: list[scatter.Batch], mass: float) -> None:
     """Draws from f and from the envelope e must agree on ∫ f e / (f + e) over each region."""
     cuts = np.quantile(sides[0].points, [0.05, 0.25, 0.5, 0.75, 0.95], axis=0)
 
@@ -112,4 +121,4 @@ def _check_regions(sides: list[scatter.Batch], mass: float) -> None:
     first, second = terms(sides[0], sides[0].envelope), terms(sides[1], sides[1].f / mass)
     noise = np.sqrt((first.var(axis=1) + second.var(axis=1)) / _DRAWS)
     if np.any(np.abs(first.mean(axis=1) - second.mean(axis=1)) > 6 * noise + _TOLERANCE / 2):
-        raise InputError("sample does not follow pdf: some regions get too many of its draws.")
+        raise _refuse_sampler(truth, "some regions get too many of its draws.")

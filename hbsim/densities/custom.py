@@ -1,5 +1,6 @@
 """A user's density class, wrapped."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -9,19 +10,23 @@ from hbsim.base.errors import InputError, check_integer
 from hbsim.base.limits import MAX_DIMENSION
 from hbsim.densities.base import Density, read_box
 from hbsim.densities.kinds.scipy import ScipyLaw, is_scipy_law
+from hbsim.user_code.wording import code_in_words, formula_of, with_formula, with_settings
 
 
-def as_density(given: Any) -> Density:
-    """A density from one of hbsim's, a law of scipy's, or a user's object."""
+def as_density(given: Any, settings: Mapping[str, Any] | None = None) -> Density:
+    """A density from one of hbsim's, a law of scipy's, or a user's object.
+
+    `settings` are the arguments that the object was made with.
+    """
     if isinstance(given, Density):
         return given
-    return ScipyLaw(given) if is_scipy_law(given) else CustomDensity(given)
+    return ScipyLaw(given) if is_scipy_law(given) else CustomDensity(given, settings)
 
 
 class CustomDensity(Density):
     """Any object with `dim`, `pdf(X)` and `sample(n, rng)`, and perhaps a `support` box."""
 
-    def __init__(self, inner: Any) -> None:
+    def __init__(self, inner: Any, settings: Mapping[str, Any] | None = None) -> None:
         for needed in ("dim", "pdf", "sample"):
             if not hasattr(inner, needed):
                 raise InputError(
@@ -29,6 +34,7 @@ class CustomDensity(Density):
                     "A density needs dim, pdf(X) and sample(n, rng)."
                 )
         self.inner = inner
+        self._settings = dict(settings or {})
         dim = check_integer("dim", inner.dim, 1, MAX_DIMENSION)
         self.support = read_box("support", getattr(inner, "support", None), dim)
 
@@ -37,6 +43,10 @@ class CustomDensity(Density):
         if name.startswith("_") or name == "inner":
             raise AttributeError(name)
         return getattr(self.inner, name)
+
+    def in_words(self) -> str:
+        text = f"the density of {code_in_words(self.inner)}"
+        return with_settings(with_formula(text, "pdf", formula_of(self.inner.pdf)), self._settings)
 
     def _pdf(self, points: Floats) -> Floats:
         values = np.asarray(self.inner.pdf(points), dtype=float)
@@ -53,10 +63,14 @@ class CustomDensity(Density):
     def _sample(self, n: int, rng: np.random.Generator) -> Floats:
         points = np.array(self.inner.sample(n, rng), dtype=float)
         if points.shape != (n, self.dim) and (self.dim, points.shape) != (1, (n,)):
-            raise InputError(f"sample returned shape {points.shape}, and not ({n}, {self.dim}).")
+            raise InputError(
+                f"{self.sampler_name} returned shape {points.shape}, and not ({n}, {self.dim})."
+            )
         points = points.reshape(n, self.dim)
         if not self.contains(points).all():
-            raise InputError("sample returned points that are not finite, or outside 'support'.")
+            raise InputError(
+                f"{self.sampler_name} returned points that are not finite, or outside 'support'."
+            )
         return points
 
     def _cdf(self, x: Floats) -> Floats:

@@ -16,11 +16,13 @@ from hbsim.densities import kinds
 from hbsim.densities.base import Density, check_keys, signature_keys
 from hbsim.densities.checks import check_density
 from hbsim.densities.custom import CustomDensity, as_density
+from hbsim.densities.in_r import RDensity
 from hbsim.densities.kinds.scipy import ScipyLaw
-from hbsim.text.yaml_files import read_yaml
+from hbsim.r.parts import RPart
+from hbsim.r.session import RError
 from hbsim.user_code.fingerprints import describe, digest, named_files
 from hbsim.user_code.loading import load_target
-from hbsim.user_code.project import definition_files, users_definitions
+from hbsim.user_code.project import definition_files, read_definition, users_definitions
 
 SAMPLER_VERSION = 1
 """Raise it when a change to a kind alters its samples or its values: stored rows then go stale."""
@@ -52,11 +54,12 @@ def get_density(name: str, project: str | PathLike[str] = ".", **settings: Any) 
     folder = Path(project).resolve()
     files = definition_files("densities", folder)
     path = files[check_choice("density", name, files, "a name from `hbsim list`")]
-    definition, builder = read_yaml(path), _Builder(folder)
+    definition = read_definition(path)
+    builder = _Builder(folder)
     try:
         if "suite" in definition:
             raise InputError("it is a suite, which is a list of densities' names. Name a member.")
-        label = str(definition.pop("label", name))
+        label = definition.pop("label", None)
         changed = _with_settings(definition, settings)
         # The tests check the truths that ship.
         is_shipped = not settings and name not in users_definitions("densities", folder)
@@ -64,7 +67,8 @@ def get_density(name: str, project: str | PathLike[str] = ".", **settings: Any) 
     except InputError as error:
         raise InputError(f"density {name} ({path}): {error}") from None
     density.name = density.target.name = name
-    density.label, density.has_users_code = label, builder.has_users_code
+    density.label = str(label or density.label or name)
+    density.has_users_code = builder.has_users_code
     sources = " ".join(builder.sources) or str(SAMPLER_VERSION)
     density.fingerprint = digest(repr(_sorted(changed)), sources)
     density.family = digest(repr(_sorted(definition)))
@@ -73,8 +77,10 @@ def get_density(name: str, project: str | PathLike[str] = ".", **settings: Any) 
 
 def given_density(name: str, given: Any) -> Density:
     """A Python object as a checked density."""
-    key = describe(given)
     try:
+        if isinstance(given, str | PathLike):
+            given = RDensity(RPart(Path(given), ("pdf", "draw"), {}))
+        key = describe(given)
         density = _checked(lambda: copy.copy(given) if isinstance(given, Density) else given)
     except InputError as error:
         raise InputError(f"density {name}: {error}") from None
@@ -105,7 +111,8 @@ def _checked(make: Callable[[], Any]) -> Density:
     except InputError:
         raise
     except Exception as error:
-        raise InputError(f"its code raised {type(error).__name__}: {error}") from error
+        where = f", in {error.call}" if isinstance(error, RError) and error.call else ""
+        raise InputError(f"its code raised {type(error).__name__}: {error}{where}") from error
     return density
 
 
@@ -129,7 +136,8 @@ class _Builder:
             raise InputError("it is defined through itself.")
         if isinstance(definition, str):
             files = definition_files("densities", self._project)
-            definition = read_yaml(files[check_choice("of", definition, files, "a density's name")])
+            name = check_choice("of", definition, files, "a density's name")
+            definition = read_definition(files[name])
             definition.pop("label", None)
             self.sources.append(digest(repr(_sorted(definition)), SAMPLER_VERSION))
         if not isinstance(definition, dict) or not {"kind", "_target_"} & set(definition):
@@ -138,15 +146,18 @@ class _Builder:
         self.sources += law_additions(definition)
         if "_target_" in parameters:
             make = self._code(parameters.pop("_target_"), parameters)
-            return _checked(lambda: make(**parameters))
-        density = self._of_kind(str(parameters.pop("kind")).lower(), parameters, depth)
+            return _checked(lambda: as_density(make(**parameters), parameters))
+        kind = str(parameters.pop("kind")).lower()
+        if kind == "r":
+            return self._in_r(parameters)
+        density = self._of_kind(kind, parameters, depth)
         check_integer("its dimension", density.dim, 1, MAX_DIMENSION)
         self._laws += [density] if isinstance(density, ScipyLaw) else []
         return density
 
     def _of_kind(self, kind: str, parameters: dict[str, Any], depth: int) -> Density:
         names = [module.name for module in pkgutil.iter_modules(kinds.__path__)]
-        module = import_module(f"{kinds.__name__}.{check_choice('kind', kind, names)}")
+        module = import_module(f"{kinds.__name__}.{check_choice('kind', kind, [*names, 'r'])}")
         taken = inspect.signature(module.KIND).parameters.values()
         check_keys(parameters, *signature_keys(taken, parameters))
         for key in getattr(module, "CODE", ()):
@@ -169,6 +180,17 @@ class _Builder:
                 )
         density: Density = module.KIND(**parameters)
         return density
+
+    def _in_r(self, parameters: dict[str, Any]) -> Density:
+        check_keys(parameters, ["script"], list(parameters))
+        path = self._project / Path(str(parameters.pop("script"))).expanduser()
+        density = RDensity(RPart(path, ("pdf", "draw"), parameters))
+        self.sources += [
+            density.inner.part.version,
+            *named_files(parameters, self._project).values(),
+        ]
+        self.has_users_code = True
+        return _checked(lambda: density)
 
     def _code(self, target: object, arguments: Mapping[str, Any]) -> Any:
         found, source = load_target(str(target), self._project)

@@ -52,6 +52,8 @@ class DensityEstimator(FittedDensity):
         The range of each column, without those rows.
     """
 
+    _packages: tuple[str, ...] = ("numba",)
+    """Those that it computes with, beside numpy and scipy. A study's description lists them."""
     version: ClassVar[int] = 1
     """Raised when results change beyond their tolerances, so that stored rows are not reused."""
     max_rows: ClassVar[int] = MAX_ROWS

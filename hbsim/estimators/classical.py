@@ -78,6 +78,7 @@ class ClassicalWaveletDensity(BaseEstimator):
     """
 
     version = 1
+    _packages = ("numba", "pywt")
     bona_fide = False
     max_dimension = 3
 

@@ -31,3 +31,13 @@ ABOUT = {
     "r_logspline": "R's logspline: a cubic spline for the log density",
 }
 """What each method that ships is."""
+DEPARTURES = {
+    "gaussian_mixture": "Data in units far from one are rescaled for the fit",
+    "isj": "KDEpy's rule is corrected for its dependence on the units, and for a factor of two",
+    "vine": "Only the nonparametric family and independence are allowed",
+    "r_density": "With heavy tails, its selector gets more bins than by default",
+    "r_ks": "With heavy tails, its selector gets more bins than by default, or none",
+    "r_mclust": "If it chooses eight or nine components, the search goes on, up to 30",
+    "r_logspline": "If it does not converge, it is tried again with the sample's ends as bounds",
+}
+"""How a rival differs from its library's defaults. docs/extending.md has the reasons."""

@@ -20,6 +20,7 @@ from hbsim.integration.nodes import (
     SAMPLE_POINTS,
     Nodes,
     NodeValues,
+    Quadrature,
     Truth,
     Value,
     is_remote,
@@ -72,6 +73,10 @@ class Panels:
     def integrate(self, values: Floats) -> Value:
         with np.errstate(invalid="ignore", over="ignore"):
             return Value(float(self.parts(values).sum()), float(self.gaps(values).sum()))
+
+    def quadrature(self) -> Quadrature:
+        widths = self.widths[:, None]
+        return Quadrature(self.x[..., None], widths * _SIMPSON, widths * _GAP / 2)
 
     def cut(self, at: Floats, evaluate: Evaluate) -> "Panels":
         """The same panels with further ends."""
@@ -130,8 +135,15 @@ class Line:
 
     @property
     def nodes(self) -> Nodes:
-        values = self._without_isolated_zeros()
-        return Nodes(values, self.panels.integrate, self.lost, self.square_integrable, self.note)
+        return Nodes(
+            "line",
+            self._without_isolated_zeros(),
+            self.panels.integrate,
+            self.panels.quadrature,
+            self.lost,
+            self.square_integrable,
+            self.note,
+        )
 
     @property
     def mass(self) -> Value:

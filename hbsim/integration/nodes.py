@@ -74,11 +74,33 @@ class NodeValues:
         return NodeValues(self.f * true_factor, self.log_g + np.log(factor), self.sign)
 
 
+class Quadrature(NamedTuple):
+    """A rule spelt out, for code that takes the sums itself. It has a row for each group of nodes
+    whose error is independent of the others'."""
+
+    points: Floats
+    """With a last axis for the coordinates."""
+    weights: Floats
+    contrast: Floats
+    """Added to a row's weights or taken from them, it gives another rule, which is rougher."""
+
+    @classmethod
+    def of_repeats(cls, points: Floats, weights: Floats) -> "Quadrature":
+        """For random nodes, whose weights have a second axis of independent repeats."""
+        contrast = np.zeros(weights.shape)
+        contrast[:, 0] = weights[:, 0]
+        contrast[:, 1] = -weights[:, 1]
+        return cls(points, weights, contrast)
+
+
 @dataclass(frozen=True)
 class Nodes:
+    rule: str
+    """The name of its module."""
     at_nodes: NodeValues
     integrate: Callable[[Floats], Value]
     """From a function's values at the nodes to its integral."""
+    quadrature: Callable[[], Quadrature]
     lost: float = 0.0
     """The truth's mass that lies nearer to a pole than floats can go."""
     square_integrable: bool = True

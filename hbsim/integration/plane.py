@@ -17,6 +17,7 @@ from hbsim.base.arrays import Floats
 from hbsim.integration.nodes import (
     Nodes,
     NodeValues,
+    Quadrature,
     Truth,
     Value,
     is_remote,
@@ -101,7 +102,7 @@ def prepare(truth: Truth) -> TrueRectangles | None:
         evaluate = partial(_densities, truth, frame, lambda points: [np.full(len(points), -np.inf)])
         rectangles = Rectangles.of(*_first_rectangles(frame.draw_in(draws)), evaluate)
         rectangles = _refine(rectangles, evaluate, lambda f, g: [(f, 1e-4)], _MOST_FOR_TRUTH)
-        u, integrate = _strata(rectangles, frame)
+        u, _, integrate = _strata(rectangles, frame)
         mass, error = integrate(truth.pdf(frame.points(u)).reshape(u.shape[:-1]))
         known = TrueRectangles(
             frame, np.column_stack([draws.min(axis=0), draws.max(axis=0)]), rectangles
@@ -124,7 +125,7 @@ def nodes_for(truth: Truth, estimate: Any) -> Nodes | None:
 
     evaluate = partial(_densities, truth, known.frame, of_estimate)
     rectangles = Rectangles.of(known.rectangles.low, known.rectangles.size, evaluate)
-    u, integrate = _strata(_refine(rectangles, evaluate, targets, _MOST), known.frame)
+    u, weights, integrate = _strata(_refine(rectangles, evaluate, targets, _MOST), known.frame)
     points, shape = known.frame.points(u), u.shape[:-1]
     at_nodes = NodeValues(*(v.reshape(shape) for v in (truth.pdf(points), *of_estimate(points))))
     distance, mass = integrate(at_nodes.squared_root_gap), integrate(at_nodes.g)
@@ -132,7 +133,8 @@ def nodes_for(truth: Truth, estimate: Any) -> Nodes | None:
     is_sure = distance.error <= 0.03 * distance.value + 1e-7 and mass.error < 0.01 * max(
         mass.value, 1
     )
-    return Nodes(at_nodes, integrate) if is_found and is_sure else None
+    quadrature = partial(Quadrature.of_repeats, points, weights)
+    return Nodes("plane", at_nodes, integrate, quadrature) if is_found and is_sure else None
 
 
 def _densities(
@@ -197,8 +199,10 @@ def _refine(
     return rectangles
 
 
-def _strata(rectangles: Rectangles, frame: Frame) -> tuple[Floats, Callable[[Floats], Value]]:
-    """Points u of shape (rectangles, pairs, 2, 2), and a function's integral from them."""
+def _strata(
+    rectangles: Rectangles, frame: Frame
+) -> tuple[Floats, Floats, Callable[[Floats], Value]]:
+    """Points u of shape (rectangles, pairs, 2, 2), their weights, and the integral from them."""
     within = np.random.default_rng(3).random((len(rectangles.low), _PAIRS, 2))
     u = rectangles.low[:, None, None] + rectangles.size[:, None, None] * np.stack(
         [within, 1 - within], axis=2
@@ -211,4 +215,4 @@ def _strata(rectangles: Rectangles, frame: Frame) -> tuple[Floats, Callable[[Flo
             variance = pairs.var(axis=1, ddof=1).sum() / _PAIRS
             return Value(float(pairs.mean(axis=1).sum()), 4 * float(np.sqrt(variance)))
 
-    return u, integrate
+    return u, weights / (2 * _PAIRS), integrate

@@ -24,6 +24,7 @@ from hbsim.integration.nodes import (
     SAMPLE_POINTS,
     Nodes,
     NodeValues,
+    Quadrature,
     Truth,
     Value,
     is_inside,
@@ -137,6 +138,8 @@ def nodes_for(
         if np.all(near[:, 0] < near[:, 1]):
             extras.append((_Uniform(near), _BATCH // 4 if truth.dim == 2 else _BATCH))
 
+    places: list[Floats] = []
+
     def measured(index: int) -> Floats:
         batch, rng = known.batch(truth, index), np.random.default_rng([2, index])
         points, f, q = batch.points, batch.f, batch.q
@@ -146,6 +149,7 @@ def nodes_for(
             )
             points, f, q = np.r_[points, more.points], np.r_[f, more.f], np.r_[q, more.q]
             q = (_BATCH * q + sum(c * np.exp(law.log_pdf(points)) for law, c in extras)) / len(q)
+        places.append(points)
         counts = np.ones(len(q), bool) if region is None else is_inside(points, region)
         logs, signs = np.full(len(q), -np.inf), np.ones(len(q))
         if counts.any():
@@ -158,13 +162,21 @@ def nodes_for(
     for count in (8, 12, 32, 64) if truth.dim <= 3 else (8, 16, 32, 64):
         batches += map(measured, range(len(batches), count))
         *columns, q = np.stack(batches, axis=1)
-        nodes = Nodes(NodeValues(*columns), partial(average, q))
+        quadrature = partial(_quadrature, places, q)
+        nodes = Nodes("scatter", NodeValues(*columns), partial(average, q), quadrature)
         distance = nodes.integrate(nodes.at_nodes.squared_root_gap)
         is_sure = distance.error <= (0.01 if truth.dim == 2 else 0.02) * distance.value + 1e-7
         is_mass_open = region is None and not is_signed(estimate) and _is_mass_open(nodes)
         if (is_sure or count >= most_for_distance) and not is_mass_open:
             break
     return nodes
+
+
+def _quadrature(batches: list[Floats], q: Floats) -> Quadrature:
+    """A row is two batches."""
+    with np.errstate(divide="ignore"):
+        weights = np.where(q > 0, 1 / (q * q.size), 0.0)
+    return Quadrature.of_repeats(np.stack(batches), weights.reshape(len(q) // 2, 2, -1))
 
 
 def _is_mass_open(nodes: Nodes) -> bool:

@@ -16,6 +16,8 @@ from hbsim.integration.nodes import NodeValues, Value, log_density
 from hbsim.metrics import on_line
 from hbsim.metrics.measurement import Integrand, Measurement
 
+FRESH_ROWS = 10_000
+"""Drawn from a true density, to take a held-out loss on."""
 _UNRESOLVED = 0.1
 """A value is unresolved if its numerical error is more than this share of it."""
 _NEGLIGIBLE = 1e-6
@@ -26,7 +28,7 @@ _NEGLIGIBLE = 1e-6
 class Metric:
     name: str
     label: str
-    function: Callable[..., Value | dict[str, float]]
+    function: Callable[..., Value | dict[str, Value]]
     """Of a measurement and the name for its notes, and of a `region` if it `takes_region`."""
     symbol: str = ""
     """A short name, for an axis."""
@@ -46,6 +48,10 @@ class Metric:
     """By the name of a truth, or under "" for all."""
     is_users: bool = False
     """Whether a user's code computes it."""
+    takes_nodes: bool = True
+    """False if it gets the estimate itself, which then need not be a density."""
+    in_words: str = ""
+    """Its definition, as a phrase of Markdown."""
     in_memory: bool = False
     scales_as: Callable[[Density], float] | None = None
     """What its values are proportional to when the data's units change, if they have a unit."""
@@ -58,10 +64,8 @@ class Metric:
         return f"{self.name}@{self.key}" if self.key else self.name
 
     def measure(self, measurement: Measurement) -> Any:
-        """A `Value`, or a dict of numbers. One that is not resolved leaves a note."""
+        """A `Value`, or a dict of them. One that is not resolved leaves a note."""
         found = self._of(measurement)
-        if isinstance(found, dict):
-            return found
         # Shrinking an estimate can lower its error, so one that lacks mass gets the worse of two.
         if not self.is_users and (rescaled := measurement.rescaled()):
             other = self._of(rescaled)
@@ -83,11 +87,15 @@ class Metric:
             raise InputError("it returned NaN.")
         return Value(float(found.value), float(found.error) if found.error >= 0 else np.inf)
 
-    def is_resolved(self, found: Value, truth: Density | None) -> bool:
+    def is_resolved(self, found: Value | dict[str, Value], truth: Density | None) -> bool:
+        if isinstance(found, dict):
+            return all(self.is_resolved(each, truth) for each in found.values())
         if self.resolution is not None:
             return found.error <= self.resolution
         excess = found.error - _UNRESOLVED * abs(found.value)
-        return found.error < np.inf and (excess <= 0 or excess <= _NEGLIGIBLE * self.size_on(truth))
+        return found.error < np.inf and (
+            not excess > 0 or excess <= _NEGLIGIBLE * self.size_on(truth)
+        )
 
     def size_on(self, truth: Density | None) -> float:
         """Its natural size, of which an absolute tolerance is a share. A user's has none."""
@@ -166,12 +174,29 @@ def _log_loss(measurement: Measurement, name: str) -> Value:
 METRICS = {
     metric.name: metric
     for metric in [
-        _integral("h2", "squared Hellinger distance", "H²", _HELLINGER),
         _integral(
-            "ise", "integrated squared error", "ISE", _SQUARED, scales_as=Density.typical_height
+            "h2",
+            "squared Hellinger distance",
+            "H²",
+            _HELLINGER,
+            in_words=r"$\frac{1}{2} \int (\sqrt{f} - \sqrt{g})^2$",
         ),
-        _integral("l1", "L1 error", "L1 error", _ABSOLUTE),
-        _integral("kl", "Kullback-Leibler divergence", "KL", _KULLBACK_LEIBLER),
+        _integral(
+            "ise",
+            "integrated squared error",
+            "ISE",
+            _SQUARED,
+            scales_as=Density.typical_height,
+            in_words=r"$\int (f - g)^2$",
+        ),
+        _integral("l1", "L1 error", "L1 error", _ABSOLUTE, in_words=r"$\int |f - g|$"),
+        _integral(
+            "kl",
+            "Kullback-Leibler divergence",
+            "KL",
+            _KULLBACK_LEIBLER,
+            in_words=r"$\int (f \log(f / g) - f + g)$",
+        ),
         Metric(
             "log_loss",
             "held-out log loss",
@@ -183,22 +208,31 @@ METRICS = {
             needs_density=True,
             takes_region=False,
             resolution=0.1,
+            in_words=r"$-\frac{1}{m} \sum_{i=1}^m \log g(Y_i)$, where the $Y_i$ are the held-out "
+            f"rows of real data, or {FRESH_ROWS:,} new draws from a truth",
         ),
         _on_line(
             "sup",
             "largest absolute error",
             "sup error",
             on_line.supremum,
+            in_words=r"$\sup_x |f(x) - g(x)|$",
             scales_as=Density.typical_height,
         ),
         _on_line(
-            "ks", "Kolmogorov distance", "KS distance", on_line.kolmogorov, needs_density=True
+            "ks",
+            "Kolmogorov distance",
+            "KS distance",
+            on_line.kolmogorov,
+            needs_density=True,
+            in_words=r"$\sup_x |F(x) - G(x)|$, where $F$ and $G$ are the distribution functions",
         ),
         _on_line(
             "wasserstein",
             "Wasserstein distance",
             "W1",
             on_line.wasserstein,
+            in_words=r"$\int |F - G|$, where $F$ and $G$ are the distribution functions",
             needs_density=True,
             scales_as=Density.typical_width,
         ),
@@ -208,6 +242,7 @@ METRICS = {
             "excess modes",
             on_line.modes,
             better="zero",
+            in_words="the number of local maxima of $g$, minus that of $f$",
             has_ratios=False,
         ),
     ]

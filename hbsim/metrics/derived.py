@@ -14,7 +14,7 @@ from hbsim.base.arrays import Floats
 from hbsim.base.errors import InputError, check_choice, check_flag
 from hbsim.compatibility.columns import FIRST_METRICS
 from hbsim.metrics.names import BETTER
-from hbsim.text.yaml_files import read_yaml
+from hbsim.text.yaml_files import is_yaml, read_yaml
 from hbsim.user_code.project import users_definitions
 
 _OPPOSITE = {"lower": "higher", "higher": "lower", "zero": "zero"}
@@ -97,7 +97,7 @@ def derived_in(project: Path, given: Mapping[str, Any]) -> dict[str, dict[str, A
     found = {}
     for name, path in users_definitions("metrics", project).items():
         with suppress(InputError):  # Whatever is wrong with a file is said when it is used.
-            found[name] = read_yaml(path)
+            found[name] = read_yaml(path) if is_yaml(path) else {}
     return {name: dict(each) for name, each in {**found, **given}.items() if is_derived(each)}
 
 

@@ -54,6 +54,8 @@ class Measurement:
     notes: list[str] = field(default_factory=list)
     mass: Mass | None = None
     """That of an estimate that claims to be a density, once it has been looked at."""
+    rules: set[str] = field(default_factory=set)
+    """Those of integration that have been used, each by the name of its module."""
 
     @cached_property
     def is_signed(self) -> bool:
@@ -171,7 +173,15 @@ class Measurement:
 
     @cached_property
     def line(self) -> line.Line:
+        self.rules.add("line")
         return line.line_for(self._guide, self.estimate, self.sample)
+
+    @cached_property
+    def nodes(self) -> Nodes:
+        """Those for all of space."""
+        nodes = self._place_nodes()
+        self.rules.add(nodes.rule)
+        return nodes
 
     def _between_densities(self, nodes: Nodes, values: NodeValues, integrand: Integrand) -> Value:
         """Both are scaled by their masses on the same nodes, so that errors cancel in part."""
@@ -240,7 +250,7 @@ class Measurement:
             return Value(np.inf, 0.0)
         if np.any(diverging & ~self._extremes.is_tail):  # Refinement would chase the poles.
             return Value(np.nan, np.inf)
-        return self._nodes.integrate(np.maximum(sign * self._nodes.at_nodes.g, 0))
+        return self.nodes.integrate(np.maximum(sign * self.nodes.at_nodes.g, 0))
 
     @cached_property
     def _positive_mass(self) -> Value:
@@ -255,9 +265,9 @@ class Measurement:
     @cached_property
     def _mass_on_nodes(self) -> Mass:
         has_random_nodes = self._guide.dim > 1 and not self._is_on_grid
-        mass = mass_on(self._nodes, self._annealed_mass if has_random_nodes else None)
+        mass = mass_on(self.nodes, self._annealed_mass if has_random_nodes else None)
         self.mass = self.mass or mass
-        self.notes += filter(None, [self._nodes.note, *mass.notes(self.truth is not None)])
+        self.notes += filter(None, [self.nodes.note, *mass.notes(self.truth is not None)])
         return mass
 
     def _annealed_mass(self) -> annealing.Bounds:
@@ -278,6 +288,7 @@ class Measurement:
             found = tensor.settled_sums(self.truth, self.estimate, self.sample)
         if found:
             self.mass = Mass(found.mass)
+            self.rules.add("grid" if self._is_on_grid else "tensor")
         return found
 
     @cached_property
@@ -287,8 +298,7 @@ class Measurement:
         assert guide is not None
         return guide
 
-    @cached_property
-    def _nodes(self) -> Nodes:
+    def _place_nodes(self) -> Nodes:
         if self._is_on_grid:
             return grid.nodes_for(self._guide, self.estimate)
         if self._guide.dim == 1:
@@ -305,7 +315,8 @@ class Measurement:
         is_in_plane = self._guide.dim == 2 and not self._is_on_grid
         has_pole = integrand.power == 2 and is_in_plane and scatter.prepare(self._guide).has_pole
         if region is None and not has_pole:
-            return self._nodes
+            return self.nodes
+        self.rules.add("scatter")
         return scatter.nodes_for(self._guide, self.estimate, self._spikes, region=region)
 
     @cached_property

@@ -1,6 +1,7 @@
 """Metrics by name: those that ship, those in a project's metrics/, and those given from Python."""
 
 import inspect
+import os
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
@@ -12,14 +13,18 @@ import numpy as np
 from hbsim.base.arrays import Floats
 from hbsim.base.errors import InputError, check_choice, check_flag
 from hbsim.compatibility.columns import FIRST_METRICS
-from hbsim.densities.base import check_keys, numbers, read_box
+from hbsim.densities.base import box_in_words, check_keys, numbers, read_box
 from hbsim.metrics.definitions import METRICS, Metric
+from hbsim.metrics.in_r import call_r
 from hbsim.metrics.names import BETTER
 from hbsim.metrics.users import call_users
-from hbsim.text.yaml_files import read_yaml
+from hbsim.r.parts import RPart
+from hbsim.text.escaping import markdown
 from hbsim.user_code.fingerprints import describe, digest, named_files
 from hbsim.user_code.loading import load_target
-from hbsim.user_code.project import definition_files, suites
+from hbsim.user_code.noting import note_definition
+from hbsim.user_code.project import definition_files, read_definition, suites
+from hbsim.user_code.wording import code_in_words, formula_of, with_formula, with_settings
 
 _TRAITS = ("label", "unit", "better", "ratios", "needs_truth")
 
@@ -36,8 +41,10 @@ def get_metric(name: Any, project: Path, given: Mapping[str, Any]) -> Metric:
         if not name.replace("-", "_").isidentifier():
             raise InputError("its name must be of letters, digits and _.")
         if name in files:
-            return _from_settings(name, read_yaml(files[name]), project)
-        if isinstance(function := given[name], Mapping):
+            return _from_settings(name, read_definition(files[name]), project)
+        if isinstance(function := given[name], str | os.PathLike):
+            return _in_r(name, {"script": function}, project)
+        if isinstance(function, Mapping):
             return _from_settings(name, dict(function), project)
         traits = {key: getattr(function, key) for key in _TRAITS if hasattr(function, key)}
         return replace(_from_function(name, function, describe(function), traits), in_memory=True)
@@ -46,11 +53,13 @@ def get_metric(name: Any, project: Path, given: Mapping[str, Any]) -> Metric:
 
 
 def _from_settings(name: str, settings: dict[str, Any], project: Path) -> Metric:
+    if "_target_" not in settings and "script" in settings:
+        return _in_r(name, settings, project)
     if "_target_" not in settings:
         if "of" not in settings:
             raise InputError(
-                "it needs a _target_, such as scores.peak_error, or else 'of', with 'region', "
-                "'times' or 'power'."
+                "it needs a _target_, such as scores.peak_error; a script in R; or else 'of', "
+                "with 'region', 'times' or 'power'."
             )
         return over_region(name, settings, project)
     traits = {key: settings.pop(key) for key in _TRAITS if key in settings}
@@ -60,6 +69,19 @@ def _from_settings(name: str, settings: dict[str, Any], project: Path) -> Metric
     return _from_function(name, partial(function, **settings), key, traits)
 
 
+def _in_r(name: str, settings: dict[str, Any], project: Path) -> Metric:
+    """A trait in its YAML file comes before one that the script declares."""
+    settings.pop("kind", None)
+    path = project / Path(settings.pop("script")).expanduser()
+    written = {key: settings.pop(key) for key in _TRAITS if key in settings}
+    part = RPart(path, ("measure",), settings)
+    declared = {key: part.declared(key) for key in _TRAITS if part.declared(key) is not None}
+    key = digest(part.version, repr(settings), list(named_files(settings, project).values()))
+    metric = _users(name, partial(call_r, part), key, declared | written)
+    words = f"the value of {part.in_words('measure')}, on the nodes and weights of the integrals"
+    return replace(metric, in_words=words)
+
+
 def _from_function(
     name: str, function: Callable[..., Any], key: str, traits: dict[str, Any]
 ) -> Metric:
@@ -67,6 +89,19 @@ def _from_function(
         inspect.signature(function).bind("truth", "estimate", "sample")
     except (TypeError, ValueError) as error:
         raise InputError(f"it must be a function of (truth, estimate, sample): {error}.") from None
+    inner, settings = function, {}
+    if isinstance(function, partial):
+        inner, settings = function.func, function.keywords
+    text = code_in_words(inner)
+    if formula := formula_of(inner):
+        text = with_formula(text, inner.__name__, formula)
+    metric = _users(name, partial(call_users, function), key, traits)
+    return replace(
+        metric, takes_nodes=False, in_words=f"the value of {with_settings(text, settings)}"
+    )
+
+
+def _users(name: str, function: Callable[..., Any], key: str, traits: dict[str, Any]) -> Metric:
     if isinstance(better := traits.get("better", "lower"), Mapping):
         better = {str(k): check_choice(f"better.{k}", way, BETTER) for k, way in better.items()}
     else:
@@ -74,7 +109,7 @@ def _from_function(
     return Metric(
         name,
         label=str(traits.get("label", name)),
-        function=partial(call_users, function),
+        function=function,
         symbol=str(traits.get("label", name)),
         key=key,
         unit=str(traits.get("unit", "")),
@@ -97,6 +132,9 @@ def over_region(name: str, settings: dict[str, Any], project: Path) -> Metric:
     members = suites(project)
     regions = {m: _box(boxes[key]) for key in boxes if key in members for m in members[key]}
     regions |= {key: _box(box) for key, box in boxes.items() if key not in members}
+    for suite in boxes.keys() & members.keys():
+        note_definition(definition_files("densities", project)[suite])
+    places = [f"{box_in_words(_box(box))} for {markdown(key)}" for key, box in boxes.items()]
     where = "its region"
     if "" in regions:
         where = " × ".join(f"[{low:g}, {high:g}]" for low, high in regions[""]).replace("inf", "∞")
@@ -110,6 +148,7 @@ def over_region(name: str, settings: dict[str, Any], project: Path) -> Metric:
         symbol=str(label or f"{whole.symbol} over {where}"),
         key=digest(whole.column, {truth: box.tolist() for truth, box in regions.items()}),
         regions=regions,
+        in_words=f"{whole.in_words}, taken over {'; '.join(places).removesuffix(' for ')}",
     )
 
 

@@ -59,7 +59,7 @@ def _added(dim: int) -> tuple[str, ...]:
 
 def call_users(
     function: Callable[..., Any], measurement: Measurement, name: str
-) -> Value | dict[str, float]:
+) -> Value | dict[str, Value]:
     assert measurement.sample is not None
     estimate, dim = measurement.estimate, measurement.sample.shape[1]
     if not all(hasattr(estimate, method) for method in _added(dim)):
@@ -67,9 +67,14 @@ def call_users(
     found = function(measurement.truth, estimate, measurement.sample.copy())
     if not isinstance(found, Mapping):
         return Value(_one_number(found), 0.0)
+    check_names(found)
+    return {key: Value(_one_number(value), 0.0) for key, value in found.items()}
+
+
+def check_names(found: Mapping[Any, Any]) -> None:
+    """Those of a metric's several numbers."""
     if not found or not all(isinstance(key, str) and key and "@" not in key for key in found):
         raise InputError(f"it returned the keys {list(found)!r:.60}, which must be names.")
-    return {key: _one_number(value) for key, value in found.items()}
 
 
 def _one_number(found: Any) -> float:

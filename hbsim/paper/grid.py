@@ -33,7 +33,7 @@ class PaperTable(Table):
             for block in page:
                 lines += [*(" & ".join(map(_entry, row)) + r" \\" for row in block), r"\hline"]
             lines += [r"\end{tabular}" + _PLACED, caption_of(captioned, index > 0), r"\end{table*}"]
-        return framed(self, lines)
+        return framed(self.made_by, lines)
 
     def _pages(self) -> list[list[list[list[Entry]]]]:
         pages: list[list[list[list[Entry]]]] = [[]]

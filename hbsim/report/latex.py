@@ -59,12 +59,12 @@ def document_of(table: Table) -> str:
             *lines,
             r"\fi",
         ]
-    return framed(table, [r"\begingroup", _RULES, *lines, r"\endgroup"])
+    return framed(table.made_by, [r"\begingroup", _RULES, *lines, r"\endgroup"])
 
 
-def framed(table: Table, lines: Sequence[str]) -> str:
+def framed(made_by: str, lines: Sequence[str]) -> str:
     """A file with these lines, which compiles alone too."""
-    comment = [f"% {table.made_by}"] if table.made_by else []
+    comment = [f"% {made_by}"] if made_by else []
     return "\n".join([*comment, _OPENING, *lines, r"\hbsimend", ""])
 
 

@@ -248,7 +248,7 @@ def _notes(
     notes += [
         f"{each.sign} gives the count of {whose}{each.counts}." for each in footnotes_in(lines)
     ]
-    if lines["failures"].any() and is_mean and view.failures == "worst":
+    if lines["failures"].any() and is_mean and view.failures == "worst" and view.scale.better:
         if baseline is None:
             notes.append("A mean with † is over the successes, and is never bold.")
         elif view.scale.has_ratios:

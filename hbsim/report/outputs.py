@@ -13,6 +13,7 @@ from hbsim.base.errors import InputError, suggestion
 from hbsim.base.plugins import hooks
 from hbsim.compatibility.columns import UNNAMED
 from hbsim.compatibility.outputs import as_comparison, is_the_papers
+from hbsim.metrics.names import STATISTICS
 from hbsim.report.best_rival import best_rival_tables
 from hbsim.report.explanations import bias_tables, oracle_tables
 from hbsim.report.factors import MAIN
@@ -22,7 +23,7 @@ from hbsim.report.own_tables import own_table
 from hbsim.report.published import agreement_of, agreement_table, file_of
 from hbsim.report.selection import chosen
 from hbsim.report.studies import Study
-from hbsim.report.tables import general_tables
+from hbsim.report.tables import general_tables, of_statistic
 from hbsim.report.typesetting import Table
 from hbsim.report.views import View
 from hbsim.study.cells import METHOD_COLUMNS, parsed, settings_of
@@ -72,7 +73,12 @@ def tables_of(
 
 def _shipped(study: Study, views: list[View]) -> list[Table]:
     makers = best_rival_tables, general_tables, oracle_tables
-    tables = [table for view in views for make in makers for table in make(view)]
+    tables = []
+    for view in views:
+        if view.scale.better is None:  # A diagnostic, by which nothing is ranked.
+            tables += [of_statistic(view.by(statistic)) for statistic in STATISTICS]
+        else:
+            tables += [table for make in makers for table in make(view)]
     if agreement := _agreement_table(study):
         tables.append(agreement)
     tables += bias_tables(study)
@@ -112,7 +118,7 @@ def spreadsheets(study: Study, views: list[View]) -> Iterator[tuple[str, pd.Data
         lines = view.lines[shown].assign(metric=view.scale.name, failures_convention=view.failures)
         if view.named_statistic:
             lines["statistic"] = view.statistic
-        else:
+        elif view.scale.better is not None:
             lines["rank"] = ranks_in(view.comparisons, UNNAMED["rank"])
         yield f"{view.name}_statistics", lines
 

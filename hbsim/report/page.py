@@ -17,7 +17,8 @@ import numpy as np
 import hbsim
 from hbsim.base.errors import DataWarning
 from hbsim.base.plugins import hooks
-from hbsim.report.description import methods_paragraph, question, what_methods_are, what_was_run
+from hbsim.report.description.ademp import describe, software_of
+from hbsim.report.description.overview import question, what_methods_are, what_was_run
 from hbsim.report.explorer import explorer_of
 from hbsim.report.figures import pictures_of
 from hbsim.report.figures.saving import saving
@@ -122,7 +123,7 @@ def _without_figures(study: Study, views: list[View], names: FileNames) -> dict[
             "Failures": problems_of(study, "error"),
             "Warnings": problems_of(study, "warnings"),
         },
-        "methods": methods_paragraph(study, views),
+        "description": describe(study, views),
     }
 
 
@@ -149,17 +150,19 @@ def _provenance(study: Study) -> list[dict[str, Any]]:
     rows = study.results.fits
     runs = {run.name: run for run in study.runs_behind}
     where = rows["machine"].fillna("") if "machine" in rows else np.full(len(rows), "")
+    used = software_of(study)
     lines: dict[tuple[Any, ...], dict[str, Any]] = {}
     for (name, worker), count in rows.groupby([rows["run"], where]).size().items():
         if (run := runs.get(name)) is None:
             continue
         machine = run.machine
+        versions = [f"{name} {version}" for name, version in run.versions.items()]
         line = {
             "study": study.name,
             "commit": run.commit or "not in git",
             "machine": worker
             or f"{machine['processor']}, {machine['cores']} cores, {machine['system']}",
-            "versions": ", ".join(f"{name} {version}" for name, version in run.versions.items()),
+            "versions": ", ".join(each for each in versions if each in used),
         }
         lines.setdefault(tuple(line.values()), line | {"fits": 0})["fits"] += count
     return list(lines.values())

@@ -26,8 +26,8 @@ from hbsim.study.status import Status, has_failed
 from hbsim.study.storage.files import Store
 from hbsim.study.storage.joining import Snapshot
 from hbsim.study.storage.reading import NoRowsError
-from hbsim.study.storage.records import Json, Membership, MetricRecord, Run
-from hbsim.study.storage.run_log import RunLog, StudyRuns, sources_of
+from hbsim.study.storage.records import Definition, Json, Membership, MetricRecord, Run, part_name
+from hbsim.study.storage.run_log import RunLog, StudyRuns, definitions_of, sources_of
 from hbsim.text.numbers import counted
 
 
@@ -92,6 +92,19 @@ class Study:
         """Those that computed its rows, which may have been another study's."""
         names = set(self.results.fits["run"].unique())
         return [run for run in self.results.log.runs if run.name in names]
+
+    @cached_property
+    def definitions(self) -> dict[str, Definition | None]:
+        """Those of its parts, by `part_name`. None where an earlier release recorded none."""
+        cells = self.results.cells
+        parts = [
+            part_name(kind, *pair)
+            for kind in ("density", "method")
+            for pair in zip(cells[kind], cells[f"{kind}_key"], strict=True)
+        ]
+        parts += [part_name("metric", name, m.column) for name, m in self.index.metrics.items()]
+        known = definitions_of([*self.results.log.runs, *self.index.runs])
+        return {part: known.get(part) for part in parts}
 
     @cached_property
     def made_by(self) -> str:
@@ -232,7 +245,13 @@ def load_study(folder: Path, name: str, index: StudyRuns) -> Study | None:
         )
     if results.fits.empty:
         return None
-    return Study(name, _title(name, index), results, index, folder, stored.shortfall(index))
+    study = Study(name, _title(name, index), results, index, folder, stored.shortfall(index))
+    if files := results.log.files_in_doubt(study.runs_behind, study.definitions):
+        _warn(
+            f"{name}: its fits were made with different contents of {some_of(files, 3)}, and stand "
+            "in the same cells. Run the study again with the content that you mean."
+        )
+    return study
 
 
 def _title(name: str, index: StudyRuns) -> str:

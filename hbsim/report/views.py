@@ -9,7 +9,7 @@ import pandas as pd
 
 from hbsim.analysis.failures import FAILURES
 from hbsim.analysis.pairing import PairedFits, of_doubts, what_is_left_out
-from hbsim.analysis.ranking import Block, blocks_of, ranked_lines
+from hbsim.analysis.ranking import Block, blocks_of, ranked_lines, unranked_lines
 from hbsim.analysis.scales import Scale
 from hbsim.base.errors import DataWarning, InputError, check_choice, listed
 from hbsim.metrics.names import STATISTICS, USUAL_METRICS
@@ -85,7 +85,9 @@ class View:
     @cached_property
     def lines(self) -> pd.DataFrame:
         key = self.scale, self.failures, self.statistic
-        if key not in self.study.computed:
+        if key not in self.study.computed and self.scale.better is None:
+            self.study.computed[key] = unranked_lines(self.comparisons)
+        elif key not in self.study.computed:
             self.study.computed[key] = ranked_lines(self.comparisons, self.statistic)
         return self.study.computed[key]
 
@@ -202,7 +204,8 @@ class View:
         lines = self.lines if lines is None else lines
         parts = [self.study.describe(lines, lines["used"], self.scale.name)]
         if failures := lines["failures"].sum():
-            parts.append(f"{counted(failures, 'fit')} failed; {FAILURES[self.failures]}.")
+            fate = FAILURES[self.failures] if self.scale.better else "those are left out"
+            parts.append(f"{counted(failures, 'fit')} failed; {fate}.")
         if metric_failures := lines["metric_failures"].sum():
             parts.append(f"In {metric_failures:,} of them, it was the metric that failed.")
         parts.append(of_doubts(lines["unresolved"].sum(), lines["unverified"].sum()))
@@ -214,7 +217,7 @@ class View:
             )
         parts += [mark.note for told, mark in MARKS.items() if (lines["told"] == told).any()]
         count = lines["label"].nunique()
-        if count < len(self.labels) and self.shown != self.labels:
+        if count < len(self.labels) and self.scale.better and self.shown != self.labels:
             parts.append(f"{count} of the {len(self.labels)} methods and settings are shown.")
         return " ".join(filter(None, parts))
 

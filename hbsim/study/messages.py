@@ -26,10 +26,12 @@ _MORE_FOLLOW = " More follow until the cells are precise."
 
 def announce(completion: Completion) -> None:
     design = completion.design
-    total = len(completion.missing)
+    total = completion.is_asked.sum()
     missing = completion.missing.sum()
-    text = f"{design.config['name']}: {total:,} fits, {total - missing:,} reused, "
-    text += f"{missing:,} to compute."
+    text = str(design.config["name"])
+    if design.options.shard is not None:
+        text += f", shard {design.options.shard}"
+    text += f": {total:,} fits, {total - missing:,} reused, {missing:,} to compute."
     if completion.to_fill_in:
         text += f" Of those, {completion.to_fill_in:,} are stored, and lack a value."
     if design.options.precision is not None:
@@ -42,7 +44,7 @@ def announce(completion: Completion) -> None:
 def announce_dry_run(completion: Completion) -> None:
     design = completion.design
     missing = completion.missing.sum()
-    text = f"Dry run: {len(completion.missing) - missing:,} fits stored, {missing:,} to compute."
+    text = f"Dry run: {completion.is_asked.sum() - missing:,} fits stored, {missing:,} to compute."
     if missing and design.options.precision is not None:
         text += _MORE_FOLLOW
     for note in (*design.left_out, text):
@@ -84,6 +86,13 @@ def tell_of_precision(design: Design, record: Run) -> None:
         say(f"These stopped at max_replicates={options.max_replicates}: {named}.")
     if record.without_mean:
         say(record.of_cells_without_mean)
+
+
+def tell_of_shard(design: Design, study: str) -> None:
+    say(
+        f"Shard {design.options.shard} of {study} is stored in {design.options.results}. "
+        "`hbsim merge --help` says how to join the shards."
+    )
 
 
 def tell_of_failures(design: Design) -> None:

@@ -19,7 +19,7 @@ from hbsim.study.design.layouts import Layout, read_names, read_tables
 from hbsim.study.design.precedence import Layer, layers_of, merged, presenting
 from hbsim.study.labels import Label, Labels, read_labels
 from hbsim.study.storage.records import Run
-from hbsim.text.yaml_files import read_yaml
+from hbsim.text.yaml_files import is_yaml, read_yaml
 from hbsim.user_code.project import definition_files, users_definitions
 
 
@@ -134,7 +134,7 @@ def _as_written_now(run: Run, project: Path) -> Layer:
 def _labels_of_truths(run: Run, project: Path) -> dict[str, str]:
     files = users_definitions("densities", project)
     found = {}
-    for name in run.densities.keys() & files.keys():
+    for name in {name for name in run.densities.keys() & files.keys() if is_yaml(files[name])}:
         with suppress(InputError, KeyError):  # The run has recorded one.
             found[name] = str(read_yaml(files[name])["label"])
     return dict(sorted(found.items()))

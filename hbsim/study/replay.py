@@ -1,5 +1,6 @@
 """Rerunning one replicate in the foreground, without touching the store."""
 
+import sys
 import traceback
 from pathlib import Path
 from typing import NamedTuple
@@ -9,11 +10,12 @@ from threadpoolctl import threadpool_limits
 
 from hbsim.base.errors import InputError
 from hbsim.base.generators import states_kept
+from hbsim.r.session import RError
 from hbsim.study.design.plan import Design, build_design
 from hbsim.study.design.tasks import Task
 from hbsim.study.execution.fitting import Clock, Fitting
 from hbsim.study.execution.job import Job
-from hbsim.study.execution.system_errors import describe_error
+from hbsim.study.execution.system_errors import describe_error, sampler_failed
 from hbsim.study.progress import say
 from hbsim.study.runner import cell_table
 from hbsim.study.status import has_failed
@@ -29,7 +31,19 @@ _COLUMNS = [*LEADING, "ise", "l1", "seconds", "params", "warnings"]
 
 class _TellingFitting(Fitting):
     def on_metric_error(self) -> None:
+        _show_calls()
+
+
+def _show_calls() -> None:
+    """Those that led to the error that is being handled: R's, if it is R's."""
+    error = sys.exception()
+    while error is not None and not isinstance(error, RError):
+        error = error.__cause__ or error.__context__
+    if error is None or not error.calls:
         say(traceback.format_exc())
+        return
+    say("\n".join(["R's calls, the innermost last:", *(f"  {call}" for call in error.calls)]))
+    say(f"Error in R: {error}\n")
 
 
 class Failure(NamedTuple):
@@ -86,7 +100,11 @@ def replay(
             if not (cells := [cell for cell in group.methods if only in (None, cell)]):
                 continue
             task = Task(number, replicate, dict.fromkeys(cells, design.columns(group)))
-            fitting = _TellingFitting(job, task, Clock())
+            try:
+                fitting = _TellingFitting(job, task, Clock())
+            except (Exception, SystemExit) as error:
+                _show_calls()
+                raise sampler_failed(group.source.name, replicate, error) from None
             if save_sample is not None:
                 header = [f"x{axis + 1}" for axis in range(group.source.dim)]
                 pd.DataFrame(fitting.sample, columns=header).to_csv(save_sample, index=False)
@@ -94,7 +112,7 @@ def replay(
                 try:
                     (row,) = fitting.rows([cell])
                 except (Exception, SystemExit) as error:
-                    say(traceback.format_exc())
+                    _show_calls()
                     (row,) = task.only([cell]).failed(describe_error(error))
                 rows.append(
                     under_public_names(row, design)

@@ -21,7 +21,7 @@ from hbsim.study.progress import progress, say
 from hbsim.study.recheck import Findings, recheck, users_parts
 from hbsim.study.storage.completion import Completion
 from hbsim.study.storage.files import Store
-from hbsim.study.storage.provenance import run_record
+from hbsim.study.storage.provenance import run_record, with_opened_files
 from hbsim.study.storage.recorder import Recorder
 from hbsim.study.storage.records import Json, Membership, Run
 from hbsim.study.storage.run_log import RunLog
@@ -48,8 +48,8 @@ def plan(design: Design) -> pd.DataFrame:
     """Per cell, how many replicates are stored and how many a run would compute."""
     design, completion = as_far_as_stored(design)
     table = cell_table(design)
-    table["replicates"] = list(design.replicates_by_cell.values())
-    table["stored"] = table["replicates"] - completion.missing_by_cell()
+    table["replicates"] = completion.count_by_cell(completion.is_asked)
+    table["stored"] = table["replicates"] - completion.count_by_cell(completion.missing)
     table["to_compute"] = table["replicates"] - table["stored"]
     messages.announce_dry_run(completion)
     return table
@@ -65,7 +65,7 @@ def cell_table(design: Design) -> pd.DataFrame:
 
 def record_runs(designs: Sequence[Design], command: str) -> list[tuple[Design, Run]]:
     """Check and record the runs that make up one study, before any of their work is done."""
-    store = Store(designs[0].options.results)
+    store = _store_of(designs[0])
     store.prepare()
     log = store.read_log()
     checked = _check_users_parts(designs, log)
@@ -78,7 +78,7 @@ def record_runs(designs: Sequence[Design], command: str) -> list[tuple[Design, R
     with store.lock():
         study = place(designs, store.read_log())
         for design, findings in zip(designs, checked, strict=True):
-            record = run_record(design, study, command, views)
+            record = run_record(design, study, command, views, log)
             record = replace(record, outdated=findings.outdated, confirmed=findings.confirmed)
             store.write_record(record)
             found.append((design, record))
@@ -87,6 +87,10 @@ def record_runs(designs: Sequence[Design], command: str) -> list[tuple[Design, R
     if study.name != str(designs[0].config["name"]) and study.mode != "inside":
         say(f"This differs from the experiment, so its outputs are named {study.name}.")
     return found
+
+
+def _store_of(design: Design) -> Store:
+    return Store(design.options.results, has_lock=design.options.shard is None)
 
 
 def _check_users_parts(designs: Sequence[Design], log: RunLog) -> list[Findings]:
@@ -127,7 +131,7 @@ def run_design(design: Design, command: str) -> tuple[Design, Run]:
     if design.options.backend == "dask":
         check_dask()
     ((design, record),) = record_runs([design], command)
-    store = Store(design.options.results)
+    store = _store_of(design)
     started = time.monotonic()
     completion = Completion(design, store, repair=True)
     messages.announce(completion)
@@ -146,7 +150,7 @@ def run_design(design: Design, command: str) -> tuple[Design, Run]:
         while True:
             is_busy = completion.missing.any()
             if is_busy:
-                _compute(completion, record, tally, *start())
+                record = _compute(completion, record, tally, *start())
             outlook = precision.look(design)
             pairs = zip(outlook.counts, design.groups, strict=True)
             done = sum(count == group.replicates for count, group in pairs)
@@ -154,35 +158,44 @@ def run_design(design: Design, command: str) -> tuple[Design, Run]:
                 break
             tally.count_cells(done, bool(is_busy))
             design = design.with_replicates(outlook.counts)
-            record = replace(record, cells=design.replicates_by_cell)
+            record = record.revised(cells=design.replicates_by_cell)
             store.write_record(record)
             completion = Completion(design, store, repair=True, after=completion)
     if tally.fits:
-        say(f"Computed {tally.fits:,} fits in {time.monotonic() - started:.1f} s.")
+        seconds = time.monotonic() - started
+        say(f"Computed {tally.fits:,} fits in {seconds:.1f} s.")
+        record = record.revised(seconds_per_fit=seconds / tally.fits)
+        store.write_record(record)
     if design.options.precision is not None:
-        record = replace(
-            record,
+        record = record.revised(
             at_cap=list(map(_where, outlook.at_cap)),
             without_mean=list(map(_where, outlook.without_mean)),
             stopped_by=outlook.stopped_by,
         )
         store.write_record(record)
         messages.tell_of_precision(design, record)
-    messages.tell_of_failures(design)
+    if completion.is_asked.any():
+        messages.tell_of_failures(design)
+    if design.options.shard is not None:
+        messages.tell_of_shard(design, record.study.name)
     return design, record
 
 
 def _compute(
     completion: Completion, record: Run, tally: messages.Tally, run: RunTasks, bar: Any
-) -> None:
-    """Compute and store what is missing in one round."""
+) -> Run:
+    """Compute and store what is missing in one round. It returns the record as it then is."""
     bar.total = tally.fits + int(completion.missing.sum())
     with Recorder(completion, record.name) as recorder, closing(run(completion.tasks())) as results:
         for rows in results:
+            if (revised := with_opened_files(record, completion.design, rows)) is not record:
+                record = revised
+                completion.store.write_record(record)
             recorder.add(rows)
             tally.add(rows)
             bar.set_postfix_str(tally.remark, refresh=False)
             bar.update(len(rows))
+    return record
 
 
 def _where(group: Group) -> str:

@@ -70,7 +70,7 @@ def launch_sweep(overrides: Sequence[str], designs: list[Design], command: str) 
         sys.argv = arguments
     once = [replace(d, options=replace(d.options, retry_failed=False)) for d in designs]
     ended = [as_far_as_stored(design) for design in once]
-    if unfinished := sum(int((completion.attempts == 0).sum()) for _, completion in ended):
+    if unfinished := sum(int((each.attempts[each.is_asked] == 0).sum()) for _, each in ended):
         raise StudyError(f"the launcher left {unfinished:,} fits undone. Run the command again.")
     pairs = zip(designs, ended, strict=True)
     return [replace(records[id(d)], cells=final.replicates_by_cell) for d, (final, _) in pairs]

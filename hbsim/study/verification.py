@@ -23,13 +23,15 @@ from hbsim.study.progress import progress, say
 from hbsim.study.runner import cell_table
 from hbsim.study.status import Status
 from hbsim.study.storage.flat_rows import flat
-from hbsim.study.storage.reading import Folder, read_store
+from hbsim.study.storage.reading import Folder, Stored, read_store
 from hbsim.study.storage.records import Run
 from hbsim.study.storage.run_log import RunLog
 from hbsim.study.storage.schema import STATUS
 from hbsim.study.trials import compare_fits, under_public_names
 
 _NAMING = ["density", "n", "replicate", "seed", *METHOD_COLUMNS, "params"]
+_LONGEST_SPOT_CHECK = 60.0
+"""Seconds for one fit."""
 
 
 def recompute(
@@ -46,27 +48,12 @@ def recompute(
     if not 0 <= tolerance < 1:
         raise InputError(f"tolerance: got {tolerance}. It accepts a number from 0 to below 1.")
     stored = read_store(results)
-    rows = flat(stored)
-    rows.attrs = {}  # pandas would copy them at every step.
-    # Whether a fit runs out of time depends on the machine.
-    timed_out = rows["error"].notna() & (stored.fits["h2" + STATUS] == Status.TIMEOUT)
-    rows = rows[rows["current"] & ~timed_out]
+    rows = _checkable_rows(stored)
     if seed is None:
         seed = int(np.random.default_rng().integers(10**6))
-    left = rows.sample(math.ceil(share * len(rows)), random_state=seed).sort_index()
-
-    with progress(len(left)) as bar:
-        check = _Check(tolerance, stored.log, bar)
-        for run in reversed(stored.log.runs):
-            of_run = left[left["cell"].isin(run.cells)]
-            if of_run.empty:
-                continue
-            config = config_of(run, project)
-            for design, part in _designs(
-                config, of_run, list(stored.metrics), given, check.reasons
-            ):
-                check.compare(design, part)
-            left = left[~left.index.isin(check.checked)]
+    chosen = rows.sample(math.ceil(share * len(rows)), random_state=seed).sort_index()
+    check = _check_rows(stored, chosen, tolerance, project, given)
+    left = chosen.index.difference(list(check.checked))
 
     reasons = " ".join(list(check.reasons)[:3])
     if len(left):
@@ -86,6 +73,47 @@ def recompute(
             f"checked to {SEARCH_TOLERANCE:g}, which is the tolerance of that search."
         )
     return table
+
+
+def spot_check(results: Folder) -> str:
+    """Make the quickest fit of each truth again, and of each method in each run.
+
+    It returns a sentence on the first value that differs, or nothing.
+    """
+    stored = read_store(results)
+    rows = _checkable_rows(stored)
+    rows = rows[rows["error"].isna() & (rows["seconds"] <= _LONGEST_SPOT_CHECK)]
+    rows = rows.sort_values("seconds")
+    is_chosen = ~rows.duplicated("density_key") | ~rows.duplicated(["method", "run"])
+    check = _check_rows(stored, rows[is_chosen].sort_index(), SEARCH_TOLERANCE, None, Given())
+    for *naming, column, then, now in check.lines:
+        fit = dict(zip(_NAMING, naming, strict=True))
+        outcome = f"fails with {now}" if column == "error" else f"has {column} {now}, for {then}"
+        return f"the fit of {fit['method']} on {fit['density']} now {outcome}."
+    return ""
+
+
+def _checkable_rows(stored: Stored) -> pd.DataFrame:
+    rows = flat(stored)
+    rows.attrs = {}  # pandas would copy them at every step.
+    # Whether a fit runs out of time depends on the machine.
+    timed_out = rows["error"].notna() & (stored.fits["h2" + STATUS] == Status.TIMEOUT)
+    return rows[rows["current"] & ~timed_out]
+
+
+def _check_rows(
+    stored: Stored, rows: pd.DataFrame, tolerance: float, project: Folder | None, given: Given
+) -> "_Check":
+    with progress(len(rows)) as bar:
+        check = _Check(tolerance, stored.log, bar)
+        for run in reversed(stored.log.runs):
+            of_run = rows[rows["cell"].isin(run.cells) & ~rows.index.isin(check.checked)]
+            if of_run.empty:
+                continue
+            config = config_of(run, project)
+            for design, part in _designs(config, of_run, [*stored.metrics], given, check.reasons):
+                check.compare(design, part)
+    return check
 
 
 @dataclass

@@ -120,6 +120,11 @@ def markdown(text: str) -> str:
     return re.sub(r"([\\`*\[\]|$~]|(?<!\w)_|_(?!\w))", r"\\\1", plain)
 
 
+def code(text: str) -> str:
+    """As Markdown's code, inside which nothing is escaped."""
+    return "`" + " ".join(text.replace("`", "'").split()) + "`" if text.strip() else ""
+
+
 def plain_label(text: str) -> str:
     """matplotlib reads text between dollar signs as a formula."""
     return text.replace("$", r"\$")

@@ -2,13 +2,16 @@
 
 import math
 import re
+from fractions import Fraction
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from hbsim.base.arrays import Floats
 
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+_LARGEST_DENOMINATOR = 1000
 
 
 def number(value: float, decimals: int = 4) -> str:
@@ -103,3 +106,17 @@ def with_interval(value: float, low: float, high: float, parity: float = 0.0) ->
         texts = [significant(x) for x in numbers]
     has_ends = not (math.isnan(low) or math.isnan(high) or (low == high and math.isinf(low)))
     return texts[0], f"({texts[1]}, {texts[2]})" if has_ends else ""
+
+
+def parameter(value: ArrayLike) -> str:
+    """A number of a definition, or nested lists of them: 0.25, 1/3, (0, ∞)."""
+    array = np.asarray(value, float)
+    if array.ndim:
+        return f"({', '.join(map(parameter, array))})"
+    if not np.isfinite(array):
+        return at_decimals(float(array), 0)
+    text = f"{array + 0.0:.8g}"
+    fraction = Fraction(float(array)).limit_denominator(_LARGEST_DENOMINATOR)
+    if math.isclose(fraction, array, rel_tol=1e-13) and len(str(fraction)) + 2 < len(text):
+        text = str(fraction)
+    return text.replace("-", "−")

@@ -9,7 +9,7 @@ import pickle
 import sys
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from functools import cache, cached_property
+from functools import cached_property
 from importlib import metadata, util
 from pathlib import Path
 from types import CodeType, ModuleType
@@ -21,13 +21,13 @@ import numpy as np
 from hbsim.compatibility.keys import law_additions
 from hbsim.user_code.imports import (
     is_users_file,
-    note_file,
     packages_imported_by,
     sources_by_path,
     users_file,
     users_sources,
 )
-from hbsim.user_code.packages import NUMERICAL_PACKAGES
+from hbsim.user_code.noting import note_file, note_packages
+from hbsim.user_code.packages import NUMERICAL_PACKAGES, distributions_of, packages_of
 
 
 def digest(*parts: object) -> str:
@@ -134,10 +134,12 @@ class _Description:
 
     def _class(self, kind: type) -> object:
         if kind.__module__.startswith("hbsim."):
+            note_packages(packages_of(kind))
             version = inspect.getattr_static(kind, "version", None)
             return [kind.__qualname__, version if isinstance(version, int) else None]
         # A class that a library's function made, as scipy's make_distribution does, has no name.
         if not _is_users_code(kind) and "<locals>" not in kind.__qualname__:
+            note_packages([kind.__module__])
             return [kind.__qualname__, _version(kind.__module__.partition(".")[0])]
         members = {
             name: member
@@ -153,6 +155,7 @@ class _Description:
                 enclosed.append(cell.cell_contents)
         if not _is_users_code(function):
             package = (function.__module__ or "").partition(".")[0]
+            note_packages([package])
             if function.__name__ == "<lambda>" and package != "hbsim":  # Its name tells nothing.
                 enclosed.append(function.__code__)
             return [function.__qualname__, _version(package), self.of(enclosed, False)]
@@ -168,6 +171,7 @@ class _Description:
         sources = {key: value for name in names for key, value in users_sources(name).items()}
         sources |= sources_by_path(file)
         packages = {name.partition(".")[0] for name in names} | packages_imported_by(sources)
+        note_packages(packages)
         return [names, sources, _versions(packages)]
 
     def _state(self, value: Any, is_argument: bool) -> object:
@@ -263,10 +267,4 @@ def _version(package: str) -> str:
 
 
 def _installed(package: str) -> str:
-    names = _distributions(tuple(sys.path)).get(package, [])
-    return " ".join(metadata.version(name) for name in dict.fromkeys(names))
-
-
-@cache
-def _distributions(path: tuple[str, ...]) -> Mapping[str, list[str]]:
-    return metadata.packages_distributions()
+    return " ".join(metadata.version(name) for name in distributions_of(package))

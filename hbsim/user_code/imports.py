@@ -6,39 +6,14 @@ import re
 import site
 import sys
 import sysconfig
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass, field
+from collections.abc import Iterable
 from functools import cache
 from glob import escape
 from importlib import machinery, util
 from pathlib import Path
 from types import ModuleType
 
-
-@dataclass
-class Noted:
-    """All of a user's own that went into some keys."""
-
-    modules: dict[str, tuple[Path, bytes]] = field(default_factory=dict)
-    files: set[Path] = field(default_factory=set)
-
-
-_noting = [Noted()]
-
-
-@contextmanager
-def noting() -> Iterator[Noted]:
-    _noting.append(Noted())
-    try:
-        yield _noting[-1]
-    finally:
-        _noting.pop()
-
-
-def note_file(path: Path) -> Path:
-    _noting[-1].files.add(path.absolute())
-    return path
+from hbsim.user_code.noting import note_file, note_module
 
 
 @cache
@@ -50,11 +25,14 @@ def _library_folders() -> list[Path]:
 
 @cache
 def is_users_file(file: str | None) -> bool:
-    if not isinstance(file, str) or not file.endswith(".py"):
-        return False
-    path = Path(file).resolve()
-    installed = {"site-packages", "dist-packages"} & set(path.parts)
-    return not installed and not any(path.is_relative_to(f) for f in _library_folders())
+    return isinstance(file, str) and file.endswith(".py") and not is_installed(Path(file))
+
+
+def is_installed(path: Path) -> bool:
+    """Whether a file belongs to Python, to a package or to hbsim."""
+    path = path.resolve()
+    is_in_package = bool({"site-packages", "dist-packages"} & set(path.parts))
+    return is_in_package or any(path.is_relative_to(folder) for folder in _library_folders())
 
 
 def users_file(module: str) -> Path | None:
@@ -91,13 +69,13 @@ def users_sources(dotted: str) -> dict[str, str]:
         if (file := users_file(name)) is None:
             continue
         text = file.read_bytes()
-        sources[name] = _text_hash(text)
+        sources[name] = text_hash(text)
         if name != "__main__":
-            _noting[-1].modules[name] = file.absolute(), text
+            note_module(name, file, text)
         package = name if file.stem == "__init__" else name.rpartition(".")[0]
         waiting += _imports(text, file, package)
         for path in _python_files_named(text, file) if name != "__main__" else ():
-            sources[f"{name}:{path.name}"] = _text_hash(note_file(path).read_bytes())
+            sources[f"{name}:{path.name}"] = text_hash(note_file(path).read_bytes())
     return sources
 
 
@@ -110,7 +88,7 @@ def sources_by_path(file: str | None) -> dict[str, str]:
         return {}
     text = path.read_bytes()
     imported = (users_sources(name) for name in _imports(text, path, ""))
-    return {path.name: _text_hash(text)} | {k: v for found in imported for k, v in found.items()}
+    return {path.name: text_hash(text)} | {k: v for found in imported for k, v in found.items()}
 
 
 def _file_of(module: object) -> object:
@@ -124,7 +102,7 @@ def _is_found(name: str) -> bool:
     )
 
 
-def _text_hash(text: bytes) -> str:
+def text_hash(text: bytes) -> str:
     return hashlib.sha256(text.replace(b"\r\n", b"\n")).hexdigest()
 
 
@@ -153,8 +131,13 @@ def packages_imported_by(modules: Iterable[str]) -> set[str]:
 
 @cache
 def _imports(text: bytes, file: Path, package: str) -> list[str]:
+    return imported_in(ast.parse(text, str(file)), package)
+
+
+def imported_in(tree: ast.AST, package: str) -> list[str]:
+    """The dotted names that some code imports. `package` is the one that the code is in."""
     names = []
-    for node in ast.walk(ast.parse(text, str(file))):
+    for node in ast.walk(tree):
         if isinstance(node, ast.Import):
             names += [alias.name for alias in node.names]
         elif isinstance(node, ast.ImportFrom) and (package or not node.level):

@@ -21,6 +21,9 @@ from hbsim.base.errors import InputError
 from hbsim.user_code import variables
 from hbsim.user_code.fingerprints import fingerprint
 from hbsim.user_code.imports import is_users_file, users_file, users_sources
+from hbsim.user_code.noting import note_packages
+from hbsim.user_code.opened_files import watch_opened_files
+from hbsim.user_code.packages import packages_behind
 
 _unpacked: dict[bytes, Any] = {}
 
@@ -38,6 +41,7 @@ def load_target(target: str, project: Path) -> tuple[Any, str]:
         with suppress(ImportError, AttributeError):
             return _find(module_name, attribute), attribute
     _put_first_on_path(project)
+    watch_opened_files(project)
     with without_bytecode():
         try:
             found, changed = _load_afresh(target)
@@ -53,6 +57,7 @@ def load_target(target: str, project: Path) -> tuple[Any, str]:
             raise variables.refuse(next(iter(changed)))
         if found is None or not callable(found):
             raise InputError(f"_target_: {module_name} has no class or function {attribute!r}.")
+        note_packages(packages_behind(target))
         return found, fingerprint(found, target)
 
 

@@ -8,7 +8,13 @@ from pathlib import Path
 from typing import Any
 
 from hbsim.base.errors import InputError
+from hbsim.compatibility.columns import FIRST_METRICS
 from hbsim.text.yaml_files import is_yaml, read_yaml
+from hbsim.user_code.noting import note_definition
+
+SHIPPED_GROUPS = ("conf", "datasets", "densities", "experiments")
+_MUST_DEFINE = {"densities": "pdf", "metrics": "measure"}
+"""The function by which an R script in that folder is known to be a definition."""
 
 
 def shipped_root() -> Path:
@@ -37,8 +43,8 @@ def files_in(folder: Path, pattern: str = "*") -> list[Path]:
 
 
 def users_definitions(group: str, project: Path) -> dict[str, Path]:
-    """The project's YAML files of `group` by name. Of a.yaml and a.yml, the first counts."""
-    found = {}
+    """The project's files of `group` by name. Of a.yaml, a.yml and a.R, the first counts."""
+    found = {path.stem: path for path in _r_definitions(group, project)}
     files = [path for path in files_in(project / group) if is_yaml(path)]
     for path in sorted(files, key=lambda path: path.suffix == ".yaml"):
         shipped = shipped_root() / group / f"{path.stem}.yaml"
@@ -47,8 +53,34 @@ def users_definitions(group: str, project: Path) -> dict[str, Path]:
     return found
 
 
+def _r_definitions(group: str, project: Path) -> list[Path]:
+    """A script of helpers may lie there too, and must not hide what ships under its name."""
+    if group not in _MUST_DEFINE:
+        return []
+    shipped = {*FIRST_METRICS, *(path.stem for path in files_in(shipped_root() / group))}
+    assignment = re.compile(rf"(?m)^\s*{_MUST_DEFINE[group]}\s*(<-|=)")
+    return [
+        path
+        for path in files_in(project / group, "*.[rR]")
+        if path.stem not in shipped or assignment.search(path.read_text("utf-8", "replace"))
+    ]
+
+
+def read_definition(path: Path) -> dict[str, Any]:
+    """The keys of a file that a study uses. An R script stands for those that name it."""
+    if is_yaml(note_definition(path)):
+        return read_yaml(path)
+    return {"kind": "r", "script": f"{path.parent.name}/{path.name}"}
+
+
+def is_shipped(path: Path) -> bool:
+    """Whether a file is one of hbsim's own truths, data sets or experiments."""
+    is_in_group = path.parent.name in SHIPPED_GROUPS and path.parent.parent == shipped_root()
+    return is_in_group and path.suffix in (".yaml", ".csv")
+
+
 def definition_files(group: str, project: Path) -> dict[str, Path]:
-    """The YAML files of `group` by name: the shipped ones, and the project's, which come first."""
+    """The files of `group` by name: the shipped ones, and the project's, which come first."""
     users = users_definitions(group, project)
     if taken := {*users} & {*reserved_names(group)}:
         raise InputError(
@@ -77,7 +109,7 @@ def suites(project: Path) -> dict[str, list[str]]:
     """The members of each suite: a file in densities/ with the key `suite`."""
     found = {}
     for name, path in definition_files("densities", project).items():
-        if b"suite" in path.read_bytes().replace(b"\0", b""):
+        if is_yaml(path) and b"suite" in path.read_bytes().replace(b"\0", b""):
             with suppress(InputError):  # Whatever is wrong with a file is said when it is used.
                 members = read_yaml(path).get("suite")
                 if isinstance(members, str):

@@ -13,7 +13,7 @@ from importlib import abc, machinery, util
 from pathlib import Path
 from typing import Any
 
-from hbsim.user_code.imports import Noted
+from hbsim.user_code.noting import Noted
 
 _LARGEST_FOLDER = 2**26
 """Bytes. A folder that the user's code names is sent too, unless it is larger."""
@@ -41,7 +41,9 @@ class Bundle:
     """For workers that share no disk with the project."""
 
     def with_noted(self, more: Noted) -> "Bundle":
-        noted = Noted(more.modules | self.noted.modules, more.files | self.noted.files)
+        noted = Noted(parts=self.noted.parts)
+        noted.take_in(more)
+        noted.take_in(self.noted)
         return replace(self, noted=noted)
 
     def with_files(self, leaving_out: Path) -> "Bundle":

@@ -23,7 +23,7 @@ from hbsim.estimators.adapters.libraries import (
 )
 from hbsim.estimators.adapters.r import estimator as r
 from hbsim.estimators.adapters.r.estimator import density
-from hbsim.estimators.adapters.r.session import close_session
+from hbsim.r.session import close_session
 
 NORMAL = """
     estimate <- function(x, width = 1) {

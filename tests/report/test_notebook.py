@@ -13,8 +13,6 @@ from matplotlib.figure import Figure
 from nbclient import NotebookClient
 
 import hbsim
-from hbsim.report.description import methods_paragraph
-from hbsim.report.studies import load_studies
 
 KEYS = {
     "density": ["marron_wand_1", "marron_wand_2"],
@@ -122,8 +120,8 @@ def study():
         manager.shutdown_kernel(now=True)
 
 
-def test_the_paragraph_for_a_paper_leaves_out_the_results_folder(cli):
+def test_the_description_leaves_out_the_results_folder(cli):
     line = "run density=marron_wand_1 n=30 method=histogram replicates=2 jobs=1"
     assert cli(f"{line} results=private").status == cli(f"{line} --results private").status == 0
-    (study,) = load_studies(Path("private"))
-    assert methods_paragraph(study, []).endswith(f"run as: hbsim {line}")
+    text = cli("describe --results private").out
+    assert f"run as `hbsim {line.removesuffix(' jobs=1')}`." in text and "private" not in text

@@ -9,10 +9,7 @@ import pytest
 from scipy import stats
 
 import hbsim
-from hbsim.report.description import methods_paragraph
 from hbsim.report.file_names import FileNames
-from hbsim.report.studies import load_studies
-from hbsim.report.views import views_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::hbsim.base.errors.DataWarning")
 LINE = "run density=marron_wand_1 n=40 method=[histogram,scipy_kde]"
@@ -98,10 +95,9 @@ def test_a_truth_and_a_method_with_one_swept_setting(cli, project):
         ("dataset=old_faithful", "held-out log loss was at most 0.3 nats,"),
     ],
 )
-def test_the_methods_paragraph_states_the_stopping_rule_that_was_used(cli, keys, rule):
+def test_the_description_states_the_stopping_rule_that_was_used(cli, keys, rule):
     cli(f"run {keys} method=scipy_kde replicates=3 precision=0.3")
-    (study,) = load_studies(Path("results"))
-    paragraph = methods_paragraph(study, views_of(study))
+    paragraph = cli("describe").out
     assert re.search("Each cell was .* interval of each mean (.*) or up to", paragraph)[1] == rule
     assert ("variation between splits alone" in paragraph) == ("dataset" in keys)
 

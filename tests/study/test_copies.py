@@ -214,12 +214,12 @@ def test_rows_whose_hidden_input_changed_are_computed_again(
 def test_the_recheck_costs_one_fit_for_each_size_and_can_be_turned_off(cli, project, hidden):
     line = "run density=marron_wand_1 n=[30,40] replicates=5 method=mine"
     for keys, calls in (
-        ("", 12),  # A new method is first tried twice.
-        ("", 14),
-        ("replicates=6", 18),
+        ("", 14),  # A new method is first tried twice, and each time on a vector too.
+        ("", 16),
         ("replicates=6", 20),
-        ("recheck=false", 20),
-        ("--dry-run", 20),
+        ("replicates=6", 22),
+        ("recheck=false", 22),
+        ("--dry-run", 22),
     ):
         cli(f"{line} {keys}")
         assert len(Path("calls").read_text()) == calls
@@ -246,7 +246,7 @@ def test_a_method_that_is_not_reproducible_warns_once_and_is_not_recomputed(cli,
 def test_a_slow_method_is_not_rechecked_and_that_is_said(cli, project, hidden, monkeypatch):
     cli(line := "run density=marron_wand_1 n=30 replicates=1 method=mine")
     monkeypatch.setattr("hbsim.study.recheck.LONGEST_FIT", 1e-9)
-    assert "without a recheck" in cli(line).err and len(Path("calls").read_text()) == 2 + 1
+    assert "without a recheck" in cli(line).err and len(Path("calls").read_text()) == 4 + 1
 
 
 def test_shipped_parts_start_no_worker_to_be_reused(cli, monkeypatch):
@@ -318,4 +318,4 @@ def test_a_studys_earlier_cells_are_rechecked_too(cli, project, hidden, other):
 def test_that_costs_one_fit_however_many_runs_the_study_has(cli, hidden):
     for n in range(30, 35):
         cli(f"run density=marron_wand_1 n={n} replicates=1 method=mine")
-    assert len(Path("calls").read_text()) == 2 + 5 + 4
+    assert len(Path("calls").read_text()) == 4 + 5 + 4

@@ -56,6 +56,8 @@ estimate <- function(x) {
   function(at) apply(dnorm(t(at), centre, width), 2, prod)
 }
 """
+TRUTH_IN_R = "dimension <- 1; pdf <- function(at) dnorm(at); draw <- function(n) rnorm(n)"
+METRIC_IN_R = "measure <- function(at, weight, f, g, x) sum(weight * f * (f - g)^2)"
 exec(CODE, MINE := {})
 
 
@@ -68,6 +70,8 @@ class Study:
     through: str | None = None
     on_data: bool = False
     as_objects: bool = False
+    has_r_truth: bool = False
+    in_shards: bool = False
     methods: dict = field(default_factory=lambda: {"normal": {}, "wide": {}})
     metrics: list = field(default_factory=lambda: ["ise", "h2"])
     keys: dict = field(default_factory=lambda: {"n": [40], "replicates": 3, "jobs": 1})
@@ -104,6 +108,9 @@ FEATURES = {
     "no density": with_method("signed"),
     "oracle": with_method("told", pdf="truth.pdf"),
     "R": with_method("in_r"),
+    "R truth": having(has_r_truth=True),
+    "R metric": with_metric("weighted"),
+    "shards": having(in_shards=True),
     "series": with_method("adaptive_kde", order="series"),
     "region": with_metric("part"),
     "own metric": with_metric("height"),
@@ -118,7 +125,10 @@ FEATURES = {
     "laid out": with_keys(statistic="median", labels=LABELS, tables={"main": LAYOUT}),
     "published": with_keys(published="theirs.csv"),
 }
-REFUSED = {("data set", "series"): "order=series cannot be scored"}
+REFUSED = {
+    ("data set", "series"): "order=series cannot be scored",
+    ("shards", "precision"): "cannot go with precision",
+}
 REGION = (0.45, 0.6)
 
 
@@ -128,8 +138,8 @@ def table_of(study):
 
 def run(study):
     """The study has its truth, and a data set beside it if it is `on_data`."""
-    law = {"kind": "scipy", "law": "norm", "loc": 0.5, "scale": 1}
-    truth = {"kind": "product", "of": [law | {"loc": 0}] * study.dim}
+    law = {"kind": "scipy", "law": "norm", "loc": 0, "scale": 1}
+    truth = {"kind": "product", "of": ["standard" if study.has_r_truth else law] * study.dim}
     truth = {"kind": "affine", "of": truth, "scale": 0.08, "shift": 0.5}
     swept = {"scale": list(study.scales)}
     if study.through:
@@ -137,6 +147,7 @@ def run(study):
         truth = {"kind": "observed", "through": study.through, "of": truth, **setting}
         swept = {"of": swept}
     files = {"densities/bump.yaml": truth, "mine.py": CODE, "methods/in_r.R": IN_R}
+    files |= {"densities/standard.R": TRUTH_IN_R, "metrics/weighted.R": METRIC_IN_R}
     files["metrics/part.yaml"] = {"of": "ise", "region": [list(REGION)] * study.dim}
     files["metrics/root.yaml"] = {"of": "h2", "times": 2, "power": 0.5}
     files["theirs.csv"] = "density,n,method,mean\nbump,40,wide,0.123\n"
@@ -158,7 +169,12 @@ def run(study):
     for name, content in files.items():
         Path(name).parent.mkdir(exist_ok=True)
         Path(name).write_text(content if isinstance(content, str) else yaml.dump(content))
-    return hbsim.run(**keys)
+    if not study.in_shards:
+        return hbsim.run(**keys)
+    for number in (2, 1):
+        hbsim.run(**keys, shard=f"{number}/2", results=f"shard_{number}")
+    hbsim.merge("shard_1", "shard_2")
+    return hbsim.open_study().rows
 
 
 def drawn(study, scale, n, replicate):
@@ -166,7 +182,11 @@ def drawn(study, scale, n, replicate):
     rng = sample_stream(1, "bump", n, replicate)
 
     def plain(count):
-        return 0.5 + scale * np.column_stack([rng.normal(size=count) for _ in range(study.dim)])
+        if study.has_r_truth:  # test_in_r.py holds these draws to R's own.
+            columns = [hbsim.get_density("standard").sample(count, rng) for _ in range(study.dim)]
+        else:
+            columns = [rng.normal(size=count) for _ in range(study.dim)]
+        return 0.5 + scale * np.column_stack(columns)
 
     if study.through == "autocorrelation":
         shocks = rng.normal(size=(n, study.dim)) * np.r_[1, [0.8] * (n - 1)][:, None]
@@ -205,6 +225,7 @@ def values_on_truth(study, name, true_pdf, pdf, sample, held_out):
         f, g = f / f.mean(), g if name == "signed" else g / g.mean()
     found = {"ise": np.sum((f - g) ** 2) * weight, "height": pdf(sample[:1])[0]}
     found["h2"] = np.sum((np.sqrt(f) - np.sqrt(np.maximum(g, 0) / mass)) ** 2) * weight / 2
+    found["weighted"] = np.sum(f * (f - g) ** 2) * weight
     found["root"] = np.sqrt(2 * found["h2"])
     f, g, weight = on_nodes(study, [true_pdf, pdf], *REGION)
     found["part"] = np.sum((f - g) ** 2) * weight
@@ -270,6 +291,7 @@ def with_settings(table):
 
 def check_outputs(study, twin):
     opened = hbsim.open_study()
+    assert "not recorded" not in opened.describe("latex")
     on_truth = twin[twin.density == "bump"]
     means = on_truth.groupby(["scale", "n", "method", "width"]).ise.mean()
     shown = opened.table("means").frame.query("density == 'bump'")["mean"].dropna()
@@ -302,7 +324,7 @@ def check_outputs(study, twin):
 
 @pytest.mark.parametrize("pair", list(combinations(FEATURES, 2)), ids=" + ".join)
 def test_a_pair_of_features(project, program, pair):
-    if "R" in pair:
+    if {"R", "R truth", "R metric"} & {*pair}:
         program("Rscript")
     study = Study()
     for name in pair:

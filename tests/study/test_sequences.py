@@ -153,20 +153,34 @@ class Sequences(RuleBasedStateMachine):
         self.merged = []
         self._check()
 
-    @rule(changes=CHANGES_OF_KEYS)
-    def copy_in_another_store(self, changes):
-        keys = replace(self.keys, **changes)
-        other = tempfile.mkdtemp(dir=".")
-        overrides = " ".join(f"{key}={keys.written()[key]}" for key in changes)
-        command(f"{self._line(self.keys)} {overrides} results={other}")
-        for kind in ("rows", "values", "runs"):
+    @rule(changes=CHANGES_OF_KEYS, by_hand=st.booleans())
+    def merge_another_store(self, changes, by_hand):
+        other = self._run_elsewhere(changes)
+        for kind in ("rows", "values", "runs") if by_hand else ():
             shutil.copytree(f"{other}/store/{kind}", f"results/store/{kind}", dirs_exist_ok=True)
-        # Only the next run can find that the two stores read different files.
-        self.unchecked |= UNSEEN
-        self._note_run(keys)
-        self.asked.append(keys)
-        if replace(keys, metric=self.keys.metric) != self.keys:
-            self.merged.append(keys)
+        if not by_hand:
+            assert command(f"merge {other}")[0] == 0
+        self._note_merge(changes)
+        self._check()
+
+    @rule(changes=CHANGES_OF_KEYS, shards=st.permutations([1, 2]), killed=st.integers(1, 4))
+    def merge_shards(self, changes, shards, killed):
+        """The first merge is cut short, and the last finds nothing to add."""
+        first, second = (self._run_elsewhere(changes, f"shard={number}/2") for number in shards)
+        with killed_after(killed):
+            command(f"merge {first}")
+        self._note_merge(changes)
+        self._check()
+        assert command(f"merge {second} {first}")[0] == 0
+        self._check()
+        before = {path: path.read_bytes() for path in Path("results/store").glob("*/*.*")}
+        command(f"merge {first} {second}")
+        assert before == {path: path.read_bytes() for path in Path("results/store").glob("*/*.*")}
+
+    @rule(changes=CHANGES_OF_KEYS, number=st.integers(1, 2))
+    def run_a_shard(self, changes, number):
+        status, said = self._run(changes, f"shard={number}/2")
+        assert status in (0, 1) and "error:" not in said, said
         self._check()
 
     def teardown(self):
@@ -205,6 +219,22 @@ class Sequences(RuleBasedStateMachine):
         self.unchecked -= {*self.keys.method, *self.keys.metric}
         self.unchecked |= set(re.findall(r"(\w+) are reused without a recheck", said))
         return status, said
+
+    def _run_elsewhere(self, changes, more=""):
+        written = replace(self.keys, **changes).written()
+        overrides = " ".join(f"{key}={written[key]}" for key in changes)
+        other = tempfile.mkdtemp(dir=".")
+        command(f"{self._line(self.keys)} {overrides} results={other} {more}")
+        return other
+
+    def _note_merge(self, changes):
+        keys = replace(self.keys, **changes)
+        # Only the next run can find that the two stores read different files.
+        self.unchecked |= UNSEEN
+        self._note_run(keys)
+        self.asked.append(keys)
+        if replace(keys, metric=self.keys.metric) != self.keys:
+            self.merged.append(keys)
 
     def _note_run(self, keys):
         self.ever_asked |= keys
@@ -277,8 +307,8 @@ def run_sequences(root, count, steps, number):
     run_state_machine_as_test(machine, settings=options)
 
 
-def test_a_few_sequences(project, tmp_path):
-    run_sequences(tmp_path, count=3, steps=6, number=0)
+def test_a_sequence(project, tmp_path):
+    run_sequences(tmp_path, count=1, steps=4, number=0)
 
 
 @pytest.mark.slow

@@ -6,7 +6,8 @@ import numpy as np
 
 from hbsim.base.arrays import Floats
 from hbsim.base.errors import InputError
-from hbsim.densities.base import Density, numbers
+from hbsim.densities.base import Density, numbers, parts_in_words
+from hbsim.text.numbers import parameter
 
 
 class Affine(Density):
@@ -28,6 +29,17 @@ class Affine(Density):
         with np.errstate(invalid="ignore"):
             ends = np.where(self.matrix[..., None] == 0, 0.0, self.matrix[..., None] * of.support)
         self.support = (np.sort(ends, axis=2).sum(axis=1).T + self.shift).T
+
+    def in_words(self) -> str:
+        inner = parts_in_words([self.inner])
+        shift = parameter(self.shift.squeeze())
+        if self.dim == 1:
+            scale = parameter(self.matrix[0, 0])
+            return f"the law of $a Z + b$, where $a$ = {scale}, $b$ = {shift}, and $Z$ has {inner}"
+        return (
+            f"the law of $A Z + b$, where $A$ has the rows {parameter(self.matrix)}, "
+            f"$b$ = {shift}, and $Z$ has {inner}"
+        )
 
     def components(self) -> tuple[Floats, list[Density]] | None:
         if (found := self.inner.components()) is None:

@@ -7,8 +7,9 @@ from scipy.special import ndtri
 
 from hbsim.base.arrays import Floats
 from hbsim.base.errors import InputError
-from hbsim.densities.base import Density, numbers, symmetrised
+from hbsim.densities.base import Density, numbers, parts_in_words, symmetrised
 from hbsim.densities.kinds.product import Product
+from hbsim.text.numbers import parameter
 
 
 class Copula(Product):
@@ -28,6 +29,16 @@ class Copula(Product):
                 f"{self.dim} matrix, which must make a positive definite correlation matrix."
             )
         self._factor, self._excess = np.linalg.cholesky(matrix), np.linalg.inv(matrix) - unit
+
+    def in_words(self) -> str:
+        matrix = self._factor @ self._factor.T
+        correlation = f"correlation matrix {parameter(matrix.round(14))}"
+        if self.dim == 2:
+            correlation = f"correlation {parameter(matrix[0, 1])}"
+        return (
+            f"the Gaussian copula with the {correlation}, and the margins "
+            f"{parts_in_words(self.parts)}"
+        )
 
     def _pdf(self, points: Floats) -> Floats:
         shares = [margin.cdf(x) for margin, x in zip(self.parts, points.T, strict=True)]

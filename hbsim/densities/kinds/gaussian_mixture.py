@@ -1,5 +1,6 @@
 """Mixtures of normal densities, cut to a box as a whole and rescaled to mass one."""
 
+import re
 from itertools import pairwise
 from typing import Any
 
@@ -10,8 +11,9 @@ from hbsim.base.arrays import Axes, Floats, grid_points, grid_shape
 from hbsim.base.errors import InputError
 from hbsim.compiling.jit import kernel
 from hbsim.compiling.simd import LANES, load, power_of_half, store
-from hbsim.densities.base import Density, numbers, read_box, read_weights, symmetrised
+from hbsim.densities.base import Density, box_in_words, numbers, read_box, read_weights, symmetrised
 from hbsim.integration.tensor import gauss_legendre
+from hbsim.text.numbers import parameter
 
 _REACH = 9.0
 """Beyond this many standard deviations even the root of a normal density is below 2e-9."""
@@ -35,6 +37,22 @@ class GaussianMixture(Density):
         self._inside, self._mass = np.array(inside), float(self.weights @ inside)
         if self._mass < 1e-3:
             raise InputError(f"support: it holds only {self._mass:.1g} of the mixture's mass.")
+
+    def in_words(self) -> str:
+        terms = []
+        for weight, mean, covariance in zip(
+            self.weights, self.means, self.covariances, strict=True
+        ):
+            spread = parameter(covariance)
+            if self.dim == 1:
+                sd = parameter(np.sqrt(covariance[0, 0]))
+                spread = f"{sd}²" if re.fullmatch(r"[\d.]+", sd) else f"({sd})²"
+            share = f"{parameter(weight)} " if len(self.weights) > 1 else ""
+            terms.append(f"{share}$N$({parameter(mean.squeeze())}, {spread})")
+        text = f"the normal {'mixture' if len(terms) > 1 else 'law'} {' + '.join(terms)}"
+        if np.isfinite(self.support).any():
+            text += f", cut to {box_in_words(self.support)} and rescaled to mass one"
+        return text
 
     def _pdf(self, points: Floats) -> Floats:
         total = np.zeros(len(points))

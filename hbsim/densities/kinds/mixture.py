@@ -6,7 +6,7 @@ import numpy as np
 
 from hbsim.base.arrays import Floats
 from hbsim.base.errors import InputError
-from hbsim.densities.base import Density, numbers
+from hbsim.densities.base import Density, numbers, parts_in_words
 
 
 class Mixture(Density):
@@ -19,6 +19,11 @@ class Mixture(Density):
             raise InputError("of: the parts of a mixture must have one dimension.")
         self.weights, boxes = given / given.sum(), np.array([part.support for part in of])
         self.support = np.column_stack([boxes[..., 0].min(axis=0), boxes[..., 1].max(axis=0)])
+
+    def in_words(self) -> str:
+        if len(self.parts) == 1:
+            return self.parts[0].in_words()
+        return f"the mixture of {parts_in_words(self.parts, self.weights)}"
 
     def _pdf(self, points: Floats) -> Floats:
         return self.weights @ [part.pdf(points) for part in self.parts]

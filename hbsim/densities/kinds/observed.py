@@ -13,9 +13,18 @@ from scipy.signal import lfilter
 
 from hbsim.base.arrays import Floats
 from hbsim.base.errors import InputError, check_choice
-from hbsim.densities.base import Density, check_keys, numbers, one_number, signature_keys
+from hbsim.densities.base import (
+    Density,
+    check_keys,
+    numbers,
+    one_number,
+    parts_in_words,
+    signature_keys,
+)
 from hbsim.integration import line
 from hbsim.integration.cumulative import Cumulative
+from hbsim.text.numbers import parameter
+from hbsim.user_code.wording import code_in_words, with_settings
 
 Rng = np.random.Generator
 
@@ -35,6 +44,26 @@ class Observed(Density):
             raise InputError(f"of: {through} must come first, before any other way of observing.")
         parameters = list(inspect.signature(self._through).parameters.values())[3:]
         check_keys(settings, *signature_keys(parameters, settings))
+
+    def in_words(self) -> str:
+        way = getattr(self._through, "__name__", "")
+        if _WAYS.get(way) is not self._through:
+            how = with_settings(f"is drawn by {code_in_words(self._through)}", self._written())
+        else:
+            values = {"law": "normal"} | self._written()
+            how = _IN_WORDS[way].format(**values)
+        return f"{self.inner.in_words()}. The sample {how}"
+
+    def _written(self) -> dict[str, str]:
+        written = {}
+        for key, value in self._settings.items():
+            if isinstance(value, Density):
+                written[key] = parts_in_words([value])
+            elif key in ("sd", "step", "share", "rho") and self._through in _WAYS.values():
+                written[key] = parameter(numbers(key, value))
+            else:
+                written[key] = str(value)
+        return written
 
     @property
     def target(self) -> Density:
@@ -100,6 +129,15 @@ _WAYS: dict[str, Callable[..., Floats]] = {
     "length_bias": length_bias,
     "autocorrelation": autocorrelation,
     "fixed_counts": fixed_counts,
+}
+_IN_WORDS = {
+    "noise": "is observed with independent {law} noise of standard deviation {sd}",
+    "rounding": "is rounded to multiples of {step}",
+    "contamination": "has a share of {share} of its points from {by}",
+    "length_bias": "is length-biased: it is drawn from the density proportional to $x f(x)$",
+    "autocorrelation": "is a stationary series with that law, whose normal scores follow an AR(1) "
+    "process with the coefficient {rho}",
+    "fixed_counts": "has a fixed count of points from each component, in proportion to its weight",
 }
 
 

@@ -6,7 +6,8 @@ import numpy as np
 
 from hbsim.base.arrays import Floats
 from hbsim.base.errors import InputError
-from hbsim.densities.base import Density, one_number
+from hbsim.densities.base import Density, one_number, parts_in_words
+from hbsim.text.numbers import parameter
 
 
 class Polar(Density):
@@ -20,6 +21,17 @@ class Polar(Density):
                 "turns, whose support is at most one turn long."
             )
         self.support = of.support[0, 1] * np.array([[-1.0, 1], [-1, 1]])
+
+    def in_words(self) -> str:
+        angle = r"2\pi T"
+        twist = ""
+        if self.twist:
+            angle = r"2\pi (T + c R)"
+            twist = f"$c$ = {parameter(self.twist)} and "
+        return (
+            f"the law of the point with the radius $R$ and the angle ${angle}$, where {twist}"
+            f"$(R, T)$ has {parts_in_words([self.inner])}"
+        )
 
     def _pdf(self, points: Floats) -> Floats:
         radius, first = np.hypot(*points.T), self.inner.support[1, 0]

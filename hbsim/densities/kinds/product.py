@@ -3,12 +3,15 @@
 import numpy as np
 
 from hbsim.base.arrays import Floats
-from hbsim.densities.base import Density
+from hbsim.densities.base import Density, parts_in_words
 
 
 class Product(Density):
     def __init__(self, of: list[Density]) -> None:
         self.parts, self.support = of, np.concatenate([part.support for part in of])
+
+    def in_words(self) -> str:
+        return f"the product of the independent laws {parts_in_words(self.parts)}"
 
     def _pdf(self, points: Floats) -> Floats:
         blocks = np.split(points, np.cumsum([part.dim for part in self.parts])[:-1], axis=1)

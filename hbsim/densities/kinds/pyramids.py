@@ -6,7 +6,8 @@ import numpy as np
 
 from hbsim.base.arrays import Floats
 from hbsim.base.errors import InputError
-from hbsim.densities.base import Density, numbers, read_box, read_weights
+from hbsim.densities.base import Density, box_in_words, numbers, read_box, read_weights
+from hbsim.text.numbers import parameter
 
 
 class PyramidMixture(Density):
@@ -25,6 +26,15 @@ class PyramidMixture(Density):
             raise InputError("base: it must be finite, and lie inside the support.")
         if support is None:
             self.support = np.column_stack([self.lows.min(axis=0), self.highs.max(axis=0)])
+
+    def in_words(self) -> str:
+        bases = np.stack([self.lows, self.highs], axis=-1)
+        pyramids = [
+            f"the weight {parameter(weight)}, the base {box_in_words(base)} and the apex above "
+            f"{parameter(apex)}"
+            for weight, base, apex in zip(self.weights, bases, self.apexes, strict=True)
+        ]
+        return f"the mixture of pyramids with flat faces that have {'; '.join(pyramids)}"
 
     def _pdf(self, points: Floats) -> Floats:
         total = np.zeros(len(points))

@@ -12,6 +12,16 @@ from scipy.stats.sampling import NumericalInversePolynomial
 from hbsim.base.arrays import Floats
 from hbsim.base.errors import InputError, check_choice
 from hbsim.densities.base import Density, numbers, read_box
+from hbsim.text.escaping import code, markdown
+from hbsim.text.numbers import in_words, parameter
+from hbsim.user_code.wording import code_in_words
+
+_MULTIVARIATE = {
+    "dirichlet": ["alpha"],
+    "multivariate_normal": ["mean", "cov"],
+    "multivariate_t": ["loc", "shape", "df"],
+}
+"""The parameters of each."""
 
 
 def is_scipy_law(value: Any) -> bool:
@@ -48,6 +58,26 @@ class ScipyLaw(Density):
                 f"{kinds.split()[0]} is no law with a density in ordinary space. Of scipy's "
                 "multivariate laws, multivariate_normal, multivariate_t and dirichlet are."
             )
+
+    def in_words(self) -> str:
+        if not type(getattr(self.law, "dist", self.law)).__module__.startswith("scipy."):
+            return f"the law of {code_in_words(getattr(self.law, 'dist', self.law))}"
+        name, values = self._name_and_values()
+        named = [f"{markdown(key)} = {parameter(value)}" for key, value in values.items()]
+        settings = f" with {in_words(named)}" if named else ""
+        return f"the law {code(f'scipy.stats.{name}')}{settings}"
+
+    def _name_and_values(self) -> tuple[str, dict[str, Any]]:
+        if self._family is not None:
+            shapes, loc, scale = self._parameters
+            values = dict(zip(self._shape_names, shapes, strict=True))
+            if (loc, scale) != (0, 1):
+                values |= {"loc": loc, "scale": scale}
+            return self._family.name, values
+        if self._is_newer:
+            return str(self.law), {}
+        name = type(self.law).__name__.removesuffix("_frozen")
+        return name, {key: getattr(self.law, key) for key in _MULTIVARIATE.get(name, ())}
 
     def _pdf(self, points: Floats) -> Floats:
         if not self._on_simplex:
@@ -96,9 +126,13 @@ class ScipyLaw(Density):
         return family if isinstance(family, stats.rv_continuous) else None
 
     @property
+    def _shape_names(self) -> list[str]:
+        return str(self._family.shapes or "").replace(",", " ").split()
+
+    @property
     def _parameters(self) -> tuple[list[Any], Any, Any]:
         """The shapes, the location and the scale."""
-        shapes = (self._family.shapes or "").replace(",", " ").split()
+        shapes = self._shape_names
         given = dict(zip([*shapes, "loc", "scale"], getattr(self.law, "args", ()), strict=False))
         given |= getattr(self.law, "kwds", {})
         return [given[name] for name in shapes], given.get("loc", 0), given.get("scale", 1)

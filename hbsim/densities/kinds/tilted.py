@@ -7,7 +7,8 @@ from scipy import integrate
 
 from hbsim.base.arrays import Floats
 from hbsim.base.errors import InputError
-from hbsim.densities.base import Density, numbers
+from hbsim.densities.base import Density, numbers, parts_in_words
+from hbsim.text.numbers import in_words, parameter
 
 _NODES = np.linspace(0, 1, 2**16 + 1)
 _MOST_CYCLES, _MOST_AMPLITUDE = 100, 8
@@ -34,6 +35,14 @@ class Tilted(Density):
             )
         self._ceiling = np.exp(sizes[:, 0].sum())
         self._areas = integrate.cumulative_simpson(self._factor(_NODES), x=_NODES, initial=0)
+
+    def in_words(self) -> str:
+        waves = in_words([parameter(wave) for wave in self.waves])
+        return (
+            r"the density proportional to $p(x) \exp \sum \, a \sin 2\pi (b u + c u^2 + d)$, where "
+            f"$u = P(x)$, the sum is over $(a, b, c, d)$ = {waves}, and $p$ and $P$ are the "
+            f"density and the distribution function of {parts_in_words([self.inner])}"
+        )
 
     def _factor(self, u: Floats) -> Floats:
         terms = [a * np.sin(2 * np.pi * (b * u + c * u**2 + d)) for a, b, c, d in self.waves]

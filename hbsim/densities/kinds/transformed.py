@@ -6,7 +6,8 @@ import numpy as np
 
 from hbsim.base.arrays import Floats
 from hbsim.base.errors import InputError, check_choice
-from hbsim.densities.base import Density, one_number
+from hbsim.densities.base import Density, one_number, parts_in_words
+from hbsim.text.numbers import parameter
 
 
 class Transformed(Density):
@@ -16,6 +17,13 @@ class Transformed(Density):
         if self.power <= 0 or self._is_exp != (power is None):
             raise InputError("it accepts either 'by: exp', or a positive 'power'.")
         self.support = self._forward(of.support)
+
+    def in_words(self) -> str:
+        function = r"$\exp Z$"
+        if not self._is_exp:
+            function = rf"$\mathrm{{sign}}(Z) \, |Z|^p$ with $p$ = {parameter(self.power)}"
+        each = ", axis by axis" if self.dim > 1 else ""
+        return f"the law of {function}{each}, where $Z$ has {parts_in_words([self.inner])}"
 
     def _forward(self, x: Floats) -> Floats:
         return np.exp(x) if self._is_exp else np.sign(x) * np.abs(x) ** self.power

@@ -129,12 +129,14 @@ class FunctionEstimator(Adapter):
         rows = as_rows(X)
         function = partial(self.function, **self.settings)
         self.takes_vectors_ = False
+        self._diagnostics = None
         self._is_adapted = self._asks_for_points()
         if self._is_adapted:
             self.density_ = forms.density_at_points(function, rows)
         else:
             with forms.missing_argument_explained():
                 found, self.takes_vectors_ = forms.as_matrix_or_vector(function, rows.copy())
+            self._diagnostics = getattr(found, "diagnostics", None)
             self.density_ = forms.density_of(found, rows)
             self._is_adapted = isinstance(self.density_, _OURS)
         self.n_features_in_ = rows.shape[1]
@@ -146,6 +148,10 @@ class FunctionEstimator(Adapter):
             return super().score_samples(X)
         points = as_rows(X, self.n_features_in_)
         return forms.counted_values(self.density_.log_pdf(points), points)
+
+    def diagnostics(self) -> Any:
+        """The attribute of that name, of what the function returned."""
+        return self._diagnostics
 
     def is_misled_by_matrix(self, X: Floats, seed: int) -> bool:
         """Whether the function is for vectors, and runs on one column all the same, but wrongly.

@@ -43,6 +43,8 @@ class ScikitLearnKDE:
     They run from 1/16 to 4 times Scott's rule for the columns' mean standard deviation.
     """
 
+    _packages = ("sklearn",)
+
     def __init__(self, kernel: str = "gaussian") -> None:
         self.kernel = kernel
         self._is_compact = kernel not in ("gaussian", "exponential")
@@ -86,6 +88,7 @@ class GaussianMixtureByBIC:
     Its floor on variances is absolute, so data in very small or large units are rescaled.
     """
 
+    _packages = ("sklearn",)
     version = f"2, scikit-learn {sklearn.__version__}"
 
     def __init__(self, max_components: int = 9, random_state: int | None = None) -> None:
@@ -179,6 +182,7 @@ class Histogram:
 class ImprovedSheatherJones:
     """The Gaussian KDE, with KDEpy's bandwidth by the rule of Botev, Grotowski and Kroese."""
 
+    _packages = ("KDEpy",)
     max_dimension = 1
 
     def __init__(self) -> None:
@@ -228,6 +232,8 @@ class Vine:
     `bounds` has a (low, high) for each column, which the margins then respect. Each pair's copula
     is chosen among the "nonparametric" `families`, or among "all", which is the library's default.
     """
+
+    _packages = ("pyvinecopulib",)
 
     def __init__(
         self,

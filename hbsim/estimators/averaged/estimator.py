@@ -51,6 +51,7 @@ class AveragedWaveletDensity(DensityEstimator):
     [0.0, 1.0]
     """
 
+    _packages = ("numba", "pywt")
     _recipe = Recipe()
 
     @property

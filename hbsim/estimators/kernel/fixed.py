@@ -14,6 +14,7 @@ from hbsim.estimators.kernel.tree import place_kernels, spatial_order
 from hbsim.estimators.preparation.domain import Bounds, Scale
 from hbsim.estimators.preparation.periods import Period
 from hbsim.estimators.preparation.pipeline import Needs, PreparedSample
+from hbsim.user_code.noting import note_packages
 
 
 class KernelEstimator(DensityEstimator):
@@ -86,6 +87,8 @@ class CrossValidatedKDE(KernelEstimator):
     def _check_settings(self) -> None:
         super()._check_settings()
         check_choice("solver", self.solver, ("newton", "statsmodels"))
+        if self.solver == "statsmodels":
+            note_packages(["statsmodels"])
 
     def _fit_model(self, data: PreparedSample) -> Model:
         points, weights = data.points, data.weights

@@ -59,6 +59,7 @@ class StackedDensity(DensityEstimator):
     """
 
     version = 2
+    _packages = ("numba", "pywt", "sklearn")
     max_rows = MAX_KERNEL_ROWS
 
     def diagnostics(self) -> dict[str, Any]:

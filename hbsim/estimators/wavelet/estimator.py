@@ -90,6 +90,7 @@ class WaveletDensity(DensityEstimator):
     (3, 162, 0.9138)
     """
 
+    _packages = ("numba", "pywt")
     wavelet_: str
     level_: int
     level_curve_: Floats

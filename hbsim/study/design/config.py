@@ -256,4 +256,4 @@ def config_for_trials(stored: Config, project: str | os.PathLike[str]) -> Config
         keys.pop("method", None)  # The caller names the methods.
     here = {"project": str(project), "backend": "loky", "scheduler": None, "jobs": None}
     unwanted: Config = {"baseline": None, "proposed": None, "exclude": [], "at": []}
-    return config | here | unwanted | {"warm_up": False, "curves": False}
+    return config | here | unwanted | {"warm_up": False, "curves": False, "shard": None}

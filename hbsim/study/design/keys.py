@@ -20,6 +20,7 @@ from hbsim.estimators.names import CRITERIA, RULES
 from hbsim.metrics.names import CONVENTIONS, STATISTICS
 from hbsim.study.design.layouts import read_names, read_tables
 from hbsim.study.labels import read_labels
+from hbsim.study.shards import Shard, read_shard
 
 Check = Callable[[str, Any], Any]
 """It takes a key's name and a value, and returns the value as it is used, or raises InputError."""
@@ -149,6 +150,7 @@ KEYS = {
     "warm_up": Key(check=check_flag),
     "results": Key(Written.TEXT, _folder),
     "project": Key(Written.TEXT),
+    "shard": Key(Written.TEXT, read_shard),
     "jobs": Key(Written.COUNT, _workers),
     "backend": Key(Written.NAME, choices=("loky", "dask")),
     "scheduler": Key(Written.TEXT),
@@ -172,6 +174,7 @@ class Options:
     """The checked values of the keys that say how to run a study."""
 
     results: Path
+    shard: Shard | None
     jobs: int
     backend: str
     scheduler: str | None
@@ -195,5 +198,11 @@ def check_keys(config: Mapping[str, Any]) -> Options:
     if values["scheduler"] is not None and values["backend"] != "dask":
         raise InputError(
             "scheduler: it is the address of a Dask scheduler, and needs backend=dask."
+        )
+    if values["shard"] is not None and values["precision"] is not None:
+        raise InputError(
+            "shard: it cannot go with precision, because the stopping rule looks at all of a "
+            "cell's replicates. Give each shard precision=null and a count of replicates. After "
+            "the merge, a run with precision reuses their fits, and adds what it still needs."
         )
     return Options(**{field.name: values[field.name] for field in fields(Options)})

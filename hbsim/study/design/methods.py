@@ -26,6 +26,9 @@ from hbsim.study.design.blueprints import Blueprint, Copier, asked_of_truth, par
 from hbsim.study.labels import Label
 from hbsim.user_code.fingerprints import describe, digest, named_files
 from hbsim.user_code.loading import load_target, output_to_stderr, pack, unpack
+from hbsim.user_code.noting import note_packages
+from hbsim.user_code.packages import packages_of
+from hbsim.user_code.wording import code_in_words, defaults_of, script_in_words
 
 
 @dataclass(frozen=True)
@@ -40,7 +43,9 @@ class Method:
     prototype: DensityEstimator | None = field(compare=False)
     """An unfitted estimator, if it is one of hbsim's."""
     max_dimension: int = field(compare=False)
-    software: list[str] = field(compare=False)
+    in_words: str = field(compare=False)
+    defaults: dict[str, str] = field(compare=False)
+    """The settings that its code has unless it is given others."""
     is_users: bool = field(compare=False)
     """Whether code or objects that do not ship are behind it."""
     in_memory: bool = field(compare=False)
@@ -136,7 +141,7 @@ class MethodFamily:
         make, _ = load_target(str(entry["_target_"]), self.project)
         if make is REstimator and "script" in entry:
             script = self.project / Path(_listed(entry["script"])[0]).expanduser()
-            return bool({"label", "..."} & {*REstimator(script).start().arguments})
+            return bool({"label", "..."} & {*REstimator(script).arguments})
         if make is FunctionEstimator and isinstance(entry.get("fit"), str):
             make, _ = load_target(entry["fit"], self.project)
         taken = parameters_of(make)
@@ -173,6 +178,7 @@ class MethodFamily:
         except (Exception, SystemExit) as error:
             raise InputError(f"methods.{self.name}: it cannot be set up: {error}") from None
         self._check_contract(estimator, is_bona_fide)
+        note_packages(packages_of(estimator))
         ships = _ships(type(estimator))
         family = digest(
             self._code,
@@ -188,7 +194,8 @@ class MethodFamily:
             payload=pack(blueprint, self._in_memory),
             prototype=estimator if is_hbsims else None,
             max_dimension=limit,
-            software=estimator.software() if isinstance(estimator, REstimator) else [],
+            in_words=_in_words(estimator),
+            defaults=_defaults(estimator, blueprint),
             is_users=self._is_users,
             in_memory=self._in_memory,
         )
@@ -215,6 +222,7 @@ class MethodFamily:
             return arguments
         make, code = load_target(target := str(value["_target_"]), self.project)
         self._code.append(f"{getattr(make, '__qualname__', target)} {code}")
+        note_packages(packages_of(make))
         self._is_users |= not _ships(make) or make in (FunctionEstimator, REstimator)
         if make is FunctionEstimator and isinstance(arguments.get("fit"), str):
             arguments["fit"], code = load_target(arguments["fit"], self.project)
@@ -243,6 +251,30 @@ class MethodFamily:
             names = [*(parameter.name for parameter in taken[1:]), "max_dimension"]
             for key in arguments:
                 check_choice(f"methods.{self.name}: a setting", key, names)
+
+
+def _in_words(estimator: Any) -> str:
+    if isinstance(estimator, REstimator):
+        return script_in_words(Path(estimator.script))
+    return code_in_words(
+        estimator.function if isinstance(estimator, FunctionEstimator) else estimator
+    )
+
+
+def _defaults(estimator: Any, blueprint: Blueprint) -> dict[str, str]:
+    """Those of an object that was given ready-made are its own values."""
+    if isinstance(estimator, REstimator):
+        found = {name: default for name, default in estimator.arguments.items() if default}
+    elif isinstance(estimator, FunctionEstimator):
+        found = defaults_of(estimator.function)
+    else:
+        found = defaults_of(type(estimator))
+    values = {name: getattr(estimator, name, None) for name in parameters_of(type(estimator))}
+    if isinstance(estimator, REstimator | FunctionEstimator):
+        values = estimator.settings
+    given = {k: str(v) for k, v in values.items() if isinstance(v, bool | int | float | str)}
+    left_open = (found | given).items()
+    return {k: v for k, v in left_open if k not in ("random_state", *blueprint.arguments)}
 
 
 def _ships(target: Any) -> bool:

@@ -22,13 +22,14 @@ from hbsim.study.design.curves import Curves, read_points
 from hbsim.study.design.factors import Factors
 from hbsim.study.design.keys import Options, check_keys, checked
 from hbsim.study.design.methods import Method, MethodFamily
+from hbsim.study.design.precedence import layers_of
 from hbsim.study.design.sources import Source, Sources
 from hbsim.study.design.spelling import entry_for
 from hbsim.study.progress import say
 from hbsim.study.storage.schema import TAKEN, WARM_SECONDS
 from hbsim.user_code.fingerprints import digest
-from hbsim.user_code.imports import noting
 from hbsim.user_code.loading import output_to_stderr, pack
+from hbsim.user_code.noting import note_definition, noting, noting_part
 from hbsim.user_code.project import (
     defaults,
     definition_files,
@@ -174,6 +175,9 @@ def build_design(config: Config, given: Given | None = None) -> Design:
 
     # 2. Load the truths, the metrics and the methods, and cross them.
     with noting() as noted, output_to_stderr():
+        experiments = definition_files("experiments", project)
+        if str(config.get("experiment")) in experiments:
+            list(layers_of(str(config["experiment"]), experiments))  # Which notes their files.
         methods = _Methods(config, given.estimators, project)
         known = Sources(config, project, given.densities, given.datasets)
         factors = Factors(config, methods.check, known.members)
@@ -264,8 +268,9 @@ class _Methods:
         """Those that are asked for on this source, are not excluded, and can serve it."""
         found: dict[Method, None] = {}
         for name in keys["method"]:
-            family = self._family(name)
-            for method in family.variants(keys, source.truth):
+            with noting_part("method", name):
+                variants = list(self._family(name).variants(keys, source.truth))
+            for method in variants:
                 if method is None:
                     self._unserved[name, "needs the true density"][source.name] = None
                 elif factors.excludes(_cell(source, n, method, 0, "")):
@@ -294,6 +299,8 @@ class _Methods:
                     raise InputError(entry[UNREADABLE])
                 if "_target_" not in entry:
                     raise InputError(f"methods.{name}: it needs a _target_, such as mine.MyClass.")
+            if file := users_definitions("methods", self._project).get(name):
+                note_definition(file)
             self.loaded[name] = MethodFamily(name, entry, self._project, self._convention)
         return self.loaded[name]
 
@@ -375,8 +382,10 @@ def _sources_of(
 def _metrics(
     names: list[Any], kinds: set[str], project: Path, given: Mapping[str, Any]
 ) -> dict[str, Metric]:
-    metrics = {name: get_metric(name, project, given) for name in names}
-    for name, metric in metrics.items():
+    metrics = {}
+    for name in names:
+        with noting_part("metric", str(name)):
+            metrics[name] = metric = get_metric(name, project, given)
         is_taken = name in TAKEN or name.removesuffix("_error") in FIRST_METRICS
         if metric is not METRICS.get(name) and is_taken:
             raise InputError(f"metric: {name!r} is a column of hbsim's. Give yours another.")

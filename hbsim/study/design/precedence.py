@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from hbsim.text.yaml_files import read_yaml
+from hbsim.user_code.project import read_definition
 
 Layer = Mapping[str, Any]
 
@@ -13,7 +13,7 @@ _PRESENTING = ("statistic", "labels", "tables", "figures")
 
 def layers_of(experiment: str, files: Mapping[str, Path]) -> Iterator[Layer]:
     """The file's own keys and those of the files that it builds on, the earliest first."""
-    written = read_yaml(files[experiment])
+    written = read_definition(files[experiment])
     order = written.get("defaults", [])
     for name in order if "_self_" in order else [*order, "_self_"]:
         if name == "_self_":

@@ -7,6 +7,8 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from hbsim.base.errors import InputError, check_choice, check_integer, listed
 from hbsim.base.limits import MAX_DIMENSION
 from hbsim.compatibility.columns import FITTED_WHOLE
@@ -21,12 +23,15 @@ from hbsim.estimators.preparation.series import looks_like_a_series
 from hbsim.integration.grid import check_grid
 from hbsim.study.design.config import Config
 from hbsim.study.progress import say
-from hbsim.text.yaml_files import read_yaml
+from hbsim.text.escaping import code, markdown
+from hbsim.text.numbers import in_words
 from hbsim.user_code.fingerprints import array_hash, digest
 from hbsim.user_code.loading import pack, unpack
+from hbsim.user_code.noting import note_definition, noting_part
 from hbsim.user_code.project import (
     dataset_files,
     definition_files,
+    read_definition,
     reserved_names,
     shipped_root,
     suites,
@@ -59,6 +64,7 @@ class Source:
     has_users_code: bool = False
     suite: str = ""
     """The one that it was asked for with."""
+    in_words: str = ""
 
     @property
     def truth(self) -> Density | None:
@@ -101,6 +107,7 @@ class Sources:
             raise InputError(f"{key}: the suite {name} contains itself.")
         if name not in self._suites:
             return [name]
+        note_definition(self._files[name])
         return [
             m for inner in self._suites[name] for m in self.members(key, inner, (*within, name))
         ]
@@ -118,9 +125,13 @@ class Sources:
         for name in self._config["densities"].keys() - {*asked}:
             say(f"densities.{name} has no effect: that density is not in the study.")
         for name, suite in asked.items():
-            for source in [self._whole(name)] if name in FITTED_WHOLE else self._truths(name):
-                yield replace(source, suite=suite)
-        yield from map(self._dataset, data)
+            with noting_part("density", name):
+                sources = [self._whole(name)] if name in FITTED_WHOLE else list(self._truths(name))
+            yield from (replace(source, suite=suite) for source in sources)
+        for name in data:
+            with noting_part("density", name):
+                source = self._dataset(name)
+            yield source
 
     def _asked(self, key: str) -> list[Any]:
         return [] if self._config[key] is None else listed(key, self._config[key])
@@ -129,7 +140,7 @@ class Sources:
         if name in self._densities:
             yield self._truth(given_density(name, self._densities[name]), {})
             return
-        written = read_yaml(self._files[name])
+        written = read_definition(self._files[name])
         settings = {
             key: _to_sweep(f"densities.{name}.{key}", value, was)
             for key, value, was in _leaves(self._config["densities"].get(name, {}), written)
@@ -155,13 +166,15 @@ class Sources:
             params=json.dumps(settings, sort_keys=True, ensure_ascii=False) if settings else "",
             trial_values=tuple(trial_values(truth).tolist()) if is_users else (),
             has_users_code=truth.has_users_code,
+            in_words=truth.in_words(),
         )
 
     def _whole(self, name: str) -> Source:
         table, label, _ = read_dataset(name, shipped_root())
         rows = table.to_numpy(float)
         key = digest(rows.tolist())
-        return Source(name, label, "whole", key, key, rows.shape[1], pack(rows), len(rows))
+        source = Source(name, label, "whole", key, key, rows.shape[1], pack(rows), len(rows))
+        return replace(source, in_words=_table_in_words(table))
 
     def _dataset(self, name: str) -> Source:
         if name in self._datasets:
@@ -177,7 +190,14 @@ class Sources:
         )
         data = Dataset.of(name, table)
         key = SPLIT + digest(array_hash(data.rows), _SPLITTING_VERSION)
-        return Source(name, label, "dataset", key, key, dim, pack(data), data.fitted_rows)
+        source = Source(name, label, "dataset", key, key, dim, pack(data), data.fitted_rows)
+        return replace(source, in_words=" ".join([_table_in_words(table), *map(markdown, notes)]))
+
+
+def _table_in_words(table: pd.DataFrame) -> str:
+    columns = in_words([code(str(name)) for name in table.columns])
+    origin = f", from {table.attrs['origin']}" if "origin" in table.attrs else ""
+    return f"{len(table):,} rows of {columns}{origin}."
 
 
 def _leaves(settings: Config, written: Any, prefix: str = "") -> Iterator[tuple[str, Any, Any]]:

@@ -8,6 +8,8 @@ from hbsim.study.storage.schema import FIT, NOTES, STATUS, TIME_LIMIT, joined_no
 
 Row = dict[str, Any]
 """The values of one fit. `cell` is the index of its cell in the design."""
+OPENED_FILES = "files@opened"
+"""The key of a row with the project's files that its fit read. They go into the run's record."""
 
 
 class Task(NamedTuple):

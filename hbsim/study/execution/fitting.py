@@ -21,7 +21,7 @@ from hbsim.estimators.adapters.function import FunctionEstimator
 from hbsim.estimators.adapters.r.estimator import REstimator
 from hbsim.integration.fixed_nodes import on_fixed_nodes
 from hbsim.integration.nodes import count_infinite, values_of
-from hbsim.metrics.definitions import METRICS, Metric
+from hbsim.metrics.definitions import FRESH_ROWS, METRICS, Metric
 from hbsim.metrics.measurement import Measurement
 from hbsim.study.design.methods import Method
 from hbsim.study.design.tasks import Row, Task, failed_metric, name_of
@@ -34,6 +34,7 @@ from hbsim.study.storage.schema import (
     MASS_AT_MOST,
     NOTES,
     PLOT_VALUES,
+    RULES,
     STATUS,
     WARM_SECONDS,
     fits_schema,
@@ -45,8 +46,6 @@ TRIAL_VALUES = "values@trial"
 """A column for trials alone: the estimate at the sample's first points."""
 IS_FOR_VECTORS = "is_for_vectors"
 """Another: whether the method takes its sample for a vector, and so goes wrong."""
-_FRESH_ROWS = 10_000
-"""Drawn from a true density, to take a held-out loss on."""
 _ATTRIBUTES = {"level": "level_", "coefficients": "n_coefficients_"} | ATTRIBUTES
 _OF_THE_CODE = DeprecationWarning, PendingDeprecationWarning, ImportWarning, ResourceWarning
 """Such warnings say nothing of a fit, and Python hides them too."""
@@ -97,7 +96,7 @@ class Fitting:
 
     @cached_property
     def _held_out(self) -> Floats:
-        return self.data.target.sample(_FRESH_ROWS, self._stream)
+        return self.data.target.sample(FRESH_ROWS, self._stream)
 
     def on_metric_error(self) -> None:
         """Called while the error of a metric is being handled."""
@@ -207,7 +206,7 @@ class Fitting:
         )
         metrics = {c: self._metric(c) for c in columns if c in self.job.metrics}
         curves = [column for column in columns if column in self.group.curves.columns]
-        needs_density = bool(curves) or not all(metric.is_users for metric in metrics.values())
+        needs_density = bool(curves) or any(metric.takes_nodes for metric in metrics.values())
         # hbsim's own estimates are finite by construction, and asking would cost more than the fit.
         if self.group.methods[cell].prototype is None:
             self._check_finite(estimator, needs_density)
@@ -239,7 +238,11 @@ class Fitting:
             return row
         if measurement.mass and not measurement.mass.is_verified:
             row[MASS_AT_MOST] = measurement.mass.most
-        return row | measurement.masses() | {"notes": measurement.notes}
+        row |= measurement.masses()
+        return row | {
+            RULES: " ".join(sorted(measurement.rules)) or None,
+            "notes": measurement.notes,
+        }
 
     def _check_finite(self, estimator: Any, needs_density: bool) -> None:
         try:
@@ -263,13 +266,14 @@ class Fitting:
         else:
             found = metric.measure(measurement)
         if isinstance(found, dict):  # The metric's own column then counts its numbers.
-            parts = {f"{column}.{key}": value for key, value in found.items()}
-            return {column: float(len(found)), column + STATUS: Status.OK.text} | parts
+            row: Row = {column: float(len(found))}
+            row |= {f"{column}.{key}": each.value for key, each in found.items()}
+        else:
+            row = {column: found.value}
+            if found.error:
+                row[f"{column}_error"] = found.error
         status = Status.OK if metric.is_resolved(found, self.truth) else Status.UNRESOLVED
-        row = {column: found.value, column + STATUS: status.text}
-        if found.error:
-            row[f"{column}_error"] = found.error
-        return row
+        return row | {column + STATUS: status.text}
 
     def _curve(self, column: str, measurement: Measurement) -> Row:
         """The estimate at fixed nodes or at one point, scaled as it is for its ISE."""

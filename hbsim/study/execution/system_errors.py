@@ -19,6 +19,13 @@ def raise_if_system_error(error: BaseException) -> None:
         cause = cause and (cause.__cause__ or cause.__context__)
 
 
+def sampler_failed(density: str, replicate: int, error: BaseException) -> StudyError:
+    return StudyError(
+        f"the sampler of {density} failed at replicate {replicate}: {describe_error(error)}. "
+        f"{RESUME}"
+    )
+
+
 def describe_error(error: BaseException) -> str:
     return shortened(f"{type(error).__name__}: {error}")
 

@@ -20,9 +20,9 @@ from hbsim.base.limits import TOLERANCE
 from hbsim.compiling import jit
 from hbsim.densities.checks import trial_values
 from hbsim.estimators import progress
-from hbsim.estimators.adapters.r.session import close_session
+from hbsim.r.session import close_session
 from hbsim.study.design.sources import Source
-from hbsim.study.design.tasks import Phase, Row, Task
+from hbsim.study.design.tasks import OPENED_FILES, Phase, Row, Task
 from hbsim.study.execution.fitting import Clock, Fitting
 from hbsim.study.execution.job import Job
 from hbsim.study.execution.supervisor import ONE_THREAD
@@ -31,8 +31,12 @@ from hbsim.study.execution.system_errors import (
     changed_on_the_way,
     describe_error,
     raise_if_system_error,
+    sampler_failed,
 )
+from hbsim.user_code.imports import is_installed
 from hbsim.user_code.loading import flush_output, keep_parameters_of_laws, unpack
+from hbsim.user_code.noting import noting
+from hbsim.user_code.opened_files import watch_opened_files
 
 _LONGEST_BUNCH = 0.1
 """In seconds. Rows that are held back would be lost if the run were stopped."""
@@ -98,6 +102,8 @@ def _set_up(payload: bytes, stack: ExitStack) -> Job:
         is_remote = job.bundle.files is not None
         scratch = Path(stack.enter_context(tempfile.TemporaryDirectory())) if is_remote else None
         job.bundle.install(scratch)
+        if job.bundle.noted.modules:
+            watch_opened_files(job.bundle.project)
         modules = len(sys.modules)
         parts: list[Any] = [part for g in job.groups for part in (g.source, *g.methods.values())]
         keep_parameters_of_laws()
@@ -149,18 +155,16 @@ def _answers(
 def rows_of(job: Job, task: Task, clock: Clock, backwards: bool) -> Iterator[list[Row]]:
     """Every second worker goes `backwards`, so that two compile different kernels at first."""
     try:
-        fitting = Fitting(job, task, clock)
+        with noting() as of_sample:
+            fitting = Fitting(job, task, clock)
     except (Exception, SystemExit) as error:
-        name = job.groups[task.group].source.name
-        raise StudyError(
-            f"the sampler of {name} failed at replicate {task.replicate}: "
-            f"{describe_error(error)}. {RESUME}"
-        ) from None
+        raise sampler_failed(job.groups[task.group].source.name, task.replicate, error) from None
     waiting = fitting.batches()[:: 1 if backwards else -1]
     while waiting:
         cells = waiting.pop()
         try:
-            rows = fitting.rows(cells)
+            with noting() as of_fit:
+                rows = fitting.rows(cells)
         except BaseException as error:
             raise_if_system_error(error)
             if isinstance(error, ModuleNotFoundError) and job.environment is None:
@@ -170,6 +174,9 @@ def rows_of(job: Job, task: Task, clock: Clock, backwards: bool) -> Iterator[lis
                 continue
             failed = task.only(cells).failed(describe_error(error))
             rows = [row | {"sample": fitting.digest} for row in failed]
+        if (opened := of_sample.files | of_fit.files) and job.environment and not job.is_trial:
+            files = [str(path) for path in opened if not is_installed(path)]
+            rows = [row | {OPENED_FILES: files} for row in rows]
         if job.repeats:
             again = rows_of(replace(job, repeats=False), task.only(cells), clock, backwards)
             by_cell = {row["cell"]: row for found in again for row in found}

@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 from hbsim.base.arrays import Bools, Ints
 from hbsim.study.design.plan import Design
 from hbsim.study.design.tasks import Row, Task, name_of
+from hbsim.study.shards import WHOLE
 from hbsim.study.status import Status, has_failed, has_value
 from hbsim.study.storage.files import Store
 from hbsim.study.storage.joining import Snapshot
@@ -53,6 +54,9 @@ class Completion:
         self.attempts = np.zeros(count, np.int16)
         """The attempt that made each fit's row, or 0 if it has none."""
         self._row_runs = np.full(count, None, object)
+        replicates = np.arange(count) - np.repeat(self._start[:-1], self._replicates)
+        self.is_asked = (design.options.shard or WHOLE).holds(replicates)
+        """Whether each fit is in the run's shard."""
         self._has_succeeded = np.zeros(count, bool)
         self._needs_fit = np.ones(count, bool)
         self._needs_value = np.repeat(self._columns_by_cell(), self._replicates, axis=0)
@@ -72,8 +76,8 @@ class Completion:
         """Those that made the stored rows."""
         return set(self._row_runs) - {None}
 
-    def missing_by_cell(self) -> list[int]:
-        return [int(part.sum()) for part in np.split(self.missing, self._start[1:-1])]
+    def count_by_cell(self, flags: Bools) -> Ints:
+        return np.add.reduceat(flags, self._start[:-1], dtype=int)
 
     def tasks(self) -> Iterator[Task]:
         """What is missing, replicate after replicate, so that a study cut short is balanced."""
@@ -226,4 +230,5 @@ class Completion:
 
     def _lacks(self, index: np.ndarray | slice) -> Bools:
         lacks_value = self._needs_value[index].any(axis=1)
-        return np.where(self._has_succeeded[index], lacks_value, self._needs_fit[index])
+        lacks = np.where(self._has_succeeded[index], lacks_value, self._needs_fit[index])
+        return lacks & self.is_asked[index]

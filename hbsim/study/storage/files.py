@@ -7,12 +7,12 @@ import time
 import uuid
 import warnings
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import AbstractContextManager, nullcontext, suppress
 from pathlib import Path
 
 import pyarrow as pa
 import pyarrow.parquet as pq
-from filelock import BaseFileLock, FileLock
+from filelock import FileLock
 
 from hbsim.base.errors import DataWarning, InputError
 from hbsim.compatibility.records import RecordUpgrader
@@ -24,8 +24,10 @@ _ABANDONED_AFTER = 3600
 
 
 class Store:
-    def __init__(self, results: str | os.PathLike[str]) -> None:
+    def __init__(self, results: str | os.PathLike[str], has_lock: bool = True) -> None:
+        """The lock only keeps two runs from storing one fit twice. Shards and merges need none."""
         self.results = Path(results)
+        self._has_lock = has_lock
         self.folder = self.results / "store"
         self._marker = self.folder / "format.json"
         # Every file of rows states its format too, so a damaged marker loses nothing.
@@ -49,15 +51,19 @@ class Store:
             ) from None
         try:
             with self.lock():
-                write_atomically(self._marker, json.dumps({"format": FORMAT_VERSION}).encode())
+                marker = json.dumps({"format": FORMAT_VERSION}).encode()
+                if not self._marker.is_file() or self._marker.read_bytes() != marker:
+                    write_atomically(self._marker, marker)
         except (OSError, NotImplementedError) as error:
             raise InputError(
                 f"results: files in {self.results} cannot be locked ({error}). Choose a folder on "
-                "a file system with working locks."
+                "a file system with working locks, or give shard=1/1, which needs none."
             ) from None
 
-    def lock(self) -> BaseFileLock:
+    def lock(self) -> AbstractContextManager[object]:
         """Held while a run looks at what is stored and adds to it."""
+        if not self._has_lock:
+            return nullcontext()
         # A soft lock would outlive a killed run, and the next would wait for ever.
         return FileLock(self.folder / "lock", fallback_to_soft=False)
 
@@ -104,6 +110,14 @@ class Store:
             outcome = f"It was moved to {aside}, and its {held} count as missing."
         warnings.warn(f"{path} is damaged. {outcome}", DataWarning, stacklevel=2)
         return None
+
+    def take_in(self, path: Path) -> bool:
+        """Copy a sound file of another store's rows/ or values/. False if it is here already."""
+        own = self.folder / path.parent.name / path.name
+        if own.is_file() and own.name == _name_for(own.read_bytes()):
+            return False
+        write_atomically(own, path.read_bytes())
+        return True
 
     def write_record(self, record: Run | Forgetting) -> None:
         content = json.dumps(record.to_json(), indent=1, ensure_ascii=False)

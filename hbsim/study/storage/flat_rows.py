@@ -20,6 +20,7 @@ from hbsim.study.storage.schema import (
     FIT,
     NOTES,
     RATIOS,
+    RULES,
     STATUS,
     STATUS_ENDING,
     with_whole_numbers,
@@ -35,7 +36,7 @@ def flat(stored: Stored) -> pd.DataFrame:
     fits = stored.fits
     described = stored.cells.take(fits["position"].to_numpy()).reset_index(drop=True)
     sparse = [name for name in SPARSE if stored.cells[name].notna().any()]
-    internal = [column for column in fits if column.endswith((STATUS, NOTES))]
+    internal = [column for column in fits if column.endswith((STATUS, NOTES, RULES))]
     parts = [
         described.drop(columns=SPARSE),
         fits.drop(columns=["position", *internal]),

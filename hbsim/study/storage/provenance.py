@@ -14,14 +14,27 @@ import joblib
 
 import hbsim
 from hbsim.study.design.plan import Design
-from hbsim.study.storage.records import PARTS, Json, Membership, MetricRecord, Run, new_name
+from hbsim.study.design.tasks import OPENED_FILES, Row
+from hbsim.study.storage.definitions import definitions_in, own_files, with_files
+from hbsim.study.storage.records import (
+    PARTS,
+    Json,
+    Membership,
+    MetricRecord,
+    Run,
+    new_name,
+    part_name,
+)
+from hbsim.study.storage.run_log import RunLog, definitions_of
 from hbsim.user_code.packages import NUMERICAL_PACKAGES
 
-_OTHER_PACKAGES = ["pyarrow", "joblib", "hydra-core"]
+_OF_EVERY_RUN = ["numpy", "scipy", "pandas", "pyarrow", "joblib", "hydra-core"]
 _OF_SOURCES = ("name", "key", "label", "kind", "dim", "params", "suite")
 
 
-def run_record(design: Design, study: Membership, command: str, views: dict[str, Json]) -> Run:
+def run_record(
+    design: Design, study: Membership, command: str, views: dict[str, Json], log: RunLog
+) -> Run:
     """`views` has what reports need to know of each source, by its key."""
     checkout = Path(hbsim.__file__).parent.parent
     sources = list(dict.fromkeys(group.source for group in design.groups))
@@ -32,6 +45,7 @@ def run_record(design: Design, study: Membership, command: str, views: dict[str,
     }
     families = {source.key: source.family for source in sources}
     families |= {key: method.family for key, method in methods.items()}
+    definitions = definitions_in(design, definitions_of(log.runs))
     return Run(
         name=new_name(),
         started=datetime.now(UTC).isoformat(timespec="seconds"),
@@ -49,18 +63,35 @@ def run_record(design: Design, study: Membership, command: str, views: dict[str,
         parts={cell["cell"]: [cell[name] for name in PARTS] for cell in design.cells},
         derived=design.derived,
         asked=design.asked,
+        definitions=definitions,
+        files=own_files(design),
         left_out=design.left_out,
         versions={
             "hbsim": hbsim.__version__,
             "python": platform.python_version(),
-            **numerical_versions(),
-            **{name: metadata.version(name) for name in _OTHER_PACKAGES},
+            **{name: metadata.version(name) for name in _OF_EVERY_RUN},
+            **{k: v for each in definitions.values() for k, v in each.packages.items()},
         },
-        software=list(dict.fromkeys(line for m in methods.values() for line in m.software)),
+        software=list(design.bundle.noted.in_r),
         commit=_commit(checkout) if (checkout / ".git").exists() else _installed_commit(),
         project_commit=_commit(Path(str(design.config["project"]))),
         machine=describe_machine(),
     )
+
+
+def with_opened_files(record: Run, design: Design, rows: list[Row]) -> Run:
+    """With the files that these fits opened, which are taken off their rows.
+
+    It is the same object if none is new.
+    """
+    for row in rows:
+        if files := row.pop(OPENED_FILES, None):
+            cell = design.cells[row["cell"]]
+            part = part_name("method", cell["method"], cell["method_key"])
+            definition = with_files(record.definitions[part], files, design.bundle.project)
+            if definition is not record.definitions[part]:
+                record = record.revised(definitions=record.definitions | {part: definition})
+    return record
 
 
 def metric_records(design: Design) -> dict[str, MetricRecord]:

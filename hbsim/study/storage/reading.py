@@ -30,6 +30,7 @@ from hbsim.study.storage.schema import (
     FIT_SCHEMA,
     MASS_AT_MOST,
     NOTES,
+    RULES,
     STATUS,
     TIME_LIMIT,
     WARM_SECONDS,
@@ -91,7 +92,7 @@ def read_store(
     def is_wanted(column: str, is_list: bool) -> bool:
         if column in _OF_MASS or any(is_about(column, metric.column) for metric in known.values()):
             return True
-        if column.startswith((CURVE, AT)):
+        if column.startswith((CURVE, AT)) or column == RULES:
             return curves
         if is_about(column, WARM_SECONDS):
             column = "seconds"

@@ -1,11 +1,14 @@
 """What the files in runs/ hold: one record for each run, and for each study that is forgotten."""
 
 import uuid
-from dataclasses import asdict, dataclass, field, fields
+from dataclasses import asdict, dataclass, field, fields, replace
 from datetime import UTC, datetime
+from pathlib import Path
 from typing import Any, Literal, Self
 
 from hbsim.base.errors import some_of
+from hbsim.study.shards import Shard, read_shard
+from hbsim.text.yaml_files import is_yaml
 
 Json = dict[str, Any]
 PARTS = ["density", "density_key", "method", "method_key"]
@@ -31,6 +34,36 @@ class MetricRecord:
     @classmethod
     def of(cls, metric: object) -> Self:
         return cls(**{each.name: getattr(metric, each.name) for each in fields(cls)})
+
+
+@dataclass(frozen=True)
+class Definition:
+    """What a truth, a data set, a method or a metric was when a run used it."""
+
+    text: str = ""
+    """A phrase for a paper, in the Markdown of `report.description.markup`."""
+    defaults: dict[str, str] = field(default_factory=dict)
+    """The values of a method's settings, where a study gives none."""
+    citations: list[str] = field(default_factory=list)
+    """Keys of conf/references.yaml."""
+    packages: dict[str, str] = field(default_factory=dict)
+    """The versions of the Python packages behind it."""
+    in_r: list[str] = field(default_factory=list)
+    """R and its packages, each with its version."""
+    files: dict[str, str] = field(default_factory=dict)
+    """The hashes of the user's files behind it, by their place in the project."""
+    is_object: bool = False
+    """It was given from Python, and so no file defines it."""
+
+    @property
+    def code_and_data(self) -> dict[str, str]:
+        """Those of the files that hold no settings."""
+        return {name: content for name, content in self.files.items() if not is_yaml(Path(name))}
+
+
+def part_name(kind: str, name: str, key: str) -> str:
+    """What a record knows a definition by. The kinds are density, method and metric."""
+    return f"{kind} {name} {key}"
 
 
 @dataclass(frozen=True)
@@ -77,6 +110,11 @@ class Run:
     """The settings of the derived metrics that it asked for. `metrics` has their sources."""
     asked: list[str] = field(default_factory=list)
     """The metrics to show, derived or not. Without any, those are `metrics`."""
+    definitions: dict[str, Definition] = field(default_factory=dict)
+    """By `part_name`. A metric's key is its column."""
+    files: dict[str, str] = field(default_factory=dict)
+    """The hashes of the user's files that define the run and no single part: its experiments and
+    suites."""
     left_out: list[str] = field(default_factory=list)
     versions: dict[str, str] = field(default_factory=dict)
     software: list[str] = field(default_factory=list)
@@ -94,6 +132,17 @@ class Run:
     stopped_by: dict[str, list[str]] | None = None
     """The metrics that were held to a "relative" or an "absolute" precision. None until the
     stopping rule has ended."""
+    seconds_per_fit: float | None = None
+    """The run's time on the clock, over the fits that it computed. None until it has ended."""
+    revision: int = 0
+    """A run rewrites its record as it goes on. Of two copies, a merge keeps the later."""
+
+    def revised(self, **changes: Any) -> Self:
+        return replace(self, revision=self.revision + 1, **changes)
+
+    @property
+    def shard(self) -> Shard | None:
+        return read_shard("shard", self.config.get("shard"))
 
     @property
     def replaces(self) -> list[str]:
@@ -127,6 +176,8 @@ class Run:
         known = {each.name: content[each.name] for each in fields(cls) if each.name in content}
         known["study"] = Membership(**content["study"])
         known["metrics"] = {name: MetricRecord(**m) for name, m in content["metrics"].items()}
+        written = content.get("definitions", {})
+        known["definitions"] = {part: Definition(**each) for part, each in written.items()}
         return cls(name=content["run"], **known)
 
 

@@ -1,14 +1,19 @@
 """The log of a store's runs: which study holds which cells, and which cells are current."""
 
-from collections.abc import Iterable, Mapping
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 
+import numpy as np
 import pandas as pd
 
+from hbsim.base.arrays import Ints
+from hbsim.base.errors import some_of
 from hbsim.compatibility.keys import range_of_sizes
 from hbsim.study.cells import IDENTITY
-from hbsim.study.storage.records import PARTS, Forgetting, Json, MetricRecord, Run
+from hbsim.study.shards import WHOLE, Shard
+from hbsim.study.storage.records import PARTS, Definition, Forgetting, Json, MetricRecord, Run
 
 
 @dataclass
@@ -24,6 +29,8 @@ class StudyRuns:
     metrics: dict[str, MetricRecord] = field(default_factory=dict)
     asked: list[str] = field(default_factory=list)
     """The metrics to show, derived or not."""
+    inside: list[Run] = field(default_factory=list)
+    """Further runs, which asked only for cells that it had. They may have added metrics."""
 
     @property
     def config(self) -> Json:
@@ -44,6 +51,8 @@ class StudyRuns:
             self.runs.append(run)
             for cell, count in run.cells.items():
                 self.cells[cell] = max(count, self.cells.pop(cell, 0))
+        else:
+            self.inside.append(run)
 
     def current(self, cells: pd.DataFrame) -> set[str]:
         """Those of its cells whose density and method are as it last defined them."""
@@ -65,6 +74,20 @@ class StudyRuns:
         # Earlier releases did not describe their cells, but those of the last run are up to date.
         kept |= without_rows & self.runs[-1].cells.keys()
         return {cell: count for cell, count in self.cells.items() if cell in kept}
+
+    def how_to_finish(self, wanted: Mapping[str, int], stored: Ints) -> str:
+        """`wanted` has the replicates of each cell, and `stored` the replicate of each such fit."""
+        shard = next((run.shard for run in reversed(self.runs) if run.shard), WHOLE)
+        if shard == WHOLE:
+            return "Run it again to compute them."
+        asked = np.concatenate([np.arange(count) for count in wanted.values()])
+        due, done = (np.bincount(each % shard.of, minlength=shard.of) for each in (asked, stored))
+        lacking = []
+        for index in np.flatnonzero(done < due).tolist():
+            lacking.append(str(Shard(index + 1, shard.of)))
+            if done[index]:
+                lacking[-1] += f" ({due[index] - done[index]:,} of its {due[index]:,} fits)"
+        return f"Shards still missing: {some_of(lacking, 20)}."
 
 
 @dataclass(frozen=True)
@@ -124,6 +147,21 @@ class RunLog:
             and not study.holds(run.cells)
         ]
 
+    def files_in_doubt(self, runs: Iterable[Run], parts: Collection[str]) -> list[str]:
+        """Those of some parts that had several contents when these runs used them.
+
+        A run whose rows came out the same for a later one is beyond doubt.
+        """
+        confirmed = {
+            name for run in self.runs for names in run.confirmed.values() for name in names
+        }
+        hashes = defaultdict(set)
+        for run in (run for run in runs if run.name not in confirmed):
+            for part in run.definitions.keys() & parts:
+                for file, content in run.definitions[part].code_and_data.items():
+                    hashes[part, file].add(content)
+        return sorted({file for (_, file), seen in hashes.items() if len(seen) > 1})
+
     @cached_property
     def metrics(self) -> dict[str, MetricRecord]:
         """Each metric as it was last defined."""
@@ -163,6 +201,11 @@ def sources_of(runs: Iterable[Run]) -> dict[str, Json]:
             key = f"{source['name']} {source['key']}"
             known[key] = known.get(key, {}) | source
     return known
+
+
+def definitions_of(runs: Iterable[Run]) -> dict[str, Definition]:
+    """Each part as the last of these runs recorded it."""
+    return {part: each for run in runs for part, each in run.definitions.items()}
 
 
 def _has_latest_code(cells: pd.DataFrame, runs: list[Run]) -> pd.Series:

@@ -71,6 +71,8 @@ WARM_SECONDS = "seconds@warm"
 """The column of the time that a fit took after a first one that was not timed."""
 MASS_AT_MOST = "mass@at_most"
 """The column of the largest mass that an estimate may have. Only one that is unverified has it."""
+RULES = "fit@rules"
+"""The column of the rules by which a fit's integrals were taken, with spaces between them."""
 PLOT_VALUES = "portrait"
 """The column of a fit's values on a grid, for figures."""
 DERIVED_COLUMNS = ("current", "density_params", "dataset", "warmed_up", "position", "label")

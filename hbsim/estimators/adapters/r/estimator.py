@@ -2,9 +2,8 @@
 
 import itertools
 import os
-import re
 import weakref
-from functools import cached_property, lru_cache
+from functools import cached_property
 from pathlib import Path
 from typing import Any, ClassVar, NamedTuple, Self
 
@@ -12,25 +11,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hbsim.base.arrays import Floats
-from hbsim.base.errors import InputError, check_choice
+from hbsim.base.errors import check_choice
 from hbsim.estimators.adapters.bandwidth import GaussianKernelSum
 from hbsim.estimators.adapters.forms import GRID_ARGUMENTS, first_that_works
 from hbsim.estimators.adapters.function import Adapter, as_rows
 from hbsim.estimators.adapters.grid import on_grid
-from hbsim.estimators.adapters.r.session import RError, Session, session
+from hbsim.r.scripts import Script, files_of, inspected, named_values, note_data_of
+from hbsim.r.session import RError, Session, check_settings, session
 from hbsim.user_code.fingerprints import digest, file_hash
-from hbsim.user_code.imports import note_file
-from hbsim.user_code.shipping import local_path
 
 _identities = itertools.count()
-
-
-class _Inspection(NamedTuple):
-    versions: list[str]
-    max_dimension: int | None
-    bona_fide: bool
-    arguments: dict[str, bool]
-    """Those of `estimate`, and whether each is required."""
 
 
 class REstimator(Adapter):
@@ -47,6 +37,7 @@ class REstimator(Adapter):
         `hist` or `KernSmooth::bkde2D` returns, or `list(H = ...)` for the Gaussian kernel estimate
         with that bandwidth matrix. In one dimension H is the square of the bandwidth. If its second
         argument is called `grid`, `at` or `points`, it returns the estimate's values there.
+        What it returns may have the attribute `diagnostics`, a named list, which a study stores.
     random_state : int, optional
         For `set.seed`, before each fit.
     **settings
@@ -66,45 +57,50 @@ class REstimator(Adapter):
     def __init__(
         self, script: str | os.PathLike[str], random_state: int | None = None, **settings: Any
     ) -> None:
-        for name, value in settings.items():
-            if not callable(value) and not _is_array(value):
-                raise InputError(f"{name}: got {value!r}. R takes numbers, text and flags.")
+        check_settings(settings)
         self.script, self.random_state, self.settings = script, random_state, settings
 
     @property
     def version(self) -> str:
         """It changes with the script, the scripts that it names, R, and its packages."""
         matrices = [name for name, value in self.settings.items() if np.ndim(value) > 1]
-        return digest([file_hash(path) for path in self._files()], self.start().versions, *matrices)
+        note_data_of(files := files_of(self.script))
+        return digest([file_hash(path) for path in files], self.start().versions, *matrices)
 
     @cached_property
     def bona_fide(self) -> Any:
-        return self.start().bona_fide
+        return self.start().values.get("bona_fide") is not False
 
     @property
     def max_dimension(self) -> int | None:
-        return self.start().max_dimension
+        limit = self.start().values.get("max_dimension")
+        return None if limit is None else int(limit)
+
+    @property
+    def arguments(self) -> dict[str, str]:
+        """Those of `estimate`, each with its default, or with "" if it has none."""
+        return self.start().functions["estimate"].defaults
 
     def software(self) -> list[str]:
         return self.start().versions
 
-    def start(self) -> _Inspection:
+    def start(self) -> Script:
         """Start R and load the script's packages, or say how to install what is missing."""
-        return _inspect(session(), tuple((str(path), file_hash(path)) for path in self._files()))
+        return inspected(session(), files_of(self.script), ("estimate",))
 
     def fit(self, X: ArrayLike, y: object = None) -> Self:
         """Call the script's `estimate` on the rows of X."""
-        second = list(self.start().arguments.items())[1:2]
+        second = list(self.arguments.items())[1:2]
         takes_points = any(
-            is_required and name in GRID_ARGUMENTS and name not in self.settings
-            for name, is_required in second
+            not default and name in GRID_ARGUMENTS and name not in self.settings
+            for name, default in second
         )
         rows, self._session, self._identity = as_rows(X), session(), next(_identities)
         self.n_features_in_ = rows.shape[1]
         seed = np.random.randint(2**31 - 1) if self.random_state is None else self.random_state
         arguments = [
             self._identity,
-            str(self._files()[0]),
+            str(files_of(self.script)[0]),
             seed % (2**31 - 1),
             rows.shape[1],
             rows.ravel(),
@@ -139,23 +135,13 @@ class REstimator(Adapter):
                     return np.log(values)
         return super().score_samples(X)
 
+    def diagnostics(self) -> dict[str, Any]:
+        """The attribute of that name, of what the script's `estimate` returned."""
+        return named_values(self._session.call("diagnostics", self._identity))
+
     def __getstate__(self) -> dict[str, Any]:
         """The fit itself lives in R, so a copy is unfitted."""
         return {name: vars(self)[name] for name in ("script", "random_state", "settings")}
-
-    def _files(self) -> list[Path]:
-        """The script, and the scripts that it names, however indirectly."""
-        files = [local_path(Path(self.script).expanduser()).absolute()]
-        if not files[0].is_file():
-            raise InputError(f"there is no R script {self.script}.")
-        for file in files:
-            note_file(file)
-            for name in re.findall(
-                r"""["']([^"'\n]+\.[rR])["']""", file.read_text(errors="replace")
-            ):
-                found = [p for p in (files[0].parent / name, Path(name).absolute()) if p.is_file()]
-                files += [path for path in found[:1] if path not in files]
-        return files
 
 
 class _FitInR(NamedTuple):
@@ -175,35 +161,8 @@ class _FitInR(NamedTuple):
         return self.evaluate(points, logs=False)[0]
 
 
-def _is_array(value: Any) -> bool:
-    try:
-        return np.asarray(value).dtype.kind in "biufU"
-    except ValueError:  # Its rows differ in length.
-        return False
-
-
 def _release(holder: Session, identity: int) -> None:
     holder.finished_with.append(identity)
-
-
-@lru_cache(maxsize=256)
-def _inspect(running: Session, files: tuple[tuple[str, str], ...]) -> _Inspection:
-    try:
-        reply = running.call("inspect", [path for path, _ in files])
-    except RError as error:
-        raise InputError(f"R cannot load {files[0][0]}: {' '.join(str(error).split())}") from None
-    absent, versions, limit, bona_fide, arguments, are_required = reply
-    if absent:
-        names = ", ".join(f'"{name}"' for name in absent)
-        debian = " ".join(f"r-cran-{name.lower()}" for name in absent)
-        raise InputError(
-            f"it needs R's {', '.join(absent)}. Run: Rscript -e 'install.packages(c({names}), "
-            f'repos="https://cloud.r-project.org")\', or on Debian: sudo apt-get install {debian}'
-        )
-    required = dict(zip(arguments, map(bool, are_required), strict=True))
-    return _Inspection(
-        versions, int(limit[0]) if len(limit) else None, bool(bona_fide[0]), required
-    )
 
 
 def ks(random_state: int | None = None) -> REstimator:

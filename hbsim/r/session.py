@@ -1,4 +1,4 @@
-"""The one R process of this process. serve.R is the other end, and describes the messages."""
+"""The R processes of this process. serve.R is the other end, and describes the messages."""
 
 import atexit
 import os
@@ -6,9 +6,10 @@ import shutil
 import subprocess
 import threading
 import warnings
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -20,6 +21,16 @@ _CALLBACK = -1
 
 class RError(RuntimeError):
     """R stopped with an error, or its process ended."""
+
+    def __init__(self, message: str, calls: Sequence[str] = ()) -> None:
+        super().__init__(message)
+        self.calls = list(calls)
+        """Those that led to it, the outermost first, each with its script and line."""
+
+    @property
+    def call(self) -> str:
+        """The innermost one that a script makes itself."""
+        return next((call for call in reversed(self.calls) if call.endswith("]")), "")
 
 
 class RWarning(UserWarning):
@@ -77,7 +88,7 @@ class Session:
         for note in notes:
             warnings.warn(note, RWarning, stacklevel=3)
         if errors:
-            raise RError(errors[0])
+            raise RError(errors[0], errors[1:])
         return values
 
     def close(self) -> None:
@@ -125,6 +136,11 @@ class Session:
 
     def _vector(self) -> Any:
         kind, count = self._integers(2)
+        if kind == _ARRAY:
+            shape = self._integers(count)
+            return np.reshape(self._vector(), shape, order="F")
+        if kind == _FLAGS:
+            return np.frombuffer(self._read(8 * count)) != 0
         if kind == _NUMBERS:
             return np.frombuffer(self._read(8 * count)).copy()
         return [self._read(self._integers(1)[0]).decode(errors="replace") for _ in range(count)]
@@ -134,16 +150,30 @@ def _pack(*integers: int) -> bytes:
     return np.array(integers, np.int32).tobytes()
 
 
-_sessions: list[Session] = []
+_sessions: dict[str, Session] = {}
 
 
-def session() -> Session:
-    """The running one, or a new one."""
-    if not (_sessions and _sessions[0].is_open):
-        _sessions[:] = [Session()]
-    return _sessions[0]
+def session(purpose: Literal["methods", "judging"] = "methods") -> Session:
+    """The running one, or a new one.
+
+    Truths and metrics have a process of their own. So no method can reach them, or move their
+    random stream, and an oracle can call a truth in the middle of its fit.
+    """
+    if purpose not in _sessions or not _sessions[purpose].is_open:
+        _sessions[purpose] = Session()
+    return _sessions[purpose]
 
 
 def close_session() -> None:
     while _sessions:
-        _sessions.pop().close()
+        _sessions.popitem()[1].close()
+
+
+def check_settings(settings: dict[str, Any]) -> None:
+    for name, value in settings.items():
+        try:
+            is_plain = callable(value) or np.asarray(value).dtype.kind in "biufU"
+        except ValueError:  # Its rows differ in length.
+            is_plain = False
+        if not is_plain:
+            raise InputError(f"{name}: got {value!r}. R takes numbers, text and flags.")

@@ -1,0 +1,1 @@
+"""Running users' R scripts: methods, truths and metrics."""

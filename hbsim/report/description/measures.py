@@ -1,0 +1,224 @@
+"""The section of a description on what was measured, how precisely, and what became of failures."""
+
+from collections import Counter
+from collections.abc import Iterator
+
+import numpy as np
+
+from hbsim.analysis.failures import FAILURES
+from hbsim.base.errors import some_of
+from hbsim.base.limits import MASS_SLACK
+from hbsim.metrics.derived import steps_to
+from hbsim.report.best_rival import cells_of
+from hbsim.report.description.markup import Block, bold, cite
+from hbsim.report.description.parts import NOT_RECORDED
+from hbsim.report.studies import Study
+from hbsim.report.views import View
+from hbsim.study.cells import overlaps
+from hbsim.study.status import Status
+from hbsim.study.storage.records import Definition, Run, part_name
+from hbsim.study.storage.schema import MASS_AT_MOST, RULES
+from hbsim.text.escaping import markdown
+from hbsim.text.numbers import counted, in_words, parameter, significant
+
+_RULES = {
+    "line": "adaptive Simpson panels over the whole line",
+    "plane": "adaptive rectangles over the whole plane, with random points in each",
+    "scatter": "importance sampling from the truth and a wide envelope",
+    "tensor": "Gauss-Legendre grids that were halved until two agreed",
+    "grid": "sums over a grid of 128 points per axis of the unit cube, on which both densities "
+    "were rescaled to mean one",
+}
+
+
+def performance_measures(study: Study, views: list[View]) -> list[Block]:
+    paragraphs = [_failures(study, views)]
+    blocks: list[Block] = ["No error was measured."]
+    if len(study.simulated):
+        opening = "Each estimate $g$ was judged by these measures, where $f$ is the truth."
+        blocks = [opening, [_metric(study, name) for name in study.results.asked]]
+        paragraphs = [_integration(study), _replicates(study, views), _tests(views), *paragraphs]
+    return blocks + [text for sentences in paragraphs if (text := " ".join(sentences))]
+
+
+def _metric(study: Study, name: str) -> str:
+    results = study.results
+    source, steps = steps_to(name, study.presentation.derived)
+    stored = study.index.metrics.get(source.partition(".")[0])
+    part = stored and part_name("metric", source.partition(".")[0], stored.column)
+    text = (study.definitions.get(part or "") or Definition(NOT_RECORDED)).text
+    for step in steps.values():
+        factor = "" if step.times == 1 else f"{parameter(step.times)} times "
+        power = "" if step.power == 1 else f", to the power {parameter(step.power)}"
+        text = f"{factor}{{{text}}}{power}"
+    record = results.record(name) if name in results.metrics else stored
+    label = study.labels.of(name, record.label if record else name)
+    ways = {"higher": " Higher is better.", "zero": " Nearer to zero is better."}
+    return f"{bold(label)}: {text}.{ways.get(str(record and record.better), '')}"
+
+
+def _integration(study: Study) -> Iterator[str]:
+    fits = study.results.fits
+    used = Counter[str]()
+    for rules, count in fits[RULES].value_counts().items() if RULES in fits else ():
+        used.update(dict.fromkeys(str(rules).split(), count))
+    if not used and any(not run.definitions for run in study.runs_behind):
+        yield "The rules of integration were not recorded."
+    if not used:
+        return
+    named = [_RULES.get(rule, rule) for rule in used]
+    if len(used) > 1:
+        counts = (counted(count, "fit") for count in used.values())
+        named = [f"{rule} ({count})" for rule, count in zip(named, counts, strict=True)]
+    yield f"Integrals were taken by {'; by '.join(named)}."
+    if used.keys() != {"grid"}:
+        yield (
+            f"Each estimate's mass was checked: one above {1 + MASS_SLACK:g} counted as a failed "
+            "fit, a smaller excess was divided out, and missing mass counted against the estimate."
+        )
+    if "negative_mass" in fits and fits["negative_mass"].notna().any():
+        yield (
+            "An estimate that need not be a density was measured as it is, or by its positive "
+            "part, rescaled to mass one, where a measure needs a density."
+        )
+    if overlaps(study.summary).any():
+        yield (
+            "For the log loss on real data, each estimate was mixed with a wide Cauchy law, at "
+            "the weight of one row."
+        )
+    yield from _numerical_errors(study)
+
+
+def _numerical_errors(study: Study) -> Iterator[str]:
+    results = study.results
+    shares = []
+    for name in results.measured:
+        column = results.column(name)
+        label = markdown(study.labels.of(name, results.record(name).label))
+        with np.errstate(all="ignore"):
+            relative = (column.numerical_errors / np.abs(column.values))[column.values != 0]
+        if results.record(name).has_ratios and (~np.isnan(relative)).any():
+            shares.append(f"{significant(100 * np.nanmedian(relative))}% of the {label}")
+        if count := int(np.count_nonzero(column.statuses == Status.UNRESOLVED)):
+            yield (
+                f"For {counted(count, 'value')} of the {label}, the numerical error was large or "
+                "unknown. Those are kept, and marked in the tables."
+            )
+    if shares:
+        yield f"In the median, the estimated numerical error was {in_words(shares)}."
+    if MASS_AT_MOST in results.fits and (count := results.fits[MASS_AT_MOST].notna().sum()):
+        yield f"The mass of {counted(count, 'estimate')} could not be verified."
+
+
+def _replicates(study: Study, views: list[View]) -> Iterator[str]:
+    counts = study.simulated["replicates"]
+    span = " to ".join(dict.fromkeys([f"{counts.min():,}", f"{counts.max():,}"]))
+    replicates = "replicate" if span == "1" else "replicates"
+    yield f"Each cell, which is a truth or data set at one sample size, had {span} {replicates}."
+    if rules := list(dict.fromkeys(_stopping_rules(study))):
+        yield from map(markdown, rules)
+    else:
+        yield "That count was set by the design, and by no stopping rule."
+    for view in views:
+        yield from _monte_carlo_error(view)
+    if overlaps(study.summary).any():
+        yield (
+            "The splits of a data set overlap, so their standard errors are corrected for that"
+            f"{cite(['nadeau2003'])}."
+        )
+
+
+def _monte_carlo_error(view: View) -> Iterator[str]:
+    """What the count of replicates has bought."""
+    errors = view.lines[f"{view.statistic}_se"]
+    unit = f" {view.scale.unit}".rstrip()
+    if view.scale.has_ratios:
+        errors = 100 * errors / view.lines[view.statistic].abs()
+        unit = f"% of that {view.statistic}"
+    errors = errors[np.isfinite(errors)]
+    if len(errors):
+        yield markdown(
+            f"It gives a {view.statistic} {view.scale.label} a Monte Carlo standard error of "
+            f"typically {significant(errors.median())}{unit}, and at most "
+            f"{significant(errors.max())}{unit.partition(' of ')[0]}."
+        )
+
+
+def _tests(views: list[View]) -> Iterator[str]:
+    if any(len(view.labels) > 1 for view in views):
+        yield (
+            f"Methods were compared by the {views[0].statistic} over the replicates. A method "
+            "counts among the best of a cell unless another beats it in a one-sided paired test at "
+            "5%, with Bonferroni's correction."
+        )
+    if proposed := next((view.proposed for view in views if len(cells_of(view))), []):
+        yield markdown(
+            f"The best rival of {in_words(proposed)} in each cell was chosen on half of the "
+            "replicates, and scored on the other half."
+        )
+
+
+def _failures(study: Study, views: list[View]) -> Iterator[str]:
+    results = study.results
+    failures = study.summary.groupby("method", sort=False)["failures"].sum()
+    of_metrics = {
+        name: int(np.count_nonzero(results.statuses(name) == Status.METRIC_FAILED))
+        for asked in results.asked
+        for name in results.parts_of(asked)
+    }
+    if failures.any():
+        named = failures[failures > 0].rename(study.labels.of_method)
+        by_method = in_words([f"{count:,} of {label}" for label, count in named.items()])
+        yield markdown(
+            f"Of the {len(results.fits):,} fits, {failures.sum():,} failed: {by_method}."
+        )
+    else:
+        yield "No fit failed."
+    if limit := study.index.config.get("timeout"):
+        yield f"A fit that took more than {limit:g} seconds counted as failed."
+    for name, count in of_metrics.items():
+        if count:
+            label = study.labels.of(name, results.record(name).label)
+            yield markdown(f"The measure “{label}” itself failed on {counted(count, 'fit')}.")
+    if views and (failures.any() or any(of_metrics.values())):
+        yield (
+            f"The means and quartiles are of the successful fits. In comparisons, "
+            f"{FAILURES[views[0].failures]}."
+        )
+
+
+def _stopping_rules(study: Study) -> Iterator[str]:
+    """Sentences on each run that `precision` stopped."""
+    runs = [run for run in study.index.runs if run.config.get("precision")]
+    ended = [run for run in runs if run.stopped_by]
+    if runs and not ended:  # It was cut short, or an earlier release did not record its rule.
+        precision = runs[-1].config["precision"]
+        yield f"Replicates were added by hbsim's stopping rule, with precision={precision:g}."
+    for run in ended:
+        subject = "Some cells were"
+        if run.cells.items() >= study.index.wanted(study.results.cells).items():
+            subject = "Each cell was"
+        yield (
+            f"{subject} replicated until half the 95% interval of "
+            f"{', and that of '.join(_limits(study, run))}, or up to "
+            f"{run.config['max_replicates']:,} times."
+        )
+        if run.at_cap:
+            yield f"These stopped at that limit, short of the precision: {some_of(run.at_cap, 6)}."
+        if run.without_mean:
+            yield run.of_cells_without_mean
+        if any(source["kind"] == "dataset" for source in run.sources):
+            yield (
+                "On real data that interval was for the variation between splits alone, so the "
+                "intervals in the tables are wider."
+            )
+
+
+def _limits(study: Study, run: Run) -> Iterator[str]:
+    """Such as "each mean L1 error was at most 0.05 of that mean"."""
+    for kind, names in (run.stopped_by or {}).items():
+        for name in names:
+            scale = study.results.record(name)
+            unit = "of that mean" if kind == "relative" else scale.unit or "in its own unit"
+            label = study.labels.of(name, scale.label)
+            yield f"each mean {label} was at most {run.config['precision']:g} {unit}"

@@ -1,0 +1,1 @@
+"""Passing a study on: merging co-authors' results, and archiving one for a journal."""
