@@ -1,3 +1,4 @@
+import gc
 import io
 import os
 import shutil
@@ -10,6 +11,7 @@ from typing import NamedTuple
 import pandas as pd
 import pytest
 from hypothesis import settings
+from threadpoolctl import threadpool_limits
 
 from hbsim.base.errors import DataWarning
 from hbsim.cli.main import main
@@ -23,6 +25,13 @@ def pytest_addoption(parser):
     parser.addoption("--renew-golden", action="store_true", help="rewrite tests/golden/expected/")
     parser.addoption("--sequences", type=int, default=8, help="how many test_sequences.py tries")
     parser.addoption("--sequences-seed", type=int, default=1)
+
+
+def pytest_collection_finish():
+    """The tests run in two processes on as many cores, and most objects live to the end."""
+    threadpool_limits(1)
+    gc.freeze()
+    gc.set_threshold(50_000)
 
 
 class Outcome(NamedTuple):

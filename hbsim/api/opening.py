@@ -57,7 +57,10 @@ class OpenStudy:
         """It has `to_latex`, `to_markdown` and `to_frame`, and shows itself in a notebook."""
         views = self._views(metric, baseline, **options)
         is_own = (self._study.presentation.tables or {}).get(name) is not None
-        tables, problems = outputs.tables_of(self._study, views, is_all=not is_own)
+        for needed in (views[:1], views):  # It is mostly the first metric's.
+            tables, problems = outputs.tables_of(self._study, needed, is_all=not is_own)
+            if name in [short_name(each.name, self._study, views) for each in tables]:
+                break
         if name in problems:
             raise InputError(problems[name])
         return self._pick("table", name, tables, views)

@@ -9,7 +9,7 @@ import yaml
 
 from hbsim.base.errors import InputError, some_of
 from hbsim.report.studies import Study
-from hbsim.study.design.config import Config, experiment_as_written
+from hbsim.study.design.config import Config
 from hbsim.study.design.plan import Design, build_design
 from hbsim.study.design.users_files import KEYS_OF_NUMBERS
 from hbsim.study.storage.records import Run, part_name
@@ -43,7 +43,7 @@ def recipes_of(study: Study, project: Path) -> list[Recipe]:
         )
     with chdir(project), redirect_stderr(io.StringIO()):  # The run has said all of that.
         designs = [_design(run, project, study) for run in runs]
-        written = experiment_as_written(designs[0].config)
+        written = designs[0].experiment()
     if len(designs) == 1 and written and _is_as_written(designs[0], written, study.index.name):
         return [Recipe(designs[0], [f"experiment={written['experiment']}"], {})]
     recipes = []

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from itertools import chain, count
 
-from hbsim.study.design.config import Config, experiment_as_written
+from hbsim.study.design.config import Config
 from hbsim.study.design.keys import KEYS
 from hbsim.study.design.plan import Design
 from hbsim.study.storage.records import Membership
@@ -20,7 +20,7 @@ def place(designs: Sequence[Design], log: RunLog) -> Membership:
     """
     config = designs[0].config
     name = str(config["name"])
-    written = experiment_as_written(config)
+    written = designs[0].experiment()
 
     # 1. A run that is no experiment's adds to the study that it names.
     if written is None or written["name"] != config["name"]:

@@ -14,6 +14,7 @@ from hbsim.user_code.project import definition_files, shipped_root, suites
 # Each value of these densities is a numerical integral, and their checks take many minutes.
 TOO_SLOW = ("levy_stable", "studentized_range")
 LAWS = {name: shapes for name, shapes in distcont if name not in TOO_SLOW}
+LAWS |= {"ksone": (20,), "kstwo": (4,)}  # Their values take a time that grows with this count.
 
 
 def truth_of(project, text):

@@ -117,6 +117,7 @@ def made(tmp_path_factory):
         }
 
 
+@pytest.mark.slow
 def test_outputs_are_those_of_the_golden_files(made, request):
     for name, text in made.items():
         text = text.replace(f"hbsim {hbsim.__version__}", "hbsim VERSION").replace("\r\n", "\n")

@@ -38,6 +38,8 @@ Config = dict[str, Any]
 
 CONFIG_FOLDER = shipped_root() / "conf"
 UNREADABLE = "_unreadable_"
+_stored: dict[str, tuple[Path, bytes]] = {}
+"""The experiments that Hydra has been given, which is slow, each with its file as it was then."""
 
 
 def check_key(key: str) -> None:
@@ -81,7 +83,9 @@ def to_hydra(arguments: Sequence[str]) -> list[str]:
     # With the project on Hydra's search path, each of its folders would be a config group, and a
     # folder named results/ would capture the key `results`. So files are handed over one by one.
     for name, path in definition_files("experiments", project).items():
-        ConfigStore.instance().store(name, _node(path), "experiments")
+        if _stored.get(name) != (state := (path, path.read_bytes())):
+            ConfigStore.instance().store(name, _node(path), "experiments")
+            _stored[name] = state
     # One node holds them all, because Hydra's grammar cannot spell every method's name.
     ConfigStore.instance().store("users", OmegaConf.create(_users_methods(project)), "methods")
     return ["+methods@methods=users", *overrides]

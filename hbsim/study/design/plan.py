@@ -2,10 +2,10 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cache, cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +17,7 @@ from hbsim.metrics.definitions import METRICS, Metric
 from hbsim.metrics.derived import derived_in, steps_to
 from hbsim.metrics.names import USUAL_METRICS
 from hbsim.metrics.registry import get_metric
-from hbsim.study.design.config import UNREADABLE, Config
+from hbsim.study.design.config import UNREADABLE, Config, experiment_as_written
 from hbsim.study.design.curves import Curves, read_points
 from hbsim.study.design.factors import Factors
 from hbsim.study.design.keys import Options, check_keys, checked
@@ -86,6 +86,8 @@ class Design:
     """The metrics to show. `metrics` has the source of a derived one in its place."""
     derived: dict[str, dict[str, Any]]
     """The settings of those that are derived."""
+    experiment: Callable[[], Config | None]
+    """It gives the config of the run's experiment, without the run's overrides."""
 
     @cached_property
     def cells(self) -> list[dict[str, Any]]:
@@ -230,6 +232,7 @@ def build_design(config: Config, given: Given | None = None) -> Design:
         given=given,
         asked=list(dict.fromkeys([*of_truths, *of_data])),
         derived=derived,
+        experiment=cache(partial(experiment_as_written, config)),
     )
 
 
