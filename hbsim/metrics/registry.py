@@ -20,6 +20,7 @@ from hbsim.metrics.names import BETTER
 from hbsim.metrics.users import call_users
 from hbsim.r.parts import RPart
 from hbsim.text.escaping import markdown
+from hbsim.text.yaml_files import is_yaml
 from hbsim.user_code.fingerprints import describe, digest, named_files
 from hbsim.user_code.loading import load_target
 from hbsim.user_code.noting import note_definition
@@ -32,6 +33,7 @@ _TRAITS = ("label", "unit", "better", "ratios", "needs_truth")
 def get_metric(name: Any, project: Path, given: Mapping[str, Any]) -> Metric:
     """A user's metric comes before one that ships under its name."""
     files = definition_files("metrics", project)
+    files = {key: path for key, path in files.items() if is_yaml(path) or key not in given}
     users = [*files, *given]
     if taken := {name for name in users if name in FIRST_METRICS or users.count(name) > 1}:
         raise InputError(f"metric: the name {min(taken)!r} is taken. Give yours another.")

@@ -38,7 +38,7 @@ def reserved_names(group: str) -> list[str]:
 
 def files_in(folder: Path, pattern: str = "*") -> list[Path]:
     """Without the files that editors and operating systems leave, such as ._a.yaml and ~$a.xlsx."""
-    found = sorted(folder.glob(pattern))
+    found = sorted(folder.glob(pattern), key=str)
     return [p for p in found if not re.match(r"[.#]|~\$|.*~$", p.name) and p.is_file()]
 
 
@@ -57,7 +57,7 @@ def _r_definitions(group: str, project: Path) -> list[Path]:
     """A script of helpers may lie there too, and must not hide what ships under its name."""
     if group not in _MUST_DEFINE:
         return []
-    shipped = {*FIRST_METRICS, *(path.stem for path in files_in(shipped_root() / group))}
+    shipped = {*FIRST_METRICS, *_shipped_files(group)}
     assignment = re.compile(rf"(?m)^\s*{_MUST_DEFINE[group]}\s*(<-|=)")
     return [
         path
@@ -87,7 +87,18 @@ def definition_files(group: str, project: Path) -> dict[str, Path]:
             f"{users[min(taken)]} has the name of a file that ships with hbsim, so one would hide "
             "the other. Give yours another name."
         )
-    return {path.stem: path for path in files_in(shipped_root() / group, "*.yaml")} | users
+    return _shipped_files(group) | users
+
+
+def _shipped_files(group: str) -> dict[str, Path]:
+    folder = shipped_root() / group
+    return _yaml_files(folder, folder.stat().st_mtime_ns) if folder.is_dir() else {}
+
+
+@cache
+def _yaml_files(folder: Path, changed: int) -> dict[str, Path]:
+    """A study asks for these dozens of times. In a clone, a user may add to them."""
+    return {path.stem: path for path in files_in(folder, "*.yaml")}
 
 
 def dataset_files(project: Path) -> dict[str, Path]:

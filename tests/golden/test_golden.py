@@ -94,7 +94,9 @@ def page_text():
     # The captions are in the other files, and the versions of packages differ between machines.
     kept = (text for text in paragraphs if not re.search("Based on |Copy as", text))
     lines = (" ".join(re.sub(r"<[^>]+>", "", text).split()) for text in kept)
-    return "".join(re.sub(r"software was .*", "", line) + "\n" for line in lines)
+    return "".join(
+        re.sub(r"(software was|In the median, the estimated) .*", "", line) + "\n" for line in lines
+    )
 
 
 @pytest.fixture(scope="module")

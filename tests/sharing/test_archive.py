@@ -27,7 +27,7 @@ FILES = {
             return law(X, float((Path(__file__).parent / "tuning" / f"{len(X)}.txt").read_text()))
     """,
     "helpers.py": "from scipy import stats\ndef law(X, h): return stats.norm(X.mean(), h)",
-    "secret.py": "from scipy import stats\ndef unpublished(*_): return stats.norm()\n"
+    "secret.py": "from scipy import stats\ndef unpublished(X): return stats.norm()\n"
     "def hidden_score(*_): return 1",
     "tuning/30.txt": "1.1",
     "tuning/32.txt": "1.2",

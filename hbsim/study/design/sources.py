@@ -25,6 +25,7 @@ from hbsim.study.design.config import Config
 from hbsim.study.progress import say
 from hbsim.text.escaping import code, markdown
 from hbsim.text.numbers import in_words
+from hbsim.text.yaml_files import is_yaml
 from hbsim.user_code.fingerprints import array_hash, digest
 from hbsim.user_code.loading import pack, unpack
 from hbsim.user_code.noting import note_definition, noting_part
@@ -88,7 +89,8 @@ class Sources:
         self._datasets = datasets
         self._files = definition_files("densities", project)
         self._users = users_definitions("densities", project)
-        if taken := {*densities} & {*reserved_names("densities"), *self._users, *FITTED_WHOLE}:
+        in_yaml = [name for name, path in self._users.items() if is_yaml(path)]
+        if taken := {*densities} & {*reserved_names("densities"), *in_yaml, *FITTED_WHOLE}:
             raise InputError(f"the name {min(taken)!r} is taken. Give yours another.")
         self._suites = {k: v for k, v in suites(project).items() if k not in densities}
         self._names = [*self._files, *FITTED_WHOLE, *densities]
