@@ -8,7 +8,7 @@ import numpy as np
 from hbsim.base.arrays import Floats
 from hbsim.base.errors import InputError, check_integer
 from hbsim.base.limits import MAX_DIMENSION
-from hbsim.densities.base import Density, read_box
+from hbsim.densities.base import Density, box_in_words, read_box
 from hbsim.densities.kinds.scipy import ScipyLaw, is_scipy_law
 from hbsim.user_code.wording import code_in_words, formula_of, with_formula, with_settings
 
@@ -45,8 +45,14 @@ class CustomDensity(Density):
         return getattr(self.inner, name)
 
     def in_words(self) -> str:
-        text = f"the density of {code_in_words(self.inner)}"
-        return with_settings(with_formula(text, "pdf", formula_of(self.inner.pdf)), self._settings)
+        text = f"the density of {self._code_in_words()}"
+        if np.isfinite(self.support).any():
+            text += f". It is zero outside {box_in_words(self.support)}"
+        return text
+
+    def _code_in_words(self) -> str:
+        text = with_formula(code_in_words(self.inner), "pdf", formula_of(self.inner.pdf))
+        return with_settings(text, self._settings)
 
     def _pdf(self, points: Floats) -> Floats:
         values = np.asarray(self.inner.pdf(points), dtype=float)

@@ -20,8 +20,8 @@ class RDensity(CustomDensity):
         super().__init__(_Law(part))
         self.label = str(part.declared("label") or "")
 
-    def in_words(self) -> str:
-        return f"the density of {self.inner.part.in_words('pdf')}"
+    def _code_in_words(self) -> str:
+        return str(self.inner.part.in_words("pdf"))
 
 
 class _Law:

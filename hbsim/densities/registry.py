@@ -65,7 +65,12 @@ def get_density(name: str, project: str | PathLike[str] = ".", **settings: Any) 
         is_shipped = not settings and name not in users_definitions("densities", folder)
         density = builder.build(changed) if is_shipped else builder.build_and_check(changed)
     except InputError as error:
-        raise InputError(f"density {name} ({path}): {error}") from None
+        lists = [key for key, value in definition.items() if isinstance(value, list)]
+        hint = ""
+        if lists and "'list'" in str(error):
+            key = f"densities.{name}.{lists[0]}"
+            hint = f". A truth's file is not swept: give {key}=[...] in the study."
+        raise InputError(f"density {name} ({path}): {error}{hint}") from None
     density.name = density.target.name = name
     density.label = str(label or density.label or name)
     density.has_users_code = builder.has_users_code

@@ -4,3 +4,5 @@ HELD_OUT = 0.2
 """The share of a data set's rows that each replicate scores on."""
 SPLIT = "split-"
 """How the key of a data set starts. Its replicates overlap, which their statistics allow for."""
+FRESH_ROWS = 10_000
+"""Drawn from a true density, to take a held-out loss on."""

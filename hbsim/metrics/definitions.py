@@ -16,8 +16,6 @@ from hbsim.integration.nodes import NodeValues, Value, log_density
 from hbsim.metrics import on_line
 from hbsim.metrics.measurement import Integrand, Measurement
 
-FRESH_ROWS = 10_000
-"""Drawn from a true density, to take a held-out loss on."""
 _UNRESOLVED = 0.1
 """A value is unresolved if its numerical error is more than this share of it."""
 _NEGLIGIBLE = 1e-6
@@ -208,8 +206,8 @@ METRICS = {
             needs_density=True,
             takes_region=False,
             resolution=0.1,
-            in_words=r"$-\frac{1}{m} \sum_{i=1}^m \log g(Y_i)$, where the $Y_i$ are the held-out "
-            f"rows of real data, or {FRESH_ROWS:,} new draws from a truth",
+            in_words=r"$-\frac{1}{m} \sum_{i=1}^m \log g(Y_i)$, where the $Y_i$ are rows that "
+            "the fit has not seen",
         ),
         _on_line(
             "sup",

@@ -94,9 +94,7 @@ def _from_function(
     inner, settings = function, {}
     if isinstance(function, partial):
         inner, settings = function.func, function.keywords
-    text = code_in_words(inner)
-    if formula := formula_of(inner):
-        text = with_formula(text, inner.__name__, formula)
+    text = with_formula(code_in_words(inner), getattr(inner, "__name__", ""), formula_of(inner))
     metric = _users(name, partial(call_users, function), key, traits)
     return replace(
         metric, takes_nodes=False, in_words=f"the value of {with_settings(text, settings)}"

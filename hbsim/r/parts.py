@@ -10,7 +10,7 @@ from hbsim.r.scripts import files_of, inspected, note_data_of
 from hbsim.r.session import check_settings, session
 from hbsim.user_code.fingerprints import digest, file_hash
 from hbsim.user_code.shipping import local_path
-from hbsim.user_code.wording import script_in_words, with_formula, with_settings
+from hbsim.user_code.wording import Formula, script_in_words, with_formula, with_settings
 
 _ARGUMENTS = {"pdf": ["at"], "draw": ["n"], "measure": ["at", "weight", "f", "g", "x"]}
 """Those that hbsim gives each function, by position. Any further ones are settings."""
@@ -43,8 +43,8 @@ class RPart:
         return dict(zip(names, values, strict=True))
 
     def in_words(self, function: str) -> str:
-        formula = self._script.functions[function].formula
-        text = with_formula(script_in_words(self._path), function, formula)
+        _, formula, constants = self._script.functions[function]
+        text = with_formula(script_in_words(self._path), function, Formula(formula, constants))
         defaults = {name: value for name, value in self._taken_by(function).items() if value}
         return with_settings(text, defaults | self._settings)
 

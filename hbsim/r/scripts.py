@@ -5,6 +5,7 @@ import re
 from contextlib import suppress
 from functools import lru_cache
 from glob import escape
+from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -22,11 +23,15 @@ class Function(NamedTuple):
     """By each of its arguments, the default as R writes it, or "" if there is none."""
     formula: str
     """Its body, if that is one expression."""
+    constants: list[str]
+    """The script's numbers that the formula names, each as "name = value"."""
 
 
 class Script(NamedTuple):
     versions: list[str]
     """Those of R, and of the packages that the script names."""
+    are_used: list[bool]
+    """Whether its code for hbsim can reach each."""
     functions: dict[str, Function]
     values: dict[str, Any]
     """Those of the declarations that it has. One of length one is a Python number, flag or text."""
@@ -65,7 +70,7 @@ def note_data_of(files: list[Path]) -> None:
 def inspected(running: Session, files: list[Path], functions: tuple[str, ...]) -> Script:
     """Load the script's packages, or say how to install what is missing."""
     script = _inspected(running, tuple((str(path), file_hash(path)) for path in files), functions)
-    note_r_software(script.versions)
+    note_r_software(dict(zip(script.versions, script.are_used, strict=True)))
     return script
 
 
@@ -75,7 +80,7 @@ def _inspected(
 ) -> Script:
     paths = [path for path, _ in files]
     try:
-        absent, versions = running.call("packages", paths)
+        absent, versions, are_used = running.call("packages", paths, list(functions))
         if absent:
             raise _lacking(absent)
         reply = iter(running.call("inspect", paths[0], list(functions), _DECLARATIONS))
@@ -84,9 +89,9 @@ def _inspected(
         raise InputError(f"R cannot load {paths[0]}: {cause}") from None
     found = {}
     for name in functions:
-        arguments, defaults, formula = next(reply), next(reply), next(reply)
-        found[name] = Function(dict(zip(arguments, defaults, strict=True)), formula[0])
-    return Script(versions, found, named_values(list(reply)))
+        arguments, defaults, (formula,), constants = islice(reply, 4)
+        found[name] = Function(dict(zip(arguments, defaults, strict=True)), formula, constants)
+    return Script(versions, are_used.tolist(), found, named_values(list(reply)))
 
 
 def named_values(reply: list[Any]) -> dict[str, Any]:

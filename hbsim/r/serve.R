@@ -178,19 +178,45 @@ local({
     c(setdiff(named, optional), Filter(is_installed, grep("^[A-Za-z][A-Za-z0-9.]+$", optional, value = TRUE)))
   }
 
+  # The code that a script runs: all but those of its functions that nothing leads to.
+  code_reached <- function(paths, entries) {
+    parts <- unlist(lapply(paths, function(path) as.list(parse(path, keep.source = FALSE, encoding = "UTF-8"))))
+    defined <- vapply(parts, function(part) {
+      is_assigned <- is.call(part) && length(part) == 3 && deparse(part[[1]])[1] %in% c("<-", "=")
+      is_function <- is_assigned && is.call(part[[3]]) && identical(part[[3]][[1]], quote(`function`))
+      if (is_function) deparse(part[[2]])[1] else ""
+    }, "")
+    words <- lapply(parts, function(part) unlist(strsplit(deparse(part), "[^[:alnum:]._]+")))
+    # A method, such as predict.mine, is called without its name.
+    reached <- c("", entries, grep(".", defined, fixed = TRUE, value = TRUE))
+    repeat {
+      found <- union(reached, unlist(words[defined %in% reached]))
+      if (length(found) == length(reached)) return(found)
+      reached <- found
+    }
+  }
+
+  # The numbers of a script that a formula names, each as "name = value".
+  constants_in <- function(formula, scope, arguments) {
+    values <- mget(setdiff(intersect(all.vars(formula), ls(scope)), arguments), scope)
+    values <- Filter(function(value) is.numeric(value) && length(value) <= 20, values)
+    vapply(names(values), function(name) paste(name, "=", paste(deparse(values[[name]]), collapse = "")), "", USE.NAMES = FALSE)
+  }
+
   is_installed <- function(package) nzchar(system.file(package = package))
 
   served <- list(
-    # Those that are missing; or else the versions of R and of them all, which are then loaded.
-    packages = function(paths) {
+    # Those that are missing; or else the versions of R and of them all, which are then loaded,
+    # and whether the code of the `entries` can reach each.
+    packages = function(paths, entries) {
       packages <- sort(unique(as.character(unlist(lapply(paths, packages_named_in)))))
       absent <- as.character(Filter(Negate(is_installed), packages))
-      if (length(absent)) return(list(absent, character()))
+      if (length(absent)) return(list(absent, character(), logical()))
       for (package in packages) loadNamespace(package)
       versions <- vapply(packages, function(name) format(packageVersion(name)), "")
-      list(absent, paste(c("R", packages), c(format(getRversion()), versions)))
+      list(absent, paste(c("R", packages), c(format(getRversion()), versions)), c(TRUE, packages %in% code_reached(paths, entries)))
     },
-    # For each function its arguments, their defaults and its formula; and then the declarations.
+    # For each function its arguments, their defaults, its formula and that one's constants; and then the declarations.
     inspect = function(path, functions, declarations) {
       seed_with(0)
       scope <- run_afresh(path)
@@ -202,7 +228,12 @@ local({
         while (is.call(formula) && identical(formula[[1]], quote(`{`)) && length(formula) == 2) formula <- formula[[2]]
         is_block <- is.call(formula) && identical(formula[[1]], quote(`{`))
         text <- function(code) paste(trimws(deparse(code)), collapse = " ")
-        list(as.character(names(arguments)), as.character(lapply(arguments, text)), if (is_block) "" else text(formula))
+        for (key in names(arguments)) {  # Of the choices for match.arg, the first is the default.
+          is_choice <- grepl(paste0("match.arg(", key), text(body(scope[[name]])), fixed = TRUE)
+          if (is_choice && is.call(arguments[[key]])) arguments[[key]] <- arguments[[key]][[2]]
+        }
+        constants <- if (is_block) character() else constants_in(formula, scope, names(arguments))
+        list(as.character(names(arguments)), as.character(lapply(arguments, text)), if (is_block) "" else text(formula), constants)
       })
       c(unlist(about, recursive = FALSE), flattened(mget(intersect(declarations, ls(scope)), scope)))
     },

@@ -19,8 +19,11 @@ from hbsim.study.storage.files import Store
 from hbsim.study.storage.joining import Snapshot
 from hbsim.study.storage.records import Definition, Run, part_name
 from hbsim.study.storage.run_log import RunLog
-from hbsim.study.storage.schema import FIT, STATUS, is_about
+from hbsim.study.storage.schema import FIT, OF_PARTS, STATUS, is_about
 from hbsim.text.numbers import counted, in_words
+
+_OF_FITS = ("timeout",)
+"""Keys that change no cell, but can change what becomes of a fit."""
 
 
 @dataclass(frozen=True)
@@ -120,16 +123,17 @@ def _differing(first: dict[str, Any], second: dict[str, Any]) -> list[str]:
 
 
 def _in_studies(folders: Sequence[Folder]) -> Iterator[str]:
-    """A study that is no experiment's is meant to be added to, and so has no one definition."""
+    """A study that is no experiment's is meant to be added to, so its cells may differ."""
     keys = [name for name, key in KEYS.items() if key.changes_cells and name != "methods"]
     defined: dict[str, dict[str, tuple[dict[str, Any], str]]] = defaultdict(dict)
     for folder in folders:
         for study in folder.log.studies:
             run = study.defining_runs[-1]
+            values = {key: run.config.get(key) for key in _OF_FITS}
             if run.study.mode == "resets":
-                values = {key: run.config[key] for key in keys if key in run.config}
+                values |= {key: run.config[key] for key in keys if key in run.config}
                 values |= {f"methods.{m}": run.config["methods"].get(m) for m in run.methods}
-                defined[study.name].setdefault(repr(values), (values, folder.name))
+            defined[study.name].setdefault(repr(values), (values, folder.name))
     for name, found in defined.items():
         (first, here), *others = found.values()
         for second, there in others:
@@ -137,7 +141,7 @@ def _in_studies(folders: Sequence[Folder]) -> Iterator[str]:
             if pairs:
                 yield (
                     f"The study {name} is not the same in {here} as in {there}: "
-                    f"{some_of(pairs, 4)}. The cells of both are kept."
+                    f"{some_of(pairs, 4)}. The fits of both are kept."
                 )
 
 
@@ -177,6 +181,7 @@ def _values(folder: Folder, replicates: dict[str, int], columns: list[str]) -> p
         pd.MultiIndex.from_arrays([cells, fits["replicate"]], names=folder.fits.names)
     )
     numbers = [name for name in fits if name.partition(".")[0] in columns]
+    numbers = [name for name in numbers if not name.endswith(OF_PARTS)]
     # Whether a fit runs out of time depends on the machine.
     outcome = fits[FIT + STATUS].map({Status.OK: "a success", Status.FIT_FAILED: "a failure"})
     others = {"the outcome": outcome, "the sample": fits.get("sample")}

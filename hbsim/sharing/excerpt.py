@@ -37,7 +37,13 @@ def write_excerpt(study: Study, results: Path) -> None:
         excerpt.write_record(_narrowed(replace(run, study=membership), study, wanted))
     for run in study.results.log.runs:
         if run.name in others:
-            blank: dict[str, Any] = {"command": "", "files": {}, "derived": {}, "asked": []}
+            blank: dict[str, Any] = {
+                "command": "",
+                "files": {},
+                "software": [],
+                "derived": {},
+                "asked": [],
+            }
             blank |= {"left_out": [], "at_cap": [], "without_mean": [], "stopped_by": None}
             membership = Membership(study.index.name, "adds")
             stand_in = replace(run, study=membership, config=study.index.config, **blank)
@@ -49,10 +55,11 @@ def _tables(study: Study, kind: str, wanted: dict[str, int]) -> list[pa.Table]:
     store = Store(study.folder)
     own = {metric.column for metric in study.index.metrics.values()}
     asked = {metric.column for run in study.results.log.runs for metric in run.metrics.values()}
-    foreign = [column for column in asked - own if "@" in column]
+    foreign = asked - own
 
     def is_kept(field: pa.Field) -> bool:
-        return field.name != "machine" and not any(is_about(field.name, c) for c in foreign)
+        is_foreign = kind == "values" and any(is_about(field.name, c) for c in foreign)
+        return field.name != "machine" and not is_foreign
 
     cells = pa.array(list(wanted), pa.string())
     limits = np.array([*wanted.values(), 0])  # The last is that of any other cell.
@@ -62,6 +69,9 @@ def _tables(study: Study, kind: str, wanted: dict[str, int]) -> list[pa.Table]:
             continue
         position = pc.index_in(table["cell"], cells).fill_null(-1).to_numpy()
         table = table.filter(table["replicate"].to_numpy() < limits[position])
+        for column in foreign & {*table.column_names}:  # Those of rows/ are always there.
+            place = table.schema.get_field_index(column)
+            table = table.set_column(place, column, pa.nulls(len(table), pa.float64()))
         if len(table):
             alike[table["run"][0].as_py(), table.schema, str(table.schema.metadata)].append(table)
     return [_without_paths(pa.concat_tables(tables)) for tables in alike.values()]

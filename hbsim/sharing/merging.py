@@ -4,7 +4,7 @@ import os
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +12,7 @@ import pandas as pd
 
 from hbsim.analysis.results import Results
 from hbsim.base.errors import DataWarning, InputError
+from hbsim.report.studies import named_studies
 from hbsim.sharing.differences import Folder, differences_between
 from hbsim.study.storage.files import Store
 from hbsim.study.storage.reading import NoRowsError
@@ -68,7 +69,8 @@ def merge_folders(sources: Sequence[str | os.PathLike[str]], results: Path) -> M
 
     log = own.read_log()
     names = {study.name for source in others for study in source.folder.log.studies}
-    states = [_state(results, study) for study in log.studies if study.name in names]
+    named = named_studies(results, log).items()
+    states = [_state(results, replace(s, name=name)) for name, s in named if s.name in names]
     held = names | {study.name for study in before.log.studies}
     for name in sorted(held - {study.name for study in log.studies}):
         differences.append(

@@ -23,8 +23,7 @@ def readme(study: Study, recipes: list[Recipe], files: list[str], times: Times, 
     fits = len(study.results.fits)
     share = min(1.0, max(_USUAL_SHARE, math.ceil(100 * _FEWEST_VERIFIED / fits) / 100))
     seconds, is_whole = _seconds_to_run(study)
-    definitions = filter(None, study.definitions.values())
-    in_r = list(dict.fromkeys(line for each in definitions for line in each.in_r))
+    in_r = list(dict.fromkeys(line for each in recipes for line in each.design.bundle.noted.in_r))
     cores = sorted({run.machine["cores"] for run in study.runs_behind if "cores" in run.machine})
     environment = jinja2.Environment(undefined=jinja2.StrictUndefined, trim_blocks=True)
     environment.filters |= {"text": markdown, "code": code, "time": _duration}

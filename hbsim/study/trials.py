@@ -17,7 +17,7 @@ from hbsim.study.design.plan import Design
 from hbsim.study.design.tasks import Row, Task, warnings_of
 from hbsim.study.execution.backends import run_tasks
 from hbsim.study.execution.job import Job
-from hbsim.study.storage.schema import STATUS, is_about
+from hbsim.study.storage.schema import OF_PARTS, PART_ERROR, STATUS, is_about
 
 LONGEST_FIT = 5.0
 """In seconds. A method that takes longer is not tried."""
@@ -83,7 +83,7 @@ def compare_fits(
     found = Outcome(set(), {})
     for column, stored in then.items():
         name = column.partition(".")[0]
-        is_value = name in metrics and not column.endswith(STATUS)
+        is_value = name in metrics and _holds_a_value(column, now)
         if not (is_value or column in DIAGNOSTICS) or isinstance(stored, str) or pd.isna(stored):
             continue
         # A level or a count can stay the same when the estimate does not.
@@ -100,3 +100,11 @@ def compare_fits(
         if not abs(stored - value) <= slack:
             found.differing[column] = stored, value
     return found
+
+
+def _holds_a_value(column: str, row: Mapping[str, Any]) -> bool:
+    """Whether a metric's column holds a value, and not the status or numerical error of one."""
+    if column.endswith((STATUS, *OF_PARTS)):
+        return False
+    # Older rows have the error of a part as `metric.part_error`, which can also name a part.
+    return column + PART_ERROR in row or column.removesuffix("_error") + PART_ERROR not in row

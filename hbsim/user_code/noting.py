@@ -17,8 +17,8 @@ class Noted:
     """Those that hbsim itself reads: YAML files and data sets, whether they ship or not."""
     packages: set[str] = field(default_factory=set)
     """By the name that is imported."""
-    in_r: dict[str, None] = field(default_factory=dict)
-    """R and its packages, each with its version."""
+    in_r: dict[str, bool] = field(default_factory=dict)
+    """R and the packages that scripts name, each with its version; and whether it is used."""
     parts: dict[tuple[str, str], "Noted"] = field(default_factory=lambda: defaultdict(Noted))
     """What belongs to each part, by its kind and name. The fields above include it."""
 
@@ -27,7 +27,7 @@ class Noted:
         self.files |= other.files
         self.definitions |= other.definitions
         self.packages |= other.packages
-        self.in_r |= other.in_r
+        self.in_r |= {line: used or self.in_r.get(line, False) for line, used in other.in_r.items()}
 
 
 _noting = [Noted()]
@@ -73,5 +73,5 @@ def note_packages(names: Iterable[str]) -> None:
     _noting[-1].packages.update(name.partition(".")[0] for name in names)
 
 
-def note_r_software(lines: Iterable[str]) -> None:
-    _noting[-1].in_r |= dict.fromkeys(lines)
+def note_r_software(lines: dict[str, bool]) -> None:
+    _noting[-1].take_in(Noted(in_r=lines))

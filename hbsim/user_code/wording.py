@@ -4,12 +4,12 @@ import ast
 import inspect
 import re
 import textwrap
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from functools import partial
 from itertools import takewhile
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from hbsim.text.escaping import code, markdown
 from hbsim.text.numbers import in_words
@@ -33,7 +33,10 @@ def code_in_words(given: Any) -> str:
 def script_in_words(path: Path) -> str:
     """Such as "the R script `mine.R`", with the comment at its top."""
     lines = path.read_text("utf-8", "replace").splitlines()
-    comment = [line.lstrip("#' ") for line in takewhile(lambda line: line[:1] == "#", lines)]
+    header = (line.lstrip("#' -=") for line in takewhile(lambda line: line[:1] == "#", lines))
+    # Neither a shebang nor a field such as "Author:" says what it is, and roxygen's tags end that.
+    prose = (line for line in header if not re.match(r"!|\w+:", line))
+    comment = takewhile(lambda line: not line.startswith("@"), prose)
     return f"the R script {code(path.name)}{quotation(' '.join(comment))}"
 
 
@@ -41,20 +44,38 @@ def quotation(text: str) -> str:
     return f" (“{markdown(text).rstrip('.')}”)" if text.strip() else ""
 
 
-def formula_of(function: Any) -> str:
+class Formula(NamedTuple):
+    expression: str = ""
+    constants: Sequence[str] = ()
+    """The numbers that it names, each as "name = value"."""
+
+
+def formula_of(function: Any) -> Formula:
     """The expression that a function returns, if it does nothing else."""
     with suppress(OSError, TypeError, SyntaxError, AttributeError, IndexError):
         definition: Any = ast.parse(textwrap.dedent(inspect.getsource(function))).body[0]
         first, *others = definition.body[1:] if ast.get_docstring(definition) else definition.body
         if isinstance(first, ast.Return) and first.value and not others:
-            return ast.unparse(first.value)
-    return ""
+            return Formula(ast.unparse(first.value), _constants_in(first.value, function))
+    return Formula()
 
 
-def with_formula(text: str, function: str, formula: str) -> str:
-    if not 0 < len(formula) <= LONGEST_FORMULA:
+def _constants_in(expression: ast.expr, function: Any) -> list[str]:
+    """Those of its module, and of the object that it is a method of."""
+    known = dict(inspect.getclosurevars(function).globals)
+    attributes = [node.attr for node in ast.walk(expression) if isinstance(node, ast.Attribute)]
+    owner = getattr(function, "__self__", None)
+    known |= {f"self.{name}": inspect.getattr_static(owner, name, None) for name in attributes}
+    text = ast.unparse(expression)
+    numbers = {name: value for name, value in known.items() if isinstance(value, int | float)}
+    return [f"{name} = {value}" for name, value in numbers.items() if name in text]
+
+
+def with_formula(text: str, function: str, formula: Formula) -> str:
+    if not 0 < len(formula.expression) <= LONGEST_FORMULA:
         return text
-    return f"{text}, whose {code(function)} returns {code(formula)}"
+    text += f", whose {code(function)} returns {code(formula.expression)}"
+    return f"{text} for {in_words([*map(code, formula.constants)])}" if formula.constants else text
 
 
 def with_settings(text: str, settings: Mapping[str, Any]) -> str:

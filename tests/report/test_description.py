@@ -81,7 +81,7 @@ def test_it_says_all_that_was_used_and_no_more(cli, project):
         "That of `expon` has the density $e^{-x}$",
         "(“A normal law”). Its settings were `width` = `1` and `1.5`; `shift = 0.5`.",
         "It was not run on own.",
-        r"2 times {$\frac{1}{2} \int (\sqrt{f} - \sqrt{g})^2$}, to the power 0.5",
+        r"$(2 v)^{0.5}$, where $v$ is $\frac{1}{2} \int (\sqrt{f} - \sqrt{g})^2$",
         r"$\int (f - g)^2$, taken over \[0, 0.5\]",
         "adaptive Simpson panels",
         "had 6 replicates",
@@ -98,6 +98,49 @@ def test_it_says_all_that_was_used_and_no_more(cli, project):
 
     Path("mine.py").unlink()  # It is the runs' records that speak.
     assert cli("describe").out == text
+
+
+def test_what_holds_for_a_part_of_a_study_is_said_of_that_part(cli):
+    line = "run density=marron_wand_1 dataset=old_faithful n=30 method=[scipy_kde,gaussian_mixture]"
+    line += " metric=ise replicates=2"
+    cli(f"{line} shard=1/2 timeout=60 results=first")
+    cli(f"{line} shard=2/2")
+    assert "The design asks for up to 2" in cli("describe").out
+    assert "timeout is None against 60" in cli("merge first").err
+    text = cli("describe").out
+    assert "(f - g)^2$. It was measured on the truths alone." in text
+    assert "has not seen. It was measured on the real data alone." in text
+    assert "In some of the runs, a fit that took more than 60 s" in text
+    assert "too few replicates for a test" in text
+
+
+def test_a_script_is_quoted_with_its_constants_and_support_and_what_it_uses(cli, project, program):
+    program("Rscript")
+    project(
+        "densities/half.R",
+        """\
+        #!/usr/bin/env Rscript
+        # Author: nobody
+        #' Half a normal law
+        #' @param n the size
+        dimension <- 1; support <- c(0, Inf); s <- 1.5
+        pdf <- function(at) 2 * dnorm(at, 0, s)
+        draw <- function(n) abs(rnorm(n, 0, s))
+        """,
+    )
+    project(
+        "methods/plug_in.R",
+        """
+        unused <- function(x) logspline::logspline(x)
+        width <- function(x) KernSmooth::dpik(x[, 1])
+        estimate <- function(x, kind = c("a", "b")) { match.arg(kind); list(H = width(x)^2) }
+        """,
+    )
+    cli("run density=half method=plug_in n=30 replicates=1")
+    text = cli("describe").out
+    assert "(“Half a normal law”), whose `pdf` returns `2 * dnorm(at, 0, s)` for `s = 1.5`." in text
+    assert r"It is zero outside \[0, ∞)" in text and '`kind = "a"`' in text
+    assert "KernSmooth" in software(text) and "logspline" not in software(text)
 
 
 def test_the_rule_of_integration_is_the_one_that_was_used(cli):

@@ -103,8 +103,9 @@ def tables_in(results):
 @pytest.mark.slow
 @pytest.mark.skipif(os.name == "nt", reason="the README's commands are a POSIX shell's")
 def test_a_referee_needs_the_archive_alone(cli, study, tmp_path, tmp_path_factory, monkeypatch):
-    cli(f"run {OTHER} metric=[h2,hidden_score] results={tmp_path}/out")
-    assert "4 reused" not in cli(f"run experiment=e project={tmp_path} results={tmp_path}/out").err
+    cli(f"run {OTHER} metric=[h2,ise,kl,hidden_score] results={tmp_path}/out")
+    said = cli(f"run experiment=e project={tmp_path} results={tmp_path}/out").err
+    assert "3 are stored, and lack a value" in said  # The fourth has failed.
     cli("tables --study e --results out")
     tables = tables_in("out")
     assert "Name one of other, e" in cli("archive e.zip --results out").err
@@ -123,6 +124,7 @@ def test_a_referee_needs_the_archive_alone(cli, study, tmp_path, tmp_path_factor
         "hidden_sc",
     ):
         assert private not in whole, private
+    assert "kl@status" not in whole and "ise@status" not in whole
     lines = files["requirements.txt"].decode().split()
     assert all(re.fullmatch(r"[\w.-]+==[\w.]+", line) for line in lines[:-1])
 

@@ -126,6 +126,18 @@ def test_a_sum_whose_integral_diverges_is_unresolved(project):
     assert rows.loc["tame", "moment"] == pytest.approx(8 / 6, 1e-3)
 
 
+def test_each_of_several_numbers_has_its_own_error_and_status(cli, project):
+    code = "c(ise = sum(weight * (f - g)^2), l1 = sum(weight * abs(f - g)))"
+    project("metrics/both.R", f"measure <- function(at, weight, f, g, x) {code}")
+    project("densities/pole.yaml", "{kind: scipy, law: gamma, a: 0.4}")
+    line = f"{LINE} density=pole metric=[both,l1]"
+    cli(line)
+    rows = hbsim.load_results()
+    assert set(rows["both.ise_status"]) == {"unresolved"} and set(rows["both.l1_status"]) == {"ok"}
+    assert (abs(rows["both.l1"] - rows["l1"]) < rows["both.l1_error"]).all()
+    assert "3 reused" in cli(line).err and cli("verify --share 1").status == 0
+
+
 def test_a_metric_has_traits_settings_several_numbers_and_a_stream_of_its_own(cli, project):
     project(
         "metrics/script.R",

@@ -6,20 +6,22 @@ from collections.abc import Iterator
 import numpy as np
 
 from hbsim.analysis.failures import FAILURES
+from hbsim.analysis.ranking import too_few_replicates
 from hbsim.base.errors import some_of
 from hbsim.base.limits import MASS_SLACK
+from hbsim.densities.splits import FRESH_ROWS
 from hbsim.metrics.derived import steps_to
 from hbsim.report.best_rival import cells_of
 from hbsim.report.description.markup import Block, bold, cite
 from hbsim.report.description.parts import NOT_RECORDED
 from hbsim.report.studies import Study
 from hbsim.report.views import View
-from hbsim.study.cells import overlaps
+from hbsim.study.cells import is_real, overlaps
 from hbsim.study.status import Status
 from hbsim.study.storage.records import Definition, Run, part_name
 from hbsim.study.storage.schema import MASS_AT_MOST, RULES
 from hbsim.text.escaping import markdown
-from hbsim.text.numbers import counted, in_words, parameter, significant
+from hbsim.text.numbers import counted, in_words, significant
 
 _RULES = {
     "line": "adaptive Simpson panels over the whole line",
@@ -38,7 +40,9 @@ def performance_measures(study: Study, views: list[View]) -> list[Block]:
         opening = "Each estimate $g$ was judged by these measures, where $f$ is the truth."
         blocks = [opening, [_metric(study, name) for name in study.results.asked]]
         paragraphs = [_integration(study), _replicates(study, views), _tests(views), *paragraphs]
-    return blocks + [text for sentences in paragraphs if (text := " ".join(sentences))]
+    return blocks + [
+        text for sentences in paragraphs if (text := " ".join(filter(None, sentences)))
+    ]
 
 
 def _metric(study: Study, name: str) -> str:
@@ -48,13 +52,30 @@ def _metric(study: Study, name: str) -> str:
     part = stored and part_name("metric", source.partition(".")[0], stored.column)
     text = (study.definitions.get(part or "") or Definition(NOT_RECORDED)).text
     for step in steps.values():
-        factor = "" if step.times == 1 else f"{parameter(step.times)} times "
-        power = "" if step.power == 1 else f", to the power {parameter(step.power)}"
-        text = f"{factor}{{{text}}}{power}"
+        formula = "v" if step.times == 1 else f"{step.times:g} v"
+        if step.power != 1:
+            formula = f"({formula})^{{{step.power:g}}}".replace("(v)", "v")
+        text = f"${formula}$, where $v$ is {text}"
     record = results.record(name) if name in results.metrics else stored
     label = study.labels.of(name, record.label if record else name)
     ways = {"higher": " Higher is better.", "zero": " Nearer to zero is better."}
-    return f"{bold(label)}: {text}.{ways.get(str(record and record.better), '')}"
+    direction = ways.get(str(record and record.better), "")
+    return f"{bold(label)}: {text}.{direction}{_where_measured(study, name)}"
+
+
+def _where_measured(study: Study, name: str) -> str:
+    results = study.results
+    has_values = np.zeros(len(results.cells), bool)
+    for part in results.parts_of(name):
+        has_values[results.fits.loc[results.fits[part].notna(), "position"].unique()] = True
+    are_real = is_real(results.cells).to_numpy()
+    on_truths, on_data = has_values[~are_real].any(), has_values[are_real].any()
+    text = ""
+    if are_real.any() and not are_real.all() and on_truths != on_data:
+        text = f" It was measured on the {'truths' if on_truths else 'real data'} alone."
+    if name == "log_loss" and on_truths:
+        text += f" On a truth, they were {FRESH_ROWS:,} new draws."
+    return text
 
 
 def _integration(study: Study) -> Iterator[str]:
@@ -117,8 +138,15 @@ def _replicates(study: Study, views: list[View]) -> Iterator[str]:
     yield f"Each cell, which is a truth or data set at one sample size, had {span} {replicates}."
     if rules := list(dict.fromkeys(_stopping_rules(study))):
         yield from map(markdown, rules)
+    elif study.shortfall:
+        asked = study.index.wanted(study.results.cells).values()
+        yield f"The design asks for up to {max(asked):,}, of which the rest are not stored."
     else:
         yield "That count was set by the design, and by no stopping rule."
+        by_count = study.simulated.groupby("replicates")["truth"].unique()
+        if len(by_count) > 1:
+            places = (f"{count:,} on {in_words([*names])}" for count, names in by_count.items())
+            yield markdown(f"It was {'; '.join(places)}.")
     for view in views:
         yield from _monte_carlo_error(view)
     if overlaps(study.summary).any():
@@ -138,7 +166,7 @@ def _monte_carlo_error(view: View) -> Iterator[str]:
     errors = errors[np.isfinite(errors)]
     if len(errors):
         yield markdown(
-            f"It gives a {view.statistic} {view.scale.label} a Monte Carlo standard error of "
+            f"That gives a {view.statistic} {view.scale.label} a Monte Carlo standard error of "
             f"typically {significant(errors.median())}{unit}, and at most "
             f"{significant(errors.max())}{unit.partition(' of ')[0]}."
         )
@@ -151,6 +179,7 @@ def _tests(views: list[View]) -> Iterator[str]:
             "counts among the best of a cell unless another beats it in a one-sided paired test at "
             "5%, with Bonferroni's correction."
         )
+        yield markdown(too_few_replicates(views[0].lines))
     if proposed := next((view.proposed for view in views if len(cells_of(view))), []):
         yield markdown(
             f"The best rival of {in_words(proposed)} in each cell was chosen on half of the "
@@ -167,15 +196,17 @@ def _failures(study: Study, views: list[View]) -> Iterator[str]:
         for name in results.parts_of(asked)
     }
     if failures.any():
-        named = failures[failures > 0].rename(study.labels.of_method)
-        by_method = in_words([f"{count:,} of {label}" for label, count in named.items()])
+        failed = failures[failures > 0].rename(study.labels.of_method)
+        by_method = in_words([f"{count:,} of {label}" for label, count in failed.items()])
         yield markdown(
             f"Of the {len(results.fits):,} fits, {failures.sum():,} failed: {by_method}."
         )
     else:
         yield "No fit failed."
-    if limit := study.index.config.get("timeout"):
-        yield f"A fit that took more than {limit:g} seconds counted as failed."
+    limits = {run.config.get("timeout") for run in study.runs_behind}
+    if named := [f"{limit:g}" for limit in sorted(filter(None, limits))]:
+        which = "A fit" if len(limits) == 1 else "In some of the runs, a fit"
+        yield f"{which} that took more than {' or '.join(named)} s counted as failed."
     for name, count in of_metrics.items():
         if count:
             label = study.labels.of(name, results.record(name).label)

@@ -1,6 +1,7 @@
 """Where a study's samples come from: true densities, perhaps swept, and data sets."""
 
 import json
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from itertools import product
@@ -192,8 +193,9 @@ class Sources:
         )
         data = Dataset.of(name, table)
         key = SPLIT + digest(array_hash(data.rows), _SPLITTING_VERSION)
+        facts = [text for note in notes for text in re.split(r"(?<=\.) ", note) if "--" not in text]
         source = Source(name, label, "dataset", key, key, dim, pack(data), data.fitted_rows)
-        return replace(source, in_words=" ".join([_table_in_words(table), *map(markdown, notes)]))
+        return replace(source, in_words=" ".join([_table_in_words(table), *map(markdown, facts)]))
 
 
 def _table_in_words(table: pd.DataFrame) -> str:

@@ -17,11 +17,12 @@ from hbsim.base.generators import seeded
 from hbsim.base.plugins import hooks
 from hbsim.base.protocol import hook
 from hbsim.compatibility.columns import ATTRIBUTES, FIRST_METRICS
+from hbsim.densities.splits import FRESH_ROWS
 from hbsim.estimators.adapters.function import FunctionEstimator
 from hbsim.estimators.adapters.r.estimator import REstimator
 from hbsim.integration.fixed_nodes import on_fixed_nodes
 from hbsim.integration.nodes import count_infinite, values_of
-from hbsim.metrics.definitions import FRESH_ROWS, METRICS, Metric
+from hbsim.metrics.definitions import METRICS, Metric
 from hbsim.metrics.measurement import Measurement
 from hbsim.study.design.methods import Method
 from hbsim.study.design.tasks import Row, Task, failed_metric, name_of
@@ -33,6 +34,8 @@ from hbsim.study.storage import pictures
 from hbsim.study.storage.schema import (
     MASS_AT_MOST,
     NOTES,
+    PART_ERROR,
+    PART_UNRESOLVED,
     PLOT_VALUES,
     RULES,
     STATUS,
@@ -267,7 +270,12 @@ class Fitting:
             found = metric.measure(measurement)
         if isinstance(found, dict):  # The metric's own column then counts its numbers.
             row: Row = {column: float(len(found))}
-            row |= {f"{column}.{key}": each.value for key, each in found.items()}
+            for key, each in found.items():
+                row[f"{column}.{key}"] = each.value
+                if each.error:
+                    row[f"{column}.{key}{PART_ERROR}"] = each.error
+                if not metric.is_resolved(each, self.truth):
+                    row[f"{column}.{key}{PART_UNRESOLVED}"] = 1.0
         else:
             row = {column: found.value}
             if found.error:

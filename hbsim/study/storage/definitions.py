@@ -68,6 +68,6 @@ def _origin(noted: Noted, design: Design) -> Definition:
             for key in citations_for(group, [p.stem for p in shipped if p.parent.name == group])
         ],
         packages=versions_of(noted.packages),
-        in_r=list(noted.in_r),
+        in_r=[line for line, is_used in noted.in_r.items() if is_used],
         files=hashes_of(places_of(noted, design.bundle.project)),
     )

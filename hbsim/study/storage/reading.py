@@ -30,6 +30,9 @@ from hbsim.study.storage.schema import (
     FIT_SCHEMA,
     MASS_AT_MOST,
     NOTES,
+    OF_PARTS,
+    PART_ERROR,
+    PART_UNRESOLVED,
     RULES,
     STATUS,
     TIME_LIMIT,
@@ -177,6 +180,11 @@ def _under_public_names(
         if name not in FIRST_METRICS:
             # A dict can lack one of its numbers, or have NaN for it.
             statuses[has_value(statuses) & found[name].isna().to_numpy()] = Status.METRIC_FAILED
+        if "." in name:  # Each of several numbers is resolved or not by itself.
+            is_unresolved = pd.notna(found.pop(name + PART_UNRESOLVED, np.nan))
+            statuses[(statuses == Status.UNRESOLVED) & np.logical_not(is_unresolved)] = Status.OK
+            if name + PART_ERROR in found:
+                found.setdefault(f"{name}_error", found.pop(name + PART_ERROR))
         found[name + STATUS] = statuses
         if metric.column + NOTES in free:
             found[name + NOTES] = free[metric.column + NOTES]
@@ -200,6 +208,7 @@ def _all_warnings(fits: pd.DataFrame) -> pd.Series:
 def _parts(name: str, metric: MetricRecord, columns: dict[str, Any]) -> dict[str, MetricRecord]:
     """A metric with several numbers is several metrics. Its own column, a count, is dropped."""
     parts = [c for c in columns if c.startswith(f"{name}.") and "@" in metric.column]
+    parts = [column for column in parts if not column.endswith(OF_PARTS)]
     if not parts:
         return {name: replace(metric, better=None) if isinstance(metric.better, dict) else metric}
     del columns[name]

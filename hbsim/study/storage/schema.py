@@ -63,6 +63,9 @@ FIT = "fit"
 STATUS, TIME_LIMIT, NOTES = "@status", "@timeout", "@warnings"
 """The endings of the columns that say what became of a value, or of the FIT if that failed: its
 status, the `timeout` that it ran out of, and the warnings that concern it alone."""
+PART_ERROR, PART_UNRESOLVED = OF_PARTS = "@error", "@unresolved"
+"""The endings of the columns with the numerical error of one of a metric's several numbers, and
+with 1 where that is too large."""
 CURVE, AT = "curve@", "at@"
 """How the columns of an estimate's values start: at fixed nodes, and at one point."""
 BETTER, RATIOS, STATUS_ENDING = "_better", "_ratios", "_status"
