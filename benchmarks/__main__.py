@@ -17,6 +17,7 @@ PARTS = {
     "startup": studies.startup,
     "overheads": overheads.all_of_them,
     "metrics": overheads.of_new_kinds,
+    "domains": overheads.on_other_domains,
     "kernels": kernels.against_plain_loops,
     "scaling": estimators.scaling,
     "peers": estimators.against_peers,

@@ -16,7 +16,10 @@ from threadpoolctl import threadpool_limits
 import hbsim
 from benchmarks.measuring import Check, run_hbsim, run_python, seconds
 from hbsim.base.arrays import grid_points, grid_shape
+from hbsim.base.directions import log_peak
 from hbsim.densities.base import Density
+from hbsim.densities.kinds.mixture import Mixture
+from hbsim.densities.kinds.von_mises_fisher import Fisher
 from hbsim.metrics.definitions import METRICS, Metric
 from hbsim.metrics.measurement import Measurement
 
@@ -129,3 +132,51 @@ def _beside_an_ise(truth: Density) -> Iterator[Check]:
             cost(*case) / base,
             at_most=2,
         )
+
+
+class _Directions:
+    """A plain kernel sum, whose value at a point costs the same on every domain."""
+
+    def __init__(self, truth: Density) -> None:
+        self._is_angle = truth.period is not None
+        self._centres = self._vectors(truth.sample(500, 0))
+        columns = self._centres.shape[1]
+        is_round = not truth.domain.is_part_of_space
+        log_top = log_peak(25, columns) if is_round else columns / 2 * np.log(25 / (2 * np.pi))
+        self._top = np.exp(log_top)
+        self.evaluations = 0
+
+    def pdf(self, X: Floats) -> Floats:
+        self.evaluations += len(X)
+        squares = cdist(self._vectors(X), self._centres, "sqeuclidean")
+        return self._top * np.exp(np.maximum(-12.5 * squares, -700)).mean(axis=1)
+
+    def _vectors(self, X: Floats) -> Floats:
+        return np.column_stack([np.cos(X), np.sin(X)]) if self._is_angle else X
+
+
+def on_other_domains() -> Iterator[Check]:
+    """The usual three metrics of a kernel estimate, on truths with two modes."""
+    modes = [Fisher(6, mean) for mean in np.eye(3)[:2]]
+    pairs = [
+        (hbsim.get_density("oliveira_8"), hbsim.get_density("marron_wand_6"), 1),
+        (Mixture(list(modes)), hbsim.get_density("wand_jones_5"), 2),
+    ]
+    for curved, flat, most in pairs:
+        own, peer = _cost_of_measuring(curved), _cost_of_measuring(flat)
+        where = f"{curved.domain.name} over {flat.domain.in_words(flat.dim)}"
+        yield Check(f"measuring on the {where}: time", own[0] / peer[0], at_most=most)
+        yield Check(f"measuring on the {where}: evaluations", own[1] / peer[1], at_most=most)
+
+
+def _cost_of_measuring(truth: Density) -> tuple[float, int]:
+    estimate = _Directions(truth)
+    sample = truth.sample(500, 0)
+
+    def measure() -> None:
+        estimate.evaluations = 0
+        measurement = Measurement(truth, estimate, sample)
+        for name in ("h2", "ise", "l1"):
+            METRICS[name].measure(measurement)
+
+    return seconds(measure, 21 // truth.dim), estimate.evaluations

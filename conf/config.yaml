@@ -74,6 +74,9 @@ methods:
   isj: {_target_: hbsim.estimators.adapters.libraries.ImprovedSheatherJones}
   vine: {_target_: hbsim.estimators.adapters.libraries.Vine}
   vine_default: {_target_: hbsim.estimators.adapters.libraries.Vine, families: all}
+  directional_kde: {_target_: hbsim.estimators.directional.DirectionalKDE, period: truth.period}
+  probit_kde: {_target_: hbsim.estimators.probit.ProbitKDE}
+  kaplan_meier_kde: {_target_: hbsim.estimators.kaplan_meier.KaplanMeierKDE}
   r_density: {_target_: hbsim.estimators.adapters.r.estimator.density}
   r_ks: {_target_: hbsim.estimators.adapters.r.estimator.ks}
   r_mclust: {_target_: hbsim.estimators.adapters.r.estimator.mclust}

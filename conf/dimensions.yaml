@@ -1,7 +1,7 @@
 # The truths and suites that ship, by their dimension, so that `hbsim list` need not load them.
 # A test holds this to the truths themselves.
 1: [berlinet_devroye, irregular_1, irregular_2, irregular_3, irregular_4, irregular_5, irregular_6,
-    irregular_7, irregular_8, marron_wand]
+    irregular_7, irregular_8, marron_wand, oliveira]
 2: [claw, comb, gaussian_mix_1, gaussian_mix_2, irregular_9, irregular_10, irregular_11,
     irregular_12, irregular_13, irregular_14, irregular_15, irregular_16, kurtotic_mixture,
     mixture_2, pyramids, smooth_comb, wand_jones]

@@ -99,6 +99,14 @@ nagler2016:
   volume: 151
   pages: 69–89
   methods: [vine, vine_default]
+oliveira2012:
+  author: [M. Oliveira, R. M. Crujeiras, A. Rodríguez-Casal]
+  year: 2012
+  title: A plug-in rule for bandwidth selection in circular density estimation
+  journal: Computational Statistics and Data Analysis
+  volume: 56
+  pages: 3898–3908
+  densities: [oliveira]
 pedregosa2011:
   author: [F. Pedregosa, G. Varoquaux, A. Gramfort, others]
   year: 2011

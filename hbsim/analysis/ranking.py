@@ -102,6 +102,7 @@ def _table_of_ranks(lines: pd.DataFrame, scale: Scale) -> pd.DataFrame:
         worst=("gap", "max"),
         failures=("failures", "sum"),
         told=("told", "first"),
+        ignores=("ignores", "first"),
     )
     table["typical"] = scale.from_additive(table["typical"])
     return table.rename_axis("method").sort_values(["mean_rank", "typical", "method"])
@@ -171,11 +172,14 @@ def best_methods(
     statistics = ["rank", "is_best", "median", "mean", "mean_se", "replicates", "failures"]
     if lines["missing"].any():
         statistics.append("missing")
-    return _with_told(with_definitions(lines[[*PLACE, "method", *statistics, *DEFINITION, "told"]]))
+    return _with_told(
+        with_definitions(lines[[*PLACE, "method", *statistics, *DEFINITION, "told", "ignores"]])
+    )
 
 
 def _with_told(table: pd.DataFrame) -> pd.DataFrame:
-    return table if (table["told"] != "").any() else table.drop(columns="told")
+    is_used = {"told": (table["told"] != "").any(), "ignores": table["ignores"].notna().any()}
+    return table.drop(columns=[name for name, used in is_used.items() if not used])
 
 
 def _warn(message: str) -> None:

@@ -5,8 +5,11 @@ from typing import Any, Protocol, Self
 
 from hbsim.base.arrays import Axes, Floats
 
-TRUE_SUPPORT, TRUE_PDF = "truth.support", "truth.pdf"
+TRUE_SUPPORT, TRUE_PDF, TRUE_PERIOD = OF_TRUTH = "truth.support", "truth.pdf", "truth.period"
 """As a setting of a method, each stands for that part of the cell's truth."""
+DOMAINS = ("space", "circle", "sphere", "copula")
+EVENT = "event"
+"""The further column of a censored sample, which is true where a time was observed."""
 
 
 class Estimator(Protocol):
@@ -21,6 +24,8 @@ class Estimator(Protocol):
     """False if the estimate can be negative, or have a mass other than one. It then needs `pdf`."""
     max_dimension: int | None = None
     """The method is left out of cells with more dimensions."""
+    domains: tuple[str, ...] | None = None
+    """It is left out of cells on any other of the DOMAINS than these."""
     version: int | str | None = None
     """It is part of the method's key, so a new value outdates the stored rows."""
     file_arguments: tuple[str, ...] = ()
@@ -35,7 +40,10 @@ class Estimator(Protocol):
     """It is stored as `coefficients`."""
 
     def fit(self, X: Floats) -> object:
-        """Estimate the density of the rows of X. What it returns is ignored."""
+        """Estimate the density of the rows of X. What it returns is ignored.
+
+        A further argument with the name of one of the sample's extras, such as `event`, gets that.
+        """
 
     def score_samples(self, X: Floats) -> Floats:
         """The log density at the rows of X."""

@@ -92,7 +92,7 @@ def _show_suite(members: list[str], project: Path, plot: Path | None) -> None:
     from hbsim.report.figures.fits import suite_figure
     from hbsim.report.figures.saving import as_files
     from hbsim.report.figures.style import Picture
-    from hbsim.study.execution.plot_values import view_of
+    from hbsim.study.problems import Simulation
 
     if plot is not None:
         check_choice("--plot", plot.suffix, (".png", ".pdf"))
@@ -100,7 +100,7 @@ def _show_suite(members: list[str], project: Path, plot: Path | None) -> None:
     for truth in truths:
         print(f"{truth.name}: {truth.label} ({truth.dim}-D)")
     if plot is not None:
-        sources = [view_of(truth) | {"label": truth.label} for truth in truths]
+        sources = [Simulation(truth).view() | {"label": truth.label} for truth in truths]
         (content,) = as_files(
             Picture("", "", partial(suite_figure, sources)), [plot.suffix[1:]]
         ).values()

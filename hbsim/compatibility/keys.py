@@ -59,3 +59,8 @@ def tolerance_for(estimator: Any, release: str | None) -> float:
     """Releases skip different far pairs while they choose bandwidths."""
     is_other = release != hbsim.__version__
     return SEARCH_TOLERANCE if is_other and _searches_bandwidths(estimator) else 0.0
+
+
+def domain_additions(domain: str) -> list[str]:
+    """Up to 0.4, a copula with uniform margins was measured as any density in space is."""
+    return [domain] if domain == "copula" else []

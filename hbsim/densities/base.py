@@ -1,5 +1,9 @@
 """What every true density offers, and the reading of its parameters."""
 
+import ast
+import math
+import operator
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from fractions import Fraction
@@ -13,6 +17,7 @@ from scipy.special import ndtr
 
 from hbsim.base.arrays import Axes, Bools, Floats, Seed, as_generator, grid_points, grid_shape
 from hbsim.base.errors import InputError, check_integer, suggestion
+from hbsim.domains.space import SPACE, Domain
 from hbsim.integration import line
 from hbsim.integration.cumulative import Cumulative
 from hbsim.text.escaping import markdown
@@ -20,6 +25,16 @@ from hbsim.text.numbers import in_words, parameter
 from hbsim.user_code.wording import code_in_words
 
 _TYPICAL_DRAWS = 256
+_OPERATIONS: dict[type, Any] = {
+    ast.Add: operator.add,
+    ast.Sub: operator.sub,
+    ast.Mult: operator.mul,
+    ast.Div: operator.truediv,
+    ast.USub: operator.neg,
+}
+
+Extras = dict[str, np.ndarray]
+"""By name, columns that come with a sample and are no part of it, as a censoring indicator."""
 
 
 class Density(ABC):
@@ -27,6 +42,9 @@ class Density(ABC):
 
     support: Floats
     """Shape (dim, 2): the lower and upper end of each axis, which may be infinite."""
+    domain: Domain = SPACE
+    is_square_integrable = True
+    """False if ∫ f² is known to be infinite. Otherwise the integrator finds out."""
     name = ""
     label = ""
     family = ""
@@ -47,6 +65,11 @@ class Density(ABC):
     def dim(self) -> int:
         return len(self.support)
 
+    @property
+    def period(self) -> Any:
+        """That of each column that is an angle, or None."""
+        return self.domain.period
+
     def pdf(self, X: ArrayLike) -> Floats:
         """The density at the rows of X, which has shape (m, dim)."""
         points = np.asarray(X, dtype=float)
@@ -56,7 +79,9 @@ class Density(ABC):
             raise InputError(f"X has shape {np.shape(X)}, and the density takes (m, {self.dim}).")
         if np.isnan(points).any():
             raise InputError("X contains NaN.")
-        values, inside = np.zeros(len(points)), self.contains(points)
+        points = self.domain.reduce(points)
+        values = np.zeros(len(points))
+        inside = self.contains(points)
         if inside.any():
             with np.errstate(all="ignore"):
                 values[inside] = self._pdf(points.copy() if inside.all() else points[inside])
@@ -67,6 +92,10 @@ class Density(ABC):
     def sample(self, n: int, rng: Seed = None) -> Floats:
         """Draw n points, as an array of shape (n, dim). `rng` is a Generator or a seed."""
         return self._sample(check_integer("n", n, 0, 10**9), as_generator(rng))
+
+    def observe(self, n: int, rng: np.random.Generator) -> tuple[Floats, Extras]:
+        """The same sample, and the further columns that come with it."""
+        return self.sample(n, rng), {}
 
     def contains(self, points: Floats) -> Bools:
         inside, largest = np.ones(len(points), bool), np.finfo(float).max
@@ -177,15 +206,35 @@ def numbers(key: str, value: Any, finite: bool = True) -> Floats:
     def convert(item: Any) -> Any:
         if isinstance(item, list | tuple | np.ndarray):
             return [convert(inner) for inner in item]
+        if isinstance(item, str) and re.search("pi|π", item):
+            return _with_pi(item)
         return float(Fraction(item) if isinstance(item, str) and "/" in item else item)
 
     try:
         array = np.array(convert(value), dtype=float)
-    except (TypeError, ValueError, ZeroDivisionError):
+    except (TypeError, ValueError, ZeroDivisionError, SyntaxError, KeyError):
         array = np.array(np.nan)
     if np.isnan(array).any() or (finite and np.isinf(array).any()):
-        raise InputError(f"{key}: got {value!r}. It accepts numbers, and fractions such as 1/3.")
+        raise InputError(
+            f"{key}: got {value!r}. It accepts numbers, and fractions such as 1/3 or 2*pi/3."
+        )
     return array
+
+
+def _with_pi(text: str) -> float:
+    """Such as 'pi + 2', '3pi/4' or 'pi/sqrt(3)'."""
+
+    def value(node: Any) -> float:
+        if isinstance(node, ast.BinOp):
+            return float(_OPERATIONS[type(node.op)](value(node.left), value(node.right)))
+        if isinstance(node, ast.UnaryOp):
+            return float(_OPERATIONS[type(node.op)](value(node.operand)))
+        if isinstance(node, ast.Call) and ast.unparse(node.func) == "sqrt" and len(node.args) == 1:
+            return math.sqrt(value(node.args[0]))
+        return math.pi if ast.unparse(node) == "pi" else float(ast.literal_eval(node))
+
+    written = re.sub(r"(?<=[\d.]) *pi", "*pi", text.replace("π", "pi").replace("−", "-"))
+    return value(ast.parse(written.strip(), mode="eval").body)
 
 
 def one_number(key: str, value: Any) -> float:
@@ -237,3 +286,9 @@ def parts_in_words(parts: Sequence[Density], weights: Floats | None = None) -> s
     if weights is not None:
         texts = [f"{parameter(w)} of {text}" for w, text in zip(weights, texts, strict=True)]
     return in_words(texts)
+
+
+def read_period(value: Any) -> float:
+    if (period := one_number("period", value)) <= 0:
+        raise InputError(f"period: got {value!r}. It accepts a positive number, such as 360 or 24.")
+    return period

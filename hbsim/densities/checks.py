@@ -8,6 +8,8 @@ from scipy import optimize
 from hbsim.base.arrays import Floats
 from hbsim.base.errors import InputError
 from hbsim.densities.base import Density
+from hbsim.domains.cube import Cube
+from hbsim.domains.space import SPACE
 from hbsim.integration import line, scatter
 
 _TOLERANCE = 1e-3
@@ -33,7 +35,9 @@ def check_density(truth: Density) -> None:
         raise InputError(f"{law.sampler_name} {_IGNORES_RNG} {law.how_to_draw}")
     if truth is not law and _ignores_the_seed(truth):
         raise InputError(f"through: it {_IGNORES_RNG} {truth.how_to_draw}")
-    (_check_on_line if law.dim == 1 else _check_in_space)(law)
+    # A law on another domain is of a kind that ships, and its ingredients have been checked.
+    if law.domain == SPACE:
+        (_check_on_line if law.dim == 1 else _check_in_space)(law)
 
 
 def _ignores_the_seed(truth: Density) -> bool:
@@ -41,6 +45,8 @@ def _ignores_the_seed(truth: Density) -> bool:
     samples = truth.sample(50, 1), truth.sample(50, 2)
     if np.array_equal(*samples):
         return True
+    if isinstance(truth.domain, Cube):  # Ranks are the same values in every sample.
+        return False
     for first, second in zip(samples[0].T, samples[1].T, strict=True):
         ties = sum(len(column) - len(np.unique(column)) for column in (first, second))
         if len(np.intersect1d(first, second)) > 8 + 2 * ties:

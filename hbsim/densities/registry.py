@@ -11,7 +11,7 @@ from typing import Any
 
 from hbsim.base.errors import InputError, check_choice, check_integer
 from hbsim.base.limits import MAX_DIMENSION
-from hbsim.compatibility.keys import law_additions
+from hbsim.compatibility.keys import domain_additions, law_additions
 from hbsim.densities import kinds
 from hbsim.densities.base import Density, check_keys, signature_keys
 from hbsim.densities.checks import check_density
@@ -60,7 +60,7 @@ def get_density(name: str, project: str | PathLike[str] = ".", **settings: Any) 
         if "suite" in definition:
             raise InputError("it is a suite, which is a list of densities' names. Name a member.")
         label = definition.pop("label", None)
-        changed = _with_settings(definition, settings)
+        changed = _with_settings(definition, settings, folder)
         # The tests check the truths that ship.
         is_shipped = not settings and name not in users_definitions("densities", folder)
         density = builder.build(changed) if is_shipped else builder.build_and_check(changed)
@@ -74,8 +74,8 @@ def get_density(name: str, project: str | PathLike[str] = ".", **settings: Any) 
     density.name = density.target.name = name
     density.label = str(label or density.label or name)
     density.has_users_code = builder.has_users_code
-    sources = " ".join(builder.sources) or str(SAMPLER_VERSION)
-    density.fingerprint = digest(repr(_sorted(changed)), sources)
+    sources = " ".join([*builder.sources, *domain_additions(density.domain.name)])
+    density.fingerprint = digest(repr(_sorted(changed)), sources or str(SAMPLER_VERSION))
     density.family = digest(repr(_sorted(definition)))
     return density
 
@@ -94,19 +94,43 @@ def given_density(name: str, given: Any) -> Density:
     return density
 
 
-def _with_settings(definition: dict[str, Any], settings: Mapping[str, Any]) -> dict[str, Any]:
-    """A key with dots, such as components.0.sd, reaches inside."""
+def setting_in_file(name: str, key: str, project: Path) -> Any:
+    """The value that a density's files give a key with dots, or None."""
+    definition = read_definition(definition_files("densities", project)[name])
+    try:
+        holder, place = _place_of(key, definition, project)
+        return holder[place]
+    except (LookupError, ValueError, TypeError):
+        return None
+
+
+def _with_settings(
+    definition: dict[str, Any], settings: Mapping[str, Any], project: Path
+) -> dict[str, Any]:
     changed = copy.deepcopy(definition)
     for key, value in settings.items():
-        *path, last = key.split(".")
         try:
-            inner: Any = changed
-            for step in path:
-                inner = inner[int(step) if isinstance(inner, list) else step]
-            inner[int(last) if isinstance(inner, list) else last] = value
+            holder, place = _place_of(key, changed, project)
+            holder[place] = value
         except (LookupError, ValueError, TypeError):
             raise InputError(f"it has no setting {key}.") from None
     return changed
+
+
+def _place_of(key: str, definition: dict[str, Any], project: Path) -> tuple[Any, Any]:
+    """The mapping or list that holds a key such as of.0.df, and its place in that.
+
+    An ingredient on the way that is given by its name is replaced by its definition.
+    """
+    holder: Any = {"": definition}
+    place: Any = ""
+    for step in key.split("."):
+        if isinstance(holder[place], str):
+            holder[place] = read_definition(definition_files("densities", project)[holder[place]])
+            holder[place].pop("label", None)
+        holder = holder[place]
+        place = int(step) if isinstance(holder, list) else step
+    return holder, place
 
 
 def _checked(make: Callable[[], Any]) -> Density:
@@ -183,6 +207,10 @@ class _Builder:
                 raise InputError(
                     f"{key}: an observed law cannot be a part of another. Observe the whole."
                 )
+            elsewhere = [part for part in built if not part.domain.is_part_of_space]
+            if elsewhere and not getattr(module, "TAKES_ANY_DOMAIN", False):
+                where = elsewhere[0].domain.in_words(elsewhere[0].dim)
+                raise InputError(f"{key}: the kind {kind} takes no law {where}.")
         density: Density = module.KIND(**parameters)
         return density
 

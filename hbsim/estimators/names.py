@@ -25,6 +25,11 @@ ABOUT = {
     "isj": "a kernel estimate with KDEpy's improved Sheather-Jones bandwidth",
     "vine": "pyvinecopulib's local-polynomial margins, joined by a nonparametric vine copula",
     "vine_default": "pyvinecopulib's margins and vine copula, with its default families",
+    "directional_kde": "the von Mises-Fisher kernel estimate, on the circle or the sphere",
+    "probit_kde": "a copula density from a Gaussian kernel estimate of the normal scores, with the "
+    "normal reference bandwidth",
+    "kaplan_meier_kde": "a Gaussian kernel estimate with Kaplan-Meier weights, which gives the "
+    "mass that is left to the largest time",
     "r_density": "a kernel estimate with a bandwidth of R's density()",
     "r_ks": "a kernel estimate with the plug-in bandwidth matrix of R's ks",
     "r_mclust": "R's mclust: a normal mixture, with its size and form by BIC",

@@ -43,7 +43,8 @@ class Extremes(NamedTuple):
     is_tail: Bools
 
     @classmethod
-    def of(cls, estimate: Any, sample: Floats) -> "Extremes":
+    def of(cls, estimate: Any, sample: Floats, freedom: int | None = None) -> "Extremes":
+        """`freedom` is the d of rᵈ, if the points lie on a surface."""
         dim, span, chosen = sample.shape[1], np.ptp(sample, axis=0), subsample(sample, 256)
         # A ridge along an axis has no volume, so the directions are in general position.
         half = np.random.default_rng(0).normal(size=(1 if dim == 1 else _DIRECTIONS // 2, dim))
@@ -59,7 +60,7 @@ class Extremes(NamedTuple):
         values = logs.reshape(-1, 2) + np.log(np.where(is_tail[:, None], span, spread)).sum(
             axis=1, keepdims=True
         )
-        return cls(points, dim * np.log(distances), values, signs[1::2], is_tail)
+        return cls(points, (freedom or dim) * np.log(distances), values, signs[1::2], is_tail)
 
     def sizes(self, power: int) -> Floats:
         return np.exp(np.minimum(self.log_volumes + power * self.log_values, 700))

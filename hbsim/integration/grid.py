@@ -60,7 +60,7 @@ def nodes_for(truth: Truth, estimate: Any) -> Nodes:
     f, points = check_grid(truth) ** 2, grid_points([_AXIS] * truth.dim)
     found = NodeValues(f, *logs_and_signs(estimate, points))
     scaled = found.scaled(1 / f.mean(), 1.0 if is_signed(estimate) else 1 / found.g.mean())
-    quadrature = Quadrature(points, np.full(len(f), 1 / len(f)), np.zeros(len(f)))
+    quadrature = Quadrature.of_rows(points, np.full(len(f), 1 / len(f)), np.zeros(len(f)))
     return Nodes("grid", scaled, lambda g: Value(float(g.mean()), 0.0), lambda: quadrature)
 
 

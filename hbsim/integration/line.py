@@ -18,6 +18,7 @@ from hbsim.base.errors import InputError
 from hbsim.base.limits import ROUNDING
 from hbsim.integration.nodes import (
     SAMPLE_POINTS,
+    Elsewhere,
     Nodes,
     NodeValues,
     Quadrature,
@@ -26,6 +27,7 @@ from hbsim.integration.nodes import (
     is_remote,
     is_signed,
     logs_and_signs,
+    nowhere,
 )
 
 _SIMPSON = np.array([1, 4, 2, 4, 1]) / 12
@@ -33,6 +35,7 @@ _GAP = np.array([-1, 4, -6, 4, -1]) / 6
 """Twice the difference of Simpson's rule on five nodes and on three: enough to cover a jump."""
 _DRAWS = 2**14
 _MOST_PANELS = 2**16
+_PANELS_OF_A_TURN = 16
 _MISSING = 1e-3
 """With this much mass unaccounted for, all panels are split in search of it."""
 _FLOOR = 1e-6
@@ -76,7 +79,7 @@ class Panels:
 
     def quadrature(self) -> Quadrature:
         widths = self.widths[:, None]
-        return Quadrature(self.x[..., None], widths * _SIMPSON, widths * _GAP / 2)
+        return Quadrature.of_rows(self.x, widths * _SIMPSON, widths * _GAP / 2)
 
     def cut(self, at: Floats, evaluate: Evaluate) -> "Panels":
         """The same panels with further ends."""
@@ -112,7 +115,11 @@ def prepare(truth: Truth) -> TruePanels:
             return np.stack([_true_values(truth, x), *nothing], axis=-1)
 
         draws = np.sort(truth.sample(_DRAWS, 0).ravel())
-        x = _nodes_between(_first_edges(draws, truth.support[0]))
+        edges = _first_edges(draws, truth.support[0])
+        if truth.period:  # The turn's ends take the place of the tails.
+            evenly = np.linspace(0, truth.period, _PANELS_OF_A_TURN + 1)
+            edges = np.union1d(edges[(edges > 0) & (edges < truth.period)], evenly)
+        x = _nodes_between(edges)
         panels = refine(Panels(x, evaluate(x)), evaluate, lambda x, h: [(h.f, 1e-7)], 700)
         spikes = _above_neighbours(panels, panels.at_nodes.f, draws, _true_values(truth, draws))
         panels = refine(panels.cut(spikes, evaluate), evaluate, lambda x, h: [(h.f, 1e-7)], 700)
@@ -189,18 +196,20 @@ class Line:
         return wanted + ([((h.f - h.g) ** 2, 5e-4)] if self.square_integrable else [])
 
 
-def line_for(truth: Truth, estimate: Any, sample: Floats | None) -> Line:
+def line_for(
+    truth: Truth, estimate: Any, sample: Floats | None, elsewhere: Elsewhere = nowhere
+) -> Line:
     """Far from all data a formula can blow up by rounding alone, as a spline's tail does.
 
     So if a density has too much mass, and all that it needs near the data, the rest is left out.
     """
-    whole = _line_between(-np.inf, np.inf, truth, estimate, sample)
+    whole = _line_between(-np.inf, np.inf, truth, estimate, sample, elsewhere)
     mass, error = whole.mass
-    if mass + error <= 1 + _MISSING or is_signed(estimate):
+    if mass + error <= 1 + _MISSING or is_signed(estimate) or truth.period:
         return whole
     points = prepare(truth).draws if sample is None else sample
     low, high = points.min() - _NEAR * np.ptp(points), points.max() + _NEAR * np.ptp(points)
-    near = _line_between(low, high, truth, estimate, sample)
+    near = _line_between(low, high, truth, estimate, sample, elsewhere)
     if 1 - _MISSING < near.mass.value < mass - _MISSING:
         note = "The estimate has mass one near the data, and more far away, which was left out."
         return replace(near, note=note)
@@ -208,7 +217,12 @@ def line_for(truth: Truth, estimate: Any, sample: Floats | None) -> Line:
 
 
 def _line_between(
-    low: float, high: float, truth: Truth, estimate: Any, sample: Floats | None
+    low: float,
+    high: float,
+    truth: Truth,
+    estimate: Any,
+    sample: Floats | None,
+    elsewhere: Elsewhere,
 ) -> Line:
     known = prepare(truth)
     box = known.draws[None, [0, -1]]
@@ -237,7 +251,8 @@ def _line_between(
 
     # 3. Refine, and split all panels while some of a density's mass has not been found.
     line = line.refined()
-    while line.mass.value < 1 - _MISSING and len(line.panels.x) < 2**13 and not is_signed(estimate):
+    least = 0.0 if is_signed(estimate) else 1 - _MISSING - elsewhere(line.mass)
+    while least > 0 and line.mass.value < least and len(line.panels.x) < 2**13:
         line = line.cut(line.panels.x[:, 1:4].ravel()).refined()
     return line
 

@@ -1,13 +1,13 @@
 """What every rule of integration takes and gives."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from hbsim.base.arrays import Axes, Bools, Floats, Seed, grid_points, grid_shape, subsample
+from hbsim.base.arrays import Axes, Bools, Floats, Ints, Seed, grid_points, grid_shape, subsample
 from hbsim.base.errors import DECLARE_IT, InputError
 from hbsim.base.protocol import hook
 
@@ -25,6 +25,10 @@ class Truth(Protocol):
     support: Floats
 
     @property
+    def period(self) -> Any:
+        """A number on the circle, where the line ends with one turn."""
+
+    @property
     def dim(self) -> int: ...
     def pdf(self, X: Floats) -> Floats: ...
     def pdf_on_grid(self, axes: Axes) -> Floats: ...
@@ -36,6 +40,14 @@ class Value(NamedTuple):
     value: float
     error: float
     """A bound on the numerical error, itself estimated from the nodes."""
+
+
+Elsewhere = Callable[[Value], float]
+"""From the mass that a rule has found to that which the estimate has outside its domain."""
+
+
+def nowhere(found: Value) -> float:
+    return 0.0
 
 
 class GridSums(NamedTuple):
@@ -67,6 +79,10 @@ class NodeValues:
     def squared_root_gap(self) -> Floats:
         return (np.sqrt(self.f) - np.sqrt(np.maximum(self.g, 0))) ** 2
 
+    @property
+    def flat(self) -> list[Floats]:
+        return [np.broadcast_to(x, self.f.shape).ravel() for x in (self.f, self.log_g, self.sign)]
+
     def positive_part(self) -> "NodeValues":
         return NodeValues(self.f, np.where(self.sign < 0, -np.inf, self.log_g))
 
@@ -75,14 +91,20 @@ class NodeValues:
 
 
 class Quadrature(NamedTuple):
-    """A rule spelt out, for code that takes the sums itself. It has a row for each group of nodes
-    whose error is independent of the others'."""
+    """A rule spelt out, with a row for each node, for code that takes the sums itself."""
 
     points: Floats
-    """With a last axis for the coordinates."""
     weights: Floats
     contrast: Floats
-    """Added to a row's weights or taken from them, it gives another rule, which is rougher."""
+    """Added to a group's weights or taken from them, it gives another rule, which is rougher."""
+    groups: Ints
+    """The errors of two groups of nodes are independent."""
+
+    @classmethod
+    def of_rows(cls, points: Floats, weights: Floats, contrast: Floats) -> "Quadrature":
+        """From arrays with a first axis for the groups."""
+        groups = np.repeat(np.arange(len(weights)), weights[0].size)
+        return cls(points.reshape(len(groups), -1), weights.ravel(), contrast.ravel(), groups)
 
     @classmethod
     def of_repeats(cls, points: Floats, weights: Floats) -> "Quadrature":
@@ -90,7 +112,7 @@ class Quadrature(NamedTuple):
         contrast = np.zeros(weights.shape)
         contrast[:, 0] = weights[:, 0]
         contrast[:, 1] = -weights[:, 1]
-        return cls(points, weights, contrast)
+        return cls.of_rows(points, weights, contrast)
 
 
 @dataclass(frozen=True)
@@ -105,6 +127,36 @@ class Nodes:
     """The truth's mass that lies nearer to a pole than floats can go."""
     square_integrable: bool = True
     note: str | None = None
+    remainder: Callable[[Floats], float] | None = None
+    """From a function's values to a bound on its integral beyond the nodes, if the rule has one."""
+
+    def joined(self, other: "Nodes") -> "Nodes":
+        """With the nodes of another part of space."""
+        first, second = self.at_nodes, other.at_nodes
+
+        def in_parts(values: Floats) -> tuple[Floats, Floats]:
+            own, others = np.split(values, [first.f.size])
+            return own.reshape(first.f.shape), others.reshape(second.f.shape)
+
+        def integrate(values: Floats) -> Value:
+            own, others = in_parts(values)
+            return Value(*np.add(self.integrate(own), other.integrate(others)))
+
+        def quadrature() -> Quadrature:
+            own, others = self.quadrature(), other.quadrature()
+            others = others._replace(groups=others.groups + own.groups[-1] + 1)
+            return Quadrature._make(np.r_[a, b] for a, b in zip(own, others, strict=True))
+
+        beyond = self.remainder
+        return replace(
+            self,
+            at_nodes=NodeValues(
+                *(np.r_[a, b] for a, b in zip(first.flat, second.flat, strict=True))
+            ),
+            integrate=integrate,
+            quadrature=quadrature,
+            remainder=beyond and (lambda values: beyond(in_parts(values)[0])),
+        )
 
 
 def is_signed(estimate: Any) -> bool:

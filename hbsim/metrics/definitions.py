@@ -12,6 +12,7 @@ from hbsim.base.arrays import Floats, with_wide_tails
 from hbsim.base.errors import InputError
 from hbsim.base.limits import MAX_DIMENSION
 from hbsim.densities.base import Density
+from hbsim.domains.space import SPACE
 from hbsim.integration.nodes import NodeValues, Value, log_density
 from hbsim.metrics import on_line
 from hbsim.metrics.measurement import Integrand, Measurement
@@ -41,6 +42,8 @@ class Metric:
     needs_density: bool = False
     """Of an estimate that is no density, it takes the positive part, rescaled to mass one."""
     max_dimension: int = MAX_DIMENSION
+    domains: tuple[str, ...] | None = None
+    """The names of those on which it makes sense, if it does not on all."""
     takes_region: bool = True
     regions: dict[str, Floats] | None = None
     """By the name of a truth, or under "" for all."""
@@ -105,6 +108,11 @@ class Metric:
 
     def region_on(self, truth: Density) -> Floats | None:
         """Where it is taken. A truth that it cannot serve is refused."""
+        where = truth.domain.in_words(truth.dim)
+        if self.domains is not None and truth.domain.name not in self.domains:
+            raise InputError(
+                f"metric: {self.name} makes no sense for {truth.name}, which is {where}."
+            )
         if truth.dim > self.max_dimension:
             raise InputError(
                 f"metric: {self.name} is measured on the line alone, and {truth.name} has "
@@ -112,6 +120,8 @@ class Metric:
             )
         if self.regions is None:
             return None
+        if not truth.domain.has_boxes:
+            raise InputError(f"metric {self.name}: a box is no region {where}, as {truth.name} is.")
         if (box := self.regions.get(truth.name, self.regions.get(""))) is None:
             raise InputError(f"metric {self.name}: its region has no box for {truth.name}.")
         if len(box) != truth.dim:
@@ -119,7 +129,21 @@ class Metric:
                 f"metric {self.name}: its region has {len(box)} pair(s) of ends, and {truth.name} "
                 f"has {truth.dim} dimension(s)."
             )
-        return box
+        return box if truth.domain == SPACE else _within(box, truth, self.name)
+
+
+def _within(region: Floats, truth: Density, metric: str) -> Floats:
+    """An open end stands for the domain's own."""
+    box = truth.support
+    closed = np.where(np.isinf(region), box, region)
+    inside = np.clip(closed, box[:, :1], box[:, 1:])
+    if not np.allclose(inside, closed, 1e-4, 0):
+        ends = " × ".join(f"[{low:g}, {high:g}]" for low, high in box)
+        raise InputError(
+            f"metric {metric}: its region must lie within {ends}, as {truth.name} is "
+            f"{truth.domain.in_words(truth.dim)}."
+        )
+    return inside
 
 
 def _integral(name: str, label: str, symbol: str, integrand: Integrand, **traits: Any) -> Metric:
@@ -222,6 +246,7 @@ METRICS = {
             "Kolmogorov distance",
             "KS distance",
             on_line.kolmogorov,
+            domains=("space",),
             needs_density=True,
             in_words=r"$\sup_x |F(x) - G(x)|$, where $F$ and $G$ are the distribution functions",
         ),
@@ -230,6 +255,7 @@ METRICS = {
             "Wasserstein distance",
             "W1",
             on_line.wasserstein,
+            domains=("space",),
             in_words=r"$\int |F - G|$, where $F$ and $G$ are the distribution functions",
             needs_density=True,
             scales_as=Density.typical_width,

@@ -29,7 +29,7 @@ def call_r(part: RPart, measurement: Measurement, name: str) -> Value | dict[str
     f = nodes.at_nodes.f.ravel()
     g = nodes.at_nodes.g.ravel() / measurement.divisor(as_density=False)
     weights = _weights(quadrature, f + np.abs(g))
-    points = quadrature.points.reshape(len(f), -1)
+    points = quadrature.points
 
     # Where both vanish, far out, a weight times a power of the point could overflow.
     counts = ((f > 0) | (g != 0)) & (weights[:, 0] > 0)
@@ -51,10 +51,11 @@ def call_r(part: RPart, measurement: Measurement, name: str) -> Value | dict[str
 
 def _weights(quadrature: Quadrature, heights: Floats) -> Floats:
     """In columns: the rule's own, those without the extreme nodes, and those of rougher rules."""
-    own = quadrature.weights.ravel()
-    rows = quadrature.contrast.reshape(len(quadrature.contrast), -1)
-    signs = np.random.default_rng(0).choice([-1.0, 1.0], (_ROUGHER_RULES, len(rows), 1))
-    rougher = own + _STEP * (signs * rows).reshape(_ROUGHER_RULES, -1)
+    own = quadrature.weights
+    signs = np.random.default_rng(0).choice(
+        [-1.0, 1.0], (_ROUGHER_RULES, quadrature.groups[-1] + 1)
+    )
+    rougher = own + _STEP * signs[:, quadrature.groups] * quadrature.contrast
     return np.column_stack([own, np.where(_is_extreme(heights, own), 0.0, own), *rougher])
 
 

@@ -13,11 +13,14 @@ import numpy as np
 from hbsim.base.arrays import Floats
 from hbsim.base.errors import DECLARE_IT, FOR_THE_LINE, InputError
 from hbsim.base.limits import MASS_EXCESS, MASS_SLACK
+from hbsim.densities.base import Density
+from hbsim.domains.space import SPACE
 from hbsim.integration.annealing import Bounds
 from hbsim.integration.nodes import Nodes, Value, values_of
 
 NOTICEABLE = 1e-3
 """A share of the mass."""
+_NO_DENSITY = "the estimate is no density"
 _BEYOND_DOUBT = 1000.0
 """By Markov's inequality, however rough the nodes are, a density hardly ever shows such a mass."""
 _CAPS = (3.0, 10.0, 100.0, 1000.0)
@@ -103,8 +106,8 @@ def _refuse_if_excessive(least: float) -> None:
 
 def _no_density(mass: str) -> InputError:
     return InputError(
-        f"the estimate is no density: its mass is {mass}. A constant factor may be missing, such "
-        f"as 1/n, a kernel's 1/h or a Jacobian. {DECLARE_IT}"
+        f"{_NO_DENSITY}: its mass is {mass}. A constant factor may be missing, such as 1/n, a "
+        f"kernel's 1/h or a Jacobian. {DECLARE_IT}"
     )
 
 
@@ -123,3 +126,23 @@ def ignored_column(estimate: Any, sample: Floats) -> InputError | None:
                     f"{FOR_THE_LINE}"
                 )
     return None
+
+
+def other_domain(
+    error: InputError, truth: Density | None, estimate: Any, sample: Floats
+) -> InputError:
+    """The error, or one with the likelier cause if the estimate seems to be for another domain."""
+    if truth is None or not str(error).startswith(_NO_DENSITY):
+        return error
+    if not truth.domain.has_boxes:
+        where = truth.domain.in_words(truth.dim)
+        return InputError(f"the truth is {where}, where a method for ordinary space fails: {error}")
+    with suppress(Exception):
+        for period in {2 * np.pi, np.ptp(truth.support[0])} if truth.domain == SPACE else ():
+            here, there = (values_of(estimate, sample[:8] + shift) for shift in (0, period))
+            if truth.dim == 1 and np.ptp(here) and np.allclose(here, there, 1e-6, 0):
+                return InputError(
+                    "the estimate is periodic, and the truth is on the line. Put that on the "
+                    "circle, with the kind wrapped or von_mises_fisher."
+                )
+    return error

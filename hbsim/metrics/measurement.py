@@ -13,13 +13,16 @@ from hbsim.base.errors import InputError
 from hbsim.base.limits import ROUNDING
 from hbsim.base.protocol import hook
 from hbsim.densities.base import Density
-from hbsim.integration import annealing, divergence, grid, line, plane, scatter, tensor
+from hbsim.domains.space import Integrator, OnGrid
+from hbsim.integration import divergence
+from hbsim.integration.line import Line
 from hbsim.integration.nodes import GridSums, Nodes, NodeValues, Value, is_signed
-from hbsim.integration.remainder import remainder
-from hbsim.metrics.mass import NOTICEABLE, Mass, ignored_column, mass_on
+from hbsim.metrics.mass import NOTICEABLE, Mass, ignored_column, mass_on, other_domain
 
 _STEP = 1e-3
 """Of the differences by which an integral's slope in a mass is found."""
+_MOSTLY_ELSEWHERE = 0.3
+"""More mass outside the domain than a kernel spills suggests angles in another range."""
 
 
 @dataclass(frozen=True)
@@ -42,6 +45,14 @@ class Integrand:
             return self.function(values)
 
 
+def check_convention(convention: str, truth: Density) -> None:
+    if convention == "grid" and not truth.domain.is_part_of_space:
+        raise InputError(
+            f"hellinger: grid is a grid on the unit cube, and {truth.name or 'the density'} is "
+            f"{truth.domain.in_words(truth.dim)}. Use hellinger=exact."
+        )
+
+
 @dataclass(eq=False)
 class Measurement:
     truth: Density | None
@@ -54,8 +65,6 @@ class Measurement:
     notes: list[str] = field(default_factory=list)
     mass: Mass | None = None
     """That of an estimate that claims to be a density, once it has been looked at."""
-    rules: set[str] = field(default_factory=set)
-    """Those of integration that have been used, each by the name of its module."""
 
     @cached_property
     def is_signed(self) -> bool:
@@ -70,7 +79,7 @@ class Measurement:
         # 2. See whether the integral exists.
         if self.is_signed and self._diverges(integrand, region):
             return self.does_not_exist(name)
-        nodes = self._nodes_for(integrand, region)
+        nodes = self.integrator.nodes_for(integrand.power, region)
         values = nodes.at_nodes.positive_part() if integrand.needs_density else nodes.at_nodes
 
         # 3. Scale the estimate as its mass demands, and sum over the nodes.
@@ -79,7 +88,8 @@ class Measurement:
         else:
             value, error = self._as_scaled(nodes, values, integrand)
         if integrand.power == 2 and not nodes.square_integrable:
-            is_the_truth = value <= ROUNDING * self._guide.typical_height()
+            assert self.truth is not None
+            is_the_truth = value <= ROUNDING * self.truth.typical_height()
             return Value(0.0 if is_the_truth else np.inf, 0.0)
         if not np.isfinite(value):
             return self.infinite(name)
@@ -105,12 +115,14 @@ class Measurement:
             error += rates * np.clip(missing, 0, nodes.lost)
 
         # 5. Allow for what may lie beyond the nodes, and for a mass that is in doubt.
-        is_unbounded = integrand.per_missed_mass is None  # Beside f + |g|.
-        if is_unbounded and not self._is_on_grid:
-            error += remainder(nodes, integrand.at(values), values.f + np.abs(values.g))
+        if integrand.per_missed_mass is None:  # Then it is not bounded beside f + |g|.
+            sizes = values.f + np.abs(values.g)
+            error += self.integrator.remainder(nodes, integrand.at(values), sizes)
         error += self._if_mass_is_largest(nodes, values, integrand, region)
         if self.is_signed and integrand.power == 1 and region is None:
-            error += divergence.remainder(self._extremes.sizes(1)[self._extremes.is_tail])
+            error += divergence.remainder(
+                self.integrator.extremes.sizes(1)[self.integrator.extremes.is_tail]
+            )
         return Value(max(value, 0.0), error + 1e-6 * abs(value) + nodes.lost / 10)
 
     def infinite(self, name: str) -> Value:
@@ -144,8 +156,10 @@ class Measurement:
         try:
             self.divisor(as_density=False)
         except InputError as error:
-            cause = None if self.sample is None else ignored_column(self.estimate, self.sample)
-            raise cause or error from None
+            if self.sample is None:
+                raise
+            cause = ignored_column(self.estimate, self.sample)
+            raise cause or other_domain(error, self.truth, self.estimate, self.sample) from None
 
     def rescaled(self) -> "Measurement | None":
         """That of the estimate divided by its mass, if this is noticeably below one."""
@@ -157,12 +171,14 @@ class Measurement:
         return other
 
     def masses(self) -> dict[str, float | None]:
-        """For the fit's row."""
+        """For the fit's row. What lies outside the domain is no part of them."""
         if not self.is_signed:
-            return {"mass": self.mass.found if self.mass else None}
+            return {"mass": self.mass.found - self.integrator.mass_outside if self.mass else None}
         positive, negative = self._mass_of_sign(1).value, self._mass_of_sign(-1).value
         return {
-            "mass": np.inf if positive == np.inf else positive - negative,
+            "mass": np.inf
+            if positive == np.inf
+            else positive - negative - self.integrator.mass_outside,
             "negative_mass": negative,
         }
 
@@ -172,16 +188,20 @@ class Measurement:
         return 0.0 if self.is_signed else self._mass.missing
 
     @cached_property
-    def line(self) -> line.Line:
-        self.rules.add("line")
-        return line.line_for(self._guide, self.estimate, self.sample)
+    def integrator(self) -> Integrator:
+        if self.truth is None:
+            assert self.stand_in is not None
+            return Integrator(self.stand_in, self.estimate, self.sample, is_stand_in=True)
+        kind = OnGrid if self.convention == "grid" else self.truth.domain.integrator
+        return kind(self.truth, self.estimate, self.sample)
 
-    @cached_property
+    @property
+    def line(self) -> Line:
+        return self.integrator.line
+
+    @property
     def nodes(self) -> Nodes:
-        """Those for all of space."""
-        nodes = self._place_nodes()
-        self.rules.add(nodes.rule)
-        return nodes
+        return self.integrator.nodes
 
     def _between_densities(self, nodes: Nodes, values: NodeValues, integrand: Integrand) -> Value:
         """Both are scaled by their masses on the same nodes, so that errors cancel in part."""
@@ -237,18 +257,15 @@ class Measurement:
     def _diverges(self, integrand: Integrand, region: Floats | None) -> bool:
         if integrand.needs_density:
             return self._positive_mass.value == np.inf
-        return bool(self._extremes.diverging(integrand.power, region).any())
-
-    @cached_property
-    def _extremes(self) -> divergence.Extremes:
-        points = self._guide.sample(256, 0) if self.sample is None else self.sample
-        return divergence.Extremes.of(self.estimate, points)
+        return bool(self.integrator.extremes.diverging(integrand.power, region).any())
 
     def _mass_of_sign(self, sign: int) -> Value:
-        diverging = self._extremes.diverging(1)
-        if np.any(diverging & (self._extremes.signs == sign)):
+        diverging = self.integrator.extremes.diverging(1)
+        if np.any(diverging & (self.integrator.extremes.signs == sign)):
             return Value(np.inf, 0.0)
-        if np.any(diverging & ~self._extremes.is_tail):  # Refinement would chase the poles.
+        if np.any(
+            diverging & ~self.integrator.extremes.is_tail
+        ):  # Refinement would chase the poles.
             return Value(np.nan, np.inf)
         return self.nodes.integrate(np.maximum(sign * self.nodes.at_nodes.g, 0))
 
@@ -264,63 +281,23 @@ class Measurement:
 
     @cached_property
     def _mass_on_nodes(self) -> Mass:
-        has_random_nodes = self._guide.dim > 1 and not self._is_on_grid
-        mass = mass_on(self.nodes, self._annealed_mass if has_random_nodes else None)
+        integrator = self.integrator
+        mass = mass_on(
+            self.nodes, integrator.second_opinion if integrator.has_second_opinion else None
+        )
         self.mass = self.mass or mass
         self.notes += filter(None, [self.nodes.note, *mass.notes(self.truth is not None)])
+        if integrator.mass_outside > _MOSTLY_ELSEWHERE:
+            self.notes.append(
+                f"The estimate has {integrator.mass_outside:.0%} of its mass outside the truth's "
+                "domain, which counts against it. An estimate on a circle should be periodic."
+            )
         return mass
-
-    def _annealed_mass(self) -> annealing.Bounds:
-        known = scatter.prepare(self._guide)
-        return annealing.mass_bounds(self.estimate, known.envelope, known.box)
-
-    @property
-    def _is_on_grid(self) -> bool:
-        return self.convention == "grid" and self.truth is not None
 
     @cached_property
     def _sums(self) -> GridSums | None:
         if self.truth is None or self.is_signed:
             return None
-        if self._is_on_grid:
-            found: GridSums | None = grid.grid_sums(self.truth, self.estimate)
-        else:
-            found = tensor.settled_sums(self.truth, self.estimate, self.sample)
-        if found:
+        if found := self.integrator.sums:
             self.mass = Mass(found.mass)
-            self.rules.add("grid" if self._is_on_grid else "tensor")
         return found
-
-    @cached_property
-    def _guide(self) -> Density:
-        """The density that places the nodes."""
-        guide = self.truth or self.stand_in
-        assert guide is not None
-        return guide
-
-    def _place_nodes(self) -> Nodes:
-        if self._is_on_grid:
-            return grid.nodes_for(self._guide, self.estimate)
-        if self._guide.dim == 1:
-            return self.line.nodes
-        is_smooth_plane = self._guide.dim == 2 and self._spikes is None
-        if is_smooth_plane and (found := plane.nodes_for(self._guide, self.estimate)):
-            return found
-        return scatter.nodes_for(self._guide, self.estimate, self._spikes, self.truth is None)
-
-    def _nodes_for(self, integrand: Integrand, region: Floats | None) -> Nodes:
-        if region is not None and self._guide.dim == 1:
-            return self.line.within(region).nodes
-        # Rectangles hide how much of a square lies at a pole. Draws from the truth show it.
-        is_in_plane = self._guide.dim == 2 and not self._is_on_grid
-        has_pole = integrand.power == 2 and is_in_plane and scatter.prepare(self._guide).has_pole
-        if region is None and not has_pole:
-            return self.nodes
-        self.rules.add("scatter")
-        return scatter.nodes_for(self._guide, self.estimate, self._spikes, region=region)
-
-    @cached_property
-    def _spikes(self) -> Any:
-        if self.sample is None:
-            return None
-        return scatter.spikes_of(self._guide, self.estimate, self.sample)

@@ -106,8 +106,11 @@ def modes(measurement: Measurement, name: str, region: Floats | None = None) -> 
     values = _at(line, x).positive_part()
 
     def excess(chosen: slice) -> int:
-        counted = np.r_[False, (x[chosen] >= low) & (x[chosen] <= high), False]
-        estimated, true = (_peaks(v[chosen] * spread, counted) for v in (values.g, values.f))
+        counted = (x[chosen] >= low) & (x[chosen] <= high)
+        is_closed = bool(line.truth.period)
+        estimated, true = (
+            _peaks(each[chosen] * spread, counted, is_closed) for each in (values.g, values.f)
+        )
         return estimated - true
 
     count = excess(slice(None))
@@ -120,7 +123,11 @@ def distribution_function(measurement: Measurement) -> Callable[[Floats], Floats
     return Cumulative(panels.x, panels.at_nodes.g).below
 
 
-def _peaks(values: Floats, counted: Bools) -> int:
+def _peaks(values: Floats, counted: Bools, is_closed: bool) -> int:
+    if is_closed:  # A circle is cut at its lowest point, where no mode can lie.
+        counted = np.roll(counted, -int(values.argmin()))
+        values = np.roll(values, -int(values.argmin()))
+    counted = np.r_[False, counted, False]
     logs = np.log(np.r_[0, values, 0].clip(_NEGLIGIBLE))
     # Of equal summits on one plateau, scipy would call each prominent. A slight tilt picks one.
     tilted = logs + _FLAT / 100 * np.linspace(0, 1, len(logs))

@@ -15,7 +15,7 @@ from hbsim.densities.registry import get_density
 from hbsim.estimators.adapters.function import FunctionEstimator
 from hbsim.metrics.definitions import METRICS, Metric
 from hbsim.metrics.derived import derived_in, steps_to
-from hbsim.metrics.measurement import Measurement
+from hbsim.metrics.measurement import Measurement, check_convention
 from hbsim.metrics.names import CONVENTIONS
 from hbsim.metrics.registry import get_metric, over_region
 
@@ -94,15 +94,19 @@ def squared_hellinger(truth: Any, estimate: Any, convention: str = "exact") -> f
 
 
 def _measured(metric: Metric, truth: Density, estimate: Any, convention: str) -> float:
-    measurement = Measurement(truth, _as_estimate(estimate, truth.dim), convention=convention)
+    check_convention(convention, truth)
+    measurement = Measurement(truth, _as_estimate(estimate, truth), convention=convention)
     value = metric.measure(measurement).value
     for note in measurement.notes:
         warnings.warn(note, DataWarning, stacklevel=3)
     return float(value)
 
 
-def _as_estimate(given: Any, dim: int) -> Any:
+def _as_estimate(given: Any, truth: Density) -> Any:
+    dim = truth.dim
     is_kde = isinstance(given, gaussian_kde)
+    if is_scipy_law(given) and not is_kde and not truth.domain.is_part_of_space:
+        return FunctionEstimator(lambda _: given).fit(np.zeros((1, dim)))  # It stays periodic.
     if is_scipy_law(given) and not is_kde:
         law = as_density(given)
         if law.dim != dim:

@@ -20,7 +20,7 @@ def probe(
     """Further columns of a fit's row. `known` lasts for one sample."""
     if truth is None:
         return _of_whole_data(estimator, sample)
-    if not isinstance(estimator, WaveletDensity) or estimator.rule != "none":
+    if not isinstance(estimator, WaveletDensity) or estimator.rule != "none" or truth.period:
         return {}
     key = estimator.wavelet_, estimator.neighbours, estimator.ties, estimator.max_level
     if not known.get(key):

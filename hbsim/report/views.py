@@ -15,7 +15,15 @@ from hbsim.base.errors import DataWarning, InputError, check_choice, listed
 from hbsim.metrics.names import STATISTICS, USUAL_METRICS
 from hbsim.report.studies import Study
 from hbsim.study import shorthand
-from hbsim.study.cells import MARKS, Selector, by_size, competes, select, settings_of
+from hbsim.study.cells import (
+    MARKS,
+    Selector,
+    by_size,
+    competes,
+    ignores_censoring,
+    select,
+    settings_of,
+)
 from hbsim.text.escaping import file_name
 from hbsim.text.numbers import counted, in_words
 from hbsim.user_code.project import defaults
@@ -216,6 +224,8 @@ class View:
                 f"Of {in_words(signed)}, the positive part is measured, rescaled to mass one."
             )
         parts += [mark.note for told, mark in MARKS.items() if (lines["told"] == told).any()]
+        if ignores_censoring(lines).any():
+            parts.append("A method that ignores censoring takes every time for an event's.")
         count = lines["label"].nunique()
         if count < len(self.labels) and self.scale.better and self.shown != self.labels:
             parts.append(f"{count} of the {len(self.labels)} methods and settings are shown.")

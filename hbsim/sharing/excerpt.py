@@ -107,6 +107,7 @@ def _narrowed(run: Run, study: Study, wanted: dict[str, int]) -> Run:
             cell: min(count, wanted[cell]) for cell, count in run.cells.items() if cell in wanted
         },
         parts={cell: parts for cell, parts in run.parts.items() if cell in wanted},
+        ignored={cell: names for cell, names in run.ignored.items() if cell in wanted},
         metrics={name: each for name, each in run.metrics.items() if each.column in columns},
         densities={
             name: each for name, each in run.densities.items() if name in {*cells["density"]}

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from hbsim.base.errors import InputError, check_choice
-from hbsim.base.protocol import TRUE_PDF, TRUE_SUPPORT
+from hbsim.base.protocol import EVENT, TRUE_PDF, TRUE_SUPPORT
 from hbsim.compatibility.columns import FITTED_WHOLE
 from hbsim.compatibility.keys import range_of_sizes
 from hbsim.densities.splits import SPLIT
@@ -72,7 +72,15 @@ def told_of(cells: pd.DataFrame) -> pd.Series:
 
 
 def marks_of(cells: pd.DataFrame) -> pd.Series:
-    return told_of(cells).map(lambda told: MARKS[told].text if told else "")
+    told = told_of(cells).map(lambda told: MARKS[told].text if told else "")
+    return told + ignores_censoring(cells).map({True: " (ignores censoring)", False: ""})
+
+
+def ignores_censoring(cells: pd.DataFrame) -> pd.Series:
+    """Whether each cell's samples are censored, and its method does not take the indicator."""
+    if "ignores" not in cells:
+        return pd.Series(False, cells.index)
+    return cells["ignores"].astype(object).fillna("").astype(str).str.contains(rf"\b{EVENT}\b")
 
 
 def competes(told: pd.Series) -> pd.Series:

@@ -207,7 +207,7 @@ def _candidates(design: Design, part: Part, fits: pd.DataFrame) -> pd.DataFrame:
     for column in [part.column] if part.column else [m.column for m in design.metrics.values()]:
         with_value = fits[has_value(fits[column + STATUS].to_numpy())]
         found.append(with_value.assign(run=with_value[column + RUN].fillna(with_value["run"])))
-    whole = [cell for g in design.groups if g.source.kind == "whole" for cell in g.methods]
+    whole = [cell for g in design.groups if not g.problem.is_repeated for cell in g.methods]
     found.append(fits[fits["position"].isin(whole)])  # These have diagnostics alone.
     return pd.concat(each[["run", "n", "seconds", "is_slow"]] for each in found).sort_index()
 

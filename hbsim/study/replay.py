@@ -107,7 +107,9 @@ def replay(
                 raise sampler_failed(group.source.name, replicate, error) from None
             if save_sample is not None:
                 header = [f"x{axis + 1}" for axis in range(group.source.dim)]
-                pd.DataFrame(fitting.sample, columns=header).to_csv(save_sample, index=False)
+                extras = {name: values.tolist() for name, values in fitting.draw.extras.items()}
+                table = pd.DataFrame(fitting.sample, columns=header).assign(**extras)
+                table.to_csv(save_sample, index=False)
             for cell in cells:
                 try:
                     (row,) = fitting.rows([cell])

@@ -15,7 +15,7 @@ from hbsim.study.design.plan import Design, Group
 from hbsim.study.execution.backends import RunTasks, workers_for
 from hbsim.study.execution.cluster import check_dask
 from hbsim.study.execution.job import Job
-from hbsim.study.execution.plot_values import Window, cells_to_plot, view_of
+from hbsim.study.execution.plot_values import cells_to_plot
 from hbsim.study.membership import place
 from hbsim.study.progress import progress, say
 from hbsim.study.recheck import Findings, recheck, users_parts
@@ -26,8 +26,9 @@ from hbsim.study.storage.recorder import Recorder
 from hbsim.study.storage.records import Json, Membership, Run
 from hbsim.study.storage.run_log import RunLog
 from hbsim.study.storage.schema import with_whole_numbers
+from hbsim.study.windows import Window
 from hbsim.study.worker_check import check_workers
-from hbsim.user_code.loading import output_to_stderr, unpack
+from hbsim.user_code.loading import output_to_stderr
 
 
 def as_far_as_stored(design: Design) -> tuple[Design, Completion]:
@@ -71,7 +72,7 @@ def record_runs(designs: Sequence[Design], command: str) -> list[tuple[Design, R
     checked = _check_users_parts(designs, log)
     keys = log.successors | {old: new for each in checked for old, new in each.outdated.items()}
     designs = [design.with_keys(keys) for design in designs]
-    groups = {g.source.key: g for d in designs for g in d.groups if g.source.kind != "whole"}
+    groups = {g.source.key: g for d in designs for g in d.groups}
     with output_to_stderr():
         views = {key: _view(group) for key, group in groups.items()}
     found = []
@@ -119,8 +120,8 @@ def _staying(design: Design, membership: Membership, log: RunLog) -> list[Run]:
 
 def _view(group: Group) -> Json:
     """What reports need to know of a source."""
-    truth = group.source.truth
-    return view_of(unpack(group.source.payload)) | (group.curves.for_record(truth) if truth else {})
+    truth = group.problem.truth
+    return group.problem.view() | (group.curves.for_record(truth) if truth else {})
 
 
 def run_design(design: Design, command: str) -> tuple[Design, Run]:

@@ -12,6 +12,7 @@ from functools import partial
 from pathlib import Path
 
 from hbsim.base.errors import FOR_THE_LINE, InputError, listed
+from hbsim.base.protocol import EVENT
 from hbsim.estimators.adapters.forms import is_about_shapes
 from hbsim.study.design.config import Config
 from hbsim.study.design.methods import MethodFamily
@@ -33,6 +34,12 @@ _TRUTHS = {
 }
 _RIVALS = [["scipy_kde"], ["isj", "r_density"], ["gaussian_mixture"], ["r_logspline", "histogram"]]
 """Of each list, the first that is installed. None takes more than a moment on so small a sample."""
+_SPECIALISTS = {
+    "circle": "directional_kde",
+    "sphere": "directional_kde",
+    "copula": "probit_kde",
+    EVENT: "kaplan_meier_kde",
+}
 _SIZE = 200
 _REPLICATES = 10
 _MOST_PROBED = 4
@@ -95,13 +102,18 @@ def keys_of_trial(method: str, config: Config, typed: Collection[str], given: Gi
     chosen |= {"n": _SIZE} if config["density"] else {}
     chosen |= {"proposed": method, "replicates": _REPLICATES}
     keys = {key: value for key, value in chosen.items() if key not in own}
+    specialists = []
     if own & {"density", "dataset"}:
-        _dimensions_of(method, config | keys, given)
+        design = _design_of(method, config | keys, given)
+        _dimensions_of(method, design)
+        specialists = _specialists_for(design)
     else:
         probing = {"density": [truths[0] for truths in _TRUTHS.values()], "n": _SIZE}
-        dimensions = _dimensions_of(method, config | keys | probing, given)
+        dimensions = _dimensions_of(method, _design_of(method, config | keys | probing, given))
         keys["density"] = [truth for dimension in dimensions for truth in _TRUTHS[dimension]]
-    rivals = listed("method", config["method"]) if "method" in own else _installed_rivals(config)
+    rivals = listed("method", config["method"])
+    if "method" not in own:
+        rivals = [*specialists, *_installed_rivals(config)]
     return keys | {"method": list(dict.fromkeys(filter(None, [method, *rivals])))}
 
 
@@ -112,13 +124,23 @@ def larger(config: Config) -> Config:
     return keys | {"replicates": max(50, 2 * (config["replicates"] or 0))}
 
 
-def _dimensions_of(method: str, config: Config, given: Given) -> list[int]:
-    """Those of a config's in which it works, by fits in workers that are not stored."""
+def _design_of(method: str, config: Config, given: Given) -> Design:
     alone: Config = {"method": method, "metric": None, "proposed": None, "baseline": None}
     config = copy.deepcopy(config | alone | {"curves": False, "at": [], "exclude": []})
     respell(config, Path(str(config["project"])).expanduser(), given.names)
     with redirect_stderr(io.StringIO()):  # The study itself says all that is to be said.
-        design = build_design(config, given)
+        return build_design(config, given)
+
+
+def _specialists_for(design: Design) -> list[str]:
+    """The rivals for its domains, and for censored samples."""
+    sources = [group.source for group in design.groups]
+    traits = {name for each in sources for name in (each.problem.domain.name, *each.extras)}
+    return [name for trait, name in _SPECIALISTS.items() if trait in traits]
+
+
+def _dimensions_of(method: str, design: Design) -> list[int]:
+    """Those of a design's in which it works, by fits in workers that are not stored."""
     by_dimension: dict[int, dict[str, int]] = defaultdict(dict)
     for number, group in enumerate(design.groups):
         by_dimension[group.source.dim].setdefault(group.source.key, number)
@@ -159,7 +181,7 @@ def _why_it_fails(method: str, errors: dict[int, str], design: Design) -> str:
     entry = design.config["methods"].get(method)
     if not design.given.names and entry is None:  # It has no settings that a command would lack.
         group = next(group for group in design.groups if group.source.dim == lowest)
-        key = "dataset" if group.source.kind == "dataset" else "density"
+        key = "dataset" if group.problem.own_metrics else "density"
         words = [f"method={method}", f"{key}={group.source.name}", f"n={group.n}", "replicate=0"]
         words += [f"project={design.config['project']}"] if design.config["project"] != "." else []
         sentences.append(f"`{command('replay', 'results', *words)}` shows where.")

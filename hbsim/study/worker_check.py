@@ -44,7 +44,7 @@ def check_workers(design: Design, known: Collection[str]) -> None:
 
     `known` are the keys of the methods that earlier runs have tried.
     """
-    small = [g if g.source.rows else replace(g, n=min(g.n, _ROWS)) for g in design.groups]
+    small = [g if g.problem.rows else replace(g, n=min(g.n, _ROWS)) for g in design.groups]
     design = replace(design, groups=small)
     if not (tasks := _trial_tasks(design, known)):
         return
@@ -96,7 +96,7 @@ def _trial_tasks(design: Design, known: Collection[str]) -> list[Task]:
     tried_metrics: set[str] = set()
     in_order = sorted(enumerate(design.groups), key=lambda pair: (pair[1].source.dim, pair[1].n))
     for number, group in in_order:
-        if group.source.kind == "whole":
+        if not group.problem.is_repeated:
             continue
         metrics = [name for name in group.metrics if design.metrics[name].in_memory]
         columns = (TRIAL_VALUES, *(design.metrics[name].column for name in metrics))

@@ -193,7 +193,7 @@ def test_a_stated_formula_is_scipys_density(law):
     x = np.array([1.4, 3.0]) if law == "pareto" else np.array([0.3, 0.8])
     names = {"B": special.beta, "Gamma": special.gamma, "phi": stats.norm.pdf, "min": np.minimum}
     names |= {"Phi": stats.norm.cdf, "k": shapes["df"], "x": x, **shapes}
-    names |= {name: getattr(np, name) for name in ("e", "pi", "exp", "log", "sqrt")}
+    names |= {name: getattr(np, name) for name in ("e", "pi", "exp", "log", "sqrt", "cos")}
     family = getattr(stats, law)
     expected = family.pdf(x, *(shapes[name] for name in re.findall(r"\w+", family.shapes or "")))
     assert eval(formula, names) == pytest.approx(expected)
@@ -208,7 +208,8 @@ def test_each_source_is_in_the_bibliography_and_is_for_something_that_ships():
         assert all(fact in bibliography for fact in facts), source
         assert all(name in groups[group] for group in groups for name in source.get(group, ()))
     cited = {name for source in references().values() for name in source.get("methods", ())}
-    assert ABOUT.keys() - cited == {"averaged"}  # It is hbsim's own.
+    written_here = {"averaged", "directional_kde", "probit_kde", "kaplan_meier_kde"}
+    assert ABOUT.keys() - cited == written_here
 
 
 @pytest.mark.slow

@@ -1,59 +1,137 @@
-"""Margins on the line, joined by a Gaussian copula."""
+"""Margins on the line, joined by a copula. With uniform margins it is the copula's own density."""
 
+import copy
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtri
+from scipy import stats
 
 from hbsim.base.arrays import Floats
-from hbsim.base.errors import InputError
-from hbsim.densities.base import Density, numbers, parts_in_words, symmetrised
+from hbsim.base.errors import InputError, check_choice
+from hbsim.densities import copula_families as families
+from hbsim.densities.base import Density, numbers, one_number, parts_in_words, symmetrised
 from hbsim.densities.kinds.product import Product
+from hbsim.densities.kinds.scipy import ScipyLaw
+from hbsim.domains.cube import Cube
 from hbsim.text.numbers import parameter
+
+_ARCHIMEDEAN: dict[str, Any] = {
+    "clayton": families.Clayton,
+    "gumbel": families.Gumbel,
+    "frank": families.Frank,
+}
+_TINY, _ALMOST_ONE = 1e-300, 1 - 2.0**-53
 
 
 class Copula(Product):
-    """`correlation` is the matrix of the normal scores, or one number for every pair."""
+    """`correlation` is the matrix of the normal or Student scores, or one number for every pair."""
 
-    def __init__(self, of: list[Density], correlation: Any) -> None:
-        super().__init__(of)
-        if self.dim != len(of):
+    def __init__(
+        self,
+        of: list[Density] | None = None,
+        correlation: Any = None,
+        family: str = "gaussian",
+        tau: Any = None,
+        df: Any = None,
+    ) -> None:
+        super().__init__(of or _uniform_margins(2))
+        if self.dim != len(self.parts):
             raise InputError("of: the margins of a copula must have one dimension each.")
-        given, unit = numbers("correlation", correlation), np.eye(self.dim)
-        matrix: Any = given if given.ndim else unit + given * (1 - unit)
-        is_square = matrix.shape == unit.shape and np.allclose(np.diag(matrix), 1, 0, 1e-10)
-        matrix = symmetrised(np.where(unit, 1.0, matrix)) if is_square else None
-        if matrix is None or np.linalg.eigvalsh(matrix)[0] <= 0:
-            raise InputError(
-                f"correlation: got {correlation!r}. It accepts one number or a {self.dim} × "
-                f"{self.dim} matrix, which must make a positive definite correlation matrix."
-            )
-        self._factor, self._excess = np.linalg.cholesky(matrix), np.linalg.inv(matrix) - unit
+        self.tau = None if tau is None else one_number("tau", tau)
+        self.copula = _family(str(family).lower(), self.dim, correlation, self.tau, df)
+        if self.dim > 1 and all(map(_is_uniform, self.parts)):
+            self._drop_margins()
+
+    def of_ranks(self) -> "Copula":
+        """The copula alone, which is all that ranks can tell of."""
+        pure = copy.copy(self)
+        pure._drop_margins()
+        return pure
 
     def in_words(self) -> str:
-        matrix = self._factor @ self._factor.T
-        correlation = f"correlation matrix {parameter(matrix.round(14))}"
-        if self.dim == 2:
-            correlation = f"correlation {parameter(matrix[0, 1])}"
-        return (
-            f"the Gaussian copula with the {correlation}, and the margins "
-            f"{parts_in_words(self.parts)}"
-        )
-
-    def _pdf(self, points: Floats) -> Floats:
-        shares = [margin.cdf(x) for margin, x in zip(self.parts, points.T, strict=True)]
-        scores = ndtri(np.clip(shares, 1e-16, 1 - 1e-16)).T
-        exponent = -0.5 * np.sum(scores @ self._excess * scores, axis=1)
-        # Beyond the scores that floats can tell apart lies a mass of 1e-16.
-        resolved = np.all(np.abs(scores) < 8.2, axis=1)
-        values = super()._pdf(points) * np.exp(exponent) / np.diag(self._factor).prod()
-        return np.where(resolved, values, 0.0)
+        text = self.copula.in_words()
+        if self.tau:
+            text += rf", so that Kendall's $\tau$ is {parameter(self.tau)}"
+        if self._is_pure:
+            return f"the density of {text}"
+        return f"{text}, and the margins {parts_in_words(self.parts)}"
 
     def from_scores(self, scores: Floats) -> Floats:
-        return super().from_scores(scores @ self._factor.T)
+        if not isinstance(self.copula, families.Gaussian):
+            raise InputError("a series needs a Gaussian copula, as its normal scores are AR(1).")
+        return self._inside(super().from_scores(scores @ self.copula.factor.T))
+
+    @property
+    def _is_pure(self) -> bool:
+        return isinstance(self.domain, Cube)
+
+    def _drop_margins(self) -> None:
+        self.parts = _uniform_margins(self.dim)
+        self.support = np.tile([0.0, 1.0], (self.dim, 1))
+        self.domain = Cube(self.dim)
+        self.is_square_integrable = self.copula.is_square_integrable
+
+    def _pdf(self, points: Floats) -> Floats:
+        if self._is_pure:
+            is_inside = np.all((points > 0) & (points < 1), axis=1)
+            return np.where(is_inside, np.exp(self.copula.log_pdf(self._inside(points))), 0.0)
+        pairs = zip(self.parts, points.T, strict=True)
+        shares = np.clip([margin.cdf(x) for margin, x in pairs], 1e-16, 1 - 1e-16).T
+        # Beyond the shares that floats can tell apart lies a mass of 1e-16.
+        resolved = np.all(np.minimum(shares, 1 - shares) > 1.2e-16, axis=1)
+        return np.where(resolved, super()._pdf(points) * np.exp(self.copula.log_pdf(shares)), 0.0)
 
     def _sample(self, n: int, rng: np.random.Generator) -> Floats:
-        return self.from_scores(rng.standard_normal((n, self.dim)))
+        if isinstance(self.copula, families.Gaussian):
+            return self.from_scores(rng.standard_normal((n, self.dim)))
+        shares = self.copula.sample(n, rng).clip(_TINY, _ALMOST_ONE)
+        pairs = zip(self.parts, shares.T, strict=True)
+        return np.column_stack([margin.ppf(share) for margin, share in pairs])
+
+    def _inside(self, points: Floats) -> Floats:
+        return points.clip(_TINY, _ALMOST_ONE) if self._is_pure else points
+
+
+def _family(name: str, dim: int, correlation: Any, tau: float | None, df: Any) -> families.Family:
+    check_choice("family", name, ["gaussian", "student", *_ARCHIMEDEAN])
+    if (df is None) == (name == "student"):
+        raise InputError("df: the family student needs it, and no other takes it.")
+    if (tau is None) == (correlation is None) or (tau is None and name in _ARCHIMEDEAN):
+        accepts = "tau" if name in _ARCHIMEDEAN else "either tau or correlation"
+        raise InputError(f"the family {name} needs {accepts}, and nothing in its place.")
+    if tau is not None and not -1 < tau < 1:
+        raise InputError(f"tau: got {tau:g}. It accepts a number between −1 and 1.")
+    if name in _ARCHIMEDEAN and tau:
+        return _ARCHIMEDEAN[name](tau, dim)
+    matrix = _read_correlation(correlation if tau is None else np.sin(np.pi * tau / 2), dim)
+    if name != "student":
+        return families.Gaussian(matrix)
+    if (freedom := one_number("df", df)) < 0.5:
+        raise InputError(f"df: got {df!r}. It accepts a number from 0.5 on.")
+    return families.Student(matrix, freedom)
+
+
+def _read_correlation(correlation: Any, dim: int) -> Floats:
+    given = numbers("correlation", correlation)
+    unit = np.eye(dim)
+    matrix: Any = given if given.ndim else unit + given * (1 - unit)
+    is_square = matrix.shape == unit.shape and np.allclose(np.diag(matrix), 1, 0, 1e-10)
+    matrix = symmetrised(np.where(unit, 1.0, matrix)) if is_square else None
+    if matrix is None or np.linalg.eigvalsh(matrix)[0] <= 0:
+        raise InputError(
+            f"correlation: got {correlation!r}. It accepts one number or a {dim} × {dim} matrix, "
+            "which must make a positive definite correlation matrix."
+        )
+    return matrix
+
+
+def _uniform_margins(count: int) -> list[Density]:
+    return [ScipyLaw(stats.uniform())] * count
+
+
+def _is_uniform(margin: Density) -> bool:
+    is_unit = margin.support.tolist() == [[0, 1]]
+    return is_unit and np.allclose(margin.pdf(np.linspace(0, 1, 1001)[1:-1]), 1, 0, 1e-12)
 
 
 KIND, NESTED = Copula, {"of": list}

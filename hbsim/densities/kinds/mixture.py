@@ -7,6 +7,7 @@ import numpy as np
 from hbsim.base.arrays import Floats
 from hbsim.base.errors import InputError
 from hbsim.densities.base import Density, numbers, parts_in_words
+from hbsim.domains.space import SPACE
 
 
 class Mixture(Density):
@@ -17,6 +18,12 @@ class Mixture(Density):
             raise InputError(f"weights: got {weights!r}. It accepts {len(of)} positive numbers.")
         if len({part.dim for part in of}) > 1:
             raise InputError("of: the parts of a mixture must have one dimension.")
+        domains = {part.domain for part in of}
+        if len(domains) > 1 and not all(domain.is_part_of_space for domain in domains):
+            places = dict.fromkeys(part.domain.in_words(part.dim) for part in of)
+            raise InputError(f"of: its parts must have one domain, and are {'; '.join(places)}.")
+        self.domain = of[0].domain if len(domains) == 1 else SPACE
+        self.is_square_integrable = all(part.is_square_integrable for part in of)
         self.weights, boxes = given / given.sum(), np.array([part.support for part in of])
         self.support = np.column_stack([boxes[..., 0].min(axis=0), boxes[..., 1].max(axis=0)])
 
@@ -42,3 +49,4 @@ class Mixture(Density):
 
 
 KIND, NESTED = Mixture, {"of": list}
+TAKES_ANY_DOMAIN = True

@@ -2,7 +2,7 @@
 
 import copy
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from contextlib import suppress
 from functools import cached_property, partial
 from typing import Any, Self
@@ -124,15 +124,16 @@ class FunctionEstimator(Adapter):
         other.settings = settings | self.settings
         return other
 
-    def fit(self, X: ArrayLike, y: object = None) -> Self:
-        """Call the function on the rows of X."""
+    def fit(self, X: ArrayLike, y: object = None, **extras: Any) -> Self:
+        """Call the function on the rows of X, with any further columns by their names."""
         rows = as_rows(X)
-        function = partial(self.function, **self.settings)
+        function = partial(self.function, **self.settings, **extras)
         self.takes_vectors_ = False
         self._diagnostics = None
-        self._is_adapted = self._asks_for_points()
-        if self._is_adapted:
-            self.density_ = forms.density_at_points(function, rows)
+        argument = self._argument_for_points(extras)
+        self._is_adapted = argument is not None
+        if argument is not None:
+            self.density_ = forms.density_at_points(partial(_with_points, function, argument), rows)
         else:
             with forms.missing_argument_explained():
                 found, self.takes_vectors_ = forms.as_matrix_or_vector(function, rows.copy())
@@ -159,7 +160,7 @@ class FunctionEstimator(Adapter):
         numpy sorts the last axis, and so leaves such a matrix as it is. The estimate then depends
         on the order of the rows, which that from a vector does not. It was fitted with this seed.
         """
-        if X.shape[1] > 1 or self.takes_vectors_ or self._asks_for_points():
+        if X.shape[1] > 1 or self.takes_vectors_ or self._argument_for_points(()):
             return False
         on_vectors = copy.copy(self)
         on_vectors.function = lambda rows, **settings: self.function(rows[:, 0], **settings)
@@ -188,10 +189,20 @@ class FunctionEstimator(Adapter):
         values, self.takes_vectors_ = forms.as_matrix_or_vector(evaluate, points)
         return np.asarray(values)
 
-    def _asks_for_points(self) -> bool:
+    def _argument_for_points(self, extras: Collection[str]) -> inspect.Parameter | None:
+        """Its second, further columns aside, if that asks for the points of the estimate."""
         try:
-            _, second, *_ = inspect.signature(self.function).parameters.values()
-        except (TypeError, ValueError):
-            return False
+            _, *others = inspect.signature(self.function).parameters.values()
+            second = next(each for each in others if each.name not in extras)
+        except (TypeError, ValueError, StopIteration):
+            return None
         is_open = second.default is second.empty and second.name not in self.settings
-        return is_open and second.name in forms.GRID_ARGUMENTS
+        return second if is_open and second.name in forms.GRID_ARGUMENTS else None
+
+
+def _with_points(
+    function: Callable[..., Any], argument: inspect.Parameter, rows: Floats, points: Floats
+) -> Any:
+    if argument.kind is argument.POSITIONAL_ONLY:
+        return function(rows, points)
+    return function(rows, **{argument.name: points})

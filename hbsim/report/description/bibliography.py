@@ -39,7 +39,7 @@ def bibtex(keys: Iterable[str]) -> str:
 
 def _in_bibtex(key: str) -> str:
     source = references()[key]
-    fields = {"author": " and ".join(map(_surname_first, source["author"]))}
+    fields = {"author": escaping.latex(" and ".join(map(_surname_first, source["author"])))}
     fields |= {name: escaping.latex(str(source[name])) for name in _FIELDS if name in source}
     # BibTeX's styles would take the capitals off names.
     fields["title"] = re.sub(

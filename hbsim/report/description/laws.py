@@ -4,6 +4,7 @@ STANDARD_FORMS = {
     "beta": r"$x^{a - 1} (1 - x)^{b - 1} / B(a, b)$ on (0, 1)",
     "cauchy": r"$1 / (\pi (1 + x^2))$",
     "chi2": r"$x^{k / 2 - 1} e^{-x / 2} / (2^{k / 2} \Gamma(k / 2))$ on (0, ∞), where $k$ is df",
+    "cosine": r"$(1 + \cos(x)) / (2 \pi)$ on (−π, π)",
     "expon": r"$e^{-x}$ on (0, ∞)",
     "gamma": r"$x^{a - 1} e^{-x} / \Gamma(a)$ on (0, ∞)",
     "gumbel_l": r"$\exp(x - e^x)$",

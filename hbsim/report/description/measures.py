@@ -24,8 +24,11 @@ from hbsim.text.escaping import markdown
 from hbsim.text.numbers import counted, in_words, significant
 
 _RULES = {
-    "line": "adaptive Simpson panels over the whole line",
+    "line": "adaptive Simpson panels",
     "plane": "adaptive rectangles over the whole plane, with random points in each",
+    "charts": "adaptive rectangles on a chart of the domain, which for a copula is that of the "
+    "normal scores, with random points in each",
+    "outside": "quasi-random points outside the domain, where an estimate had mass there",
     "scatter": "importance sampling from the truth and a wide envelope",
     "tensor": "Gauss-Legendre grids that were halved until two agreed",
     "grid": "sums over a grid of 128 points per axis of the unit cube, on which both densities "

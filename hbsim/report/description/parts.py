@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from hbsim.base.protocol import EVENT
 from hbsim.densities.splits import HELD_OUT
 from hbsim.report.description.laws import STANDARD_FORMS
 from hbsim.report.description.markup import Block, bold, cite
@@ -20,6 +21,7 @@ from hbsim.study.cells import (
     told_of,
 )
 from hbsim.study.storage.records import Definition, part_name
+from hbsim.study.storage.schema import CENSORED_SHARE
 from hbsim.text.escaping import code, markdown
 from hbsim.text.numbers import counted, in_words
 
@@ -54,6 +56,8 @@ def methods(study: Study) -> list[Block]:
             "In each replicate all methods were fitted to the same sample, and saw nothing else"
         )
     opening += ", unless that is said below." if told_of(cells).any() else "."
+    if any(source.get("extras") for source in study.sources.values()):
+        opening += " A sample's further columns are a part of it."
     items = [" ".join(_method(study, cells[cells["method"] == name])) for name in names]
     notes = dict.fromkeys(note for run in study.index.runs for note in run.left_out)
     return [opening, items, *filter(None, [markdown(" ".join(notes))])]
@@ -67,9 +71,11 @@ def _truths(study: Study, cells: pd.DataFrame) -> list[Block]:
     for group, own_sizes in zip(groups, sizes, strict=True):
         line = next(group.itertuples())
         definition = _definition(study, "density", line.density, line.density_key)
-        dim = study.source(line)["dim"]
-        where = "on the line" if dim == 1 else f"in {dim} dimensions"
+        source = study.source(line)
+        in_space = "on the line" if source["dim"] == 1 else f"in {source['dim']} dimensions"
+        where = markdown(source.get("domain", in_space))
         text = f"{bold(line.truth)}{cite(definition.citations)}, {where}: {definition.text}."
+        text += _censored_share(study, group)
         items.append(text if are_alike else f"{text} Here {own_sizes}.")
     truths = "one truth" if len(groups) == 1 else f"each of {len(groups):,} truths"
     opening = f"Samples were drawn from {truths}"
@@ -78,6 +84,16 @@ def _truths(study: Study, cells: pd.DataFrame) -> list[Block]:
     if cells.groupby("density")["density_key"].nunique().max() > 1:
         opening += " Truths that differ only in a setting were drawn with the same random numbers."
     return [opening, items, *filter(None, [" ".join(_notation(" ".join(items)))])]
+
+
+def _censored_share(study: Study, cells: pd.DataFrame) -> str:
+    fits = study.results.fits
+    if CENSORED_SHARE not in fits:
+        return ""
+    shares = fits[fits["position"].isin(cells.index)].dropna(subset=CENSORED_SHARE)
+    samples = shares.assign(n=study.results.cells["n"].to_numpy()[shares["position"]])
+    shares = samples.drop_duplicates(["n", "replicate"])[CENSORED_SHARE]
+    return f" On average, {shares.mean():.0%} of a sample was censored." if len(shares) else ""
 
 
 def _sizes(cells: pd.DataFrame) -> str:
@@ -145,6 +161,9 @@ def _method(study: Study, cells: pd.DataFrame) -> Iterator[str]:
     told = told_of(cells)
     for kind in sorted(_TOLD.keys() & {*told}):
         yield _TOLD[kind] if (told == kind).all() else f"In some variants, i{_TOLD[kind][1:]}"
+    if ignored := sorted({name for names in cells["ignores"].dropna() for name in names.split()}):
+        named = ["the indicator of censoring" if name == EVENT else code(name) for name in ignored]
+        yield f"It ignored {in_words(named)}."
     if absent := _where_absent(study.summary, cells):
         yield markdown(f"It was not run on {absent}.")
 

@@ -7,11 +7,10 @@ from functools import partial
 from itertools import groupby
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from hbsim.analysis.pairing import PairedFits
 from hbsim.base.arrays import Floats
 from hbsim.report.figures import style
+from hbsim.report.figures.drawings import DRAWINGS, ON_LINE, drawing_of
 from hbsim.report.figures.style import Figure, Picture
 from hbsim.report.views import View
 from hbsim.study.storage.pictures import REPLICATES, decode
@@ -44,17 +43,16 @@ def typical_fits(view: View) -> Iterator[Picture]:
     columns = math.ceil(most / math.ceil(most / _MOST_COLUMNS))
     per_page = max(1, _ROWS_PER_PAGE // math.ceil(most / columns))
     among = f" among the first {REPLICATES}" if view.lines["used"].max() > REPLICATES else ""
-    dims = {panels[0].source["dim"] for panels in found.values()}
+    drawings = dict.fromkeys(drawing_of(panels[0].source) for panels in found.values())
     has_data = view.lines["dataset"].notna().any()
     notes = [
         f"Each method's fit on the replicate with its median {view.scale.symbol}{among}, which is "
         "given."
     ]
-    if 1 in dims:
-        notes.append(f"The truth{', or a histogram of the data,' if has_data else ''} is grey.")
-    if max(dims) > 1:
-        notes.append("In the plane darker is higher, on one square-root scale for each truth.")
-    if max(dims) > 2:
+    notes += [drawing.note for drawing in DRAWINGS.values() if drawing in drawings]
+    if has_data and ON_LINE in drawings:
+        notes[notes.index(ON_LINE.note)] = "The truth, or a histogram of the data, is grey."
+    if any(panels[0].source["window"]["rest"] for panels in found.values()):
         notes.append("In more dimensions a slice along the first two axes is shown.")
     caption = " ".join([*notes, view.describe(view.lines[view.lines["label"].isin(view.shown)])])
     for suffix, page in style.pages(list(found.values()), per_page):
@@ -67,7 +65,7 @@ def typical_fits(view: View) -> Iterator[Picture]:
 
 
 def suite_figure(sources: list[dict[str, Any]]) -> Figure:
-    """Each source has a `label`, and what `view_of` gives."""
+    """Each source has a `label`, and its problem's view."""
     columns = min(len(sources), 4)
     if len(sources) > 16:
         columns = 5
@@ -113,8 +111,7 @@ class _Row(NamedTuple):
         space = 0.1 + 0.12 * max(title.count("\n") + 1 for title in titles)
         if panels[0].heading:
             space += 0.22
-        is_on_line = len(panels[0].source["window"]["box"]) == 1
-        return cls(panels, titles, space, side * (0.6 if is_on_line else 0.85))
+        return cls(panels, titles, space, side * drawing_of(panels[0].source).height)
 
 
 def _sheet(panels: list[list[_Panel]], columns: int) -> Figure:
@@ -142,39 +139,7 @@ def _sheet(panels: list[list[_Panel]], columns: int) -> Figure:
 
 def _draw(ax: Any, panel: _Panel) -> None:
     truth = decode(base64.b64decode(panel.source["picture"]))
-    box = panel.source["window"]["box"]
     ax.set_yticks([])
     ax.tick_params(labelsize=6, length=2, pad=1)
     ax.locator_params(axis="x", nbins=3)
-    if truth.ndim == 2:
-        _draw_in_plane(ax, truth, panel.fit, box)
-    else:
-        _draw_on_line(ax, truth, panel.fit, box[0])
-
-
-def _draw_in_plane(ax: Any, truth: Floats, fit: Floats | None, box: list[list[float]]) -> None:
-    ax.imshow(
-        np.sqrt(truth if fit is None else fit).T,
-        style.colour_map("Blues"),
-        origin="lower",
-        extent=np.ravel(box),
-        aspect="auto",
-        vmin=0,
-        vmax=np.sqrt(truth.max()) or 1,
-        interpolation="none",
-    )
-    ax.spines[:].set_visible(True)
-
-
-def _draw_on_line(ax: Any, truth: Floats, fit: Floats | None, ends: list[float]) -> None:
-    x = np.linspace(ends[0], ends[1], len(truth))
-    ax.fill_between(x, truth, color="0.8", linewidth=0)
-    if fit is None:
-        ax.plot(x, truth, color="black", linewidth=0.9)
-    else:
-        ax.plot(x, fit, color=style.COLOURS[0], linewidth=0.9)
-    top = 1.0
-    if truth.any():  # A pole would flatten all else.
-        top = min(truth.max(), 4 * np.quantile(truth[truth > 0], 0.98))
-    ax.set(xlim=ends, ylim=(0, 1.3 * top))
-    ax.spines["left"].set_visible(False)
+    drawing_of(panel.source).draw(ax, truth, panel.fit, panel.source["window"]["box"])

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from hbsim.base.protocol import TRUE_PDF, TRUE_SUPPORT
+from hbsim.base.protocol import OF_TRUTH, TRUE_PDF, TRUE_PERIOD
 from hbsim.densities.base import Density
 
 
@@ -78,7 +78,7 @@ def _settings_of(estimator: Any) -> dict[str, Any]:
 
 
 def _names_the_truth(value: Any) -> bool:
-    return isinstance(value, str) and value in (TRUE_SUPPORT, TRUE_PDF)
+    return isinstance(value, str) and value in OF_TRUTH
 
 
 def _build(value: Any, seed: int, truth: Density | None) -> Any:
@@ -88,5 +88,7 @@ def _build(value: Any, seed: int, truth: Density | None) -> Any:
         return {key: _build(item, seed, truth) for key, item in value.items()}
     if _names_the_truth(value):
         assert truth is not None  # Such a method is left out on real data.
+        if value == TRUE_PERIOD:
+            return truth.period
         return truth.pdf if value == TRUE_PDF else [(a, b) for a, b in truth.support.tolist()]
     return value.build(seed, truth) if isinstance(value, Blueprint) else value

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from hbsim.base.arrays import Floats
+from hbsim.base.arrays import Floats, grid_points
 from hbsim.base.errors import InputError
 from hbsim.densities.base import Density, numbers
 from hbsim.integration.fixed_nodes import MOST_DIMENSIONS, FixedNodes, fixed_nodes
@@ -40,7 +40,8 @@ class Curves:
         """The truth at the same points, so that no report needs to run a user's code."""
         found: dict[str, Any] = {c: float(truth.pdf(x[None])[0]) for c, x in self.points.items()}
         for column, (axes, weights) in self.nodes.items():
-            values = truth.pdf_on_grid(axes).astype("<f8").tobytes()
+            inside = truth.contains(grid_points(axes))  # A periodic truth goes on outside.
+            values = np.where(inside, truth.pdf_on_grid(axes).ravel(), 0.0).astype("<f8").tobytes()
             found[column] = {
                 "axes": [axis.tolist() for axis in axes],
                 "weights": [along.tolist() for along in weights],

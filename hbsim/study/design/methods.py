@@ -15,7 +15,7 @@ from scipy.stats import gaussian_kde
 
 from hbsim.base.errors import DataWarning, InputError, check_choice, check_flag
 from hbsim.base.limits import MAX_DIMENSION, MAX_ROWS
-from hbsim.base.protocol import TRUE_PDF, TRUE_SUPPORT, hook
+from hbsim.base.protocol import DOMAINS, OF_TRUTH, hook
 from hbsim.compatibility.keys import code_additions, key_additions
 from hbsim.densities.base import Density
 from hbsim.estimators.adapters.function import FunctionEstimator
@@ -43,6 +43,10 @@ class Method:
     prototype: DensityEstimator | None = field(compare=False)
     """An unfitted estimator, if it is one of hbsim's."""
     max_dimension: int = field(compare=False)
+    domains: tuple[str, ...] = field(compare=False)
+    """The only ones that it serves, if it names any."""
+    takes: dict[str, bool] = field(compare=False)
+    """The arguments of its fit that no setting fills, and whether each needs a value."""
     in_words: str = field(compare=False)
     defaults: dict[str, str] = field(compare=False)
     """The settings that its code has unless it is given others."""
@@ -111,7 +115,7 @@ class MethodFamily:
             chosen = dict(zip(choices, pairs, strict=True))
             settings = {name: written for name, (_, written) in chosen.items()}
             label = json.dumps(settings, sort_keys=True)
-            if truth is None and (f'"{TRUE_SUPPORT}"' in label or f'"{TRUE_PDF}"' in label):
+            if truth is None and any(f'"{name}"' in label for name in OF_TRUTH):
                 yield None
                 continue
             if label not in self._methods:
@@ -194,6 +198,8 @@ class MethodFamily:
             payload=pack(blueprint, self._in_memory),
             prototype=estimator if is_hbsims else None,
             max_dimension=limit,
+            domains=_domains(estimator),
+            takes=_open_arguments(estimator),
             in_words=_in_words(estimator),
             defaults=_defaults(estimator, blueprint),
             is_users=self._is_users,
@@ -236,9 +242,8 @@ class MethodFamily:
         return Blueprint(make, arguments)
 
     def _check_spelling(self, value: Any) -> None:
-        told = (TRUE_SUPPORT, TRUE_PDF)
-        if isinstance(value, str) and value not in told:
-            for meant in get_close_matches(value, told, 1, 0.85):
+        if isinstance(value, str) and value not in OF_TRUTH:
+            for meant in get_close_matches(value, OF_TRUTH, 1, 0.85):
                 message = f"methods.{self.name}: {value} is passed as text. Did you mean {meant}?"
                 warnings.warn(message, DataWarning, stacklevel=2)
 
@@ -251,6 +256,23 @@ class MethodFamily:
             names = [*(parameter.name for parameter in taken[1:]), "max_dimension"]
             for key in arguments:
                 check_choice(f"methods.{self.name}: a setting", key, names)
+
+
+def _domains(estimator: Any) -> tuple[str, ...]:
+    """A user's attribute of that name may be meant for something else."""
+    named = hook(estimator, "domains")
+    is_declared = isinstance(named, tuple | list) and all(isinstance(x, str) for x in named)
+    return tuple(named) if is_declared and {*named} <= {*DOMAINS} else ()
+
+
+def _open_arguments(estimator: Any) -> dict[str, bool]:
+    if isinstance(estimator, REstimator):
+        found = {name: not default for name, default in estimator.arguments.items()}
+    else:
+        function = estimator.function if isinstance(estimator, FunctionEstimator) else estimator.fit
+        found = {name: each.default is each.empty for name, each in parameters_of(function).items()}
+    filled = estimator.settings if isinstance(estimator, REstimator | FunctionEstimator) else ()
+    return {name: found[name] for name in list(found)[1:] if name not in filled}
 
 
 def _in_words(estimator: Any) -> str:

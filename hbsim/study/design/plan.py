@@ -9,8 +9,11 @@ from functools import cache, cached_property, partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from hbsim.base.errors import InputError, check_choice, check_integer, listed, suggestion
 from hbsim.base.limits import MAX_FITS
+from hbsim.base.protocol import EVENT
 from hbsim.compatibility.columns import FIRST_METRICS
 from hbsim.densities.splits import HELD_OUT
 from hbsim.metrics.definitions import METRICS, Metric
@@ -25,6 +28,7 @@ from hbsim.study.design.methods import Method, MethodFamily
 from hbsim.study.design.precedence import layers_of
 from hbsim.study.design.sources import Source, Sources
 from hbsim.study.design.spelling import entry_for
+from hbsim.study.problems import Problem
 from hbsim.study.progress import say
 from hbsim.study.storage.schema import TAKEN, WARM_SECONDS
 from hbsim.user_code.fingerprints import digest
@@ -67,6 +71,10 @@ class Group:
     metrics: tuple[str, ...]
     """By name, those that are measured here."""
     curves: Curves
+
+    @property
+    def problem(self) -> Problem:
+        return self.source.problem
 
 
 @dataclass(frozen=True)
@@ -184,18 +192,23 @@ def build_design(config: Config, given: Given | None = None) -> Design:
         known = Sources(config, project, given.densities, given.datasets)
         factors = Factors(config, methods.check, known.members)
         sources = list(known)
-        kinds = {source.kind for source in sources}
-        of_truths = _asked(config) if kinds != {"dataset"} or config["metric"] is not None else []
-        of_data = ["log_loss"] if "dataset" in kinds else []
+        problems = [source.problem for source in sources]
+        # Where all have metrics of their own, the usual ones are not added.
+        is_all_own = all(problem.own_metrics for problem in problems)
+        of_truths = [] if is_all_own and config["metric"] is None else _asked(config)
+        of_data = list(dict.fromkeys(name for each in problems for name in each.own_metrics))
         stored, derived = _sources_of(of_truths, project, given.metrics)
-        metrics = _metrics([*stored, *of_data], kinds, project, given.metrics)
+        metrics = _metrics([*stored, *of_data], is_all_own, project, given.metrics)
+        methods.extras = {EVENT, *(name for source in sources for name in source.extras)}
         groups: list[Group] = []
         for source in sources:
-            measured = _measured_on(source, metrics, stored)
+            problem = source.problem
+            names = dict.fromkeys([*stored, *problem.own_metrics])
+            measured = tuple(name for name in names if problem.serves(metrics[name]))
             curves = Curves.of(source.truth, config) if source.truth else Curves()
             settings = factors.on(source.name)
-            replicates = 1 if source.kind == "whole" else settings["replicates"]
-            for n in [source.rows] if source.rows else settings["n"]:
+            replicates = settings["replicates"] if problem.is_repeated else 1
+            for n in [problem.rows] if problem.rows else settings["n"]:
                 first = sum(len(group.methods) for group in groups)
                 kept = dict(enumerate(methods.serving(source, n, settings, factors), first))
                 if kept:
@@ -212,7 +225,7 @@ def build_design(config: Config, given: Given | None = None) -> Design:
         raise InputError(f"replicates: the study has {fits:,} fits; the limit is {MAX_FITS:,}.")
     _check_compared(config, methods)
     _check_curves(config, groups)
-    if "dataset" in kinds and config["n"] != defaults()["n"]:
+    if of_data and config["n"] != defaults()["n"]:
         say(f"n does not apply to a data set: each replicate fits {1 - HELD_OUT:.0%} of its rows.")
     for pattern in factors.idle_patterns.values():
         say(f"exclude: {pattern} matches no cell of this run.")
@@ -258,6 +271,8 @@ class _Methods:
         self._convention = config["hellinger"]
         self._unserved: dict[tuple[str, str], dict[str, None]] = defaultdict(dict)
         self.loaded: dict[str, MethodFamily] = {}
+        self.extras: set[str] = set()
+        """The names that stand for further columns of a sample, somewhere in the study."""
 
     def check(self, name: Any, key: str = "method") -> str:
         if isinstance(name, str) and (entry := entry_for(name)):
@@ -278,14 +293,23 @@ class _Methods:
                     self._unserved[name, "needs the true density"][source.name] = None
                 elif factors.excludes(_cell(source, n, method, 0, "")):
                     continue
-                elif source.dim > method.max_dimension:
-                    reason = f"works in at most {method.max_dimension} dimension(s)"
+                elif reason := self._why_not(method, source):
                     self._unserved[name, reason][source.name] = None
                 else:
                     _check_order(method, source)
                     check_integer(f"n (for {name})", n, 1, method.max_rows)
                     found[method] = None
         return list(found)
+
+    def _why_not(self, method: Method, source: Source) -> str:
+        if method.domains and source.problem.domain.name not in method.domains:
+            return f"is only for the domain {' or '.join(method.domains)}"
+        if source.dim > method.max_dimension:
+            return f"works in at most {method.max_dimension} dimension(s)"
+        needed = {name for name, is_needed in method.takes.items() if is_needed}
+        if lacking := needed & self.extras - {*source.extras}:
+            return f"needs the column {min(lacking)}"
+        return ""
 
     def left_out(self) -> list[str]:
         notes = []
@@ -310,7 +334,7 @@ class _Methods:
 
 def _check_order(method: Method, source: Source) -> None:
     order = getattr(method.prototype, "order", None) or method.settings.get("order")
-    if source.kind == "dataset" and order == "series":
+    if not source.problem.keeps_order and order == "series":
         raise InputError(
             f"methods.{method.name}: order=series cannot be scored on the data set {source.name}, "
             "whose rows are split at random and lose their order. Thin the series until its rows "
@@ -330,13 +354,28 @@ def _check_compared(config: Config, methods: _Methods) -> None:
 
 
 def _check_curves(config: Config, groups: list[Group]) -> None:
-    dimensions = {group.source.dim for group in groups if group.source.kind == "density"}
+    truths = [group.source.truth for group in groups if group.source.truth]
+    dimensions = {truth.dim for truth in truths}
     for point in read_points(config["at"]):
+        for truth in (truth for truth in truths if truth.dim == len(point)):
+            if not truth.domain.holds(point[None]):
+                where = truth.domain.in_words(truth.dim)
+                raise InputError(
+                    f"at: {point.tolist()} is no point of {truth.name}, which is {where}."
+                )
         if len(point) not in dimensions:
             raise InputError(
                 f"at: the point {point.tolist()} has {len(point)} coordinate(s), and no true "
                 "density of the study has. In the plane, write a list of points: [[0,0],[1,1]]."
             )
+    wants_curves = config["curves"] or {"bias_and_variance", "mean_estimates"} & {
+        *map(str, np.ravel(config["figures"]))
+    }
+    if wants_curves and truths and not any(truth.domain.has_boxes for truth in truths):
+        where = truths[0].domain.in_words(truths[0].dim)
+        raise InputError(
+            f"curves: they, and the figures of bias and variance, are not made {where}."
+        )
     without = {group.source.name: None for group in groups if not group.curves.nodes}
     if config["curves"] and without:
         say(
@@ -383,7 +422,7 @@ def _sources_of(
 
 
 def _metrics(
-    names: list[Any], kinds: set[str], project: Path, given: Mapping[str, Any]
+    names: list[Any], has_only_data: bool, project: Path, given: Mapping[str, Any]
 ) -> dict[str, Metric]:
     metrics = {}
     for name in names:
@@ -392,7 +431,7 @@ def _metrics(
         is_taken = name in TAKEN or name.removesuffix("_error") in FIRST_METRICS
         if metric is not METRICS.get(name) and is_taken:
             raise InputError(f"metric: {name!r} is a column of hbsim's. Give yours another.")
-        if metric.needs_truth and kinds == {"dataset"}:
+        if metric.needs_truth and has_only_data:
             raise InputError(f"metric: {name} needs a true density, which real data lack.")
     return metrics
 
@@ -407,28 +446,15 @@ def _asked(config: Config) -> list[Any]:
     return names
 
 
-def _measured_on(source: Source, metrics: dict[str, Metric], names: list[str]) -> tuple[str, ...]:
-    if source.kind == "dataset":
-        return tuple(name for name, metric in metrics.items() if not metric.needs_truth)
-    if (truth := source.truth) is None:
-        return ()
-    for name in names:
-        metrics[name].region_on(truth)
-    return tuple(names)
-
-
 def _serving(metrics: dict[str, Metric], source: Source) -> tuple[str, ...]:
     return tuple(name for name, metric in metrics.items() if _serves(metric, source))
 
 
 def _serves(metric: Metric, source: Source) -> bool:
-    if source.truth is None:
-        return source.kind == "dataset" and not metric.needs_truth
     try:
-        metric.region_on(source.truth)
+        return source.problem.serves(metric)
     except InputError:
         return False
-    return True
 
 
 def _cell(source: Source, n: int, method: Method, seed: int, convention: str) -> dict[str, Any]:
@@ -440,6 +466,6 @@ def _cell(source: Source, n: int, method: Method, seed: int, convention: str) ->
         "seed": seed,
         "hellinger": convention,
         "density_key": source.key,
-        "method_key": method.key(n, on_data=source.kind != "density"),
+        "method_key": method.key(n, on_data=source.truth is None),
     }
     return {"cell": digest(columns), **columns}

@@ -2,8 +2,9 @@
 
 import json
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -18,11 +19,14 @@ from hbsim.densities.base import Density
 from hbsim.densities.checks import trial_values
 from hbsim.densities.custom import CustomDensity
 from hbsim.densities.datasets import Dataset, given_dataset, read_dataset
-from hbsim.densities.registry import get_density, given_density
+from hbsim.densities.registry import get_density, given_density, setting_in_file
 from hbsim.densities.splits import SPLIT
+from hbsim.domains.space import SPACE
 from hbsim.estimators.preparation.series import looks_like_a_series
 from hbsim.integration.grid import check_grid
+from hbsim.metrics.measurement import check_convention
 from hbsim.study.design.config import Config
+from hbsim.study.problems import Problem, Simulation, Splits, WholeData
 from hbsim.study.progress import say
 from hbsim.text.escaping import code, markdown
 from hbsim.text.numbers import in_words
@@ -33,7 +37,6 @@ from hbsim.user_code.noting import note_definition, noting_part
 from hbsim.user_code.project import (
     dataset_files,
     definition_files,
-    read_definition,
     reserved_names,
     shipped_root,
     suites,
@@ -49,29 +52,41 @@ _LIKE_A_SERIES = (
 
 @dataclass(frozen=True)
 class Source:
+    """A problem with its name and key, in a form that can be sent to a worker."""
+
     name: str
     label: str
-    kind: str
-    """"density"; "dataset", which is split for each replicate; or "whole", which is fitted once."""
     key: str
     family: str
     """The same for all the settings of one definition."""
     dim: int
     payload: bytes
-    rows: int | None = None
-    """The sample size, where the data fix it."""
+    in_words: str
     params: str = ""
+    extras: tuple[str, ...] = ()
+    """The names of the further columns that come with a sample."""
     trial_values: tuple[float, ...] = ()
     """Of a truth that does not ship, as it was given. A worker's copy must repeat them."""
     has_users_code: bool = False
     suite: str = ""
     """The one that it was asked for with."""
-    in_words: str = ""
+
+    @property
+    def problem(self) -> Problem:
+        return unpack(self.payload)
 
     @property
     def truth(self) -> Density | None:
-        """The law that is estimated."""
-        return unpack(self.payload).target if self.kind == "density" else None
+        return self.problem.truth
+
+    def for_record(self) -> dict[str, Any]:
+        domain = self.problem.domain
+        found = {
+            key: getattr(self, key) for key in ("name", "key", "label", "dim", "params", "suite")
+        }
+        found["kind"] = self.problem.kind
+        found |= {"extras": list(self.extras)} if self.extras else {}
+        return found if domain == SPACE else found | {"domain": domain.in_words(self.dim)}
 
 
 class Sources:
@@ -143,10 +158,10 @@ class Sources:
         if name in self._densities:
             yield self._truth(given_density(name, self._densities[name]), {})
             return
-        written = read_definition(self._files[name])
+        written = partial(setting_in_file, name, project=self._project)
         settings = {
-            key: _to_sweep(f"densities.{name}.{key}", value, was)
-            for key, value, was in _leaves(self._config["densities"].get(name, {}), written)
+            key: _to_sweep(f"densities.{name}.{key}", value, written(key))
+            for key, value in _leaves(self._config["densities"].get(name, {}), written)
         }
         for values in product(*settings.values()):
             chosen = dict(zip(settings, values, strict=True))
@@ -154,20 +169,22 @@ class Sources:
 
     def _truth(self, truth: Density, settings: Config) -> Source:
         convention = self._config["hellinger"]
+        check_convention(convention, truth.target)
         if convention == "grid":
             check_grid(truth.target, truth.name)
         edition = truth_edition(isinstance(truth, CustomDensity), convention)
         is_users = truth.name in self._densities or truth.name in self._users or bool(settings)
+        problem = Simulation(truth)
         return Source(
             truth.name,
             truth.label,
-            "density",
             key=digest(truth.fingerprint, edition),
             family=truth.family,
             dim=truth.dim,
-            payload=pack(truth, in_memory=truth.name in self._densities),
+            payload=pack(problem, in_memory=truth.name in self._densities),
             params=json.dumps(settings, sort_keys=True, ensure_ascii=False) if settings else "",
             trial_values=tuple(trial_values(truth).tolist()) if is_users else (),
+            extras=problem.names_of_extras(),
             has_users_code=truth.has_users_code,
             in_words=truth.in_words(),
         )
@@ -176,8 +193,8 @@ class Sources:
         table, label, _ = read_dataset(name, shipped_root())
         rows = table.to_numpy(float)
         key = digest(rows.tolist())
-        source = Source(name, label, "whole", key, key, rows.shape[1], pack(rows), len(rows))
-        return replace(source, in_words=_table_in_words(table))
+        payload = pack(WholeData(rows))
+        return Source(name, label, key, key, rows.shape[1], payload, _table_in_words(table))
 
     def _dataset(self, name: str) -> Source:
         if name in self._datasets:
@@ -194,8 +211,8 @@ class Sources:
         data = Dataset.of(name, table)
         key = SPLIT + digest(array_hash(data.rows), _SPLITTING_VERSION)
         facts = [text for note in notes for text in re.split(r"(?<=\.) ", note) if "--" not in text]
-        source = Source(name, label, "dataset", key, key, dim, pack(data), data.fitted_rows)
-        return replace(source, in_words=" ".join([_table_in_words(table), *map(markdown, facts)]))
+        words = " ".join([_table_in_words(table), *map(markdown, facts)])
+        return Source(name, label, key, key, dim, pack(Splits(data)), words)
 
 
 def _table_in_words(table: pd.DataFrame) -> str:
@@ -204,16 +221,23 @@ def _table_in_words(table: pd.DataFrame) -> str:
     return f"{len(table):,} rows of {columns}{origin}."
 
 
-def _leaves(settings: Config, written: Any, prefix: str = "") -> Iterator[tuple[str, Any, Any]]:
-    """Each setting's dotted key, its value, and the value that the file has there."""
-    if isinstance(written, list):
-        written = {str(index): item for index, item in enumerate(written)}
-    for key, value in settings.items():
-        was = written.get(str(key)) if isinstance(written, dict) else None
-        if isinstance(value, dict) and isinstance(was, dict | list):
-            yield from _leaves(value, was, f"{prefix}{key}.")
+def _leaves(
+    settings: Config, written: Callable[[str], Any], prefix: str = ""
+) -> Iterator[tuple[str, Any]]:
+    """Each setting's key with dots, and its value. `written` gives what the files have there."""
+    for step, value in settings.items():
+        key = f"{prefix}{step}"
+        was = written(key)
+        # A whole definition takes the place of an ingredient's name.
+        is_of_ingredient = isinstance(was, str) and isinstance(value, dict) and not _defines(value)
+        if is_of_ingredient or (isinstance(value, dict) and isinstance(was, dict | list)):
+            yield from _leaves(value, written, f"{key}.")
         else:
-            yield f"{prefix}{key}", value, was
+            yield key, value
+
+
+def _defines(keys: Config) -> bool:
+    return "kind" in keys or "_target_" in keys
 
 
 def _to_sweep(key: str, value: Any, written: Any) -> list[Any]:

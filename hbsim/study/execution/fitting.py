@@ -4,20 +4,18 @@ import warnings
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
-from functools import cached_property
 from numbers import Integral, Real
 from time import perf_counter
 from typing import Any
 
 import numpy as np
 
-from hbsim.base.arrays import Floats
 from hbsim.base.errors import InputError
 from hbsim.base.generators import seeded
 from hbsim.base.plugins import hooks
-from hbsim.base.protocol import hook
+from hbsim.base.protocol import EVENT, hook
 from hbsim.compatibility.columns import ATTRIBUTES, FIRST_METRICS
-from hbsim.densities.splits import FRESH_ROWS
+from hbsim.densities.base import Extras
 from hbsim.estimators.adapters.function import FunctionEstimator
 from hbsim.estimators.adapters.r.estimator import REstimator
 from hbsim.integration.fixed_nodes import on_fixed_nodes
@@ -32,6 +30,7 @@ from hbsim.study.seeds import estimator_seed, sample_digest, sample_stream
 from hbsim.study.status import Status
 from hbsim.study.storage import pictures
 from hbsim.study.storage.schema import (
+    CENSORED_SHARE,
     MASS_AT_MOST,
     NOTES,
     PART_ERROR,
@@ -83,23 +82,16 @@ class Fitting:
         self.clock = clock
         self.group = job.groups[task.group]
         self._where = job.seed, self.group.source.name, self.group.n, task.replicate
-        source = self.group.source
-        self.data = unpack(source.payload)
-        self.truth = source.truth
-        self._stream = sample_stream(*self._where)
-        if source.kind == "dataset":
-            self.sample, self._held_out = self.data.split(self._stream)
-        elif source.kind == "whole":
-            self.sample = self.data
-        else:
-            self.sample = self.data.sample(self.group.n, self._stream)
-        self.digest = sample_digest(self.sample)
+        self.problem = self.group.problem
+        self.truth = self.problem.truth
+        self.draw = self.problem.draw(self.group.n, sample_stream(*self._where))
+        self.sample = self.draw.sample
+        self.of_sample: Row = {"sample": sample_digest(self.sample)}
+        """What each fit's row has of its sample."""
+        if EVENT in self.draw.extras:
+            self.of_sample[CENSORED_SHARE] = float(1 - self.draw.extras[EVENT].mean())
         self._measured: dict[object, Row] = {}
         self._for_probes: dict[object, Any] = {}
-
-    @cached_property
-    def _held_out(self) -> Floats:
-        return self.data.target.sample(FRESH_ROWS, self._stream)
 
     def on_metric_error(self) -> None:
         """Called while the error of a metric is being handled."""
@@ -110,7 +102,7 @@ class Fitting:
         found = defaultdict(list)
         for cell in self.task.wanted:
             make = unpack(self.group.methods[cell].payload).make
-            is_able = isinstance(make, type) and hook(make, "fit_many")
+            is_able = isinstance(make, type) and hook(make, "fit_many") and not self._extras(cell)
             found[make if shares and is_able else cell].append(cell)
         return list(found.values())
 
@@ -123,12 +115,11 @@ class Fitting:
         rows = []
         for cell, estimator in zip(cells, estimators, strict=True):
             self.clock.begin("measure", cells)
-            row: Row = {"cell": cell, "replicate": self.task.replicate, "sample": self.digest}
-            row["seconds"] = seconds
+            row: Row = {"cell": cell, "replicate": self.task.replicate, "seconds": seconds}
             if self.job.warm_up:
                 row |= {WARM_SECONDS: seconds, WARM_SECONDS + STATUS: Status.OK.text}
             with _noted_warnings() as later:
-                row |= self._diagnostics(estimator) | self._values(cell, estimator)
+                row |= self._diagnostics(estimator) | self._values(cell, estimator) | self.of_sample
             if found := [*notes, *row.pop("notes", ()), *later]:
                 row["warnings"] = shortened(joined_notes(found))
             rows.append(row)
@@ -148,9 +139,10 @@ class Fitting:
                 with self.clock.paused("starting R"):
                     first.start()
             sample = self.sample.copy()
+            extras = self._extras(cells[0])
             started = self.clock.now()
             if len(cells) == 1:
-                first.fit(sample)
+                first.fit(sample, **extras)
             else:
                 type(first).fit_many(estimators, sample)
             return estimators, self.clock.now() - started
@@ -161,6 +153,11 @@ class Fitting:
         if self.job.warm_up:
             _warmed.update(methods)
         return estimators, seconds / len(cells)
+
+    def _extras(self, cell: int) -> Extras:
+        """Copies of those that a cell's method takes."""
+        takes = self.group.methods[cell].takes
+        return {name: values.copy() for name, values in self.draw.extras.items() if name in takes}
 
     def _diagnostics(self, estimator: Any) -> Row:
         attributes = {key: getattr(estimator, name, None) for key, name in _ATTRIBUTES.items()}
@@ -180,12 +177,12 @@ class Fitting:
 
     def _values(self, cell: int, estimator: Any) -> Row:
         probed: Row = {}
-        if self.group.source.kind != "dataset":
+        if self.truth is not None or not self.problem.is_repeated:
             for probe in hooks("probe"):
                 probed |= probe(
                     estimator, self.truth, self.sample, self.job.convention, self._for_probes
                 )
-        if self.group.source.kind == "whole":
+        if not self.problem.is_repeated:
             return probed
         columns = self.task.wanted[cell]
         # Two settings often give the very same estimate.
@@ -198,15 +195,12 @@ class Fitting:
         if cell in self.job.windows and self.task.replicate < pictures.REPLICATES:
             self.clock.begin("measure", [cell])
             with suppress(Exception):  # A picture is not worth a row.
-                row[PLOT_VALUES] = self.job.windows[cell].of_fit(estimator)
+                row[PLOT_VALUES] = self.job.windows[cell].of_fit(estimator, self.problem.domain)
         return row
 
     def _measure(self, cell: int, estimator: Any, columns: tuple[str, ...]) -> Row:
         """An estimate that is at fault raises an error. A metric that is costs its own value."""
-        cover = None if self.truth else self.data.cover
-        measurement = Measurement(
-            self.truth, estimator, self.sample, self.job.convention, lambda: self._held_out, cover
-        )
+        measurement = self.problem.measurement(estimator, self.draw, self.job.convention)
         metrics = {c: self._metric(c) for c in columns if c in self.job.metrics}
         curves = [column for column in columns if column in self.group.curves.columns]
         needs_density = bool(curves) or any(metric.takes_nodes for metric in metrics.values())
@@ -235,7 +229,7 @@ class Fitting:
         self.clock.begin("measure", [cell])
         if TRIAL_VALUES in columns:
             row[TRIAL_VALUES] = values_of(estimator, self.sample[:16]).tolist()
-            if isinstance(estimator, FunctionEstimator):
+            if isinstance(estimator, FunctionEstimator) and not self._extras(cell):
                 seed = estimator_seed(*self._where, str(self.group.methods[cell]))
                 row[IS_FOR_VECTORS] = estimator.is_misled_by_matrix(self.sample, seed)
             return row
@@ -243,7 +237,7 @@ class Fitting:
             row[MASS_AT_MOST] = measurement.mass.most
         row |= measurement.masses()
         return row | {
-            RULES: " ".join(sorted(measurement.rules)) or None,
+            RULES: " ".join(sorted(measurement.integrator.rules)) or None,
             "notes": measurement.notes,
         }
 
@@ -288,7 +282,9 @@ class Fitting:
         curves = self.group.curves
         divisor = measurement.divisor(as_density=False)
         if column in curves.nodes:
-            values = on_fixed_nodes(measurement.estimate, curves.nodes[column].axes, self.sample)
+            values = on_fixed_nodes(
+                measurement.integrator.counted, curves.nodes[column].axes, self.sample
+            )
             found = (values / divisor).astype(np.float32)
         else:
             found = values_of(measurement.estimate, curves.points[column][None])[0] / divisor

@@ -5,7 +5,7 @@ import uuid
 from dataclasses import dataclass, field
 
 from hbsim.study.design.plan import Design, Group
-from hbsim.study.execution.plot_values import Window
+from hbsim.study.windows import Window
 from hbsim.user_code.shipping import Bundle
 
 

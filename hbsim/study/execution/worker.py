@@ -126,7 +126,7 @@ def _check_copy(source: Source) -> None:
     if not source.trial_values:
         return
     try:
-        found = trial_values(unpack(source.payload))
+        found = trial_values(unpack(source.payload).law)
         cause = "gives other draws or another pdf"
     except Exception as error:
         found = np.empty(0)
@@ -173,7 +173,7 @@ def rows_of(job: Job, task: Task, clock: Clock, backwards: bool) -> Iterator[lis
                 waiting += [[cell] for cell in cells]
                 continue
             failed = task.only(cells).failed(describe_error(error))
-            rows = [row | {"sample": fitting.digest} for row in failed]
+            rows = [row | fitting.of_sample for row in failed]
         if (opened := of_sample.files | of_fit.files) and job.environment and not job.is_trial:
             files = [str(path) for path in opened if not is_installed(path)]
             rows = [row | {OPENED_FILES: files} for row in rows]

@@ -29,7 +29,6 @@ from hbsim.study.storage.run_log import RunLog, definitions_of
 from hbsim.user_code.packages import NUMERICAL_PACKAGES
 
 _OF_EVERY_RUN = ["numpy", "scipy", "pandas", "pyarrow", "joblib", "hydra-core"]
-_OF_SOURCES = ("name", "key", "label", "kind", "dim", "params", "suite")
 
 
 def run_record(
@@ -59,8 +58,14 @@ def run_record(
         shipped=design.shipped_methods,
         families=families,
         metrics=metric_records(design),
-        sources=[{k: getattr(s, k) for k in _OF_SOURCES} | views.get(s.key, {}) for s in sources],
+        sources=[s.for_record() | views.get(s.key, {}) for s in sources],
         parts={cell["cell"]: [cell[name] for name in PARTS] for cell in design.cells},
+        ignored={
+            design.cells[cell]["cell"]: names
+            for group in design.groups
+            for cell, method in group.methods.items()
+            if (names := [name for name in group.source.extras if name not in method.takes])
+        },
         derived=design.derived,
         asked=design.asked,
         definitions=definitions,

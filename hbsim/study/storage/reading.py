@@ -46,7 +46,7 @@ Folder = str | os.PathLike[str]
 
 _NUMBERED = ("density", "density_params", "params")
 _OF_MASS = ("mass", "negative_mass", MASS_AT_MOST)
-SPARSE = ["density_params", "dataset"]
+SPARSE = ["density_params", "dataset", "ignores"]
 """Columns of cells that are left out where no cell has a value."""
 
 
@@ -228,6 +228,8 @@ def _describe_cells(table: pa.Table, log: RunLog) -> pd.DataFrame:
     params = [sources.get(key, {}).get("params") or None for key in source_keys(cells)]
     cells["density_params"] = pd.Series(params, dtype=cells["params"].dtype)
     cells["dataset"] = cells["density"].where(overlaps(cells))
+    ignored = {cell: " ".join(names) for run in log.runs for cell, names in run.ignored.items()}
+    cells["ignores"] = pd.Series(list(map(ignored.get, cells["cell"])), dtype=cells["params"].dtype)
     cells.insert(len(CELL_COLUMNS), "current", log.are_current(cells))
     return cells.sort_values(
         ["density", "density_params", *list(CELL_COLUMNS)[2:]],

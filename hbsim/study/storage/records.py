@@ -106,6 +106,8 @@ class Run:
     """What reports need to know of each density and data set."""
     parts: dict[str, list[str]] = field(default_factory=dict)
     """By the key of each cell, its PARTS, so that a cell without rows can be judged outdated."""
+    ignored: dict[str, list[str]] = field(default_factory=dict)
+    """By the key of a cell, the extras of its samples that its method does not take."""
     derived: dict[str, Json] = field(default_factory=dict)
     """The settings of the derived metrics that it asked for. `metrics` has their sources."""
     asked: list[str] = field(default_factory=list)

@@ -88,9 +88,9 @@ class REstimator(Adapter):
         """Start R and load the script's packages, or say how to install what is missing."""
         return inspected(session(), files_of(self.script), ("estimate",))
 
-    def fit(self, X: ArrayLike, y: object = None) -> Self:
-        """Call the script's `estimate` on the rows of X."""
-        second = list(self.arguments.items())[1:2]
+    def fit(self, X: ArrayLike, y: object = None, **extras: Any) -> Self:
+        """Call the script's `estimate` on the rows of X, and on any further columns."""
+        second = [pair for pair in self.arguments.items() if pair[0] not in extras][1:2]
         takes_points = any(
             not default and name in GRID_ARGUMENTS and name not in self.settings
             for name, default in second
@@ -106,8 +106,8 @@ class REstimator(Adapter):
             rows.ravel(),
             takes_points,
         ]
-        names = np.array([*self.settings], str)
-        reply = self._session.call("fit", *arguments, names, *self.settings.values())
+        named = self.settings | extras
+        reply = self._session.call("fit", *arguments, np.array([*named], str), *named.values())
         weakref.finalize(self, _release, self._session, self._identity)
         if len(reply) == 1:
             self.density_ = GaussianKernelSum(rows, reply[0])

@@ -1,0 +1,22 @@
+label: Oliveira, Crujeiras and Rodríguez-Casal's models on the circle
+suite:
+  - oliveira_1
+  - oliveira_2
+  - oliveira_3
+  - oliveira_4
+  - oliveira_5
+  - oliveira_6
+  - oliveira_7
+  - oliveira_8
+  - oliveira_9
+  - oliveira_10
+  - oliveira_11
+  - oliveira_12
+  - oliveira_13
+  - oliveira_14
+  - oliveira_15
+  - oliveira_16
+  - oliveira_17
+  - oliveira_18
+  - oliveira_19
+  - oliveira_20

@@ -1,0 +1,4 @@
+label: Gaussian
+kind: observed
+through: ranks
+of: {kind: copula, family: gaussian, tau: 0.3}

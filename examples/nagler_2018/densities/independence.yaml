@@ -1,0 +1,4 @@
+label: Independence
+kind: observed
+through: ranks
+of: {kind: copula, tau: 0}

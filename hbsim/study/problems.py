@@ -1,0 +1,147 @@
+"""What a study's methods are set to do: where a sample comes from, and what a fit is judged by."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cache
+from typing import Any, ClassVar
+
+import numpy as np
+
+from hbsim.base.arrays import Floats
+from hbsim.densities.base import Density, Extras
+from hbsim.densities.datasets import Dataset
+from hbsim.domains.space import SPACE, Domain
+from hbsim.metrics.definitions import FRESH_ROWS, Metric
+from hbsim.metrics.measurement import Measurement
+from hbsim.study.windows import Window
+
+_TRIAL_ROWS = 50
+
+
+@dataclass(frozen=True)
+class Draw:
+    """One replicate."""
+
+    sample: Floats
+    extras: Extras = field(default_factory=dict)
+    held_out: Callable[[], Floats] | None = None
+    """Rows that no method has seen."""
+
+
+class Problem(ABC):
+    kind: ClassVar[str]
+    """What a run's record calls it."""
+    is_repeated: ClassVar[bool] = True
+    """Whether its samples are random, and its fits are measured."""
+    keeps_order: ClassVar[bool] = True
+    """Whether the order of a sample's rows can mean something."""
+    own_metrics: ClassVar[tuple[str, ...]] = ()
+    """Those that it is judged by, whatever else a study names."""
+
+    @property
+    def truth(self) -> Density | None:
+        """The law that is estimated, if that is known."""
+        return None
+
+    @property
+    def domain(self) -> Domain:
+        return SPACE if self.truth is None else self.truth.domain
+
+    @property
+    def rows(self) -> int | None:
+        """The sample size, where the data fix it."""
+        return None
+
+    @abstractmethod
+    def draw(self, n: int, rng: np.random.Generator) -> Draw: ...
+
+    def names_of_extras(self) -> tuple[str, ...]:
+        return ()
+
+    def serves(self, metric: Metric) -> bool:
+        """Whether a metric is measured here. One that makes no sense here raises an error."""
+        return False
+
+    def measurement(self, estimate: Any, draw: Draw, convention: str) -> Measurement:
+        return Measurement(self.truth, estimate, draw.sample, convention, draw.held_out)
+
+    def view(self) -> dict[str, Any]:
+        """The window of its figures, and its own picture there."""
+        return {}
+
+
+@dataclass(frozen=True)
+class Simulation(Problem):
+    """Samples from a known law."""
+
+    law: Density
+    """It draws the samples. That which is estimated is its target."""
+
+    kind = "density"
+
+    @property
+    def truth(self) -> Density:
+        return self.law.target
+
+    def draw(self, n: int, rng: np.random.Generator) -> Draw:
+        sample, extras = self.law.observe(n, rng)
+        return Draw(sample, extras, cache(lambda: self.truth.sample(FRESH_ROWS, rng)))
+
+    def names_of_extras(self) -> tuple[str, ...]:
+        if self.law is self.truth:
+            return ()
+        return tuple(self.law.observe(_TRIAL_ROWS, np.random.default_rng(0))[1])
+
+    def serves(self, metric: Metric) -> bool:
+        metric.region_on(self.truth)
+        return True
+
+    def view(self) -> dict[str, Any]:
+        return Window.on_truth(self.truth).with_picture_of(self.truth)
+
+
+@dataclass(frozen=True)
+class Splits(Problem):
+    """Real data, of which each replicate holds out some rows."""
+
+    data: Dataset
+
+    kind = "dataset"
+    keeps_order = False
+    own_metrics = ("log_loss",)
+
+    @property
+    def rows(self) -> int:
+        return self.data.fitted_rows
+
+    def draw(self, n: int, rng: np.random.Generator) -> Draw:
+        sample, held_out = self.data.split(rng)
+        return Draw(sample, held_out=lambda: held_out)
+
+    def serves(self, metric: Metric) -> bool:
+        return not metric.needs_truth
+
+    def measurement(self, estimate: Any, draw: Draw, convention: str) -> Measurement:
+        return Measurement(None, estimate, draw.sample, convention, draw.held_out, self.data.cover)
+
+    def view(self) -> dict[str, Any]:
+        points = self.data.split(np.random.default_rng(0))[0]
+        return Window.on(points, np.median(points, axis=0)).with_histogram_of(points)
+
+
+@dataclass(frozen=True, eq=False)
+class WholeData(Problem):
+    """Real data that are fitted once, to be looked at."""
+
+    sample: Floats
+
+    kind = "whole"
+    is_repeated = False
+
+    @property
+    def rows(self) -> int:
+        return len(self.sample)
+
+    def draw(self, n: int, rng: np.random.Generator) -> Draw:
+        return Draw(self.sample)
