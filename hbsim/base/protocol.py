@@ -7,7 +7,7 @@ from hbsim.base.arrays import Axes, Floats
 
 TRUE_SUPPORT, TRUE_PDF, TRUE_PERIOD = OF_TRUTH = "truth.support", "truth.pdf", "truth.period"
 """As a setting of a method, each stands for that part of the cell's truth."""
-DOMAINS = ("space", "circle", "sphere", "copula")
+DOMAINS = ("space", "circle", "sphere", "torus", "copula")
 EVENT = "event"
 """The further column of a censored sample, which is true where a time was observed."""
 

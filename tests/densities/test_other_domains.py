@@ -106,6 +106,7 @@ CENSORED = {"kind": "observed", "through": "censoring", "of": GAMMA, "by": GAMMA
     [
         ({"kind": "mixture", "of": ["oliveira_2", GAMMA]}, "must have one domain"),
         ({"kind": "affine", "of": "oliveira_2", "scale": 2}, "takes no law on the circle"),
+        ({"kind": "product", "of": ["oliveira_2", GAMMA]}, "or of two on the circle"),
         ({"kind": "wrapped", "of": "claw"}, "must have one dimension"),
         ({"kind": "wrapped", "of": GAMMA, "period": 0}, "a positive number"),
         ({"kind": "von_mises_fisher", "kappa": -1}, "from 0 to"),

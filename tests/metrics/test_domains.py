@@ -224,3 +224,15 @@ def test_an_estimate_for_another_domain_is_told_so(law):
     ball = law(kind="von_mises_fisher", kappa=2, mean=[0, 0, 1])
     with pytest.raises(hbsim.InputError, match="on the sphere, where a method for ordinary space"):
         measured(ball, flat, ball.sample(9, 0)).check_estimate()
+
+
+@pytest.mark.parametrize("kappa", [1, 200])
+def test_on_the_torus_with_the_mass_where_both_seams_meet(law, kappa):
+    circle = {"kind": "von_mises_fisher", "kappa": kappa}
+    truth = law(kind="product", of=[circle, circle | {"period": 24}])
+    assert truth.period == [TURN, 24]
+    affinity = i0(kappa / 2) / np.sqrt(i0(kappa))
+    squares = (i0(2 * kappa) / i0(kappa) ** 2) ** 2
+    level = measured(truth, lambda x: flat(x) / (24 * TURN))
+    check(level, h2=1 - affinity**2, ise=(squares - 1) / (24 * TURN))
+    assert level.masses()["mass"] == pytest.approx(1, abs=1e-3)

@@ -1,14 +1,21 @@
-"""Independent densities, side by side."""
+"""Independent densities, side by side. Two on the circle make one on the torus."""
 
 import numpy as np
 
 from hbsim.base.arrays import Floats
+from hbsim.base.errors import InputError
 from hbsim.densities.base import Density, parts_in_words
+from hbsim.domains.circle import Circle
+from hbsim.domains.torus import Torus
 
 
 class Product(Density):
     def __init__(self, of: list[Density]) -> None:
         self.parts, self.support = of, np.concatenate([part.support for part in of])
+        if len(of) == 2 and all(isinstance(part.domain, Circle) for part in of):
+            self.domain = Torus(tuple(part.period for part in of))
+        elif not all(part.domain.is_part_of_space for part in of):
+            raise InputError("of: a product is of laws in ordinary space, or of two on the circle.")
 
     def in_words(self) -> str:
         return f"the product of the independent laws {parts_in_words(self.parts)}"
@@ -26,3 +33,4 @@ class Product(Density):
 
 
 KIND, NESTED = Product, {"of": list}
+TAKES_ANY_DOMAIN = True
