@@ -15,7 +15,7 @@ from threadpoolctl import threadpool_limits
 
 import hbsim
 from benchmarks.measuring import Check, run_hbsim, run_python, seconds
-from hbsim.base.arrays import grid_points, grid_shape
+from hbsim.base.arrays import Floats, grid_points, grid_shape
 from hbsim.base.directions import log_peak
 from hbsim.densities.base import Density
 from hbsim.densities.kinds.mixture import Mixture
@@ -164,7 +164,7 @@ def on_other_domains() -> Iterator[Check]:
     ]
     for curved, flat, most in pairs:
         own, peer = _cost_of_measuring(curved), _cost_of_measuring(flat)
-        where = f"{curved.domain.name} over {flat.domain.in_words(flat.dim)}"
+        where = f"{curved.domain.name}, over that {flat.domain.in_words(flat.dim)}"
         yield Check(f"measuring on the {where}: time", own[0] / peer[0], at_most=most)
         yield Check(f"measuring on the {where}: evaluations", own[1] / peer[1], at_most=most)
 

@@ -89,12 +89,18 @@ class InBox(Integrator):
         )
 
     def _elsewhere(self, inside: Value) -> float:
-        """The mass outside the box, if the estimate lacks some inside, and is a density with it."""
-        if inside.value >= 1 - _NOTICEABLE or self._outside is None:
+        """The mass outside the box, if the estimate needs that to have a mass of one.
+
+        One that can be negative may need it even though it has more than one inside.
+        """
+        is_whole = inside.value >= 1 - _NOTICEABLE and not is_signed(self.estimate)
+        if is_whole or (nodes := self._outside) is None:
             return 0.0
-        mass = self._outside.integrate(self._outside.at_nodes.g).value
-        size = self._outside.integrate(np.abs(self._outside.at_nodes.g)).value
-        return mass if inside.value + mass <= 1 + MASS_SLACK and size <= outside.MOST_MASS else 0.0
+        if not nodes.integrate(np.abs(nodes.at_nodes.g)).value <= outside.MOST_MASS:
+            return 0.0
+        mass = nodes.integrate(nodes.at_nodes.g).value
+        allowed = MASS_SLACK + (abs(inside.value - 1) if is_signed(self.estimate) else 0.0)
+        return mass if inside.value + mass <= 1 + allowed else 0.0
 
     @cached_property
     def _outside(self) -> Nodes | None:

@@ -68,7 +68,9 @@ class _NormalScores(charts.Chart):
 
 class _OverCube(InBox):
     def remainder(self, nodes: Nodes, integrand: Floats, measure: Floats) -> float:
-        return super().remainder(nodes, integrand, measure) * (_CAUTION if nodes.remainder else 1)
+        if self.truth.dim > 2:
+            return super().remainder(nodes, integrand, measure)
+        return _CAUTION * nodes.remainder(integrand) if nodes.remainder else 0.0
 
     @property
     def has_second_opinion(self) -> bool:

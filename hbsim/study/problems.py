@@ -11,8 +11,9 @@ import numpy as np
 from hbsim.base.arrays import Floats
 from hbsim.densities.base import Density, Extras
 from hbsim.densities.datasets import Dataset
+from hbsim.densities.splits import FRESH_ROWS
 from hbsim.domains.space import SPACE, Domain
-from hbsim.metrics.definitions import FRESH_ROWS, Metric
+from hbsim.metrics.definitions import Metric
 from hbsim.metrics.measurement import Measurement
 from hbsim.study.windows import Window
 

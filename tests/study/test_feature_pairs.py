@@ -3,6 +3,7 @@
 A pair gives that loop's numbers, or is refused before any work. A new feature joins FEATURES.
 """
 
+import copy
 from dataclasses import dataclass, field
 from itertools import combinations, product
 from pathlib import Path
@@ -25,6 +26,9 @@ import numpy as np
 from scipy import stats
 
 def normal(X, width=1.0):
+    if X.shape[1] == 3:  # Its like on the sphere.
+        length = np.linalg.norm(X.mean(0))
+        return stats.vonmises_fisher(X.mean(0) / length, 1 / (1 - length) / width**2).pdf
     return lambda at: stats.norm.pdf(at, X.mean(0), width * X.std(0)).prod(axis=1)
 
 def wide(X):
@@ -43,8 +47,13 @@ def signed(X):
 
 signed.bona_fide = False
 
-def told(X, pdf):
-    return lambda at: (pdf(at) + normal(X)(at)) / 2
+def told(X, pdf, period=None):
+    def one_turn(at):
+        return pdf(at) * (period is None or np.all((at >= 0) & (at <= period), axis=1))
+    return lambda at: (one_turn(at) + normal(X)(at)) / 2
+
+def of_events(X, event):
+    return normal(X[event])
 
 def height(truth, estimate, sample):
     return float(estimate.pdf(sample[:1])[0])
@@ -52,6 +61,9 @@ def height(truth, estimate, sample):
 IN_R = """
 estimate <- function(x) {
   centre <- colMeans(x)
+  kappa <- 1 / (1 - sqrt(sum(centre^2))) / 1.2^2
+  mean <- centre / sqrt(sum(centre^2))
+  if (ncol(x) == 3) return(function(at) kappa * exp(kappa * (at %*% mean - 1)) / (2 * pi))
   width <- 1.2 * sqrt(colMeans(sweep(x, 2, centre)^2))
   function(at) apply(dnorm(t(at), centre, width), 2, prod)
 }
@@ -63,9 +75,11 @@ exec(CODE, MINE := {})
 
 @dataclass
 class Study:
-    """Its truth is normal, and lies in the unit cube."""
+    """Its truth is normal and lies in the unit cube, unless it has another domain."""
 
     dim: int = 1
+    domain: str = "space"
+    is_censored: bool = False
     scales: tuple = (0.08,)
     through: str | None = None
     on_data: bool = False
@@ -97,6 +111,10 @@ LABELS = {"normal": "N", "wide": {"text": "W", "latex": "$W$"}, "bump": "B", "wi
 LAYOUT = {"metric": "ise", "rows": ["method"], "columns": ["density", "n"]}
 FEATURES = {
     "plane": having(dim=2),
+    "circle": having(domain="circle"),  # With the plane, it is the torus.
+    "sphere": having(domain="sphere", dim=3),
+    "copula": having(domain="copula", dim=2),
+    "censoring": lambda study: (having(is_censored=True)(study), with_method("of_events")(study)),
     "swept truth": having(scales=(0.06, 0.08)),
     "noisy sample": having(through="noise"),
     "dependent sample": having(through="autocorrelation"),
@@ -106,7 +124,7 @@ FEATURES = {
     "failures": with_method("picky"),
     "values at points": with_method("at_points"),
     "no density": with_method("signed"),
-    "oracle": with_method("told", pdf="truth.pdf"),
+    "oracle": with_method("told", pdf="truth.pdf", period="truth.period"),
     "R": with_method("in_r"),
     "R truth": having(has_r_truth=True),
     "R metric": with_metric("weighted"),
@@ -128,24 +146,68 @@ FEATURES = {
 REFUSED = {
     ("data set", "series"): "order=series cannot be scored",
     ("shards", "precision"): "cannot go with precision",
+    **{
+        (name, "censoring"): "needs a law on the line"
+        for name in ("plane", "circle", "sphere", "copula")
+    },
+    **{(name, "grid"): "grid is a grid on the unit cube" for name in ("circle", "sphere")},
+    **{(name, "dependent sample"): "a series needs" for name in ("sphere", "copula")},
+    ("sphere", "region"): "a box is no region",
+    ("sphere", "curves"): "not made on the sphere",
 }
+ALTERNATIVES = [{"circle", "sphere", "copula"}, {"plane", "sphere"}, {"sphere", "R truth"}]
+"""One truth cannot be two of these."""
+PAIRS = [pair for pair in combinations(FEATURES, 2) if not any({*pair} <= x for x in ALTERNATIVES)]
+PERIOD = 0.7
+SWEPT = {"sphere": ("kappa", {0.06: 16, 0.08: 10}), "copula": ("tau", {0.06: 0.2, 0.08: 0.3})}
+"""What stands for the scale there."""
+FRANKS_THETA = {0.2: 1.860884, 0.3: 2.917434}
 REGION = (0.45, 0.6)
 
 
 def table_of(study):
-    return pd.DataFrame(np.random.default_rng(0).normal(0.5, 0.08, (50, study.dim))).add_prefix("x")
+    return pd.DataFrame(
+        np.random.default_rng(0).normal(0.5, 0.08, (50, study.dim % 3 or 1))
+    ).add_prefix("x")
+
+
+def definition(study):
+    """That of its truth, and the path of the setting that is swept."""
+    law = "standard" if study.has_r_truth else {"kind": "scipy", "law": "norm"}
+    moved = {"kind": "affine", "scale": 0.08, "shift": 0.5}
+    truth = moved | {"of": {"kind": "product", "of": [law] * study.dim}}
+    path = "scale"
+    if study.domain == "circle":
+        truth = {"kind": "wrapped", "of": moved | {"of": law}, "period": PERIOD}
+        path = "of.scale"
+        if study.dim == 2:
+            truth = {"kind": "product", "of": [truth, copy.deepcopy(truth)]}
+    elif study.domain == "sphere":
+        truth, path = {"kind": "von_mises_fisher", "mean": [0, 0, 1], "kappa": 10}, "kappa"
+    elif study.domain == "copula":
+        truth, path = {"kind": "copula", "family": "frank", "tau": 0.3, "of": [law, law]}, "tau"
+
+    ways = []
+    if study.through:
+        setting = {"sd": 0.02} if study.through == "noise" else {"rho": 0.6}
+        ways.append({"through": study.through, **setting})
+    if study.domain == "copula":
+        ways.append({"through": "ranks"})
+    if study.is_censored:
+        ways.append({"through": "censoring", "by": {"kind": "scipy", "law": "uniform", "loc": 0.4}})
+    for way in ways:
+        truth, path = {"kind": "observed", "of": truth, **way}, f"of.{path}"
+    return truth, path
+
+
+def setting_for(study, scale):
+    return SWEPT[study.domain][1][scale] if study.domain in SWEPT else scale
 
 
 def run(study):
     """The study has its truth, and a data set beside it if it is `on_data`."""
-    law = {"kind": "scipy", "law": "norm", "loc": 0, "scale": 1}
-    truth = {"kind": "product", "of": ["standard" if study.has_r_truth else law] * study.dim}
-    truth = {"kind": "affine", "of": truth, "scale": 0.08, "shift": 0.5}
-    swept = {"scale": list(study.scales)}
-    if study.through:
-        setting = {"sd": 0.02} if study.through == "noise" else {"rho": 0.6}
-        truth = {"kind": "observed", "through": study.through, "of": truth, **setting}
-        swept = {"of": swept}
+    truth, path = definition(study)
+    swept = {path: [setting_for(study, scale) for scale in study.scales]}
     files = {"densities/bump.yaml": truth, "mine.py": CODE, "methods/in_r.R": IN_R}
     files |= {"densities/standard.R": TRUTH_IN_R, "metrics/weighted.R": METRIC_IN_R}
     files["metrics/part.yaml"] = {"of": "ise", "region": [list(REGION)] * study.dim}
@@ -154,7 +216,7 @@ def run(study):
     keys = study.keys | {"density": "bump", "method": list(study.methods), "metric": study.metrics}
     keys["methods"] = {name: settings for name, settings in study.methods.items() if settings}
     if len(study.scales) > 1:
-        keys["densities"] = {"bump": swept}
+        keys[f"densities.bump.{path}"] = swept[path]
     plain = [name for name, settings in study.methods.items() if name in MINE and not settings]
     if study.as_objects:
         keys |= {"estimators": {name: MINE[name] for name in plain}}
@@ -178,8 +240,12 @@ def run(study):
 
 
 def drawn(study, scale, n, replicate):
-    """A sample, and the rows that a log loss is taken on."""
+    """A sample, its indicator of censoring, and the rows that a log loss is taken on."""
     rng = sample_stream(1, "bump", n, replicate)
+    if study.domain != "space":  # test_other_domains.py holds these draws to their laws.
+        swept = {definition(study)[1]: setting_for(study, scale)} if len(study.scales) > 1 else {}
+        law = hbsim.get_density("bump", **swept)
+        return law.sample(n, rng), None, law.target.sample(10_000, rng)
 
     def plain(count):
         if study.has_r_truth:  # test_in_r.py holds these draws to R's own.
@@ -195,10 +261,34 @@ def drawn(study, scale, n, replicate):
         sample = plain(n)
     if study.through == "noise":
         sample += 0.02 * rng.normal(size=sample.shape)
-    return sample, plain(10_000)
+    ends = 0.4 + rng.uniform(size=(n, 1)) if study.is_censored else np.inf
+    return np.minimum(sample, ends), (sample <= ends)[:, 0], plain(10_000)
 
 
-def fitted(name, settings, sample, true_pdf):
+def true_density(study, scale):
+    """It is zero outside its domain's box."""
+
+    def pdf(at):
+        if study.domain == "sphere":
+            return stats.vonmises_fisher([0, 0, 1], setting_for(study, scale)).pdf(at)
+        if study.domain == "copula":
+            theta = FRANKS_THETA[setting_for(study, scale)]
+            root = np.expm1(-theta) + np.expm1(-theta * at).prod(axis=1)
+            values = -theta * np.expm1(-theta) * np.exp(-theta * at.sum(axis=1)) / root**2
+            return np.where(np.all((at > 0) & (at < 1), axis=1), values, 0)
+        if study.domain == "circle":
+            values = sum(stats.norm.pdf(at + k * PERIOD, 0.5, scale) for k in (-1, 0, 1))
+            return (values * (at >= 0) * (at <= PERIOD)).prod(axis=1)
+        return stats.norm.pdf(at, 0.5, scale).prod(axis=1)
+
+    return pdf
+
+
+def fitted(name, settings, sample, event, true_pdf):
+    if name == "of_events":
+        return MINE[name](sample, event)
+    if name == "adaptive_kde" and sample.shape[1] == 3:
+        raise ValueError("a density in space is none on the sphere")
     if name == "adaptive_kde":
         return hbsim.AdaptiveKDE(outliers="keep", **settings).fit(sample).pdf
     if name == "at_points":
@@ -208,15 +298,26 @@ def fitted(name, settings, sample, true_pdf):
     return MINE[name](sample, **({"pdf": true_pdf} if name == "told" else settings))
 
 
-def on_nodes(study, pdfs, low, high):
-    count = 4000 if study.dim == 1 else 250
+def on_nodes(dim, pdfs, low, high):
+    """The cells' edges fall on the ends of every domain. Three columns are the sphere's."""
+    if dim == 3:
+        z, angle = grid_points(
+            [np.linspace(-1, 1, 2001)[1::2], np.linspace(0, 2 * np.pi, 61)[1:]]
+        ).T
+        points = np.c_[np.sqrt(1 - z**2) * np.cos(angle), np.sqrt(1 - z**2) * np.sin(angle), z]
+        return *(pdf(points) for pdf in pdfs), 4 * np.pi / len(z)
+    count = 4000 if dim == 1 else 400
     axis = low + (np.arange(count) + 0.5) * (high - low) / count
-    points = grid_points([axis] * study.dim)
-    return *(pdf(points) for pdf in pdfs), ((high - low) / count) ** study.dim
+    points = grid_points([axis] * dim)
+    return *(pdf(points) for pdf in pdfs), ((high - low) / count) ** dim
+
+
+def span(study):
+    return (-2, 3) if study.domain == "copula" else (-0.5, 1.5)
 
 
 def values_on_truth(study, name, true_pdf, pdf, sample, held_out):
-    f, g, weight = on_nodes(study, [true_pdf, pdf], -0.5, 1.5)
+    f, g, weight = on_nodes(study.dim, [true_pdf, pdf], *span(study))
     mass = np.maximum(g, 0).sum() * weight
     if study.keys.get("hellinger") == "grid":
         points = grid_points([np.linspace(0, 1, 128)] * study.dim)
@@ -227,7 +328,7 @@ def values_on_truth(study, name, true_pdf, pdf, sample, held_out):
     found["h2"] = np.sum((np.sqrt(f) - np.sqrt(np.maximum(g, 0) / mass)) ** 2) * weight / 2
     found["weighted"] = np.sum(f * (f - g) ** 2) * weight
     found["root"] = np.sqrt(2 * found["h2"])
-    f, g, weight = on_nodes(study, [true_pdf, pdf], *REGION)
+    f, g, weight = on_nodes(study.dim, [true_pdf, pdf], *REGION)
     found["part"] = np.sum((f - g) ** 2) * weight
     with np.errstate(divide="ignore"):
         found["log_loss"] = -np.log(np.maximum(pdf(held_out), 0) / mass).mean()
@@ -235,7 +336,7 @@ def values_on_truth(study, name, true_pdf, pdf, sample, held_out):
 
 
 def values_on_data(study, pdf, sample, held_out):
-    g, weight = on_nodes(study, [pdf], -0.5, 1.5)
+    g, weight = on_nodes(sample.shape[1], [pdf], -0.5, 1.5)
     with np.errstate(divide="ignore"):
         logs = np.log(np.maximum(pdf(held_out), 0) / (np.maximum(g, 0).sum() * weight))
     return {"log_loss": -with_wide_tails(logs, held_out, sample).mean()}
@@ -251,22 +352,20 @@ def literal_rows(study, counts):
     cells = [("bump", scale, n) for scale in study.scales for n in study.keys["n"]]
     lines = []
     for density, scale, n in cells + [("table", 0, 40)] * study.on_data:
-
-        def true_pdf(at, scale=scale):
-            return stats.norm.pdf(at, 0.5, scale).prod(axis=1)
-
+        true_pdf = true_density(study, scale)
         for replicate, (name, settings) in product(range(counts[density, scale, n]), variants):
-            if (name, n) == ("wide", 30) or (name, density) == ("told", "table"):
+            if (name, n) == ("wide", 30) or (density == "table" and name in ("told", "of_events")):
                 continue
             if density == "table":
                 data = Dataset.of("table", table_of(study))
                 sample, held_out = data.split(sample_stream(1, "table", n, replicate))
+                event = None
             else:
-                sample, held_out = drawn(study, scale, n, replicate)
+                sample, event, held_out = drawn(study, scale, n, replicate)
             line = {"density": density, "scale": scale, "n": n, "method": name}
             line |= {"width": settings.get("width", 0), "replicate": replicate}
             try:
-                pdf = fitted(name, settings, sample, true_pdf)
+                pdf = fitted(name, settings, sample, event, true_pdf)
             except ValueError:
                 lines.append(line | {"failed": True})
                 continue
@@ -278,14 +377,16 @@ def literal_rows(study, counts):
     return pd.DataFrame(lines)
 
 
-def with_settings(table):
+def with_settings(table, study):
     """Its lines under the twin's names for them."""
 
     def number(column, name, otherwise):
         texts = table.get(column, pd.Series(index=table.index)).astype(object).fillna("")
         return texts.str.extract(rf'{name}"?[:=] ?([\d.]+)')[0].astype(float).fillna(otherwise)
 
-    scale = number("density_params", "scale", 0.08).where(table.density == "bump", 0)
+    name, values = SWEPT.get(study.domain, ("scale", {}))
+    scale = number("density_params", name, 0.08).replace({v: k for k, v in values.items()})
+    scale = scale.where(table.density == "bump", 0)
     return table.assign(scale=scale, width=number("params", "width", 0))
 
 
@@ -322,7 +423,7 @@ def check_outputs(study, twin):
         assert (split.isb + split.iv).tolist() == pytest.approx(split.mise.tolist(), rel=0.04)
 
 
-@pytest.mark.parametrize("pair", list(combinations(FEATURES, 2)), ids=" + ".join)
+@pytest.mark.parametrize("pair", PAIRS, ids=" + ".join)
 def test_a_pair_of_features(project, program, pair):
     if {"R", "R truth", "R metric"} & {*pair}:
         program("Rscript")
@@ -334,7 +435,7 @@ def test_a_pair_of_features(project, program, pair):
             run(study)
         assert not Path("results").exists()
         return
-    rows = with_settings(run(study))
+    rows = with_settings(run(study), study)
     counts = rows.groupby(["density", "scale", "n"]).replicate.max() + 1
     assert counts.between(3, study.keys.get("max_replicates", 3)).all()
     twin = literal_rows(study, counts)

@@ -194,6 +194,8 @@ def first_that_works(ways: Sequence[Evaluate], sample: Floats) -> Evaluate:
 
 def _is_pointwise(evaluate: Evaluate, sample: Floats) -> bool:
     points = np.quantile(sample, _TRIAL_SHARES, axis=0)
+    if sample.shape[1] > 1:  # The columns' quantiles need not make a point of the domain.
+        points = sample[(_TRIAL_SHARES * len(sample)).astype(int)]
     # As many points as rows, or as columns, would hide a wrong shape.
     counts = [count for count in (7, 6, 5, 4) if count not in sample.shape]
     many = points[: counts[0]]
