@@ -137,8 +137,10 @@ def pooled(cells: Sequence[AgainstBest], scale: Scale) -> tuple[Interval, float]
     """The mean over the cells, which is geometric for ratios; and the same with hindsight."""
     split = pooled_interval([cell.split for cell in cells])
     hindsight = pooled_interval([cell.hindsight for cell in cells])
-    lowest = pooled_interval([cell.lowest for cell in cells])
-    highest = pooled_interval([cell.highest for cell in cells])
+    lowest = highest = hindsight
+    if any(cell.lowest is not cell.highest for cell in cells):
+        lowest = pooled_interval([cell.lowest for cell in cells])
+        highest = pooled_interval([cell.highest for cell in cells])
     hindsight = hindsight.widened(lowest, highest)
     low = np.minimum(split.low, hindsight.low)
     high = np.maximum(split.high, hindsight.high)

@@ -92,9 +92,9 @@ class Study:
         """The errors of a single method, which are the constant ones if there are such."""
         return self.draw()[0, 0]
 
-    def cells(self, factors, **traits):
-        drawn = self.draw(6)[:, : len(factors)] * np.array(factors)[:, None]
-        streams = [0] * 6 if self.kind == "shared" else range(6)
+    def cells(self, count, factors, **traits):
+        drawn = self.draw(6)[:count, : len(factors)] * np.array(factors)[:, None]
+        streams = [0] * count if self.kind == "shared" else range(count)
         return [comparison(x, stream=s, **traits) for x, s in zip(drawn, streams, strict=True)]
 
 
@@ -136,13 +136,13 @@ def true_ratio_of_medians(kind, cells, factors):
 
 
 def best_rival_by_medians(study, cells, factors=(0.7, 1, 1.1, 1.5)):
-    found = study.cells(factors)[:cells]
+    found = study.cells(cells, factors)
     contrasts = [against_best(fits, 0, np.arange(1, len(factors)), "median") for fits in found]
     return pooled(contrasts, found[0].scale)[0], true_ratio_of_medians(study.kind, cells, factors)
 
 
 def best_rival(study, cells, has_ratios, factors=(0.7, 1, 1.1, 1.5)):
-    found = study.cells(factors, has_ratios=has_ratios)[:cells]
+    found = study.cells(cells, factors, has_ratios=has_ratios)
     contrasts = [against_best(fits, 0, np.arange(1, len(factors)), "mean") for fits in found]
     return pooled(contrasts, found[0].scale)[0], 0.7 if has_ratios else -0.3
 
@@ -181,7 +181,12 @@ def true_share(kind):
 
 
 def share(study):
-    return share_interval(study.one() > 1), true_share(study.kind)
+    return interval_of_count(np.sum(study.one() > 1), study.count), true_share(study.kind)
+
+
+@cache
+def interval_of_count(hits, count):
+    return share_interval(np.arange(count) < hits)
 
 
 def median(study):
