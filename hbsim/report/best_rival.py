@@ -64,7 +64,7 @@ def _groups(view: View, cells: pd.DataFrame) -> Iterator[tuple[str, str, pd.Data
     """
     sources = pd.DataFrame(map(view.study.source, cells.itertuples()), cells.index)
     is_data = cells["dataset"].notna()
-    suites = sources.reindex(columns=["suite"])["suite"].fillna("").astype(str)
+    suites = sources.reindex(columns=["suite"])["suite"].astype(object).fillna("").astype(str)
     rest = "other densities" if (suites != "").any() else "densities"
     suites = suites.replace("", rest).mask(is_data, "real data")
     for suite, part in cells.groupby(suites, sort=False):

@@ -147,7 +147,8 @@ class Study:
         truths = labels.kept_apart(keys.map(found), keys.map(names))
         if without:
             return truths
-        return labels.kept_apart(truths, cells["density_params"].fillna("").astype(str))
+        settings = cells["density_params"].astype(object).fillna("").astype(str)
+        return labels.kept_apart(truths, settings)
 
     @cached_property
     def latex_forms(self) -> dict[str, str]:

@@ -96,6 +96,7 @@ def test_no_entry_is_an_average_and_a_ratio_is_of_the_statistic(edit):
         assert hbsim.load_results().attrs["statistic"] == statistic
 
 
+@pytest.mark.slow
 def test_labels_reach_people_and_leave_programs_alone(edit, cli):
     edit()
     commands = ("rank", "summary", "compare mine scipy_kde", "oracle mine --efficiency")
@@ -164,6 +165,7 @@ def test_a_derived_metric_needs_no_run(edit, project, cli):
     assert "defined through itself" in cli("run experiment=e metric=gain").err
 
 
+@pytest.mark.slow
 def test_only_what_is_asked_for_is_written(edit, cli, monkeypatch):
     def names(line):
         return sorted({Path(path).stem for path in cli(line).out.split()})

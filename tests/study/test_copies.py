@@ -100,6 +100,7 @@ def test_a_state_of_this_process_that_a_worker_lacks_is_found(project, monkeypat
 
 
 @pytest.mark.parametrize("can_fork", [True, False])
+@pytest.mark.slow
 def test_the_trial_leaves_the_users_object_alone(project, monkeypatch, can_fork):
     monkeypatch.setattr(supervisor, "CAN_FORK", can_fork and supervisor.CAN_FORK)
     given, keys = ForgetfulFit(), {"density": "marron_wand_1", **KEYS}
@@ -194,6 +195,7 @@ def hidden(project):
         ("density", "own", "6 reused, 6"),
     ],
 )
+@pytest.mark.slow
 def test_rows_whose_hidden_input_changed_are_computed_again(
     cli, project, hidden, kind, name, counts
 ):

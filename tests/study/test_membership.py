@@ -32,6 +32,7 @@ def tables(cli):
         "-m n=40,50",
     ],
 )
+@pytest.mark.slow
 def test_an_exploratory_run_leaves_the_experiments_tables_alone(cli, more):
     before = tables(cli)
     assert cli(f"run experiment=main {more}").status == 0

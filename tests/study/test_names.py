@@ -10,6 +10,7 @@ METHOD = "_target_: hbsim.estimators.adapters.libraries.Histogram\nbins: 4"
 
 
 @pytest.mark.parametrize("name", ["núcleo", "null", "True", "inf", "方法"])
+@pytest.mark.slow
 def test_a_method_may_have_any_name_and_harms_no_other_run(cli, project, name):
     project(f"methods/{name}.yaml", METHOD)
     assert cli(f"{LINE} method=histogram").status == 0

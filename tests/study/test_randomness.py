@@ -158,6 +158,7 @@ def settable(project, monkeypatch):
         ("Settings", lambda module: setattr(module.Settings, "factor", 2)),
     ],
 )
+@pytest.mark.slow
 def test_a_variable_that_the_program_has_set_is_not_ignored(settable, name, change, after_a_run):
     if after_a_run:
         hbsim.run(method="by_name", **KEYS)

@@ -131,6 +131,7 @@ THIN = """
 """
 
 
+@pytest.mark.slow
 def test_tables_say_where_a_mass_could_not_be_verified(cli, project):
     project("thin.py", THIN)
     project("methods/thin.yaml", "_target_: thin.thin\ntimes: [1, 500]")

@@ -22,6 +22,7 @@ READS_ITS_WIDTH = """
 """
 
 
+@pytest.mark.slow
 def test_verify_and_the_recheck_see_a_change_in_a_tiny_error(cli, project):
     project("mine.py", READS_ITS_WIDTH)
     project("methods/mine.yaml", "_target_: mine.fit")

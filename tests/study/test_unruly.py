@@ -83,6 +83,7 @@ def test_only_a_fit_that_crashes_alone_is_stored_as_a_crash(cli, how):
     assert all("SIGSEGV" in error for error in errors["segfaults"])
 
 
+@pytest.mark.slow
 def test_workers_where_there_is_no_fork(cli, monkeypatch):
     monkeypatch.setattr(supervisor, "CAN_FORK", False)
     assert cli(f"{LINE}well").table[["replicates", "failures"]].values.tolist() == [[2, 0]]
@@ -116,6 +117,7 @@ def test_warnings_and_diagnostics_are_stored(cli, jobs):
     assert cli("summary --metric sd").table["median"].between(0.5, 1.5).all()
 
 
+@pytest.mark.slow
 def test_warm_up_replaces_a_time_that_included_starting(cli):
     cli(f"{LINE}slow_start")
     cold = hbsim.load_results()
