@@ -10,9 +10,11 @@ from typing import NamedTuple
 
 import pandas as pd
 import pytest
+import yaml
 from hypothesis import settings
 from threadpoolctl import threadpool_limits
 
+import hbsim
 from hbsim.base.errors import DataWarning
 from hbsim.cli.main import main
 
@@ -69,6 +71,17 @@ def cli(project, capsys):
         return Outcome(main(arguments), *capsys.readouterr())
 
     return run
+
+
+@pytest.fixture
+def law(project):
+    """A function that makes a truth from the keys of its file."""
+
+    def define(**keys):
+        project("densities/law.yaml", yaml.dump(keys))
+        return hbsim.get_density("law")
+
+    return define
 
 
 @pytest.fixture

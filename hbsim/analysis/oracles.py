@@ -17,7 +17,16 @@ from hbsim.analysis.results import Results
 from hbsim.analysis.scales import Scale
 from hbsim.base.arrays import Floats, Ints
 from hbsim.base.errors import DataWarning, InputError, check_choice, some_of
-from hbsim.study.cells import DEFINITION, PLACE, Selector, select, settings_of, with_definitions
+from hbsim.study.cells import (
+    DEFINITION,
+    PLACE,
+    Selector,
+    parsed,
+    plain_name,
+    select,
+    settings_of,
+    with_definitions,
+)
 from hbsim.study.standard_error import mean_standard_error
 
 
@@ -134,7 +143,10 @@ def doubt_of_ends(table: pd.DataFrame) -> str:
     """A sentence on the lines of `best_settings` whose list of settings was too short."""
     if (short := table[table["at_end"] | (table["samples_at_end"] > 0.5)]).empty:
         return ""
-    places = [f"{line.density} at n = {line.n}" for line in short.itertuples()]
+    places = []
+    for line in short.to_dict("records"):
+        truth = plain_name(line["density"], parsed(line.get("density_params")))
+        places.append(f"{truth} at n = {line['n']}")
     named = some_of(places, 4)
     return (
         f"The best setting lies at the end of the list on {named}. A better one may lie beyond, so "

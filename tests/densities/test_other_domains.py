@@ -3,7 +3,6 @@
 import numpy as np
 import pytest
 import pyvinecopulib as pv
-import yaml
 from scipy import stats
 
 import hbsim
@@ -12,15 +11,6 @@ from hbsim.densities.checks import _check_on_line
 TURN = 2 * np.pi
 ANGLES = np.linspace(0, TURN, 257)[:-1]
 GAMMA = {"kind": "scipy", "law": "gamma", "a": 3}
-
-
-@pytest.fixture
-def law(project):
-    def define(**keys):
-        project("densities/law.yaml", yaml.dump(keys))
-        return hbsim.get_density("law")
-
-    return define
 
 
 def test_wrapped_laws_have_their_closed_forms():

@@ -4,7 +4,6 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-import yaml
 from scipy import integrate, stats
 from scipy.special import i0
 
@@ -14,15 +13,6 @@ from hbsim.metrics.definitions import METRICS
 from hbsim.metrics.measurement import Measurement
 
 TURN = 2 * np.pi
-
-
-@pytest.fixture
-def law(project):
-    def define(**keys):
-        project("densities/law.yaml", yaml.dump(keys))
-        return hbsim.get_density("law")
-
-    return define
 
 
 def measured(truth, pdf, sample=None, bona_fide=True):

@@ -185,7 +185,8 @@ def test_hbsims_own_estimators_take_the_period(project):
         density="hours", method=[*methods, "directional_kde", "scipy_kde"], methods=methods, n=300
     )
     found = rows.groupby("method")[["h2", "mass"]].mean()
-    assert rows["error"].isna().all() and rows["warnings"].isna().all()
+    assert rows["error"].isna().all()
+    assert set(rows["method"][rows["warnings"].str.contains("mass")]) == {"scipy_kde"}
     periodic = found.drop("scipy_kde")
     assert periodic["mass"].between(0.999, 1.001).all() and periodic["h2"].max() < 0.03
     assert found.loc["scipy_kde", "mass"] < 0.8 and found.loc["scipy_kde", "h2"] > 0.1
