@@ -38,4 +38,5 @@ def test_a_published_design_runs_from_yaml_alone(cli, folder, keys, rows):
     (path,) = [name for name in cli("tables").out.split() if name.endswith("_main.csv")]
     lines = pd.read_csv(path)
     assert len(lines) == rows * lines["method"].nunique() and lines["mean"].between(0, 1).all()
-    assert "typical_fits.pdf" in cli("figures").out
+    drawn = cli("figures")
+    assert drawn.status == 0 and "typical_fits.pdf" in drawn.out

@@ -170,7 +170,8 @@ class PairedFits:
         """
         is_out = self.ruled_out(statistic)
         if reference is None:
-            if is_out[self.competes].all():
+            is_infinite = np.isinf(self.lines[statistic].to_numpy(float))
+            if (is_out | is_infinite)[self.competes].all():
                 return np.full(len(self.values), np.nan)
             losses = self.pairwise_losses(statistic)
             gaps = self.scale.gap(losses, losses.T)[:, self.competes].max(axis=1)

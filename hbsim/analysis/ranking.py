@@ -49,6 +49,7 @@ def unranked_lines(comparisons: Sequence[PairedFits]) -> pd.DataFrame:
     """The same columns, for a quantity of which no value is better, such as a bandwidth."""
     lines = pd.concat([fits.lines for fits in comparisons], ignore_index=True)
     numbers = np.repeat(np.arange(len(comparisons)), [len(fits.lines) for fits in comparisons])
+    lines["has_rivals"] = competes(lines["told"]).groupby(numbers).transform("sum") > 1
     return lines.assign(comparison=numbers, rank=np.nan, gap=np.nan, is_best=False, needs=0)
 
 

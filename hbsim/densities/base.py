@@ -43,8 +43,8 @@ class Density(ABC):
     support: Floats
     """Shape (dim, 2): the lower and upper end of each axis, which may be infinite."""
     domain: Domain = SPACE
-    is_square_integrable = True
-    """False if ∫ f² is known to be infinite. Otherwise the integrator finds out."""
+    square_poles: Sequence[Sequence[float]] = ()
+    """Points at which ∫ f² is known to diverge. The integrator looks for others."""
     name = ""
     label = ""
     family = ""

@@ -1,6 +1,8 @@
 """Five families of copulas, each with its density and an exact sampler."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from itertools import product
 
 import numpy as np
 from scipy import integrate, optimize, stats
@@ -12,8 +14,8 @@ from hbsim.text.numbers import parameter
 
 
 class Family(ABC):
-    is_square_integrable = False
-    """With tail dependence, ∫ c² is infinite."""
+    square_poles: Sequence[Sequence[float]] = ()
+    """The corners in which ∫ c² diverges, as it does wherever there is tail dependence."""
 
     @abstractmethod
     def log_pdf(self, u: Floats) -> Floats: ...
@@ -30,7 +32,10 @@ class Gaussian(Family):
         self.correlation = correlation
         self.factor = np.linalg.cholesky(correlation)
         self._excess = np.linalg.inv(correlation) - np.eye(len(correlation))
-        self.is_square_integrable = bool(np.linalg.eigvalsh(correlation)[-1] < 2)
+        variances, axes = np.linalg.eigh(correlation)
+        if variances[-1] >= 2:
+            ends = np.sign(axes[:, -1].round(12))
+            self.square_poles = [((1 + side * ends) / 2).tolist() for side in (-1, 1)]
 
     def log_pdf(self, u: Floats) -> Floats:
         scores = ndtri(u)
@@ -51,6 +56,7 @@ class Student(Family):
         self.correlation = correlation
         self.df = df
         self._joint = stats.multivariate_t(shape=correlation, df=df)
+        self.square_poles = list(product([0.0, 1.0], repeat=len(correlation)))
 
     def log_pdf(self, u: Floats) -> Floats:
         # The upper tail is found through the lower, where small shares keep their digits.
@@ -72,6 +78,7 @@ class Clayton(Family):
         _check_positive("Clayton", tau)
         self.theta = 2 * tau / (1 - tau)
         self.dim = dim
+        self.square_poles = [[0.0] * dim]
 
     def log_pdf(self, u: Floats) -> Floats:
         theta, dim = self.theta, self.dim
@@ -102,6 +109,7 @@ class Gumbel(Family):
         _check_positive("Gumbel", tau)
         _check_plane("Gumbel", dim)
         self.theta = 1 / (1 - tau)
+        self.square_poles = [[1.0, 1.0]]
 
     def log_pdf(self, u: Floats) -> Floats:
         theta = self.theta
@@ -128,8 +136,6 @@ class Gumbel(Family):
 
 class Frank(Family):
     """A negative θ mirrors the second coordinate."""
-
-    is_square_integrable = True
 
     def __init__(self, tau: float, dim: int) -> None:
         _check_plane("Frank", dim)

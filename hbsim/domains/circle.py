@@ -31,6 +31,8 @@ class Circle(Domain):
     integrator = _OverOneTurn
     is_part_of_space = False
     drawing = "polar"
+    place = "on the circle"
+    reduction = "wrapped into one turn"
 
     @property
     def period(self) -> float:
@@ -41,7 +43,7 @@ class Circle(Domain):
         return np.array([[0.0, self.turn]])
 
     def in_words(self, dim: int) -> str:
-        return f"on the circle, with angles from 0 to {turn_in_words(self.turn)}"
+        return f"{self.place}, with angles from 0 to {turn_in_words(self.turn)}"
 
     def reduce(self, points: Floats) -> Floats:
         return wrapped(points, self.turn)

@@ -91,12 +91,12 @@ class _OverCube(InBox):
 
     def _has_squares(self, region: Floats) -> bool:
         """Whether f² and g² both have a finite integral there."""
+        laws = self.truth, self.estimate
+        poles = [pole for each in laws for pole in getattr(each, "square_poles", ())]
+        if poles and is_inside(np.array(poles), region).any():
+            return False
         corners = grid_points([np.array([0.0, 1.0])] * self.truth.dim)
         corners = corners[is_inside(corners, region)]
-        is_whole = len(corners) == 2**self.truth.dim
-        laws = self.truth, self.estimate
-        if is_whole and any(getattr(each, "is_square_integrable", True) is False for each in laws):
-            return False
         if self.truth.dim > 2 or not len(corners):
             return True
         return not any(map(partial(_square_diverges, corners), laws))

@@ -140,6 +140,10 @@ class Domain:
     """Whether a range for each coordinate makes a region, or a grid."""
     drawing: ClassVar[str] = "plain"
     """How figures show it."""
+    place: ClassVar[str] = ""
+    """Its short name in a caption, where a count of dimensions would not do."""
+    reduction: ClassVar[str] = ""
+    """What `reduce` does to a point, in words."""
 
     @property
     def period(self) -> Any:

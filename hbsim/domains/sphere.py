@@ -85,9 +85,11 @@ class Sphere(Domain):
     is_part_of_space = False
     has_boxes = False
     drawing = "map"
+    place = "on the sphere"
+    reduction = "projected onto the sphere"
 
     def in_words(self, dim: int) -> str:
-        return "on the sphere"
+        return self.place
 
     def reduce(self, points: Floats) -> Floats:
         return _unit(points)

@@ -17,13 +17,15 @@ class Torus(Domain):
     name = "torus"
     integrator = InBox
     is_part_of_space = False
+    place = "on the torus"
+    reduction = "wrapped into one turn of each angle"
 
     @property
     def period(self) -> list[float]:
         return list(self.turns)
 
     def in_words(self, dim: int) -> str:
-        return f"on the torus, with the periods {' and '.join(map(turn_in_words, self.turns))}"
+        return f"{self.place}, with the periods {' and '.join(map(turn_in_words, self.turns))}"
 
     def reduce(self, points: Floats) -> Floats:
         return wrapped(points, np.array(self.turns))

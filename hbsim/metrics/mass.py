@@ -21,6 +21,9 @@ from hbsim.integration.nodes import Nodes, Value, values_of
 NOTICEABLE = 1e-3
 """A share of the mass."""
 _NO_DENSITY = "the estimate is no density"
+_USUAL_CAUSE = (
+    f"A constant factor may be missing, such as 1/n, a kernel's 1/h or a Jacobian. {DECLARE_IT}"
+)
 _BEYOND_DOUBT = 1000.0
 """By Markov's inequality, however rough the nodes are, a density hardly ever shows such a mass."""
 _CAPS = (3.0, 10.0, 100.0, 1000.0)
@@ -105,10 +108,7 @@ def _refuse_if_excessive(least: float) -> None:
 
 
 def _no_density(mass: str) -> InputError:
-    return InputError(
-        f"{_NO_DENSITY}: its mass is {mass}. A constant factor may be missing, such as 1/n, a "
-        f"kernel's 1/h or a Jacobian. {DECLARE_IT}"
-    )
+    return InputError(f"{_NO_DENSITY}: its mass is {mass}. {_USUAL_CAUSE}")
 
 
 def ignored_column(estimate: Any, sample: Floats) -> InputError | None:
@@ -134,9 +134,14 @@ def other_domain(
     """The error, or one with the likelier cause if the estimate seems to be for another domain."""
     if truth is None or not str(error).startswith(_NO_DENSITY):
         return error
-    if not truth.domain.has_boxes:
+    if not truth.domain.is_part_of_space:
+        finding = str(error).removesuffix(_USUAL_CAUSE)
         where = truth.domain.in_words(truth.dim)
-        return InputError(f"the truth is {where}, where a method for ordinary space fails: {error}")
+        meant = "another period" if truth.period else "ordinary space"
+        return InputError(
+            f"{finding}The truth is {where}. The method may be made for {meant}, or lack a "
+            "constant factor."
+        )
     with suppress(Exception):
         for period in {2 * np.pi, np.ptp(truth.support[0])} if truth.domain == SPACE else ():
             here, there = (values_of(estimate, sample[:8] + shift) for shift in (0, period))

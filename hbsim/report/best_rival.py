@@ -58,22 +58,24 @@ def _proposed(view: View) -> Iterator[tuple[int, PairedFits, int, Ints]]:
 
 
 def _groups(view: View, cells: pd.DataFrame) -> Iterator[tuple[str, str, pd.DataFrame]]:
-    """Each suite, followed by its parts in one, two and more dimensions; and then all cells.
+    """Each suite, followed by its parts by dimension and by domain; and then all cells.
 
     A group has a name, and what follows that.
     """
     sources = pd.DataFrame(map(view.study.source, cells.itertuples()), cells.index)
     is_data = cells["dataset"].notna()
     suites = sources.reindex(columns=["suite"])["suite"].astype(object).fillna("").astype(str)
+    places = sources.reindex(columns=["place"])["place"].astype(object)
     rest = "other densities" if (suites != "").any() else "densities"
     suites = suites.replace("", rest).mask(is_data, "real data")
     for suite, part in cells.groupby(suites, sort=False):
         yield str(suite), "", part
         dims = sources["dim"][part.index]
-        if dims.clip(upper=3).nunique() > 1 and not is_data[part.index].any():
-            for _, band in dims.groupby(dims.clip(upper=3)):
-                span = dict.fromkeys(f"{dim}-D" for dim in (band.min(), band.max()))
-                yield str(suite), f", {' to '.join(span)}", part.loc[band.index]
+        bands = places[part.index].fillna(dims.clip(upper=3).astype(str))
+        if bands.nunique() > 1 and not is_data[part.index].any():
+            for name, band in dims.groupby(bands):
+                span = " to ".join(dict.fromkeys(f"{dim}-D" for dim in (band.min(), band.max())))
+                yield str(suite), f", {span if str(name).isdigit() else name}", part.loc[band.index]
     if suites.nunique() > 1:
         yield "all", "", cells
 

@@ -37,8 +37,7 @@ def with_footnotes(text: str, line: Any) -> str:
 
 def meaning_of_bold(view: View, lines: pd.DataFrame) -> str:
     """A sentence for any table or figure of these lines, if one of them is bold."""
-    most = max(int(fits.competes.sum()) for fits in view.comparisons)
-    if most < 2 or not lines["is_best"].any():
+    if not (lines["is_best"] & lines["has_rivals"]).any():
         return ""
     return f"Bold: not significantly worse than the best method, by {tests_of(view)}."
 

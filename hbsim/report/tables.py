@@ -10,6 +10,7 @@ from hbsim.analysis.ranking import Block, blocks_of, table_of_blocks, too_few_re
 from hbsim.base.arrays import Floats
 from hbsim.report.footnotes import DOUBTS, tests_of
 from hbsim.report.layouts import laid_out
+from hbsim.report.places import place_of
 from hbsim.report.typesetting import Table
 from hbsim.report.views import View
 from hbsim.study.cells import competes
@@ -94,15 +95,16 @@ def _rows_of_ranks(view: View, block: Block) -> list[list[object]]:
 
 
 def _scoreboard(view: View) -> Table:
-    """Each method against the baseline, over the cells of each dimension."""
+    """Each method against the baseline, over the cells of each dimension or other domain."""
     scale = view.scale
     lines = view.lines.copy()
     lines["gap"] = gaps_to_baseline(view)
-    lines["dim"] = [view.study.source(line)["dim"] for line in lines.itertuples()]
+    lines["place"] = [place_of(view.study.source(line)) for line in lines.itertuples()]
     is_rival = lines["label"].isin(view.shown) & (lines["label"] != view.baseline)
     blocks = []
     numbers = []
-    for dim, group in lines[is_rival].dropna(subset="gap").groupby("dim"):
+    for place, group in lines[is_rival].dropna(subset="gap").groupby("place"):
+        heading = place if isinstance(place, str) else f"{place}-D"
         rows: list[list[object]] = []
         for label, of_method in group.groupby("label", sort=False):
             gaps = of_method["gap"]
@@ -111,9 +113,9 @@ def _scoreboard(view: View) -> Table:
             counts = [len(gaps), (gaps < scale.parity).sum()]
             where = f"{worst['truth']}, n = {worst['n']}"
             texts = [scale.text(typical), scale.text(gaps.max())]
-            rows.append(["" if rows else f"{dim}-D", label, *counts, *texts, where])
+            rows.append(["" if rows else heading, label, *counts, *texts, where])
             plain = f"{worst['density']}, n = {worst['n']}"
-            numbers.append([dim, view.plain[label], *counts, typical, gaps.max(), plain])
+            numbers.append([place, view.plain[label], *counts, typical, gaps.max(), plain])
         blocks.append(rows)
     names = ["method", "cells", "ahead", scale.words.pooled, "worst", "worst cell"]
     frame = pd.DataFrame(numbers, columns=["dimension", *names]).assign(statistic=view.statistic)

@@ -13,6 +13,7 @@ from hbsim.analysis.ranking import Block, blocks_of, ranked_lines, unranked_line
 from hbsim.analysis.scales import Scale
 from hbsim.base.errors import DataWarning, InputError, check_choice, listed
 from hbsim.metrics.names import STATISTICS, USUAL_METRICS
+from hbsim.report.places import place_of, places_in_words
 from hbsim.report.studies import Study
 from hbsim.study import shorthand
 from hbsim.study.cells import (
@@ -197,14 +198,13 @@ class View:
     def name_of(self, block: Block) -> str:
         """Such as "8 cells in 2-D, without r_logspline"."""
         cells = block.lines.drop_duplicates("comparison")
-        dims = sorted({self.study.source(line)["dim"] for line in cells.itertuples()} - {0})
+        own = {place_of(self.study.source(line)) for line in cells.itertuples()} - {0}
         text = counted(len(cells), "cell")
-        has_others = any(source["dim"] not in dims for source in self.study.sources.values())
-        if dims and has_others and len(self.blocks) > 1:
-            span = f"{dims[0]}-D" if len(dims) == 1 else f"{dims[0]} to {dims[-1]} dimensions"
-            text += f" in {span}"
+        has_others = any(place_of(source) not in own for source in self.study.sources.values())
+        if own and has_others and len(self.blocks) > 1:
+            text += f" {places_in_words(own)}"
         if len(", ".join(block.absent)) > 40:
-            return f"{text}, without {len(block.absent)} of the methods"
+            return f"{text}, with {len(block.ranks)} of the methods"
         return f"{text}, without {in_words(block.absent)}" if block.absent else text
 
     def describe(self, lines: pd.DataFrame | None = None) -> str:

@@ -212,7 +212,7 @@ def test_an_estimate_for_another_domain_is_told_so(law):
     with pytest.raises(hbsim.InputError, match="periodic, and the truth is on the line"):
         measured(on_line, stats.vonmises(2).pdf, on_line.sample(9, 0)).check_estimate()
     ball = law(kind="von_mises_fisher", kappa=2, mean=[0, 0, 1])
-    with pytest.raises(hbsim.InputError, match="on the sphere, where a method for ordinary space"):
+    with pytest.raises(hbsim.InputError, match="may be made for ordinary space"):
         measured(ball, flat, ball.sample(9, 0)).check_estimate()
 
 
@@ -226,3 +226,20 @@ def test_on_the_torus_with_the_mass_where_both_seams_meet(law, kappa):
     level = measured(truth, lambda x: flat(x) / (24 * TURN))
     check(level, h2=1 - affinity**2, ise=(squares - 1) / (24 * TURN))
     assert level.masses()["mass"] == pytest.approx(1, abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("keys", "infinite"),
+    [
+        ({"family": "clayton"}, [True, False]),
+        ({"family": "gumbel"}, [False, True]),
+        ({"family": "student", "df": 40}, [True, True]),
+        ({"family": "frank"}, [False, False]),
+    ],
+)
+def test_the_weakest_tail_dependence_makes_the_ise_of_its_corner_infinite(law, keys, infinite):
+    flat = {"kind": "copula", "tau": 0}
+    truth = law(kind="mixture", of=[flat, flat | keys | {"tau": 0.02}], weights=[99, 1])
+    corners = [[[0, 0.1]] * 2, [[0.9, 1]] * 2]
+    found = [hbsim.measure(truth, law(**flat), "ise", region=box) for box in corners]
+    assert np.isinf(found).tolist() == infinite

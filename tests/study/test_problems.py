@@ -190,3 +190,36 @@ def test_hbsims_own_estimators_take_the_period(project):
     periodic = found.drop("scipy_kde")
     assert periodic["mass"].between(0.999, 1.001).all() and periodic["h2"].max() < 0.03
     assert found.loc["scipy_kde", "mass"] < 0.8 and found.loc["scipy_kde", "h2"] > 0.1
+
+
+def test_a_study_of_several_domains_says_what_is_so(cli, project):
+    sphere = "{kind: von_mises_fisher, mean: [0, 0, 1], kappa: 20}"
+    project("densities/globe.yaml", f"{{kind: observed, through: noise, sd: 0.01, of: {sphere}}}")
+    project("densities/tails.yaml", "{kind: copula, family: clayton, tau: 0.5}")
+    project("methods/periodic.yaml", "{_target_: hbsim.CrossValidatedKDE, period: truth.period}")
+    said = cli(
+        "run density=[oliveira_2,globe,tails] dataset=old_faithful n=40 replicates=2 metric=ise "
+        "method=[directional_kde,periodic,scipy_kde]"
+    ).err
+    assert "directional_kde is only for the domain circle or sphere" in said
+    assert "The method may be made for ordinary space" in said and "bona_fide" not in said
+    study = hbsim.open_study()
+    assert "needs the true density" not in study.describe()
+    assert "and each point is then projected onto the sphere" in study.describe()
+    ranks = study.table("ranks")
+    assert "2 cells on the circle and on the sphere" in ranks.caption
+    # On Clayton's copula every error is infinite, so no ratio has a value.
+    assert ranks.frame["typical"].isna().sum() == 2
+    rows = hbsim.load_results().query("method == 'periodic' and density == 'old_faithful'")
+    assert rows["log_loss"].notna().sum() == 2
+
+
+def test_domains_are_summed_up_apart_from_the_line(project):
+    truths = ["marron_wand_1", "marron_wand_2", "oliveira_2", "oliveira_3"]
+    keys = {"baseline": "scipy_kde", "proposed": "histogram", "n": 40, "replicates": 2, "jobs": 1}
+    hbsim.run(density=truths, method=["scipy_kde", "histogram"], **keys)
+    found = hbsim.open_study().table("scoreboard").frame
+    assert found[["dimension", "cells"]].to_numpy().tolist() == [[1, 2], ["on the circle", 2]]
+    hbsim.run(density=truths[1:3], method=["scipy_kde", "histogram"], name="mixed", **keys)
+    cases = hbsim.open_study("mixed").table("best_rival").frame["cases"].tolist()
+    assert cases == ["densities", "densities, 1-D", "densities, on the circle"]

@@ -19,4 +19,4 @@ labels:
   mirrored: Mirror reflection
 tables:
   main: {rows: [density], columns: [n, method], digits: 3}
-figures: [box_plots, typical_fits]
+figures: [boxes, typical_fits]

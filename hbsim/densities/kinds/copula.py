@@ -69,7 +69,7 @@ class Copula(Product):
         self.parts = _uniform_margins(self.dim)
         self.support = np.tile([0.0, 1.0], (self.dim, 1))
         self.domain = Cube(self.dim)
-        self.is_square_integrable = self.copula.is_square_integrable
+        self.square_poles = self.copula.square_poles
 
     def _pdf(self, points: Floats) -> Floats:
         if self._is_pure:

@@ -23,7 +23,7 @@ class Mixture(Density):
             places = dict.fromkeys(part.domain.in_words(part.dim) for part in of)
             raise InputError(f"of: its parts must have one domain, and are {'; '.join(places)}.")
         self.domain = of[0].domain if len(domains) == 1 else SPACE
-        self.is_square_integrable = all(part.is_square_integrable for part in of)
+        self.square_poles = [pole for part in of for pole in part.square_poles]
         self.weights, boxes = given / given.sum(), np.array([part.support for part in of])
         self.support = np.column_stack([boxes[..., 0].min(axis=0), boxes[..., 1].max(axis=0)])
 

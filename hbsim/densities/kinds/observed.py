@@ -67,6 +67,9 @@ class Observed(Density):
         else:
             values = {"law": "normal"} | self._written()
             how = _IN_WORDS[way].format(**values)
+        can_leave = self._through in (noise, rounding) or self._through not in _WAYS.values()
+        if can_leave and self.domain.reduction:
+            how += f", and each point is then {self.domain.reduction}"
         is_changed = self._target is not self.inner.target and self.inner.target is self.inner
         return f"{(self._target if is_changed else self.inner).in_words()}. The sample {how}"
 

@@ -103,7 +103,7 @@ def _heat_map(view: View, lines: pd.DataFrame, labels: list[str], colours: Any) 
         )
         text = view.scale.text(line.gap) + "".join(each.sign for each in footnotes_of(line))
         ink = "white" if np.dot(colour[:3], [0.3, 0.59, 0.11]) < 0.5 else "black"
-        weight = "bold" if line.is_best else "normal"
+        weight = "bold" if line.is_best and line.has_rivals else "normal"
         ax.text(
             x, y, text, ha="center", va="center", size=7, color=ink, weight=weight, in_layout=False
         )

@@ -87,8 +87,8 @@ def _build(value: Any, seed: int, truth: Density | None) -> Any:
     if isinstance(value, dict):
         return {key: _build(item, seed, truth) for key, item in value.items()}
     if _names_the_truth(value):
-        assert truth is not None  # Such a method is left out on real data.
         if value == TRUE_PERIOD:
-            return truth.period
+            return None if truth is None else truth.period
+        assert truth is not None  # Such a method is left out on real data.
         return truth.pdf if value == TRUE_PDF else [(a, b) for a, b in truth.support.tolist()]
     return value.build(seed, truth) if isinstance(value, Blueprint) else value

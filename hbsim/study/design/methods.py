@@ -15,7 +15,7 @@ from scipy.stats import gaussian_kde
 
 from hbsim.base.errors import DataWarning, InputError, check_choice, check_flag
 from hbsim.base.limits import MAX_DIMENSION, MAX_ROWS
-from hbsim.base.protocol import DOMAINS, OF_TRUTH, hook
+from hbsim.base.protocol import DOMAINS, OF_TRUTH, TRUE_PDF, TRUE_SUPPORT, hook
 from hbsim.compatibility.keys import code_additions, key_additions
 from hbsim.densities.base import Density
 from hbsim.estimators.adapters.function import FunctionEstimator
@@ -115,7 +115,7 @@ class MethodFamily:
             chosen = dict(zip(choices, pairs, strict=True))
             settings = {name: written for name, (_, written) in chosen.items()}
             label = json.dumps(settings, sort_keys=True)
-            if truth is None and any(f'"{name}"' in label for name in OF_TRUTH):
+            if truth is None and any(f'"{name}"' in label for name in (TRUE_SUPPORT, TRUE_PDF)):
                 yield None
                 continue
             if label not in self._methods:

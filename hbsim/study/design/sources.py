@@ -86,6 +86,7 @@ class Source:
         }
         found["kind"] = self.problem.kind
         found |= {"extras": list(self.extras)} if self.extras else {}
+        found |= {"place": domain.place} if domain.place else {}
         return found if domain == SPACE else found | {"domain": domain.in_words(self.dim)}
 
 
