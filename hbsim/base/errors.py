@@ -11,6 +11,8 @@ FOR_THE_LINE = (
     "If the method is for one dimension, choose such truths, as with density=marron_wand, or put "
     "max_dimension: 1 in its file."
 )
+FAULTY_TRUTH = "faulty_truth"
+"""An attribute of an error that a true density raised, with that density's name."""
 
 
 class InputError(ValueError):

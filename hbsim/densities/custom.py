@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from hbsim.base.arrays import Floats
-from hbsim.base.errors import InputError, check_integer
+from hbsim.base.errors import FAULTY_TRUTH, InputError, check_integer
 from hbsim.base.limits import MAX_DIMENSION
 from hbsim.densities.base import Density, box_in_words, read_box
 from hbsim.densities.kinds.scipy import ScipyLaw, is_scipy_law
@@ -55,6 +55,14 @@ class CustomDensity(Density):
         return with_settings(text, self._settings)
 
     def _pdf(self, points: Floats) -> Floats:
+        try:
+            return self._checked_pdf(points)
+        except Exception as error:
+            # The nodes follow the estimate, so this would look like the failure of one method.
+            setattr(error, FAULTY_TRUTH, self.name or "a part of a truth")
+            raise
+
+    def _checked_pdf(self, points: Floats) -> Floats:
         values = np.asarray(self.inner.pdf(points), dtype=float)
         if values.size != len(points):
             raise InputError(f"pdf returned shape {values.shape} for {len(points)} points.")

@@ -202,3 +202,33 @@ def test_a_metric_that_always_fails_is_named_and_can_be_replayed(cli, project):
     assert "close and wide have no samples" in cli("compare close wide --metric never").err
     replayed = cli("replay density=marron_wand_1 n=40 method=close metric=never replicate=0")
     assert 'never.py", line 2' in replayed.err
+
+
+FRAGILE = """
+import numpy as np
+from scipy import stats
+
+class Law:
+    dim = 1
+
+    def pdf(self, X):
+        if np.any(np.abs(X - 7.123) < 1e-4):
+            raise ArithmeticError("no convergence")
+        return stats.norm.pdf(X[:, 0])
+
+    def sample(self, n, rng):
+        return rng.normal(size=(n, 1))
+
+def near(truth, estimate, sample):
+    return float(truth.pdf([[7.123]])[0])
+"""
+
+
+def test_a_truth_that_raises_an_error_is_blamed_on_no_method(cli, project):
+    project("fragile.py", FRAGILE)
+    project("densities/fragile.yaml", "_target_: fragile.Law")
+    project("metrics/near.yaml", "_target_: fragile.near")
+    outcome = cli("run density=fragile method=scipy_kde metric=near n=30 replicates=2")
+    assert outcome.status == 1 and "Traceback" not in outcome.err
+    assert "the pdf of fragile failed: ArithmeticError: no convergence. No fit is" in outcome.err
+    assert not list(Path("results").glob("store/rows/*"))

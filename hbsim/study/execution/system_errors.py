@@ -1,8 +1,8 @@
-"""Telling a system error, which ends a run, from a method's own failure."""
+"""Telling an error of the system or of a truth, which ends a run, from a method's own failure."""
 
 import errno
 
-from hbsim.base.errors import StudyError
+from hbsim.base.errors import FAULTY_TRUTH, StudyError
 
 _OF_THE_MACHINE = ("ENOSPC", "EDQUOT", "EFBIG", "ENOLCK", "ENFILE", "EIO", "ESTALE", "EROFS")
 _LONGEST = 500
@@ -16,6 +16,8 @@ def raise_if_system_error(error: BaseException) -> None:
             raise cause
         if isinstance(cause, OSError) and errno.errorcode.get(cause.errno or 0) in _OF_THE_MACHINE:
             raise StudyError(f"a worker met a system error: {cause}. {RESUME}")
+        if cause is not None and (truth := getattr(cause, FAULTY_TRUTH, None)):
+            raise StudyError(f"the pdf of {truth} failed: {describe_error(cause)}. {RESUME}")
         cause = cause and (cause.__cause__ or cause.__context__)
 
 
