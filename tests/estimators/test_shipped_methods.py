@@ -10,9 +10,12 @@ from hbsim.user_code.project import defaults
 
 pytestmark = pytest.mark.filterwarnings("ignore::hbsim.DataWarning")
 
+IN_SPACE = [name for name in defaults()["methods"] if name not in ("directional_kde", "probit_kde")]
+"""The unit of an angle is its period, which has its own test below. Ranks have none."""
+
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", defaults()["methods"])
+@pytest.mark.parametrize("name", IN_SPACE)
 def test_a_change_of_units_changes_no_error(project, program, name):
     if name.startswith("r_"):
         program("Rscript")
@@ -31,6 +34,16 @@ def test_a_change_of_units_changes_no_error(project, program, name):
     assert rows.error.dropna().tolist() == []
     errors = rows.pivot_table("h2", ["density", "replicate"], "density_params")
     assert (errors.max(axis=1) / errors.min(axis=1)).max() < 1.03, errors
+
+
+def test_a_change_of_period_changes_no_error(project):
+    project("densities/turn.yaml", "{kind: von_mises_fisher, mean: 0, kappa: 3, period: 1}")
+    periods = {"turn": {"period": [2.0**-30, 1.0, 360.0, 2.0**30]}}
+    rows = hbsim.run(
+        density="turn", densities=periods, method="directional_kde", n=150, replicates=2, jobs=1
+    )
+    errors = rows.pivot(index="replicate", columns="density_params", values="h2")
+    assert errors.shape == (2, 4) and np.allclose(errors, errors.iloc[:, :1], 0.01, 0)
 
 
 def test_the_default_vine_is_the_librarys():

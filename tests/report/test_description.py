@@ -152,11 +152,12 @@ def test_the_rule_of_integration_is_the_one_that_was_used(cli):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("method", [name for name in ABOUT if not name.startswith("r_")])
-def test_a_shipped_method_lists_the_packages_that_it_computes_with(cli, method):
+def test_a_shipped_method_lists_the_packages_that_it_computes_with(cli, project, method):
     """A profiler sees whose code runs. Checking input and inheriting from a class do not count."""
-    arguments = dict(defaults()["methods"][method])
+    arguments = {k: v for k, v in defaults()["methods"][method].items() if v != "truth.period"}
     make, _ = load_target(arguments.pop("_target_"), Path())
-    sample = np.random.default_rng(0).beta(2, 3, (60, 1 if method in ("isj", "histogram") else 2))
+    dim = 1 if method in ("isj", "histogram", "directional_kde") else 2
+    sample = np.random.default_rng(0).beta(2, 3, (60, dim))
     make(**arguments).fit(sample)  # Imports happen here.
     ran = set()
     sys.setprofile(lambda frame, *_: ran.add(frame.f_globals.get("__name__", "")))
@@ -168,7 +169,9 @@ def test_a_shipped_method_lists_the_packages_that_it_computes_with(cli, method):
         name.partition(".")[0] for name in ran if not re.match(r"sklearn\.(utils|base|_|ex)", name)
     }
     watched = {"sklearn", "statsmodels", "KDEpy", "pyvinecopulib"}
-    cli(f"run density=marron_wand_1 n=40 replicates=1 method={method}")
+    project("densities/square.yaml", "{kind: copula, tau: 0.3}")
+    truth = {"directional_kde": "oliveira_2", "probit_kde": "square"}.get(method, "marron_wand_1")
+    cli(f"run density={truth} n=40 replicates=1 method={method}")
     listed = software(cli("describe").out).keys()
     expected = {NUMERICAL_PACKAGES.get(name, name) for name in seen & watched}
     if method.startswith("vine"):  # Its code is compiled, and so unseen.
