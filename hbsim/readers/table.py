@@ -70,7 +70,7 @@ def read_labelled(
         elif name in (*numbers, *counts):
             table[name] = _numbers_in(column, columns, fields.delimiter, options, notes)
             digits = column.text.str.replace(r"[eEdD].*|\D", "", regex=True)
-            significant = digits.str.replace(r"^0+(?=[1-9])", "", regex=True)
+            significant = digits.str.replace(r"^0+([1-9])", r"\1", regex=True)
             table[name + DIGITS] = significant.str.len().where(table[name].notna())
         else:
             table[name] = column.fields.astype(object)

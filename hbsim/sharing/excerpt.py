@@ -73,7 +73,7 @@ def _tables(study: Study, kind: str, wanted: dict[str, int]) -> list[pa.Table]:
             place = table.schema.get_field_index(column)
             table = table.set_column(place, column, pa.nulls(len(table), pa.float64()))
         if len(table):
-            alike[table["run"][0].as_py(), table.schema, str(table.schema.metadata)].append(table)
+            alike[table["run"][0].as_py(), table.schema.serialize().to_pybytes()].append(table)
     return [_without_paths(pa.concat_tables(tables)) for tables in alike.values()]
 
 
