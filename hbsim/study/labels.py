@@ -94,7 +94,7 @@ class Labels:
         if not self.is_plain:
             found = self.kept_apart(names_of(cells, across_densities, without, self._spelt), found)
         if self.is_latex:  # The key of one of two definitions.
-            found = found.str.replace(r" #(?=[0-9a-f]{6}$)", r" \\#", regex=True)
+            found = found.str.replace(r" #([0-9a-f]{6})$", r" \\#\1", regex=True)
         return found + marks_of(cells) if marked else found
 
     def _spelt(self, method: str, settings: Mapping[str, Any]) -> str:
