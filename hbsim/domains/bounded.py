@@ -60,12 +60,16 @@ class InBox(Integrator):
 
     @property
     def counted(self) -> Any:
-        return self.estimate if self.mass_outside else Confined(self.estimate, self.truth.support)
+        return self.estimate if self.mass_outside else self._confined
 
     @property
     def mass_outside(self) -> float:
         self.nodes  # noqa: B018  They decide it.
         return self._spilt.integrate(self._spilt.at_nodes.g).value if self._spilt else 0.0
+
+    @cached_property
+    def _confined(self) -> Confined:
+        return Confined(self.estimate, self.truth.support)
 
     def _place_nodes(self) -> Nodes:
         inside = self._nodes_within(None)

@@ -7,14 +7,14 @@ exact for Gaussian copulas. Where the last values lie on no parabola, what is be
 """
 
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
 from hbsim.base.arrays import Bools, Floats, grid_points
-from hbsim.domains.bounded import Confined, InBox
+from hbsim.domains.bounded import InBox
 from hbsim.domains.space import Domain
 from hbsim.integration import charts, scatter
 from hbsim.integration.nodes import Nodes, is_inside, logs_and_signs
@@ -84,10 +84,6 @@ class _OverCube(InBox):
         else:
             nodes = scatter.nodes_for(self.truth, self._confined, self._spikes, region=region)
         return replace(nodes, square_integrable=has_squares)
-
-    @cached_property
-    def _confined(self) -> Confined:
-        return Confined(self.estimate, self.truth.support)
 
     def _has_squares(self, region: Floats) -> bool:
         """Whether f² and g² both have a finite integral there."""

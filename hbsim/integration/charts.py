@@ -15,6 +15,7 @@ from scipy.spatial import cKDTree
 
 from hbsim.base.arrays import Bools, Floats, grid_points, subsample
 from hbsim.integration.nodes import (
+    LARGEST_LOG,
     SAMPLE_POINTS,
     Elsewhere,
     Nodes,
@@ -32,8 +33,6 @@ _MOST_NEARBY = 256
 _MOST_FOR_TRUTH, _MOST, _MOST_IN_DOUBT = 2200, 4400, 20_000
 """Rectangles. The second is that of the plane."""
 _MOST_QUARTERINGS = 24
-_LARGEST_LOG = 345.0
-"""So that a square is still a float."""
 
 LogDensity = Callable[[Floats], tuple[Floats, Floats]]
 """From points to the logarithms of a function's sizes there, and its signs."""
@@ -157,7 +156,7 @@ def _values(
 
     log_f, _, is_f_in_doubt = chart.evaluate(of_truth, u.reshape(-1, 2))
     log_g, signs, is_g_in_doubt = chart.evaluate(estimate, u.reshape(-1, 2))
-    columns = np.exp(np.minimum(log_f, _LARGEST_LOG)), np.minimum(log_g, _LARGEST_LOG), signs
+    columns = np.exp(np.minimum(log_f, LARGEST_LOG)), np.minimum(log_g, LARGEST_LOG), signs
     found = NodeValues(*(column.reshape(u.shape[:-1]) for column in columns))
     return found, (is_f_in_doubt | is_g_in_doubt).reshape(u.shape[:-1])
 

@@ -11,6 +11,8 @@ from hbsim.base.arrays import Axes, Bools, Floats, Ints, Seed, grid_points, grid
 from hbsim.base.errors import DECLARE_IT, InputError
 from hbsim.base.protocol import hook
 
+LARGEST_LOG = 345.0
+"""Of a density at a node, so that its square is still a float."""
 SAMPLE_POINTS = 8192
 """How many of the sample's points are looked at for spikes."""
 COVERAGE = 0.997
@@ -113,6 +115,12 @@ class Quadrature(NamedTuple):
         contrast[:, 0] = weights[:, 0]
         contrast[:, 1] = -weights[:, 1]
         return cls.of_rows(points, weights, contrast)
+
+    @classmethod
+    def of_batches(cls, points: Floats | list[Floats], q: Floats) -> "Quadrature":
+        """For batches of draws with the density q. A group is two batches."""
+        weights = np.divide(1, q * q.size, out=np.zeros(q.shape), where=q > 0)
+        return cls.of_repeats(np.asarray(points), weights.reshape(len(q) // 2, 2, -1))
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,14 @@ from scipy.stats import qmc
 
 from hbsim.base.arrays import Floats
 from hbsim.integration import line
-from hbsim.integration.nodes import Nodes, NodeValues, Quadrature, is_remote, logs_and_signs
+from hbsim.integration.nodes import (
+    LARGEST_LOG,
+    Nodes,
+    NodeValues,
+    Quadrature,
+    is_remote,
+    logs_and_signs,
+)
 from hbsim.integration.scatter import average
 
 MOST_MASS = 2.0
@@ -30,11 +37,8 @@ def nodes_for(box: Floats, estimate: Any) -> Nodes:
         estimate, points[q > 0], is_remote(points[q > 0], box)
     )
 
-    def quadrature() -> Quadrature:
-        weights = np.divide(1, q * q.size, out=np.zeros(q.shape), where=q > 0)
-        return Quadrature.of_repeats(points, weights.reshape(_BATCHES // 2, 2, -1))
-
-    at_nodes = NodeValues(np.zeros(q.shape), np.minimum(logs, 345.0), signs)
+    quadrature = partial(Quadrature.of_batches, points, q)
+    at_nodes = NodeValues(np.zeros(q.shape), np.minimum(logs, LARGEST_LOG), signs)
     return Nodes("outside", at_nodes, partial(average, q), quadrature)
 
 
@@ -44,7 +48,7 @@ def _on_ray(box: Floats, side: int, estimate: Any) -> Nodes:
     def evaluate(x: Floats) -> Floats:
         points = x.reshape(-1, 1)
         logs, signs = logs_and_signs(estimate, points, is_remote(points, box))
-        return np.stack([np.zeros(x.size), logs.clip(max=345.0), signs], axis=-1).reshape(
+        return np.stack([np.zeros(x.size), logs.clip(max=LARGEST_LOG), signs], axis=-1).reshape(
             *x.shape, 3
         )
 

@@ -162,7 +162,7 @@ def nodes_for(
     for count in (8, 12, 32, 64) if truth.dim <= 3 else (8, 16, 32, 64):
         batches += map(measured, range(len(batches), count))
         *columns, q = np.stack(batches, axis=1)
-        quadrature = partial(_quadrature, places, q)
+        quadrature = partial(Quadrature.of_batches, places, q)
         nodes = Nodes("scatter", NodeValues(*columns), partial(average, q), quadrature)
         distance = nodes.integrate(nodes.at_nodes.squared_root_gap)
         is_sure = distance.error <= (0.01 if truth.dim == 2 else 0.02) * distance.value + 1e-7
@@ -170,13 +170,6 @@ def nodes_for(
         if (is_sure or count >= most_for_distance) and not is_mass_open:
             break
     return nodes
-
-
-def _quadrature(batches: list[Floats], q: Floats) -> Quadrature:
-    """A row is two batches."""
-    with np.errstate(divide="ignore"):
-        weights = np.where(q > 0, 1 / (q * q.size), 0.0)
-    return Quadrature.of_repeats(np.stack(batches), weights.reshape(len(q) // 2, 2, -1))
 
 
 def _is_mass_open(nodes: Nodes) -> bool:
