@@ -76,7 +76,7 @@ docs: .venv/.dev
 test: .venv/.dev
 	$(BIN)/python -m pytest -n 2 --dist worksteal -m "not slow"
 
-test-slow: .venv/.dev
+test-slow: .venv/.dev .venv/.neural
 	$(BIN)/python -m pytest -n 2 --dist worksteal -m slow
 
 lint: .venv/.dev
@@ -123,6 +123,10 @@ $(BIN)/python:
 
 .venv/.bench: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) -e '.[bench]'
+	touch .venv/.base $@
+
+.venv/.neural: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) -e '.[neural]'
 	touch .venv/.base $@
 
 .venv/.dev: pyproject.toml constraints.txt | $(BIN)/python

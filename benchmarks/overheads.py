@@ -119,7 +119,9 @@ def _beside_an_ise(truth: Density) -> Iterator[Check]:
         "ISE of a fourth-order kernel": (ise, _Kernel(X, 4)),
         "ISE of a grid": (ise, hbsim.FunctionEstimator(lambda X: grid).fit(X)),
         "ISE over a region": (replace(ise, regions={"": np.array([[0, 0.5]] * truth.dim)}), proper),
-        **{name: (m, proper) for name, m in METRICS.items() if m.max_dimension == truth.dim},
+        **{
+            name: (m, proper) for name, m in METRICS.items() if m.is_for_the_line and truth.dim == 1
+        },
     }
 
     def cost(metric: Metric, estimate: object) -> float:

@@ -12,6 +12,7 @@ title: ""
 density: claw        # A name in densities/, or a suite's. `hbsim list` shows them.
 dataset: null        # Real data: a name in datasets/, or a file.
 n: 500               # The sample size.
+train_rows: null     # On a data set, fit to so many of its training rows. null: all.
 method: [wavelet, kde]
 # These four multiply only the methods that take them.
 wavelet: sym4        # A family of PyWavelets'.
@@ -45,11 +46,12 @@ figures: null        # Those to write, such as [error_against_n,typical_fits]. n
 timeout: null        # Seconds after which a fit becomes a failed row.
 warm_up: false       # Time each fit alone, after a first one that is not timed.
 
-# How to run. None of these changes a number.
+# How to run. None of these changes a sample or a seed.
 results: results     # The results folder.
 project: .           # The folder with your own densities/, methods/, experiments/ and modules.
 shard: null          # Such as 2/4: compute the second of four parts of the replicates, to merge later.
-jobs: null           # null: all cores.
+jobs: null           # The count of workers. null: all cores, over threads.
+threads: 1           # For each worker. More can change the last digits of a method's sums.
 backend: loky        # Or dask.
 scheduler: null      # The address of a Dask scheduler. null: a local cluster.
 dry_run: false       # Print what would be computed.
@@ -77,6 +79,9 @@ methods:
   directional_kde: {_target_: hbsim.estimators.directional.DirectionalKDE, period: truth.period}
   probit_kde: {_target_: hbsim.estimators.probit.ProbitKDE}
   kaplan_meier_kde: {_target_: hbsim.estimators.kaplan_meier.KaplanMeierKDE}
+  linear_normal: {_target_: hbsim.estimators.conditional.LinearNormal}
+  conditional_kde: {_target_: hbsim.estimators.conditional.ConditionalKDE}
+  flow: {_target_: hbsim.estimators.flow.SplineFlow}
   r_density: {_target_: hbsim.estimators.adapters.r.estimator.density}
   r_ks: {_target_: hbsim.estimators.adapters.r.estimator.ks}
   r_mclust: {_target_: hbsim.estimators.adapters.r.estimator.mclust}

@@ -48,6 +48,13 @@ donoho1996:
   volume: 24
   pages: 508–539
   methods: [classical_wavelet]
+durkan2019:
+  type: misc
+  author: [C. Durkan, A. Bekasov, I. Murray, G. Papamakarios]
+  year: 2019
+  title: Neural spline flows
+  note: arXiv:1906.04032
+  methods: [flow]
 duin1976:
   author: [R. P. W. Duin]
   year: 1976
@@ -115,6 +122,13 @@ pedregosa2011:
   volume: 12
   pages: 2825–2830
   methods: [sklearn_kde, gaussian_mixture]
+rothfuss2019:
+  type: misc
+  author: [J. Rothfuss, F. Ferreira, S. Walther, M. Ulrich]
+  year: 2019
+  title: "Conditional density estimation with neural networks: best practices and benchmarks"
+  note: arXiv:1903.00954
+  densities: [rothfuss]
 scrucca2016:
   author: [L. Scrucca, M. Fop, T. B. Murphy, A. E. Raftery]
   year: 2016

@@ -1,4 +1,5 @@
 import gc
+import importlib.util
 import io
 import os
 import shutil
@@ -97,6 +98,17 @@ def program():
         if path := shutil.which(name):
             return path
         (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{name} is not installed")
+
+    return find
+
+
+@pytest.fixture
+def library():
+    """The same for a Python package that `make test` does not install."""
+
+    def find(name):
+        if importlib.util.find_spec(name) is None:
+            (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{name} is not installed")
 
     return find
 

@@ -94,7 +94,7 @@ class PairedFits:
         if_up, if_down = (
             [statistic_of(x, "median") for x in side] for side in (upwards, downwards)
         )
-        is_up_worse = np.abs(if_up) >= np.abs(if_down)
+        is_up_worse = self.scale.loss(np.array(if_up)) >= self.scale.loss(np.array(if_down))
         return np.where(is_up_worse[:, None], upwards, downwards)
 
     def losses(self, statistic: str) -> Floats:
@@ -136,7 +136,7 @@ class PairedFits:
 
     def turned(self, statistic: str) -> Floats:
         """Each fit's loss, for comparing fits. A failure is behind even an infinite error."""
-        losses = self.values * self.signs(statistic)[:, None]
+        losses = (self.values - (self.scale.target or 0.0)) * self.signs(statistic)[:, None]
         return np.where(self.failed, np.inf, losses.clip(-1e300, 1e300))
 
     def leaning(self, method: int, upwards: bool) -> "PairedFits":
@@ -249,7 +249,7 @@ class PairedFits:
         first_fails = self.failed[first, shared].any()
         second_fails = self.failed[second, shared].any()
         direction = self.scale.direction if first_fails or second_fails else None
-        if direction == "zero":
+        if direction and self.scale.target is not None:
             return Interval(mean, -np.inf, np.inf)
         if (first_fails and direction == "lower") or (second_fails and direction == "higher"):
             high = np.inf

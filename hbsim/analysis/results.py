@@ -18,13 +18,13 @@ from hbsim.analysis.summary import Column, needed_replicates, summary_of
 from hbsim.base.arrays import Bools, Ints
 from hbsim.base.errors import DataWarning, InputError, check_choice, some_of
 from hbsim.compatibility.columns import DIRECTIONS, FIRST_METRICS
-from hbsim.metrics.names import BETTER, METRIC_NAMES, STATISTICS
+from hbsim.metrics.names import METRIC_NAMES, STATISTICS, read_better
 from hbsim.study.cells import (
     NAMING,
     SAME_SAMPLES,
     competes,
+    is_dataset,
     is_real,
-    overlaps,
     parsed,
     told_of,
 )
@@ -297,7 +297,7 @@ class Results(Stored):
             label=self.labels.of(name, record.label),
             symbol=self.labels.of(name, record.symbol),
             unit=record.unit,
-            better=record.better if better is None else check_choice("better", better, BETTER),
+            better=record.better if better is None else read_better("better", better),
             has_ratios=record.has_ratios and values_allow_ratios(values, divisors),
             needs_density=record.needs_density,
             is_metric=name in self.metrics,
@@ -370,7 +370,7 @@ class Results(Stored):
         has_values = pd.Series(counts > 0)
         in_comparison = has_values.groupby([self.cells[key] for key in SAME_SAMPLES])
         # Real data and true densities have different metrics.
-        in_kind = has_values.groupby([overlaps(self.cells), is_real(self.cells)])
+        in_kind = has_values.groupby([is_dataset(self.cells), is_real(self.cells)])
         lacking = self.cells[~in_comparison.transform("any") & in_kind.transform("any")]
         if lacking.empty or not scale.is_metric:
             return ""

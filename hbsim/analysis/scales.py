@@ -7,6 +7,7 @@ import numpy as np
 
 from hbsim.base.arrays import Bools, Floats
 from hbsim.base.errors import InputError
+from hbsim.metrics.names import target_of
 from hbsim.text.numbers import ratio, significant, with_interval
 
 _MOST_ZEROS = 0.05
@@ -45,15 +46,21 @@ class Scale:
             )
         return self.better
 
+    @property
+    def target(self) -> float | None:
+        """The value that is best, where neither lower nor higher is always better."""
+        return target_of(self.better)
+
     def loss(self, statistic: Any) -> Any:
         """A mean or a median, turned so that lower is better."""
-        turn = {"lower": np.positive, "higher": np.negative, "zero": np.abs}[self.direction]
-        return turn(statistic)
+        if self.target is not None:
+            return np.abs(statistic - self.target)
+        return np.positive(statistic) if self.direction == "lower" else np.negative(statistic)
 
     def signs(self, statistics: Floats) -> Floats:
         """For each method's mean or median, the factor that turns its values into losses."""
-        if self.direction == "zero":
-            return np.where(statistics < 0, -1.0, 1.0)
+        if self.target is not None:
+            return np.where(statistics < self.target, -1.0, 1.0)
         return np.full(len(statistics), self.loss(1.0))
 
     # Contrasts.
@@ -96,8 +103,8 @@ class Scale:
 
     def best_of(self, statistic: str) -> str:
         """Such as "the lowest mean ISE"."""
-        if self.direction == "zero":
-            return f"the {statistic} {self.symbol} nearest to zero"
+        if self.target is not None:
+            return f"the {statistic} {self.symbol} nearest to {self.better}"
         end = "lowest" if self.direction == "lower" else "highest"
         return f"the {end} {statistic} {self.symbol}"
 

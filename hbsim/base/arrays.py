@@ -4,7 +4,9 @@ from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
+
+from hbsim.base.errors import InputError
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -24,6 +26,23 @@ def as_generator(seed: Seed) -> np.random.Generator:
     if isinstance(seed, np.random.RandomState):
         return np.random.default_rng(seed.randint(2**31, size=4))
     return np.random.default_rng(seed)
+
+
+def with_response(X: ArrayLike, y: ArrayLike | None) -> Floats:
+    """Covariates and responses as one matrix. One x, or one y, stands for all.
+
+    Without y, X is taken to be such a matrix already.
+    """
+    x = np.asarray(X, dtype=float)
+    if y is None:
+        return x
+    responses = np.asarray(y, dtype=float).reshape(-1, 1)
+    if x.ndim < 2:
+        x = x.reshape(-1, 1)
+    if x.ndim > 2 or len({len(x), len(responses)} - {1}) > 1:
+        raise InputError(f"X has shape {np.shape(X)}, and y has {len(responses):,} values.")
+    count = len(responses) if len(x) == 1 else len(x)
+    return np.hstack([np.broadcast_to(part, (count, part.shape[1])) for part in (x, responses)])
 
 
 def subsample(rows: Floats, count: int) -> Floats:

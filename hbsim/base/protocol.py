@@ -7,7 +7,7 @@ from hbsim.base.arrays import Axes, Floats
 
 TRUE_SUPPORT, TRUE_PDF, TRUE_PERIOD = OF_TRUTH = "truth.support", "truth.pdf", "truth.period"
 """As a setting of a method, each stands for that part of the cell's truth."""
-DOMAINS = ("space", "circle", "sphere", "torus", "copula")
+DOMAINS = ("space", "circle", "sphere", "torus", "copula", "conditional")
 EVENT = "event"
 """The further column of a censored sample, which is true where a time was observed."""
 
@@ -22,8 +22,12 @@ class Estimator(Protocol):
 
     bona_fide: bool = True
     """False if the estimate can be negative, or have a mass other than one. It then needs `pdf`."""
+    conditional: bool | str = False
+    """True if it estimates the law of y given x. Then `fit`, `pdf` and `score_samples` take (X, y),
+    where y is a vector. With "also" it does so wherever there is a response, and elsewhere takes X
+    alone. Any other method is fitted to the joint sample, and normalised over y."""
     max_dimension: int | None = None
-    """The method is left out of cells with more dimensions."""
+    """The method is left out of cells with more dimensions, a response included."""
     domains: tuple[str, ...] | None = None
     """It is left out of cells on any other of the DOMAINS than these."""
     version: int | str | None = None
@@ -78,3 +82,9 @@ def hook(estimator: Any, name: str) -> Any:
     if not callable(declared):
         return getattr(estimator, name, declared)
     return found if callable(found := getattr(estimator, name, None)) else None
+
+
+def is_conditional(estimator: Any) -> bool:
+    """Whether it takes a response. A user's attribute of that name may mean something else."""
+    declared = hook(estimator, "conditional")
+    return declared is True or (isinstance(declared, str) and declared == "also")

@@ -172,7 +172,7 @@ def _build() -> tuple[_Parser, dict[str, Any]]:
         )
     for sub in comparing:
         sub.add_argument(
-            "--better", choices=BETTER, help="which way --metric points, if nothing says"
+            "--better", help=f"which way --metric points: {', '.join(BETTER)}, or the best number"
         )
     of_rows = [summary, export, compare, slopes, rank, needed, oracle, decompose, pointwise]
     for sub in (run, replay, verify, *of_rows):

@@ -101,6 +101,8 @@ def _show_suite(members: list[str], project: Path, plot: Path | None) -> None:
         print(f"{truth.name}: {truth.label} ({truth.dim}-D)")
     if plot is not None:
         sources = [Simulation(truth).view() | {"label": truth.label} for truth in truths]
+        if not (sources := [source for source in sources if "picture" in source]):
+            raise InputError("--plot: these truths have too many dimensions to be drawn.")
         (content,) = as_files(
             Picture("", "", partial(suite_figure, sources)), [plot.suffix[1:]]
         ).values()

@@ -5,7 +5,7 @@ import math
 import operator
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from fractions import Fraction
 from functools import cached_property
 from inspect import Parameter
@@ -17,6 +17,8 @@ from scipy.special import ndtr
 
 from hbsim.base.arrays import Axes, Bools, Floats, Seed, as_generator, grid_points, grid_shape
 from hbsim.base.errors import InputError, check_integer, suggestion
+from hbsim.base.limits import MAX_LOW_DIMENSION
+from hbsim.domains.conditional import CONDITIONAL
 from hbsim.domains.space import SPACE, Domain
 from hbsim.integration import line
 from hbsim.integration.cumulative import Cumulative
@@ -66,12 +68,31 @@ class Density(ABC):
         return len(self.support)
 
     @property
+    def is_conditional(self) -> bool:
+        """Whether it is the law of its last column, given the others."""
+        return self.domain == CONDITIONAL
+
+    @property
+    def is_large(self) -> bool:
+        """Whether its integrals have so many dimensions that only its own draws can take them."""
+        return self.dim > MAX_LOW_DIMENSION and not self.is_conditional
+
+    @property
     def period(self) -> Any:
         """That of each column that is an angle, or None."""
         return self.domain.period
 
     def pdf(self, X: ArrayLike) -> Floats:
         """The density at the rows of X, which has shape (m, dim)."""
+        return self._on_support(self._pdf, X, 0.0)
+
+    def log_pdf(self, X: ArrayLike) -> Floats:
+        """Its logarithm, which stays a float where the density itself would underflow."""
+        return self._on_support(self._log_pdf, X, -np.inf)
+
+    def _on_support(
+        self, formula: Callable[[Floats], Floats], X: ArrayLike, otherwise: float
+    ) -> Floats:
         points = np.asarray(X, dtype=float)
         if points.ndim < 2:
             points = points.reshape((-1, 1) if self.dim == 1 else (1, -1))
@@ -80,13 +101,13 @@ class Density(ABC):
         if np.isnan(points).any():
             raise InputError("X contains NaN.")
         points = self.domain.reduce(points)
-        values = np.zeros(len(points))
+        values = np.full(len(points), otherwise)
         inside = self.contains(points)
         if inside.any():
             with np.errstate(all="ignore"):
-                values[inside] = self._pdf(points.copy() if inside.all() else points[inside])
+                values[inside] = formula(points.copy() if inside.all() else points[inside])
             # Formulas give NaN off their domain. A density from elsewhere is checked for its mass.
-            values[np.isnan(values)] = 0
+            values[np.isnan(values)] = otherwise
         return values
 
     def sample(self, n: int, rng: Seed = None) -> Floats:
@@ -162,6 +183,9 @@ class Density(ABC):
 
     @abstractmethod
     def _pdf(self, points: Floats) -> Floats: ...
+
+    def _log_pdf(self, points: Floats) -> Floats:
+        return np.log(self._pdf(points))
 
     @abstractmethod
     def _sample(self, n: int, rng: np.random.Generator) -> Floats: ...

@@ -1,19 +1,23 @@
 """Refusing a density whose mass is not one, or whose sampler contradicts its pdf."""
 
-from itertools import combinations
+from itertools import combinations, product
 
 import numpy as np
-from scipy import optimize
+from scipy import optimize, stats
 
 from hbsim.base.arrays import Floats
 from hbsim.base.errors import InputError
+from hbsim.base.limits import MASS_SLACK
 from hbsim.densities.base import Density
+from hbsim.densities.kinds.conditional import Conditional
+from hbsim.densities.kinds.gaussian_mixture import normal_like
 from hbsim.domains.cube import Cube
 from hbsim.domains.space import SPACE
-from hbsim.integration import line, scatter
+from hbsim.integration import covariates, line, scatter
 
 _TOLERANCE = 1e-3
 _DRAWS = 20_000
+_LARGE_DRAWS = 1000
 _TRIAL_DRAWS = 64
 _IGNORES_RNG = (
     "gave the same values for two seeds, so the replicates would be copies of each other."
@@ -35,8 +39,12 @@ def check_density(truth: Density) -> None:
         raise InputError(f"{law.sampler_name} {_IGNORES_RNG} {law.how_to_draw}")
     if truth is not law and _ignores_the_seed(truth):
         raise InputError(f"through: it {_IGNORES_RNG} {truth.how_to_draw}")
+    if isinstance(law, Conditional):
+        _check_conditional(law)
+    elif law.is_large:
+        _check_large(law)
     # A law on another domain is of a kind that ships, and its ingredients have been checked.
-    if law.domain == SPACE:
+    elif law.domain == SPACE:
         (_check_on_line if law.dim == 1 else _check_in_space)(law)
 
 
@@ -66,6 +74,67 @@ def _refuse_mass(mass: float) -> InputError:
 
 def _refuse_sampler(truth: Density, reason: str) -> InputError:
     return InputError(f"{truth.sampler_name} does not follow pdf: {reason}")
+
+
+def _check_conditional(truth: Conditional) -> None:
+    draws = truth.independent_draws(2048, np.random.default_rng(2))
+    if np.mean(truth.log_kernel(draws) == -np.inf) > _TOLERANCE:
+        raise _refuse_sampler(truth, "it draws points where pdf is zero.")
+    known = covariates.prepare(truth)
+    if not truth.is_normalised:
+        return  # Its joint law has been checked.
+    draws = draws[:: 4 if known.first_cells > 1024 else 1]
+    sections = known.sections(truth, draws[:, :-1])
+    masses = np.exp(sections.log_masses)
+    # Mass that lies nearer to a pole than floats can go is lost.
+    if masses.max() > 1 + MASS_SLACK or np.median(masses) < 1 - MASS_SLACK:
+        raise _refuse_mass(masses[np.argmax(np.abs(masses - 1))])
+    if stats.kstest(sections.cdf(draws[:, -1:])[:, 0], "uniform").pvalue < 1e-7:
+        raise _refuse_sampler(truth, "given x, some ranges of y get too many of its draws.")
+
+
+def _check_large(truth: Density) -> None:
+    """Only gross faults can be found. The kinds that ship have none, if their parts have none."""
+    draws = truth.sample(_LARGE_DRAWS, 2)
+    logs = truth.log_pdf(draws)
+    if not np.isfinite(logs).all():
+        raise InputError(
+            "its pdf is zero or infinite at some of its own draws. If it only leaves the range of "
+            "floating point, give the class a method logpdf(X)."
+        )
+    if type(truth).__module__.startswith("hbsim.densities.kinds"):
+        return
+    normal = normal_like(truth.sample(8 * _LARGE_DRAWS, 3))
+    others = normal.sample(_LARGE_DRAWS, 4)
+    # The means of these ratios are at most the mass, and at most its inverse.
+    for sign, ratios in (
+        (1, truth.log_pdf(others) - normal.log_pdf(others)),
+        (-1, normal.log_pdf(draws) - logs),
+    ):
+        capped = np.exp(np.minimum(ratios, np.quantile(ratios, 0.99)).clip(max=300))
+        if (least := capped.mean() - 6 * stats.sem(capped)) > 1 + MASS_SLACK:
+            bound = f"at least {least:.3g}" if sign > 0 else f"at most {1 / least:.3g}"
+            raise InputError(f"its mass is {bound}, and a density must have mass one.")
+    _check_moves(truth, draws, logs)
+
+
+def _check_moves(truth: Density, draws: Floats, logs: Floats) -> None:
+    """Metropolis's rule accepts a move from a law's own draws as often as it does the move back."""
+    centre = draws.mean(axis=0)
+    each = np.eye(truth.dim)
+    every = np.full((1, truth.dim), truth.dim**-0.5)
+    for sizes, is_shift in product([*each, *every], (True, False)):
+        accepted = []
+        for sign in (1, -1):
+            if is_shift:
+                moved = draws + sign * sizes * draws.std(axis=0) / 2
+            else:
+                moved = centre + (draws - centre) * np.exp(sign * sizes / 2)
+            log_volume = 0.0 if is_shift else sign * sizes.sum() / 2
+            accepted.append(np.exp(np.minimum(truth.log_pdf(moved) + log_volume - logs, 0)))
+        gaps = accepted[0] - accepted[1]
+        if abs(gaps.mean()) > 6 * stats.sem(gaps) + _TOLERANCE:
+            raise _refuse_sampler(truth, "its draws have another centre or spread.")
 
 
 def _check_on_line(truth: Density) -> None:

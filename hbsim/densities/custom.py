@@ -1,6 +1,7 @@
 """A user's density class, wrapped."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -23,8 +24,18 @@ def as_density(given: Any, settings: Mapping[str, Any] | None = None) -> Density
     return ScipyLaw(given) if is_scipy_law(given) else CustomDensity(given, settings)
 
 
+@contextmanager
+def blamed_on(truth: Density) -> Iterator[None]:
+    """The nodes follow the estimate, so an error in a truth would look like one method's."""
+    try:
+        yield
+    except Exception as error:
+        setattr(error, FAULTY_TRUTH, truth.name or "a part of a truth")
+        raise
+
+
 class CustomDensity(Density):
-    """Any object with `dim`, `pdf(X)` and `sample(n, rng)`, and perhaps a `support` box."""
+    """Any object with `dim`, `pdf(X)` and `sample(n, rng)`; perhaps `support` and `logpdf(X)`."""
 
     def __init__(self, inner: Any, settings: Mapping[str, Any] | None = None) -> None:
         for needed in ("dim", "pdf", "sample"):
@@ -55,12 +66,14 @@ class CustomDensity(Density):
         return with_settings(text, self._settings)
 
     def _pdf(self, points: Floats) -> Floats:
-        try:
+        with blamed_on(self):
             return self._checked_pdf(points)
-        except Exception as error:
-            # The nodes follow the estimate, so this would look like the failure of one method.
-            setattr(error, FAULTY_TRUTH, self.name or "a part of a truth")
-            raise
+
+    def _log_pdf(self, points: Floats) -> Floats:
+        if not hasattr(self.inner, "logpdf"):
+            return super()._log_pdf(points)
+        with blamed_on(self):
+            return np.asarray(self.inner.logpdf(points), dtype=float).reshape(len(points))
 
     def _checked_pdf(self, points: Floats) -> Floats:
         values = np.asarray(self.inner.pdf(points), dtype=float)

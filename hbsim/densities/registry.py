@@ -190,7 +190,7 @@ class _Builder:
         taken = inspect.signature(module.KIND).parameters.values()
         check_keys(parameters, *signature_keys(taken, parameters))
         for key in getattr(module, "CODE", ()):
-            if "." in str(parameters[key]):
+            if "." in str(parameters.get(key)):
                 parameters[key] = self._code(parameters[key], parameters)
         for key, form in getattr(module, "NESTED", {}).items():
             if key not in parameters or (

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from hbsim.base.arrays import Floats
 from hbsim.base.errors import DataWarning, InputError, check_choice
-from hbsim.base.limits import MAX_ROWS
+from hbsim.base.limits import MAX_LOW_DIMENSION, MAX_ROWS
 from hbsim.estimators import progress
 from hbsim.estimators.composition import Model, WeightedSum, select
 from hbsim.estimators.maps import backward
@@ -57,6 +57,7 @@ class DensityEstimator(FittedDensity):
     version: ClassVar[int] = 1
     """Raised when results change beyond their tolerances, so that stored rows are not reused."""
     max_rows: ClassVar[int] = MAX_ROWS
+    max_dimension: int | None = MAX_LOW_DIMENSION
     ties: str
     bounds: Bounds = None
     scale: Scale = None

@@ -30,6 +30,10 @@ ABOUT = {
     "normal reference bandwidth",
     "kaplan_meier_kde": "a Gaussian kernel estimate with Kaplan-Meier weights, which gives the "
     "mass that is left to the largest time",
+    "linear_normal": "a normal law of y given x, with a linear mean by least squares",
+    "conditional_kde": "statsmodels' conditional kernel estimate, with bandwidths by likelihood "
+    "cross-validation",
+    "flow": "zuko's neural spline flow, trained until held-out rows gain no more",
     "r_density": "a kernel estimate with a bandwidth of R's density()",
     "r_ks": "a kernel estimate with the plug-in bandwidth matrix of R's ks",
     "r_mclust": "R's mclust: a normal mixture, with its size and form by BIC",
@@ -40,6 +44,7 @@ DEPARTURES = {
     "gaussian_mixture": "Data in units far from one are rescaled for the fit",
     "isj": "KDEpy's rule is corrected for its dependence on the units, and for a factor of two",
     "vine": "Only the nonparametric family and independence are allowed",
+    "conditional_kde": "Its search is on standardised columns, and among positive bandwidths",
     "r_density": "With heavy tails, its selector gets more bins than by default",
     "r_ks": "With heavy tails, its selector gets more bins than by default, or none",
     "r_mclust": "If it chooses eight or nine components, the search goes on, up to 30",

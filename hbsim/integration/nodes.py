@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
+from scipy.special import stdtrit
 
 from hbsim.base.arrays import Axes, Bools, Floats, Ints, Seed, grid_points, grid_shape, subsample
 from hbsim.base.errors import DECLARE_IT, InputError
@@ -33,6 +34,7 @@ class Truth(Protocol):
     @property
     def dim(self) -> int: ...
     def pdf(self, X: Floats) -> Floats: ...
+    def log_pdf(self, X: Floats) -> Floats: ...
     def pdf_on_grid(self, axes: Axes) -> Floats: ...
     def sample(self, n: int, rng: Seed = None) -> Floats: ...
     def panels(self) -> list[Floats] | None: ...
@@ -42,6 +44,12 @@ class Value(NamedTuple):
     value: float
     error: float
     """A bound on the numerical error, itself estimated from the nodes."""
+
+
+def mean_of_batches(means: Floats) -> Value:
+    """From the results of independent batches of random nodes."""
+    factor = stdtrit(len(means) - 1, (1 + COVERAGE) / 2) / np.sqrt(len(means))
+    return Value(float(means.mean()), float(factor * means.std(ddof=1)))
 
 
 Elsewhere = Callable[[Value], float]

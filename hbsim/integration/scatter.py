@@ -13,14 +13,12 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy.spatial import cKDTree
-from scipy.special import stdtrit
 from scipy.stats import qmc
 
 from hbsim.base.arrays import Floats, subsample
 from hbsim.base.limits import MASS_EXCESS, MASS_SLACK
 from hbsim.integration.envelope import Envelope, StudentMixture
 from hbsim.integration.nodes import (
-    COVERAGE,
     SAMPLE_POINTS,
     Nodes,
     NodeValues,
@@ -32,6 +30,7 @@ from hbsim.integration.nodes import (
     is_signed,
     log_density,
     logs_and_signs,
+    mean_of_batches,
 )
 
 TRUE_SHARE = 0.75
@@ -94,9 +93,7 @@ def prepare(truth: Truth) -> Proposal:
 def average(q: Floats, values: Floats) -> Value:
     """The integral of a function, from its values at nodes that follow q: a row per batch."""
     with np.errstate(invalid="ignore", over="ignore", divide="ignore"):
-        means = np.where(q > 0, values / q, 0.0).mean(axis=1)
-        factor = stdtrit(len(means) - 1, (1 + COVERAGE) / 2) / np.sqrt(len(means))
-        return Value(float(means.mean()), float(factor * means.std(ddof=1)))
+        return mean_of_batches(np.where(q > 0, values / q, 0.0).mean(axis=1))
 
 
 class Extra(Protocol):

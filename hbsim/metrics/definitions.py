@@ -3,19 +3,26 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from operator import attrgetter
+from operator import methodcaller
 from typing import Any
 
 import numpy as np
 
-from hbsim.base.arrays import Floats, with_wide_tails
+from hbsim.base.arrays import Floats
 from hbsim.base.errors import InputError
-from hbsim.base.limits import MAX_DIMENSION
+from hbsim.base.limits import MAX_LOW_DIMENSION
 from hbsim.densities.base import Density
-from hbsim.domains.space import SPACE
-from hbsim.integration.nodes import NodeValues, Value, log_density
+from hbsim.domains.space import SPACE, Domain
+from hbsim.integration.nodes import Value
 from hbsim.metrics import on_line
-from hbsim.metrics.measurement import Integrand, Measurement
+from hbsim.metrics.base import (
+    ABSOLUTE,
+    HELLINGER,
+    KULLBACK_LEIBLER,
+    SQUARED,
+    BaseMeasurement,
+    Integrand,
+)
 
 _UNRESOLVED = 0.1
 """A value is unresolved if its numerical error is more than this share of it."""
@@ -41,7 +48,9 @@ class Metric:
     needs_truth: bool = True
     needs_density: bool = False
     """Of an estimate that is no density, it takes the positive part, rescaled to mass one."""
-    max_dimension: int = MAX_DIMENSION
+    is_for_the_line: bool = False
+    has_large_form: bool = False
+    """Whether it can be had in many dimensions, where only draws from the truth find any mass."""
     domains: tuple[str, ...] | None = None
     """The names of those on which it makes sense, if it does not on all."""
     takes_region: bool = True
@@ -51,6 +60,8 @@ class Metric:
     """Whether a user's code computes it."""
     takes_nodes: bool = True
     """False if it gets the estimate itself, which then need not be a density."""
+    sees_held_out: bool = False
+    """Whether a user's code asks for the rows that the fit has not seen."""
     in_words: str = ""
     """Its definition, as a phrase of Markdown."""
     in_memory: bool = False
@@ -64,7 +75,7 @@ class Metric:
         """Its name in the store, where each definition has a column of its own."""
         return f"{self.name}@{self.key}" if self.key else self.name
 
-    def measure(self, measurement: Measurement) -> Any:
+    def measure(self, measurement: BaseMeasurement) -> Any:
         """A `Value`, or a dict of them. One that is not resolved leaves a note."""
         found = self._of(measurement)
         # Shrinking an estimate can lower its error, so one that lacks mass gets the worse of two.
@@ -76,7 +87,7 @@ class Metric:
             measurement.notes.append(f"{self.name} is not resolved: see its numerical error.")
         return found
 
-    def _of(self, measurement: Measurement) -> Any:
+    def _of(self, measurement: BaseMeasurement) -> Any:
         if self.regions is None:
             found = self.function(measurement, self.name)
         else:
@@ -106,22 +117,37 @@ class Metric:
             return 1.0
         return self.scales_as(truth)
 
+    def check_domain(self, name: str, domain: Domain, dim: int, is_large: bool) -> None:
+        """Refuse a truth or a data set on which it makes no sense, or cannot be had."""
+        if self.domains is not None and domain.name not in self.domains:
+            needs = ""
+            if self.domains == ("conditional",):
+                needs = " It needs a truth of the kind conditional, or a data set with a response."
+            raise InputError(
+                f"metric: {self.name} makes no sense for {name}, which is "
+                f"{domain.in_words(dim)}.{needs}"
+            )
+        if self.is_for_the_line and dim > 1:
+            raise InputError(
+                f"metric: {self.name} is measured on the line alone, and {name} has {dim} "
+                "dimensions."
+            )
+        if is_large and not self.has_large_form:
+            raise InputError(
+                f"metric: {self.name} cannot be had in more than {MAX_LOW_DIMENSION} dimensions, "
+                f"and {name} has {dim}. There h2, kl, l1 and log_loss can, on the whole space."
+            )
+
     def region_on(self, truth: Density) -> Floats | None:
         """Where it is taken. A truth that it cannot serve is refused."""
         where = truth.domain.in_words(truth.dim)
-        if self.domains is not None and truth.domain.name not in self.domains:
-            raise InputError(
-                f"metric: {self.name} makes no sense for {truth.name}, which is {where}."
-            )
-        if truth.dim > self.max_dimension:
-            raise InputError(
-                f"metric: {self.name} is measured on the line alone, and {truth.name} has "
-                f"{truth.dim} dimensions."
-            )
+        self.check_domain(truth.name, truth.domain, truth.dim, truth.is_large)
         if self.regions is None:
             return None
         if not truth.domain.has_boxes:
-            raise InputError(f"metric {self.name}: a box is no region {where}, as {truth.name} is.")
+            raise InputError(
+                f"metric {self.name}: a box is no region for {truth.name}, which is {where}."
+            )
         if (box := self.regions.get(truth.name, self.regions.get(""))) is None:
             raise InputError(f"metric {self.name}: its region has no box for {truth.name}.")
         if len(box) != truth.dim:
@@ -147,50 +173,22 @@ def _within(region: Floats, truth: Density, metric: str) -> Floats:
 
 
 def _integral(name: str, label: str, symbol: str, integrand: Integrand, **traits: Any) -> Metric:
-    function = partial(Measurement.integral, integrand=integrand)
+    function = _by_method("integral", integrand=integrand)
+    traits["has_large_form"] = integrand.power == 1
     return Metric(name, label, function, symbol, needs_density=integrand.needs_density, **traits)
 
 
 def _on_line(name: str, label: str, symbol: str, function: Any, **traits: Any) -> Metric:
-    return Metric(name, label, function, symbol, key="1", max_dimension=1, **traits)
+    return Metric(name, label, function, symbol, key="1", is_for_the_line=True, **traits)
 
 
-def _divergence(h: NodeValues) -> Floats:
-    # Where f is all but zero, a g of exactly zero is more likely underflow than the estimate's end.
-    counts = (h.f > 0) & ((h.log_g > -np.inf) | (h.f > 1e-12 * np.median(h.f[h.f > 0])))
-    return np.where(counts, h.f * (np.log(h.f) - h.log_g) - h.f + h.g, h.g)
+def _by_method(method: str, **fixed: Any) -> Callable[..., Value]:
+    """A metric's function, for one that each kind of measurement takes in its own way."""
+    return partial(_call, method, **fixed)
 
 
-_HELLINGER = Integrand(
-    lambda h: h.squared_root_gap / 2,
-    per_stray_mass=0.5,
-    per_missed_mass=0.5,
-    needs_density=True,
-    from_sums=attrgetter("squared_root_gap"),
-)
-_SQUARED = Integrand(lambda h: (h.f - h.g) ** 2, power=2, from_sums=attrgetter("squared_gap"))
-_ABSOLUTE = Integrand(
-    lambda h: np.abs(h.f - h.g),
-    per_stray_mass=1.0,
-    per_missed_mass=1.0,
-    from_sums=attrgetter("absolute_gap"),
-)
-_KULLBACK_LEIBLER = Integrand(_divergence, per_stray_mass=1.0, needs_density=True)
-
-
-def _log_loss(measurement: Measurement, name: str) -> Value:
-    """On real data, each estimate is mixed with the same wide law."""
-    assert measurement.sample is not None and measurement.held_out is not None
-    sample, rows = measurement.sample, measurement.held_out()
-    remote = np.any((rows < sample.min(axis=0)) | (rows > sample.max(axis=0)), axis=1)
-    if (divisor := measurement.divisor(as_density=True)) == np.inf:
-        return measurement.does_not_exist(name)
-    logs = log_density(measurement.estimate, rows, remote) - np.log(divisor)
-    if measurement.truth is None:
-        logs = with_wide_tails(logs, rows, sample)
-    elif np.isneginf(logs).any():
-        return measurement.infinite(name)
-    return Value(-float(np.mean(logs)), float(np.log(measurement.unseen_excess())))
+def _call(method: str, measurement: BaseMeasurement, name: str, **arguments: Any) -> Value:
+    return getattr(measurement, method)(name, **arguments)
 
 
 METRICS = {
@@ -200,38 +198,69 @@ METRICS = {
             "h2",
             "squared Hellinger distance",
             "H²",
-            _HELLINGER,
+            HELLINGER,
             in_words=r"$\frac{1}{2} \int (\sqrt{f} - \sqrt{g})^2$",
         ),
         _integral(
             "ise",
             "integrated squared error",
             "ISE",
-            _SQUARED,
-            scales_as=Density.typical_height,
+            SQUARED,
+            scales_as=methodcaller("typical_height"),
             in_words=r"$\int (f - g)^2$",
         ),
-        _integral("l1", "L1 error", "L1 error", _ABSOLUTE, in_words=r"$\int |f - g|$"),
+        _integral("l1", "L1 error", "L1 error", ABSOLUTE, in_words=r"$\int |f - g|$"),
         _integral(
             "kl",
             "Kullback-Leibler divergence",
             "KL",
-            _KULLBACK_LEIBLER,
+            KULLBACK_LEIBLER,
             in_words=r"$\int (f \log(f / g) - f + g)$",
         ),
         Metric(
             "log_loss",
             "held-out log loss",
-            _log_loss,
+            _by_method("log_loss"),
             "log loss",
             unit="nats",
             has_ratios=False,
             needs_truth=False,
             needs_density=True,
             takes_region=False,
+            has_large_form=True,
             resolution=0.1,
             in_words=r"$-\frac{1}{m} \sum_{i=1}^m \log g(Y_i)$, where the $Y_i$ are rows that "
             "the fit has not seen",
+        ),
+        Metric(
+            "crps",
+            "continuous ranked probability score",
+            _by_method("crps"),
+            "CRPS",
+            key="1",
+            needs_truth=False,
+            needs_density=True,
+            domains=("conditional",),
+            takes_region=False,
+            scales_as=methodcaller("typical_width"),
+            in_words=r"$\int (G(t \mid X) - 1(Y \le t))^2 \, dt$, on average over new rows "
+            "$(X, Y)$, where $G$ is the distribution function of $g$",
+        ),
+        Metric(
+            "coverage",
+            "coverage of the 90% interval",
+            _by_method("coverage"),
+            "coverage",
+            key="1",
+            better="0.9",
+            has_ratios=False,
+            needs_truth=False,
+            needs_density=True,
+            domains=("conditional",),
+            takes_region=False,
+            resolution=0.02,
+            in_words="the chance that a new response lies between the 5% and the 95% quantile of "
+            "$g$, given its covariates",
         ),
         _on_line(
             "sup",

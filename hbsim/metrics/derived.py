@@ -13,7 +13,7 @@ import numpy as np
 from hbsim.base.arrays import Floats
 from hbsim.base.errors import InputError, check_choice, check_flag
 from hbsim.compatibility.columns import FIRST_METRICS
-from hbsim.metrics.names import BETTER
+from hbsim.metrics.names import read_better, target_of
 from hbsim.text.yaml_files import is_yaml, read_yaml
 from hbsim.user_code.project import users_definitions
 
@@ -48,7 +48,7 @@ class Derived:
             if key in ("times", "power") and not (is_number and 0 < abs(value) < math.inf):
                 raise InputError(f"{where}: {key}: got {value!r}. It accepts a number but zero.")
         if "better" in settings:
-            check_choice(f"{where}: better", settings["better"], BETTER)
+            read_better(f"{where}: better", settings["better"])
         if "ratios" in settings:
             check_flag(f"{where}: ratios", settings["ratios"])
         texts = {key: str(settings[key]) for key in ("of", "label", "unit") if key in settings}
@@ -70,8 +70,12 @@ class Derived:
 
     def direction(self, better: str | None, is_positive: bool) -> str | None:
         """Which way is better, given that of `of`. None if the function leaves it open."""
-        if self.better or better is None:
-            return self.better
+        if self.better is not None:
+            return read_better("better", self.better)
+        if better is None:
+            return None
+        if target := target_of(better):
+            return repr(self.times * target) if self.power == 1 else None
         if better == "zero" and self.power > 0:
             return "lower" if self.power % 2 == 0 else "zero"
         if self.power == 1:

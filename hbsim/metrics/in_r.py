@@ -7,10 +7,10 @@ weights: those of rougher rules on the same nodes, and those without the most ex
 import numpy as np
 
 from hbsim.base.arrays import Bools, Floats
-from hbsim.integration.nodes import Quadrature, Value
+from hbsim.integration.nodes import Quadrature, Value, values_of
+from hbsim.metrics.base import BaseMeasurement
 from hbsim.metrics.mass import NOTICEABLE
-from hbsim.metrics.measurement import Measurement
-from hbsim.metrics.users import check_names
+from hbsim.metrics.users import HELD_OUT, check_names
 from hbsim.r.parts import RPart
 
 _ROUGHER_RULES = 6
@@ -23,7 +23,7 @@ _EXTREME = 1e-4
 that diverges at a pole or in a tail has much of its sum there."""
 
 
-def call_r(part: RPart, measurement: Measurement, name: str) -> Value | dict[str, Value]:
+def call_r(part: RPart, measurement: BaseMeasurement, name: str) -> Value | dict[str, Value]:
     nodes = measurement.nodes
     quadrature = nodes.quadrature()
     f = nodes.at_nodes.f.ravel()
@@ -35,9 +35,8 @@ def call_r(part: RPart, measurement: Measurement, name: str) -> Value | dict[str
     counts = ((f > 0) | (g != 0)) & (weights[:, 0] > 0)
     true_values = f[counts] if measurement.truth else np.empty(0)
     seed = np.random.randint(2**31 - 1)
-    found = part.measure(
-        seed, points[counts], weights[counts], true_values, g[counts], measurement.sample
-    )
+    arguments = points[counts], weights[counts], true_values, g[counts], measurement.sample
+    found = part.measure(seed, *arguments, **_of_held_out(part, measurement))
 
     # Mass that the nodes did not find may hide in a spike, and add any amount.
     is_in_doubt = max(abs(measurement.missing), nodes.lost) > NOTICEABLE
@@ -47,6 +46,20 @@ def call_r(part: RPart, measurement: Measurement, name: str) -> Value | dict[str
         return values[""]
     check_names(values)
     return values
+
+
+def _of_held_out(part: RPart, measurement: BaseMeasurement) -> dict[str, Floats]:
+    """The rows that the fit has not seen, and the estimate there, as far as the metric asks."""
+    asked = [name for name in (HELD_OUT, f"g_{HELD_OUT}") if part.takes("measure", name)]
+    if not asked:
+        return {}
+    assert measurement.held_out is not None
+    rows = measurement.held_out()
+    found = {HELD_OUT: rows}
+    if asked != [HELD_OUT]:
+        values = values_of(measurement.estimate, rows)
+        found[f"g_{HELD_OUT}"] = values / measurement.divisor(as_density=False)
+    return {name: found[name] for name in asked}
 
 
 def _weights(quadrature: Quadrature, heights: Floats) -> Floats:

@@ -17,6 +17,7 @@ from hbsim.densities.base import Density
 from hbsim.domains.space import SPACE
 from hbsim.integration.annealing import Bounds
 from hbsim.integration.nodes import Nodes, Value, values_of
+from hbsim.integration.sections import Effort, Response, conditional_logs, integrate
 
 NOTICEABLE = 1e-3
 """A share of the mass."""
@@ -62,8 +63,7 @@ class Mass:
 def mass_on(nodes: Nodes, second_opinion: Callable[[], Bounds] | None) -> Mass:
     """An estimate with too much mass raises an error. Random nodes need a `second_opinion`."""
     found, error = nodes.integrate(nodes.at_nodes.g)
-    if found - error > 1 + MASS_SLACK or not found <= _BEYOND_DOUBT:
-        raise _no_density(f"{found:.4g}" if np.isfinite(found) else "infinite")
+    _refuse_if_clear(found, error)
     as_found = Mass(
         found,
         divisor=found if found - error > 1 or found > 1 + MASS_EXCESS else 1.0,
@@ -95,6 +95,24 @@ def mass_on(nodes: Nodes, second_opinion: Callable[[], Bounds] | None) -> Mass:
     )
 
 
+def mass_on_draws(nodes: Nodes) -> Mass:
+    """Draws in many dimensions can show that a mass is too large, but never that it is not."""
+    found, error = nodes.integrate(nodes.at_nodes.g)
+    _refuse_if_clear(found, error)
+    capped = _capped_mass(nodes)
+    least = max(capped.value - capped.error, found - error)
+    _refuse_if_excessive(least)
+    divisor = 1.0
+    if least > 1:
+        divisor = found if found - error > 1 else capped.value
+    return Mass(found, divisor, most=np.inf, is_verified=False)
+
+
+def _refuse_if_clear(found: float, error: float) -> None:
+    if found - error > 1 + MASS_SLACK or not found <= _BEYOND_DOUBT:
+        raise no_density(f"{found:.4g}" if np.isfinite(found) else "infinite")
+
+
 def _capped_mass(nodes: Nodes) -> Value:
     """A part of the mass that is known well, even where the whole is not."""
     values = nodes.at_nodes
@@ -104,10 +122,10 @@ def _capped_mass(nodes: Nodes) -> Value:
 
 def _refuse_if_excessive(least: float) -> None:
     if least > 1 + MASS_SLACK:
-        raise _no_density(f"at least {least:.3g}")
+        raise no_density(f"at least {least:.3g}")
 
 
-def _no_density(mass: str) -> InputError:
+def no_density(mass: str) -> InputError:
     return InputError(f"{_NO_DENSITY}: its mass is {mass}. {_USUAL_CAUSE}")
 
 
@@ -151,3 +169,19 @@ def other_domain(
                     "circle, with the kind wrapped or von_mises_fisher."
                 )
     return error
+
+
+def perhaps_conditional(error: InputError, estimate: Any, sample: Floats) -> InputError | None:
+    """The error for an estimate that has too much mass because it is one of y given x."""
+    if sample.shape[1] < 2 or not str(error).startswith(_NO_DENSITY):
+        return None
+    with suppress(Exception):
+        response = Response.of(sample[:, -1])
+        logs = conditional_logs(estimate, response)
+        masses = integrate(logs, sample[:8, :-1], response, Effort(64, 64, 1e-3)).log_masses
+        if np.abs(masses).max() < MASS_SLACK:
+            return InputError(
+                "the estimate is no joint density, but seems to be that of the last column given "
+                "the others. Give the truth the kind conditional, or the data set a `response`."
+            )
+    return None

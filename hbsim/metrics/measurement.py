@@ -1,10 +1,7 @@
-"""One estimate against one truth. Its metrics share the nodes, and the check of its mass."""
+"""Measuring a density in up to ten dimensions, where nodes can search all of its domain."""
 
 import copy
-from collections.abc import Callable
-from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -16,33 +13,21 @@ from hbsim.densities.base import Density
 from hbsim.domains.space import Integrator, OnGrid
 from hbsim.integration import divergence
 from hbsim.integration.line import Line
-from hbsim.integration.nodes import GridSums, Nodes, NodeValues, Value, is_signed
-from hbsim.metrics.mass import NOTICEABLE, Mass, ignored_column, mass_on, other_domain
+from hbsim.integration.nodes import GridSums, Nodes, NodeValues, Value
+from hbsim.metrics.base import BaseMeasurement, Integrand
+from hbsim.metrics.mass import (
+    NOTICEABLE,
+    Mass,
+    ignored_column,
+    mass_on,
+    other_domain,
+    perhaps_conditional,
+)
 
 _STEP = 1e-3
 """Of the differences by which an integral's slope in a mass is found."""
 _MOSTLY_ELSEWHERE = 0.3
 """More mass outside the domain than a kernel spills suggests angles in another range."""
-
-
-@dataclass(frozen=True)
-class Integrand:
-    """A function of f and g that is small where the two are close, which keeps the noise small."""
-
-    function: Callable[[NodeValues], Floats]
-    power: int = 1
-    """It grows as this power of g, where g is far above f."""
-    per_stray_mass: float | None = None
-    """What a unit of g's mass adds where f is zero. None if that depends on how it is spread."""
-    per_missed_mass: float | None = None
-    """The same for a unit of f's mass where g is negligible."""
-    needs_density: bool = False
-    """Of an estimate that is no density, it takes the positive part, rescaled to mass one."""
-    from_sums: Callable[[GridSums], Value | None] = lambda sums: None
-
-    def at(self, values: NodeValues) -> Floats:
-        with np.errstate(all="ignore"):
-            return self.function(values)
 
 
 def check_convention(convention: str, truth: Density) -> None:
@@ -53,23 +38,7 @@ def check_convention(convention: str, truth: Density) -> None:
         )
 
 
-@dataclass(eq=False)
-class Measurement:
-    truth: Density | None
-    estimate: Any
-    sample: Floats | None = None
-    convention: str = "exact"
-    held_out: Callable[[], Floats] | None = None
-    stand_in: Density | None = None
-    """For real data, a density that covers them, by which the estimate's mass is checked."""
-    notes: list[str] = field(default_factory=list)
-    mass: Mass | None = None
-    """That of an estimate that claims to be a density, once it has been looked at."""
-
-    @cached_property
-    def is_signed(self) -> bool:
-        return is_signed(self.estimate)
-
+class Measurement(BaseMeasurement):
     def integral(self, name: str, integrand: Integrand, region: Floats | None = None) -> Value:
         """The steps are those of "From nodes to a value" in docs/measuring.md."""
         # 1. Take a compiled sum over a grid, where one applies.
@@ -125,44 +94,27 @@ class Measurement:
             )
         return Value(max(value, 0.0), error + 1e-6 * abs(value) + nodes.lost / 10)
 
-    def infinite(self, name: str) -> Value:
-        """An estimate's zero cannot be told from a value that is too small for floating point."""
-        self.notes.append(
-            f"{name} is infinite, as when the estimate is zero where the truth is not. If its pdf "
-            "only underflows there, give its logarithm, as the `score_samples` of a class."
-        )
-        return Value(np.inf, 0.0)
-
-    def does_not_exist(self, name: str) -> Value:
-        self.notes.append(
-            f"{name} is infinite: an integral behind it diverges, in a tail or at a pole."
-        )
-        return Value(np.inf, 0.0)
-
     def divisor(self, as_density: bool) -> float:
-        """What the estimate is divided by. An excess of mass must never lower an error."""
         if self.is_signed:
             return self._positive_mass.value if as_density else 1.0
         return self._mass.divisor
 
     def unseen_excess(self) -> float:
-        """The largest factor by which the estimate may still be too high, after that division."""
         if self.is_signed:
             return 1 + self._positive_mass.error / self._positive_mass.value
         return max(self._mass.most / self._mass.divisor, 1.0)
 
     def check_estimate(self) -> None:
-        """Raise an error if the estimate cannot be evaluated, or wrongly claims to be a density."""
         try:
             self.divisor(as_density=False)
         except InputError as error:
             if self.sample is None:
                 raise
-            cause = ignored_column(self.estimate, self.sample)
+            cause = perhaps_conditional(error, self.estimate, self.sample)
+            cause = cause or ignored_column(self.estimate, self.sample)
             raise cause or other_domain(error, self.truth, self.estimate, self.sample) from None
 
     def rescaled(self) -> "Measurement | None":
-        """That of the estimate divided by its mass, if this is noticeably below one."""
         if self.mass is None or not self.mass.is_short:
             return None
         other = copy.copy(self)
@@ -171,7 +123,7 @@ class Measurement:
         return other
 
     def masses(self) -> dict[str, float | None]:
-        """For the fit's row. What lies outside the domain is no part of them."""
+        """What lies outside the domain is no part of them."""
         if not self.is_signed:
             return {"mass": self.mass.found - self.integrator.mass_outside if self.mass else None}
         positive, negative = self._mass_of_sign(1).value, self._mass_of_sign(-1).value
@@ -184,7 +136,6 @@ class Measurement:
 
     @property
     def missing(self) -> float:
-        """The mass that a density lacks."""
         return 0.0 if self.is_signed else self._mass.missing
 
     @cached_property
@@ -194,6 +145,10 @@ class Measurement:
             return Integrator(self.stand_in, self.estimate, self.sample, is_stand_in=True)
         kind = OnGrid if self.convention == "grid" else self.truth.domain.integrator
         return kind(self.truth, self.estimate, self.sample)
+
+    @property
+    def rules(self) -> set[str]:
+        return self.integrator.rules
 
     @property
     def line(self) -> Line:

@@ -16,8 +16,8 @@ from hbsim.compatibility.columns import FIRST_METRICS
 from hbsim.densities.base import box_in_words, check_keys, numbers, read_box
 from hbsim.metrics.definitions import METRICS, Metric
 from hbsim.metrics.in_r import call_r
-from hbsim.metrics.names import BETTER
-from hbsim.metrics.users import call_users
+from hbsim.metrics.names import read_better, target_of
+from hbsim.metrics.users import HELD_OUT, call_users
 from hbsim.r.parts import RPart
 from hbsim.text.escaping import markdown
 from hbsim.text.yaml_files import is_yaml
@@ -81,14 +81,17 @@ def _in_r(name: str, settings: dict[str, Any], project: Path) -> Metric:
     key = digest(part.version, repr(settings), list(named_files(settings, project).values()))
     metric = _users(name, partial(call_r, part), key, declared | written)
     words = f"the value of {part.in_words('measure')}, on the nodes and weights of the integrals"
-    return replace(metric, in_words=words)
+    sees_held_out = part.takes("measure", HELD_OUT) or part.takes("measure", f"g_{HELD_OUT}")
+    return replace(metric, in_words=words, sees_held_out=sees_held_out)
 
 
 def _from_function(
     name: str, function: Callable[..., Any], key: str, traits: dict[str, Any]
 ) -> Metric:
     try:
-        inspect.signature(function).bind("truth", "estimate", "sample")
+        taken = list(inspect.signature(function).parameters)
+        further = {HELD_OUT: None} if HELD_OUT in taken[3:] else {}
+        inspect.signature(function).bind("truth", "estimate", "sample", **further)
     except (TypeError, ValueError) as error:
         raise InputError(f"it must be a function of (truth, estimate, sample): {error}.") from None
     inner, settings = function, {}
@@ -97,15 +100,19 @@ def _from_function(
     text = with_formula(code_in_words(inner), getattr(inner, "__name__", ""), formula_of(inner))
     metric = _users(name, partial(call_users, function), key, traits)
     return replace(
-        metric, takes_nodes=False, in_words=f"the value of {with_settings(text, settings)}"
+        metric,
+        takes_nodes=False,
+        has_large_form=True,
+        sees_held_out=HELD_OUT in taken,
+        in_words=f"the value of {with_settings(text, settings)}",
     )
 
 
 def _users(name: str, function: Callable[..., Any], key: str, traits: dict[str, Any]) -> Metric:
     if isinstance(better := traits.get("better", "lower"), Mapping):
-        better = {str(k): check_choice(f"better.{k}", way, BETTER) for k, way in better.items()}
+        better = {str(k): read_better(f"better.{k}", way) for k, way in better.items()}
     else:
-        check_choice("better", better, BETTER)
+        better = read_better("better", better)
     return Metric(
         name,
         label=str(traits.get("label", name)),
@@ -114,7 +121,7 @@ def _users(name: str, function: Callable[..., Any], key: str, traits: dict[str, 
         key=key,
         unit=str(traits.get("unit", "")),
         better=better,
-        has_ratios=check_flag("ratios", traits.get("ratios", better != "zero")),
+        has_ratios=check_flag("ratios", traits.get("ratios", target_of(better) is None)),
         needs_truth=check_flag("needs_truth", traits.get("needs_truth", True)),
         takes_region=False,
         is_users=True,
@@ -148,6 +155,7 @@ def over_region(name: str, settings: dict[str, Any], project: Path) -> Metric:
         symbol=str(label or f"{whole.symbol} over {where}"),
         key=digest(whole.column, {truth: box.tolist() for truth, box in regions.items()}),
         regions=regions,
+        has_large_form=False,
         in_words=f"{whole.in_words}, taken over {'; '.join(places).removesuffix(' for ')}",
     )
 

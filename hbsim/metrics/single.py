@@ -1,7 +1,9 @@
 """One error of one estimate, outside any study."""
 
+import inspect
 import warnings
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -12,10 +14,12 @@ from hbsim.densities.base import Density
 from hbsim.densities.custom import as_density
 from hbsim.densities.kinds.scipy import is_scipy_law
 from hbsim.densities.registry import get_density
+from hbsim.estimators.adapters.conditional import takes_a_response
 from hbsim.estimators.adapters.function import FunctionEstimator
+from hbsim.metrics.choice import on_truth
 from hbsim.metrics.definitions import METRICS, Metric
 from hbsim.metrics.derived import derived_in, steps_to
-from hbsim.metrics.measurement import Measurement, check_convention
+from hbsim.metrics.measurement import check_convention
 from hbsim.metrics.names import CONVENTIONS
 from hbsim.metrics.registry import get_metric, over_region
 
@@ -29,7 +33,7 @@ def measure(truth: Any, estimate: Any, metric: str = "ise", region: Any = None) 
         A name from `hbsim list`, a law of scipy's, or an object with `dim`, `pdf` and `sample`.
     estimate : fitted estimator, density or function
         It has `score_samples(X)` or `pdf(X)`, or is anything else that the function of a
-        `FunctionEstimator` may return.
+        `FunctionEstimator` may return. For a conditional truth it can be a function `pdf(X, y)`.
     metric : str
         One that ships, or one in metrics/ that has the key `of`. A metric that needs a sample, as
         the log loss does, is refused.
@@ -54,7 +58,7 @@ def measure(truth: Any, estimate: Any, metric: str = "ise", region: Any = None) 
     project = Path.cwd()
     source, steps = steps_to(metric, derived_in(project, {}))
     definition = get_metric(source, project, {})
-    if definition.is_users or not definition.needs_truth:
+    if definition.is_users or (source == "log_loss" and not density.is_conditional):
         raise InputError(f"metric: {metric} needs a sample, so only a study can measure it.")
     if region is not None:
         definition = over_region(source, {"of": source, "region": region}, project)
@@ -95,7 +99,7 @@ def squared_hellinger(truth: Any, estimate: Any, convention: str = "exact") -> f
 
 def _measured(metric: Metric, truth: Density, estimate: Any, convention: str) -> float:
     check_convention(convention, truth)
-    measurement = Measurement(truth, _as_estimate(estimate, truth), convention=convention)
+    measurement = on_truth(truth, _as_estimate(estimate, truth), convention=convention)
     value = metric.measure(measurement).value
     for note in measurement.notes:
         warnings.warn(note, DataWarning, stacklevel=3)
@@ -105,6 +109,11 @@ def _measured(metric: Metric, truth: Density, estimate: Any, convention: str) ->
 def _as_estimate(given: Any, truth: Density) -> Any:
     dim = truth.dim
     is_kde = isinstance(given, gaussian_kde)
+    if truth.is_large or truth.is_conditional:
+        if isinstance(given, Density) or (is_scipy_law(given) and not is_kde):
+            return _in_logarithms(as_density(given), dim)
+        if truth.is_conditional and inspect.isroutine(given) and takes_a_response(given):
+            return _of_x_and_y(given, dim)
     if is_scipy_law(given) and not is_kde and not truth.domain.is_part_of_space:
         return FunctionEstimator(lambda _: given).fit(np.zeros((1, dim)))  # It stays periodic.
     if is_scipy_law(given) and not is_kde:
@@ -122,3 +131,15 @@ def _as_estimate(given: Any, truth: Density) -> Any:
     adapter = FunctionEstimator(lambda _: given)
     adapter.bona_fide = getattr(given, "bona_fide", True)
     return adapter.fit(np.zeros((1, dim)))
+
+
+def _in_logarithms(law: Density, dim: int) -> Any:
+    if law.dim != dim:
+        raise InputError(f"estimate: it has {law.dim} dimension(s), and the truth has {dim}.")
+    return SimpleNamespace(score_samples=getattr(law, "log_kernel", law.log_pdf))
+
+
+def _of_x_and_y(pdf: Any, dim: int) -> FunctionEstimator:
+    adapter = FunctionEstimator(lambda X, y: pdf)
+    adapter.bona_fide = getattr(pdf, "bona_fide", True)
+    return adapter.fit(np.zeros((8, dim - 1)), np.zeros(8))

@@ -1,5 +1,6 @@
 """Calling a user's metric: what it gets, and what it may return."""
 
+import inspect
 from collections.abc import Callable, Mapping
 from functools import cached_property
 from typing import Any
@@ -10,14 +11,18 @@ from numpy.typing import ArrayLike
 from hbsim.base.arrays import Floats
 from hbsim.base.errors import InputError
 from hbsim.integration.nodes import Value, log_density, values_of
+from hbsim.metrics.base import BaseMeasurement
 from hbsim.metrics.measurement import Measurement
 from hbsim.metrics.on_line import distribution_function
+
+HELD_OUT = "held_out"
+"""The argument by which a metric asks for rows that the fit has not seen."""
 
 
 class _Completed:
     """Stands in for a fitted estimator, and adds what it lacks of pdf, score_samples and cdf."""
 
-    def __init__(self, measurement: Measurement, dim: int) -> None:
+    def __init__(self, measurement: BaseMeasurement, dim: int) -> None:
         self._measurement, self._dim = measurement, dim
 
     @property  # type: ignore[misc]
@@ -47,6 +52,7 @@ class _Completed:
 
     @cached_property
     def _running_integral(self) -> Callable[[Floats], Floats]:
+        assert isinstance(self._measurement, Measurement)
         return distribution_function(self._measurement)
 
     def _rows(self, X: ArrayLike) -> Floats:
@@ -58,13 +64,16 @@ def _added(dim: int) -> tuple[str, ...]:
 
 
 def call_users(
-    function: Callable[..., Any], measurement: Measurement, name: str
+    function: Callable[..., Any], measurement: BaseMeasurement, name: str
 ) -> Value | dict[str, Value]:
-    assert measurement.sample is not None
+    assert measurement.sample is not None and measurement.held_out is not None
     estimate, dim = measurement.estimate, measurement.sample.shape[1]
     if not all(hasattr(estimate, method) for method in _added(dim)):
         estimate = _Completed(measurement, dim)
-    found = function(measurement.truth, estimate, measurement.sample.copy())
+    taken = list(inspect.signature(function).parameters)
+    rows = measurement.held_out() if taken[2:3] == [HELD_OUT] else measurement.sample
+    further = {HELD_OUT: measurement.held_out().copy()} if HELD_OUT in taken[3:] else {}
+    found = function(measurement.truth, estimate, rows.copy(), **further)
     if not isinstance(found, Mapping):
         return Value(_one_number(found), 0.0)
     check_names(found)

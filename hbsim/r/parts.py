@@ -33,13 +33,17 @@ class RPart:
         """The value that the script gives a variable, or None."""
         return self._script.values.get(name)
 
+    def takes(self, function: str, argument: str) -> bool:
+        """Whether a function has this further argument, and no setting fills it."""
+        return argument in self._taken_by(function) and argument not in self._settings
+
     def call(self, function: str, *arguments: Any, seed: int = 0) -> Any:
         """What one of its functions returns, which must be numbers."""
         return self._ask("call", function, seed, *arguments)[0]
 
-    def measure(self, seed: int, *arguments: Any) -> dict[str, Any]:
+    def measure(self, seed: int, *arguments: Any, **named: Any) -> dict[str, Any]:
         """By their names, or under "" if there is one: its numbers for each column of weights."""
-        names, values = self._ask("measure", "measure", seed, *arguments)
+        names, values = self._ask("measure", "measure", seed, *arguments, **named)
         return dict(zip(names, values, strict=True))
 
     def in_words(self, function: str) -> str:
@@ -48,9 +52,12 @@ class RPart:
         defaults = {name: value for name, value in self._taken_by(function).items() if value}
         return with_settings(text, defaults | self._settings)
 
-    def _ask(self, request: str, function: str, seed: int, *arguments: Any) -> list[Any]:
+    def _ask(
+        self, request: str, function: str, seed: int, *arguments: Any, **named: Any
+    ) -> list[Any]:
         taken = self._taken_by(function)
         settings = {k: v for k, v in self._settings.items() if k in taken or "..." in taken}
+        settings |= named
         script = [str(local_path(self._path)), self._hash]
         names = np.array([*[""] * len(arguments), *settings], str)
         return session("judging").call(

@@ -238,13 +238,20 @@ local({
       c(unlist(about, recursive = FALSE), flattened(mget(intersect(declarations, ls(scope)), scope)))
     },
     # Nothing if the estimate is a function, or else its bandwidth matrix or its grid.
-    fit = function(id, path, seed, columns, x, takes_points, names, ...) {
+    fit = function(id, path, seed, columns, x, takes_points, is_conditional, names, ...) {
       seed_with(seed)
       estimate <- run_afresh(path)$estimate
       x <- matrix(x, ncol = columns, byrow = TRUE)
       settings <- setNames(list(...), names)
       fit <- new.env()
-      fit$density <- if (!takes_points) do.call("estimate", c(quote(x), settings)) else function(at) {
+      if (is_conditional) {
+        y <- x[, columns]
+        x <- x[, -columns, drop = FALSE]
+        fit$density <- do.call("estimate", c(quote(x), quote(y), settings))
+        if (!is.function(fit$density)) stop("estimate(x, y) must return a function of (x, y)")
+      }
+      fit$is_conditional <- is_conditional
+      if (!is_conditional) fit$density <- if (!takes_points) do.call("estimate", c(quote(x), settings)) else function(at) {
         set.seed(seed)
         values <- do.call("estimate", c(quote(x), quote(at), settings))
         fit$diagnostics <- diagnostics_of(values)
@@ -258,9 +265,15 @@ local({
     diagnostics = function(id) flattened(get(sprintf("%.0f", id), envir = fits)$diagnostics),
     # The values, and whether they are logarithms.
     evaluate = function(id, columns, at, logs) {
-      estimated <- get(sprintf("%.0f", id), envir = fits)$density
+      fit <- get(sprintf("%.0f", id), envir = fits)
+      estimated <- fit$density
       at <- matrix(at, ncol = columns, byrow = TRUE)
       has_log <- "log" %in% names(formals(estimated))
+      if (fit$is_conditional) {
+        x <- at[, -columns, drop = FALSE]
+        y <- at[, columns]
+        return(list(as.numeric(if (has_log) estimated(x, y, log = logs) else estimated(x, y)), has_log && logs))
+      }
       list(as.numeric(if (has_log) estimated(at, log = logs) else estimated(at)), has_log && logs)
     },
     # A truth's pdf or draw. A formula is NaN off its domain, which stands for zero.

@@ -1,7 +1,6 @@
 """Cutting text into fields, with the delimiter that the file itself shows."""
 
 import csv
-import io
 import re
 from collections import Counter
 
@@ -41,9 +40,8 @@ def _split(lines: list[str], first: int, delimiter: str) -> Fields:
                 rows.append([line.strip().strip('"')])
             numbers.append(number)
     else:
-        reader = csv.reader(
-            io.StringIO("\n".join(lines)), delimiter=delimiter, skipinitialspace=True
-        )
+        ended = (line + "\n" for line in lines)
+        reader = csv.reader(ended, delimiter=delimiter, skipinitialspace=True)
         start = first
         try:
             for row in reader:

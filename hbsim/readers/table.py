@@ -7,6 +7,7 @@ import unicodedata
 import zlib
 from collections.abc import Callable, Collection
 from contextlib import suppress
+from tokenize import TokenError
 
 import numpy as np
 import pandas as pd
@@ -21,6 +22,7 @@ from hbsim.text.decoding import decode
 
 DIGITS = "@digits"
 _PARQUET = b"PAR1\x15"
+_NUMPY = b"\x93NUMPY"
 _INDEX_NAME = re.compile(r"|unnamed: ?\d+(\.\d+)?|\.\.\.1|index|row\.?names|__index_level_\d+__|id")
 
 
@@ -29,6 +31,8 @@ def read_data(content: bytes, options: ReadOptions) -> Data:
     notes: list[str] = []
     if (content := _unpacked(content)).startswith(_PARQUET):
         table = _from_parquet(content, options, notes)
+    elif content.startswith(_NUMPY):
+        table = _from_numpy(content, options, notes)
     else:
         table = _from_fields(_fields_of(content, options, notes), options, notes)
 
@@ -86,7 +90,7 @@ def _unpacked(content: bytes) -> bytes:
             content = gzip.decompress(content)
         except (OSError, EOFError, zlib.error) as error:
             raise InputError(f"it is a damaged gzip file ({error}).") from None
-    if not content.strip():
+    if not content or content.isspace():
         raise InputError("it is empty.")
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError("it is an old or encrypted Excel file. Save it as xlsx or CSV.")
@@ -134,6 +138,25 @@ def _from_parquet(content: bytes, options: ReadOptions, notes: list[str]) -> pd.
         return pd.Series(column, pd.RangeIndex(1, len(column) + 1))
 
     return _choose(table.column_names, numeric, values, options, notes)
+
+
+def _from_numpy(content: bytes, options: ReadOptions, notes: list[str]) -> pd.DataFrame:
+    try:
+        array = np.load(io.BytesIO(content), allow_pickle=False)
+    except (ValueError, EOFError, MemoryError, SyntaxError, TokenError) as error:
+        raise InputError(f"it is a damaged .npy file, or one of objects ({error}).") from None
+    names = list(array.dtype.names or ())
+    if array.ndim not in ([1] if names else [1, 2]) or not array.size:
+        raise InputError(f"its array has shape {array.shape}. It must have a row for each point.")
+    columns = [array[name] for name in names] or list(array.reshape(len(array), -1).T)
+    numeric = [column.dtype.kind in "biuf" and column.ndim == 1 for column in columns]
+
+    def values(position: int) -> pd.Series:
+        if not numeric[position]:
+            raise InputError(f"column {position + 1} has the type {columns[position].dtype}.")
+        return pd.Series(columns[position].astype(float), pd.RangeIndex(1, len(array) + 1))
+
+    return _choose(names or [""] * len(columns), numeric, values, options, notes)
 
 
 def _from_fields(fields: Fields, options: ReadOptions, notes: list[str]) -> pd.DataFrame:

@@ -39,7 +39,7 @@ def standings_of(view: View) -> pd.DataFrame:
 def cells_of(view: View) -> pd.DataFrame:
     """Those that have a best `rival`, with their contrast to it. None has, if zero is best."""
     found = {}
-    for index, fits, method, rivals in _proposed(view) if view.scale.better != "zero" else ():
+    for index, fits, method, rivals in _proposed(view) if view.scale.target is None else ():
         if (cell := against_best(fits, method, rivals, view.statistic)) is not None:
             interval, hindsight = pooled([cell], view.scale)
             found[index] = [cell, fits.labels[cell.rival], *interval, hindsight, cell.pairs]
@@ -182,7 +182,7 @@ def _like(view: View, value: float, line: Any) -> str:
 def _why_there_is_none(view: View) -> str:
     if not view.lines["method"].isin(view.wanted_proposed).any():
         return f"no proposed method has a value of {view.scale.name}"
-    if view.scale.better == "zero":
+    if view.scale.target is not None:
         return "its best values are those nearest to zero, and no ratio suits that"
     if not _rivals(view):
         return "every method is proposed, so there is no rival"

@@ -152,7 +152,7 @@ def _by_how_much(view: View, block: Block, first: str, second: str) -> str:
     for fits in (view.comparisons[number] for number in block.lines["comparison"].unique()):
         own, other = (fits.labels.index(label) for label in (first, second))
         cells.append(against_best(fits, own, np.array([other]), view.statistic))
-    if view.scale.better == "zero" or not all(cells):
+    if view.scale.target is not None or not all(cells):
         return ""
     (value, low, high), _ = pooled(list(filter(None, cells)), view.scale)
     if not np.isfinite(view.scale.additive(value)):

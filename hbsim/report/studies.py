@@ -19,7 +19,14 @@ from hbsim.base.errors import DataWarning, InputError, check_choice, some_of
 from hbsim.base.limits import MAX_REPLICATES
 from hbsim.metrics.names import USUAL_METRICS
 from hbsim.report.file_names import FileNames, ignores_case
-from hbsim.study.cells import is_fitted_whole, names_of, overlaps, parsed, source_keys
+from hbsim.study.cells import (
+    has_fixed_test,
+    is_fitted_whole,
+    names_of,
+    overlaps,
+    parsed,
+    source_keys,
+)
 from hbsim.study.labels import PLAIN, Labels
 from hbsim.study.presentation import Presentation
 from hbsim.study.status import Status, has_failed
@@ -28,7 +35,8 @@ from hbsim.study.storage.joining import Snapshot
 from hbsim.study.storage.reading import NoRowsError
 from hbsim.study.storage.records import Definition, Json, Membership, MetricRecord, Run, part_name
 from hbsim.study.storage.run_log import RunLog, StudyRuns, definitions_of, sources_of
-from hbsim.text.numbers import counted
+from hbsim.study.storage.schema import TEST_ERROR
+from hbsim.text.numbers import counted, significant
 
 
 @dataclass(eq=False)
@@ -174,11 +182,25 @@ class Study:
         plural = "" if used.max() == 1 else "s"
         text = f"Based on {' to '.join(f'{end:,}' for end in ends)} {noun}{plural}"
         text += f" (seed {self.index.seed})."
+        if has_fixed_test(cells).any():
+            text += f" {self.of_fixed_tests(column)}"
         record = self.results.metrics.get(column)
         if self.index.convention == "grid" and record and record.column != "log_loss":
             text += " Integrals are sums over a grid of 128 points per axis."
         if failures:
             return f"{text} {counted(failures, 'failed fit is', 'failed fits are')} left out."
+        return text
+
+    def of_fixed_tests(self, column: str) -> str:
+        """Sentences on what the replicates of a data set with a test file cannot show."""
+        text = (
+            "With a test file, every replicate is scored on the same rows. So errors and tests "
+            "cover only the randomness of the fits, and a lead holds for those rows alone."
+        )
+        fits = self.results.fits
+        if column == "log_loss" and TEST_ERROR in fits and fits[TEST_ERROR].notna().any():
+            typical = significant(fits[TEST_ERROR].median())
+            text += f" Other test rows would move a log loss by about {typical} (standard error)."
         return text
 
     def describe_column(self, cells: pd.DataFrame, column: str = "h2") -> str:

@@ -17,7 +17,7 @@ from hbsim.base.errors import InputError, check_choice
 from hbsim.base.protocol import EVENT, TRUE_PDF, TRUE_SUPPORT
 from hbsim.compatibility.columns import FITTED_WHOLE
 from hbsim.compatibility.keys import range_of_sizes
-from hbsim.densities.splits import SPLIT
+from hbsim.densities.splits import FIXED_TEST, SPLIT
 from hbsim.study import shorthand
 
 Selector = str | Mapping[str, Any]
@@ -88,18 +88,27 @@ def competes(told: pd.Series) -> pd.Series:
     return ~told.isin([name for name, mark in MARKS.items() if not mark.competes])
 
 
-def overlaps(cells: pd.DataFrame) -> pd.Series:
-    """Whether each cell's replicates are splits of one data set."""
+def is_dataset(cells: pd.DataFrame) -> pd.Series:
+    """Whether each cell is scored on held-out rows of real data."""
     return cells["density_key"].str.startswith(SPLIT)
+
+
+def has_fixed_test(cells: pd.DataFrame) -> pd.Series:
+    return cells["density_key"].str.startswith(FIXED_TEST)
+
+
+def overlaps(cells: pd.DataFrame) -> pd.Series:
+    """Whether each cell's replicates are random splits of one data set."""
+    return is_dataset(cells) & ~has_fixed_test(cells)
 
 
 def is_fitted_whole(cells: pd.DataFrame) -> pd.Series:
     """Whether each cell is one fit to all rows of a data set, which has no error to measure."""
-    return cells["density"].isin(FITTED_WHOLE) & ~overlaps(cells)
+    return cells["density"].isin(FITTED_WHOLE) & ~is_dataset(cells)
 
 
 def is_real(cells: pd.DataFrame) -> pd.Series:
-    return overlaps(cells) | is_fitted_whole(cells)
+    return is_dataset(cells) | is_fitted_whole(cells)
 
 
 def source_keys(cells: pd.DataFrame) -> pd.Series:

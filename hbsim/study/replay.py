@@ -95,7 +95,7 @@ def replay(
         raise InputError("--save-sample: it saves one sample, so give one density and one n.")
     rows = []
     job = Job.of(design)
-    with states_kept(), threadpool_limits(1), without_bytecode(), output_to_stderr():
+    with states_kept(), threadpool_limits(job.threads), without_bytecode(), output_to_stderr():
         for number, group in enumerate(design.groups):
             if not (cells := [cell for cell in group.methods if only in (None, cell)]):
                 continue
@@ -107,6 +107,7 @@ def replay(
                 raise sampler_failed(group.source.name, replicate, error) from None
             if save_sample is not None:
                 header = [f"x{axis + 1}" for axis in range(group.source.dim)]
+                header[-1] = "y" if group.problem.is_conditional else header[-1]
                 extras = {name: values.tolist() for name, values in fitting.draw.extras.items()}
                 table = pd.DataFrame(fitting.sample, columns=header).assign(**extras)
                 table.to_csv(save_sample, index=False)

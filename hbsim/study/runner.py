@@ -19,6 +19,7 @@ from hbsim.study.execution.plot_values import cells_to_plot
 from hbsim.study.membership import place
 from hbsim.study.progress import progress, say
 from hbsim.study.recheck import Findings, recheck, users_parts
+from hbsim.study.slices import window_of
 from hbsim.study.storage.completion import Completion
 from hbsim.study.storage.files import Store
 from hbsim.study.storage.provenance import run_record, with_opened_files
@@ -204,5 +205,6 @@ def _where(group: Group) -> str:
 
 
 def _windows(design: Design, record: Run) -> dict[int, Window]:
-    known = {s["key"]: Window(**s["window"]) for s in record.sources if "window" in s}
-    return {cell: known[design.cells[cell]["density_key"]] for cell in cells_to_plot(design)}
+    known = {s["key"]: window_of(s["window"]) for s in record.sources if "window" in s}
+    keys = {cell: design.cells[cell]["density_key"] for cell in cells_to_plot(design)}
+    return {cell: known[key] for cell, key in keys.items() if key in known}

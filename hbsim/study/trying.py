@@ -13,6 +13,7 @@ from pathlib import Path
 
 from hbsim.base.errors import FOR_THE_LINE, InputError, listed
 from hbsim.base.protocol import EVENT
+from hbsim.domains.conditional import CONDITIONAL
 from hbsim.estimators.adapters.forms import is_about_shapes
 from hbsim.study.design.config import Config
 from hbsim.study.design.methods import MethodFamily
@@ -22,7 +23,7 @@ from hbsim.study.design.tasks import Task
 from hbsim.study.progress import say
 from hbsim.study.suggestions import command
 from hbsim.study.trials import run_trials, trial_job
-from hbsim.text.numbers import in_words
+from hbsim.text.numbers import counted, in_words
 from hbsim.user_code.project import defaults
 
 _TRUTHS = {
@@ -32,12 +33,16 @@ _TRUTHS = {
     2: ["wand_jones_3", "irregular_9"],
     3: ["multivariate_1"],
 }
+_CONDITIONAL_TRUTHS = {2: ["rothfuss_1", "rothfuss_2", "rothfuss_3"], 6: ["sparse_1"]}
+"""By the count of their columns, of which the last is the response."""
+_CONDITIONAL_RIVALS = ["linear_normal", "conditional_kde", "gaussian_mixture"]
 _RIVALS = [["scipy_kde"], ["isj", "r_density"], ["gaussian_mixture"], ["r_logspline", "histogram"]]
 """Of each list, the first that is installed. None takes more than a moment on so small a sample."""
 _SPECIALISTS = {
     "circle": "directional_kde",
     "sphere": "directional_kde",
     "copula": "probit_kde",
+    "conditional": "conditional_kde",
     EVENT: "kaplan_meier_kde",
 }
 _SIZE = 200
@@ -102,18 +107,19 @@ def keys_of_trial(method: str, config: Config, typed: Collection[str], given: Gi
     chosen |= {"n": _SIZE} if config["density"] else {}
     chosen |= {"proposed": method, "replicates": _REPLICATES}
     keys = {key: value for key, value in chosen.items() if key not in own}
-    specialists = []
     if own & {"density", "dataset"}:
         design = _design_of(method, config | keys, given)
         _dimensions_of(method, design)
-        specialists = _specialists_for(design)
     else:
-        probing = {"density": [truths[0] for truths in _TRUTHS.values()], "n": _SIZE}
-        dimensions = _dimensions_of(method, _design_of(method, config | keys | probing, given))
-        keys["density"] = [truth for dimension in dimensions for truth in _TRUTHS[dimension]]
+        truths = _CONDITIONAL_TRUTHS if _needs_a_response(method, config, given) else _TRUTHS
+        probing = {"density": [names[0] for names in truths.values()], "n": _SIZE}
+        design = _design_of(method, config | keys | probing, given)
+        keys["density"] = [name for dim in _dimensions_of(method, design) for name in truths[dim]]
     rivals = listed("method", config["method"])
-    if "method" not in own:
-        rivals = [*specialists, *_installed_rivals(config)]
+    if "method" not in own and all(group.problem.is_conditional for group in design.groups):
+        rivals = _CONDITIONAL_RIVALS
+    elif "method" not in own:
+        rivals = [*_specialists_for(design), *_installed_rivals(config)]
     return keys | {"method": list(dict.fromkeys(filter(None, [method, *rivals])))}
 
 
@@ -130,6 +136,14 @@ def _design_of(method: str, config: Config, given: Given) -> Design:
     respell(config, Path(str(config["project"])).expanduser(), given.names)
     with redirect_stderr(io.StringIO()):  # The study itself says all that is to be said.
         return build_design(config, given)
+
+
+def _needs_a_response(method: str, config: Config, given: Given) -> bool:
+    both = {"density": [_TRUTHS[1][0], _CONDITIONAL_TRUTHS[2][0]], "n": _SIZE}
+    methods = (
+        m for g in _design_of(method, config | both, given).groups for m in g.methods.values()
+    )
+    return any(each.domains == (CONDITIONAL.name,) for each in methods)
 
 
 def _specialists_for(design: Design) -> list[str]:
@@ -164,20 +178,35 @@ def _dimensions_of(method: str, design: Design) -> list[int]:
             errors[dimension] = "its mass is infinite."
     if not served:
         raise InputError(_why_it_fails(method, errors, design))
-    say(f"{method} works in {in_words([f'{dimension}-D' for dimension in sorted(served)])}.")
+    say(f"{method} works {_where(sorted(served), design)}.")
     for dimension in sorted(errors.keys() - served)[:1]:
-        say(f"It fails in {dimension}-D: {errors[dimension].replace(FOR_THE_LINE, '')}")
+        say(
+            f"It fails {_where([dimension], design)}: {errors[dimension].replace(FOR_THE_LINE, '')}"
+        )
     return sorted(served)
+
+
+def _where(dimensions: list[int], design: Design) -> str:
+    if all(group.problem.is_conditional for group in design.groups):
+        return f"with {in_words([counted(dim - 1, 'covariate') for dim in dimensions])}"
+    return f"in {in_words([f'{dim}-D' for dim in dimensions])}"
 
 
 def _why_it_fails(method: str, errors: dict[int, str], design: Design) -> str:
     """`errors` has one for each dimension that was tried."""
     lowest, *others = sorted(errors)
-    sentences = [f"{method} fails in {lowest}-D: {errors[lowest]}"]
-    if lowest > 1 and is_about_shapes(errors[lowest]) and FOR_THE_LINE not in errors[lowest]:
+    sentences = [f"{method} fails {_where([lowest], design)}: {errors[lowest]}"]
+    is_joint = not design.groups[0].problem.is_conditional
+    if (
+        lowest > 1
+        and is_joint
+        and is_about_shapes(errors[lowest])
+        and FOR_THE_LINE not in errors[lowest]
+    ):
         sentences.append(FOR_THE_LINE)
     if others and errors[others[0]] != errors[lowest] and FOR_THE_LINE not in errors[others[0]]:
-        sentences.append(f"In {others[0]}-D: {errors[others[0]]}")
+        where = _where(others[:1], design)
+        sentences.append(f"{where[0].upper()}{where[1:]}: {errors[others[0]]}")
     entry = design.config["methods"].get(method)
     if not design.given.names and entry is None:  # It has no settings that a command would lack.
         group = next(group for group in design.groups if group.source.dim == lowest)

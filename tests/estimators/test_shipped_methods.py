@@ -16,14 +16,21 @@ IN_SPACE = [name for name in defaults()["methods"] if name not in ("directional_
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", IN_SPACE)
-def test_a_change_of_units_changes_no_error(project, program, name):
+def test_a_change_of_units_changes_no_error(project, program, library, name):
+    if name == "flow":
+        library("zuko")
     if name.startswith("r_"):
         program("Rscript")
     for dim, law in enumerate(["marron_wand_6", "wand_jones_5"], 1):
         project(f"densities/in_{dim}d.yaml", f"kind: affine\nof: {law}\nscale: 1")
+    project("densities/given.yaml", "{kind: conditional, of: in_2d}")
+    scales = {"scale": [2.0**-30, 1.0, 2.0**30]}
+    truths = {"in_1d": scales, "in_2d": scales}
+    if name in ("linear_normal", "conditional_kde"):
+        truths = {"given": {"of": scales}}
     rows = hbsim.run(
-        density=["in_1d", "in_2d"],
-        densities={f"in_{dim}d": {"scale": [2.0**-30, 1.0, 2.0**30]} for dim in (1, 2)},
+        density=list(truths),
+        densities=truths,
         method=name,
         methods={"wavelet": {"rescale": True}},  # The paper's setting is for the unit cube.
         metric="h2",

@@ -193,10 +193,10 @@ def test_a_copula_in_three_dimensions(law):
         ({"mean": 1}, "metric=part", "its region must lie within [0, 6.28319]"),
         ({"mean": 1}, "hellinger=grid", "law is on the circle"),
         ({"mean": 1}, "at=[-1]", "is no point of law"),
-        ({"mean": [0, 0, 1]}, "metric=part", "a box is no region on the sphere"),
+        ({"mean": [0, 0, 1]}, "metric=part", "a box is no region for law"),
         ({"mean": [0, 0, 1]}, "metric=sup", "on the line alone"),
-        ({"mean": [0, 0, 1]}, "curves=true", "not made on the sphere"),
-        ({"mean": [0, 0, 1]}, "figures=[bias_and_variance]", "not made on the sphere"),
+        ({"mean": [0, 0, 1]}, "curves=true", "not made for law"),
+        ({"mean": [0, 0, 1]}, "figures=[bias_and_variance]", "not made for law"),
         ({"mean": [0, 0, 1]}, "at=[[1,1,1]]", "is no point of law"),
     ],
 )

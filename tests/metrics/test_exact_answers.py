@@ -166,7 +166,8 @@ def test_no_multiple_of_a_density_scores_better_than_it(seed, dim, tmp_path):
     problem = Problem.random(np.random.default_rng(seed), dim)
     box = np.quantile(problem.truth.sample(1000, 0), [0.3, 0.7], axis=0).T.tolist()
     given = {f"{name}_near": {"of": name, "region": box} for name in ("h2", "ise", "l1", "kl")}
-    metrics = [metric for metric in METRICS.values() if dim <= metric.max_dimension]
+    metrics = [metric for metric in METRICS.values() if dim == 1 or not metric.is_for_the_line]
+    metrics = [metric for metric in metrics if metric.domains != ("conditional",)]
     metrics = [metric for metric in metrics if metric.better == "lower"]
     metrics += [get_metric(name, tmp_path, given) for name in given]
     found = dict(values_of_multiples(problem, metrics, [1, 0.5, 0.9, 1.03, 1.5, 500]))

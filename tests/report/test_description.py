@@ -152,25 +152,30 @@ def test_the_rule_of_integration_is_the_one_that_was_used(cli):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("method", [name for name in ABOUT if not name.startswith("r_")])
-def test_a_shipped_method_lists_the_packages_that_it_computes_with(cli, project, method):
+def test_a_shipped_method_lists_the_packages_that_it_computes_with(cli, project, library, method):
     """A profiler sees whose code runs. Checking input and inheriting from a class do not count."""
+    if method == "flow":
+        library("zuko")
     arguments = {k: v for k, v in defaults()["methods"][method].items() if v != "truth.period"}
     make, _ = load_target(arguments.pop("_target_"), Path())
     dim = 1 if method in ("isj", "histogram", "directional_kde") else 2
     sample = np.random.default_rng(0).beta(2, 3, (60, dim))
-    make(**arguments).fit(sample)  # Imports happen here.
+    is_conditional = method in ("linear_normal", "conditional_kde")
+    response = [sample.sum(axis=1) ** 2] if is_conditional else []
+    make(**arguments).fit(sample, *response)  # Imports happen here.
     ran = set()
     sys.setprofile(lambda frame, *_: ran.add(frame.f_globals.get("__name__", "")))
     try:
-        make(**arguments).fit(sample + 0.01)
+        make(**arguments).fit(sample + 0.01, *response)
     finally:
         sys.setprofile(None)
     seen = {
         name.partition(".")[0] for name in ran if not re.match(r"sklearn\.(utils|base|_|ex)", name)
     }
-    watched = {"sklearn", "statsmodels", "KDEpy", "pyvinecopulib"}
+    watched = {"sklearn", "statsmodels", "KDEpy", "pyvinecopulib", "torch", "zuko"}
     project("densities/square.yaml", "{kind: copula, tau: 0.3}")
     truth = {"directional_kde": "oliveira_2", "probit_kde": "square"}.get(method, "marron_wand_1")
+    truth = "rothfuss_1" if is_conditional else truth
     cli(f"run density={truth} n=40 replicates=1 method={method}")
     listed = software(cli("describe").out).keys()
     expected = {NUMERICAL_PACKAGES.get(name, name) for name in seen & watched}
@@ -212,7 +217,7 @@ def test_each_source_is_in_the_bibliography_and_is_for_something_that_ships():
         assert all(name in groups[group] for group in groups for name in source.get(group, ()))
     cited = {name for source in references().values() for name in source.get("methods", ())}
     written_here = {"averaged", "directional_kde", "probit_kde", "kaplan_meier_kde"}
-    assert ABOUT.keys() - cited == written_here
+    assert ABOUT.keys() - cited == written_here | {"linear_normal", "conditional_kde"}
 
 
 @pytest.mark.slow

@@ -1,6 +1,7 @@
 """Every pair of features in a tiny study, against a plain loop over samples and methods.
 
-A pair gives that loop's numbers, or is refused before any work. A new feature joins FEATURES.
+A pair gives that loop's numbers, or is refused before any work. Most studies have three features,
+and so try three pairs at once. A new feature joins FEATURES.
 """
 
 import copy
@@ -57,6 +58,15 @@ def of_events(X, event):
 
 def height(truth, estimate, sample):
     return float(estimate.pdf(sample[:1])[0])
+
+def unseen(truth, estimate, sample, held_out):
+    return float(estimate.pdf(held_out[:5]).mean())
+
+unseen.needs_truth = False
+
+def line(X, y):
+    slope, level = np.polyfit(X, y, 1)
+    return lambda X, y: stats.norm.pdf(y, level + slope * X, 0.1)
 """
 IN_R = """
 estimate <- function(x) {
@@ -83,12 +93,22 @@ class Study:
     scales: tuple = (0.08,)
     through: str | None = None
     on_data: bool = False
+    has_test_file: bool = False
     as_objects: bool = False
     has_r_truth: bool = False
     in_shards: bool = False
     methods: dict = field(default_factory=lambda: {"normal": {}, "wide": {}})
     metrics: list = field(default_factory=lambda: ["ise", "h2"])
     keys: dict = field(default_factory=lambda: {"n": [40], "replicates": 3, "jobs": 1})
+
+    @property
+    def is_large(self):
+        return self.dim > 10
+
+    @property
+    def main(self):
+        """The metric of its tables."""
+        return "l1" if self.is_large else "ise"
 
 
 def having(**traits):
@@ -107,18 +127,31 @@ def with_keys(**keys):
     return lambda study: study.keys.update(keys)
 
 
+def together(*changes):
+    return lambda study: [change(study) for change in changes]
+
+
 LABELS = {"normal": "N", "wide": {"text": "W", "latex": "$W$"}, "bump": "B", "width": "h"}
-LAYOUT = {"metric": "ise", "rows": ["method"], "columns": ["density", "n"]}
+LAYOUT = {"rows": ["method"], "columns": ["density", "n"]}
 FEATURES = {
     "plane": having(dim=2),
     "circle": having(domain="circle"),  # With the plane, it is the torus.
     "sphere": having(domain="sphere", dim=3),
     "copula": having(domain="copula", dim=2),
-    "censoring": lambda study: (having(is_censored=True)(study), with_method("of_events")(study)),
+    "censoring": together(having(is_censored=True), with_method("of_events")),
+    "conditional": together(
+        having(domain="conditional", dim=2),
+        with_method("line"),
+        with_metric("crps"),
+        with_metric("coverage"),
+    ),
+    "large": lambda study: having(dim=12, metrics=["l1", *study.metrics[1:]])(study),
     "swept truth": having(scales=(0.06, 0.08)),
     "noisy sample": having(through="noise"),
     "dependent sample": having(through="autocorrelation"),
     "data set": having(on_data=True),
+    "test file": having(on_data=True, has_test_file=True),
+    "learning curve": together(having(on_data=True), with_keys(train_rows=[25, 40])),
     "Python objects": having(as_objects=True),
     "swept method": with_method("normal", width=[0.8, 1.0, 1.3]),
     "failures": with_method("picky"),
@@ -130,8 +163,10 @@ FEATURES = {
     "R metric": with_metric("weighted"),
     "shards": having(in_shards=True),
     "series": with_method("adaptive_kde", order="series"),
+    "flow": with_method("flow", max_steps=2, random_state=0),
     "region": with_metric("part"),
     "own metric": with_metric("height"),
+    "held-out rows": with_metric("unseen"),
     "derived metric": with_metric("root"),
     "log loss": with_metric("log_loss"),
     "precision": with_keys(precision=0.3, max_replicates=5),
@@ -139,36 +174,82 @@ FEATURES = {
     "grid": with_keys(hellinger="grid"),
     "sizes": with_keys(n=[30, 40], exclude=[{"method": "wide", "n": 30}]),
     "timed": with_keys(timeout=60, warm_up=True, jobs=2),
+    "threads": with_keys(threads=2),
     "proposed": with_keys(proposed="wide"),
-    "laid out": with_keys(statistic="median", labels=LABELS, tables={"main": LAYOUT}),
+    "laid out": lambda study: study.keys.update(
+        statistic="median", labels=LABELS, tables={"main": LAYOUT | {"metric": study.main}}
+    ),
     "published": with_keys(published="theirs.csv"),
 }
+DATA = ("data set", "test file", "learning curve")
+OTHER_TRUTHS = ("plane", "circle", "sphere", "copula", "conditional", "large")
 REFUSED = {
-    ("data set", "series"): "order=series cannot be scored",
+    **{(name, "series"): "order=series cannot be scored" for name in DATA},
     ("shards", "precision"): "cannot go with precision",
-    **{
-        (name, "censoring"): "needs a law on the line"
-        for name in ("plane", "circle", "sphere", "copula")
-    },
-    **{(name, "grid"): "grid is a grid on the unit cube" for name in ("circle", "sphere")},
+    **{(name, "censoring"): "needs a law on the line" for name in OTHER_TRUTHS[:4]},
+    **{("censoring", name): "needs a law on the line" for name in OTHER_TRUTHS[4:]},
+    **{(name, "grid"): "a grid on the unit cube" for name in ("circle", "sphere", "conditional")},
     **{(name, "dependent sample"): "a series needs" for name in ("sphere", "copula")},
-    ("sphere", "region"): "a box is no region",
-    ("sphere", "curves"): "not made on the sphere",
+    **{(name, "region"): "a box is no region" for name in ("sphere", "conditional")},
+    **{(name, "curves"): "are not made for bump" for name in ("sphere", "conditional")},
+    **{
+        ("large", name): "cannot be had in more than 10"
+        for name in ("region", "R metric", "curves")
+    },
+    ("large", "grid"): "grid",
 }
-ALTERNATIVES = [{"circle", "sphere", "copula"}, {"plane", "sphere"}, {"sphere", "R truth"}]
+ALTERNATIVES = [
+    {"circle", "sphere", "copula", "conditional", "large"},
+    {"plane", "sphere", "conditional", "large"},
+    {"sphere", "R truth"},
+]
 """One truth cannot be two of these."""
+HIDING = [
+    {"proposed", "laid out"},
+    {"swept truth", "published"},
+    {"noisy sample", "dependent sample"},
+    {"plane", "circle"},
+    {"plane", "copula"},
+]
+"""One of two such features changes what the other is, or how it is checked."""
 PAIRS = [pair for pair in combinations(FEATURES, 2) if not any({*pair} <= x for x in ALTERNATIVES)]
+
+
+def studies_for_all_pairs():
+    """Each pair that has no study yet gets the third feature that adds the most such pairs."""
+    alone = [pair for pair in PAIRS if pair in REFUSED or {*pair} in HIDING]
+    free = {*PAIRS} - {*alone}
+    waiting = set(free)
+    yield from alone
+    for pair in filter(waiting.__contains__, PAIRS):
+        triples = (tuple(x for x in FEATURES if x in (*pair, third)) for third in FEATURES)
+        allowed = [each for each in triples if {*combinations(each, 2)} <= free]
+        chosen = max(
+            allowed, key=lambda each: (len(waiting & {*combinations(each, 2)}), -len(each))
+        )
+        waiting -= {*combinations(chosen, 2)}
+        yield chosen
+
+
+STUDIES = list(studies_for_all_pairs())
 PERIOD = 0.7
 SWEPT = {"sphere": ("kappa", {0.06: 16, 0.08: 10}), "copula": ("tau", {0.06: 0.2, 0.08: 0.3})}
 """What stands for the scale there."""
 FRANKS_THETA = {0.2: 1.860884, 0.3: 2.917434}
 REGION = (0.45, 0.6)
+DRAWS = stats.qmc.MultivariateNormalQMC(np.zeros(12), seed=0).random(2**14)
 
 
-def table_of(study):
-    return pd.DataFrame(
-        np.random.default_rng(0).normal(0.5, 0.08, (50, study.dim % 3 or 1))
-    ).add_prefix("x")
+LINK = np.array([[1, 0], [0.6, 0.8]])
+"""What makes a conditional truth's response depend on its covariate."""
+
+
+def table_of(study, seed=0):
+    columns = 1 if study.domain == "sphere" else study.dim
+    rows = np.random.default_rng(seed).normal(
+        0.5, 0.08, (40 if study.has_test_file else 50, columns)
+    )
+    return pd.DataFrame(rows).add_prefix("x")
 
 
 def definition(study):
@@ -182,6 +263,9 @@ def definition(study):
         path = "of.scale"
         if study.dim == 2:
             truth = {"kind": "product", "of": [truth, copy.deepcopy(truth)]}
+    elif study.domain == "conditional":
+        linked = {"kind": "affine", "scale": LINK.tolist(), "of": truth["of"]}
+        truth, path = {"kind": "conditional", "of": moved | {"of": linked}}, "of.scale"
     elif study.domain == "sphere":
         truth, path = {"kind": "von_mises_fisher", "mean": [0, 0, 1], "kappa": 10}, "kappa"
     elif study.domain == "copula":
@@ -220,13 +304,21 @@ def run(study):
     plain = [name for name, settings in study.methods.items() if name in MINE and not settings]
     if study.as_objects:
         keys |= {"estimators": {name: MINE[name] for name in plain}}
-        keys |= {"metrics": {"height": MINE["height"]}}
+        keys |= {"metrics": {name: MINE[name] for name in ("height", "unseen")}}
     else:
         files["metrics/height.yaml"] = {"_target_": "mine.height"}
+        files["metrics/unseen.yaml"] = {"_target_": "mine.unseen", "needs_truth": False}
     for name in study.methods.keys() & MINE.keys() - keys.get("estimators", {}).keys():
         files[f"methods/{name}.yaml"] = {"_target_": f"mine.{name}"}
     if study.on_data:
-        files["datasets/table.csv"] = table_of(study).to_csv(index=False)
+        files["rows.csv"] = table_of(study).to_csv(index=False)
+        files["datasets/table.yaml"] = described = {"file": "rows.csv"}
+        if study.has_test_file:
+            np.save("rows.npy", table_of(study).to_numpy())
+            np.save("test.npy", table_of(study, 1).to_numpy())
+            described |= {"file": "rows.npy", "test": "test.npy"}
+        if study.domain == "conditional":
+            described["response"] = 2 if study.has_test_file else "x1"
         keys["dataset"] = "table"
     for name, content in files.items():
         Path(name).parent.mkdir(exist_ok=True)
@@ -276,6 +368,8 @@ def true_density(study, scale):
             root = np.expm1(-theta) + np.expm1(-theta * at).prod(axis=1)
             values = -theta * np.expm1(-theta) * np.exp(-theta * at.sum(axis=1)) / root**2
             return np.where(np.all((at > 0) & (at < 1), axis=1), values, 0)
+        if study.domain == "conditional":
+            return stats.norm.pdf(at[:, 1], 0.5 + 0.6 * (at[:, 0] - 0.5), 0.8 * scale)
         if study.domain == "circle":
             values = sum(stats.norm.pdf(at + k * PERIOD, 0.5, scale) for k in (-1, 0, 1))
             return (values * (at >= 0) * (at <= PERIOD)).prod(axis=1)
@@ -284,11 +378,19 @@ def true_density(study, scale):
     return pdf
 
 
-def fitted(name, settings, sample, event, true_pdf):
+def fitted(study, name, settings, sample, event, true_pdf):
     if name == "of_events":
         return MINE[name](sample, event)
-    if name == "adaptive_kde" and sample.shape[1] == 3:
+    if name == "line":
+        pdf = MINE[name](*sample.T)
+        return lambda at: pdf(*at.T)
+    if name in ("adaptive_kde", "flow") and sample.shape[1] == 3:
         raise ValueError("a density in space is none on the sphere")
+    if name == "flow":
+        from hbsim.estimators.flow import SplineFlow
+
+        apart = [sample[:, :1], sample[:, 1]] if study.domain == "conditional" else [sample]
+        return SplineFlow(**settings).fit(*apart).pdf
     if name == "adaptive_kde":
         return hbsim.AdaptiveKDE(outliers="keep", **settings).fit(sample).pdf
     if name == "at_points":
@@ -316,7 +418,59 @@ def span(study):
     return (-2, 3) if study.domain == "copula" else (-0.5, 1.5)
 
 
-def values_on_truth(study, name, true_pdf, pdf, sample, held_out):
+def along_y(pdf, x):
+    """A grid of y; the estimate's positive part there, normalised at each x; and each divisor."""
+    y = np.linspace(-0.5, 1.5, 801)
+    g = np.maximum(pdf(grid_points([x, y])), 0).reshape(len(x), -1)
+    masses = g.sum(axis=1) * (y[1] - y[0])
+    masses[masses == 0] = np.inf
+    return y, g / masses[:, None], masses
+
+
+def given_x(pdf):
+    return lambda at: np.maximum(pdf(at), 0) / along_y(pdf, at[:, 0])[2]
+
+
+def values_given_x(scale, true_pdf, pdf, has_gaps):
+    """With gaps, there are x at which the estimate has no positive part."""
+    z = np.linspace(-5, 5, 801 if has_gaps else 81)
+    y, f, _ = along_y(true_pdf, 0.5 + scale * z)
+    g = along_y(pdf, 0.5 + scale * z)[1]
+    step = y[1] - y[0]
+    F, G = ((values.cumsum(axis=1) - values / 2) * step for values in (f, g))
+    weights = stats.norm.pdf(z) / stats.norm.pdf(z).sum()
+    with np.errstate(divide="ignore", invalid="ignore"):
+        losses = np.where(f > 1e-12, -f * np.log(g), 0)
+    integrands = {"ise": (f - g) ** 2, "h2": (np.sqrt(f) - np.sqrt(g)) ** 2 / 2, "log_loss": losses}
+    integrands |= {"weighted": f * (f - g) ** 2, "crps": G**2 - 2 * F * G + F}
+    found = {name: weights @ each.sum(axis=1) * step for name, each in integrands.items()}
+    if has_gaps:
+        found |= {"h2": found["h2"] + weights @ ~g.any(axis=1) / 2, "crps": np.inf}
+    ends = [np.interp([0.05, 0.95], estimated, true) for estimated, true in zip(G, F, strict=True)]
+    return found | {"coverage": weights @ np.diff(ends)[:, 0]}
+
+
+def values_on_draws(scale, true_pdf, pdf, held_out):
+    at = 0.5 + scale * DRAWS
+    ratios = pdf(at) / true_pdf(at)
+    found = {"h2": 1 - np.sqrt(ratios).mean(), "l1": 2 * np.maximum(1 - ratios, 0).mean()}
+    return found | {"log_loss": -np.log(pdf(held_out)).mean()}
+
+
+def values_on_truth(study, scale, name, true_pdf, pdf, sample, held_out):
+    if study.is_large:
+        found = values_on_draws(scale, true_pdf, pdf, held_out)
+    elif study.domain == "conditional":
+        found = values_given_x(scale, true_pdf, pdf, name == "signed")
+        pdf = given_x(pdf)
+    else:
+        found = values_on_grid(study, name, true_pdf, pdf, held_out)
+    found |= {"height": pdf(sample[:1])[0], "unseen": pdf(held_out[:5]).mean()}
+    found["root"] = np.sqrt(2 * found["h2"])
+    return {metric: found[metric] for metric in study.metrics}
+
+
+def values_on_grid(study, name, true_pdf, pdf, held_out):
     f, g, weight = on_nodes(study.dim, [true_pdf, pdf], *span(study))
     mass = np.maximum(g, 0).sum() * weight
     if study.keys.get("hellinger") == "grid":
@@ -324,22 +478,55 @@ def values_on_truth(study, name, true_pdf, pdf, sample, held_out):
         f, g, weight = true_pdf(points), pdf(points), 128.0**-study.dim
         mass = np.maximum(g, 0).mean() if name == "signed" else 1.0
         f, g = f / f.mean(), g if name == "signed" else g / g.mean()
-    found = {"ise": np.sum((f - g) ** 2) * weight, "height": pdf(sample[:1])[0]}
+    found = {"ise": np.sum((f - g) ** 2) * weight}
     found["h2"] = np.sum((np.sqrt(f) - np.sqrt(np.maximum(g, 0) / mass)) ** 2) * weight / 2
     found["weighted"] = np.sum(f * (f - g) ** 2) * weight
-    found["root"] = np.sqrt(2 * found["h2"])
-    f, g, weight = on_nodes(study.dim, [true_pdf, pdf], *REGION)
-    found["part"] = np.sum((f - g) ** 2) * weight
+    if "part" in study.metrics:
+        f, g, weight = on_nodes(study.dim, [true_pdf, pdf], *REGION)
+        found["part"] = np.sum((f - g) ** 2) * weight
     with np.errstate(divide="ignore"):
         found["log_loss"] = -np.log(np.maximum(pdf(held_out), 0) / mass).mean()
-    return {metric: found[metric] for metric in study.metrics}
+    return found
 
 
 def values_on_data(study, pdf, sample, held_out):
-    g, weight = on_nodes(sample.shape[1], [pdf], -0.5, 1.5)
+    found = {}
+    mass = 1.0
+    columns = slice(None)
+    if study.domain == "conditional":
+        y, g, _ = along_y(pdf, held_out[:, 0])
+        G = (g.cumsum(axis=1) - g / 2) * (y[1] - y[0])
+        found["crps"] = np.mean((G - (y >= held_out[:, 1:])) ** 2) * 2
+        levels = np.array(
+            [np.interp(at, y, each) for at, each in zip(held_out[:, 1], G, strict=True)]
+        )
+        found["coverage"] = np.mean(np.abs(levels - 0.5) <= 0.45)
+        pdf = given_x(pdf)
+        columns = slice(1, None)
+    elif not study.is_large:
+        g, weight = on_nodes(sample.shape[1], [pdf], -0.5, 1.5)
+        mass = np.maximum(g, 0).sum() * weight
+    if "unseen" in study.metrics:
+        found["unseen"] = pdf(held_out[:5]).mean()
     with np.errstate(divide="ignore"):
-        logs = np.log(np.maximum(pdf(held_out), 0) / (np.maximum(g, 0).sum() * weight))
-    return {"log_loss": -with_wide_tails(logs, held_out, sample).mean()}
+        logs = np.log(np.maximum(pdf(held_out), 0) / mass)
+    mixed = with_wide_tails(logs, held_out[:, columns], sample[:, columns])
+    return found | {"log_loss": -mixed.mean()}
+
+
+def split(study, n, replicate):
+    rng = sample_stream(1, "table", n, replicate)
+    test = table_of(study, 1) if study.has_test_file else None
+    sample, held_out = Dataset.of("table", table_of(study), test).split(rng)
+    if study.has_test_file:
+        assert sorted(held_out[:, 0]) == sorted(test["x0"]) and len(sample) == 40
+    return sample[:n], held_out
+
+
+def is_left_out(study, density, n, name):
+    if study.is_large and name in ("signed", "adaptive_kde"):
+        return True
+    return (name, n) == ("wide", 30) or (density == "table" and name in ("told", "of_events"))
 
 
 def literal_rows(study, counts):
@@ -351,28 +538,28 @@ def literal_rows(study, counts):
     ]
     cells = [("bump", scale, n) for scale in study.scales for n in study.keys["n"]]
     lines = []
-    for density, scale, n in cells + [("table", 0, 40)] * study.on_data:
+    cells += [("table", 0, n) for n in study.keys.get("train_rows", [40]) if study.on_data]
+    for density, scale, n in cells:
         true_pdf = true_density(study, scale)
         for replicate, (name, settings) in product(range(counts[density, scale, n]), variants):
-            if (name, n) == ("wide", 30) or (density == "table" and name in ("told", "of_events")):
+            if is_left_out(study, density, n, name):
                 continue
             if density == "table":
-                data = Dataset.of("table", table_of(study))
-                sample, held_out = data.split(sample_stream(1, "table", n, replicate))
+                sample, held_out = split(study, n, replicate)
                 event = None
             else:
                 sample, event, held_out = drawn(study, scale, n, replicate)
             line = {"density": density, "scale": scale, "n": n, "method": name}
             line |= {"width": settings.get("width", 0), "replicate": replicate}
             try:
-                pdf = fitted(name, settings, sample, event, true_pdf)
+                pdf = fitted(study, name, settings, sample, event, true_pdf)
             except ValueError:
                 lines.append(line | {"failed": True})
                 continue
             if density == "table":
                 line |= values_on_data(study, pdf, sample, held_out)
             else:
-                line |= values_on_truth(study, name, true_pdf, pdf, sample, held_out)
+                line |= values_on_truth(study, scale, name, true_pdf, pdf, sample, held_out)
             lines.append(line | {"failed": False})
     return pd.DataFrame(lines)
 
@@ -393,7 +580,7 @@ def with_settings(table, study):
 def check_outputs(study, twin):
     opened = hbsim.open_study()
     assert "not recorded" not in opened.describe("latex")
-    on_truth = twin[twin.density == "bump"]
+    on_truth = twin[twin.density == "bump"].assign(ise=twin[study.main])
     means = on_truth.groupby(["scale", "n", "method", "width"]).ise.mean()
     shown = opened.table("means").frame.query("density == 'bump'")["mean"].dropna()
     assert sorted(shown) == pytest.approx(sorted(means.dropna()), rel=0.02)
@@ -423,15 +610,21 @@ def check_outputs(study, twin):
         assert (split.isb + split.iv).tolist() == pytest.approx(split.mise.tolist(), rel=0.04)
 
 
-@pytest.mark.parametrize("pair", PAIRS, ids=" + ".join)
-def test_a_pair_of_features(project, program, pair):
-    if {"R", "R truth", "R metric"} & {*pair}:
+def test_each_pair_has_a_study():
+    assert {pair for features in STUDIES for pair in combinations(features, 2)} == {*PAIRS}
+
+
+@pytest.mark.parametrize("features", STUDIES, ids=" + ".join)
+def test_features_together(project, program, library, features):
+    if {"R", "R truth", "R metric"} & {*features}:
         program("Rscript")
+    if "flow" in features:
+        library("zuko")
     study = Study()
-    for name in pair:
+    for name in features:
         FEATURES[name](study)
-    if pair in REFUSED:
-        with pytest.raises(hbsim.InputError, match=REFUSED[pair]):
+    if features in REFUSED:
+        with pytest.raises(hbsim.InputError, match=REFUSED[features]):
             run(study)
         assert not Path("results").exists()
         return
@@ -445,6 +638,7 @@ def test_a_pair_of_features(project, program, pair):
     assert both.error.notna().tolist() == both.failed.tolist()
     for metric in twin.columns.difference([*names, "failed"]):
         slack = 2e-3 if metric == "log_loss" else 1e-5
-        expected = pytest.approx(both[metric].tolist(), rel=0.02, abs=slack, nan_ok=True)
+        share = 0.04 if study.is_large else 0.02  # There both sides are Monte Carlo sums.
+        expected = pytest.approx(both[metric].tolist(), rel=share, abs=slack, nan_ok=True)
         assert both[f"{metric}_found"].tolist() == expected, metric
     check_outputs(study, twin)

@@ -52,6 +52,9 @@ class Affine(Density):
     def _pdf(self, points: Floats) -> Floats:
         return self.inner.pdf(self._undo(points)) / abs(np.linalg.det(self.matrix))
 
+    def _log_pdf(self, points: Floats) -> Floats:
+        return self.inner.log_pdf(self._undo(points)) - np.linalg.slogdet(self.matrix)[1]
+
     def _sample(self, n: int, rng: np.random.Generator) -> Floats:
         return self.inner.sample(n, rng) @ self.matrix.T + self.shift
 

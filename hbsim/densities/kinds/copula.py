@@ -72,14 +72,21 @@ class Copula(Product):
         self.square_poles = self.copula.square_poles
 
     def _pdf(self, points: Floats) -> Floats:
+        of_margins = 1.0 if self._is_pure else super()._pdf(points)
+        return of_margins * np.exp(self._log_copula(points))
+
+    def _log_pdf(self, points: Floats) -> Floats:
+        return super()._log_pdf(points) + self._log_copula(points)
+
+    def _log_copula(self, points: Floats) -> Floats:
         if self._is_pure:
             is_inside = np.all((points > 0) & (points < 1), axis=1)
-            return np.where(is_inside, np.exp(self.copula.log_pdf(self._inside(points))), 0.0)
+            return np.where(is_inside, self.copula.log_pdf(self._inside(points)), -np.inf)
         pairs = zip(self.parts, points.T, strict=True)
         shares = np.clip([margin.cdf(x) for margin, x in pairs], 1e-16, 1 - 1e-16).T
         # Beyond the shares that floats can tell apart lies a mass of 1e-16.
         resolved = np.all(np.minimum(shares, 1 - shares) > 1.2e-16, axis=1)
-        return np.where(resolved, super()._pdf(points) * np.exp(self.copula.log_pdf(shares)), 0.0)
+        return np.where(resolved, self.copula.log_pdf(shares), -np.inf)
 
     def _sample(self, n: int, rng: np.random.Generator) -> Floats:
         if isinstance(self.copula, families.Gaussian):

@@ -5,18 +5,21 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import logsumexp, ndtr
 
 from hbsim.base.arrays import Axes, Floats, grid_points, grid_shape
 from hbsim.base.errors import InputError
 from hbsim.compiling.jit import kernel
 from hbsim.compiling.simd import LANES, load, power_of_half, store
 from hbsim.densities.base import Density, box_in_words, numbers, read_box, read_weights, symmetrised
+from hbsim.densities.kinds.affine import Affine
 from hbsim.integration.tensor import gauss_legendre
 from hbsim.text.numbers import parameter
 
 _REACH = 9.0
 """Beyond this many standard deviations even the root of a normal density is below 2e-9."""
+_ROWS_AT_ONCE = 1024
+"""Each row that is drawn gets a copy of its component's matrix."""
 
 
 class GaussianMixture(Density):
@@ -60,6 +63,11 @@ class GaussianMixture(Density):
             total += weight * _normal_pdf(points - mean, factor)
         return total / self._mass
 
+    def _log_pdf(self, points: Floats) -> Floats:
+        pairs = zip(self.means, self._factors, strict=True)
+        terms = [_normal_log_pdf(points - mean, factor) for mean, factor in pairs]
+        return logsumexp(terms, axis=0, b=self.weights[:, None]) - np.log(self._mass)
+
     def pdf_on_grid(self, axes: Axes) -> Floats:
         """Given the other coordinates, each component is a normal density along the last axis."""
         lines = [np.clip(np.ravel(axis).astype(float), -1e100, 1e100) for axis in axes]
@@ -86,7 +94,10 @@ class GaussianMixture(Density):
             count = min(int((n - len(points)) / self._mass * 1.02) + 16, 1_000_000)
             chosen = rng.choice(len(self.weights), count, p=self.weights)
             noise = rng.standard_normal((count, self.dim))
-            drawn = self.means[chosen] + np.einsum("iab,ib->ia", self._factors[chosen], noise)
+            drawn = self.means[chosen]
+            for start in range(0, count, _ROWS_AT_ONCE):
+                rows = slice(start, start + _ROWS_AT_ONCE)
+                drawn[rows] += np.einsum("iab,ib->ia", self._factors[chosen[rows]], noise[rows])
             points = np.concatenate([points, drawn[self.contains(drawn)]])
         return points[:n]
 
@@ -115,6 +126,13 @@ class GaussianMixture(Density):
             _halve_until_resolved(ends, self.means[:, a], spreads[:, a], finest[:, a])
             for a, ends in enumerate(self.support)
         ]
+
+
+def normal_like(rows: Floats) -> Density:
+    """The normal law with their mean and nearly their covariance, which is kept regular."""
+    correlation = np.corrcoef(rows.T) + 1e-6 * np.eye(rows.shape[1])
+    standard = GaussianMixture([{"mean": np.zeros(rows.shape[1]), "covariance": correlation}])
+    return Affine(standard, rows.std(axis=0), rows.mean(axis=0))
 
 
 def _halve_until_resolved(ends: Floats, means: Floats, spreads: Floats, finest: Floats) -> Floats:
@@ -165,6 +183,12 @@ def _normal_pdf(centred: Floats, factor: np.ndarray) -> Floats:
     whitened = np.linalg.inv(factor) @ centred.T
     scale = np.prod(np.diag(factor)) * (2 * np.pi) ** (len(factor) / 2)
     return np.exp(-0.5 * np.einsum("ai,ai->i", whitened, whitened)) / scale
+
+
+def _normal_log_pdf(centred: Floats, factor: np.ndarray) -> Floats:
+    whitened = np.linalg.inv(factor) @ centred.T
+    log_scale = np.log(np.diag(factor)).sum() + len(factor) / 2 * np.log(2 * np.pi)
+    return -0.5 * np.einsum("ai,ai->i", whitened, whitened) - log_scale
 
 
 @kernel

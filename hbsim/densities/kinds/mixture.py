@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from scipy.special import logsumexp
 
 from hbsim.base.arrays import Floats
 from hbsim.base.errors import InputError
@@ -18,6 +19,8 @@ class Mixture(Density):
             raise InputError(f"weights: got {weights!r}. It accepts {len(of)} positive numbers.")
         if len({part.dim for part in of}) > 1:
             raise InputError("of: the parts of a mixture must have one dimension.")
+        if any(part.is_conditional for part in of):
+            raise InputError("of: conditional laws cannot be mixed. Mix the joint laws first.")
         domains = {part.domain for part in of}
         if len(domains) > 1 and not all(domain.is_part_of_space for domain in domains):
             places = dict.fromkeys(part.domain.in_words(part.dim) for part in of)
@@ -34,6 +37,10 @@ class Mixture(Density):
 
     def _pdf(self, points: Floats) -> Floats:
         return self.weights @ [part.pdf(points) for part in self.parts]
+
+    def _log_pdf(self, points: Floats) -> Floats:
+        terms = [part.log_pdf(points) for part in self.parts]
+        return logsumexp(terms, axis=0, b=self.weights[:, None])
 
     def _sample(self, n: int, rng: np.random.Generator) -> Floats:
         chosen, points = rng.choice(len(self.parts), n, p=self.weights), np.empty((n, self.dim))

@@ -91,6 +91,9 @@ class Observed(Density):
     def _pdf(self, points: Floats) -> Floats:
         return self.target.pdf(points)
 
+    def _log_pdf(self, points: Floats) -> Floats:
+        return self.target.log_pdf(points)
+
     def _cdf(self, x: Floats) -> Floats:
         return self.target.cdf(x)
 

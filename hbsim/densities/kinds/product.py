@@ -1,5 +1,7 @@
 """Independent densities, side by side. Two on the circle make one on the torus."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from hbsim.base.arrays import Floats
@@ -21,12 +23,17 @@ class Product(Density):
         return f"the product of the independent laws {parts_in_words(self.parts)}"
 
     def _pdf(self, points: Floats) -> Floats:
+        return np.prod([part.pdf(x) for part, x in self._with_blocks(points)], axis=0)
+
+    def _log_pdf(self, points: Floats) -> Floats:
+        return np.sum([part.log_pdf(x) for part, x in self._with_blocks(points)], axis=0)
+
+    def _with_blocks(self, points: Floats) -> Iterator[tuple[Density, Floats]]:
         blocks = np.split(points, np.cumsum([part.dim for part in self.parts])[:-1], axis=1)
-        return np.prod([part.pdf(x) for part, x in zip(self.parts, blocks, strict=True)], axis=0)
+        return zip(self.parts, blocks, strict=True)
 
     def from_scores(self, scores: Floats) -> Floats:
-        blocks = np.split(scores, np.cumsum([part.dim for part in self.parts])[:-1], axis=1)
-        return np.column_stack([p.from_scores(z) for p, z in zip(self.parts, blocks, strict=True)])
+        return np.column_stack([part.from_scores(z) for part, z in self._with_blocks(scores)])
 
     def _sample(self, n: int, rng: np.random.Generator) -> Floats:
         return np.column_stack([part.sample(n, rng) for part in self.parts])

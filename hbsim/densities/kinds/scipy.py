@@ -80,11 +80,18 @@ class ScipyLaw(Density):
         return name, {key: getattr(self.law, key) for key in _MULTIVARIATE.get(name, ())}
 
     def _pdf(self, points: Floats) -> Floats:
+        return self._evaluate(self.law.pdf, points, 0.0)
+
+    def _log_pdf(self, points: Floats) -> Floats:
+        return self._evaluate(self.law.logpdf, points, -np.inf)
+
+    def _evaluate(self, method: Any, points: Floats, otherwise: float) -> Floats:
         if not self._on_simplex:
-            return np.ravel(self.law.pdf(points[:, 0] if self.dim == 1 else points))
+            return np.ravel(method(points[:, 0] if self.dim == 1 else points))
         whole = np.column_stack([points, 1 - points.sum(axis=1)])
-        values, inside = np.zeros(len(points)), np.all(whole > 0, axis=1)
-        values[inside] = self.law.pdf(whole[inside].T) if inside.any() else 0
+        values = np.full(len(points), otherwise)
+        if (inside := np.all(whole > 0, axis=1)).any():
+            values[inside] = method(whole[inside].T)
         return values
 
     def _sample(self, n: int, rng: np.random.Generator) -> Floats:

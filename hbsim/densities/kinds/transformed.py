@@ -38,8 +38,14 @@ class Transformed(Density):
 
     def _pdf(self, points: Floats) -> Floats:
         x = self._backward(points)
-        slopes = points if self._is_exp else self.power * np.abs(x) ** (self.power - 1)
-        return self.inner.pdf(x) / slopes.prod(axis=1)
+        return self.inner.pdf(x) / self._slopes(x, points).prod(axis=1)
+
+    def _log_pdf(self, points: Floats) -> Floats:
+        x = self._backward(points)
+        return self.inner.log_pdf(x) - np.log(self._slopes(x, points)).sum(axis=1)
+
+    def _slopes(self, x: Floats, y: Floats) -> Floats:
+        return y if self._is_exp else self.power * np.abs(x) ** (self.power - 1)
 
     def _sample(self, n: int, rng: np.random.Generator) -> Floats:
         return self._forward(self.inner.sample(n, rng))

@@ -10,10 +10,11 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hbsim.base.arrays import Axes, Floats
+from hbsim.base.arrays import Axes, Floats, with_response
 from hbsim.base.errors import DECLARE_IT, InputError
 from hbsim.base.generators import seeded
 from hbsim.estimators.adapters import forms
+from hbsim.estimators.adapters.conditional import fit_conditional, takes_a_response
 from hbsim.estimators.adapters.grid import InterpolatedDensity, StepDensity
 
 _OURS = forms.Fitted, InterpolatedDensity, StepDensity
@@ -37,6 +38,10 @@ class Adapter:
     density_: Any
 
     @property
+    def conditional(self) -> bool:
+        raise NotImplementedError
+
+    @property
     def mass_(self) -> float | None:
         is_known = isinstance(self.density_, InterpolatedDensity | StepDensity)
         return self.density_.mass if is_known else None
@@ -50,9 +55,9 @@ class Adapter:
         """That of the fit, where it has one."""
         return self.density_.sample
 
-    def pdf(self, X: ArrayLike) -> Floats:
-        """The density at the rows of X."""
-        values = self._values(as_rows(X, self.n_features_in_))
+    def pdf(self, X: ArrayLike, y: ArrayLike | None = None) -> Floats:
+        """The density at the rows of X, or that of y given them."""
+        values = self._values(self._points(X, y))
         if not self.bona_fide:
             return values
         # Negative values at the level of rounding are zeros.
@@ -67,10 +72,21 @@ class Adapter:
             raise InputError(f"the estimate is negative somewhere: {lowest:.3g}. {DECLARE_IT}")
         return np.maximum(values, 0)
 
-    def score_samples(self, X: ArrayLike) -> Floats:
-        """The log density at the rows of X. It is −∞ where the estimate is not positive."""
+    def score_samples(self, X: ArrayLike, y: ArrayLike | None = None) -> Floats:
+        """The logarithm of `pdf`. It is −∞ where the estimate is not positive."""
         with np.errstate(divide="ignore"):
-            return np.log(np.maximum(self.pdf(X), 0))
+            return np.log(np.maximum(self.pdf(self._points(X, y)), 0))
+
+    def _points(self, X: ArrayLike, y: ArrayLike | None) -> Floats:
+        return as_rows(with_response(X, y), self.n_features_in_)
+
+    def _sample_of(self, X: ArrayLike, y: Any) -> Floats:
+        """With the response last, if the method is conditional. Any other ignores y."""
+        if not self.conditional:
+            return as_rows(X)
+        if y is None:
+            raise InputError("y is missing, and the method estimates the law of y given X.")
+        return with_response(X, y)
 
     def _values(self, points: Floats) -> Floats:
         return forms.counted_values(self.density_(points), points)
@@ -86,8 +102,9 @@ class FunctionEstimator(Adapter):
         the points are matrices with one row per point. It can also return a frozen law of scipy's,
         a `gaussian_kde`, a fitted estimator with `score_samples` or `pdf`, `(grid, values)`, or
         `([x, y], values)` with `values[i, j]` at `(x[i], y[j])`. If its second argument is called
-        `grid`, `at` or `points`, it returns the estimate's values there. If the estimate can be
-        negative, or have a mass other than one, set `fit.bona_fide = False`.
+        `grid`, `at` or `points`, it returns the estimate's values there. If it is called `y`, the
+        function gets covariates and responses, and returns the conditional density `pdf(X, y)`. If
+        the estimate can be negative, or have a mass other than one, set `fit.bona_fide = False`.
     max_dimension : int, optional
         A study leaves the method out where the data have more columns.
     **settings
@@ -119,6 +136,10 @@ class FunctionEstimator(Adapter):
             function = function.func
         return getattr(function, "bona_fide", True)
 
+    @property
+    def conditional(self) -> bool:
+        return takes_a_response(self.function, self.settings)
+
     def with_defaults(self, settings: dict[str, Any]) -> Self:
         other = copy.copy(self)
         other.settings = settings | self.settings
@@ -126,13 +147,16 @@ class FunctionEstimator(Adapter):
 
     def fit(self, X: ArrayLike, y: object = None, **extras: Any) -> Self:
         """Call the function on the rows of X, with any further columns by their names."""
-        rows = as_rows(X)
+        rows = self._sample_of(X, y)
         function = partial(self.function, **self.settings, **extras)
         self.takes_vectors_ = False
         self._diagnostics = None
         argument = self._argument_for_points(extras)
-        self._is_adapted = argument is not None
-        if argument is not None:
+        self._is_adapted = argument is not None or self.conditional
+        if self.conditional:
+            found, self.density_ = fit_conditional(function, rows)
+            self._diagnostics = getattr(found, "diagnostics", None)
+        elif argument is not None:
             self.density_ = forms.density_at_points(partial(_with_points, function, argument), rows)
         else:
             with forms.missing_argument_explained():
@@ -143,11 +167,11 @@ class FunctionEstimator(Adapter):
         self.n_features_in_ = rows.shape[1]
         return self
 
-    def score_samples(self, X: ArrayLike) -> Floats:
-        """The log density at the rows of X. It is −∞ where the estimate is not positive."""
+    def score_samples(self, X: ArrayLike, y: ArrayLike | None = None) -> Floats:
+        """The logarithm of `pdf`. It is −∞ where the estimate is not positive."""
+        points = self._points(X, y)
         if not isinstance(self.density_, forms.Fitted):
-            return super().score_samples(X)
-        points = as_rows(X, self.n_features_in_)
+            return super().score_samples(points)
         return forms.counted_values(self.density_.log_pdf(points), points)
 
     def diagnostics(self) -> Any:

@@ -8,7 +8,7 @@ from scipy import sparse
 
 from hbsim.base.arrays import Floats
 from hbsim.base.errors import InputError
-from hbsim.base.limits import FEWEST_DISTINCT_ROWS, MAX_DIMENSION
+from hbsim.base.limits import FEWEST_DISTINCT_ROWS, MAX_LOW_DIMENSION
 
 
 def as_table(X: Any, columns: int = 1) -> Any:
@@ -59,8 +59,8 @@ def check_size(shape: tuple[int, ...], max_rows: int) -> None:
     n, dim = shape
     if n > max_rows:
         raise InputError(f"the data have {n:,} rows, and this estimator's limit is {max_rows:,}.")
-    if dim > MAX_DIMENSION:
-        raise InputError(f"the data have {dim} columns, and the limit is {MAX_DIMENSION}.")
+    if dim > MAX_LOW_DIMENSION:
+        raise InputError(f"the data have {dim} columns, and the limit is {MAX_LOW_DIMENSION}.")
 
 
 def check_spread(ordered: Floats, names: list[str]) -> None:

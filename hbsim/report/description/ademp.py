@@ -67,6 +67,8 @@ def _estimands(study: Study) -> Iterator[str]:
         )
     if are_real.any():
         yield "On real data the estimand is the unknown density from which the rows were drawn."
+    if any("conditional" in source for source in study.sources.values()):
+        yield r"Where there is a response $y$, that is $f(y \mid x)$, given the covariates $x$."
     columns = (key for source in study.sources.values() for key in source if key.startswith(AT))
     if points := list(dict.fromkeys(column.removeprefix(AT) for column in columns)):
         yield markdown(f"Further estimands are its values at {in_words(points)}.")

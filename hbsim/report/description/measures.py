@@ -8,15 +8,16 @@ import numpy as np
 from hbsim.analysis.failures import FAILURES
 from hbsim.analysis.ranking import too_few_replicates
 from hbsim.base.errors import some_of
-from hbsim.base.limits import MASS_SLACK
+from hbsim.base.limits import MASS_SLACK, MAX_LOW_DIMENSION
 from hbsim.densities.splits import FRESH_ROWS
 from hbsim.metrics.derived import steps_to
+from hbsim.metrics.names import target_of
 from hbsim.report.best_rival import cells_of
 from hbsim.report.description.markup import Block, bold, cite
 from hbsim.report.description.parts import NOT_RECORDED
 from hbsim.report.studies import Study
 from hbsim.report.views import View
-from hbsim.study.cells import is_real, overlaps
+from hbsim.study.cells import has_fixed_test, is_dataset, is_real, overlaps
 from hbsim.study.status import Status
 from hbsim.study.storage.records import Definition, Run, part_name
 from hbsim.study.storage.schema import MASS_AT_MOST, RULES
@@ -30,6 +31,9 @@ _RULES = {
     "normal scores, with random points in each",
     "outside": "quasi-random points outside the domain, where an estimate had mass there",
     "scatter": "importance sampling from the truth and a wide envelope",
+    "draws": "draws from the truth, or from a normal law like the data, in logarithms",
+    "lattice": "stratified draws of $x$, each with a randomly shifted lattice of nodes along $y$",
+    "sections": "adaptive Gauss cells along $y$, at the $x$ of each held-out row",
     "tensor": "Gauss-Legendre grids that were halved until two agreed",
     "grid": "sums over a grid of 128 points per axis of the unit cube, on which both densities "
     "were rescaled to mean one",
@@ -41,6 +45,11 @@ def performance_measures(study: Study, views: list[View]) -> list[Block]:
     blocks: list[Block] = ["No error was measured."]
     if len(study.simulated):
         opening = "Each estimate $g$ was judged by these measures, where $f$ is the truth."
+        if any("conditional" in source for source in study.sources.values()):
+            opening += (
+                " For a conditional law, each integral is over $y$, and is averaged over the true "
+                "law of $x$."
+            )
         blocks = [opening, [_metric(study, name) for name in study.results.asked]]
         paragraphs = [_integration(study), _replicates(study, views), _tests(views), *paragraphs]
     return blocks + [
@@ -61,8 +70,10 @@ def _metric(study: Study, name: str) -> str:
         text = f"${formula}$, where $v$ is {text}"
     record = results.record(name) if name in results.metrics else stored
     label = study.labels.of(name, record.label if record else name)
-    ways = {"higher": " Higher is better.", "zero": " Nearer to zero is better."}
-    direction = ways.get(str(record and record.better), "")
+    better = record and record.better
+    direction = " Higher is better." if better == "higher" else ""
+    if target_of(better) is not None:
+        direction = f" Nearer to {better} is better."
     return f"{bold(label)}: {text}.{direction}{_where_measured(study, name)}"
 
 
@@ -77,7 +88,11 @@ def _where_measured(study: Study, name: str) -> str:
     if are_real.any() and not are_real.all() and on_truths != on_data:
         text = f" It was measured on the {'truths' if on_truths else 'real data'} alone."
     if name == "log_loss" and on_truths:
-        text += f" On a truth, they were {FRESH_ROWS:,} new draws."
+        truths = [source for source in study.sources.values() if source.get("kind") == "density"]
+        if not truths or not all("conditional" in source for source in truths):
+            text += f" On a truth, they were {FRESH_ROWS:,} new draws."
+        if any("conditional" in source for source in truths):
+            text += " On a conditional truth, its expectation was integrated."
     return text
 
 
@@ -95,7 +110,12 @@ def _integration(study: Study) -> Iterator[str]:
         counts = (counted(count, "fit") for count in used.values())
         named = [f"{rule} ({count})" for rule, count in zip(named, counts, strict=True)]
     yield f"Integrals were taken by {'; by '.join(named)}."
-    if used.keys() != {"grid"}:
+    if "draws" in used:
+        yield (
+            f"In more than {MAX_LOW_DIMENSION} dimensions, an estimate's mass can hardly be "
+            "verified. It was taken to be one, unless the draws showed more."
+        )
+    if used.keys() - {"grid", "draws"}:
         yield (
             f"Each estimate's mass was checked: one above {1 + MASS_SLACK:g} counted as a failed "
             "fit, a smaller excess was divided out, and missing mass counted against the estimate."
@@ -105,7 +125,7 @@ def _integration(study: Study) -> Iterator[str]:
             "An estimate that need not be a density was measured as it is, or by its positive "
             "part, rescaled to mass one, where a measure needs a density."
         )
-    if overlaps(study.summary).any():
+    if is_dataset(study.summary).any():
         yield (
             "For the log loss on real data, each estimate was mixed with a wide Cauchy law, at "
             "the weight of one row."
@@ -157,6 +177,8 @@ def _replicates(study: Study, views: list[View]) -> Iterator[str]:
             "The splits of a data set overlap, so their standard errors are corrected for that"
             f"{cite(['nadeau2003'])}."
         )
+    if has_fixed_test(study.summary).any():
+        yield markdown(study.of_fixed_tests("log_loss"))
 
 
 def _monte_carlo_error(view: View) -> Iterator[str]:

@@ -15,6 +15,7 @@ from hbsim.report.studies import Study
 from hbsim.study.cells import (
     SAME_SAMPLES,
     in_order_of_settings,
+    is_dataset,
     is_real,
     overlaps,
     settings_of,
@@ -58,6 +59,11 @@ def methods(study: Study) -> list[Block]:
     opening += ", unless that is said below." if told_of(cells).any() else "."
     if any(source.get("extras") for source in study.sources.values()):
         opening += " A sample's further columns are a part of it."
+    if any("conditional" in source for source in study.sources.values()):
+        opening += (
+            " Where there is a response, a method for joint densities was fitted to all columns, "
+            "and its positive part was normalised over $y$ at each $x$."
+        )
     items = [" ".join(_method(study, cells[cells["method"] == name])) for name in names]
     notes = dict.fromkeys(note for run in study.index.runs for note in run.left_out)
     return [opening, items, *filter(None, [markdown(" ".join(notes))])]
@@ -124,16 +130,36 @@ def _data_sets(study: Study, cells: pd.DataFrame) -> list[Block]:
         text = definition.text.removesuffix(".")
         items.append(f"{bold(line.truth)}{cite(definition.citations)}: {text}.")
     blocks: list[Block] = ["The real data were these.", items]
-    if overlaps(cells).any():
-        blocks.append(
-            f"Each replicate held out a random {HELD_OUT:.0%} of a data set's rows, and the "
-            "methods were fitted to the rest. Before that, tied values were spread over their "
-            "rounding intervals, so that no estimate could gain by piling up on them."
-        )
-    if not overlaps(cells).all():
-        whole = in_words(list(cells.loc[~overlaps(cells), "truth"].unique()))
+    if is_dataset(cells).any():
+        blocks.append(" ".join(_splitting(study, cells[is_dataset(cells)])))
+    if not is_dataset(cells).all():
+        whole = in_words(list(cells.loc[~is_dataset(cells), "truth"].unique()))
         blocks.append(markdown(f"The methods were fitted once to all rows of {whole}."))
     return blocks
+
+
+def _splitting(study: Study, cells: pd.DataFrame) -> Iterator[str]:
+    if overlaps(cells).any():
+        opening = "Each" if overlaps(cells).all() else "Without a test set, each"
+        yield (
+            f"{opening} replicate held out a random {HELD_OUT:.0%} of a data set's rows, and the "
+            "methods were fitted to the rest."
+        )
+    if not overlaps(cells).all():
+        yield "With a test set, the methods were fitted to the other rows, in a random order."
+    for truth, of_truth in cells.groupby("truth", sort=False):
+        rows = study.source(next(of_truth.itertuples())).get("training_rows")
+        if rows and (of_truth["n"] < rows).any():
+            yield (
+                f"On {markdown(str(truth))}, each fit had a random choice of those rows, with "
+                f"{_sizes(of_truth)}."
+            )
+    is_conditional = ["conditional" in study.source(line) for line in cells.itertuples()]
+    kept = " Covariates stayed as they were." if any(is_conditional) else ""
+    yield (
+        "Before that, tied values were spread over their rounding intervals, so that no estimate "
+        f"could gain by piling up on them.{kept}"
+    )
 
 
 def _definition(study: Study, kind: str, name: Any, key: Any) -> Definition:

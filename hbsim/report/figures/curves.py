@@ -80,7 +80,8 @@ def by_truth(
     reference: float | None = None,
 ) -> Iterator[Picture]:
     """A panel per truth, of the columns `low`, `middle` and `high` against n."""
-    lines = lines[lines["dataset"].isna()]
+    has_sizes = lines.groupby("truth")["n"].transform("nunique") > 1
+    lines = lines[lines["dataset"].isna() | has_sizes]
     lines = lines.assign(x=lines["n"], panel=lines["truth"], series=lines["label"])
     chart = _Chart(name, caption, "sample size n", axis, is_log, style.looks(view), reference)
     dims = np.array([view.study.source(line)["dim"] for line in lines.itertuples()], int)

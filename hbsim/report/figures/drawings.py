@@ -5,24 +5,33 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.patches import Ellipse
+from matplotlib.ticker import MaxNLocator
 
 from hbsim.base.arrays import Floats
 from hbsim.report.figures import style
+from hbsim.study.storage.pictures import SLICE_LEVELS
+from hbsim.text.numbers import significant
 
-Box = list[list[float]]
+Window = dict[str, Any]
+"""As a run's record has it."""
 
 _RING = 0.45
 """The radius of the circle, as a share of the highest density's."""
+_SLICE_HEIGHT = 0.7
+"""That of the truth, as a share of the space between two slices."""
 _LEVELS = np.array([0.01, 0.025, 0.05, 0.1, 0.15, 0.2, 0.3, 0.5])
 """Of a copula with normal margins. Without dependence, its peak is 0.16."""
 
 
 class Drawing(NamedTuple):
-    draw: Callable[[Any, Floats, Floats | None, Box], None]
+    draw: Callable[[Any, Floats, Floats | None, Window], None]
     height: float
     """As a share of the width."""
     note: str
     """For the caption."""
+    margin: float = 0.07
+    """On the left, as a share of the width."""
+    most_columns: int = 6
 
 
 def drawing_of(source: dict[str, Any]) -> Drawing:
@@ -36,7 +45,8 @@ def _top(truth: Floats) -> float:
     return float(min(truth.max(), 4 * np.quantile(truth[truth > 0], 0.98))) if truth.any() else 1.0
 
 
-def _on_line(ax: Any, truth: Floats, fit: Floats | None, box: Box) -> None:
+def _on_line(ax: Any, truth: Floats, fit: Floats | None, window: Window) -> None:
+    box = window["box"]
     x = np.linspace(box[0][0], box[0][1], len(truth))
     ax.fill_between(x, truth, color="0.8", linewidth=0)
     if fit is None:
@@ -47,7 +57,8 @@ def _on_line(ax: Any, truth: Floats, fit: Floats | None, box: Box) -> None:
     ax.spines["left"].set_visible(False)
 
 
-def _in_plane(ax: Any, truth: Floats, fit: Floats | None, box: Box) -> Any:
+def _in_plane(ax: Any, truth: Floats, fit: Floats | None, window: Window) -> Any:
+    box = window["box"]
     ax.spines[:].set_visible(True)
     return ax.imshow(
         np.sqrt(truth if fit is None else fit).T,
@@ -61,7 +72,8 @@ def _in_plane(ax: Any, truth: Floats, fit: Floats | None, box: Box) -> Any:
     )
 
 
-def _polar(ax: Any, truth: Floats, fit: Floats | None, box: Box) -> None:
+def _polar(ax: Any, truth: Floats, fit: Floats | None, window: Window) -> None:
+    box = window["box"]
     angles = np.linspace(0, 2 * np.pi, len(truth))
     directions = np.array([np.cos(angles), np.sin(angles)])
 
@@ -80,9 +92,10 @@ def _polar(ax: Any, truth: Floats, fit: Floats | None, box: Box) -> None:
     ax.set_axis_off()
 
 
-def _on_map(ax: Any, truth: Floats, fit: Floats | None, box: Box) -> None:
+def _on_map(ax: Any, truth: Floats, fit: Floats | None, window: Window) -> None:
+    box = window["box"]
     width, height = np.ptp(box, axis=1)
-    image = _in_plane(ax, truth, fit, box)
+    image = _in_plane(ax, truth, fit, window)
     image.set_interpolation("bilinear")
     edge = Ellipse((0, 0), width, height, fill=False, edgecolor="0.3", linewidth=0.5, clip_on=False)
     image.set_clip_path(ax.add_patch(edge))
@@ -97,7 +110,8 @@ def _on_map(ax: Any, truth: Floats, fit: Floats | None, box: Box) -> None:
     ax.set_axis_off()
 
 
-def _contours(ax: Any, truth: Floats, fit: Floats | None, box: Box) -> None:
+def _contours(ax: Any, truth: Floats, fit: Floats | None, window: Window) -> None:
+    box = window["box"]
     x, y = (np.linspace(low, high, len(truth)) for low, high in box)
     layers = [(truth, "black")] if fit is None else [(truth, "0.7"), (fit, style.COLOURS[0])]
     for values, colour in layers:
@@ -105,6 +119,24 @@ def _contours(ax: Any, truth: Floats, fit: Floats | None, box: Box) -> None:
             ax.contour(x, y, values.T, levels, colors=[colour], linewidths=0.7)
     ax.set(xlim=box[0], ylim=box[1], xticks=[-2, 0, 2], aspect="equal")
     ax.spines[:].set_visible(True)
+
+
+def _slices(ax: Any, truth: Floats, fit: Floats | None, window: Window) -> None:
+    box = window["box"]
+    truths = truth.reshape(len(box), -1)
+    for place, (ends, true) in enumerate(zip(box, truths, strict=True)):
+        y = np.linspace(ends[0], ends[1], len(true))
+        shown = true if fit is None else fit.reshape(truths.shape)[place]
+        reach = _SLICE_HEIGHT / _top(true)
+        ax.fill_betweenx(y, place, place + (reach * true).clip(max=0.97), color="0.8", linewidth=0)
+        colour = "black" if fit is None else style.COLOURS[0]
+        ax.plot(place + (reach * shown).clip(max=0.97), y, color=colour, linewidth=0.9)
+    labels = [f"{level:.0%}" for level in SLICE_LEVELS]
+    if len(window["rest"]) == len(box):
+        labels = [significant(x) for x in window["rest"]]
+    ax.set_xticks(range(len(box)), labels)
+    ax.set(xlim=(-0.1, len(box)), ylim=(np.min(box), np.max(box)))
+    ax.yaxis.set_major_locator(MaxNLocator(3))
 
 
 ON_LINE = Drawing(_on_line, 0.6, "The truth is grey.")
@@ -123,6 +155,16 @@ DRAWINGS = {
         0.45,
         "The sphere is in Hammer's equal-area map, with (1, 0, 0) at the centre and (0, 0, 1) at "
         "the top. Darker is higher, on one square-root scale for each truth.",
+    ),
+    "slices": Drawing(
+        _slices,
+        0.86,
+        "Of a conditional law, the density of y is drawn sideways at four values of x, each on a "
+        "scale of its own, with the truth in grey. With several covariates, those are points whose "
+        "expected responses lie at the given quantiles. For real data, grey is a histogram of the "
+        "fifth of the rows that are nearest in that order.",
+        margin=0.2,
+        most_columns=4,
     ),
     "contours": Drawing(
         _contours,

@@ -13,11 +13,11 @@ from hbsim.report.figures import style
 from hbsim.report.figures.drawings import DRAWINGS, ON_LINE, drawing_of
 from hbsim.report.figures.style import Figure, Picture
 from hbsim.report.views import View
+from hbsim.study.cells import is_dataset
 from hbsim.study.storage.pictures import REPLICATES, decode
 from hbsim.study.storage.schema import PLOT_VALUES
 from hbsim.text.numbers import significant
 
-_MOST_COLUMNS = 6
 _ROWS_PER_PAGE = 7
 _SPACE_BELOW = 0.17
 
@@ -40,10 +40,10 @@ def typical_fits(view: View) -> Iterator[Picture]:
     if not found:
         return
     most = max(map(len, found.values()))
-    columns = math.ceil(most / math.ceil(most / _MOST_COLUMNS))
+    drawings = dict.fromkeys(drawing_of(panels[0].source) for panels in found.values())
+    columns = math.ceil(most / math.ceil(most / min(each.most_columns for each in drawings)))
     per_page = max(1, _ROWS_PER_PAGE // math.ceil(most / columns))
     among = f" among the first {REPLICATES}" if view.lines["used"].max() > REPLICATES else ""
-    drawings = dict.fromkeys(drawing_of(panels[0].source) for panels in found.values())
     has_data = view.lines["dataset"].notna().any()
     notes = [
         f"Each method's fit on the replicate with its median {view.scale.symbol}{among}, which is "
@@ -52,7 +52,8 @@ def typical_fits(view: View) -> Iterator[Picture]:
     notes += [drawing.note for drawing in DRAWINGS.values() if drawing in drawings]
     if has_data and ON_LINE in drawings:
         notes[notes.index(ON_LINE.note)] = "The truth, or a histogram of the data, is grey."
-    if any(panels[0].source["window"]["rest"] for panels in found.values()):
+    joint = [panels[0].source for panels in found.values() if "conditional" not in panels[0].source]
+    if any(source["window"]["rest"] for source in joint):
         notes.append("In more dimensions a slice along the first two axes is shown.")
     caption = " ".join([*notes, view.describe(view.lines[view.lines["label"].isin(view.shown)])])
     for suffix, page in style.pages(list(found.values()), per_page):
@@ -92,7 +93,7 @@ def _panels_of(view: View, comparison: PairedFits) -> list[_Panel]:
     if not panels:
         return []
     if source["dim"] > 1:
-        panels.insert(0, _Panel("data" if comparison.overlaps else "truth", source))
+        panels.insert(0, _Panel("data" if is_dataset(comparison.lines).any() else "truth", source))
     panels[0] = panels[0]._replace(heading=f"{first.truth}, n = {first.n}")
     return panels
 
@@ -129,8 +130,9 @@ def _sheet(panels: list[list[_Panel]], columns: int) -> Figure:
             figure.text(0.05 / width, (top - 0.2) / height, heading, weight="bold")
         bottom = top - row.space_above - row.height
         for column, (panel, title) in enumerate(zip(row.panels, row.titles, strict=True)):
-            left = (column + 0.07) / columns
-            ax = figure.add_axes((left, bottom / height, 0.86 / columns, row.height / height))
+            margin = drawing_of(panel.source).margin
+            across = (column + margin) / columns, (0.93 - margin) / columns
+            ax = figure.add_axes((across[0], bottom / height, across[1], row.height / height))
             ax.set_title(title, size=7, y=1, pad=3)
             _draw(ax, panel)
         top = bottom - _SPACE_BELOW
@@ -142,4 +144,4 @@ def _draw(ax: Any, panel: _Panel) -> None:
     ax.set_yticks([])
     ax.tick_params(labelsize=6, length=2, pad=1)
     ax.locator_params(axis="x", nbins=3)
-    drawing_of(panel.source).draw(ax, truth, panel.fit, panel.source["window"]["box"])
+    drawing_of(panel.source).draw(ax, truth, panel.fit, panel.source["window"])

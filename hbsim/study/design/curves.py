@@ -26,7 +26,7 @@ class Curves:
     @classmethod
     def of(cls, truth: Density, config: Config) -> "Curves":
         nodes = {}
-        if config["curves"] and truth.dim <= MOST_DIMENSIONS:
+        if config["curves"] and truth.dim <= MOST_DIMENSIONS and not truth.is_conditional:
             found = fixed_nodes(truth)
             nodes[CURVE + digest([[f"{x:.6g}" for x in axis] for axis in found.axes])] = found
         points = [point for point in read_points(config["at"]) if len(point) == truth.dim]

@@ -69,7 +69,7 @@ class Factors:
             check_choice("exclude", key, ["density", "dataset", *self._checks])
             try:
                 if key in self._checks:
-                    values[key] = self._checked(key, value)
+                    values["n" if key == "train_rows" else key] = self._checked(key, value)
                 else:
                     values["density"] = [m for v in listed(key, value) for m in members(key, v)]
             except InputError as error:

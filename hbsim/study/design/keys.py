@@ -82,10 +82,14 @@ def _folder(key: str, value: Any) -> Path:
     return Path(str(value)).expanduser()
 
 
-def _workers(key: str, value: Any) -> int:
+def _workers(key: str, value: Any) -> int | None:
     if value in (None, -1):
-        return int(joblib.cpu_count())
+        return None
     return check_integer(key, value, 1, 512)
+
+
+def _count_of_rows(key: str, value: Any) -> int | None:
+    return None if value is None else check_integer(key, value, FEWEST_DISTINCT_ROWS, MAX_ROWS)
 
 
 def _wavelet(key: str, value: Any) -> str:
@@ -134,6 +138,7 @@ KEYS = {
         Written.NUMBER, _positive_or_null(1e100, "a positive number, such as 0.05")
     ),
     "max_replicates": _of_cells(Written.COUNT, _whole(1, MAX_REPLICATES)),
+    "train_rows": _factor(Written.COUNTS, _count_of_rows),
     "name": Key(check=_study_name),
     "title": Key(Written.TEXT),
     "metric": Key(Written.NAMES),
@@ -152,6 +157,7 @@ KEYS = {
     "project": Key(Written.TEXT),
     "shard": Key(Written.TEXT, read_shard),
     "jobs": Key(Written.COUNT, _workers),
+    "threads": Key(Written.COUNT, _whole(1, 512)),
     "backend": Key(Written.NAME, choices=("loky", "dask")),
     "scheduler": Key(Written.TEXT),
     "dry_run": Key(check=check_flag),
@@ -176,6 +182,7 @@ class Options:
     results: Path
     shard: Shard | None
     jobs: int
+    threads: int
     backend: str
     scheduler: str | None
     timeout: float | None
@@ -195,6 +202,8 @@ def check_keys(config: Mapping[str, Any]) -> Options:
         for name, key in KEYS.items()
         if not key.is_factor and name != "replicates"
     }
+    if values["jobs"] is None:
+        values["jobs"] = max(joblib.cpu_count() // values["threads"], 1)
     if values["scheduler"] is not None and values["backend"] != "dask":
         raise InputError(
             "scheduler: it is the address of a Dask scheduler, and needs backend=dask."

@@ -15,9 +15,11 @@ from scipy.stats import gaussian_kde
 
 from hbsim.base.errors import DataWarning, InputError, check_choice, check_flag
 from hbsim.base.limits import MAX_DIMENSION, MAX_ROWS
-from hbsim.base.protocol import DOMAINS, OF_TRUTH, TRUE_PDF, TRUE_SUPPORT, hook
+from hbsim.base.protocol import DOMAINS, OF_TRUTH, TRUE_PDF, TRUE_SUPPORT, hook, is_conditional
 from hbsim.compatibility.keys import code_additions, key_additions
 from hbsim.densities.base import Density
+from hbsim.domains.conditional import CONDITIONAL
+from hbsim.estimators.adapters.conditional import takes_a_response
 from hbsim.estimators.adapters.function import FunctionEstimator
 from hbsim.estimators.adapters.r.estimator import REstimator
 from hbsim.estimators.base import DensityEstimator
@@ -45,6 +47,9 @@ class Method:
     max_dimension: int = field(compare=False)
     domains: tuple[str, ...] = field(compare=False)
     """The only ones that it serves, if it names any."""
+    is_conditional: bool = field(compare=False)
+    """Whether it takes covariates and responses apart, where a problem has such."""
+    is_signed: bool = field(compare=False)
     takes: dict[str, bool] = field(compare=False)
     """The arguments of its fit that no setting fills, and whether each needs a value."""
     in_words: str = field(compare=False)
@@ -199,6 +204,8 @@ class MethodFamily:
             prototype=estimator if is_hbsims else None,
             max_dimension=limit,
             domains=_domains(estimator),
+            is_conditional=is_conditional(estimator),
+            is_signed=not is_bona_fide,
             takes=_open_arguments(estimator),
             in_words=_in_words(estimator),
             defaults=_defaults(estimator, blueprint),
@@ -211,6 +218,11 @@ class MethodFamily:
         kind = type(estimator).__name__
         if not hook(estimator, "fit"):
             raise InputError(f"{where}: {kind} has no fit().")
+        if takes_a_response(estimator.fit) and not is_conditional(estimator):
+            raise InputError(
+                f"{where}: {kind}.fit needs y. If it estimates the law of y given X, give the "
+                "class the attribute conditional = True."
+            )
         if not check_flag(f"{where}: bona_fide", is_bona_fide) and not hook(estimator, "pdf"):
             raise InputError(f"{where}: {kind} says bona_fide = False, and so needs pdf().")
         if not hook(estimator, "score_samples") and not hook(estimator, "pdf"):
@@ -260,6 +272,8 @@ class MethodFamily:
 
 def _domains(estimator: Any) -> tuple[str, ...]:
     """A user's attribute of that name may be meant for something else."""
+    if hook(estimator, "conditional") is True:
+        return (CONDITIONAL.name,)
     named = hook(estimator, "domains")
     is_declared = isinstance(named, tuple | list) and all(isinstance(x, str) for x in named)
     return tuple(named) if is_declared and {*named} <= {*DOMAINS} else ()

@@ -12,10 +12,11 @@ from typing import Any
 import numpy as np
 
 from hbsim.base.errors import InputError, check_choice, check_integer, listed, suggestion
-from hbsim.base.limits import MAX_FITS
+from hbsim.base.limits import MAX_FITS, MAX_LOW_DIMENSION, check_shape
 from hbsim.base.protocol import EVENT
 from hbsim.compatibility.columns import FIRST_METRICS
-from hbsim.densities.splits import HELD_OUT
+from hbsim.domains.conditional import CONDITIONAL
+from hbsim.domains.space import SPACE
 from hbsim.metrics.definitions import METRICS, Metric
 from hbsim.metrics.derived import derived_in, steps_to
 from hbsim.metrics.names import USUAL_METRICS
@@ -31,6 +32,7 @@ from hbsim.study.design.spelling import entry_for
 from hbsim.study.problems import Problem
 from hbsim.study.progress import say
 from hbsim.study.storage.schema import TAKEN, WARM_SECONDS
+from hbsim.text.numbers import in_words
 from hbsim.user_code.fingerprints import digest
 from hbsim.user_code.loading import output_to_stderr, pack
 from hbsim.user_code.noting import note_definition, noting, noting_part
@@ -195,7 +197,7 @@ def build_design(config: Config, given: Given | None = None) -> Design:
         problems = [source.problem for source in sources]
         # Where all have metrics of their own, the usual ones are not added.
         is_all_own = all(problem.own_metrics for problem in problems)
-        of_truths = [] if is_all_own and config["metric"] is None else _asked(config)
+        of_truths = [] if is_all_own and config["metric"] is None else _asked(config, problems)
         of_data = list(dict.fromkeys(name for each in problems for name in each.own_metrics))
         stored, derived = _sources_of(of_truths, project, given.metrics)
         metrics = _metrics([*stored, *of_data], is_all_own, project, given.metrics)
@@ -204,11 +206,14 @@ def build_design(config: Config, given: Given | None = None) -> Design:
         for source in sources:
             problem = source.problem
             names = dict.fromkeys([*stored, *problem.own_metrics])
-            measured = tuple(name for name in names if problem.serves(metrics[name]))
+            if problem.is_large and config["metric"] is None:
+                names.pop("ise", None)
+            measured = tuple(name for name in names if problem.serves(metrics[name], source.name))
             curves = Curves.of(source.truth, config) if source.truth else Curves()
             settings = factors.on(source.name)
             replicates = settings["replicates"] if problem.is_repeated else 1
-            for n in [problem.rows] if problem.rows else settings["n"]:
+            for n in problem.sizes(settings):
+                _check_size(n, source)
                 first = sum(len(group.methods) for group in groups)
                 kept = dict(enumerate(methods.serving(source, n, settings, factors), first))
                 if kept:
@@ -225,8 +230,11 @@ def build_design(config: Config, given: Given | None = None) -> Design:
         raise InputError(f"replicates: the study has {fits:,} fits; the limit is {MAX_FITS:,}.")
     _check_compared(config, methods)
     _check_curves(config, groups)
-    if of_data and config["n"] != defaults()["n"]:
-        say(f"n does not apply to a data set: each replicate fits {1 - HELD_OUT:.0%} of its rows.")
+    if of_data and config["n"] != defaults()["n"] and config["train_rows"] is None:
+        say("n does not apply to a data set. To fit fewer of its rows, give train_rows.")
+    if not of_data and config["train_rows"] is not None:
+        say("train_rows has no effect: it is for data sets. The size of a drawn sample is n.")
+    _tell_of_limits(groups, metrics)
     for pattern in factors.idle_patterns.values():
         say(f"exclude: {pattern} matches no cell of this run.")
     for name in _hiding(groups, metrics, config, given, project):
@@ -302,8 +310,16 @@ class _Methods:
         return list(found)
 
     def _why_not(self, method: Method, source: Source) -> str:
-        if method.domains and source.problem.domain.name not in method.domains:
+        problem = source.problem
+        domain = problem.domain.name
+        if problem.is_conditional and SPACE.name in method.domains:
+            domain = SPACE.name  # It is fitted to the joint sample.
+        if method.domains == (CONDITIONAL.name,) and not problem.is_conditional:
+            return "is for conditional densities, which need a response"
+        if method.domains and domain not in method.domains:
             return f"is only for the domain {' or '.join(method.domains)}"
+        if method.is_signed and problem.is_large:
+            return f"need not be a density, which above {MAX_LOW_DIMENSION} dimensions it must be"
         if source.dim > method.max_dimension:
             return f"works in at most {method.max_dimension} dimension(s)"
         needed = {name for name, is_needed in method.takes.items() if is_needed}
@@ -330,6 +346,30 @@ class _Methods:
                 note_definition(file)
             self.loaded[name] = MethodFamily(name, entry, self._project, self._convention)
         return self.loaded[name]
+
+
+def _check_size(n: int, source: Source) -> None:
+    if (rows := source.problem.rows) and n > rows:
+        raise InputError(f"train_rows: got {n:,}, and {source.name} has {rows:,} training rows.")
+    try:
+        check_shape(n, source.dim)
+    except InputError as error:
+        raise InputError(f"n (for {source.name}): {error}") from None
+
+
+def _tell_of_limits(groups: list[Group], metrics: dict[str, Metric]) -> None:
+    if large := list(dict.fromkeys(g.source.name for g in groups if g.problem.is_large)):
+        say(
+            f"In more than {MAX_LOW_DIMENSION} dimensions, a mass can hardly be verified. So on "
+            f"{in_words(large)} each estimate is taken to have the mass one, and is marked."
+        )
+    on_data = {name for group in groups if group.problem.own_metrics for name in group.metrics}
+    for name in sorted(on_data):
+        if metrics[name].is_users and not metrics[name].sees_held_out:
+            say(
+                f"On real data, {name} sees only the rows that were fitted, and so may reward a "
+                "method for memorising them. Give it an argument held_out, for the other rows."
+            )
 
 
 def _check_order(method: Method, source: Source) -> None:
@@ -374,7 +414,8 @@ def _check_curves(config: Config, groups: list[Group]) -> None:
     if wants_curves and truths and not any(truth.domain.has_boxes for truth in truths):
         where = truths[0].domain.in_words(truths[0].dim)
         raise InputError(
-            f"curves: they, and the figures of bias and variance, are not made {where}."
+            f"curves: they, and the figures of bias and variance, are not made for "
+            f"{truths[0].name}, which is {where}."
         )
     without = {group.source.name: None for group in groups if not group.curves.nodes}
     if config["curves"] and without:
@@ -436,9 +477,11 @@ def _metrics(
     return metrics
 
 
-def _asked(config: Config) -> list[Any]:
+def _asked(config: Config, problems: list[Problem]) -> list[Any]:
     """Curves bring the ISE with them, against which their nodes are checked."""
     names = list(USUAL_METRICS)
+    if {problem.is_large for problem in problems if problem.truth} == {True}:
+        names.remove("ise")
     if config["metric"] is not None:
         names = list(listed("metric", config["metric"]))
     if config["curves"] is True and "ise" not in names:
@@ -452,7 +495,7 @@ def _serving(metrics: dict[str, Metric], source: Source) -> tuple[str, ...]:
 
 def _serves(metric: Metric, source: Source) -> bool:
     try:
-        return source.problem.serves(metric)
+        return source.problem.serves(metric, source.name)
     except InputError:
         return False
 

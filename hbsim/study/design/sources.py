@@ -9,18 +9,16 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
-
-from hbsim.base.errors import InputError, check_choice, check_integer, listed
-from hbsim.base.limits import MAX_DIMENSION
+from hbsim.base.errors import InputError, check_choice, listed
 from hbsim.compatibility.columns import FITTED_WHOLE
 from hbsim.compatibility.keys import truth_edition
 from hbsim.densities.base import Density
 from hbsim.densities.checks import trial_values
 from hbsim.densities.custom import CustomDensity
-from hbsim.densities.datasets import Dataset, given_dataset, read_dataset
+from hbsim.densities.data_files import Table, given_dataset, read_dataset
+from hbsim.densities.datasets import Dataset
 from hbsim.densities.registry import get_density, given_density, setting_in_file
-from hbsim.densities.splits import SPLIT
+from hbsim.densities.splits import FIXED_TEST, SPLIT
 from hbsim.domains.space import SPACE
 from hbsim.estimators.preparation.series import looks_like_a_series
 from hbsim.integration.grid import check_grid
@@ -29,7 +27,7 @@ from hbsim.study.design.config import Config
 from hbsim.study.problems import Problem, Simulation, Splits, WholeData
 from hbsim.study.progress import say
 from hbsim.text.escaping import code, markdown
-from hbsim.text.numbers import in_words
+from hbsim.text.numbers import counted, in_words
 from hbsim.text.yaml_files import is_yaml
 from hbsim.user_code.fingerprints import array_hash, digest
 from hbsim.user_code.loading import pack, unpack
@@ -48,6 +46,9 @@ _LIKE_A_SERIES = (
     "The rows look like a series. Random splits then leave a near twin of each held-out row in the "
     "fit, which favours methods that smooth too little. Thin the series first."
 )
+_LEAKED = "{} among the training rows too, which favours methods that smooth too little."
+_MOST_NAMED = 20
+"""Columns, in a description."""
 
 
 @dataclass(frozen=True)
@@ -86,6 +87,8 @@ class Source:
         }
         found["kind"] = self.problem.kind
         found |= {"extras": list(self.extras)} if self.extras else {}
+        found |= {"training_rows": self.problem.rows} if self.problem.own_metrics else {}
+        found |= {"conditional": True} if self.problem.is_conditional else {}
         found |= {"place": domain.place} if domain.place else {}
         return found if domain == SPACE else found | {"domain": domain.in_words(self.dim)}
 
@@ -191,35 +194,46 @@ class Sources:
         )
 
     def _whole(self, name: str) -> Source:
-        table, label, _ = read_dataset(name, shipped_root())
-        rows = table.to_numpy(float)
+        table = read_dataset(name, shipped_root())
+        rows = table.rows.to_numpy(float)
         key = digest(rows.tolist())
         payload = pack(WholeData(rows))
-        return Source(name, label, key, key, rows.shape[1], payload, _table_in_words(table))
+        return Source(name, table.label, key, key, rows.shape[1], payload, _table_in_words(table))
 
     def _dataset(self, name: str) -> Source:
         if name in self._datasets:
-            table, label, notes = given_dataset(name, self._datasets[name])
+            table = given_dataset(name, self._datasets[name])
         else:
-            table, label, notes = read_dataset(name, self._project)
-        if looks_like_a_series(table.to_numpy(float)):
+            table = read_dataset(name, self._project)
+        data = Dataset.of(name, table.rows, table.test, table.has_response)
+        notes = list(table.notes)
+        if data.test_rows and (leaked := data.leaked_rows()):
+            notes.append(_LEAKED.format(counted(leaked, "test row is", "test rows are")))
+        if not data.test_rows and looks_like_a_series(table.rows.to_numpy(float)):
             notes.append(_LIKE_A_SERIES)
         for note in notes:
             say(f"{name}: {note}")
-        dim = check_integer(
-            f"dataset {name}: its count of columns", table.shape[1], 1, MAX_DIMENSION
-        )
-        data = Dataset.of(name, table)
-        key = SPLIT + digest(array_hash(data.rows), _SPLITTING_VERSION)
+        further = [data.test_rows, data.has_response] if data.test_rows or data.has_response else []
+        key = FIXED_TEST if data.test_rows else SPLIT
+        key += digest(array_hash(data.rows), _SPLITTING_VERSION, *further)
         facts = [text for note in notes for text in re.split(r"(?<=\.) ", note) if "--" not in text]
         words = " ".join([_table_in_words(table), *map(markdown, facts)])
-        return Source(name, label, key, key, dim, pack(Splits(data)), words)
+        return Source(name, table.label, key, key, data.rows.shape[1], pack(Splits(data)), words)
 
 
-def _table_in_words(table: pd.DataFrame) -> str:
-    columns = in_words([code(str(name)) for name in table.columns])
-    origin = f", from {table.attrs['origin']}" if "origin" in table.attrs else ""
-    return f"{len(table):,} rows of {columns}{origin}."
+def _table_in_words(table: Table) -> str:
+    names = [code(str(name)) for name in table.rows.columns]
+    columns = in_words(names) if len(names) <= _MOST_NAMED else f"{len(names)} columns"
+    sentences = [f"{len(table.rows):,} rows of {columns}{_from(table.origin)}."]
+    if table.has_response:
+        sentences.append(f"The response was {names[-1]}, and the others were its covariates.")
+    if table.test is not None:
+        sentences.append(f"The test set had {len(table.test):,} rows{_from(table.test_origin)}.")
+    return " ".join(sentences)
+
+
+def _from(origin: str) -> str:
+    return f", from {origin}" if origin else ""
 
 
 def _leaves(

@@ -19,7 +19,8 @@ from hbsim.densities.base import Extras
 from hbsim.estimators.adapters.function import FunctionEstimator
 from hbsim.estimators.adapters.r.estimator import REstimator
 from hbsim.integration.fixed_nodes import on_fixed_nodes
-from hbsim.integration.nodes import count_infinite, values_of
+from hbsim.integration.nodes import values_of
+from hbsim.metrics.base import BaseMeasurement
 from hbsim.metrics.definitions import METRICS, Metric
 from hbsim.metrics.measurement import Measurement
 from hbsim.study.design.methods import Method
@@ -27,6 +28,7 @@ from hbsim.study.design.tasks import Row, Task, failed_metric, name_of
 from hbsim.study.execution.job import Job
 from hbsim.study.execution.system_errors import describe_error, raise_if_system_error, shortened
 from hbsim.study.seeds import estimator_seed, sample_digest, sample_stream
+from hbsim.study.standard_error import mean_standard_error
 from hbsim.study.status import Status
 from hbsim.study.storage import pictures
 from hbsim.study.storage.schema import (
@@ -38,6 +40,7 @@ from hbsim.study.storage.schema import (
     PLOT_VALUES,
     RULES,
     STATUS,
+    TEST_ERROR,
     WARM_SECONDS,
     fits_schema,
     joined_notes,
@@ -102,7 +105,8 @@ class Fitting:
         found = defaultdict(list)
         for cell in self.task.wanted:
             make = unpack(self.group.methods[cell].payload).make
-            is_able = isinstance(make, type) and hook(make, "fit_many") and not self._extras(cell)
+            takes_more = self._extras(cell) or self._takes_a_response(cell)
+            is_able = isinstance(make, type) and hook(make, "fit_many") and not takes_more
             found[make if shares and is_able else cell].append(cell)
         return list(found.values())
 
@@ -139,10 +143,13 @@ class Fitting:
                 with self.clock.paused("starting R"):
                     first.start()
             sample = self.sample.copy()
+            arguments = [sample]
+            if self._takes_a_response(cells[0]):
+                arguments = [sample[:, :-1].copy(), sample[:, -1].copy()]
             extras = self._extras(cells[0])
             started = self.clock.now()
             if len(cells) == 1:
-                first.fit(sample, **extras)
+                first.fit(*arguments, **extras)
             else:
                 type(first).fit_many(estimators, sample)
             return estimators, self.clock.now() - started
@@ -153,6 +160,9 @@ class Fitting:
         if self.job.warm_up:
             _warmed.update(methods)
         return estimators, seconds / len(cells)
+
+    def _takes_a_response(self, cell: int) -> bool:
+        return self.problem.is_conditional and self.group.methods[cell].is_conditional
 
     def _extras(self, cell: int) -> Extras:
         """Copies of those that a cell's method takes."""
@@ -177,7 +187,8 @@ class Fitting:
 
     def _values(self, cell: int, estimator: Any) -> Row:
         probed: Row = {}
-        if self.truth is not None or not self.problem.is_repeated:
+        has_joint_truth = self.truth is not None and not self.problem.is_conditional
+        if has_joint_truth or not self.problem.is_repeated:
             for probe in hooks("probe"):
                 probed |= probe(
                     estimator, self.truth, self.sample, self.job.convention, self._for_probes
@@ -195,7 +206,8 @@ class Fitting:
         if cell in self.job.windows and self.task.replicate < pictures.REPLICATES:
             self.clock.begin("measure", [cell])
             with suppress(Exception):  # A picture is not worth a row.
-                row[PLOT_VALUES] = self.job.windows[cell].of_fit(estimator, self.problem.domain)
+                shown = self.problem.measurement(estimator, self.draw, self.job.convention).estimate
+                row[PLOT_VALUES] = self.job.windows[cell].of_fit(shown, self.problem.domain)
         return row
 
     def _measure(self, cell: int, estimator: Any, columns: tuple[str, ...]) -> Row:
@@ -206,7 +218,7 @@ class Fitting:
         needs_density = bool(curves) or any(metric.takes_nodes for metric in metrics.values())
         # hbsim's own estimates are finite by construction, and asking would cost more than the fit.
         if self.group.methods[cell].prototype is None:
-            self._check_finite(estimator, needs_density)
+            self._check_finite(measurement, needs_density)
         if needs_density:
             measurement.check_estimate()
         row: Row = {}
@@ -228,22 +240,24 @@ class Fitting:
             del measurement.notes[first_note:]
         self.clock.begin("measure", [cell])
         if TRIAL_VALUES in columns:
-            row[TRIAL_VALUES] = values_of(estimator, self.sample[:16]).tolist()
+            row[TRIAL_VALUES] = values_of(measurement.estimate, self.sample[:16]).tolist()
             if isinstance(estimator, FunctionEstimator) and not self._extras(cell):
                 seed = estimator_seed(*self._where, str(self.group.methods[cell]))
                 row[IS_FOR_VECTORS] = estimator.is_misled_by_matrix(self.sample, seed)
             return row
         if measurement.mass and not measurement.mass.is_verified:
             row[MASS_AT_MOST] = measurement.mass.most
+        if self.problem.test_rows > 1 and measurement.held_out_losses is not None:
+            row[TEST_ERROR] = mean_standard_error(measurement.held_out_losses)
         row |= measurement.masses()
         return row | {
-            RULES: " ".join(sorted(measurement.integrator.rules)) or None,
+            RULES: " ".join(sorted(measurement.rules)) or None,
             "notes": measurement.notes,
         }
 
-    def _check_finite(self, estimator: Any, needs_density: bool) -> None:
+    def _check_finite(self, measurement: BaseMeasurement, needs_density: bool) -> None:
         try:
-            count = count_infinite(estimator, self.sample, self.truth)
+            count = measurement.count_infinite()
         except Exception:
             if needs_density:
                 raise
@@ -255,7 +269,7 @@ class Fitting:
         packed = self.job.metrics[column]
         return METRICS[packed] if isinstance(packed, str) else unpack(packed)
 
-    def _value(self, column: str, metric: Metric, measurement: Measurement) -> Row:
+    def _value(self, column: str, metric: Metric, measurement: BaseMeasurement) -> Row:
         if metric.is_users:
             # Each has a stream to itself, so its value does not depend on which others ran.
             seed = estimator_seed(*self._where, metric.name)
@@ -277,11 +291,12 @@ class Fitting:
         status = Status.OK if metric.is_resolved(found, self.truth) else Status.UNRESOLVED
         return row | {column + STATUS: status.text}
 
-    def _curve(self, column: str, measurement: Measurement) -> Row:
+    def _curve(self, column: str, measurement: BaseMeasurement) -> Row:
         """The estimate at fixed nodes or at one point, scaled as it is for its ISE."""
         curves = self.group.curves
         divisor = measurement.divisor(as_density=False)
         if column in curves.nodes:
+            assert isinstance(measurement, Measurement)
             values = on_fixed_nodes(
                 measurement.integrator.counted, curves.nodes[column].axes, self.sample
             )

@@ -23,6 +23,7 @@ class Job:
     """None for workers elsewhere, which keep their own."""
     windows: dict[int, Window]
     """By cell, where its fits are evaluated for figures."""
+    threads: int = 1
     is_trial: bool = False
     """Its rows are not stored, so a fit that hangs or crashes is simply given up."""
     repeats: bool = False
@@ -43,4 +44,5 @@ class Job:
             design.bundle.with_files(options.results) if is_remote else design.bundle,
             None if is_remote else dict(os.environ),
             windows or {},
+            options.threads,
         )

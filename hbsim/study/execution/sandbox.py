@@ -198,7 +198,7 @@ class Sandbox:
         with suppress(IndexError):
             return self._idle.pop()
         try:
-            self._all.append(worker := start_worker())
+            self._all.append(worker := start_worker(self.job.threads))
         except OSError as error:
             raise StudyError(f"a worker cannot be started: {error}. {RESUME}") from None
         with suppress(OSError):

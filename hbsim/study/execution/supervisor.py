@@ -20,10 +20,15 @@ from pathlib import Path
 from typing import NamedTuple
 
 _LIBRARIES = ("OMP", "OPENBLAS", "MKL", "NUMBA", "BLIS", "NUMEXPR")
-ONE_THREAD = {f"{name}_NUM_THREADS": "1" for name in _LIBRARIES} | {"VECLIB_MAXIMUM_THREADS": "1"}
 CAN_FORK = sys.platform == "linux"
 _GRACE_SECONDS = 0.5
 """For a worker that is idle to tidy up."""
+
+
+def thread_variables(threads: int) -> dict[str, str]:
+    """Libraries read these as they are imported."""
+    names = [*(f"{name}_NUM_THREADS" for name in _LIBRARIES), "VECLIB_MAXIMUM_THREADS"]
+    return dict.fromkeys(names, str(threads))
 
 
 class Worker(NamedTuple):
@@ -33,21 +38,24 @@ class Worker(NamedTuple):
 
 
 _lock = threading.Lock()
-_supervisors: dict[int, tuple[subprocess.Popen[bytes], socket.socket]] = {}
+_supervisors: dict[tuple[int, int], tuple[subprocess.Popen[bytes], socket.socket]] = {}
+"""By the process that owns each, and its workers' count of threads."""
 
 
 def prepare() -> None:
     """Start the supervisor ahead of need."""
     if CAN_FORK:
         with _lock, suppress(OSError):
-            _supervisor()
+            _supervisor(1)
 
 
-def _supervisor() -> socket.socket:
+def _supervisor(threads: int) -> socket.socket:
     """The channel to this process's supervisor, which starts importing if it is new."""
-    running = _supervisors.get(os.getpid())
+    key = os.getpid(), threads
+    running = _supervisors.get(key)
     if running is None or running[0].poll() is not None:
-        _end_supervisor()
+        if running is not None:
+            running[1].close()
         ours, theirs = socket.socketpair()
         root = str(Path(__file__).resolve().parents[3])
         code = f"import sys; sys.path.insert(0, {root!r}); import {__name__} as supervisor; "
@@ -59,30 +67,30 @@ def _supervisor() -> socket.socket:
                 stdout=subprocess.DEVNULL,
                 stderr=subprocess.DEVNULL,
                 pass_fds=[theirs.fileno()],
-                env=os.environ | ONE_THREAD,
+                env=os.environ | thread_variables(threads),
                 start_new_session=True,
             )
-        running = _supervisors[os.getpid()] = process, ours
+        running = _supervisors[key] = process, ours
     return running[1]
 
 
 @atexit.register
-def _end_supervisor() -> None:
-    """It holds nothing, and each monitor ends its worker when this process's pipes close."""
-    if running := _supervisors.pop(os.getpid(), None):
-        process, channel = running
+def _end_supervisors() -> None:
+    """They hold nothing, and each monitor ends its worker when this process's pipes close."""
+    for key in [key for key in _supervisors if key[0] == os.getpid()]:
+        process, channel = _supervisors.pop(key)
         channel.close()
         process.kill()
         process.wait()
 
 
-def start_worker() -> Worker:
+def start_worker(threads: int) -> Worker:
     if not CAN_FORK:
-        return _spawned()
+        return _spawned(threads)
     (ours, theirs) = socket.socketpair()
     (our_end, monitors_end) = socket.socketpair()
     with _lock, theirs, monitors_end:
-        socket.send_fds(_supervisor(), [b"w"], [theirs.fileno(), monitors_end.fileno(), 2])
+        socket.send_fds(_supervisor(threads), [b"w"], [theirs.fileno(), monitors_end.fileno(), 2])
     connection = Connection(ours.detach())
 
     def end() -> int | None:
@@ -94,14 +102,14 @@ def start_worker() -> Worker:
     return Worker(connection, end)
 
 
-def _spawned() -> Worker:
+def _spawned(threads: int) -> Worker:
     """Where forking is not safe, each worker is a new interpreter."""
     from joblib.externals.loky.backend import get_context
 
     context = get_context("loky")
     serve = import_module("hbsim.study.execution.worker").serve
     ours, theirs = context.Pipe()
-    process = context.Process(target=serve, args=(theirs,), env=ONE_THREAD)
+    process = context.Process(target=serve, args=(theirs,), env=thread_variables(threads))
     process.start()
     theirs.close()
 

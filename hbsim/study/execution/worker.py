@@ -25,7 +25,7 @@ from hbsim.study.design.sources import Source
 from hbsim.study.design.tasks import OPENED_FILES, Phase, Row, Task
 from hbsim.study.execution.fitting import Clock, Fitting
 from hbsim.study.execution.job import Job
-from hbsim.study.execution.supervisor import ONE_THREAD
+from hbsim.study.execution.supervisor import thread_variables
 from hbsim.study.execution.system_errors import (
     RESUME,
     changed_on_the_way,
@@ -98,7 +98,7 @@ def _set_up(payload: bytes, stack: ExitStack) -> Job:
         if job.environment is not None:
             os.environ.clear()
             os.environ.update(job.environment)
-        os.environ.update(ONE_THREAD)
+        os.environ.update(thread_variables(job.threads))
         is_remote = job.bundle.files is not None
         scratch = Path(stack.enter_context(tempfile.TemporaryDirectory())) if is_remote else None
         job.bundle.install(scratch)
@@ -111,7 +111,7 @@ def _set_up(payload: bytes, stack: ExitStack) -> Job:
             if isinstance(packed, bytes):
                 unpack(packed)
         if len(sys.modules) > modules:
-            threadpool_limits(1)  # So that sums do not depend on the count of cores.
+            threadpool_limits(job.threads)  # So that sums do not depend on the count of cores.
     except (Exception, SystemExit) as error:
         raise StudyError(
             f"a worker cannot load the study's code: {describe_error(error)}. {RESUME}"

@@ -8,6 +8,7 @@ import pandas as pd
 from hbsim.base.errors import InputError
 from hbsim.compatibility.columns import FIRST_METRICS
 from hbsim.metrics.names import BETTER as DIRECTIONS
+from hbsim.metrics.names import target_of
 from hbsim.study.cells import METHOD_COLUMNS
 from hbsim.study.status import STATUS_TEXTS, Status, Statuses, has_value, is_methods_failure
 from hbsim.study.storage import older_formats
@@ -108,8 +109,9 @@ def _metrics_in(fits: pd.DataFrame, known: dict[str, MetricRecord]) -> dict[str,
             continue
         metric = known.get(name, MetricRecord(name, better=None))
         if name in described and (ways := set(fits[name + BETTER].dropna())):
-            is_clear = len(ways) == 1 and ways <= {*DIRECTIONS}
-            metric = replace(metric, better=str(ways.pop()) if is_clear else None)
+            way, *others = map(str, ways)
+            is_clear = not others and (way in DIRECTIONS or target_of(way) is not None)
+            metric = replace(metric, better=way if is_clear else None)
         if name + RATIOS in fits and fits[name + RATIOS].notna().any():
             metric = replace(metric, has_ratios=False)
         metrics[name] = metric

@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 
 from hbsim.base.arrays import Bools, Floats
 from hbsim.base.limits import MASS_SLACK
-from hbsim.study.cells import overlaps
+from hbsim.study.cells import is_dataset
 from hbsim.study.design.tasks import name_of
 from hbsim.study.status import Status, Statuses
 from hbsim.study.storage.run_log import RunLog
@@ -77,7 +77,7 @@ def has_unverified_mass(fits: pd.DataFrame, cells: pd.DataFrame, log: RunLog) ->
     mass = fits["mass"].to_numpy(float, na_value=np.nan)
     position = fits["position"].to_numpy()
     is_doubted = (mass > 1 + 2 * MASS_SLACK) & (cells["hellinger"] != "grid").to_numpy()[position]
-    is_doubted |= (mass < 1 - 2 * MASS_SLACK) & overlaps(cells).to_numpy()[position]
+    is_doubted |= (mass < 1 - 2 * MASS_SLACK) & is_dataset(cells).to_numpy()[position]
     if not is_doubted.any():
         return is_doubted
     if "negative_mass" in fits:  # Such an estimate never claimed to be a density.

@@ -9,6 +9,8 @@ REPLICATES = 101
 ON_LINE = 512
 IN_PLANE = 96
 """Nodes along each axis."""
+SLICE_LEVELS = (0.1, 0.35, 0.65, 0.9)
+"""The quantiles at which a conditional law is shown. The slices share the nodes of a line."""
 
 
 def encode(values: Floats) -> bytes:

@@ -15,7 +15,7 @@ from hbsim.base.errors import InputError
 from hbsim.base.limits import MAX_REPLICATES
 from hbsim.compatibility.columns import FIRST_METRICS
 from hbsim.metrics.names import USUAL_METRICS
-from hbsim.study.cells import overlaps, source_keys
+from hbsim.study.cells import is_dataset, source_keys
 from hbsim.study.status import Status, Statuses, has_value, is_methods_failure
 from hbsim.study.storage import older_formats
 from hbsim.study.storage.files import Store
@@ -227,7 +227,7 @@ def _describe_cells(table: pa.Table, log: RunLog) -> pd.DataFrame:
     sources = sources_of(log.runs)
     params = [sources.get(key, {}).get("params") or None for key in source_keys(cells)]
     cells["density_params"] = pd.Series(params, dtype=cells["params"].dtype)
-    cells["dataset"] = cells["density"].where(overlaps(cells))
+    cells["dataset"] = cells["density"].where(is_dataset(cells))
     ignored = {cell: " ".join(names) for run in log.runs for cell, names in run.ignored.items()}
     cells["ignores"] = pd.Series(list(map(ignored.get, cells["cell"])), dtype=cells["params"].dtype)
     cells.insert(len(CELL_COLUMNS), "current", log.are_current(cells))

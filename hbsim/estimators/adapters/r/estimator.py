@@ -14,7 +14,7 @@ from hbsim.base.arrays import Floats
 from hbsim.base.errors import check_choice
 from hbsim.estimators.adapters.bandwidth import GaussianKernelSum
 from hbsim.estimators.adapters.forms import GRID_ARGUMENTS, first_that_works
-from hbsim.estimators.adapters.function import Adapter, as_rows
+from hbsim.estimators.adapters.function import Adapter
 from hbsim.estimators.adapters.grid import on_grid
 from hbsim.r.scripts import Script, files_of, inspected, named_values, note_data_of
 from hbsim.r.session import RError, Session, check_settings, session
@@ -36,7 +36,8 @@ class REstimator(Adapter):
         says that the estimate need not be a density. `estimate` can also return what `density`,
         `hist` or `KernSmooth::bkde2D` returns, or `list(H = ...)` for the Gaussian kernel estimate
         with that bandwidth matrix. In one dimension H is the square of the bandwidth. If its second
-        argument is called `grid`, `at` or `points`, it returns the estimate's values there.
+        argument is called `grid`, `at` or `points`, it returns the estimate's values there. If it
+        is called `y`, the estimate is conditional: `function(x, y) function(x, y) ...`.
         What it returns may have the attribute `diagnostics`, a named list, which a study stores.
     random_state : int, optional
         For `set.seed`, before each fit.
@@ -81,6 +82,10 @@ class REstimator(Adapter):
         """Those of `estimate`, each with its default, or with "" if it has none."""
         return self.start().functions["estimate"].defaults
 
+    @property
+    def conditional(self) -> bool:
+        return list(self.arguments.items())[1:2] == [("y", "")] and "y" not in self.settings
+
     def software(self) -> list[str]:
         return self.start().versions
 
@@ -95,7 +100,9 @@ class REstimator(Adapter):
             not default and name in GRID_ARGUMENTS and name not in self.settings
             for name, default in second
         )
-        rows, self._session, self._identity = as_rows(X), session(), next(_identities)
+        rows = self._sample_of(X, y)
+        self._session = session()
+        self._identity = next(_identities)
         self.n_features_in_ = rows.shape[1]
         seed = np.random.randint(2**31 - 1) if self.random_state is None else self.random_state
         arguments = [
@@ -105,6 +112,7 @@ class REstimator(Adapter):
             rows.shape[1],
             rows.ravel(),
             takes_points,
+            self.conditional,
         ]
         named = self.settings | extras
         reply = self._session.call("fit", *arguments, np.array([*named], str), *named.values())
@@ -122,18 +130,19 @@ class REstimator(Adapter):
             self.density_ = _FitInR(self._session, self._identity)
         return self
 
-    def score_samples(self, X: ArrayLike) -> Floats:
-        """The log density at the rows of X."""
+    def score_samples(self, X: ArrayLike, y: ArrayLike | None = None) -> Floats:
+        """The logarithm of `pdf`."""
+        points = self._points(X, y)
         if isinstance(self.density_, GaussianKernelSum):
-            return self.density_.log_pdf(as_rows(X, self.n_features_in_))
+            return self.density_.log_pdf(points)
         if isinstance(self.density_, _FitInR):
-            values, are_logs = self.density_.evaluate(as_rows(X, self.n_features_in_))
+            values, are_logs = self.density_.evaluate(points)
             if are_logs:
                 return values
-            if len(values) == len(np.atleast_1d(X)) and np.all(values >= 0):
+            if len(values) == len(points) and np.all(values >= 0):
                 with np.errstate(divide="ignore"):
                     return np.log(values)
-        return super().score_samples(X)
+        return super().score_samples(points)
 
     def diagnostics(self) -> dict[str, Any]:
         """The attribute of that name, of what the script's `estimate` returned."""
