@@ -30,6 +30,7 @@ def test_a_published_study_is_rebuilt(cli, folder, keys, cells):
     [
         ("oliveira_2012", "experiment=selectors density=[oliveira_1,oliveira_20]", 2),
         ("nagler_2018", "experiment=copulas", 5),
+        ("rothfuss_2019", "experiment=conditional density=[rothfuss_2,sparse_1]", 2),
     ],
 )
 def test_a_published_design_runs_from_yaml_alone(cli, folder, keys, rows):

@@ -210,6 +210,7 @@ HIDING = [
     {"noisy sample", "dependent sample"},
     {"plane", "circle"},
     {"plane", "copula"},
+    {"curves", "grid"},
 ]
 """One of two such features changes what the other is, or how it is checked."""
 PAIRS = [pair for pair in combinations(FEATURES, 2) if not any({*pair} <= x for x in ALTERNATIVES)]
