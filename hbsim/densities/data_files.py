@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from hbsim.base.errors import InputError, check_choice, missing_extra
 from hbsim.base.limits import check_shape
@@ -131,6 +132,7 @@ def _parsed(content: bytes, options: ReadOptions) -> Data:
         check_shape(1, columns)
     data = read_data(content, options)
     check_shape(*data.values.shape)
+    pa.default_memory_pool().release_unused()  # A long text's fields took ten times its numbers.
     return data
 
 

@@ -1,6 +1,7 @@
 """Numbers as people write them: decimal commas, thousands separators, currency and per cent."""
 
 import re
+from functools import cached_property
 
 import pandas as pd
 
@@ -64,6 +65,7 @@ class TextColumn:
         self.is_numeric = bool((self.fits["."] | self.fits[","]).sum() >= max(len(given) / 2, 1))
         self.na = na
 
+    @cached_property
     def proven_mark(self) -> str | None:
         """The decimal mark, if some fields can be read with one mark alone."""
         dots = int((self.fits["."] & ~self.fits[","]).sum())

@@ -111,9 +111,9 @@ def _numbers_in(
     notes: list[str],
 ) -> pd.Series:
     """Where its own fields leave the decimal mark open, the other columns may settle it."""
-    proven = {other.proven_mark() for other in columns if other.is_numeric} - {None}
+    proven = {other.proven_mark for other in columns if other.is_numeric} - {None}
     in_file = next(iter(proven)) if len(proven) == 1 else None
-    mark = options.decimal or column.proven_mark() or column.usual_mark(delimiter, in_file, notes)
+    mark = options.decimal or column.proven_mark or column.usual_mark(delimiter, in_file, notes)
     return column.parse(mark)
 
 
