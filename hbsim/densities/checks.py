@@ -14,6 +14,7 @@ from hbsim.densities.kinds.gaussian_mixture import normal_like
 from hbsim.domains.cube import Cube
 from hbsim.domains.space import SPACE
 from hbsim.integration import covariates, line, scatter
+from hbsim.integration.sections import is_pointwise
 
 _TOLERANCE = 1e-3
 _DRAWS = 20_000
@@ -80,6 +81,8 @@ def _check_conditional(truth: Conditional) -> None:
     draws = truth.independent_draws(2048, np.random.default_rng(2))
     if np.mean(truth.log_kernel(draws) == -np.inf) > _TOLERANCE:
         raise _refuse_sampler(truth, "it draws points where pdf is zero.")
+    if not is_pointwise(truth.log_kernel, draws):
+        raise InputError("y: the law that it gives a row depends on the other rows of X.")
     known = covariates.prepare(truth)
     if not truth.is_normalised:
         return  # Its joint law has been checked.

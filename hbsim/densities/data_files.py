@@ -99,7 +99,10 @@ def _from_settings(name: str, settings: dict[str, Any], folders: list[Path]) -> 
         same_columns = replace(options, columns=tuple(map(str, rows.columns)))
         test, of_test = _read(settings["test"], folders, same_columns)
     except InputError as error:
-        raise InputError(f"test: {error}".replace("--columns: ", "")) from None
+        cause = str(error).removeprefix("--").removeprefix("columns: ")
+        raise InputError(
+            f"test: {cause} It needs the {rows.shape[1]} column(s) of the other rows."
+        ) from None
     notes = [*notes, *(f"Of the test rows: {note}" for note in of_test)]
     return replace(table, notes=notes, test=test, test_origin=_in_words(settings["test"]))
 
@@ -114,7 +117,7 @@ def _read(file: Any, folders: list[Path], options: ReadOptions) -> Data:
         file = str(file)
     if not isinstance(file, str | Path):
         return _from_object(file, options)
-    path = next((f / file for f in folders if (f / file).exists()), folders[-1] / file)
+    path = next((f / file for f in folders if (f / file).exists()), folders[0] / file)
     if path.suffix == ".npy" and not options.columns:
         shape: tuple[int, ...] = ()
         with suppress(ValueError, EOFError):  # The reader says what is wrong with it.

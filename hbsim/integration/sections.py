@@ -76,6 +76,15 @@ def along(function: Callable[[Floats], Floats], x: Floats, y: Floats) -> Floats:
     return values.reshape(*values.shape[:-1], *y.shape)
 
 
+def is_pointwise(log_density: LogDensity, rows: Floats) -> bool:
+    """Whether a row's value is the same among other rows, as far as that can be told."""
+    many = rows[:32]
+    logs = log_density(many)
+    is_random = not np.array_equal(logs, log_density(many), equal_nan=True)
+    few = np.argsort(many[:, 0])[:5]
+    return is_random or np.allclose(log_density(many[few]), logs[few], 1e-4, 1e-3)
+
+
 def by_row(at: Floats, known: Floats, values: Floats) -> Floats:
     """Linear interpolation within each row. An argument with one axis stands for all rows."""
     count = max(len(each) for each in (at, known, values) if each.ndim == 2)

@@ -22,6 +22,9 @@ from hbsim.integration.nodes import (
 )
 from hbsim.metrics.mass import Mass
 
+_MOST_CARRIED = 0.2
+"""A share of the held-out rows, which can no longer be called outlying."""
+
 
 @dataclass(frozen=True)
 class Integrand:
@@ -81,7 +84,7 @@ class BaseMeasurement(ABC):
     mass: Mass | None = None
     """That of an estimate that claims to be a density, once it has been looked at."""
     held_out_losses: Floats | None = None
-    """Each held-out row's, once the log loss has been taken on such rows."""
+    """Each held-out row's, once the log loss has been taken on real data."""
 
     @cached_property
     def is_signed(self) -> bool:
@@ -137,18 +140,31 @@ class BaseMeasurement(ABC):
         if (divisor := self.divisor(as_density=True)) == np.inf:
             return self.does_not_exist(name)
         logs = log_density(self.estimate, rows, is_beyond.any(axis=1)) - np.log(divisor)
+        error = float(np.log(self.unseen_excess()))
         if self.truth is None:
-            logs = with_wide_tails(logs, rows, self.sample)
-        elif np.isneginf(logs).any():
+            return self._with_wide_tails(logs, rows, self.sample, error)
+        if np.isneginf(logs).any():
             return self.infinite(name)
-        self.held_out_losses = -logs
-        return Value(-float(np.mean(logs)), float(np.log(self.unseen_excess())))
+        return Value(-float(np.mean(logs)), error)
+
+    def _with_wide_tails(self, logs: Floats, rows: Floats, sample: Floats, error: float) -> Value:
+        """The log loss. Where the wide law carries many rows, that only bounds the method's own."""
+        self.held_out_losses = -with_wide_tails(logs, rows, sample)
+        is_carried = -self.held_out_losses > logs + np.log(2)
+        if is_carried.sum() > max(_MOST_CARRIED * len(rows), 2):
+            self.notes.append(
+                f"At {is_carried.mean():.0%} of the held-out rows the estimate is below the wide "
+                "law that guards against outlying rows. Its own log loss is higher than is stated."
+            )
+            error = np.inf
+        return Value(float(self.held_out_losses.mean()), error)
 
     def infinite(self, name: str) -> Value:
         """An estimate's zero cannot be told from a value that is too small for floating point."""
         self.notes.append(
             f"{name} is infinite, as when the estimate is zero where the truth is not. If its pdf "
-            "only underflows there, give its logarithm, as the `score_samples` of a class."
+            "only underflows there, give its logarithm: by `score_samples`, by returning a law of "
+            "scipy's, or in R by an argument `log`."
         )
         return Value(np.inf, 0.0)
 

@@ -16,7 +16,7 @@ from hbsim.integration.covariates import Batch
 from hbsim.integration.lattice import Lattice, fewest_nodes, lattices_of
 from hbsim.integration.nodes import Nodes, NodeValues, Quadrature, Value, count_infinite
 from hbsim.integration.remainder import remainder
-from hbsim.integration.sections import by_row, running
+from hbsim.integration.sections import by_row, is_pointwise, running
 from hbsim.metrics.base import KULLBACK_LEIBLER, BaseMeasurement, Integrand
 from hbsim.metrics.given_x import GivenX
 from hbsim.metrics.mass import NOTICEABLE, Mass, no_density
@@ -57,6 +57,16 @@ class ConditionalMeasurement(BaseMeasurement):
     def count_infinite(self) -> int:
         assert self.sample is not None
         return count_infinite(self.estimate.on_rows_, subsample(self.sample, 1024), None)
+
+    def _check_pointwise(self) -> None:
+        """The nodes are no typical rows, so a dependence on the others would change every error."""
+        if self.sample is not None and not is_pointwise(
+            lambda rows: self.estimate.logs_and_signs_(rows)[0], self.sample
+        ):
+            raise InputError(
+                "its value at a row depends on the other rows that it is asked for, as when X is "
+                "standardised anew. Keep the centre and the scale from the fit."
+            )
 
     def _refuse_excess(self, x: Floats, masses: Floats) -> None:
         """These masses are known closely."""
@@ -156,6 +166,7 @@ class OnConditionalTruth(ConditionalMeasurement):
     def check_estimate(self) -> None:
         if self.mass is not None:
             return
+        self._check_pointwise()
         masses = self._masses
         if self.claims_mass_one:
             # The masses of a rough estimate are noisy, so the highest is looked at closely.

@@ -98,7 +98,7 @@ def mass_on(nodes: Nodes, second_opinion: Callable[[], Bounds] | None) -> Mass:
 def mass_on_draws(nodes: Nodes) -> Mass:
     """Draws in many dimensions can show that a mass is too large, but never that it is not."""
     found, error = nodes.integrate(nodes.at_nodes.g)
-    _refuse_if_clear(found, error)
+    _refuse_if_clear(found, error, "at least about ")
     capped = _capped_mass(nodes)
     least = max(capped.value - capped.error, found - error)
     _refuse_if_excessive(least)
@@ -108,9 +108,9 @@ def mass_on_draws(nodes: Nodes) -> Mass:
     return Mass(found, divisor, most=np.inf, is_verified=False)
 
 
-def _refuse_if_clear(found: float, error: float) -> None:
+def _refuse_if_clear(found: float, error: float, prefix: str = "") -> None:
     if found - error > 1 + MASS_SLACK or not found <= _BEYOND_DOUBT:
-        raise no_density(f"{found:.4g}" if np.isfinite(found) else "infinite")
+        raise no_density(f"{prefix}{found:.4g}" if np.isfinite(found) else "infinite")
 
 
 def _capped_mass(nodes: Nodes) -> Value:

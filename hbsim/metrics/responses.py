@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from hbsim.base.arrays import Floats, with_wide_tails
+from hbsim.base.arrays import Floats
 from hbsim.base.errors import InputError
 from hbsim.integration.nodes import Nodes, Value
 from hbsim.metrics.base import Integrand
@@ -26,8 +26,8 @@ class OnResponses(ConditionalMeasurement):
         log_divisors = log_masses.clip(0) if self.claims_mass_one else log_masses
         with np.errstate(invalid="ignore"):
             logs = np.where((signs > 0) & (log_divisors > -np.inf), logs - log_divisors, -np.inf)
-        self.held_out_losses = -with_wide_tails(logs, self._rows[:, -1:], self.sample[:, -1:])
-        return Value(float(self.held_out_losses.mean()), float(np.log1p(self._errors).mean()))
+        error = float(np.log1p(self._errors).mean())
+        return self._with_wide_tails(logs, self._rows[:, -1:], self.sample[:, -1:], error)
 
     def crps(self, name: str) -> Value:
         self.check_estimate()
@@ -49,6 +49,7 @@ class OnResponses(ConditionalMeasurement):
     def check_estimate(self) -> None:
         if self.mass is not None:
             return
+        self._check_pointwise()
         log_masses = self._at_rows["log_masses"]
         errors = self._errors.clip(0, 1)
         is_empty = log_masses == -np.inf

@@ -14,7 +14,6 @@ from hbsim.densities.base import Density
 from hbsim.densities.custom import as_density
 from hbsim.densities.kinds.scipy import is_scipy_law
 from hbsim.densities.registry import get_density
-from hbsim.estimators.adapters.conditional import takes_a_response
 from hbsim.estimators.adapters.function import FunctionEstimator
 from hbsim.metrics.choice import on_truth
 from hbsim.metrics.definitions import METRICS, Metric
@@ -33,7 +32,8 @@ def measure(truth: Any, estimate: Any, metric: str = "ise", region: Any = None) 
         A name from `hbsim list`, a law of scipy's, or an object with `dim`, `pdf` and `sample`.
     estimate : fitted estimator, density or function
         It has `score_samples(X)` or `pdf(X)`, or is anything else that the function of a
-        `FunctionEstimator` may return. For a conditional truth it can be a function `pdf(X, y)`.
+        `FunctionEstimator` may return. For a conditional truth a function is `pdf(X, y)`,
+        or takes X and returns a law of scipy's.
     metric : str
         One that ships, or one in metrics/ that has the key `of`. A metric that needs a sample, as
         the log loss does, is refused.
@@ -112,7 +112,7 @@ def _as_estimate(given: Any, truth: Density) -> Any:
     if truth.is_large or truth.is_conditional:
         if isinstance(given, Density) or (is_scipy_law(given) and not is_kde):
             return _in_logarithms(as_density(given), dim)
-        if truth.is_conditional and inspect.isroutine(given) and takes_a_response(given):
+        if truth.is_conditional and inspect.isroutine(given):
             return _of_x_and_y(given, dim)
     if is_scipy_law(given) and not is_kde and not truth.domain.is_part_of_space:
         return FunctionEstimator(lambda _: given).fit(np.zeros((1, dim)))  # It stays periodic.

@@ -41,10 +41,19 @@ class Slices(Window):
         """Each is of the rows nearest to a slice, by the linear prediction of the response."""
         x = rows[:, :-1] - rows[:, :-1].mean(axis=0)
         places = x[:, 0] if x.shape[1] == 1 else x @ np.linalg.lstsq(x, rows[:, -1], rcond=None)[0]
-        rows = rows[np.argsort(places, kind="stable")]
+        order = np.argsort(places, kind="stable")
+        rows, places = rows[order], places[order]
         middles = (np.array(SLICE_LEVELS) * len(rows)).astype(int)
         reach = max(int(_NEIGHBOURS * len(rows)), 2)
-        near = [rows[max(middle - reach, 0) : middle + reach, -1] for middle in middles]
+        near = []
+        for middle in middles:
+            chosen = slice(max(middle - reach, 0), middle + reach)
+            offsets = places[chosen] - places[middle]
+            centred = (offsets - offsets.mean())[:, None]
+            slope = np.linalg.lstsq(centred, rows[chosen, -1], rcond=None)[0] * (
+                np.ptp(offsets) > 0
+            )
+            near.append(rows[chosen, -1] - slope * offsets)
         quantiles = np.array([np.quantile(y, [0, 0.15, 0.85, 1]) for y in near])
         window = cls._at(rows[middles, :-1], quantiles)
         heights = [

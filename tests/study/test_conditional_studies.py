@@ -28,6 +28,17 @@ def of_vectors(x, y):
     sd = np.std(y - level - slope * x, ddof=2)
     return lambda x, y: stats.norm.pdf(y, level + slope * x, sd)
 
+def as_a_law(X, y):
+    slope, level = np.polyfit(X[:, 0], y, 1)
+    sd = np.std(y - level - slope * X[:, 0], ddof=2)
+    return lambda X: stats.norm(level + slope * X[:, 0], sd)
+
+def centred(X):
+    return stats.norm(X[:, 0] - X[:, 0].mean())
+
+def centring(X, y):
+    return centred
+
 def counting(X, y):
     def pdf(X, y):
         with open("evaluations", "a") as file:
@@ -69,8 +80,14 @@ def mine(project):
 def test_one_model_gives_one_error_however_it_is_written(mine, project, program):
     program("Rscript")
     project("methods/in_r.R", IN_R)
-    rows = hbsim.run(density="line", method=["linear_normal", "mine.of_vectors", "in_r"], **QUICK)
-    assert rows.h2.tolist() == pytest.approx([rows.h2[0]] * 3, rel=1e-6)
+    methods = ["linear_normal", "mine.of_vectors", "mine.as_a_law", "in_r"]
+    rows = hbsim.run(density="line", method=methods, **QUICK)
+    assert rows.h2.tolist() == pytest.approx([rows.h2[0]] * 4, rel=1e-6)
+
+
+def test_an_estimate_that_depends_on_the_other_rows_has_failed(mine):
+    rows = hbsim.run(density="line", method="mine.centring", **QUICK)
+    assert "depends on the other rows" in rows.error.item()
 
 
 def test_measuring_a_rough_fit_stays_within_its_evaluations(mine):
@@ -102,6 +119,7 @@ def test_a_conditional_method_is_left_out_of_joint_problems(mine, cli):
     ("keys", "message"),
     [
         ("densities.line.y=mine.careless", "write X[:, 0]"),
+        ("densities.line.y=mine.centred", "depends on the other rows"),
         ("densities.line.y=ecno", "Did you mean 'econ'"),
         ("densities.line.width=2", "unknown key 'width'"),
         ("densities.line.of=claw", "needs 'of', a joint law; or 'y'"),

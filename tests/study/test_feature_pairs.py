@@ -163,7 +163,7 @@ FEATURES = {
     "R metric": with_metric("weighted"),
     "shards": having(in_shards=True),
     "series": with_method("adaptive_kde", order="series"),
-    "flow": with_method("flow", max_steps=2, random_state=0),
+    "flow": with_method("flow", transforms=1, bins=2, hidden=2, max_steps=2, random_state=0),
     "region": with_metric("part"),
     "own metric": with_metric("height"),
     "held-out rows": with_metric("unseen"),

@@ -72,6 +72,14 @@ def test_a_test_file_scores_a_fit_to_all_rows(tables):
     assert "overlap" not in study.describe() and "60 rows" in study.describe()
 
 
+def test_a_loss_that_is_mostly_the_wide_laws_is_unresolved(tables):
+    keys = {"methods.scipy_kde.bw_method": [0.05, 0.8], "replicates": 2, "jobs": 1}
+    rows = hbsim.run(dataset="fixed", method="scipy_kde", **keys)
+    assert rows.log_loss_status.tolist() == ["unresolved"] * 2 + ["ok"] * 2
+    assert "At 100% of the held-out rows" in rows.warnings[0]
+    assert rows.log_loss[2] == rows.log_loss[3]
+
+
 def test_train_rows_give_a_learning_curve(tables, cli):
     assert cli("run dataset=fixed method=mine.normal train_rows=[30,200] replicates=3").status == 0
     losses = hbsim.load_results().groupby("n").log_loss

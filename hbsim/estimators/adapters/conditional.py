@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Callable, Collection
+from functools import partial
 from typing import Any
 
 from hbsim.base.arrays import Floats
@@ -51,13 +52,31 @@ def _fitted(function: Callable[..., Any], rows: Floats, x: slice | int) -> tuple
 
     if of_logs := getattr(found, "score_samples", None) or getattr(found, "logpdf", None):
         density: Evaluate = Fitted(found, on_rows(of_logs))
+    elif inspect.isroutine(found) and _takes_one_argument(found):
+        density = Fitted(found, on_rows(partial(_log_of_law, found)))
     elif callable(pdf := getattr(found, "pdf", found)):
         density = on_rows(pdf)
     else:
         cause = "It may lack a `return`. " if found is None else ""
         raise InputError(
             f"the function returned {type(found).__name__}. {cause}As its second argument is y, "
-            "it must return a function pdf(X, y), or an object with pdf(X, y) or logpdf(X, y)."
+            "it must return a function pdf(X, y), a function of X that returns a law of scipy's, "
+            "or an object with pdf(X, y) or logpdf(X, y)."
         )
     density(rows[:_TRIAL_ROWS].copy())
     return found, density
+
+
+def _takes_one_argument(function: Callable[..., Any]) -> bool:
+    try:
+        parameters = inspect.signature(function).parameters.values()
+    except (TypeError, ValueError):
+        return False
+    needed = [each for each in parameters if each.default is each.empty]
+    return len(needed) == 1 and needed[0].kind is not needed[0].VAR_POSITIONAL
+
+
+def _log_of_law(law_at: Callable[..., Any], X: Floats, y: Floats) -> Any:
+    if not hasattr(law := law_at(X), "logpdf"):
+        raise InputError("a function of X alone must return a law of scipy's. Or write pdf(X, y).")
+    return law.logpdf(y)

@@ -76,7 +76,8 @@ def missing_argument_explained() -> Iterator[None]:
             raise
         raise TypeError(
             f"{error}. If {found[1]} stands for the points at which to estimate, call it grid, at "
-            "or points. If it is a setting, give it a value or a default."
+            "or points. If it is the response, call it y. If it is a setting, give it a value or "
+            "a default."
         ) from error
 
 

@@ -146,7 +146,7 @@ def _splitting(study: Study, cells: pd.DataFrame) -> Iterator[str]:
             "methods were fitted to the rest."
         )
     if not overlaps(cells).all():
-        yield "With a test set, the methods were fitted to the other rows, in a random order."
+        yield "With a test set, the methods were fitted to the training rows, in a random order."
     for truth, of_truth in cells.groupby("truth", sort=False):
         rows = study.source(next(of_truth.itertuples())).get("training_rows")
         if rows and (of_truth["n"] < rows).any():

@@ -17,7 +17,7 @@ Window = dict[str, Any]
 
 _RING = 0.45
 """The radius of the circle, as a share of the highest density's."""
-_SLICE_HEIGHT = 0.7
+_SLICE_HEIGHT = 0.8
 """That of the truth, as a share of the space between two slices."""
 _LEVELS = np.array([0.01, 0.025, 0.05, 0.1, 0.15, 0.2, 0.3, 0.5])
 """Of a copula with normal margins. Without dependence, its peak is 0.16."""
@@ -124,18 +124,21 @@ def _contours(ax: Any, truth: Floats, fit: Floats | None, window: Window) -> Non
 def _slices(ax: Any, truth: Floats, fit: Floats | None, window: Window) -> None:
     box = window["box"]
     truths = truth.reshape(len(box), -1)
+    reach = _SLICE_HEIGHT / _top(truth)
     for place, (ends, true) in enumerate(zip(box, truths, strict=True)):
         y = np.linspace(ends[0], ends[1], len(true))
         shown = true if fit is None else fit.reshape(truths.shape)[place]
-        reach = _SLICE_HEIGHT / _top(true)
-        ax.fill_betweenx(y, place, place + (reach * true).clip(max=0.97), color="0.8", linewidth=0)
+        ax.fill_betweenx(y, place, place + reach * true, color="0.8", linewidth=0)
         colour = "black" if fit is None else style.COLOURS[0]
-        ax.plot(place + (reach * shown).clip(max=0.97), y, color=colour, linewidth=0.9)
+        ax.plot(place + reach * shown, y, color=colour, linewidth=0.9)
+    has_one_covariate = len(window["rest"]) == len(box)
+    for corner, name in (((-0.04, -0.045), "x" if has_one_covariate else "ŷ"), ((-0.04, 1.1), "y")):
+        ax.text(*corner, name, size=7, ha="right", va="top", style="italic", transform=ax.transAxes)
     labels = [f"{level:.0%}" for level in SLICE_LEVELS]
-    if len(window["rest"]) == len(box):
+    if has_one_covariate:
         labels = [significant(x) for x in window["rest"]]
     ax.set_xticks(range(len(box)), labels)
-    ax.set(xlim=(-0.1, len(box)), ylim=(np.min(box), np.max(box)))
+    ax.set(xlim=(-0.1, len(box) + 0.2), ylim=(np.min(box), np.max(box)))
     ax.yaxis.set_major_locator(MaxNLocator(3))
 
 
@@ -159,10 +162,10 @@ DRAWINGS = {
     "slices": Drawing(
         _slices,
         0.86,
-        "Of a conditional law, the density of y is drawn sideways at four values of x, each on a "
-        "scale of its own, with the truth in grey. With several covariates, those are points whose "
-        "expected responses lie at the given quantiles. For real data, grey is a histogram of the "
-        "fifth of the rows that are nearest in that order.",
+        "Of a conditional law, the density of y is drawn sideways at four values of x, with the "
+        "truth in grey. With several covariates, those are points whose predicted responses ŷ lie "
+        "at the given quantiles. For real data, grey is a histogram of the fifth of the rows that "
+        "are nearest in that order, less their linear trend.",
         margin=0.2,
         most_columns=4,
     ),

@@ -218,9 +218,10 @@ class MethodFamily:
         kind = type(estimator).__name__
         if not hook(estimator, "fit"):
             raise InputError(f"{where}: {kind} has no fit().")
-        if takes_a_response(estimator.fit) and not is_conditional(estimator):
+        used = estimator.fit, hook(estimator, "score_samples") or hook(estimator, "pdf")
+        if any(map(takes_a_response, used)) and not is_conditional(estimator):
             raise InputError(
-                f"{where}: {kind}.fit needs y. If it estimates the law of y given X, give the "
+                f"{where}: {kind} needs y. If it estimates the law of y given X, give the "
                 "class the attribute conditional = True."
             )
         if not check_flag(f"{where}: bona_fide", is_bona_fide) and not hook(estimator, "pdf"):

@@ -47,7 +47,7 @@ _LIKE_A_SERIES = (
     "fit, which favours methods that smooth too little. Thin the series first."
 )
 _LEAKED = "{} among the training rows too, which favours methods that smooth too little."
-_MOST_NAMED = 20
+_MOST_NAMED = 10
 """Columns, in a description."""
 
 
