@@ -55,6 +55,33 @@ class Conditional:
 
 
 @dataclass
+class Steps:
+    """Each column is curve(x) + spread(x) · noise, of the one before. Then they are reordered."""
+
+    first: Any
+    noise: Any
+    curve: Callable[[Floats], Floats]
+    spread: Callable[[Floats], Floats]
+    order: Sequence[int]
+
+    @property
+    def dim(self) -> int:
+        return len(self.order)
+
+    def pdf(self, X: Floats) -> Floats:
+        chain = X[:, np.argsort(self.order)]
+        x, y = chain[:, :-1], chain[:, 1:]
+        steps = self.noise.pdf((y - self.curve(x)) / self.spread(x)) / self.spread(x)
+        return self.first.pdf(chain[:, 0]) * steps.prod(axis=1)
+
+    def sample(self, n: int, rng: np.random.Generator) -> Floats:
+        columns = [self.first.rvs(n, random_state=rng)]
+        for noise in self.noise.rvs((self.dim - 1, n), random_state=rng):
+            columns.append(self.curve(columns[-1]) + self.spread(columns[-1]) * noise)
+        return np.column_stack(columns)[:, self.order]
+
+
+@dataclass
 class Polar:
     radius: Any
     angle: Any
@@ -333,3 +360,42 @@ IRREGULAR_DESIGN: dict[str, Any] = {
         7, _HUMPS, _tilt(8, 3, "norm"), *_each(stats.expon(), stats.t(5), stats.uniform(0, 4), _N())
     ),
 }
+
+
+CHAIN_TRIAL: dict[str, Any] = {
+    "fan_2": Steps(
+        stats.logistic(), stats.skewnorm(3), np.tanh, lambda x: np.hypot(0.3, x / 3), [1, 0]
+    ),
+    "swing_2": Steps(
+        stats.uniform(-3, 6),
+        stats.t(5),
+        lambda x: np.cos(2 * x),
+        lambda x: 0.25 + np.sin(x) / 8,
+        [0, 1],
+    ),
+    "fold_3": Steps(
+        _N(),
+        stats.gamma(4, -4),
+        lambda x: np.hypot(0.5, x) - 1,
+        lambda x: np.exp(np.tanh(x)) / 5,
+        [2, 0, 1],
+    ),
+    "calm_4": Steps(
+        stats.t(8), _N(), lambda x: 0.7 * x, lambda x: np.sqrt(0.1 + 0.3 * x**2), [0, 1, 2, 3]
+    ),
+    "waves_6": Steps(
+        _N(),
+        stats.laplace(),
+        lambda x: 1.5 * np.sin(1.5 * x),
+        lambda x: 0.3 + 0.15 * np.cos(x),
+        [3, 1, 5, 0, 2, 4],
+    ),
+    "drift_8": Steps(
+        stats.gumbel_r(),
+        stats.gumbel_r(),
+        lambda x: 2 * np.tanh(x) - x / 2,
+        lambda x: 0.3 + 0.4 / (1 + x**2),
+        range(8),
+    ),
+}
+"""Laws in which each column depends smoothly on the one before, in centre and width."""

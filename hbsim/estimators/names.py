@@ -15,8 +15,8 @@ ABOUT = {
     "kde_statsmodels": "the same estimate as kde, with statsmodels' search for the bandwidths",
     "averaged": "hbsim's average of shrunken wavelet estimates of the density's square root",
     "adaptive_kde": "a kernel estimate with Abramson's local bandwidths",
-    "stacked": "hbsim's average of mixtures, wavelet estimates and a model of independent sources, "
-    "with the weights that best predict held-out rows",
+    "stacked": "hbsim's average of mixtures, wavelet estimates, independent sources and a chain of "
+    "regressions, with the weights that best predict held-out rows",
     "scipy_kde": "scipy's Gaussian kernel estimate",
     "sklearn_kde": "scikit-learn's kernel estimate, with a bandwidth by five-fold likelihood",
     "gaussian_mixture": "scikit-learn's normal mixture, with its size by BIC",

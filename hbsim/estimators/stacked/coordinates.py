@@ -1,5 +1,6 @@
 """The systems of coordinates in which mixtures are fitted. Each maps every column on its own."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -130,11 +131,15 @@ def choose_systems(
 
 
 def rank_column_models(
-    column: Floats, masses: Floats, bounds: Floats, rng: np.random.Generator
+    column: Floats,
+    masses: Floats,
+    bounds: Floats,
+    rng: np.random.Generator,
+    kinds: Sequence[Kind] = KINDS,
 ) -> list[ColumnModel]:
     """A model with no transformation, and one with each kind, in the order of their BIC."""
     spacings, found = Spacings(column, masses, bounds), []
-    for kind in (None, *KINDS, *kinds_for_bounds(spacings)):
+    for kind in (None, *kinds, *kinds_for_bounds(spacings)):
         transform, values = Chain((Rescaling(spacings.centre, spacings.width),)), np.zeros(2)
         if kind is not None:
             transform, values = fit_transformation(kind, spacings)

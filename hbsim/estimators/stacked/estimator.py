@@ -17,10 +17,11 @@ from hbsim.estimators.stacked.wavelet_members import WaveletMember
 class StackedDensity(DensityEstimator):
     """A mixture of many estimates, with weights by cross-validation. There is nothing to tune.
 
-    The members are mixtures of normal or Student laws, averaged wavelet estimates, and a product
-    of independent sources. They are fitted to the data as they are, and again after each column
-    has been transformed towards a normal law. Where one small mixture does as well on held-out
-    rows as all of them together, it gets nearly all the weight.
+    The members are mixtures of normal or Student laws, averaged wavelet estimates, a product of
+    independent sources, and a chain of conditional densities. The first two are fitted to the data
+    as they are, and again after each column has been transformed towards a normal law. Where one
+    small mixture does as well on held-out rows as all members together, it gets nearly all the
+    weight.
 
     Parameters
     ----------
@@ -58,7 +59,7 @@ class StackedDensity(DensityEstimator):
     [0.2, 0.3]
     """
 
-    version = 2
+    version = 3
     _packages = ("numba", "pywt", "sklearn")
     max_rows = MAX_KERNEL_ROWS
 

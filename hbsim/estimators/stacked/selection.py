@@ -8,6 +8,7 @@ from scipy import special
 
 from hbsim.estimators import progress
 from hbsim.estimators.preparation.pipeline import PreparedSample
+from hbsim.estimators.stacked.chain_members import chain_members
 from hbsim.estimators.stacked.coordinates import choose_systems
 from hbsim.estimators.stacked.folds import LEAST_LOG, Folds, ShuffledRows
 from hbsim.estimators.stacked.members import (
@@ -58,10 +59,13 @@ def find_candidates(sample: ShuffledRows, rng: np.random.Generator) -> Candidate
     members: list[Member] = [*cross_validate(systems, list(simple), rng)]
     progress.step("3/6, wavelets")
     wavelets = wavelet_members(systems[:3]) if sample.points.shape[1] <= MOST_COLUMNS else []
-    progress.step("4/6, independent sources")
+    progress.step("4/6, sources and chains")
     floor = members[0].held_out - np.log(len(sample.points))
     logs = [np.maximum(each.held_out, floor) for each in members + wavelets]
-    members += source_members(sample, max(logs, key=sample.masses.dot), rng)
+    for further_members in (chain_members, source_members):
+        found = further_members(sample, max(logs, key=sample.masses.dot), rng)
+        logs += [np.maximum(each.held_out, floor) for each in found]
+        members += found
     return Candidates(members, wavelets, simple)
 
 

@@ -14,13 +14,14 @@ from hbsim.estimators.stacked.independent import MixedSources, Unmixing, unmix
 from hbsim.estimators.stacked.members import Member, combine, cross_validate_one
 from hbsim.estimators.stacked.mixture import Form
 from hbsim.estimators.stacked.stacking_weights import log_mixture, weigh
+from hbsim.estimators.stacked.transformations import KINDS, SMOOTH_KINDS
 from hbsim.estimators.stacked.wavelet_members import wavelet_members
 
 _ROWS_PER_ENTRY = 3
 """Of the matrix. With fewer rows, any sources that are found are noise."""
-_PROMISE = 0.02
+PROMISE = 0.02
 """In nats per row and source: about the most that a source's stack gains on its normal mixture."""
-_OPTIMISM = 2.0
+OPTIMISM = 2.0
 """In nats per source: what choosing its model and weights on the held-out rows gains by chance."""
 
 
@@ -41,7 +42,7 @@ class SourcesMember:
             return self
         unmixing = self.unmixing.improve(sample.points, sample.masses, 3)
         stacks = list(
-            map(_refit, self.stacks, map(sample.with_column, unmixing.sources(sample.points)))
+            map(refit_stack, self.stacks, map(sample.with_column, unmixing.sources(sample.points)))
         )
         return replace(self, unmixing=unmixing, stacks=stacks, sample=sample)
 
@@ -63,33 +64,40 @@ def source_members(
     unmixing = unmix(points, masses, rng)
     logs = unmixing.log_pdf(points)
     is_normal = all(len(law.shares) == 1 for law in unmixing.laws)
-    if is_normal or masses @ (np.maximum(logs - to_beat, -5) + _PROMISE * dim) < dim**2:
+    if is_normal or masses @ (np.maximum(logs - to_beat, -5) + PROMISE * dim) < dim**2:
         return []
     # The sources' stacks take the matrix as known. This is what each row loses if it is not.
     held_out = unmixing.log_det - logs
     for held in (sample.fold == fold for fold in range(FOLDS)):
         without = unmixing.improve(points[~held], masses[~held], 8, adapt=False)
         held_out[held] += without.log_pdf(points[held])
-    held_out -= _OPTIMISM * dim / masses.sum()
+    held_out -= OPTIMISM * dim / masses.sum()
     stacks = []
     for rows in map(sample.with_column, unmixing.sources(points)):
-        stack = _stack_one_source(rows, rng)
+        stack = stack_one_source(rows, rng)
         held_out += log_mixture(stack)
-        stacks.append(_refit(stack, rows))
+        stacks.append(refit_stack(stack, rows))
     return [SourcesMember(unmixing, stacks, held_out, sample)]
 
 
-def _stack_one_source(rows: ShuffledRows, rng: np.random.Generator) -> dict[Member, float]:
-    """Of the two models with the best BIC, the best with no transformation, and wavelets."""
-    ranked = rank_column_models(rows.points[:, 0], rows.masses, rows.bounds[0], rng)
+def stack_one_source(
+    rows: ShuffledRows, rng: np.random.Generator, is_smooth: bool = False
+) -> dict[Member, float]:
+    """Of the two models with the best BIC, the best with no transformation, and wavelets.
+
+    A source that `is_smooth` gets no wavelets, and few kinds of transformation.
+    """
+    kinds = SMOOTH_KINDS if is_smooth else KINDS
+    ranked = rank_column_models(rows.points[:, 0], rows.masses, rows.bounds[0], rng, kinds)
     models = [each for place, each in enumerate(ranked) if place < 2 or each.kind is None]
     systems = [Folds(Coordinates([each]), rows) for each in models]
     mixtures = [
         cross_validate_one(folds, Form(), each.mixture)
         for folds, each in zip(systems, models, strict=True)
     ]
-    return weigh([*mixtures], wavelet_members(systems[:1]), {mixtures[0]: 1.0}, rows.masses)
+    wavelets = [] if is_smooth else wavelet_members(systems[:1])
+    return weigh([*mixtures], wavelets, {mixtures[0]: 1.0}, rows.masses)
 
 
-def _refit(stack: dict[Member, float], rows: ShuffledRows) -> dict[Member, float]:
+def refit_stack(stack: dict[Member, float], rows: ShuffledRows) -> dict[Member, float]:
     return {member.refit(rows): weight for member, weight in stack.items()}

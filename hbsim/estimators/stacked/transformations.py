@@ -114,6 +114,8 @@ KINDS = (
     Kind("uneven long tails", 5, lambda spacings, p: spacings.tails(p[3], p[4], 0, 0), 1),
     Kind("a peak and tails", 6, lambda spacings, p: spacings.tails(p[4], p[5], _power(p[2]), p[3])),
 )
+SMOOTH_KINDS = KINDS[0], KINDS[1], KINDS[5]
+"""Skews and long tails, which are the quickest to fit."""
 
 
 def kinds_for_bounds(spacings: Spacings) -> list[Kind]:
