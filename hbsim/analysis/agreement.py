@@ -130,8 +130,8 @@ def _by_names(cells: pd.DataFrame) -> dict[tuple[str, Any, str], list[Record]]:
     for cell, settings in zip(cells.to_dict("records"), settings_of(cells), strict=True):
         known = {"hellinger": cell["hellinger"]} | parsed(cell["density_params"]) | settings
         cell["settings"] = {key.casefold(): value for key, value in known.items()}
-        for density in {cell["density"].casefold(), cell["plain_truth"].casefold()}:
-            for method in {cell[key].casefold() for key in ("method", "name", "plain")}:
+        for density in {cell[key].casefold() for key in ("density", "plain_truth", "truth")}:
+            for method in {cell[key].casefold() for key in ("method", "name", "plain", "label")}:
                 ours[density, cell["n"], method].append(cell)
     return ours
 
