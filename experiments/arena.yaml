@@ -1,19 +1,18 @@
-# It needs R with ks, mclust and logspline, and the `bench` extra for the data sets and two rivals.
+# It needs R with ks, mclust and logspline, the `bench` extra for the data sets and three rivals, and
+# the `neural` extra for the flow.
 name: arena
 title: hbsim's estimators and the field's, on irregular laws, the standard suites and real data
 density: [irregular, berlinet_devroye, marron_wand, wand_jones, multivariate]
 dataset: [old_faithful, galaxies, cars, prestige, trees, pima, penguins]
 method:
   [stacked, averaged, wavelet,
-   r_mclust, gaussian_mixture, r_logspline, vine, r_ks, r_density, isj, scipy_kde, kde,
-   adaptive_kde, classical_wavelet, histogram]
+   r_mclust, gaussian_mixture, r_logspline, vine, vine_default, flow, r_ks, r_density, isj,
+   scipy_kde, kde, adaptive_kde, classical_wavelet, histogram]
 methods: {wavelet: {rescale: true}}  # These truths do not lie in the unit cube.
 metric: h2
 proposed: [stacked, averaged, wavelet]
 baseline: r_mclust
 replicates: 10
-precision: 0.4
-max_replicates: 15
 n: [250, 2000]
 # Above one dimension, mclust and ks take most of the time, and n = 2000 would triple theirs.
 per_density:
@@ -33,8 +32,10 @@ per_density:
   irregular_22: *smaller
   wand_jones: {n: 500}
   multivariate: {n: 500}
-# Above three dimensions, these take minutes to fit and measure.
 exclude:
+  # The flow takes seconds for each fit, so it runs only on the irregular laws and the real tables.
+  - {density: [berlinet_devroye, marron_wand, wand_jones, multivariate], method: flow}
+  # Above three dimensions, these take minutes to fit and measure.
   - density:
       [irregular_19, irregular_20, irregular_21, irregular_22,
        multivariate_3, multivariate_4, multivariate_5, multivariate_6]
