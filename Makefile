@@ -30,7 +30,7 @@ beyond: .venv/.base
 	$(HBSIM) tables --study beyond
 	$(HBSIM) figures --study beyond
 
-arena: .venv/.bench
+arena: .venv/.bench .venv/.neural
 	$(HBSIM) run experiment=arena > /dev/null || [ $$? = 1 ]  # Some rivals fail on some laws.
 	$(HBSIM) tables --study arena
 	$(HBSIM) figures --study arena
@@ -55,14 +55,14 @@ report: figures
 
 all: battery beyond arena shape report
 
-# The one target that changes tracked files: each file in published/ is replaced by today's. The other
-# kinds of file say which version made them, so a CSV file gets a column for that.
+# The one target that changes tracked files: each file in results/published/ is replaced by today's.
+# The other kinds of file say which version made them, so a CSV file gets a column for that.
 publish: all replications
 	$(MAKE) copy-published
 
 copy-published:
-	made_by="$$($(HBSIM) --version)" && cd published && find . -type f | while read -r file; do \
-		made="$$(ls -d ../results/$$file ../examples/*/results/$$file 2> /dev/null | tail -1)"; \
+	made_by="$$($(HBSIM) --version)" && cd results/published && find . -type f | while read -r file; do \
+		made="$$(ls -d ../$$file ../../examples/*/results/$$file 2> /dev/null | tail -1)"; \
 		test -n "$$made" || { echo "$$file has not been made."; exit 1; }; \
 		case $$file in \
 			*.csv) sed "1s/$$/,made_by/; 2,\$$s/$$/,$$made_by/" "$$made" > $$file;; \

@@ -127,4 +127,4 @@ def test_each_table_and_figure_of_the_paper_is_published():
     assert len(rows) == 18
     for kind, name in rows:
         folder, form = {"Table": ("tables", "tex"), "Figure": ("figures", "pdf")}[kind]
-        assert (ROOT / "published" / folder / f"{name}.{form}").exists()
+        assert (ROOT / "results/published" / folder / f"{name}.{form}").exists()

@@ -1,4 +1,4 @@
-"""Each figure in the README and on the arena's page comes from a file in published/."""
+"""Each figure in the README and on the arena's page comes from a file in results/published/."""
 
 import re
 from pathlib import Path
@@ -25,7 +25,7 @@ CASES = {
 
 
 def table(name):
-    return pd.read_csv(ROOT / f"published/tables/{name}.csv")
+    return pd.read_csv(ROOT / f"results/published/tables/{name}.csv")
 
 
 def words_of(page):
