@@ -57,7 +57,8 @@ all: battery beyond arena shape report
 
 # The one target that changes tracked files: each file in results/published/ is replaced by today's.
 # The other kinds of file say which version made them, so a CSV file gets a column for that.
-publish: all replications
+publish: figures battery beyond arena shape replications
+	$(HBSIM) report --short
 	$(MAKE) copy-published
 
 copy-published:

@@ -36,6 +36,9 @@ _AS_IF_EXACT = 1e6
 """The replicates behind a median of which nothing else is published."""
 _REQUIRED = ["density", "n", "method"]
 _STATISTICS = ["mean", "median"]
+_NAMES_OF_TRUTH = ["density", "plain_truth", "truth", "bare_truth"]
+_NAMES_OF_METHOD = ["method", "name", "plain", "label", "bare_label"]
+"""Columns of the cells. A bare label has no settings."""
 _NO_SETTINGS = {*_REQUIRED, *_STATISTICS, "se", "q1", "q3", "replicates", "metric"}
 
 
@@ -130,8 +133,8 @@ def _by_names(cells: pd.DataFrame) -> dict[tuple[str, Any, str], list[Record]]:
     for cell, settings in zip(cells.to_dict("records"), settings_of(cells), strict=True):
         known = {"hellinger": cell["hellinger"]} | parsed(cell["density_params"]) | settings
         cell["settings"] = {key.casefold(): value for key, value in known.items()}
-        for density in {cell[key].casefold() for key in ("density", "plain_truth", "truth")}:
-            for method in {cell[key].casefold() for key in ("method", "name", "plain", "label")}:
+        for density in {cell[key].casefold() for key in _NAMES_OF_TRUTH}:
+            for method in {cell[key].casefold() for key in _NAMES_OF_METHOD}:
                 ours[density, cell["n"], method].append(cell)
     return ours
 

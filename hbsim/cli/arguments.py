@@ -132,6 +132,8 @@ def _build() -> tuple[_Parser, dict[str, Any]]:
             metavar="A,B",
             help="set the methods of these names against the best of the rest",
         )
+    purpose = "give a large study only its first figure and a few short tables"
+    writers[2].add_argument("--short", action="store_true", help=purpose)
     purpose = "take a study off the outputs; its rows stay"
     forget = command("forget", "outputs.forget", purpose, "thresholding_variant_1")
     forget.add_argument("name", help="the study")

@@ -30,7 +30,7 @@ def figures(options: Namespace) -> None:
 def report(options: Namespace) -> None:
     from hbsim.report.page import write_report
 
-    print(write_report(_studies(options), options.results / "report.html"))
+    print(write_report(_studies(options), options.results / "report.html", options.short))
 
 
 def forget(options: Namespace) -> None:

@@ -36,6 +36,11 @@ from hbsim.text.numbers import counted
 
 ASSETS = Path(__file__).parent / "assets"
 _PAGES_OF_A_KIND = 3
+_LARGE_STUDY = 100
+"""In cells times methods. A short report abridges a study with more."""
+_SHORT_TABLE = 40
+"""In rows."""
+_TABLES_WHEN_ABRIDGED = 8
 
 
 def templates(*folders: Path) -> jinja2.Environment:
@@ -51,7 +56,7 @@ def templates(*folders: Path) -> jinja2.Environment:
     return environment
 
 
-def write_report(studies: dict[Study, list[View]], path: Path) -> Path:
+def write_report(studies: dict[Study, list[View]], path: Path, is_short: bool = False) -> Path:
     script = resources.files("plotly").joinpath("package_data/plotly.min.js").read_bytes()
     leading = [name for make in hooks("first_studies") for name in make()]
     places = {name: place for place, name in enumerate(leading)}
@@ -60,7 +65,7 @@ def write_report(studies: dict[Study, list[View]], path: Path) -> Path:
     names = FileNames()
     with ThreadPoolExecutor(1) as other_core:
         plotly = other_core.submit(_packed, script)
-        sections = [_section(study, studies[study], pages, names) for study in order]
+        sections = [_section(study, studies[study], pages, names, is_short) for study in order]
     page = templates().get_template("report.html.j2")
     text = page.render(
         sections=sections,
@@ -84,15 +89,21 @@ def _packed(content: str | bytes) -> str:
     )
 
 
-def _section(study: Study, views: list[View], pages: int, names: FileNames) -> dict[str, Any]:
-    pictures = _first_pages(study, views, pages)
+def _section(
+    study: Study, views: list[View], pages: int, names: FileNames, is_short: bool
+) -> dict[str, Any]:
+    is_abridged = is_short and len(study.summary) > _LARGE_STUDY
+    pictures = _first_pages(study, views, pages)[: 1 if is_abridged else None]
     with saving(study, views, pictures, ["webp"]) as finish:
         section = _without_figures(study, views, names)
         figures = [
             {"caption": picture.caption, "name": picture.name, "image": forms["webp"]}
             for picture, forms in zip(pictures, finish(), strict=True)
         ]
-    return section | {"figures": figures}
+    if is_abridged:
+        short = [table for table in section["tables"] if len(table.rows) <= _SHORT_TABLE]
+        section |= {"tables": short[:_TABLES_WHEN_ABRIDGED], "spreadsheets": []}
+    return section | {"figures": figures, "is_abridged": is_abridged}
 
 
 def _without_figures(study: Study, views: list[View], names: FileNames) -> dict[str, Any]:

@@ -55,10 +55,12 @@ def agreement_of(study: Study) -> Agreement | None:
             study.values(cell, metric).to_numpy() if metric in study.results.fits else np.empty(0)
         )
 
-    published = read_published(path)
-    return agreement(
-        published, study.simulated, values_of, study.results.measured[0], study.decomposition
+    cells = study.simulated.assign(
+        bare_label=study.simulated["method"].map(study.labels.of_method),
+        bare_truth=study.simulated["density"].map(study.label),
     )
+    metric = study.results.measured[0]
+    return agreement(read_published(path), cells, values_of, metric, study.decomposition)
 
 
 def _what_is_unmatched(found: Agreement) -> str:

@@ -164,8 +164,8 @@ def agreement_with(text, values):
     rows = rows_of([values])
     rows["params"] = rows.method.map({"m0": '{"h": 1}'})
     cells = Results.of_rows(rows).summary()
-    cells = cells.assign(density_params=None, truth="d0", plain_truth="d0")
-    cells = cells.assign(name=cells.method, plain=cells.method, label=cells.method)
+    cells = cells.assign(density_params=None, truth="d0", plain_truth="d0", bare_truth="d0")
+    cells = cells.assign(**dict.fromkeys(["name", "plain", "label", "bare_label"], cells.method))
     table = read_labelled(text.encode(), ["mean", "median", "se"], ["n", "replicates"])
     return agreement(table, cells, lambda cell, _: rows.h2[rows.cell == cell].to_numpy(), "h2")
 

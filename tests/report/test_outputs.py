@@ -11,6 +11,7 @@ from simulated import rows_of, study_of
 
 import hbsim
 from hbsim.base import plugins
+from hbsim.report import page as report_page
 from hbsim.report.figures import style
 from hbsim.report.figures.fits import _panels_of
 from hbsim.report.problems import problems_of
@@ -217,6 +218,18 @@ def test_any_small_study_can_be_reported(cli, study):
     outcomes = [cli(command) for command in ("tables", "report")]
     assert [(outcome.status, outcome.err) for outcome in outcomes] == [(0, "")] * 2
     assert "<img" in Path("results/report.html").read_text()
+
+
+def test_a_short_report_abridges_only_the_large_studies(cli, monkeypatch):
+    monkeypatch.setattr(report_page, "_LARGE_STUDY", 2)
+    cli("run name=small density=marron_wand_1 n=40 replicates=2 method=[scipy_kde,histogram]")
+    cli("run name=large density=marron_wand_1 n=[40,80] replicates=2 method=[scipy_kde,histogram]")
+    assert cli("report --short").status == 0
+    _, small, large, _ = Path("results/report.html").read_text().split("<section")
+    assert small.count("<img") > large.count("<img") == 1
+    assert ["This is a short report" in each for each in (small, large)] == [False, True]
+    assert ["_statistics.csv" in each for each in (small, large)] == [True, False]
+    assert "large_means.csv" in large
 
 
 def test_seeds_get_tables_of_their_own(cli):

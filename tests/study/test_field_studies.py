@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import integrate, stats
 
@@ -189,6 +190,22 @@ def test_a_users_part_keeps_a_name_that_now_ships(cli, project):
         [7, 7],
         {"higher"},
     )
+
+
+def test_a_published_line_may_name_its_method_and_its_truth_by_their_labels(cli, project):
+    project("methods/own.yaml", "_target_: mine.Normal\nlabel: My own")
+    project(
+        "experiments/labelled.yaml",
+        "density: marron_wand_1\nn: 30\nreplicates: 2\nmethod: [own, scipy_kde]\n"
+        "methods: {scipy_kde: {bw_method: [0.2, 0.4]}}\npublished: known.csv\n"
+        "labels: {scipy_kde: Kernel, marron_wand_1: Bell}",
+    )
+    project("known.csv", "density,n,method,bw_method,mean\nBell,30,My own,,1\nbell,30,Kernel,0.4,2")
+    cli("run experiment=labelled")
+    assert "Of the 2 published cells, we rebuilt 2." in cli("tables").err
+    lines = pd.read_csv("results/tables/labelled_agreement.csv")
+    assert lines.method.tolist() == ["own", "scipy_kde"]
+    assert "0.4" in lines.params[1]
 
 
 def test_slips_in_a_methods_settings_and_in_a_published_table_are_named(cli, project):
