@@ -6,33 +6,32 @@ hooks: [docs/hooks.py]
 
 nav:
   - README.md
-  - Ways in:
+  - The paper:
       - docs/paper.md
+      - docs/method.md
+  - A study of your own:
       - docs/compare.md
-      - docs/own-data.md
-      - docs/idea.md
-  - Studies:
-      - docs/studies.md
       - docs/extending.md
-      - docs/recipes.md
-      - docs/measuring.md
-      - docs/statistics.md
+      - docs/studies.md
       - docs/reading.md
-      - docs/explaining.md
-      - docs/replications.md
       - docs/sharing.md
-      - docs/clusters.md
-      - docs/results.md
-      - docs/upgrading.md
-  - Estimators:
-      - docs/arena.md
+      - docs/recipes.md
+      - docs/replications.md
+  - Fitting data:
+      - docs/own-data.md
       - docs/stacked.md
       - docs/averaged.md
-      - docs/method.md
+      - docs/arena.md
+  - Reference:
+      - docs/catalogue.md
+      - docs/measuring.md
+      - docs/statistics.md
+      - docs/results.md
       - docs/speed.md
-  - docs/api.md
-  - docs/architecture.md
-  - docs/bibliography.md
+      - docs/api.md
+      - docs/bibliography.md
+  - Contributing:
+      - docs/architecture.md
 
 theme:
   name: material

@@ -71,7 +71,7 @@ def test_the_manual_shows_the_output_of_some_examples():
 @pytest.mark.slow
 def test_examples_run_and_give_what_is_shown(page, cli, project, program, request, monkeypatch):
     text = page.read_text()
-    if "```r " in text:
+    if "```r " in text or any("r_logspline" in each for each in shown_outputs(text).values()):
         program("Rscript")
     monkeypatch.setenv("COLUMNS", "80")
     shown = shown_outputs(text)
@@ -86,7 +86,7 @@ def test_examples_run_and_give_what_is_shown(page, cli, project, program, reques
             assert done.returncode == 0, done.stderr
             printed = done.stdout
         elif language == "sh":
-            as_at_a_terminal = "--format table" if expected else ""
+            as_at_a_terminal = "--format table" if expected and "hbsim run" in code else ""
             printed = "".join(run_command(cli, x, as_at_a_terminal) for x in code.splitlines())
         else:
             assert language in ("text", "sql")  # test_runs.py runs the SQL.

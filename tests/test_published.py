@@ -70,8 +70,19 @@ def test_the_agreement_with_the_paper():
     assert f"{agreement}and {np.mean(gaps <= 0.1):.0%} of them to within 10%" in readme
 
 
+def test_the_rows_of_the_papers_first_table():
+    cells = table("thresholding_comparison").query("density == 'kurtotic_mixture'")
+    wavelet = cells.query("criterion == 'normalised' and delta_j == 1 and rule == 'jackknife'")
+    both = [part.set_index("n") for part in (wavelet, cells.query("method == 'kde'"))]
+    rows = re.findall(r"^\| (\d+) \| (0\..*) \|$", (ROOT / "README.md").read_text(), re.MULTILINE)
+    assert len(rows) == 3
+    for n, shown in rows:
+        values = [part.loc[int(n), key] for part in both for key in ("paper_median", "median")]
+        assert shown == " | ".join(f"{value:.4f}" for value in values)
+
+
 def test_each_published_file_says_which_version_made_it():
-    files = [path for path in (ROOT / "published").rglob("*") if path.is_file()]
+    files = [path for path in (ROOT / "results/published").rglob("*") if path.is_file()]
     versions = {
         path.name: re.search(rb"hbsim (\d+\.\d+\.\d+)", path.read_bytes()) for path in files
     }

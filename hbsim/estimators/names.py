@@ -50,4 +50,4 @@ DEPARTURES = {
     "r_mclust": "If it chooses eight or nine components, the search goes on, up to 30",
     "r_logspline": "If it does not converge, it is tried again with the sample's ends as bounds",
 }
-"""How a rival differs from its library's defaults. docs/extending.md has the reasons."""
+"""How a rival differs from its library's defaults. docs/catalogue.md has the reasons."""

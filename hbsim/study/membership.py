@@ -16,7 +16,7 @@ _KEYS_OF_CELLS = [name for name, key in KEYS.items() if key.changes_cells]
 def place(designs: Sequence[Design], log: RunLog) -> Membership:
     """The study that a run of these designs belongs to.
 
-    The steps are the lines of the table in docs/studies.md.
+    docs/studies.md has an example of each step.
     """
     config = designs[0].config
     name = str(config["name"])

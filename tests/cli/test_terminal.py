@@ -13,7 +13,7 @@ from rich.cells import cell_len
 
 import hbsim
 
-README = Path(__file__).parents[2] / "README.md"
+MANUAL = Path(__file__).parents[2] / "docs/reading.md"
 ODD = "[red]a[/red] \x1b[31m 密"
 
 
@@ -42,9 +42,9 @@ def assert_readable(text):
     assert not re.search(r"[0-9a-f]{16}|\d{9}|nan|<NA>", text)
 
 
-def test_the_readme_shows_what_its_first_run_prints(project):
+def test_the_manual_shows_what_a_run_prints(project):
     line, expected = re.search(
-        r"(?s)\nhbsim (run .*?)\n.*?```text\n(.*?)```", README.read_text()
+        r"(?s)\nhbsim (run .*?)\n.*?```text\n(.*?)```", MANUAL.read_text()
     ).groups()
     shown = at_terminal(line, NO_COLOR="1")
     assert "\x1b" not in shown
