@@ -132,7 +132,7 @@ def _slices(ax: Any, truth: Floats, fit: Floats | None, window: Window) -> None:
         colour = "black" if fit is None else style.COLOURS[0]
         ax.plot(place + reach * shown, y, color=colour, linewidth=0.9)
     has_one_covariate = len(window["rest"]) == len(box)
-    for corner, name in (((-0.04, -0.01), "x" if has_one_covariate else "ŷ"), ((-0.04, 1.1), "y")):
+    for corner, name in (((1.0, -0.015), "x" if has_one_covariate else "ŷ"), ((-0.04, 1.1), "y")):
         ax.text(*corner, name, size=7, ha="right", va="top", style="italic", transform=ax.transAxes)
     labels = [f"{level:.0%}" for level in SLICE_LEVELS]
     if has_one_covariate:
