@@ -66,7 +66,7 @@ def test_the_agreement_with_the_paper():
     readme, cells = words_of("README.md"), table("thresholding")
     assert f"the paper's {cells.replicates.sum():,} fits" in readme
     gaps = table("thresholding_comparison").difference.abs()
-    agreement = f"{len(gaps)} medians are matched to {gaps.median():.1%} in the median, "
+    agreement = f"{len(gaps)} published medians are matched to within {gaps.median():.1%}, "
     assert f"{agreement}and {np.mean(gaps <= 0.1):.0%} of them to within 10%" in readme
 
 

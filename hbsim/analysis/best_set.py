@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import bdtrc, stdtr, stdtrit
 
 from hbsim.analysis.intervals import skew_allowance
-from hbsim.analysis.pairing import PairedFits
+from hbsim.analysis.pairing import PairedFits, are_level
 from hbsim.base.arrays import Bools, Floats, Ints
 from hbsim.study.standard_error import row_standard_errors
 
@@ -60,7 +60,8 @@ def best_set(
             is_higher_better = fits.signs(statistic)[method] < 0
             turned = fits.leaning(method, upwards=is_higher_better).turned(statistic)
         with np.errstate(invalid="ignore"):
-            gaps = np.where(fits.shared(method), turned[method] - turned, np.nan)[ahead]
+            gaps = np.where(are_level(turned[method], turned), 0.0, turned[method] - turned)
+        gaps = np.where(fits.shared(method), gaps, np.nan)[ahead]
         kept[method] = not np.any(_p_values(gaps, statistic, fits.overlaps, allowed) < allowed)
     return kept
 

@@ -21,6 +21,7 @@ from hbsim.analysis.scales import Scale
 from hbsim.analysis.summary import OF_MEANS, OF_ORDER, Column, statistics_of
 from hbsim.base.arrays import Bools, Floats, Ints
 from hbsim.base.errors import some_of
+from hbsim.base.limits import ROUNDING
 from hbsim.study import cells
 from hbsim.study.status import Status, has_failed, has_value
 from hbsim.text.numbers import counted
@@ -109,6 +110,7 @@ class PairedFits:
         """In row i and column j, method i's loss on the samples that j was tried on too.
 
         A method that lacks some values is thus never set against the others' luck with those.
+        Two losses that differ by rounding alone are made equal.
         """
         found = np.tile(self.losses(statistic)[:, None], len(self.values))
         together = self.tried.astype(float) @ self.tried.T
@@ -116,7 +118,7 @@ class PairedFits:
             scores = self.scores[i, self.tried[j] & ~np.isnan(self.scores[i])]
             value = statistic_of(scores, statistic)
             found[i, j] = np.inf if np.isnan(value) else self.scale.loss(value)
-        return found
+        return np.where(are_level(found, found.T), np.minimum(found, found.T), found)
 
     @cached_property
     def mostly_failed(self) -> Bools:
@@ -256,6 +258,12 @@ class PairedFits:
         if (first_fails and direction == "higher") or (second_fails and direction == "lower"):
             low = -np.inf
         return Interval(mean, low, high)
+
+
+def are_level(first: Floats, second: Floats) -> Bools:
+    """Whether they differ by rounding alone, as the errors of two programs for one estimate do."""
+    with np.errstate(invalid="ignore"):
+        return np.abs(first - second) <= ROUNDING * np.minimum(np.abs(first), np.abs(second))
 
 
 def statistic_of(values: Floats, statistic: str) -> float:

@@ -20,7 +20,7 @@ from hbsim.report.factors import MAIN
 from hbsim.report.file_names import FileNames
 from hbsim.report.manifests import Files
 from hbsim.report.own_tables import own_table
-from hbsim.report.published import agreement_of, agreement_table, file_of
+from hbsim.report.published import agreement_of, agreement_table, file_of, verdict
 from hbsim.report.selection import chosen
 from hbsim.report.studies import Study
 from hbsim.report.tables import general_tables, of_statistic
@@ -64,6 +64,8 @@ def tables_of(
         shipped = [table for table in _shipped(study, views) if table.name not in taken]
         found, lacking = chosen("tables", wanted, shipped, study, views)
         problems |= {sentence: sentence for sentence in lacking}
+        if "agreement" in wanted and (agreement := agreement_of(study)) and agreement.lines.empty:
+            problems["agreement"] = verdict(agreement)
         rest = [table for table in shipped if all(table is not each for each in found)]
         tables += found + rest if is_all else found
 

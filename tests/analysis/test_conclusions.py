@@ -279,3 +279,12 @@ def test_a_cell_in_which_every_fit_failed_is_not_dropped_in_silence():
     values[1] = np.nan
     with pytest.warns(hbsim.DataWarning, match="have no h2 for any method.* d1 at n = 100"):
         assert hbsim.rank(rows_of(values)).cells.tolist() == [1, 1]
+
+
+@pytest.mark.parametrize("statistic", ["mean", "median"])
+def test_a_difference_of_rounding_alone_is_no_lead(statistic):
+    errors = np.random.default_rng(0).lognormal(size=30)
+    rows = rows_of([[errors, errors * (1 + 1e-14), errors * (1 + 1e-9)]])
+    cells = hbsim.best_methods(rows, statistic=statistic)
+    assert cells["rank"].tolist() == [1.5, 1.5, 3]
+    assert cells.is_best.tolist() == [True, True, False]

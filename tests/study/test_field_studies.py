@@ -206,6 +206,20 @@ def test_a_published_line_may_name_its_method_and_its_truth_by_their_labels(cli,
     lines = pd.read_csv("results/tables/labelled_agreement.csv")
     assert lines.method.tolist() == ["own", "scipy_kde"]
     assert "0.4" in lines.params[1]
+    project("known.csv", "density,n,method,mean\nBell,30,Kernel,2")
+    with Path("experiments/labelled.yaml").open("a") as file:
+        file.write("\ntables: [agreement]")
+    assert "it fits 2 settings" in cli("tables").err
+
+
+def test_a_key_that_holds_names_can_be_typed_whole(cli):
+    line = "run density=[marron_wand_1,marron_wand_2] n=30 replicates=1 method=scipy_kde"
+    whole = "per_density={marron_wand_2:{n:70}} labels={scipy_kde:Kernel}"
+    assert cli(f"{line} {whole} methods={{scipy_kde:{{bw_method:0.5}}}}").status == 0
+    rows = hbsim.load_results().set_index("density")
+    assert rows.n.to_dict() == {"marron_wand_1": 30, "marron_wand_2": 70}
+    assert rows.params.str.contains("0.5").all()
+    assert "Kernel" in cli("summary --format table").out
 
 
 def test_slips_in_a_methods_settings_and_in_a_published_table_are_named(cli, project):

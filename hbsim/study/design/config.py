@@ -72,7 +72,8 @@ def to_hydra(arguments: Sequence[str]) -> list[str]:
             value = quoted(value)
         else:
             value = with_quotes(value, of_experiments=name == "experiment")
-        overrides.append(f"{'++' if '.' in name else ''}{encoded(name)}={value}")
+        may_add_keys = "." in name or value.startswith("{")
+        overrides.append(f"{'++' if may_add_keys else ''}{encoded(name)}={value}")
     if not project.is_dir():
         raise InputError(f"project: {project} is not a folder.")
 
