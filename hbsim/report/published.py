@@ -98,6 +98,8 @@ def verdict(found: Agreement) -> str:
             f" {untested:,} could not be tested, because our replicates are too few, all equal, "
             "or infinite."
         )
+    if repeats := lines.duplicated(["cell", "metric", "statistic"]).sum():
+        text += f" These counts include {counted(repeats, 'repeat')} of an earlier line's cell."
     if failures := lines["failures"].sum():
         text += f" Our values leave out {counted(failures, 'failed fit')}."
     return text + unmatched
@@ -120,11 +122,14 @@ def _numbers_of(line: Any) -> list[Entry]:
 def agreement_table(study: Study, found: Agreement) -> Table:
     lines = found.lines
     kinds = lines["statistic"] + " " + lines["metric"]
-    title = f"The published {kinds.iloc[0]} beside ours"
     labels = lines["label"]
     if kinds.nunique() > 1:
         title = "Published values beside ours"
         labels = labels + ", " + kinds
+    else:
+        statistic, metric = lines[["statistic", "metric"]].iloc[0]
+        symbol = study.results.scale(metric).symbol if metric in study.results.metrics else metric
+        title = f"The published {statistic} {symbol} beside ours"
     blocks = []
     shown = lines.assign(label=labels, is_beyond=found.is_beyond)
     for (truth, n), cell in shown.groupby(["truth", "n"], sort=False):

@@ -177,6 +177,13 @@ def test_a_published_setting_that_the_method_lacks_matches_nothing():
     assert found.unmatched == ["m1 on d0 at n = 100, h=1.0 (here it has no setting h)"]
 
 
+def test_a_cell_that_is_typed_twice_is_pointed_out():
+    once = "density,n,method,mean,median\nd0,100,m0,2.0,2.0\n"
+    assert "repeat" not in verdict(agreement_with(once, [[1, 2, 3]]))
+    twice = agreement_with(once + "d0,100,m0,2.1,\n", [[1, 2, 3]])
+    assert "1 repeat of an earlier line's cell" in verdict(twice)
+
+
 def test_one_test_serves_the_count_the_marks_and_the_figure():
     lines = [f"d0,100,m0,{value:.3f},{value:.3f},50" for value in np.linspace(0.5, 2, 40)]
     values = np.random.default_rng(0).lognormal(0, 0.6, (1, 30))
@@ -208,7 +215,10 @@ def test_a_published_value_may_be_rounded(statistic, written, is_beyond):
         f"density,n,method,{statistic}\nd0,100,m0,{written}\nd0,100,m0,0.0124001\n", values
     )
     assert found.is_beyond[0] == is_beyond == (found.lines.z[0] > LARGEST_Z)
-    assert agreement_table(SimpleNamespace(name="study"), found).rows[0][3].text == written
+    study = SimpleNamespace(name="study", results=Results.of_rows(rows_of([values])))
+    table = agreement_table(study, found)
+    assert table.rows[0][3].text == written
+    assert table.title == f"The published {statistic} H² beside ours"
 
 
 PLAIN = "density,n,method,by,mean,se\n"
