@@ -160,15 +160,21 @@ def other_domain(
             f"{finding}The truth is {where}. The method may be made for {meant}, or lack a "
             "constant factor."
         )
-    with suppress(Exception):
-        for period in {2 * np.pi, np.ptp(truth.support[0])} if truth.domain == SPACE else ():
-            here, there = (values_of(estimate, sample[:8] + shift) for shift in (0, period))
-            if truth.dim == 1 and np.ptp(here) and np.allclose(here, there, 1e-6, 0):
+    if truth.domain == SPACE and truth.dim == 1:
+        periods = filter(np.isfinite, {2 * np.pi, np.ptp(truth.support[0])})
+        with suppress(Exception):
+            if any(_has_period(estimate, sample[:8], period) for period in periods):
                 return InputError(
                     "the estimate is periodic, and the truth is on the line. Put that on the "
                     "circle, with the kind wrapped or von_mises_fisher."
                 )
     return error
+
+
+def _has_period(estimate: Any, points: Floats, period: float) -> bool:
+    """A very wide estimate is the same a period further on too, but so it is in between."""
+    here, between, there = (values_of(estimate, points + part * period) for part in (0, 0.382, 1))
+    return np.allclose(here, there, 1e-6, 0) and not np.allclose(here, between, 1e-3, 0)
 
 
 def perhaps_conditional(error: InputError, estimate: Any, sample: Floats) -> InputError | None:

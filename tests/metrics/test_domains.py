@@ -207,6 +207,12 @@ def test_what_makes_no_sense_is_refused_before_any_work(cli, project, law, keys,
     assert outcome.status == 2 and cause in outcome.err and not Path("results").exists()
 
 
+def test_a_very_wide_estimate_is_not_taken_for_a_periodic_one(law):
+    truth, wide = law(kind="scipy", law="norm", scale=1e8), stats.norm(0, 1e8)
+    with pytest.raises(hbsim.InputError, match="its mass is 2"):
+        measured(truth, lambda x: 2 * wide.pdf(x), truth.sample(9, 0)).check_estimate()
+
+
 def test_an_estimate_for_another_domain_is_told_so(law):
     on_line = law(kind="scipy", law="vonmises", kappa=2)
     with pytest.raises(hbsim.InputError, match="periodic, and the truth is on the line"):
