@@ -36,7 +36,7 @@ from hbsim.text.numbers import counted
 
 ASSETS = Path(__file__).parent / "assets"
 _PAGES_OF_A_KIND = 3
-_LARGE_STUDY = 100
+_LARGE_STUDY = 20
 """In cells times methods. A short report abridges a study with more."""
 _SHORT_TABLE = 40
 """In rows."""
