@@ -53,13 +53,25 @@ def test_the_figures_against_the_best_rival(page):
         }
 
 
-def test_the_figure_without_independent_sources():
+def test_the_figure_without_the_structures_that_stacked_assumes():
     cells = table("arena_best_rival_cells").query("method == 'stacked'")
     cells = cells[cells.density.str.startswith("irregular")]
-    mixed = cells.density.isin([f"irregular_{k}" for k in (13, 14, 15, 17, 20, 22)])
-    with_them, without = (stats.gmean(cells.ratio[part]) for part in (mixed, ~mixed))
-    said = f"the ratio is {with_them:.2f}, and on the other 16 it is {without:.2f}"
+    assumed = cells.density.isin([f"irregular_{k}" for k in (13, 14, 15, 16, 17, 20, 22)])
+    with_them, without = (stats.gmean(cells.ratio[part]) for part in (assumed, ~assumed))
+    said = f"the ratio is {with_them:.2f}, and on the other 15 it is {without:.2f}"
     assert said in words_of("docs/arena.md")
+
+
+def test_the_headline_and_its_counts():
+    lines = table("arena_best_rival").set_index(["method", "cases"]).loc["stacked"]
+    irregular, whole = lines.loc["irregular"], lines.loc["all"]
+    for page in ("README.md", "docs/arena.md"):
+        assert f"has {irregular.ratio:.2f} times the error of the best" in words_of(page)
+    arena = words_of("docs/arena.md")
+    assert (
+        f"{irregular.cells} cells, `stacked` is clearly ahead in {irregular.tested_ahead} " in arena
+    )
+    assert f"ahead in {whole.tested_ahead}, and clearly behind in {whole.tested_behind}." in arena
 
 
 def test_the_agreement_with_the_paper():
@@ -89,3 +101,8 @@ def test_each_published_file_says_which_version_made_it():
     assert [name for name, found in versions.items() if not found] == []
     (version,) = {found[1].decode() for found in versions.values()}
     assert f"hbsim {version}" in words_of("docs/arena.md")
+
+
+def test_the_published_files_stay_small():
+    files = [path for path in (ROOT / "results/published").rglob("*") if path.is_file()]
+    assert sum(path.stat().st_size for path in files) <= 6e6
