@@ -1,6 +1,6 @@
 import re
 import subprocess
-from itertools import product
+from itertools import pairwise, product
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +14,7 @@ from hbsim.base import plugins
 from hbsim.report import page as report_page
 from hbsim.report.figures import style
 from hbsim.report.figures.fits import _panels_of
+from hbsim.report.figures.rankings import _rows_of_methods
 from hbsim.report.problems import problems_of
 from hbsim.report.studies import load_studies
 from hbsim.report.typesetting import Table
@@ -218,6 +219,15 @@ def test_any_small_study_can_be_reported(cli, study):
     outcomes = [cli(command) for command in ("tables", "report")]
     assert [(outcome.status, outcome.err) for outcome in outcomes] == [(0, "")] * 2
     assert "<img" in Path("results/report.html").read_text()
+
+
+@pytest.mark.parametrize("words", [1, 4, 7, 20])
+def test_the_labels_of_rows_do_not_overlap(words):
+    with style.house_style():
+        figure, ax = _rows_of_methods([", ".join(["setting"] * words)] * 12)
+        figure.draw_without_rendering()
+        boxes = [label.get_window_extent() for label in ax.get_yticklabels()]
+    assert len(boxes) == 12 and not any(a.overlaps(b) for a, b in pairwise(boxes))
 
 
 def test_a_short_report_abridges_only_the_large_studies(cli, monkeypatch):

@@ -83,7 +83,8 @@ def _heat_map(view: View, lines: pd.DataFrame, labels: list[str], colours: Any) 
         style.shortened(r.truth, 38) + ("" if one_n else f", n = {r.n}") for r in rows.itertuples()
     ]
     heads = [style.wrapped(label, 22) for label in labels]
-    width = 0.8 + 0.062 * max(map(len, names)) + 0.5 * len(labels)
+    column = max(0.5, 0.23 * style.most_lines(heads))
+    width = 0.8 + 0.062 * max(map(len, names)) + column * len(labels)
     height = (
         0.95
         + 0.036 * max(len(line) for head in heads for line in head.splitlines())

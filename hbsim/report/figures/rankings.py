@@ -42,7 +42,8 @@ def _leaders(view: View, block: Block) -> list[str]:
 
 def _rows_of_methods(labels: list[str], width: int = 26) -> tuple[Figure, Any]:
     names = [style.wrapped(label, width) for label in labels]
-    figure = Figure(figsize=(4.4, 0.75 + (0.34 if "\n" in "".join(names) else 0.26) * len(labels)))
+    row = max(0.26, 0.17 * style.most_lines(names))
+    figure = Figure(figsize=(4.4, 0.75 + row * len(labels)))
     ax = figure.add_subplot()
     ax.set_yticks(range(len(labels)), names)
     ax.set_ylim(len(labels) - 0.4, -0.6)

@@ -94,6 +94,10 @@ def wrapped(text: str, width: int) -> str:
     )
 
 
+def most_lines(texts: list[str]) -> int:
+    return max((text.count("\n") + 1 for text in texts), default=1)
+
+
 def shortened(text: str, width: int) -> str:
     if len(text) > width:
         text = f"{text[: width // 2]}…{text[1 - width // 2 :]}"
