@@ -91,9 +91,10 @@ def numerical_doubt(summary: pd.DataFrame) -> str:
     if doubted.empty:
         return ""
     worst = doubted.loc[(doubted["numerical_error"] / doubted["mean_se"]).idxmax()]
+    size = f"{worst['numerical_error']:.2g}" if worst["numerical_error"] < np.inf else "unknown"
     return (
         f"In {len(doubted)} cell(s) the estimated numerical error is more than half the Monte "
-        f"Carlo error. It is {worst['numerical_error']:.2g} beside {worst['mean_se']:.2g} for "
+        f"Carlo error. It is {size}, beside {worst['mean_se']:.2g}, for "
         f"{worst['method']} on {worst['density']} at n = {worst['n']}."
     )
 
