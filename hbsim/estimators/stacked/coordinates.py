@@ -1,6 +1,5 @@
 """The systems of coordinates in which mixtures are fitted. Each maps every column on its own."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -12,6 +11,7 @@ from hbsim.estimators.stacked.elementary_maps import Ends, MixtureScores
 from hbsim.estimators.stacked.mixture import EllipticalMixture, Form, MixtureFitter
 from hbsim.estimators.stacked.transformations import (
     KINDS,
+    SMOOTH_KINDS,
     Kind,
     Spacings,
     fit_transformation,
@@ -135,10 +135,11 @@ def rank_column_models(
     masses: Floats,
     bounds: Floats,
     rng: np.random.Generator,
-    kinds: Sequence[Kind] = KINDS,
+    is_smooth: bool = False,
 ) -> list[ColumnModel]:
     """A model with no transformation, and one with each kind, in the order of their BIC."""
     spacings, found = Spacings(column, masses, bounds), []
+    kinds = SMOOTH_KINDS if is_smooth else KINDS
     for kind in (None, *kinds, *kinds_for_bounds(spacings)):
         transform, values = Chain((Rescaling(spacings.centre, spacings.width),)), np.zeros(2)
         if kind is not None:

@@ -14,7 +14,6 @@ from hbsim.estimators.stacked.independent import MixedSources, Unmixing, unmix
 from hbsim.estimators.stacked.members import Member, combine, cross_validate_one
 from hbsim.estimators.stacked.mixture import Form
 from hbsim.estimators.stacked.stacking_weights import log_mixture, weigh
-from hbsim.estimators.stacked.transformations import KINDS, SMOOTH_KINDS
 from hbsim.estimators.stacked.wavelet_members import wavelet_members
 
 _ROWS_PER_ENTRY = 3
@@ -87,8 +86,7 @@ def stack_one_source(
 
     A source that `is_smooth` gets no wavelets, and few kinds of transformation.
     """
-    kinds = SMOOTH_KINDS if is_smooth else KINDS
-    ranked = rank_column_models(rows.points[:, 0], rows.masses, rows.bounds[0], rng, kinds)
+    ranked = rank_column_models(rows.points[:, 0], rows.masses, rows.bounds[0], rng, is_smooth)
     models = [each for place, each in enumerate(ranked) if place < 2 or each.kind is None]
     systems = [Folds(Coordinates([each]), rows) for each in models]
     mixtures = [
