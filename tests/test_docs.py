@@ -105,7 +105,7 @@ def test_a_public_docstring_is_whole_and_its_examples_run(name, project, quiet):
     text = inspect.getdoc(target)
     assert name in (ROOT / "docs/api.md").read_text()
     if inspect.isclass(target) and issubclass(target, Exception):
-        return ""
+        return
     arguments = [key for key in inspect.signature(target).parameters if key != "self"]
     described = text.partition("Parameters\n")[2]
     assert [key for key in arguments if not re.search(rf"\b{key}\b", described)] == []
