@@ -11,6 +11,7 @@ from scipy import stats
 from hbsim.text.numbers import with_interval
 
 ROOT = Path(__file__).parent.parent
+FILES = [path for path in (ROOT / "results/published").rglob("*") if path.is_file()]
 CASES = {
     "22 irregular": "irregular",
     "the 8 on the line": "irregular, 1-D",
@@ -94,9 +95,8 @@ def test_the_rows_of_the_papers_first_table():
 
 
 def test_each_published_file_says_which_version_made_it():
-    files = [path for path in (ROOT / "results/published").rglob("*") if path.is_file()]
     versions = {
-        path.name: re.search(rb"hbsim (\d+\.\d+\.\d+)", path.read_bytes()) for path in files
+        path.name: re.search(rb"hbsim (\d+\.\d+\.\d+)", path.read_bytes()) for path in FILES
     }
     assert [name for name, found in versions.items() if not found] == []
     (version,) = {found[1].decode() for found in versions.values()}
@@ -104,5 +104,4 @@ def test_each_published_file_says_which_version_made_it():
 
 
 def test_the_published_files_stay_small():
-    files = [path for path in (ROOT / "results/published").rglob("*") if path.is_file()]
-    assert sum(path.stat().st_size for path in files) <= 6e6
+    assert sum(path.stat().st_size for path in FILES) <= 6e6

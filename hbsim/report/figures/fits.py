@@ -109,7 +109,7 @@ class _Row(NamedTuple):
     @classmethod
     def of(cls, panels: list[_Panel], side: float) -> "_Row":
         titles = [style.wrapped(panel.title, int(side * 18)) for panel in panels]
-        space = 0.1 + 0.12 * max(title.count("\n") + 1 for title in titles)
+        space = 0.1 + 0.12 * style.most_lines(titles)
         if panels[0].heading:
             space += 0.22
         return cls(panels, titles, space, side * drawing_of(panels[0].source).height)
